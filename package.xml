@@ -14,6 +14,7 @@
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
+  <exec_depend>launch_xml</exec_depend>
   <exec_depend>lifecycle_msgs</exec_depend>
   <exec_depend>nav2_msgs</exec_depend>
   <exec_depend>nav2_simple_commander</exec_depend>
@@ -29,8 +30,25 @@
   <exec_depend>tf2_py</exec_depend>
   <exec_depend>unique_identifier_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
-  <!-- The simulators and rviz are left out, so that a robot need not install them. The launch file
-       names what is missing; see docs/simulation.md. -->
+
+  <!-- The simulators and rviz. With TOCPUR_ROLE=robot, rosdep leaves them out. -->
+  <exec_depend condition="$TOCPUR_ROLE != robot">nav2_amcl</exec_depend>
+  <exec_depend condition="$TOCPUR_ROLE != robot">nav2_behaviors</exec_depend>
+  <exec_depend condition="$TOCPUR_ROLE != robot">nav2_bt_navigator</exec_depend>
+  <exec_depend condition="$TOCPUR_ROLE != robot">nav2_controller</exec_depend>
+  <exec_depend condition="$TOCPUR_ROLE != robot">nav2_lifecycle_manager</exec_depend>
+  <exec_depend condition="$TOCPUR_ROLE != robot">nav2_loopback_sim</exec_depend>
+  <exec_depend condition="$TOCPUR_ROLE != robot">nav2_map_server</exec_depend>
+  <exec_depend condition="$TOCPUR_ROLE != robot">nav2_minimal_tb3_sim</exec_depend>
+  <exec_depend condition="$TOCPUR_ROLE != robot">nav2_navfn_planner</exec_depend>
+  <exec_depend condition="$TOCPUR_ROLE != robot">nav2_planner</exec_depend>
+  <exec_depend condition="$TOCPUR_ROLE != robot">nav2_regulated_pure_pursuit_controller</exec_depend>
+  <exec_depend condition="$TOCPUR_ROLE != robot">robot_state_publisher</exec_depend>
+  <exec_depend condition="$TOCPUR_ROLE != robot">ros_gz_bridge</exec_depend>
+  <exec_depend condition="$TOCPUR_ROLE != robot">ros_gz_sim</exec_depend>
+  <exec_depend condition="$TOCPUR_ROLE != robot">rviz2</exec_depend>
+  <exec_depend condition="$TOCPUR_ROLE != robot">tf2_ros</exec_depend>
+  <exec_depend condition="$TOCPUR_ROLE != robot">xacro</exec_depend>
 
   <!-- OR-Tools and numba come from pip; see docs/install.md. -->
   <exec_depend>python3-jinja2</exec_depend>

@@ -2,6 +2,7 @@ import ast
 import subprocess
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 
@@ -66,8 +67,21 @@ def test_the_command_loads_nothing_heavy_before_it_knows_what_to_do():
     assert not modules_loaded_by("import tocpur_ros.cli.main") & {"numpy", "networkx", "rich"}
 
 
-def test_a_robot_needs_no_solver():
+def test_a_robot_needs_no_solver_and_stays_small():
     pytest.importorskip("rclpy", reason="ROS 2 is not installed")
     code = "import pathlib, tocpur_ros.ros.executor_node, tocpur_ros.site.loading as sites\n"
-    code += f"sites.load_site(pathlib.Path({str(resources.example_site())!r})).graph"
-    assert not modules_loaded_by(code) & SOLVERS
+    code += f"sites.load_site(pathlib.Path({str(resources.example_site())!r})).exits"
+    assert not modules_loaded_by(code) & {*SOLVERS, "networkx", "rich"}
+
+
+def test_the_planner_node_can_start_before_its_solvers_are_loaded():
+    pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+    assert not modules_loaded_by("import tocpur_ros.ros.planner_node") & SOLVERS
+
+
+def test_package_xml_names_every_import():
+    manifest = ElementTree.parse(resources.share_folder() / "package.xml")
+    keys = {depend.text.removeprefix("python3-") for depend in manifest.iter("exec_depend")}
+    from_pip = {"ortools", "numba", "pyvrp"}
+    imported = {name[0].lower() for _, _, name in imports()}
+    assert imported - sys.stdlib_module_names - keys - from_pip == {"tocpur_ros"}

@@ -12,8 +12,9 @@ from tocpur_ros.errors import InputError
 from tocpur_ros.learning.estimate import POLICIES
 from tocpur_ros.patrol.first_round import first_round
 from tocpur_ros.patrol.planner import PatrolSettings
+from tocpur_ros.planning.feasibility import require_feasible_fleet
 from tocpur_ros.planning.problem import SOLVERS, Plan, Route, SolverSettings  # noqa: F401
-from tocpur_ros.planning.solve import prepare, require_feasible_fleet, solve
+from tocpur_ros.planning.solve import prepare, solve
 from tocpur_ros.sim import fleet as simulated
 from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.sim.results import Simulation

@@ -1,20 +1,9 @@
-"""Results for stdout and progress for stderr, in which users' names stay plain text."""
+"""Messages for people, in which users' names stay plain text."""
 
 from __future__ import annotations
 
-import json
 import sys
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-
-from rich.console import Console, Group
-from rich.progress import Progress
-from rich.table import Table
-from rich.text import Text
-
-UNWRAPPED_WIDTH = 160
-PROGRESS_LINE_PERIOD = 5.0
+from collections.abc import Sequence
 
 
 def printable(text: object) -> str:
@@ -22,57 +11,14 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(text))
 
 
-def console(stderr: bool = False) -> Console:
-    result = Console(stderr=stderr)
-    if not result.is_terminal:
-        result.width = UNWRAPPED_WIDTH
-    return result
-
-
-def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
-    result = Table(
-        title=Text(printable(title), "bold") if title else None,
-        title_justify="left",
-        box=None,
-        pad_edge=False,
-        min_width=len(title),
-    )
-    for name in header:
-        result.add_column(Text(printable(name)), overflow="fold")
-    for row in rows:
-        result.add_row(*(Text(printable(cell)) for cell in row))
-    return result
-
-
-def print_table(
-    title: str, header: Sequence[str], rows: Iterable[Sequence[object]], *, stderr: bool = False
-) -> None:
-    console(stderr).print(Group(table(title, header, rows), ""))
-
-
-def print_json(document: object) -> None:
-    print(json.dumps(document, indent=2, allow_nan=False))
-
-
 def say(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
 
-@contextmanager
-def progress(label: str, total: int) -> Iterator[Callable[[], None]]:
-    """Yields a function to call after each step: a bar on a terminal, else a line now and then."""
-    if sys.stderr.isatty():
-        with Progress(console=Console(stderr=True), transient=True) as bar:
-            task = bar.add_task(label, total=total)
-            yield lambda: bar.advance(task)
-        return
-    done, said = 0, time.monotonic()
+def listed(names: Sequence[str], most: int = 12) -> str:
+    more = len(names) - most
+    return ", ".join(names[:most]) + (f" and {more} more" if more > 0 else "")
 
-    def step() -> None:
-        nonlocal done, said
-        done += 1
-        if time.monotonic() - said > PROGRESS_LINE_PERIOD:
-            said = time.monotonic()
-            say(f"{label}: {done} of {total}")
 
-    yield step
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import pytest
 from patrols import STAR
@@ -89,3 +91,28 @@ def test_the_demo_says_so_and_simulates_where_there_is_no_ros(tocpur, monkeypatc
 def test_bad_input_gives_status_2_and_a_message(tocpur, line, message):
     status, output, errors = tocpur(line)
     assert (status, output) == (2, "") and message in errors
+
+
+def test_resuming_with_another_seed_says_that_the_truth_changes(tmp_path, capsys):
+    said = []
+    for rounds, seed in (("1", "0"), ("2", "0"), ("3", "7")):
+        options = ["--rounds", rounds, "--seed", seed, "--state", str(tmp_path)]
+        assert main(["simulate", "--solver", "greedy", *options]) == 0
+        said.append("true rates change" in capsys.readouterr().err)
+    assert said == [False, False, True]
+
+
+def test_a_reader_that_leaves_is_no_fault():
+    command = [
+        sys.executable,
+        "-m",
+        "tocpur_ros",
+        "simulate",
+        "--rounds",
+        "1",
+        "--solver",
+        "greedy",
+    ]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as child:
+        child.stdout.close()
+    assert child.returncode == 0

@@ -11,7 +11,7 @@ from rcl_interfaces.srv import DescribeParameters
 from sensor_msgs.msg import BatteryState
 from std_srvs.srv import SetBool, Trigger
 
-from tocpur_ros.ros import messages, topics
+from tocpur_ros.ros import executables, messages, topics
 
 EVERYONE = ("planner", "estimator", "robot1", "robot2")
 
@@ -138,7 +138,16 @@ def test_malformed_messages_are_dropped_and_counted_and_no_node_dies(running):
     ],
 )
 def test_a_node_with_bad_input_says_so_and_exits_with_2(ros_domain, node, arguments, message):
-    command = [sys.executable, "-m", f"tocpur_ros.ros.{node}_node", "--ros-args", *arguments]
+    command = [sys.executable, "-m", executables.__name__, f"{node}_node", "--ros-args", *arguments]
     result = subprocess.run(command, capture_output=True, text=True, timeout=60)
     assert result.returncode == 2
     assert message in result.stderr and "Traceback" not in result.stderr
+
+
+def test_a_planner_without_its_solvers_names_the_missing_step(ros_domain, tmp_path):
+    code = "import sys; sys.modules['ortools'] = None\n"
+    code += "from tocpur_ros.ros.executables import planner; planner()"
+    command = [sys.executable, "-c", code, "--ros-args", "-p", f"state:={tmp_path}"]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert result.returncode == 2
+    assert "come from pip" in result.stderr and "Traceback" not in result.stderr

@@ -120,14 +120,16 @@ def test_plans_go_round_a_blocked_corridor():
     assert {"a", "b"} not in map(set, pairwise(fleet.journal.driven(2)[0].walk))
 
 
-def test_a_leg_that_is_refused_whole_blames_the_edge_at_fault():
-    fleet = Rehearsal(star(e1={"serve": False}), robots(1, budget=40.0))
+def test_a_failure_within_a_leg_blames_that_edge_and_is_not_tried_twice():
+    points = {"base": (0, 0), "a": (4, 0), "b": (8, 0), "c": (12, 0)}
+    junctions = {name: {"serve": False} for name in "ab"}
+    fleet = Rehearsal(site_of(points, "base-a a-b b-c", **junctions), robots(1, budget=40.0))
     body = fleet.bodies["robot1"]
-    goals, go, progress = [], body.go, body.progress
-    body.go = lambda way: (goals.append(way[-1].pose.x), go(() if goals[-1] == 8 else way))
-    body.progress = lambda: Progress("failed", reason="no path") if goals[-1] == 8 else progress()
+    body.obstacles, goals, go = [(6.0, 0.0)], [], body.go
+    body.go = lambda way: (goals.append(way[-1].pose.x), go(way))
     fleet.to_the_end_of(1)
-    assert [arc[:2] for arc in fleet.planner.blockages.saved()] == [("e1", "e2")]
+    assert [arc[:2] for arc in fleet.planner.blockages.saved()] == [("a", "b")]
+    assert goals == [12, 0]
 
 
 def test_a_success_reported_from_afar_is_no_visit():

@@ -160,3 +160,20 @@ def test_an_edited_fleet_entry_takes_effect_at_once(tmp_path):
         fleet.to_the_end_of(4)
         assert len(fleet.served(4)) == 4
         assert fleet.journal.driven(4)[0].walk[0] == "e1"
+
+
+@pytest.mark.parametrize(
+    ("file", "word"),
+    [
+        (JOURNAL_FILE, b'"settled"'),
+        (JOURNAL_FILE, b'"includes"'),
+        ("robot-robot1.sqlite", b'"used"'),
+    ],
+)
+def test_a_changed_byte_within_a_record_is_named(tmp_path, monkeypatch, file, word):
+    monkeypatch.setattr(estimator, "SNAPSHOT_INTERVAL", 1)
+    patrol(tmp_path, 2)
+    path = tmp_path / file
+    path.write_bytes(path.read_bytes().replace(word, word[:-2] + b'X"'))
+    with pytest.raises(StorageError, match=f"{file}.*damaged"):
+        patrol(tmp_path, 3)

@@ -91,6 +91,8 @@ def test_a_folder_without_a_usable_journal_is_explained(state, tmp_path, capsys)
     assert not (tmp_path / "absent").exists()
     whole = (state / JOURNAL_FILE).read_bytes()
     misspelled = [whole.replace(b'"yaw"', b'"yaX"'), whole.replace(b'"north", 5', b'"nortX", 5')]
+    misspelled.append(whole.replace(b'["base", "north"', b'[["bas"],"north"'))
+    assert whole not in misspelled
     for content in (b"", b"not a database" * 99, whole[: len(whole) // 2], *misspelled):
         (state / JOURNAL_FILE).write_bytes(content)
         assert JOURNAL_FILE in refusal(capsys, state)

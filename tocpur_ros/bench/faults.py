@@ -9,9 +9,10 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 from tocpur_ros.cli import options
+from tocpur_ros.cli.output import print_json, print_table, progress
 from tocpur_ros.sim.faults import draw_schedule
 from tocpur_ros.sim.invariants import Tally, Violation, check_schedule
-from tocpur_ros.terminal import print_json, print_table, progress, say
+from tocpur_ros.terminal import say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

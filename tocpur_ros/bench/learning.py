@@ -23,6 +23,7 @@ from tocpur_ros.bench.learning_loop import (
 )
 from tocpur_ros.bench.paper_graphs import Case, in_reach
 from tocpur_ros.cli import options
+from tocpur_ros.cli.output import print_json, print_table
 from tocpur_ros.errors import InputError
 from tocpur_ros.learning.estimate import NEVER, Estimate, Moment
 from tocpur_ros.learning.policy import make_estimator
@@ -30,7 +31,7 @@ from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.sim.growth import Growth, RecordedGrowth, SteadyGrowth, make_growth
 from tocpur_ros.site.tables import DELIMITERS, ROUND_LABELS, read_amounts
 from tocpur_ros.site.text import read_text
-from tocpur_ros.terminal import print_json, print_table, say
+from tocpur_ros.terminal import say
 
 SETTINGS = SolverSettings(work_limit=10.0)
 BASELINES = ("paper", "true rates", "all alike")

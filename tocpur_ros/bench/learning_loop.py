@@ -10,13 +10,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
+from tocpur_ros.cli.output import progress
 from tocpur_ros.learning.estimate import Moment, RateEstimator
 from tocpur_ros.learning.policy import rewards
 from tocpur_ros.planning.problem import Plan, Problem, SolverSettings, Trip
 from tocpur_ros.planning.solve import solve
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.model import Site
-from tocpur_ros.terminal import progress
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

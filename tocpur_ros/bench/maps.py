@@ -21,12 +21,13 @@ from scipy import ndimage
 from skimage.graph import MCP_Geometric
 
 from tocpur_ros.cli import options
+from tocpur_ros.cli.output import print_json, print_table, progress
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.map_file import read_map_file
 from tocpur_ros.site.model import DEFAULT_RADIUS, DEFAULT_SPACING, Site
 from tocpur_ros.site.occupancy import load_map
-from tocpur_ros.terminal import print_json, print_table, progress, say
+from tocpur_ros.terminal import say
 
 MASK_WORDS = ("keepout", "speed", "limit", "mask")  # in the names of files that are not maps
 LEAST_COVERED = 0.95

@@ -18,11 +18,12 @@ from tocpur_ros.bench.learning_loop import Round, Stopwatch, on_all_cores, patro
 from tocpur_ros.bench.paper_figures import draw_results, draw_routes
 from tocpur_ros.bench.paper_graphs import Case
 from tocpur_ros.cli import options
+from tocpur_ros.cli.output import print_json, print_table
 from tocpur_ros.errors import InputError
 from tocpur_ros.learning.policy import make_estimator
 from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.sim.growth import SteadyGrowth
-from tocpur_ros.terminal import print_json, print_table, say
+from tocpur_ros.terminal import say
 
 HORIZONS = (2, 4, 6, 8, 10)
 SOLVERS = {"TOCP": "auto", "Greedy": "greedy", "TOP": "top"}

@@ -13,7 +13,7 @@ import numpy as np
 from tocpur_ros.cli import options
 from tocpur_ros.errors import InputError
 from tocpur_ros.sim.growth import STEADY_RATES
-from tocpur_ros.site.faults import listed, quoted, refusal
+from tocpur_ros.site.faults import quoted, quoted_list, refusal
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.fleet_file import uniform_fleet
 from tocpur_ros.site.loading import load_site
@@ -128,7 +128,7 @@ def _read_fleets(path: Path) -> dict[str, Fleet]:
     columns = ("graph", "robots", "budget")
     table = read_table(path, columns)
     if not set(columns) <= set(table.header.cells):
-        raise refusal(path, table.header.line, f"give the columns {listed(columns)}.")
+        raise refusal(path, table.header.line, f"give the columns {quoted_list(columns)}.")
     fleets = {}
     for row in table.rows:
         graph, robots, budget = (row.cells[table.header.cells.index(name)] for name in columns)

@@ -19,6 +19,7 @@ from typing import Any, TypeVar
 from tocpur_ros.bench.planner_cases import campus, read_rows, summed_length, with_random_rates
 from tocpur_ros.bench.planner_peers import installed_peers, peer_plans
 from tocpur_ros.cli import options
+from tocpur_ros.cli.output import print_json, print_table, progress
 from tocpur_ros.errors import InputError
 from tocpur_ros.patrol.first_round import first_round
 from tocpur_ros.planning.problem import Plan, Problem, SolverSettings
@@ -26,7 +27,7 @@ from tocpur_ros.planning.solve import solve
 from tocpur_ros.site.fleet_file import uniform_fleet
 from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.site_file import write_site
-from tocpur_ros.terminal import print_json, print_table, progress, say
+from tocpur_ros.terminal import say
 
 PAPER_SECONDS = 0.5
 PAPER_COLUMNS = {"paper-mip": "paper_mip", "top": "top"}  # all others answer to "tocp"

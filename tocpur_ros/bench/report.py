@@ -20,12 +20,13 @@ from typing import Any
 import networkx as nx
 
 from tocpur_ros.cli import options
+from tocpur_ros.cli.output import print_json, print_table
 from tocpur_ros.learning.estimate import Estimate, Moment
 from tocpur_ros.patrol.journal import JOURNAL_FILE, Journal
 from tocpur_ros.patrol.records import Assignment, RouteId, Step
 from tocpur_ros.planning.problem import Plan
 from tocpur_ros.site.model import Edge, Place, Site
-from tocpur_ros.terminal import print_json, print_table, say
+from tocpur_ros.terminal import say
 
 # Places, robots, and services by each robot in a round.
 CASES = ((25, 3, 5), (400, 20, 8), (2000, 3, 40), (2000, 20, 15))

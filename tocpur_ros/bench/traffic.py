@@ -8,11 +8,13 @@ from collections.abc import Iterable
 from statistics import fmean
 
 from tocpur_ros.cli import options
+from tocpur_ros.cli.output import print_json, print_table, progress
 from tocpur_ros.patrol.traffic import Departure, Timetable, arrange, crossings, steps_of
+from tocpur_ros.planning.feasibility import require_feasible_fleet
 from tocpur_ros.planning.problem import Problem, Trip
-from tocpur_ros.planning.solve import prepare, require_feasible_fleet, solve
+from tocpur_ros.planning.solve import prepare, solve
 from tocpur_ros.site.model import Site
-from tocpur_ros.terminal import print_json, print_table, progress, say
+from tocpur_ros.terminal import say
 
 SPEED_ERRORS = (0.0, 0.1)
 DRIVES = 20  # of each plan, with the speeds drawn anew

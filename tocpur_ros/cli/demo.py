@@ -11,16 +11,17 @@ from pathlib import Path
 
 from tocpur_ros import resources
 from tocpur_ros.cli import options, patrol_output
-from tocpur_ros.cli.main import BAD_INPUT
+from tocpur_ros.cli.output import progress
+from tocpur_ros.errors import BAD_INPUT
 from tocpur_ros.patrol.database import claim
 from tocpur_ros.patrol.journal import JOURNAL_FILE, Journal
 from tocpur_ros.ros.local_fleet import LocalFleet, own_domain, ros_is_installed
 from tocpur_ros.ros.processes import Process, fleet_processes
 from tocpur_ros.sim.fleet import Scenario, simulate
 from tocpur_ros.sim.results import results, round_result
-from tocpur_ros.sim.world import World
+from tocpur_ros.sim.world import OTHER_GROWTH, World
 from tocpur_ros.site.fleet_file import write_fleet
-from tocpur_ros.terminal import progress, say
+from tocpur_ros.terminal import say
 
 POLL_SECONDS = 0.05
 NODE_CRASHED = 1
@@ -71,6 +72,8 @@ def run(arguments: argparse.Namespace) -> int:
         journal = stack.enter_context(closing(Journal(state / JOURNAL_FILE)))
         journal.verify()
         world = stack.enter_context(closing(World.beside(journal)))
+        if world.grew_otherwise(scenario.growth):
+            say(OTHER_GROWTH)
         domain = stack.enter_context(own_domain()) if arguments.domain is None else arguments.domain
         say(f"Starting the nodes. To watch them: tocpur status --domain {domain}")
         with LocalFleet(domain, folder) as fleet:

@@ -8,7 +8,7 @@ import os
 import sys
 from collections.abc import Mapping, Sequence
 
-from tocpur_ros.errors import InputError
+from tocpur_ros.errors import BAD_INPUT, InputError
 
 COMMANDS = {
     "demo": "patrol with simulated robots on the real ROS nodes",
@@ -19,7 +19,6 @@ COMMANDS = {
     "report": "show what a patrol achieved",
     "bench": "reproduce the figures in the docs",
 }
-BAD_INPUT = 2
 INTERRUPTED = 130
 
 

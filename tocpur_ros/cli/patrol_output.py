@@ -8,16 +8,16 @@ from dataclasses import asdict
 from pathlib import Path
 
 from tocpur_ros.cli import options
+from tocpur_ros.cli.output import print_json, print_table
 from tocpur_ros.learning.estimate import POLICIES
-from tocpur_ros.patrol.health import listed
 from tocpur_ros.patrol.planner import PatrolSettings
-from tocpur_ros.planning.solve import require_feasible_fleet
+from tocpur_ros.planning.feasibility import require_feasible_fleet
 from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.sim.results import RoundResult, Simulation, longest_waits
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.model import Site
-from tocpur_ros.terminal import print_json, print_table, say
+from tocpur_ros.terminal import listed, say
 
 RATES_LISTED = 50
 

@@ -11,10 +11,12 @@ from pathlib import Path
 from threading import Event
 
 from tocpur_ros.cli import options
+from tocpur_ros.cli.output import PROGRESS_LINE_PERIOD, print_json, print_table
 from tocpur_ros.patrol.first_round import first_round
+from tocpur_ros.planning.feasibility import require_feasible_fleet
 from tocpur_ros.planning.problem import Plan, Problem, SolverSettings
-from tocpur_ros.planning.solve import prepare, require_feasible_fleet, solve
-from tocpur_ros.terminal import PROGRESS_LINE_PERIOD, print_json, print_table, printable, say
+from tocpur_ros.planning.solve import prepare, solve
+from tocpur_ros.terminal import listed, printable, say
 
 MOST_NAMES = 30  # in one message; the JSON has them all
 
@@ -47,9 +49,9 @@ def run(arguments: argparse.Namespace) -> int:
         print_table("", ("Robot", "Metres", "Serves", "Reward", "Walk"), _rows(problem, plan))
         print(printable(_summary(problem, plan, settings.solver)))
     if plan.unreachable:
-        say(f"Out of every robot's reach: {_listed(plan.unreachable)}")
+        say(f"Out of every robot's reach: {listed(plan.unreachable, MOST_NAMES)}")
     if plan.missed:
-        say(f"Must-visit places not served: {_listed(plan.missed)}")
+        say(f"Must-visit places not served: {listed(plan.missed, MOST_NAMES)}")
     if plan.reward == 0 < plan.bound and not any(route.serves for route in plan.routes):
         say(f"{settings.solver} found no routes. Raise the limit, or try another --solver.")
     if arguments.picture:
@@ -91,8 +93,3 @@ def _summary(problem: Problem, plan: Plan, solver: str) -> str:
         f"{served} of {len(problem.rewards)} places served, planned in {plan.seconds:.2f} s.\n"
         "Places in brackets are only passed."
     )
-
-
-def _listed(names: Sequence[str]) -> str:
-    more = len(names) - MOST_NAMES
-    return ", ".join(names[:MOST_NAMES]) + (f" and {more} more" if more > 0 else "")

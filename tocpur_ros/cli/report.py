@@ -8,12 +8,13 @@ from dataclasses import asdict
 from pathlib import Path
 
 from tocpur_ros.cli import options
+from tocpur_ros.cli.output import print_json, print_table
 from tocpur_ros.report import attention, page, spreadsheet, wording
 from tocpur_ros.report.snapshot import open_snapshot
 from tocpur_ros.report.summary import Summary, summarise
 from tocpur_ros.site.faults import refusal
 from tocpur_ros.site.text import require_writable, write_whole
-from tocpur_ros.terminal import print_json, print_table, printable, say
+from tocpur_ros.terminal import counted, printable, say
 
 DEFAULT_PAGE = "report.html"
 STATE_FILES = ("*.sqlite", "*.sqlite-*", "*.lock")
@@ -57,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
         _print_summary(summary, findings, notes)
     say(f"Wrote the page to {out}")
     if csv:
-        say(f"Wrote {wording.counted(summary.services, 'service')} to {csv}")
+        say(f"Wrote {counted(summary.services, 'service')} to {csv}")
     return 0
 
 

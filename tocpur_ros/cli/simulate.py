@@ -7,11 +7,12 @@ from dataclasses import asdict
 from pathlib import Path
 
 from tocpur_ros.cli import options, patrol_output
+from tocpur_ros.cli.output import print_json, print_table, progress
 from tocpur_ros.errors import InputError
 from tocpur_ros.sim.fleet import Scenario, simulate
 from tocpur_ros.sim.results import Simulation, longest_waits
 from tocpur_ros.site.model import Site
-from tocpur_ros.terminal import print_json, print_table, progress, say
+from tocpur_ros.terminal import counted, say
 
 ROUNDS_LISTED = 50
 
@@ -64,7 +65,8 @@ def _scenario(arguments: argparse.Namespace, site: Site, robots: int | None) -> 
 
 
 def _simulate(scenario: Scenario, state: Path | None) -> Simulation:
-    with progress(f"Rounds with {len(scenario.fleet)} robots", scenario.patrol.rounds) as step:
+    label = f"Rounds with {counted(len(scenario.fleet), 'robot')}"
+    with progress(label, scenario.patrol.rounds) as step:
         return simulate(scenario, state, say, step)
 
 
@@ -86,7 +88,7 @@ def _compare_sizes(arguments: argparse.Namespace, site: Site) -> int:
         )
     else:
         print_table(
-            f"Fleet sizes over {arguments.rounds} rounds",
+            f"Fleet sizes over {counted(arguments.rounds, 'round')}",
             ("robots", "cost", "longest wait (rounds)", "must-visits missed"),
             [
                 (size.robots, f"{size.cost:.2f}", size.longest_wait, ", ".join(places) or "none")

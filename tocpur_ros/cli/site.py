@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from tocpur_ros.cli import options, site_check
+from tocpur_ros.cli.output import print_json, print_table
 from tocpur_ros.site.faults import refusal
 from tocpur_ros.site.fleet_file import write_fleet
 from tocpur_ros.site.formats.route_server import write_route_graph
@@ -17,7 +18,7 @@ from tocpur_ros.site.map_file import read_map_file
 from tocpur_ros.site.model import DEFAULT_RADIUS, DEFAULT_SPACING, Site
 from tocpur_ros.site.site_file import write_site
 from tocpur_ros.site.text import require_writable
-from tocpur_ros.terminal import print_json, print_table, say
+from tocpur_ros.terminal import say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

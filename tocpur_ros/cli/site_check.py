@@ -8,8 +8,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from tocpur_ros.cli import options
-from tocpur_ros.cli.main import BAD_INPUT
-from tocpur_ros.errors import InputError
+from tocpur_ros.cli.output import print_json, print_table
+from tocpur_ros.errors import BAD_INPUT, InputError
 from tocpur_ros.planning.problem import Problem, SolverSettings, Trip
 from tocpur_ros.site import checking
 from tocpur_ros.site.draft import Draft
@@ -18,7 +18,7 @@ from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.loading import complete_edges, read_draft
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.occupancy import OccupancyMap, load_map
-from tocpur_ros.terminal import print_json, print_table, printable, say
+from tocpur_ros.terminal import printable, say
 
 LABELS = {
     "places": "Places to serve",

@@ -31,9 +31,7 @@ class Blockages:
     """The wait doubles with each failure, and an edge is forgotten once a robot gets through."""
 
     def __init__(self, site: Site, saved: Iterable[tuple[str, str, int, int]] = ()) -> None:
-        self._entries = {
-            (a, b): (wait, retry) for a, b, wait, retry in saved if site.graph.has_edge(a, b)
-        }
+        self._entries = {(a, b): (wait, retry) for a, b, wait, retry in saved if site.has_arc(a, b)}
 
     def saved(self) -> list[tuple[str, str, int, int]]:
         """Each arc, with its wait and the round in which it may be tried again."""

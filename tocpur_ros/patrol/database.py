@@ -135,6 +135,16 @@ class Database:
             raise self._failure(str(error)) from error
 
     @contextmanager
+    def interpreting(self) -> Iterator[None]:
+        """Around code that makes sense of records: SQLite misses a changed byte within one."""
+        try:
+            yield
+        except InputError:
+            raise
+        except (TypeError, ValueError, LookupError, ArithmeticError, AttributeError) as error:
+            raise self._failure(f"a record makes no sense ({error!r})") from error
+
+    @contextmanager
     def transaction(self) -> Iterator[None]:
         """All or nothing. Inside another transaction, it is part of that one."""
         if self._connection.in_transaction:
@@ -147,7 +157,7 @@ class Database:
     def execute(self, statement: str, *values: object) -> list[Any]:
         try:
             return self._connection.execute(statement, values).fetchall()
-        except sqlite3.DatabaseError as error:
+        except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
             raise self._failure(str(error)) from error
 
     def execute_many(self, statement: str, rows: Sequence[Sequence[object]]) -> None:
@@ -164,7 +174,7 @@ class Database:
     def decode(self, text: str) -> Any:
         try:
             return json.loads(text)
-        except ValueError as error:
+        except (TypeError, ValueError) as error:
             raise self._failure("a record cannot be read") from error
 
     def verify(self) -> None:

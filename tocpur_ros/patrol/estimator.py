@@ -31,11 +31,12 @@ class Estimator:
         self._site = site
         self._policy = policy
         self._journal = journal
-        saved = journal.get("estimator")
-        if saved is None or saved["policy"] != policy:
-            saved = {"includes": 0, "snapshot": None}
-        self._rates = make_estimator(policy, site, saved["snapshot"])
-        self._includes = self._saved_at = saved["includes"]
+        with journal.interpreting():
+            saved = journal.get("estimator")
+            if saved is None or saved["policy"] != policy:
+                saved = {"includes": 0, "snapshot": None}
+            self._rates = make_estimator(policy, site, saved["snapshot"])
+            self._includes = self._saved_at = int(saved["includes"])
         self._estimates: Estimates | None = None
         self._repeat_at = 0.0
         self._servable = frozenset(site.servable)
@@ -72,7 +73,8 @@ class Estimator:
         """The estimates, if the journal has grown or it is time to repeat them."""
         latest = self._journal.last_observation()
         if self._estimates is None or latest != self._includes:
-            self._estimates = self._learn(latest)
+            with self._journal.interpreting():
+                self._estimates = self._learn(latest)
         elif wall < self._repeat_at:
             return None
         self._repeat_at = wall + repeat_seconds(self._site)

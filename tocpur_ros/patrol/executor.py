@@ -167,10 +167,8 @@ class Executor:
         self._record()
 
     def _is_drivable(self, assignment: Assignment) -> bool:
-        walk, graph = assignment.walk, self._site.graph
-        return all(place in graph for place in walk) and all(
-            graph.has_edge(*arc) for arc in pairwise(walk)
-        )
+        walk, site = assignment.walk, self._site
+        return site.places.keys() >= set(walk) and all(site.has_arc(*arc) for arc in pairwise(walk))
 
     def _begin(self, assignment: Assignment, robot_time: float) -> None:
         log = self._log

@@ -2,21 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 from tocpur_ros.learning.policy import overdue
 from tocpur_ros.patrol.estimator import repeat_seconds
 from tocpur_ros.patrol.planner import Planner
 from tocpur_ros.patrol.records import Condition, Now
 from tocpur_ros.patrol.roster import Member
+from tocpur_ros.terminal import listed
 
 SKEW_SECONDS = 10.0
-NAMES_SHOWN = 12
-
-
-def listed(names: Sequence[str]) -> str:
-    more = len(names) - NAMES_SHOWN
-    return ", ".join(names[:NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
 
 
 def conditions(planner: Planner, now: Now) -> list[Condition]:

@@ -21,7 +21,7 @@ class Waypoint:
 class Progress:
     """How the latest `go` stands.
 
-    `failed` says that the way is the trouble; `unavailable`, that the navigation is.
+    `failed` blames the way to the first waypoint not passed; `unavailable`, the navigation.
     """
 
     state: Literal["driving", "arrived", "failed", "unavailable"]

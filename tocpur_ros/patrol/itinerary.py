@@ -32,8 +32,8 @@ class Itinerary:
     def __init__(self, site: Site, robot: Robot, assignment: Assignment, log: Logbook) -> None:
         self._site = site
         self._log = log
-        self._trip = Trip.of(robot, site)
-        self._docking = dock_distance(robot, site, self._trip.end)
+        self.trip = Trip.of(robot, site)
+        self._docking = dock_distance(robot, site, self.trip.end)
         self.assignment = assignment
         self.stops: list[Stop] = []
         walk, begin = assignment.walk, 0
@@ -41,8 +41,8 @@ class Itinerary:
             if step.serve:
                 self.stops.append(Stop(walk[begin : index + 1], index))
                 begin = index
-        ends_at_home = walk[-1:] == (self._trip.end,)
-        self.home = Stop(walk[begin:] if ends_at_home else (self._trip.end,), max(0, len(walk) - 1))
+        ends_at_home = walk[-1:] == (self.trip.end,)
+        self.home = Stop(walk[begin:] if ends_at_home else (self.trip.end,), max(0, len(walk) - 1))
 
     @property
     def next_stop(self) -> Stop:
@@ -78,12 +78,12 @@ class Itinerary:
     def left_beyond_the_way_home(self, place: str) -> float:
         back = shortest_walk(self._site, place, self.home.place) or ()
         metres = walk_length(self._site, back) + self._docking
-        cost = metres * self._trip.per_metre * max(1.0, self._log.stretch)
+        cost = metres * self.trip.per_metre * max(1.0, self._log.stretch)
         return self.assignment.budget - self._log.used - cost
 
     def _fits(self, walks: Sequence[Walk]) -> bool:
         """Each walk but the last ends in a service."""
-        log, trip, site = self._log, self._trip, self._site
+        log, trip, site = self._log, self.trip, self._site
         metres = log.position.approach(site) + self._docking
         metres += sum(walk_length(site, walk) for walk in walks)
         overhead = max(trip.per_stop, log.overhead)

@@ -82,7 +82,7 @@ class Journal(Database):
         kept = self.get("site")
         if kept is None:
             raise StorageError(f"{self.path}: no planner has run on this state folder yet.")
-        return Site(
+        site = Site(
             kept["name"],
             kept["depot"],
             {place["name"]: Place(**place) for place in kept["places"]},
@@ -90,6 +90,10 @@ class Journal(Database):
             kept["frame"],
             Path(kept["map"]) if kept["map"] else None,
         )
+        ends = (name for edge in site.edges for name in (edge.source, edge.target))
+        if not site.places.keys() >= {site.depot, *ends}:
+            raise self._failure("its copy of the site names a place that it lacks")
+        return site
 
     def open_round(self, moment: Moment, date: float) -> None:
         self.execute(

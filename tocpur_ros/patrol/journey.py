@@ -12,7 +12,7 @@ from tocpur_ros.patrol.itinerary import Itinerary
 from tocpur_ros.patrol.legs import Leg, Position, Walk, distance, shortest_walk, walk_length
 from tocpur_ros.patrol.memory import Logbook
 from tocpur_ros.patrol.records import Assignment, State
-from tocpur_ros.planning.problem import Trip, dock_distance
+from tocpur_ros.planning.problem import dock_distance
 from tocpur_ros.site.fleet import Job, Robot
 from tocpur_ros.site.model import Site
 
@@ -75,8 +75,7 @@ class Journey:
         self._used_before_leg = self._metres_charged = 0.0
         self._reached = 0
         self._failures = 0  # in a row, with no new place reached
-        self._edge_by_edge = False
-        self._departed = self._docking = False
+        self._departed = False
         self.awaited = ""
         self.progress = 0
         self.result: Literal["parked", "stuck"] | None = None
@@ -146,10 +145,6 @@ class Journey:
 
     def _go(self, way: Walk, homeward: bool, now: float) -> None:
         position, dock = self._log.position, self._robot.dock if homeward else None
-        if self._edge_by_edge:
-            part = way[:1] if position.toward is not None or position.offset > 0 else way[:2]
-            if part != way or position != Position(way[-1]):
-                way, dock = part, None
         self._leg = Leg(self._site, position, way, dock)
         self._extend_trail(position.place)
         self._departed = True
@@ -162,7 +157,6 @@ class Journey:
             least = 1.5 * planned * max(1.0, self._log.stretch) + self._equipment.patience / 3
             spare = self._itinerary.left_beyond_the_way_home(way[-1])
             self._deadline = min(self._deadline, now + max(least, spare))
-        self._docking = dock is not None
         self._driver.go(self._leg.waypoints)
 
     def _watch_leg(self, leg: Leg, now: float) -> None:
@@ -178,7 +172,7 @@ class Journey:
         self.awaited = ""
         if progress.state == "arrived":
             self._learn_stretch(leg)
-            self._arrive(leg, now)
+            self._arrive(now)
         elif progress.state == "failed":
             self._fail(leg, progress)
         else:
@@ -191,7 +185,7 @@ class Journey:
         short_of_the_end = replace(progress, passed=min(progress.passed, len(leg.waypoints) - 1))
         if progress.state != "arrived":
             return short_of_the_end
-        if self._itinerary.stops and leg.walk[-1] == self._itinerary.next_stop.place:
+        if self._itinerary.stops:
             pose = self._driver.pose()
             away = math.inf if pose is None else distance(pose, leg.waypoints[-1].pose)
             if not away <= self._equipment.visit_radius:
@@ -224,7 +218,7 @@ class Journey:
         if trail[-1] == place:
             return
         step: Walk | None = (trail[-1], place)
-        if not self._site.graph.has_edge(trail[-1], place):  # the robot was moved by others
+        if not self._site.has_arc(trail[-1], place):  # the robot was moved by others
             step = shortest_walk(self._site, trail[-1], place)
         if step is None:
             trail[:] = [place]
@@ -236,18 +230,15 @@ class Journey:
         log = self._log
         if leg.metres <= 0:
             return
-        spent = (log.used - self._used_before_leg) / Trip.of(self._robot, self._site).per_metre
+        spent = (log.used - self._used_before_leg) / self._itinerary.trip.per_metre
         weight = max(STRETCH_PRIOR, log.metres_timed) * math.exp(-leg.metres / STRETCH_MEMORY)
         log.metres_timed = weight + leg.metres
         log.stretch = (log.stretch * weight + spent) / log.metres_timed
 
-    def _arrive(self, leg: Leg, now: float) -> None:
-        stop = self._itinerary.next_stop
-        if leg.walk[-1] != stop.place:
-            return
+    def _arrive(self, now: float) -> None:
         if self._itinerary.stops:
-            self._begin_service(stop.place, now)
-        elif self._docking or self._robot.dock is None:
+            self._begin_service(self._itinerary.next_stop.place, now)
+        else:
             self._park()
 
     def _park(self) -> None:
@@ -257,13 +248,8 @@ class Journey:
     def _fail(self, leg: Leg, progress: Progress) -> None:
         log, arc = self._log, leg.arc_at(progress.passed)
         homeward = not self._itinerary.stops
-        on_the_last_part = arc == leg.arc_at(len(leg.waypoints))
         if homeward and self._equipment.is_near_home():
             self._park()
-            return
-        if leg.has_several_parts and not on_the_last_part:
-            # Nav2 refuses a whole leg for a fault anywhere on it, so find the edge to blame.
-            self._edge_by_edge = True
             return
         log.position = Position(log.position.place, None, log.position.offset)
         if arc is not None and arc not in log.blocked:
@@ -296,5 +282,4 @@ class Journey:
         self._finish_stop(outcome)
 
     def _finish_stop(self, outcome: Outcome) -> None:
-        self._edge_by_edge = False
         self._record((self._itinerary.stops.pop(0).place, outcome))

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
+import heapq
 import math
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
-
-import networkx as nx
 
 from tocpur_ros.patrol.interfaces import Progress, Waypoint
 from tocpur_ros.site.fleet import Pose
@@ -40,19 +39,28 @@ def distance(a: Pose | Place, b: Pose | Place) -> float:
 
 
 def walk_length(site: Site, walk: Sequence[str]) -> float:
-    return float(sum(site.graph.edges[arc]["length"] for arc in pairwise(walk)))
+    return float(sum(site.exits[a][b].length for a, b in pairwise(walk)))
 
 
 def shortest_walk(
     site: Site, source: str, target: str, blocked: Container[Arc] = ()
 ) -> Walk | None:
-    def length(a: str, b: str, edge: dict[str, float]) -> float | None:
-        return None if (a, b) in blocked else edge["length"]
-
-    try:
-        return tuple(nx.dijkstra_path(site.graph, source, target, length))
-    except nx.NetworkXNoPath:
+    """Dijkstra's, written out so that a robot need not hold networkx in memory."""
+    previous: dict[str, str] = {}
+    queue = [(0.0, source, source)]
+    while queue and target not in previous:
+        metres, place, before = heapq.heappop(queue)
+        if place not in previous:
+            previous[place] = before
+            for neighbour, way in site.exits[place].items():
+                if neighbour not in previous and (place, neighbour) not in blocked:
+                    heapq.heappush(queue, (metres + way.length, neighbour, place))
+    if target not in previous:
         return None
+    walk = [target]
+    while walk[-1] != source:
+        walk.append(previous[walk[-1]])
+    return tuple(reversed(walk))
 
 
 class _Segment(NamedTuple):
@@ -89,7 +97,6 @@ class Leg:
         if dock is None:
             self.waypoints[-1] = replace(self.waypoints[-1], pose=Pose(last.x, last.y, last.yaw))
         self.metres = sum(waypoint.metres for waypoint in self.waypoints)
-        self.has_several_parts = len({segment.arc for segment in segments}) > 1
 
     def places_reached(self, passed: int) -> list[str]:
         return [s.end.place for s in self._segments[:passed] if s.arc and s.end.toward is None]

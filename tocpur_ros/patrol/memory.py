@@ -70,11 +70,12 @@ class Memory(Database):
         saved = self.get("logbook")
         if saved is None:
             return None
-        saved["position"] = Position(*saved["position"])
-        saved["pose"] = Pose(*saved["pose"])
-        saved["route_id"] = RouteId(*saved["route_id"])
-        saved["blocked"] = [tuple(arc) for arc in saved["blocked"]]
-        return Logbook(**saved)
+        with self.interpreting():
+            saved["position"] = Position(*saved["position"])
+            saved["pose"] = Pose(*saved["pose"])
+            saved["route_id"] = RouteId(*saved["route_id"])
+            saved["blocked"] = [tuple(arc) for arc in saved["blocked"]]
+            return Logbook(**saved)
 
     def save(self, log: Logbook, observation: Observation | None = None) -> None:
         with self.transaction():

@@ -47,22 +47,10 @@ class Planner:
         self.settings = settings
         self._journal = journal
         self._run = journal.run
-        journal.keep_site(site)
-        saved = journal.get("planner") or {}
-        self.mode: Mode = saved.get("mode", "running")
-        self.withdrawn = set(saved.get("withdrawn", ()))
-        self.blockages = Blockages(site, saved.get("blockages", ()))
-        self.regrouping: bool = saved.get("regrouping", False)
-        self._requested: bool = saved.get("requested", False)
-        self._serial: int = saved.get("serial", 0)
         self.members = {robot.name: Member(robot, heard_at=now.wall) for robot in fleet}
-        self.round = journal.latest_round()
-        for name, serial in saved.get("assignments", {}).items():
-            if name in self.members:
-                self.members[name].assignment = journal.assignment(RouteId(self._run, serial))
-            elif self.is_open:
-                self.regrouping = True
-        self.plan = journal.first_plan(self.round_number)
+        with journal.interpreting():
+            self._restore(journal)
+        journal.keep_site(site)
         self.problem: Problem | None = None
         self.estimates: Estimates | None = None
         self.estimates_heard_at = now.wall
@@ -70,6 +58,22 @@ class Planner:
         self._planned_for = Moment(0, 0.0)
         self._muster_ends = math.inf
         self._earliest_start = -math.inf
+
+    def _restore(self, journal: Journal) -> None:
+        saved = journal.get("planner") or {}
+        self.mode: Mode = saved.get("mode", "running")
+        self.withdrawn = set(saved.get("withdrawn", ()))
+        self.blockages = Blockages(self.site, saved.get("blockages", ()))
+        self.regrouping: bool = saved.get("regrouping", False)
+        self._requested: bool = saved.get("requested", False)
+        self._serial: int = saved.get("serial", 0)
+        self.round = journal.latest_round()
+        for name, serial in saved.get("assignments", {}).items():
+            if name in self.members:
+                self.members[name].assignment = journal.assignment(RouteId(self._run, serial))
+            elif self.is_open:
+                self.regrouping = True
+        self.plan = journal.first_plan(self.round_number)
 
     @property
     def round_number(self) -> int:

@@ -40,7 +40,7 @@ def crossings(site: Site, steps: Sequence[Step], speed: float) -> list[Crossing]
     time, result = 0.0, []
     for here, there in pairwise(steps):
         time += site.places[here.place].service_time if here.serve else 0.0
-        duration = site.graph.edges[here.place, there.place]["length"] / speed
+        duration = site.exits[here.place][there.place].length / speed
         result.append(((here.place, there.place), time, time + duration))
         time += duration
     return result
@@ -94,10 +94,8 @@ def arrange(
 
 
 def _can_turn(problem: Problem, route: Route) -> bool:
-    edges = problem.site.graph.edges
+    exits = problem.site.exits
     return route.walk[0] == route.walk[-1] and all(
-        (b, a) in edges
-        and (b, a) not in problem.blocked
-        and edges[b, a]["length"] == edges[a, b]["length"]
+        a in exits[b] and (b, a) not in problem.blocked and exits[b][a].length == exits[a][b].length
         for a, b in pairwise(route.walk)
     )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -14,13 +13,12 @@ from tocpur_ros.planning.assembly import assemble
 from tocpur_ros.planning.auto import solve_auto, solve_exactly
 from tocpur_ros.planning.compiled import announcing_compilation
 from tocpur_ros.planning.effort import Effort
+from tocpur_ros.planning.feasibility import require_plannable_size
 from tocpur_ros.planning.greedy import greedy_tours
 from tocpur_ros.planning.instance import Instance, Outcome
 from tocpur_ros.planning.paper_mip import solve_paper_mip
-from tocpur_ros.planning.problem import Plan, Problem, SolverSettings, Trip, dock_distance
+from tocpur_ros.planning.problem import Plan, Problem, SolverSettings, Trip
 from tocpur_ros.planning.top import solve_top
-from tocpur_ros.site.fleet import Fleet
-from tocpur_ros.site.limits import MOST_PLACES, MOST_ROBOTS, TOO_MANY_PLACES, TOO_MANY_ROBOTS
 from tocpur_ros.site.model import Edge, Place, Site
 
 
@@ -64,41 +62,6 @@ def prepare(
         with announcing_compilation(announce):
             _solve(_rehearsal(), SolverSettings(settings.solver, work_limit=1.0), None)
         _prepared.add(settings.solver)
-
-
-def require_plannable_size(places: int, robots: int) -> None:
-    if places > MOST_PLACES:
-        raise InputError(f"The site has {places:,} places. {TOO_MANY_PLACES}")
-    if robots > MOST_ROBOTS:
-        raise InputError(f"The fleet has {robots:,} robots. {TOO_MANY_ROBOTS}")
-
-
-def require_feasible_fleet(site: Site, fleet: Fleet) -> None:
-    """Raise InputError if the job is too large, or a robot cannot even reach its end."""
-    require_plannable_size(len(site.places), len(fleet))
-    for robot in fleet:
-        trip = Trip.of(robot, site)
-        docking = sum(dock_distance(robot, site, place) for place in (trip.start, trip.end))
-        if docking * trip.per_metre > robot.allowance:
-            raise InputError(
-                f"Robot {robot.name!r} cannot afford the {docking:g} m from its dock to the site "
-                "and back. Move the dock, or raise its budget or shift."
-            )
-        if trip.start == trip.end:
-            continue
-        way = checker.shortest_way(Problem(site, (trip,), {}), trip)
-        journey = f"from its start {trip.start!r} to its end {trip.end!r}"
-        if way == math.inf:
-            raise InputError(
-                f"Robot {robot.name!r} has no way {journey}. Add an edge, or change its end."
-            )
-        if way * trip.per_metre > trip.budget * (1 + checker.TOLERANCE):
-            allowance, unit = ("budget", "m") if robot.shift is None else ("shift", "s")
-            raise InputError(
-                f"Robot {robot.name!r} needs {way * trip.per_metre:g} {unit} to get {journey}, "
-                f"but its {allowance} leaves {trip.budget:g} {unit}. "
-                f"Raise the {allowance}, or change its end."
-            )
 
 
 def _solve(problem: Problem, settings: SolverSettings, cancel: threading.Event | None) -> Plan:

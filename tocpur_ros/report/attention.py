@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from tocpur_ros.report.snapshot import Snapshot
 from tocpur_ros.report.summary import PlaceSummary, Summary, in_counting_order
-from tocpur_ros.report.wording import counted
+from tocpur_ros.terminal import counted
 
 RECENT_ROUNDS = 5  # a fault that comes and goes stays ongoing for so long
 # The gravest first: each kind's title, and what to do about it.

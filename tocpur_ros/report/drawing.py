@@ -22,11 +22,13 @@ from matplotlib.transforms import offset_copy
 from numpy.typing import NDArray
 
 from tocpur_ros.planning.problem import Route
+from tocpur_ros.report.backdrop import edges_would_blot, explored_part, shrunk
 from tocpur_ros.site.faults import Fault, refusal
 from tocpur_ros.site.map_file import read_map_file
 from tocpur_ros.site.model import Point, Site
-from tocpur_ros.site.occupancy import OCCUPIED, UNKNOWN, OccupancyMap, load_map
+from tocpur_ros.site.occupancy import OCCUPIED, OccupancyMap, load_map
 from tocpur_ros.site.text import require_writable, write_whole
+from tocpur_ros.terminal import counted
 
 PICTURE_TYPES = (".png", ".svg", ".pdf", ".jpg")
 # Okabe and Ito's colours, which people with any common colour blindness tell apart.
@@ -35,7 +37,6 @@ ROUTE_DASHES = ("solid", "dashed", "dotted", "dashdot")
 INK, EDGE, FAULT = "#22303C", "#9AA7B4", "#D55E00"
 WALL, UNEXPLORED, LEFT_OUT = "#46525E", "#E9ECEF", "#F6E3A8"
 MOST_LABELS = 400
-MOST_EDGES_A_PLACE = 12  # a denser graph would be a blot
 MOST_ROUTES_IN_LEGEND = 12
 LONGEST_LABEL = 30
 DOTS_PER_INCH = 130
@@ -68,7 +69,10 @@ def draw_site(
         corners = [(place.x, place.y) for place in site.places.values()]
         corners += [point for edge in site.edges for point in edge.path]
         grid = None if site.map is None else load_map(site.map)
-        _frame(figure, axes, site, np.array(corners + (_explored_corners(grid) if grid else [])))
+        if explored := grid and explored_part(grid):
+            left, right, bottom, top = explored.extent
+            corners += [(left, bottom), (right, top)]
+        _frame(figure, axes, site, np.array(corners))
         if grid is not None:
             _draw_map(axes, grid, left_out)
         _draw_edges(axes, site)
@@ -93,26 +97,18 @@ def _draw_map(axes: Axes, grid: OccupancyMap, left_out: NDArray[np.bool_] | None
     if left_out is not None and left_out.any():
         layers.insert(1, (left_out, LEFT_OUT))
         axes.plot([], [], "s", color=LEFT_OUT, markersize=9, label="floor left out")
-    # A large map is shrunk by blocks in which walls win, so that thin ones do not vanish.
     step = math.ceil(np.ptp(axes.get_xlim()) / grid.resolution / axes.bbox.width)
-    rows, columns = (np.arange(0, size, step) for size in grid.cells.shape)
     shades = np.zeros(grid.cells.shape, np.uint8)
     for shade, (mask, _) in enumerate(layers, 1):
         shades[mask] = shade
-    shades = np.maximum.reduceat(np.maximum.reduceat(shades, rows), columns, axis=1)
+    shades = shrunk(shades, step)
     palette = to_rgba_array([UNEXPLORED, *(colour for _, colour in layers)])
     image = (palette * 255).astype(np.uint8)[shades]
     (left, bottom, _), side = grid.origin, step * grid.resolution
-    extent = left, left + len(columns) * side, bottom, bottom + len(rows) * side
+    rows, columns, _ = image.shape
+    extent = left, left + columns * side, bottom, bottom + rows * side
     axes.imshow(image, origin="lower", extent=extent, interpolation="nearest")
     axes.set_facecolor(UNEXPLORED)
-
-
-def _explored_corners(grid: OccupancyMap) -> list[Point]:
-    explored = grid.cells != UNKNOWN
-    xs, ys = (np.flatnonzero(explored.any(axis=axis)) * grid.resolution for axis in (0, 1))
-    x, y, _ = grid.origin
-    return [(x + xs[end], y + ys[end]) for end in (0, -1)] if len(xs) else []
 
 
 def _frame(figure: Figure, axes: Axes, site: Site, corners: NDArray[np.float64]) -> None:
@@ -132,7 +128,7 @@ def _frame(figure: Figure, axes: Axes, site: Site, corners: NDArray[np.float64])
 
 
 def _draw_edges(axes: Axes, site: Site) -> None:
-    if len(site.edges) > MOST_EDGES_A_PLACE * len(site.places):
+    if edges_would_blot(site):
         axes.plot([], [], " ", label=f"{len(site.edges):,} edges, not drawn")
         return
     lines, arrows = [], []
@@ -194,8 +190,8 @@ def _draw_routes(figure: Figure, axes: Axes, site: Site, routes: Sequence[Route]
         # Side by side, so that a shared corridor shows every robot.
         shift = (shade - (min(len(routes), len(ROUTE_COLOURS)) - 1) / 2) * width
         points = [point for arc in pairwise(route.walk) for point in site.polyline(*arc)]
-        plural = "" if len(route.serves) == 1 else "s"
-        summary = f"{_label(route.robot)}: {len(route.serves)} place{plural}, {route.length:.1f} m"
+        places = counted(len(route.serves), "place")
+        summary = f"{_label(route.robot)}: {places}, {route.length:.1f} m"
         axes.plot(
             *np.reshape(points, (-1, 2)).T,
             color=colour,

@@ -14,6 +14,7 @@ from PIL import Image
 from scipy.spatial import KDTree
 
 from tocpur_ros.errors import InputError
+from tocpur_ros.report.backdrop import edges_would_blot, explored_part, shrunk
 from tocpur_ros.site.model import Point, Site
 from tocpur_ros.site.occupancy import OCCUPIED, UNKNOWN, OccupancyMap, load_map
 
@@ -21,7 +22,6 @@ WIDTH = 1000
 FLATTEST, TALLEST = 0.3, 1.2  # height over width
 PALETTE = bytes.fromhex("eef1f4 ffffff 8794a1")  # unexplored, floor, wall
 MOST_BACKDROP_PIXELS = 1400  # a side
-MOST_EDGES_A_PLACE = 12  # a denser graph would be a blot
 MOST_EDGE_POINTS = 40_000
 LONGEST_LABEL = 18
 MOST_LABELS = 60
@@ -70,8 +70,9 @@ class Floor:
 
     def bends(self, source: str, target: str) -> list[Point]:
         """There are none on an edge that the site no longer has."""
-        arc = self.site.graph.get_edge_data(source, target)
-        return [self.at(point) for point in arc["path"]] if arc else []
+        site = self.site
+        bends = site.exits[source][target].path if site.has_arc(source, target) else ()
+        return [self.at(point) for point in bends]
 
     def labels(self, names: Iterable[str], size: float) -> list[Label]:
         """As many as fit without covering each other, the first names first."""
@@ -100,25 +101,14 @@ class Floor:
         if self.site.map is None:
             return None
         try:
-            grid = load_map(self.site.map)
+            return explored_part(load_map(self.site.map))
         except InputError as error:
             self.notes.append(f"The places are drawn without their map. {error}")
             return None
-        explored = grid.cells != UNKNOWN
-        if not explored.any():
-            return None
-        columns, rows = (np.flatnonzero(explored.any(axis=axis)) for axis in (0, 1))
-        x, y, yaw = grid.origin
-        origin = (x + columns[0] * grid.resolution, y + rows[0] * grid.resolution, yaw)
-        cells = grid.cells[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
-        return OccupancyMap(cells, grid.resolution, origin)
 
     def _backdrop(self, grid: OccupancyMap) -> Backdrop:
         shades = (grid.cells != UNKNOWN).astype(np.uint8) + (grid.cells == OCCUPIED)
-        # A large map is shrunk by blocks in which walls win, so that thin ones do not vanish.
-        step = math.ceil(max(shades.shape) / MOST_BACKDROP_PIXELS)
-        for axis in (0, 1):
-            shades = np.maximum.reduceat(shades, np.arange(0, shades.shape[axis], step), axis)
+        shades = shrunk(shades, math.ceil(max(shades.shape) / MOST_BACKDROP_PIXELS))
         image, png = Image.fromarray(shades[::-1]), io.BytesIO()
         image.putpalette(PALETTE)
         image.save(png, "PNG", bits=2)
@@ -132,8 +122,8 @@ class Floor:
 
     def _edges(self) -> str:
         edges = self.site.edges
-        dense = len(edges) > MOST_EDGES_A_PLACE * len(self.points)
-        if dense or sum(2 + len(edge.path) for edge in edges) > MOST_EDGE_POINTS:
+        points = sum(2 + len(edge.path) for edge in edges)
+        if edges_would_blot(self.site) or points > MOST_EDGE_POINTS:
             self.notes.append(f"The site's {len(edges):,} edges are too many to draw.")
             return ""
         lines = (

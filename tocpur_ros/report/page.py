@@ -17,6 +17,7 @@ from tocpur_ros.report.floor import Floor
 from tocpur_ros.report.replay import Replay
 from tocpur_ros.report.snapshot import Snapshot
 from tocpur_ros.report.summary import PlaceSummary, Series, Summary
+from tocpur_ros.terminal import counted
 
 OPENING = '<!doctype html>\n<html lang="en" data-generator="tocpur report">'
 MOST_BYTES = 4_500_000
@@ -99,7 +100,7 @@ def _environment() -> Environment:
     environment.filters |= {
         "number": wording.number,
         "percent": wording.percent,
-        "counted": wording.counted,
+        "counted": counted,
         "whole": "{:,.0f}".format,
     }
     return environment
@@ -138,7 +139,7 @@ def _blocked(floor: Floor, findings: list[attention.Finding]) -> list[str]:
     for finding in findings:
         if finding.kind == "blocked" and finding.ongoing:
             ways = (finding.names, finding.names[::-1])
-            for way in [way for way in ways if floor.site.graph.has_edge(*way)][:1]:
+            for way in [way for way in ways if floor.site.has_arc(*way)][:1]:
                 points = map(floor.at, floor.site.polyline(*way))
                 lines.append(" ".join(f"{x},{y}" for x, y in points))
     return lines

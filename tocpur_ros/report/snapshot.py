@@ -8,10 +8,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from tocpur_ros.patrol.database import StorageError
 from tocpur_ros.patrol.journal import Journal
 from tocpur_ros.sim.world import World
-from tocpur_ros.site.model import Arc, Site
+from tocpur_ros.site.model import Arc
 
 ROWS_AT_ONCE = 50_000
 
@@ -50,7 +49,7 @@ class Misses(NamedTuple):
 class Snapshot:
     def __init__(self, journal: Journal, world: World | None) -> None:
         self.journal = journal
-        self.site = _whole_site(journal)
+        self.site = journal.site()
         self.latest = journal.latest_round()
         self.ended = journal.rounds_ended()
         self.true_rates = world.rates() if world else {}
@@ -161,18 +160,6 @@ class Snapshot:
         )
 
 
-def _whole_site(journal: Journal) -> Site:
-    """SQLite does not notice a changed byte within a record."""
-    try:
-        site = journal.site()
-        ends = (name for edge in site.edges for name in (edge.source, edge.target))
-        if site.places.keys() >= {site.depot, *ends}:
-            return site
-    except (KeyError, TypeError):
-        pass
-    raise StorageError(f"{journal.path}: its copy of the site is damaged. Restore a backup.")
-
-
 @contextmanager
 def open_snapshot(folder: Path) -> Iterator[Snapshot]:
     """What a running fleet writes meanwhile is neither seen nor held up."""
@@ -182,4 +169,5 @@ def open_snapshot(folder: Path) -> Iterator[Snapshot]:
         world = World.read(folder)
         if world is not None:
             opened.enter_context(closing(world))
-        yield Snapshot(journal, world)
+        with journal.interpreting():
+            yield Snapshot(journal, world)

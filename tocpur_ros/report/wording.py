@@ -7,6 +7,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from tocpur_ros.report.summary import PlaceSummary, Summary
+from tocpur_ros.terminal import counted
 
 DEVIATIONS = 2  # the width of every ± that the report shows
 
@@ -33,10 +34,6 @@ def percent(share: float) -> str:
     if 0.999 < share < 1:
         return ">99.9%"
     return f"{share:.1%}" if 0 < share < 0.1 or 0.99 < share < 1 else f"{share:.0%}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def rate_in_words(place: PlaceSummary) -> str:

@@ -1,12 +1,32 @@
-"""The nodes' entry points. A launch that is ending interrupts nodes which are still importing."""
+"""The nodes' entry points, which set a process up before the slow imports."""
 
+import gc
 import importlib
+import os
 import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def lasting_objects() -> Iterator[None]:
+    """For imports, of whose time the search for garbage would take nearly a third."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _run(module: str) -> None:
+    # A launch that is ending interrupts nodes which are still importing.
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # no traceback; the node sets its own handler
-    importlib.import_module(f"tocpur_ros.ros.{module}").main()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no node multiplies large matrices
+    with lasting_objects():
+        node = importlib.import_module(f"tocpur_ros.ros.{module}")
+    node.main()
 
 
 def planner() -> None:
@@ -19,3 +39,7 @@ def estimator() -> None:
 
 def executor() -> None:
     _run("executor_node")
+
+
+if __name__ == "__main__":
+    _run(sys.argv.pop(1))

@@ -14,11 +14,13 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 import yaml
 
 from tocpur_ros import resources
 from tocpur_ros.errors import InputError
+from tocpur_ros.ros import executables
 from tocpur_ros.ros.processes import Process
 
 DOMAINS = range(30, 90)  # clear of the low ones that people use, and of Linux's ephemeral ports
@@ -71,7 +73,7 @@ def command(process: Process, folder: Path) -> list[str]:
     lines = [f"    {key}: {_scalar(value)}\n" for key, value in process.parameters.items()]
     file.write_text("/**:\n  ros__parameters:\n" + "".join(lines), encoding="utf-8")
     return [
-        *(sys.executable, "-m", f"tocpur_ros.ros.{process.executable}_node", "--ros-args"),
+        *(sys.executable, "-m", executables.__name__, f"{process.executable}_node", "--ros-args"),
         *("-r", f"__ns:=/{process.namespace}", "--params-file", str(file)),
         "--disable-external-lib-logs",
     ]
@@ -94,11 +96,12 @@ class LocalFleet:
         self.domain = domain
         self.environment = local_environment(domain)
         self.environment["RCUTILS_CONSOLE_OUTPUT_FORMAT"] = "[{name}] {message}"
-        self.environment["OPENBLAS_NUM_THREADS"] = "1"
         self._folder = folder
         self.children: dict[str, subprocess.Popen[bytes]] = {}
 
-    def start(self, processes: Sequence[Process], prefix: Sequence[str] = ()) -> None:
+    def start(
+        self, processes: Sequence[Process], prefix: Sequence[str] = (), log: IO[str] | None = None
+    ) -> None:
         if len(processes) > MOST_FOUND_BY_DEFAULT:
             profile = resources.share_folder() / "config" / "many_processes.xml"
             self.environment["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(profile)
@@ -108,6 +111,7 @@ class LocalFleet:
                 env=self.environment,
                 stdin=subprocess.DEVNULL,
                 stdout=2,  # stdout is for results
+                stderr=log,
                 start_new_session=True,  # Ctrl-C reaches only us, and we end them in order
                 preexec_fn=_end_with_parent if sys.platform == "linux" else None,
             )
@@ -119,6 +123,10 @@ class LocalFleet:
         for name in ended:
             del self.children[name]
         return ended
+
+    def require_alive(self) -> None:
+        if ended := self.ended():
+            raise InputError(f"Nodes ended early, with these statuses: {ended}.")
 
     def __enter__(self) -> LocalFleet:
         return self

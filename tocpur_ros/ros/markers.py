@@ -175,7 +175,7 @@ def _site_markers(site: Site) -> list[Marker]:
     unit = canvas.unit
     lines: list[Point] = []
     for source, target in site.graph.edges:
-        one_way = not site.graph.has_edge(target, source)
+        one_way = not site.has_arc(target, source)
         if one_way or source < target:
             line = site.polyline(source, target)
             lines += _segments(line)
@@ -230,7 +230,7 @@ def _free_side(site: Site, place: str) -> int:
 def _draw_blocked(canvas: _Canvas, view: FleetView) -> None:
     lines: list[Point] = []
     for arc in sorted(view.blocked):
-        if view.site.graph.has_edge(*arc):
+        if view.site.has_arc(*arc):
             line = view.site.polyline(*arc)
             for x, y, _ in _along(line, _length(line)):
                 r = 0.25 * canvas.unit
@@ -295,7 +295,7 @@ def _robot_colour(index: int) -> Colour:
 
 
 def _walk_line(site: Site, walk: Sequence[str]) -> list[Point]:
-    arcs = (arc for arc in pairwise(walk) if site.graph.has_edge(*arc))
+    arcs = (arc for arc in pairwise(walk) if site.has_arc(*arc))
     return [point for arc in arcs for point in site.polyline(*arc)]
 
 

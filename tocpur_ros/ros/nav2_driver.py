@@ -17,7 +17,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.patrol.interfaces import Progress, Waypoint
-from tocpur_ros.ros.nav2_geometry import Leg, distance, same_building, wall_between
+from tocpur_ros.patrol.legs import distance
+from tocpur_ros.ros.nav2_geometry import Pursuit, same_building, wall_between
 from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.occupancy import OccupancyMap, load_map
@@ -84,7 +85,7 @@ class Nav2Driver:
         self._timeout = settings["nav2_timeout"]
         self._polled, self._lost_since = -math.inf, math.inf
         self._refusal, self._rest_until = "", -math.inf
-        self._leg: Leg | None = None
+        self._leg: Pursuit | None = None
         self._progress = Progress("unavailable", reason="no goal was given")
         self._start_leg(None)
         self._timer = node.create_timer(
@@ -104,7 +105,7 @@ class Nav2Driver:
     def go(self, waypoints: Sequence[Waypoint]) -> None:
         self._goals.cancel()
         poses = [waypoint.pose for waypoint in waypoints]
-        self._start_leg(Leg(poses, self._settings["pass_radius"], self._grid))
+        self._start_leg(Pursuit(poses, self._settings["pass_radius"], self._grid))
         self._progress = Progress("driving")
         self._poll()
 
@@ -124,7 +125,7 @@ class Nav2Driver:
         self._node.destroy_timer(self._timer)
         self._goals.close(CLOSE_PATIENCE)
 
-    def _start_leg(self, leg: Leg | None) -> None:
+    def _start_leg(self, leg: Pursuit | None) -> None:
         self._leg = leg
         self._goal: Goal | None = None
         self._aimed_at: Pose | None = None
@@ -145,7 +146,7 @@ class Nav2Driver:
         elif self._initial_pose is not None:
             self._offer_initial_pose()
 
-    def _drive(self, leg: Leg) -> None:
+    def _drive(self, leg: Pursuit) -> None:
         pose, goal, now = self._tracker.pose, self._goal, time.monotonic()
         if pose is None or not self._goals.server_is_there():
             self._end(leg, "unavailable", f"awaiting {self.awaiting()}")
@@ -169,7 +170,7 @@ class Nav2Driver:
         elif now - max(self._moved, goal.heard if goal else 0.0) > self._timeout:
             self._refused(leg, f"Nav2 was silent for {self._timeout:g} s")
 
-    def _succeeded(self, leg: Leg, pose: Pose, *, settled: bool) -> None:
+    def _succeeded(self, leg: Pursuit, pose: Pose, *, settled: bool) -> None:
         gap, walled_off = distance(pose, leg.target), wall_between(self._grid, pose, leg.target)
         radius = self._settings["visit_radius"]
         if leg.on_last and gap <= min(ON_THE_SPOT, radius) and not walled_off:
@@ -187,7 +188,7 @@ class Nav2Driver:
         else:
             self._end(leg, "failed", f"Nav2 reported success {gap:.2f} m away")
 
-    def _aborted(self, leg: Leg, goal: Goal) -> None:
+    def _aborted(self, leg: Pursuit, goal: Goal) -> None:
         if self._goals.another_client_drives:
             self._refused(leg, "another client sent Nav2 a goal")
         elif goal.error_code in ROBOT_ERRORS:
@@ -202,13 +203,13 @@ class Nav2Driver:
             why = goal.error_text or WAY_ERRORS.get(goal.error_code, code)
             self._end(leg, "failed", f"Nav2 gave up: {why}")
 
-    def _refused(self, leg: Leg, reason: str) -> None:
+    def _refused(self, leg: Pursuit, reason: str) -> None:
         self._refusal, self._rest_until = reason, time.monotonic() + REST_AFTER_REFUSAL
         self._goals.doubt()
         self._end(leg, "unavailable", reason)
 
     def _end(
-        self, leg: Leg, state: Literal["arrived", "failed", "unavailable"], reason: str = ""
+        self, leg: Pursuit, state: Literal["arrived", "failed", "unavailable"], reason: str = ""
     ) -> None:
         self._goals.cancel()
         self._progress = Progress(state, leg.passed + (state == "arrived"), leg.metres, reason)

@@ -7,15 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tocpur_ros.patrol.legs import distance
 from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.occupancy import OccupancyMap
 
 WALL = 65  # of 100, as in Nav2's usual `occupied_thresh`
 SHORTEST_STEP = 0.05  # metres; a standing robot's pose jitters by less
-
-
-def distance(a: Pose, b: Pose) -> float:
-    return math.hypot(a.x - b.x, a.y - b.y)
 
 
 def wall_between(grid: OccupancyMap | None, a: Pose, b: Pose) -> bool:
@@ -39,8 +36,8 @@ def _shared_walls(a: OccupancyMap, b: OccupancyMap) -> float:
     return float(np.mean(b.at(xs, ys) >= WALL)) if len(rows) else 1.0
 
 
-class Leg:
-    """The goal moves on before the robot reaches it, so the robot never brakes at a junction.
+class Pursuit:
+    """One leg's goals. Each moves on before it is reached, so no robot brakes at a junction.
 
     Nav2's own `navigate_through_poses` is not used: its stock tree looks for passed poses only
     every three seconds and turns back for one it missed, and it fails outright while another

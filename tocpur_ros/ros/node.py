@@ -21,7 +21,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.timer import Timer
 
 from tocpur_ros import resources
-from tocpur_ros.errors import InputError
+from tocpur_ros.errors import BAD_INPUT, InputError
 from tocpur_ros.patrol.records import Condition, Now
 from tocpur_ros.ros import topics
 from tocpur_ros.ros.messages import Malformed, diagnostics_message
@@ -165,7 +165,7 @@ def run(make_node: Callable[[SingleThreadedExecutor], PatrolNode]) -> NoReturn:
             node.destroy_node()
     except InputError as error:
         say(f"tocpur: {error}")
-        status = 2
+        status = BAD_INPUT
     spinner.shutdown(timeout_sec=0)
     rclpy.try_shutdown()
     sys.stdout.flush()

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import threading
-from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from functools import partial
 
 from rclpy.executors import SingleThreadedExecutor
@@ -16,21 +14,16 @@ from tocpur_ros.patrol.health import conditions
 from tocpur_ros.patrol.journal import JOURNAL_FILE, Journal
 from tocpur_ros.patrol.planner import Mode, PatrolSettings, Planner
 from tocpur_ros.patrol.records import Assignment, Estimates, Heartbeat, RouteId
-from tocpur_ros.planning.problem import Plan, Problem, SolverSettings, Trip
-from tocpur_ros.planning.solve import prepare, require_feasible_fleet, solve
+from tocpur_ros.planning.feasibility import require_feasible_fleet
+from tocpur_ros.planning.problem import SolverSettings, Trip
 from tocpur_ros.ros import messages, topics
+from tocpur_ros.ros.background_solver import BackgroundSolver
 from tocpur_ros.ros.fleet_display import FleetDisplay
 from tocpur_ros.ros.node import DIAGNOSTICS_SECONDS, PatrolNode, now, run
+from tocpur_ros.terminal import counted
 
 TICK_SECONDS = 0.05
 MODES: dict[str, Mode] = {"pause": "paused", "resume": "running", "recall": "recalled"}
-
-
-@dataclass(frozen=True)
-class Solving:
-    problem: Problem
-    plan: Future[Plan]
-    cancel: threading.Event
 
 
 class PlannerNode(PatrolNode):
@@ -43,18 +36,20 @@ class PlannerNode(PatrolNode):
         self._journal.verify()
         settings = PatrolSettings(**{f.name: values[f.name] for f in fields(PatrolSettings)})
         self._planner = Planner(self.site, self.fleet, settings, self._journal, now())
-        self._solver = SolverSettings(
-            values["solver"], values["time_limit"], values["seed"], values["work_limit"] or None
-        )
-        self._worker = ThreadPoolExecutor(max_workers=1)
-        trips = tuple(Trip.of(robot, self.site) for robot in self.fleet)
-        self._worker.submit(prepare, self.site, trips, self._solver, self.get_logger().info)
-        self._solving: Solving | None = None
         self._drawn: dict[str, RouteId] = {}
         self._route_stamp = 0
         self._display = FleetDisplay(self, self._planner)
         self._connect()
         self.get_logger().info(f"Keeping the patrol's state in {self.state}")
+        # Last, since this thread would get little done while that one imports.
+        self._solver = BackgroundSolver(
+            self.site,
+            tuple(Trip.of(robot, self.site) for robot in self.fleet),
+            SolverSettings(
+                values["solver"], values["time_limit"], values["seed"], values["work_limit"] or None
+            ),
+            self.get_logger().info,
+        )
 
     def _connect(self) -> None:
         names = [robot.name for robot in self.fleet]
@@ -72,15 +67,18 @@ class PlannerNode(PatrolNode):
         self.every(DIAGNOSTICS_SECONDS, self._diagnose)
 
     def close(self) -> None:
-        if self._solving is not None:
-            self._solving.cancel.set()
+        self._solver.cancel()
         self._journal.close()
 
     def _on_heartbeat(self, beat: Heartbeat) -> None:
         self._planner.on_heartbeat(beat, now())
 
     def _on_estimates(self, estimates: Estimates) -> None:
-        self._planner.on_estimates(estimates, now())
+        planner, awaited = self._planner, self._planner.estimates is None
+        planner.on_estimates(estimates, now())
+        if awaited and planner.estimates is not None and planner.round_number:
+            learned = counted(estimates.includes, "observation")
+            self.get_logger().info(f"Resumed at round {planner.round_number}, with {learned}")
 
     def _tick(self) -> None:
         self._follow_solver()
@@ -88,26 +86,17 @@ class PlannerNode(PatrolNode):
             self._publish_plan()
         for assignment in assignments:
             self._send(assignment)
-        problem = self._planner.problem
-        if problem is not None and self._solving is None:
-            cancel = threading.Event()
-            plan = self._worker.submit(solve, problem, self._solver, cancel)
-            self._solving = Solving(problem, plan, cancel)
+        self._follow_solver()
         if self._planner.finished:
             self.get_logger().info(f"Round {self._planner.round_number} was the last")
             self.done = True
 
     def _follow_solver(self) -> None:
-        solving = self._solving
-        if solving is None:
-            return
-        if solving.problem is not self._planner.problem:
-            solving.cancel.set()
-            self._solving = None
-        elif solving.plan.done():
-            plan, self._solving = solving.plan.result(), None
+        problem = self._planner.problem
+        plan = self._solver.poll(problem)
+        if problem is not None and plan is not None:
             again = "planned again, " if self._planner.is_open else ""
-            self._planner.on_plan(solving.problem, plan, now())
+            self._planner.on_plan(problem, plan, now())
             served = sum(len(route.serves) for route in plan.routes)
             self.get_logger().info(
                 f"Round {self._planner.round_number}: {again}places {served}, "

@@ -33,7 +33,7 @@ from tocpur_ros.sim.growth import Growth
 from tocpur_ros.sim.results import Simulation, results
 from tocpur_ros.sim.robot import SimulatedRobot
 from tocpur_ros.sim.service import SimulatedService
-from tocpur_ros.sim.world import World
+from tocpur_ros.sim.world import OTHER_GROWTH, World
 from tocpur_ros.site.fleet import Fleet, Robot
 from tocpur_ros.site.model import Site
 
@@ -167,6 +167,8 @@ def simulate(
     with SimulatedFleet(scenario, state) as fleet:
         trips = tuple(Trip.of(robot, scenario.site) for robot in scenario.fleet)
         prepare(scenario.site, trips, scenario.solver, announce)
+        if fleet.world.grew_otherwise(scenario.growth):
+            announce(OTHER_GROWTH)
         if fleet.planner.mode != "running":
             announce(f"The patrol in {state} was {fleet.planner.mode}; resuming it.")
             fleet.planner.set_mode("running")

@@ -10,6 +10,7 @@ from tocpur_ros.patrol.journal import Journal
 from tocpur_ros.sim.growth import Growth
 
 WORLD_FILE = "world.sqlite"
+OTHER_GROWTH = "This run began with another seed or growth, so the true rates change from here."
 
 
 class World(Database):
@@ -91,6 +92,9 @@ class World(Database):
 
     def rates(self) -> dict[str, float]:
         return dict(self.execute("SELECT place, rate FROM places"))
+
+    def grew_otherwise(self, growth: Growth) -> bool:
+        return any(growth.rates.get(place, rate) != rate for place, rate in self.rates().items())
 
     def backlog(self) -> dict[str, float]:
         return dict(self.execute("SELECT place, backlog FROM places"))

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
-
-import networkx as nx
 
 from tocpur_ros.site.faults import Faults, quoted, refusal
 from tocpur_ros.site.fleet import Fleet
@@ -17,7 +15,6 @@ from tocpur_ros.site.limits import MOST_PLACES, TOO_MANY_PLACES
 from tocpur_ros.site.model import Edge, Place, Point, Site
 
 MOST_UNUSED = 30  # kinds of data to name
-CENTRALITY_WORK = 400_000  # arcs to relax; a larger graph is judged from a sample of its places
 
 
 @dataclass
@@ -114,6 +111,8 @@ class Draft:
     def site(self) -> Site:
         depot, notes = self.depot, list(self.notes)
         if depot not in self.places:
+            from tocpur_ros.site.centre import central_place  # a robot is told its depot
+
             depot = central_place(Site(self.name, "", self.places, tuple(self.edges)).graph)
             notes.append(
                 f"The depot is {quoted(depot)}, the most central place. --depot picks another."
@@ -128,20 +127,3 @@ class Draft:
 def drawn_length(first: Place, last: Place, bends: Sequence[Point] = ()) -> float:
     points = [(first.x, first.y), *bends, (last.x, last.y)]
     return sum(math.dist(a, b) for a, b in pairwise(points))
-
-
-def central_place(graph: nx.DiGraph) -> str:
-    """In the largest part that robots can tour, the place with the shortest round trips."""
-    order = {name: index for index, name in enumerate(graph)}
-    parts = (
-        sorted(part, key=order.__getitem__) for part in nx.strongly_connected_components(graph)
-    )
-    part = max(parts, key=lambda names: (len(names), -order[names[0]]))
-    samples = max(4, CENTRALITY_WORK // (2 * graph.number_of_edges() + 1))
-    totals: dict[str, float] = defaultdict(float)
-    for direction in (graph, graph.reverse(copy=False)):
-        for source in part[:: math.ceil(len(part) / samples)]:
-            distances = nx.single_source_dijkstra_path_length(direction, source, weight="length")
-            for name in part:
-                totals[name] += distances[name]
-    return min(part, key=lambda name: round(totals[name], 6))

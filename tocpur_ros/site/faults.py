@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from tocpur_ros.errors import InputError
+from tocpur_ros.terminal import listed, printable
 
 FAULTS_IN_A_MESSAGE = 10
 MOST_FAULTS = 1000
@@ -59,12 +60,11 @@ def refusal(path: Path, line: int | None, message: str) -> InputError:
 def quoted(text: str) -> str:
     """As typed, but for control characters, which could steer a terminal."""
     shown = text if len(text) <= LONGEST_QUOTE else text[:LONGEST_QUOTE] + "…"
-    return "'" + "".join(c if c.isprintable() else repr(c)[1:-1] for c in shown) + "'"
+    return "'" + printable(shown).replace("\n", "\\n") + "'"
 
 
-def listed(names: Sequence[str], most: int = 8) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(quoted, names[:most])) + more
+def quoted_list(names: Iterable[str], most: int = 8) -> str:
+    return listed([quoted(name) for name in names], most)
 
 
 def suggestion(word: str, known: Iterable[str], likeness: float = 0.6) -> str:

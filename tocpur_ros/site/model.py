@@ -7,10 +7,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-
-import networkx as nx
+from typing import TYPE_CHECKING, NamedTuple
 
 from tocpur_ros.site.fleet import Fleet
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 DEFAULT_RADIUS = 0.22  # of the robot for which a map is turned into a site; as in Nav2's defaults
 DEFAULT_SPACING = 3.0
@@ -41,6 +43,13 @@ class Edge:
     path: tuple[Point, ...] = ()  # bends, from source to target
 
 
+class Exit(NamedTuple):
+    """An edge, in one direction."""
+
+    length: float
+    path: tuple[Point, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Site:
     """Compared and hashed by identity, so that solvers can cache their work per site."""
@@ -55,16 +64,26 @@ class Site:
     notes: tuple[str, ...] = ()  # what the reader chose or left out, for the user to see
 
     @cached_property
-    def graph(self) -> nx.DiGraph:
-        """One arc per direction, with `length` and `path`. The shortest parallel edge wins."""
-        graph = nx.DiGraph()
-        graph.add_nodes_from(self.places)
+    def exits(self) -> Mapping[str, Mapping[str, Exit]]:
+        """From each place to each neighbour. The shortest parallel edge wins."""
+        exits: dict[str, dict[str, Exit]] = {name: {} for name in self.places}
         for edge in sorted(self.edges, key=lambda edge: -edge.length):
             if edge.source == edge.target:
                 continue
-            graph.add_edge(edge.source, edge.target, length=edge.length, path=edge.path)
+            exits[edge.source][edge.target] = Exit(edge.length, edge.path)
             if not edge.one_way:
-                graph.add_edge(edge.target, edge.source, length=edge.length, path=edge.path[::-1])
+                exits[edge.target][edge.source] = Exit(edge.length, edge.path[::-1])
+        return exits
+
+    @cached_property
+    def graph(self) -> nx.DiGraph:
+        """The exits as arcs, with `length` and `path`."""
+        import networkx as nx  # only now: it would add a sixth to a robot's memory
+
+        graph = nx.DiGraph()
+        graph.add_nodes_from(self.places)
+        for source, exits in self.exits.items():
+            graph.add_edges_from((source, target, way._asdict()) for target, way in exits.items())
         return graph
 
     @cached_property
@@ -90,7 +109,10 @@ class Site:
         content = repr((self.frame, self.depot, places, edges))
         return hashlib.sha256(content.encode()).hexdigest()[:12]
 
+    def has_arc(self, source: str, target: str) -> bool:
+        return target in self.exits.get(source, ())
+
     def polyline(self, source: str, target: str) -> list[Point]:
         """The points of one arc, both ends included."""
         first, last = self.places[source], self.places[target]
-        return [(first.x, first.y), *self.graph[source][target]["path"], (last.x, last.y)]
+        return [(first.x, first.y), *self.exits[source][target].path, (last.x, last.y)]

@@ -12,7 +12,7 @@ from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
-from tocpur_ros.site.faults import Faults, listed, quoted, refusal
+from tocpur_ros.site.faults import Faults, quoted, quoted_list, refusal
 from tocpur_ros.site.limits import MOST_TABLE_CELLS, MOST_TABLE_ROWS
 from tocpur_ros.site.text import (
     COMMA_OR_THOUSANDS,
@@ -95,8 +95,8 @@ def read_table(path: Path, known: Collection[str]) -> Table:
         raise refusal(path, None, "there is no header at the top.")
     found, _, _, header, delimiter = max(candidates)
     if not found:
-        wanted = f"Columns are named by {listed(list(known))}."
-        message = f"no header is known in {listed(header.cells, 4)}. {wanted}"
+        wanted = f"Columns are named by {quoted_list(list(known))}."
+        message = f"no header is known in {quoted_list(header.cells, 4)}. {wanted}"
         raise refusal(path, header.line, message)
     below = (row for row in _rows(text, delimiter, path) if row.line > header.line)
     most_rows = min(MOST_TABLE_ROWS, MOST_TABLE_CELLS // len(header.cells))

@@ -12,9 +12,8 @@ from launch.events import Shutdown
 from launch.events.process import ProcessExited
 from launch.logging import get_logger, launch_config
 
-from tocpur_ros.errors import InputError
+from tocpur_ros.errors import BAD_INPUT, InputError
 
-BAD_INPUT = 2
 START_UP = 60.0  # seconds in which a process that gives up has failed to start
 RESTART_DELAY = 2.0
 

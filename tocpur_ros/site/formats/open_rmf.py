@@ -6,7 +6,7 @@ from collections import Counter
 
 from tocpur_ros.site.document import Node
 from tocpur_ros.site.draft import Draft
-from tocpur_ros.site.faults import listed, quoted, refusal
+from tocpur_ros.site.faults import quoted, quoted_list, refusal
 from tocpur_ros.site.fields import Fields, convert, items
 from tocpur_ros.site.site_file import add_place
 from tocpur_ros.site.text import parse_number, parse_whole
@@ -51,7 +51,7 @@ def read_nav_graph(root: Node, draft: Draft, depot: str | None) -> None:
     draft.pair_edges()
     if others := [name for name in levels if name != level]:
         draft.notes.append(
-            f"Read level {quoted(level)} and left out {listed(others)}. "
+            f"Read level {quoted(level)} and left out {quoted_list(others)}. "
             "For another level, name one of its vertices with --depot."
         )
     _note_the_rest(root, [row for _, _, row in vertices[level] + lanes], draft)
@@ -77,7 +77,9 @@ def _note_the_rest(root: Node, rows: list[Fields], draft: Draft) -> None:
     ):
         declared = root.entries[kind].entries if kind in root.entries else {}
         if found := sorted({*declared, *filter(None, (row.label(key) for row in rows))}):
-            draft.notes.append(f"The {kind} are not carried over ({effect}): {listed(found, 30)}.")
+            draft.notes.append(
+                f"The {kind} are not carried over ({effect}): {quoted_list(found, 30)}."
+            )
     keys = (key for row in rows for key in row.nodes if key not in ("name", "door_name", "lift"))
     draft.note_unused(Counter(keys))
     draft.notes.append("Positions are in RMF's frame. Check that it is your Nav2 map's.")

@@ -16,7 +16,7 @@ from pathlib import Path
 
 from tocpur_ros.site.document import Node
 from tocpur_ros.site.draft import Draft
-from tocpur_ros.site.faults import listed, quoted
+from tocpur_ros.site.faults import quoted, quoted_list
 from tocpur_ros.site.fields import Fields, numbers
 from tocpur_ros.site.model import Point, Site
 from tocpur_ros.site.site_file import PLACE_KEYS, add_place, place_entry
@@ -94,7 +94,7 @@ def _add_places(nodes: dict[str, _Feature], draft: Draft) -> dict[str, str]:
     if elsewhere := [key for key, frame in frames.items() if frame != draft.frame]:
         draft.notes.append(
             f"Left out, with their edges, nodes in a frame other than {quoted(draft.frame)}: "
-            f"{listed(elsewhere)}."
+            f"{quoted_list(elsewhere)}."
         )
     kept = {k: node for k, node in nodes.items() if frames[k] == draft.frame and not _is_bend(node)}
     wanted = ((n.properties.label("name") or n.metadata.label("name"), k) for k, n in kept.items())

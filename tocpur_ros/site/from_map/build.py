@@ -14,7 +14,7 @@ from scipy import ndimage
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.checking import misplacement
 from tocpur_ros.site.draft import Draft
-from tocpur_ros.site.faults import Faults, listed, quoted, refusal
+from tocpur_ros.site.faults import Faults, quoted, quoted_list, refusal
 from tocpur_ros.site.from_map.floor import Floor, Mask, kept_out
 from tocpur_ros.site.from_map.places import (
     central_block,
@@ -203,7 +203,7 @@ def _add_edges(floor: Floor, draft: Draft) -> None:
             stops[name] = Stop(floor.block_of(*cell), approach)
     if stranded := [name for name in draft.places if name not in stops]:
         draft.notes.append(
-            f"A robot of radius {floor.radius:g} m cannot get to {listed(stranded)}."
+            f"A robot of radius {floor.radius:g} m cannot get to {quoted_list(stranded)}."
         )
     if not stops:
         return

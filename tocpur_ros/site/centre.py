@@ -1,0 +1,27 @@
+"""Picks a depot for a site that names none."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+
+import networkx as nx
+
+CENTRALITY_WORK = 400_000  # arcs to relax; a larger graph is judged from a sample of its places
+
+
+def central_place(graph: nx.DiGraph) -> str:
+    """In the largest part that robots can tour, the place with the shortest round trips."""
+    order = {name: index for index, name in enumerate(graph)}
+    parts = (
+        sorted(part, key=order.__getitem__) for part in nx.strongly_connected_components(graph)
+    )
+    part = max(parts, key=lambda names: (len(names), -order[names[0]]))
+    samples = max(4, CENTRALITY_WORK // (2 * graph.number_of_edges() + 1))
+    totals: dict[str, float] = defaultdict(float)
+    for direction in (graph, graph.reverse(copy=False)):
+        for source in part[:: math.ceil(len(part) / samples)]:
+            distances = nx.single_source_dijkstra_path_length(direction, source, weight="length")
+            for name in part:
+                totals[name] += distances[name]
+    return min(part, key=lambda name: round(totals[name], 6))
