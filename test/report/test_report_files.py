@@ -13,7 +13,7 @@ from report_cases import faulty_patrol, open_fleet, patrol, report, star
 from tocpur_ros.bench.report import grid_site, make_state
 from tocpur_ros.cli.main import main
 from tocpur_ros.patrol.journal import JOURNAL_FILE
-from tocpur_ros.report import snapshot
+from tocpur_ros.report import spreadsheet
 
 
 @pytest.fixture
@@ -35,8 +35,9 @@ def test_the_page_goes_into_the_state_folder_and_is_replaced(state, capsys):
     assert (state / JOURNAL_FILE).read_bytes() == journal
 
 
-def test_the_csv_has_one_row_per_service_and_none_for_a_miss(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(snapshot, "ROWS_AT_ONCE", 7)
+@pytest.mark.parametrize("batch", [3, 1000], ids=["in workers", "in one process"])
+def test_the_csv_has_one_row_per_service_and_none_for_a_miss(tmp_path, capsys, monkeypatch, batch):
+    monkeypatch.setattr(spreadsheet, "ROWS_AT_ONCE", batch)
     out = tmp_path / "new" / "services.csv"
     with closing(sqlite3.connect(faulty_patrol(tmp_path) / JOURNAL_FILE)) as journal, journal:
         journal.execute("UPDATE observations SET amount = NULL WHERE id = 1")
@@ -55,6 +56,7 @@ def test_the_csv_has_one_row_per_service_and_none_for_a_miss(tmp_path, capsys, m
             )
             for r in csv.DictReader(file)
         ]
+    assert len(observations) > 3 * spreadsheet.FEW_BATCHES
     assert written == [row for row in observations if row[0]] != observations
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
 
@@ -40,11 +41,14 @@ def run(arguments: argparse.Namespace) -> int:
         _require_replaceable(csv, spreadsheet.OPENING, "--csv")
         if os.path.realpath(csv) == os.path.realpath(out):
             raise refusal(csv, None, "the page goes here too. Give --csv another name.")
-    with open_snapshot(arguments.state) as snapshot:
+    with (
+        open_snapshot(arguments.state) as snapshot,
+        spreadsheet.services_csv(arguments.state, snapshot) if csv else nullcontext(()) as parts,
+    ):
         summary, series = summarise(snapshot)
         findings = attention.findings(snapshot, summary)
         made = page.make_page(snapshot, summary, series, findings)
-        rows = spreadsheet.services_csv(snapshot) if csv else b""
+        rows = b"".join(parts)
     write_whole(out, made.html.encode(errors="replace"))  # a path in a note may not be UTF-8
     if csv:
         write_whole(csv, rows)

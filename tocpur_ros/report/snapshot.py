@@ -12,8 +12,6 @@ from tocpur_ros.patrol.journal import Journal
 from tocpur_ros.sim.world import World
 from tocpur_ros.site.model import Arc
 
-ROWS_AT_ONCE = 50_000
-
 
 class PlanRecord(NamedTuple):
     round: int
@@ -87,15 +85,6 @@ class Snapshot:
         ):
             yield round_, self.journal.decode(served), self.journal.decode(unread)
 
-    def services(self) -> Iterator[list[tuple[int, str, str, float | None, str]]]:
-        """Each service's round, place, robot, amount and remark, in batches as they arrived."""
-        for after in range(0, self.journal.last_observation(), ROWS_AT_ONCE):
-            yield self.journal.execute(
-                "SELECT round, place, robot, amount, reason FROM observations "
-                "WHERE id > ?1 AND id <= ?1 + ?2 AND served ORDER BY id",
-                *(after, ROWS_AT_ONCE),
-            )
-
     def misses(self) -> dict[str, Misses]:
         rows = self.journal.execute(
             "SELECT place, reason, json_group_array(round), max(id) FROM observations "
@@ -157,6 +146,16 @@ class Snapshot:
         return self.journal.execute(
             "SELECT robot, place, served, reason FROM observations WHERE round = ? ORDER BY id",
             round_,
+        )
+
+
+def services(folder: Path, ids: range) -> list[tuple[int, str, str, float | None, str]]:
+    """Round, place, robot, amount and remark. They never change, so any process can read them."""
+    with closing(Journal.read(folder)) as journal:
+        return journal.execute(
+            "SELECT round, place, robot, amount, reason FROM observations "
+            "WHERE id >= ? AND id < ? AND served ORDER BY id",
+            *(ids.start, ids.stop),
         )
 
 

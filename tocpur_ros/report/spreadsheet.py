@@ -2,17 +2,28 @@
 
 from __future__ import annotations
 
-import io
+import os
 import re
+import threading
 import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from datetime import datetime, timezone
-from functools import cache
+from functools import cache, partial
+from itertools import chain
+from multiprocessing import get_context, parent_process
+from pathlib import Path
+from signal import SIG_IGN, SIGINT, signal
 
-from tocpur_ros.report.snapshot import Snapshot
+from tocpur_ros.report.snapshot import Snapshot, services
 
 OPENING = "round,place,robot,amount"
 NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
 FORMULA_SIGNS = ("=", "+", "-", "@")
+ROWS_AT_ONCE = 50_000
+FEW_BATCHES = 4  # made in less time than a process takes to pay off
+MOST_WORKERS = 4
 
 
 def as_text(cell: str) -> str:
@@ -26,19 +37,44 @@ def _field(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if NEEDS_QUOTES.search(text) else text
 
 
-def services_csv(snapshot: Snapshot) -> bytes:
+@contextmanager
+def services_csv(folder: Path, snapshot: Snapshot) -> Iterator[Iterable[bytes]]:
+    """Yields the file's parts. A long run's are made on other cores while the caller goes on."""
     dates = {
         round_: datetime.fromtimestamp(started, timezone.utc).isoformat(timespec="seconds")
         for round_, started, _ in snapshot.rounds()
     }
+    ids = range(1, snapshot.journal.last_observation() + 1)
+    batches = [ids[first : first + ROWS_AT_ONCE] for first in range(0, len(ids), ROWS_AT_ONCE)]
+    header, rows = f"{OPENING},round_started,remark\r\n".encode(), partial(_rows, folder, dates)
+    if len(batches) <= FEW_BATCHES:
+        yield chain([header], map(rows, batches))
+        return
+    # Spawned, as SQLite's connections must not cross a fork.
+    workers = min(MOST_WORKERS, os.cpu_count() or 1)
+    pool = ProcessPoolExecutor(workers, get_context("spawn"), _end_with_parent)
+    try:
+        yield chain([header], pool.map(rows, batches))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _end_with_parent() -> None:
+    def wait() -> None:
+        if parent := parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal(SIGINT, SIG_IGN)
+    threading.Thread(target=wait, daemon=True).start()
+
+
+def _rows(folder: Path, dates: Mapping[int, str], ids: range) -> bytes:
     # Millions of rows repeat a few names, which the csv module would examine anew in each.
-    field, content = cache(_field), io.BytesIO()
-    content.write(f"{OPENING},round_started,remark\r\n".encode())
-    for services in snapshot.services():
-        lines = [
-            f"{round_},{field(place)},{field(robot)},{'' if amount is None else amount},"
-            f"{dates.get(round_, '')},{field(remark)}\r\n"
-            for round_, place, robot, amount, remark in services
-        ]
-        content.write("".join(lines).encode())
-    return content.getvalue()
+    field = cache(_field)
+    lines = [
+        f"{round_},{field(place)},{field(robot)},{'' if amount is None else amount},"
+        f"{dates.get(round_, '')},{field(remark)}\r\n"
+        for round_, place, robot, amount, remark in services(folder, ids)
+    ]
+    return "".join(lines).encode()
