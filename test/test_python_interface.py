@@ -26,6 +26,7 @@ def test_a_simulation_repeats_with_its_seed():
     ("fleet", "options", "message"),
     [
         ([], {}, "one robot or more"),
+        ("fleet.yaml", {}, "list of robots"),
         (ONE * 2, {}, "name of its own"),
         ([Robot("one")], {}, "budget or a shift"),
         ([Robot("one", budget=9, start="roof")], {}, "roof"),

@@ -99,6 +99,10 @@ def _solver(solver: str, time_limit: float, work_limit: float | None, seed: int)
 
 
 def _checked(site: Site, fleet: Sequence[Robot]) -> Fleet:
+    if not isinstance(site, Site):
+        raise InputError(f"site must be a Site, as load_site gives, not {site!r}.")
+    if isinstance(fleet, Robot | str | PathLike):
+        raise InputError(f"fleet must be a list of robots, as load_fleet gives, not {fleet!r}.")
     if not fleet or len({robot.name for robot in fleet}) < len(fleet):
         raise InputError("A fleet needs one robot or more, each with a name of its own.")
     for robot in fleet:

@@ -12,7 +12,8 @@ def printable(text: object) -> str:
 
 
 def say(message: str) -> None:
-    print(printable(message), file=sys.stderr, flush=True)
+    # In one write, as several nodes may share the terminal.
+    print(printable(message) + "\n", end="", file=sys.stderr, flush=True)
 
 
 def listed(names: Sequence[str], most: int = 12) -> str:

@@ -10,6 +10,7 @@ from patrols import Rehearsal, robots, site_of, star
 from tocpur_ros.patrol import estimator
 from tocpur_ros.patrol.database import StorageError
 from tocpur_ros.patrol.journal import JOURNAL_FILE, Journal
+from tocpur_ros.sim.growth import RecordedGrowth
 
 RELEASED = Path(__file__).parent / "state_format_1"
 
@@ -177,3 +178,19 @@ def test_a_changed_byte_within_a_record_is_named(tmp_path, monkeypatch, file, wo
     path.write_bytes(path.read_bytes().replace(word, word[:-2] + b'X"'))
     with pytest.raises(StorageError, match=f"{file}.*damaged"):
         patrol(tmp_path, 3)
+
+
+@pytest.mark.parametrize("snapshots", [3, 1000])
+def test_a_place_added_late_is_not_taken_to_have_grown_since_round_1(
+    tmp_path, monkeypatch, snapshots
+):
+    monkeypatch.setattr(estimator, "SNAPSHOT_INTERVAL", snapshots)
+    patrol(tmp_path, 30, policy="auto")
+    edited = site_of({"base": (0, 0), "e1": (4, 0), "new": (0, 3)}, "base-e1 base-new")
+    with Rehearsal(edited, robots(1, budget=16.0), tmp_path, policy="auto") as fleet:
+        assert "1 of 2 keep" in fleet.planner.site_news
+        assert fleet.estimator.tick(0.0).places["new"].last_service.round == 0
+    growth = RecordedGrowth({"e1": [0.4], "new": [0.8]}, 1)
+    for rounds in (31, 33, 36):
+        estimates, _ = patrol(tmp_path, rounds, edited, policy="auto", growth=growth)
+    assert estimates["new"].rate == pytest.approx(0.8, rel=0.1)

@@ -37,6 +37,7 @@ def test_figures_agree_with_the_simulation(tmp_path, capsys):
     document = report(capsys, tmp_path)
     assert (document["rounds"], document["services"]) == (12, 24)
     assert document["backlog"] == {
+        "trend": "steady",
         "estimated": False,
         "cost": pytest.approx(truth.cost),
         "mean": pytest.approx(truth.cost / 12),
@@ -179,3 +180,13 @@ def test_the_benchmark_counts_what_it_made(capsys, monkeypatch):
     assert main(["bench", "report", "--rounds", "100", "--json"]) == 0
     (case,) = json.loads(capsys.readouterr().out)["cases"]
     assert (case["services"], case["rounds_shown"]) == (800, 100)
+
+
+@pytest.mark.parametrize(
+    ("rounds", "budget", "trend"), [(5, 9.0, None), (15, 9.0, "rising"), (15, 99.0, "steady")]
+)
+def test_the_backlog_rises_where_the_fleet_does_not_keep_up(
+    tmp_path, capsys, rounds, budget, trend
+):
+    patrol(tmp_path, star(), rounds, budget=budget)
+    assert report(capsys, tmp_path)["backlog"]["trend"] == trend

@@ -89,7 +89,8 @@ def test_a_failed_write_leaves_the_earlier_page(state, capsys, monkeypatch):
 
 
 def test_a_folder_without_a_usable_journal_is_explained(state, tmp_path, capsys):
-    assert "holds no journal" in refusal(capsys, tmp_path / "absent")
+    assert "holds no journal" in refusal(capsys, tmp_path)
+    assert "no such folder" in refusal(capsys, tmp_path / "absent")
     assert not (tmp_path / "absent").exists()
     whole = (state / JOURNAL_FILE).read_bytes()
     misspelled = [whole.replace(b'"yaw"', b'"yaX"'), whole.replace(b'"north", 5', b'"nortX", 5')]

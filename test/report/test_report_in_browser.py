@@ -88,7 +88,7 @@ def test_each_round_shows_what_was_driven(tmp_path, show):
 
 def test_faults_are_shown_where_and_when_they_happened(tmp_path, show):
     page = show(faulty_patrol(tmp_path))
-    assert page.inner_text("#verdict a").startswith("Needs attention: must-visits missed")
+    assert page.inner_text("#verdict a").startswith("Needs attention: robots that dropped out")
     for words in ("base ↔ north", "robot3", "attic"):
         assert words in page.inner_text("#attention")
     assert page.locator("#need .blocked").count() == 1

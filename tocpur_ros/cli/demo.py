@@ -21,10 +21,11 @@ from tocpur_ros.sim.fleet import Scenario, simulate
 from tocpur_ros.sim.results import results, round_result
 from tocpur_ros.sim.world import OTHER_GROWTH, World
 from tocpur_ros.site.fleet_file import write_fleet
-from tocpur_ros.terminal import say
+from tocpur_ros.terminal import counted, say
 
 POLL_SECONDS = 0.05
 NODE_CRASHED = 1
+HOW_TO_RESUME = "With --state, the same command resumes it."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,7 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
             simulation = simulate(scenario, arguments.state, say, step)
         for result in () if arguments.json else simulation.rounds:
             patrol_output.print_round(result, None, stderr=False)
-        return patrol_output.print_outcome(simulation, scenario, arguments.json)
+        return patrol_output.print_outcome(simulation, scenario, arguments)
     for robot in scenario.fleet:
         if robot.job is not None and robot.job.kind in ("topic", "python"):
             say(f"{robot.name} runs its own service, which clears none of the simulated backlog.")
@@ -78,11 +79,15 @@ def run(arguments: argparse.Namespace) -> int:
         say(f"Starting the nodes. To watch them: tocpur status --domain {domain}")
         with LocalFleet(domain, folder) as fleet:
             fleet.start(_processes(arguments, scenario, folder, state))
-            status = _watch(fleet, journal, world, scenario, arguments.json)
+            try:
+                status = _watch(fleet, journal, world, scenario, arguments.json)
+            except KeyboardInterrupt:
+                say(f"Stopped after {counted(journal.rounds_ended(), 'round')}. {HOW_TO_RESUME}")
+                raise
         if status:
             return status
         simulation = results(journal, world, scenario.growth)
-    return patrol_output.print_outcome(simulation, scenario, arguments.json)
+    return patrol_output.print_outcome(simulation, scenario, arguments)
 
 
 def _processes(
@@ -124,6 +129,8 @@ def _watch(
         if BAD_INPUT in ended.values():
             return BAD_INPUT
         if not fleet.children.keys() > {"planner", "estimator"}:
-            say("The patrol cannot go on. With --state, the same command resumes it.")
+            say(f"The patrol cannot go on. {HOW_TO_RESUME}")
             return NODE_CRASHED
+        if ended:
+            say("The other robots carry on. The demo restarts no node; the launch file does.")
         time.sleep(POLL_SECONDS)

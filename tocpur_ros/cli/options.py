@@ -37,7 +37,9 @@ def number(least: float, *, inclusive: bool = True) -> Callable[[str], float]:
 def whole_number(least: int, most: int = 2**31 - 1) -> Callable[[str], int]:
     def parse(text: str) -> int:
         if not text.isdecimal() or not least <= int(text) <= most:
-            wanted = f"a whole number from {least} to {most}"
+            too_large = text.isdecimal() and int(text) > most
+            span = f"from {least} to {most}" if too_large else f"of {least} or more"
+            wanted = f"a whole number {span}"
             raise argparse.ArgumentTypeError(f"give {wanted}, not {text!r}")
         return int(text)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import shlex
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -70,9 +71,9 @@ def print_round(result: RoundResult, error: float | None, *, stderr: bool) -> No
     )
 
 
-def print_outcome(simulation: Simulation, scenario: Scenario, as_json: bool) -> int:
+def print_outcome(simulation: Simulation, scenario: Scenario, arguments: argparse.Namespace) -> int:
     true_rates = scenario.growth.rates
-    if as_json:
+    if arguments.json:
         print_json(asdict(simulation))
     else:
         highest = sorted(simulation.rates.items(), key=lambda item: -item[1])[:RATES_LISTED]
@@ -82,13 +83,20 @@ def print_outcome(simulation: Simulation, scenario: Scenario, as_json: bool) -> 
             [(p, f"{rate:.3f}", f"{true_rates[p]:.3f}") for p, rate in highest],
         )
         print(f"Cost up to round {len(simulation.rounds)}: {simulation.cost:.2f}")
+        state = shlex.quote(str(arguments.state)) if arguments.state else "DIR, after --state DIR"
+        say(f"To see what the patrol achieved: tocpur report {state}")
     return exit_status(simulation, scenario.site)
 
 
 def exit_status(simulation: Simulation, site: Site) -> int:
     for place, wait in longest_waits(simulation).items():
         if wait > 1 and place in site.must_visits and place not in simulation.missed:
-            say(f"The must-visit {place} was planned for, but went unserved in some round.")
+            rounds = [
+                str(result.round)
+                for result in simulation.rounds
+                if not any(place in route.serves for route in result.routes)
+            ]
+            say(f"The must-visit {place} went unserved in round {listed(rounds)}.")
         if wait > (gap := site.places[place].max_gap or wait):
             say(f"{place} waited up to {wait} rounds, past its max_gap of {gap}.")
     if simulation.unreachable:

@@ -16,7 +16,7 @@ from tocpur_ros.patrol.first_round import first_round
 from tocpur_ros.planning.feasibility import require_feasible_fleet
 from tocpur_ros.planning.problem import Plan, Problem, SolverSettings
 from tocpur_ros.planning.solve import prepare, solve
-from tocpur_ros.terminal import listed, printable, say
+from tocpur_ros.terminal import counted, listed, printable, say
 
 MOST_NAMES = 30  # in one message; the JSON has them all
 
@@ -50,6 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
         print(printable(_summary(problem, plan, settings.solver)))
     if plan.unreachable:
         say(f"Out of every robot's reach: {listed(plan.unreachable, MOST_NAMES)}")
+        say("`tocpur site check` gives the least budget that reaches every place.")
     if plan.missed:
         say(f"Must-visit places not served: {listed(plan.missed, MOST_NAMES)}")
     if plan.reward == 0 < plan.bound and not any(route.serves for route in plan.routes):
@@ -86,7 +87,9 @@ def _rows(problem: Problem, plan: Plan) -> Iterator[Sequence[object]]:
 def _summary(problem: Problem, plan: Plan, solver: str) -> str:
     served = sum(len(route.serves) for route in plan.routes)
     quality = f"no plan can exceed {plan.bound:g}" if plan.bound > plan.reward else "proven best"
-    if solver in ("paper-mip", "top"):
+    if plan.missed:
+        quality = f"{counted(len(plan.missed), 'must-visit')} missed"
+    elif solver in ("paper-mip", "top"):
         quality += f" under the rules of {solver}"
     return (
         f"{plan.status.capitalize()}: reward {plan.reward:g} ({quality}), "

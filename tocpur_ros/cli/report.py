@@ -88,7 +88,7 @@ def _print_summary(summary: Summary, findings: list[attention.Finding], notes: l
     print(printable(f"{kind} of {summary.site}: {wording.overview(summary)}"))
     print(attention.verdict(summary, findings), end="\n\n")
     if headlines := wording.headlines(summary):
-        print_table("", ("Figure", "Value", ""), headlines)
+        print_table("", ("Figure", "Value", ""), [line[:3] for line in headlines])
     for concern in attention.concerns(findings):
         rows = [(f.subject, "now" if f.ongoing else "earlier", f.detail) for f in concern.findings]
         more = len(rows) - ROWS_LISTED

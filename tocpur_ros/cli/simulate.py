@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
                 for result in shown
             ],
         )
-    return patrol_output.print_outcome(simulation, scenario, arguments.json)
+    return patrol_output.print_outcome(simulation, scenario, arguments)
 
 
 def _scenario(arguments: argparse.Namespace, site: Site, robots: int | None) -> Scenario:

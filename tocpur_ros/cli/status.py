@@ -42,7 +42,10 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("tocpur status needs ROS 2. Source it, or install the `ros` extra.")
     from tocpur_ros.ros.watcher import watch_conditions
 
-    nobody = f"No planner is heard on ROS domain {arguments.domain}. Is --domain the fleet's?"
+    nobody = (
+        f"No planner is heard on ROS domain {arguments.domain}. Is --domain the fleet's? "
+        "`tocpur demo` prints its own as it starts."
+    )
     with watch_conditions(arguments.domain) as listen:
         if sys.stdout.isatty() and not arguments.json:
             with Live(auto_refresh=False) as live:

@@ -37,11 +37,23 @@ class Estimator:
                 saved = {"includes": 0, "snapshot": None}
             self._rates = make_estimator(policy, site, saved["snapshot"])
             self._includes = self._saved_at = int(saved["includes"])
+            # The paper's formula takes every place to be empty before round 1, and stays as it is.
+            self._latecomers = {} if policy == "paper" else self._unserved_latecomers()
         self._estimates: Estimates | None = None
         self._repeat_at = 0.0
         self._servable = frozenset(site.servable)
         self._unusable: dict[str, str] = {}
         self.foreign = 0
+
+    def _unserved_latecomers(self) -> dict[str, int | None]:
+        """Places that an edit added, each with the round of its first service once that comes."""
+        known = self._journal.estimates()
+        noted = set(self._journal.get("latecomers") or ())
+        if known and (added := set(self._site.servable) - known.keys() - noted):
+            noted |= added
+            self._journal.put("latecomers", sorted(noted))
+        estimates = self._rates.estimates()
+        return {p: None for p in noted & estimates.keys() if not estimates[p].last_service.round}
 
     def on_report(self, report: Report) -> list[Acknowledgement]:
         """The acknowledgements exist only once the observations are on disk."""
@@ -82,6 +94,10 @@ class Estimator:
 
     def _learn(self, latest: int) -> Estimates:
         for place, moment, amount in self._journal.services_after(self._includes):
+            if place in self._latecomers:
+                first = self._latecomers[place] = self._latecomers[place] or moment.round
+                if moment.round <= first:
+                    amount = None  # nobody knows for how long it grew
             if place in self._servable:
                 self._rates.observe(place, moment, amount)
         self._includes = latest

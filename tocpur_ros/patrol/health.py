@@ -92,11 +92,11 @@ def _corridors(planner: Planner) -> Condition:
 
 def _places(planner: Planner) -> Condition:
     troubles = []
-    if planner.plan is not None:
-        if planner.plan.missed:
-            troubles.append(f"must-visits that cannot be served: {listed(planner.plan.missed)}")
-        if planner.plan.unreachable:
-            troubles.append(f"out of reach: {listed(planner.plan.unreachable)}")
+    if planner.plan is not None and planner.plan.missed:
+        troubles.append(f"must-visits that cannot be served: {listed(planner.plan.missed)}")
+    # Most places are out of a repair's reach, with the little budget that is left by then.
+    if planner.opening_plan is not None and planner.opening_plan.unreachable:
+        troubles.append(f"out of reach: {listed(planner.opening_plan.unreachable)}")
     if obstructed := planner.blockages.obstructed(planner.round_number):
         troubles.append(f"obstructed, and left out for now: {listed(sorted(obstructed))}")
     if planner.estimates is not None:

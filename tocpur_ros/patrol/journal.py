@@ -54,7 +54,8 @@ class Journal(Database):
     def read(cls, folder: Path) -> Journal:
         """Open for reading, which is safe while the fleet runs."""
         if not (folder / JOURNAL_FILE).is_file():
-            raise StorageError(f"{folder}: holds no {JOURNAL_FILE}. Name a patrol's state folder.")
+            what = f"holds no {JOURNAL_FILE}" if folder.is_dir() else "there is no such folder"
+            raise StorageError(f"{folder}: {what}. Name a patrol's state folder.")
         return cls(folder / JOURNAL_FILE, read_only=True)
 
     @cached_property
@@ -94,6 +95,19 @@ class Journal(Database):
         if not site.places.keys() >= {site.depot, *ends}:
             raise self._failure("its copy of the site names a place that it lacks")
         return site
+
+    def news_of(self, site: Site) -> str | None:
+        """For the user, if places have come or gone since the last run on this folder."""
+        if self.get("site") is None:
+            return None
+        with self.interpreting():
+            before = set(self.site().servable)
+        if before == set(site.servable):
+            return None
+        return (
+            f"The site's places have changed: {len(before.intersection(site.servable))} of "
+            f"{len(site.servable)} keep what was learned. Another site needs another state folder."
+        )
 
     def open_round(self, moment: Moment, date: float) -> None:
         self.execute(

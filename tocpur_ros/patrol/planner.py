@@ -50,6 +50,7 @@ class Planner:
         self.members = {robot.name: Member(robot, heard_at=now.wall) for robot in fleet}
         with journal.interpreting():
             self._restore(journal)
+        self.site_news = journal.news_of(site)
         journal.keep_site(site)
         self.problem: Problem | None = None
         self.estimates: Estimates | None = None
@@ -73,7 +74,7 @@ class Planner:
                 self.members[name].assignment = journal.assignment(RouteId(self._run, serial))
             elif self.is_open:
                 self.regrouping = True
-        self.plan = journal.first_plan(self.round_number)
+        self.plan = self.opening_plan = journal.first_plan(self.round_number)
 
     @property
     def round_number(self) -> int:
@@ -129,6 +130,7 @@ class Planner:
         with self._journal.transaction():
             if not self.is_open:
                 self.round, self._requested = Round(self._planned_for, now.epoch, None), False
+                self.opening_plan = plan
                 self._journal.open_round(self._planned_for, now.epoch)
                 if not any(route.serves for route in plan.routes):
                     self._earliest_start = now.wall + self.settings.grace  # else rounds would spin

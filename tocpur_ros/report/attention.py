@@ -11,15 +11,24 @@ from tocpur_ros.report.summary import PlaceSummary, Summary, in_counting_order
 from tocpur_ros.terminal import counted
 
 RECENT_ROUNDS = 5  # a fault that comes and goes stays ongoing for so long
-# The gravest first: each kind's title, and what to do about it.
+# Causes before their effects: each kind's title, and what to do about it.
 KINDS = {
-    "must_visit_missed": ("Must-visits missed", "Clear the way, or raise a budget."),
     "dropped_out": ("Robots that dropped out", "Look at the robot, its log and tocpur status."),
     "blocked": ("Blocked corridors", "Clear the way. Robots try it again by themselves."),
-    "out_of_reach": ("Places out of reach", "Clear the way, raise a budget, or add an edge."),
-    "past_max_gap": ("Places past their max_gap", "Raise max_gap, or add a robot."),
-    "never_served": ("Places never served", "Wait some rounds, or give them a max_gap."),
     "service_failed": ("Services that failed", "Check the place and the robot's job."),
+    "must_visit_missed": (
+        "Must-visits missed",
+        "If no robot, corridor or service failed in that round, raise a budget.",
+    ),
+    "out_of_reach": (
+        "Places out of reach",
+        "Clear the way, add an edge, or raise a budget; tocpur site check says how far.",
+    ),
+    "past_max_gap": ("Places past their max_gap", "Raise max_gap, or add a robot."),
+    "never_served": (
+        "Places in reach but never served",
+        "In a young patrol this is usual. A max_gap makes sure of a place's turn.",
+    ),
     "over_budget": ("Robots over budget", "Let plans leave a margin."),
 }
 
@@ -98,7 +107,8 @@ def _places(snapshot: Snapshot, summary: Summary) -> Iterator[Finding]:
         if place.name in unreachable:
             yield Finding("out_of_reach", names, last, True)
         elif not place.services and place.waiting > 1:
-            yield Finding("never_served", names, f"in {counted(place.waiting - 1, 'round')}", True)
+            detail = f"not served in {counted(place.waiting - 1, 'round')}"
+            yield Finding("never_served", names, detail, True)
         if miss := misses.get(place.name):
             detail = f"{_times(len(miss.rounds), max(miss.rounds))} ({miss.reason})"
             # One failure is routine: the next plan tries again.

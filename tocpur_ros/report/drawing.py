@@ -184,6 +184,8 @@ def _write(axes: Axes, text: str, point: Point, above: float, colour: str, **sty
 
 def _draw_routes(figure: Figure, axes: Axes, site: Site, routes: Sequence[Route]) -> None:
     width, size = (2.6 if len(routes) <= 4 else 1.6), _dot_size(site)
+    if routes:
+        axes.plot([], [], "o", color=EDGE, markeredgecolor=INK, label="filled: served")
     for index, route in enumerate(routes):
         repeat, shade = divmod(index, len(ROUTE_COLOURS))
         colour = ROUTE_COLOURS[shade]

@@ -20,7 +20,7 @@ from tocpur_ros.site.occupancy import OCCUPIED, UNKNOWN, OccupancyMap, load_map
 
 WIDTH = 1000
 FLATTEST, TALLEST = 0.3, 1.2  # height over width
-PALETTE = bytes.fromhex("eef1f4 ffffff 8794a1")  # unexplored, floor, wall
+PALETTE = bytes.fromhex("e2e7ec ffffff 8794a1")  # unexplored, floor, wall
 MOST_BACKDROP_PIXELS = 1400  # a side
 MOST_EDGE_POINTS = 40_000
 LONGEST_LABEL = 18

@@ -6,12 +6,15 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from statistics import fmean
+from typing import Literal
 
 import numpy as np
 
 from tocpur_ros.report.snapshot import PlanRecord, Snapshot
 
 BUDGET_TOLERANCE = 0.005  # less than the page's rounding
+TREND_ROUNDS = 12  # before that, any backlog is still building up from nothing
+TREND_SHARE = 0.15
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Backlog:
     latest: float
     mean: float
     cost: float
+    trend: Literal["rising", "steady", "falling"] | None
 
 
 @dataclass(frozen=True)
@@ -173,7 +177,19 @@ def _backlog(series: Series) -> Backlog | None:
         return None
     estimated = not series.true_backlog.keys() >= series.estimated_backlog.keys()
     values = series.estimated_backlog if estimated else series.true_backlog
-    return Backlog(estimated, values[max(values)], fmean(values.values()), sum(values.values()))
+    ordered = [values[round_] for round_ in sorted(values)]
+    return Backlog(estimated, ordered[-1], fmean(ordered), sum(ordered), _trend(ordered))
+
+
+def _trend(backlogs: list[float]) -> Literal["rising", "steady", "falling"] | None:
+    """The last third of the run against the third before it."""
+    if len(backlogs) < TREND_ROUNDS:
+        return None
+    third = len(backlogs) // 3
+    before, lately = fmean(backlogs[-2 * third : -third]), fmean(backlogs[-third:])
+    if abs(lately - before) <= TREND_SHARE * before:
+        return "steady"
+    return "rising" if lately > before else "falling"
 
 
 def _plans(plans: list[PlanRecord], rounds: int) -> Plans | None:

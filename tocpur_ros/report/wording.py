@@ -16,6 +16,7 @@ class Headline(NamedTuple):
     label: str
     value: str
     remark: str
+    worrying: bool = False
 
 
 def number(value: float | None) -> str:
@@ -71,12 +72,17 @@ def headlines(summary: Summary) -> list[Headline]:
     lines = []
     if backlog:
         label = "Backlog left, estimated" if backlog.estimated else "Backlog left"
-        remark = f"after round {summary.rounds:,}; {number(backlog.mean)} on average"
-        lines.append(Headline(label, number(backlog.latest), remark))
+        remark = f"after round {summary.rounds:,}"
+        if backlog.trend:
+            remark += f", and {backlog.trend}"
+        if summary.rounds > 1:
+            remark += f"; {number(backlog.mean)} on average"
+        lines.append(Headline(label, number(backlog.latest), remark, backlog.trend == "rising"))
     if musts.due:
         since = f" since round {musts.first_round:,}" if musts.first_round > 1 else ""
         remark = f"{musts.met:,} of {musts.due:,}{since}"
-        lines.append(Headline("Must-visits met", percent(musts.met / musts.due), remark))
+        share = musts.met / musts.due
+        lines.append(Headline("Must-visits met", percent(share), remark, share < 1))
     if summary.rounds and summary.places:
         place = by_wait(summary)[0]
         ongoing = ", if the next round serves it" if 1 < place.waiting == place.longest_wait else ""
@@ -87,8 +93,10 @@ def headlines(summary: Summary) -> list[Headline]:
         most = max(robot.most_budget_used for robot in robots)
         lines.append(Headline("Budget used", f"{mean:.0%}", f"on average; {most:.0%} at most"))
     if plans:
-        remark = f"on average; {plans.optimal:,} of {counted(plans.count, 'plan')} proven best"
-        lines.append(Headline("Proven gap", percent(plans.mean_gap), remark))
+        remark = (
+            f"to the best plan; {plans.optimal:,} of {counted(plans.count, 'plan')} proven best"
+        )
+        lines.append(Headline("Mean proven gap", percent(plans.mean_gap), remark))
     return lines
 
 

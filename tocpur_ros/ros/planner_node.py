@@ -41,6 +41,8 @@ class PlannerNode(PatrolNode):
         self._display = FleetDisplay(self, self._planner)
         self._connect()
         self.get_logger().info(f"Keeping the patrol's state in {self.state}")
+        if self._planner.site_news:
+            self.get_logger().warning(self._planner.site_news)
         # Last, since this thread would get little done while that one imports.
         self._solver = BackgroundSolver(
             self.site,
@@ -99,8 +101,8 @@ class PlannerNode(PatrolNode):
             self._planner.on_plan(problem, plan, now())
             served = sum(len(route.serves) for route in plan.routes)
             self.get_logger().info(
-                f"Round {self._planner.round_number}: {again}places {served}, "
-                f"robots {len(plan.routes)}, {plan.status} in {plan.seconds:.2f} s"
+                f"Round {self._planner.round_number}: {again}{counted(served, 'place')} for "
+                f"{counted(len(plan.routes), 'robot')}, {plan.status} in {plan.seconds:.2f} s"
             )
 
     def _publish_plan(self) -> None:

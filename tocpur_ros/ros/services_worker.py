@@ -54,6 +54,8 @@ def _load(name: str, options: dict[str, Any]) -> Any:
         specification.loader.exec_module(loaded)
     else:
         loaded = importlib.import_module(module)
+    if not hasattr(loaded, attribute):
+        raise ImportError(f"{module} has no class {attribute}")
     job = getattr(loaded, attribute)(**options)
     if not callable(getattr(job, "serve", None)):
         raise TypeError(f"{attribute} needs a method serve(self, place)")

@@ -167,6 +167,8 @@ def simulate(
     with SimulatedFleet(scenario, state) as fleet:
         trips = tuple(Trip.of(robot, scenario.site) for robot in scenario.fleet)
         prepare(scenario.site, trips, scenario.solver, announce)
+        if fleet.planner.site_news:
+            announce(fleet.planner.site_news)
         if fleet.world.grew_otherwise(scenario.growth):
             announce(OTHER_GROWTH)
         if fleet.planner.mode != "running":

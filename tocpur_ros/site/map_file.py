@@ -16,6 +16,7 @@ REQUIRED_KEYS = ("image", "resolution", "origin", "negate", "occupied_thresh", "
 MOST_KEYS = 100
 MODES = ("trinary", "scale", "raw")
 RESOLUTIONS = (0.001, 10.0)
+IMAGE_SUFFIXES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff")
 PACKAGE_SCHEME = "package://"
 
 
@@ -48,6 +49,8 @@ def find_file(name: str, beside: Path) -> Path:
 
 
 def read_map_file(path: Path) -> MapFile:
+    if path.suffix.lower() in IMAGE_SUFFIXES:
+        raise refusal(path, None, "this is a map's image. Give the YAML file that names it.")
     faults = Faults(path)
     root = read_document(faults)
     if "places" in root.entries or len(root.entries) > MOST_KEYS:
