@@ -6,10 +6,7 @@ The measures use scikit-image's shortest paths over every cell, and none of the 
 from __future__ import annotations
 
 import argparse
-import subprocess
-import sys
 import tempfile
-import time
 from dataclasses import asdict, dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -20,6 +17,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from skimage.graph import MCP_Geometric
 
+from tocpur_ros.bench.metering import metered
 from tocpur_ros.cli import options
 from tocpur_ros.cli.output import print_json, print_table, progress
 from tocpur_ros.errors import InputError
@@ -34,11 +32,6 @@ LEAST_COVERED = 0.95
 MOST_DETOUR = 1.2
 MOST_SECONDS = 10.0
 MOST_MEGABYTES = 1000.0
-# Forked from this process, the command would be charged with our memory.
-METER = (
-    "import resource, subprocess, sys; status = subprocess.call(sys.argv[1:], stdout=2); "
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss); sys.exit(status)"
-)
 
 
 @dataclass(frozen=True)
@@ -108,17 +101,8 @@ def _find_maps(folders: list[Path]) -> list[Path]:
 
 
 def _benchmark(path: Path, out: Path) -> dict[str, object]:
-    command = ["site", "from-map", str(path), "--out", str(out), "--force"]
-    began = time.perf_counter()
-    made = subprocess.run(
-        [sys.executable, "-c", METER, sys.executable, "-m", "tocpur_ros", *command],
-        capture_output=True,
-        text=True,
-    )
-    seconds = time.perf_counter() - began
-    if made.returncode:
-        raise InputError(f"No site was made from {path}:\n{made.stderr.strip()}")
-    megabytes = round(int(made.stdout) * (1 if sys.platform == "darwin" else 1024) / 1e6)
+    _, seconds, peak = metered("site", "from-map", path, "--out", out, "--force")
+    megabytes = round(peak)
     quality = measure(load_site(out), DEFAULT_RADIUS, DEFAULT_SPACING)
     misses = quality.misses(DEFAULT_RADIUS, read_map_file(path).resolution)
     misses += ["seconds"] * (seconds > MOST_SECONDS) + ["megabytes"] * (megabytes > MOST_MEGABYTES)

@@ -5,8 +5,6 @@ from __future__ import annotations
 import argparse
 import json
 import multiprocessing
-import subprocess
-import sys
 import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -14,12 +12,13 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import fmean, median
-from typing import Any, TypeVar
+from typing import TypeVar
 
+from tocpur_ros.bench.metering import metered
 from tocpur_ros.bench.planner_cases import campus, read_rows, summed_length, with_random_rates
 from tocpur_ros.bench.planner_peers import installed_peers, peer_plans
 from tocpur_ros.cli import options
-from tocpur_ros.cli.output import print_json, print_table, progress
+from tocpur_ros.cli.output import Row, print_json, print_table, progress
 from tocpur_ros.errors import InputError
 from tocpur_ros.patrol.first_round import first_round
 from tocpur_ros.planning.problem import Plan, Problem, SolverSettings
@@ -37,16 +36,7 @@ BUILDING_SECONDS = {"cumberland": 5.0, "DIAG_floor1": 5.0, "broughton": 10.0}
 CAMPUS_SIZES = (200, 500, 1000, 2000)
 CAMPUS_SECONDS, PLACES_PER_ROBOT = 10.0, 100
 CAMPUS_SHARE = 0.8  # the fleet's budgets, over the summed edge lengths
-# A process's peak memory includes its parent's, so a small one starts the command.
-MEASURE = """
-import resource, subprocess, sys, time
-began = time.monotonic()
-subprocess.run(sys.argv[1:])
-peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-print(time.monotonic() - began, peak, file=sys.stderr)
-"""
 
-Row = dict[str, Any]
 Item = TypeVar("Item")
 
 
@@ -77,15 +67,8 @@ class Bench:
     def command(self, site: Path, robots: int, budget: float, seconds: float) -> Row:
         """The plan from a whole `tocpur plan`, with its wall time and peak memory."""
         flags = f"--robots {robots} --budget {budget} --time-limit {seconds} --seed {self.seed}"
-        words = [sys.executable, "-m", "tocpur_ros", "plan", str(site), "--json", *flags.split()]
-        done = subprocess.run(
-            [sys.executable, "-c", MEASURE, *words], capture_output=True, text=True
-        )
-        if not done.stdout:
-            raise InputError(f"`tocpur plan {site}` failed: {done.stderr}")
-        wall, peak = map(float, done.stderr.split()[-2:])
-        megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
-        return {**json.loads(done.stdout), "wall": wall, "megabytes": megabytes}
+        output, wall, megabytes = metered("plan", site, "--json", *flags.split())
+        return {**json.loads(output), "wall": wall, "megabytes": megabytes}
 
 
 def _paper(bench: Bench) -> Iterator[Row]:

@@ -7,8 +7,6 @@ import json
 import math
 import random
 import sqlite3
-import subprocess
-import sys
 import tempfile
 import time
 from collections import deque
@@ -19,6 +17,7 @@ from typing import Any
 
 import networkx as nx
 
+from tocpur_ros.bench.metering import metered
 from tocpur_ros.cli import options
 from tocpur_ros.cli.output import print_json, print_table
 from tocpur_ros.learning.estimate import Estimate, Moment
@@ -72,10 +71,8 @@ def _measure(rounds: int, places: int, robots: int, stops: int) -> dict[str, Any
 
 def _time_report(folder: Path, *flags: str) -> tuple[float, Any]:
     """The whole command, with Python's start."""
-    command = [sys.executable, "-m", "tocpur_ros", "report", str(folder), "--json", *flags]
-    began = time.perf_counter()
-    output = subprocess.run(command, check=True, capture_output=True).stdout
-    return round(time.perf_counter() - began, 2), json.loads(output)
+    output, seconds, _ = metered("report", folder, "--json", *flags)
+    return round(seconds, 2), json.loads(output)
 
 
 def _time_plain_read(path: Path) -> float:

@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from rich.console import Console, Group
 from rich.progress import Progress
@@ -18,7 +19,7 @@ from tocpur_ros.terminal import printable, say
 UNWRAPPED_WIDTH = 160
 PROGRESS_LINE_PERIOD = 5.0
 
-Row = dict[str, object]  # of a table, by column
+Row = dict[str, Any]  # of a table, by column
 
 
 class _Console(Console):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import sys
 import threading
 from collections.abc import Callable, Sequence
@@ -63,6 +64,10 @@ class BackgroundSolver:
 def _load(
     site: Site, trips: Sequence[Trip], settings: SolverSettings, announce: Callable[[str], None]
 ) -> Solve:
+    def compiling(message: str) -> None:
+        gc.enable()  # unlike loading, this leaves much garbage
+        announce(message)
+
     with lasting_objects():
         try:
             from tocpur_ros.planning.solve import prepare, solve
@@ -71,5 +76,5 @@ def _load(
                 f"The planner cannot load its solvers: {error}. OR-Tools and numba come from pip, "
                 "and colcon must run from their environment; see docs/install.md."
             ) from error
-        prepare(site, trips, settings, announce)
+        prepare(site, trips, settings, compiling)
     return solve

@@ -7,7 +7,7 @@ import math
 import statistics
 import unicodedata
 from array import array
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import pairwise
@@ -17,6 +17,15 @@ from nav_msgs.msg import OccupancyGrid
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
+from tocpur_ros.ros.marker_lines import (
+    along,
+    arrowhead,
+    arrowheads,
+    line_length,
+    ring,
+    segments,
+    shifted,
+)
 from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.model import Arc, Point, Site
 
@@ -178,16 +187,16 @@ def _site_markers(site: Site) -> list[Marker]:
         one_way = not site.has_arc(target, source)
         if one_way or source < target:
             line = site.polyline(source, target)
-            lines += _segments(line)
+            lines += segments(line)
             if one_way:
-                lines += _arrowheads(line, _length(line), 0.2 * unit)
+                lines += arrowheads(line, line_length(line), 0.2 * unit)
     canvas.shape("graph", Marker.LINE_LIST, lines, 0.035 * unit, GREY)
     x, y = canvas.where(site.depot)
-    canvas.shape("graph", Marker.LINE_STRIP, _ring((x, y), 0.22 * unit, 4), 0.06 * unit, INK)
+    canvas.shape("graph", Marker.LINE_STRIP, ring((x, y), 0.22 * unit, 4), 0.06 * unit, INK)
     frames = [
         point
         for place in sorted(site.must_visits)
-        for point in _segments(_ring(canvas.where(place), 0.62 * unit, 4, math.pi / 4))
+        for point in segments(ring(canvas.where(place), 0.62 * unit, 4, math.pi / 4))
     ]
     canvas.shape("must_visit", Marker.LINE_LIST, frames, 0.04 * unit, INK)
     return canvas.markers
@@ -220,7 +229,7 @@ def _draw_backlog(canvas: _Canvas, view: FleetView) -> None:
 
 def _free_side(site: Site, place: str) -> int:
     """1 to label a place above, if only that keeps the label off its edges; else -1, for below."""
-    lines = (site.polyline(place, neighbour) for neighbour in site.graph[place])
+    lines = (site.polyline(place, neighbour) for neighbour in site.exits[place])
     steep = {
         math.copysign(1, b[1] - a[1]) for a, b, *_ in lines if abs(b[1] - a[1]) > abs(b[0] - a[0])
     }
@@ -232,7 +241,7 @@ def _draw_blocked(canvas: _Canvas, view: FleetView) -> None:
     for arc in sorted(view.blocked):
         if view.site.has_arc(*arc):
             line = view.site.polyline(*arc)
-            for x, y, _ in _along(line, _length(line)):
+            for x, y, _ in along(line, line_length(line)):
                 r = 0.25 * canvas.unit
                 lines += [(x - r, y - r), (x + r, y + r), (x - r, y + r), (x + r, y - r)]
     canvas.shape("blocked", Marker.LINE_LIST, lines, 0.1 * canvas.unit, RED)
@@ -243,17 +252,17 @@ def _draw_route(canvas: _Canvas, robot: RobotView, index: int) -> None:
     # Each robot keeps to a lane on its right, so the way out and the way back are apart too.
     lane = (1 + index % MOST_LANES) * 0.11 * unit
     reached = max(0, robot.progress)
-    behind = _shifted(_walk_line(site, robot.walk[: reached + 1]), lane)
-    ahead = _shifted(_walk_line(site, robot.walk[reached:]), lane)
-    canvas.shape("routes", Marker.LINE_LIST, _segments(behind), 0.06 * unit, colour, 0.3)
-    spacing = max(2.0 * unit, _length(ahead) / MOST_ARROWS)
-    lines = _segments(ahead) + _arrowheads(ahead, spacing, 0.17 * unit)
+    behind = shifted(_walk_line(site, robot.walk[: reached + 1]), lane)
+    ahead = shifted(_walk_line(site, robot.walk[reached:]), lane)
+    canvas.shape("routes", Marker.LINE_LIST, segments(behind), 0.06 * unit, colour, 0.3)
+    spacing = max(2.0 * unit, line_length(ahead) / MOST_ARROWS)
+    lines = segments(ahead) + arrowheads(ahead, spacing, 0.17 * unit)
     canvas.shape("routes", Marker.LINE_LIST, lines, 0.06 * unit, colour)
     stops = (set(robot.serves) - set(robot.walk[:reached])) & site.places.keys()
     sides = 16 if len(stops) <= MOST_LABELS else 4
-    rings = (_segments(_ring(canvas.where(stop), 0.35 * unit, sides)) for stop in sorted(stops))
+    rings = (segments(ring(canvas.where(stop), 0.35 * unit, sides)) for stop in sorted(stops))
     canvas.shape(
-        "routes", Marker.LINE_LIST, (p for ring in rings for p in ring), 0.05 * unit, colour
+        "routes", Marker.LINE_LIST, (p for lines in rings for p in lines), 0.05 * unit, colour
     )
 
 
@@ -265,7 +274,7 @@ def _draw_robot(canvas: _Canvas, robot: RobotView, index: int) -> None:
     canvas.disc("robots", (pose.x, pose.y), 0.7 * unit, WHITE)
     canvas.disc("robots", (pose.x, pose.y), 0.58 * unit, colour)
     if pose.yaw is not None:
-        nose = _arrowhead(pose.x, pose.y, pose.yaw, 0.26 * unit)
+        nose = arrowhead(pose.x, pose.y, pose.yaw, 0.26 * unit)
         canvas.shape("robots", Marker.LINE_LIST, nose, 0.07 * unit, WHITE)
     # Up and to the right, clear of a place's own label and of a straight route.
     beside = (pose.x + (0.4 + 0.11 * len(robot.name)) * unit, pose.y + 0.32 * unit)
@@ -297,58 +306,3 @@ def _robot_colour(index: int) -> Colour:
 def _walk_line(site: Site, walk: Sequence[str]) -> list[Point]:
     arcs = (arc for arc in pairwise(walk) if site.has_arc(*arc))
     return [point for arc in arcs for point in site.polyline(*arc)]
-
-
-def _shifted(line: Sequence[Point], right: float) -> list[Point]:
-    """The line moved to its right. Gentle corners are mitred, and sharp ones bevelled."""
-    steps = [(a, b) for a, b in pairwise(line) if a != b]
-    shifted: list[Point] = []
-    before = None
-    for a, b in steps:
-        length = math.dist(a, b)
-        nx, ny = (b[1] - a[1]) / length, (a[0] - b[0]) / length
-        if before and (cosine := before[0] * nx + before[1] * ny) > -0.5:
-            reach = right / (1 + cosine)
-            shifted[-1] = (a[0] + (before[0] + nx) * reach, a[1] + (before[1] + ny) * reach)
-        else:
-            shifted.append((a[0] + nx * right, a[1] + ny * right))
-        shifted.append((b[0] + nx * right, b[1] + ny * right))
-        before = nx, ny
-    return shifted
-
-
-def _length(line: Sequence[Point]) -> float:
-    return sum(math.dist(a, b) for a, b in pairwise(line))
-
-
-def _segments(line: Sequence[Point]) -> list[Point]:
-    return [point for segment in pairwise(line) for point in segment]
-
-
-def _ring(centre: Point, radius: float, sides: int, turn: float = 0.0) -> list[Point]:
-    angles = (turn + math.tau * side / sides for side in range(sides + 1))
-    return [(centre[0] + radius * math.cos(a), centre[1] + radius * math.sin(a)) for a in angles]
-
-
-def _along(line: Sequence[Point], spacing: float) -> Iterator[tuple[float, float, float]]:
-    """Positions and headings at even steps, the first after half a step."""
-    ahead = spacing / 2
-    for a, b in pairwise(line):
-        length, heading = math.dist(a, b), math.atan2(b[1] - a[1], b[0] - a[0])
-        while ahead < length:
-            yield a[0] + ahead * math.cos(heading), a[1] + ahead * math.sin(heading), heading
-            ahead += spacing
-        ahead -= length
-
-
-def _arrowheads(line: Sequence[Point], spacing: float, size: float) -> list[Point]:
-    return [point for at in _along(line, spacing) for point in _arrowhead(*at, size)]
-
-
-def _arrowhead(x: float, y: float, heading: float, size: float) -> list[Point]:
-    tip = (x + size / 2 * math.cos(heading), y + size / 2 * math.sin(heading))
-    left, right = (
-        (tip[0] - size * math.cos(angle), tip[1] - size * math.sin(angle))
-        for angle in (heading - 0.6, heading + 0.6)
-    )
-    return [left, tip, tip, right]

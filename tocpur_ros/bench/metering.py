@@ -1,0 +1,35 @@
+"""Runs a whole `tocpur` command, for its wall time and peak memory."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+from typing import NamedTuple
+
+from tocpur_ros.errors import InputError
+
+# A process's peak memory includes its parent's, so a small one starts the command.
+METER = """
+import resource, subprocess, sys, time
+began = time.monotonic()
+subprocess.run(sys.argv[1:])
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(time.monotonic() - began, peak, file=sys.stderr)
+"""
+
+
+class Metered(NamedTuple):
+    output: str
+    seconds: float
+    megabytes: float
+
+
+def metered(*arguments: object) -> Metered:
+    words = list(map(str, arguments))
+    command = [sys.executable, "-c", METER, sys.executable, "-m", "tocpur_ros", *words]
+    done = subprocess.run(command, capture_output=True, text=True)
+    messages, _, reading = done.stderr.rstrip().rpartition("\n")
+    if not done.stdout:
+        raise InputError(f"`tocpur {' '.join(words)}` failed:\n{messages}")
+    seconds, peak = map(float, reading.split())
+    return Metered(done.stdout, seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)

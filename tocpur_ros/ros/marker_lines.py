@@ -1,0 +1,64 @@
+"""The lines, rings and arrowheads of the markers, as plain points."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+from tocpur_ros.site.model import Point
+
+
+def shifted(line: Sequence[Point], right: float) -> list[Point]:
+    """The line moved to its right. Gentle corners are mitred, and sharp ones bevelled."""
+    steps = [(a, b) for a, b in pairwise(line) if a != b]
+    moved: list[Point] = []
+    before = None
+    for a, b in steps:
+        length = math.dist(a, b)
+        nx, ny = (b[1] - a[1]) / length, (a[0] - b[0]) / length
+        if before and (cosine := before[0] * nx + before[1] * ny) > -0.5:
+            reach = right / (1 + cosine)
+            moved[-1] = (a[0] + (before[0] + nx) * reach, a[1] + (before[1] + ny) * reach)
+        else:
+            moved.append((a[0] + nx * right, a[1] + ny * right))
+        moved.append((b[0] + nx * right, b[1] + ny * right))
+        before = nx, ny
+    return moved
+
+
+def line_length(line: Sequence[Point]) -> float:
+    return sum(math.dist(a, b) for a, b in pairwise(line))
+
+
+def segments(line: Sequence[Point]) -> list[Point]:
+    return [point for segment in pairwise(line) for point in segment]
+
+
+def ring(centre: Point, radius: float, sides: int, turn: float = 0.0) -> list[Point]:
+    angles = (turn + math.tau * side / sides for side in range(sides + 1))
+    return [(centre[0] + radius * math.cos(a), centre[1] + radius * math.sin(a)) for a in angles]
+
+
+def along(line: Sequence[Point], spacing: float) -> Iterator[tuple[float, float, float]]:
+    """Positions and headings at even steps, the first after half a step."""
+    ahead = spacing / 2
+    for a, b in pairwise(line):
+        length, heading = math.dist(a, b), math.atan2(b[1] - a[1], b[0] - a[0])
+        while ahead < length:
+            yield a[0] + ahead * math.cos(heading), a[1] + ahead * math.sin(heading), heading
+            ahead += spacing
+        ahead -= length
+
+
+def arrowheads(line: Sequence[Point], spacing: float, size: float) -> list[Point]:
+    return [point for at in along(line, spacing) for point in arrowhead(*at, size)]
+
+
+def arrowhead(x: float, y: float, heading: float, size: float) -> list[Point]:
+    tip = (x + size / 2 * math.cos(heading), y + size / 2 * math.sin(heading))
+    left, right = (
+        (tip[0] - size * math.cos(angle), tip[1] - size * math.sin(angle))
+        for angle in (heading - 0.6, heading + 0.6)
+    )
+    return [left, tip, tip, right]
