@@ -5,8 +5,11 @@ from pathlib import Path
 from launch import LaunchDescription
 from launch.actions import OpaqueFunction
 
+from tocpur_ros.ros.launching import supervision
 from tocpur_ros.ros.launching.nav2 import lifecycle_manager, loopback_actions, nav2_server
 from tocpur_ros.site.fleet import Pose, Robot
+
+supervision.START_UP = 0.0  # tests kill its servers at once, and the rest must stay up
 
 
 def stack(context):

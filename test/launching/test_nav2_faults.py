@@ -145,11 +145,12 @@ def test_it_rolls_through_junctions_and_faces_the_yaw(launch, patrol, graph):
     launch(robot_launch(ROBOT))
     run = patrol(rounds=1)
     under_way(graph, witness)
-    stops = [ROBOT.dock, SITE.places[SITE.depot], *(SITE.places[name] for name in WORKING)]
+    # It may pivot towards its dock as soon as the depot is within `pass_radius`.
+    stops = {ROBOT.dock: 1.0, SITE.places[SITE.depot]: 1.3} | {SITE.places[p]: 1.0 for p in WORKING}
 
     def done():
         if witness.speeds[ROBOT.name] < 0.1 and all(
-            witness.away_from(ROBOT.name, s) > 1 for s in stops
+            witness.away_from(ROBOT.name, stop) > radius for stop, radius in stops.items()
         ):
             slow.append(witness.poses[ROBOT.name])
         return run.process.poll() is not None
