@@ -143,7 +143,8 @@ class Goals:
         self._active = False
 
     def poll(self) -> None:
-        for _ in range(SPINS_PER_POLL):
+        at_rest = self._active and not (self._wanted or self._unwanted)
+        for _ in range(1 if at_rest else SPINS_PER_POLL):  # even an empty spin costs
             self._executor.spin_once(timeout_sec=0)
         self._press_cancellations()
         if not self.server_is_there():
