@@ -1,6 +1,7 @@
 """Names that look like markup or formulas stay text in terminals, spreadsheets and plots."""
 
 import csv
+import io
 import xml.etree.ElementTree as ET
 
 import matplotlib.text
@@ -27,6 +28,17 @@ def test_in_the_terminal(site_file, command, capsys):
     printed = capsys.readouterr().out
     assert [name for name in HOSTILE if printable(name) not in printed] == []
     assert "\u202e" not in printed
+
+
+@pytest.mark.parametrize(
+    ("encoding", "shown"), [("ascii", rb"k\xfcche\u53a8"), ("latin-1", b"k\xfcche\\u53a8")]
+)
+def test_letters_that_the_terminal_lacks_are_spelled_out(tmp_path, monkeypatch, encoding, shown):
+    patrol(tmp_path, star(["küche厨"]), 1)
+    terminal = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
+    monkeypatch.setattr("sys.stdout", terminal)
+    assert main(["report", str(tmp_path)]) == 0
+    assert shown in terminal.buffer.getvalue()
 
 
 @pytest.mark.parametrize("name", HOSTILE)
