@@ -38,6 +38,7 @@ INK, EDGE, FAULT = "#22303C", "#9AA7B4", "#D55E00"
 WALL, UNEXPLORED, LEFT_OUT = "#46525E", "#E9ECEF", "#F6E3A8"
 MOST_LABELS = 400
 MOST_ROUTES_IN_LEGEND = 12
+MOST_ARROWS_ON_A_ROUTE = 20
 LONGEST_LABEL = 30
 DOTS_PER_INCH = 130
 
@@ -131,18 +132,29 @@ def _draw_edges(axes: Axes, site: Site) -> None:
     if edges_would_blot(site):
         axes.plot([], [], " ", label=f"{len(site.edges):,} edges, not drawn")
         return
-    lines, arrows = [], []
+    lines, one_way = [], []
     for edge in site.edges:
         first, last = site.places[edge.source], site.places[edge.target]
-        lines.append(np.array([(first.x, first.y), *edge.path, (last.x, last.y)]))
-        start, end = max(pairwise(lines[-1]), key=lambda ends: math.dist(*ends))
-        if edge.one_way and (length := math.dist(start, end)):
-            arrows.append((*(start + 0.6 * (end - start)), *((end - start) / length)))
+        points = [(first.x, first.y), *edge.path, (last.x, last.y)]
+        lines.append(points)
+        if edge.one_way:
+            one_way.append(points)
     axes.add_collection(LineCollection(lines, colors=EDGE, linewidths=1.2), autolim=False)
+    if one_way:
+        _draw_arrows(axes, one_way, 0.6, color=WALL)
+        axes.plot([], [], ">", color=WALL, label="one way")
+
+
+def _draw_arrows(axes: Axes, lines: Sequence[Sequence[Point]], share: float, **style: Any) -> None:
+    """One on each line, at this share of its longest straight part."""
+    arrows = []
+    for line in lines:
+        start, end = np.array(max(pairwise(line), key=lambda ends: math.dist(*ends)))
+        if length := math.dist(start, end):
+            arrows.append((*(start + share * (end - start)), *((end - start) / length)))
     if arrows:
         head: dict[str, Any] = {"width": 0.02, "headwidth": 5, "headlength": 6, "pivot": "mid"}
-        axes.quiver(*np.transpose(arrows), color=WALL, units="inches", scale=8, **head)
-        axes.plot([], [], ">", color=WALL, label="one way")
+        axes.quiver(*np.transpose(arrows), units="inches", scale=8, **head, **style)
 
 
 def _dots(axes: Axes, site: Site, names: Sequence[str], marker: str, **style: Any) -> None:
@@ -191,7 +203,9 @@ def _draw_routes(figure: Figure, axes: Axes, site: Site, routes: Sequence[Route]
         colour = ROUTE_COLOURS[shade]
         # Side by side, so that a shared corridor shows every robot.
         shift = (shade - (min(len(routes), len(ROUTE_COLOURS)) - 1) / 2) * width
-        points = [point for arc in pairwise(route.walk) for point in site.polyline(*arc)]
+        lane = offset_copy(axes.transData, figure, shift, shift, units="points")
+        lines = [site.polyline(*arc) for arc in pairwise(route.walk)]
+        points = [point for line in lines for point in line]
         places = counted(len(route.serves), "place")
         summary = f"{_label(route.robot)}: {places}, {route.length:.1f} m"
         axes.plot(
@@ -199,10 +213,13 @@ def _draw_routes(figure: Figure, axes: Axes, site: Site, routes: Sequence[Route]
             color=colour,
             linewidth=width,
             linestyle=ROUTE_DASHES[repeat % len(ROUTE_DASHES)],
-            transform=offset_copy(axes.transData, figure, shift, shift, units="points"),
+            transform=lane,
             # A legend skips a label that begins with an underscore, as a robot's name may.
             label=f"\u200b{summary}" if index < MOST_ROUTES_IN_LEGEND else None,
         )
+        # Off the middle, so that a way driven there and back shows both arrows.
+        marked = lines[:: math.ceil(len(lines) / MOST_ARROWS_ON_A_ROUTE) or 1]
+        _draw_arrows(axes, marked, 0.7, color=colour, transform=lane, zorder=3)
         for marker, must, scale in (("o", False, 1), ("*", True, 2)):
             served = [name for name in route.serves if (name in site.must_visits) == must]
             _dots(axes, site, served, marker, color=colour, markersize=size * scale, zorder=5)
