@@ -1,6 +1,8 @@
 """`tocpur plan` and `tocpur bench planner`, as a user runs them."""
 
 import json
+import subprocess
+import sys
 
 import pytest
 
@@ -52,6 +54,15 @@ def test_the_table_shows_names_as_they_are_and_a_picture_is_drawn(plan, tmp_path
     assert status == 0
     assert "(hall) [red]lab (hall)" in out
     assert (tmp_path / "routes.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_picture_is_drawn_though_the_reader_has_left(tmp_path):
+    picture = tmp_path / "routes.png"
+    command = [sys.executable, "-m", "tocpur_ros", "plan", "--picture", picture]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as child:
+        child.stdout.close()
+    assert child.returncode == 0
+    assert picture.read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_missed_must_visit_is_named_and_the_plan_still_printed(plan):

@@ -43,22 +43,28 @@ def run(arguments: argparse.Namespace) -> int:
     prepare(site, problem.trips, settings, say)
     plan = _solve_with_progress(problem, settings)
 
-    if arguments.json:
+    try:
+        _print_plan(problem, plan, settings.solver, arguments.json)
+    finally:  # the reader may have left, as `head` does
+        if arguments.picture:
+            drawing.draw_site(site, arguments.picture, routes=plan.routes)
+            say(f"Drew the routes in {arguments.picture}")
+    return options.MUST_VISITS_MISSED if plan.missed else 0
+
+
+def _print_plan(problem: Problem, plan: Plan, solver: str, as_json: bool) -> None:
+    if as_json:
         print_json(asdict(plan))
     else:
         print_table("", ("Robot", "Metres", "Serves", "Reward", "Walk"), _rows(problem, plan))
-        print(printable(_summary(problem, plan, settings.solver)))
+        print(printable(_summary(problem, plan, solver)))
     if plan.unreachable:
         say(f"Out of every robot's reach: {listed(plan.unreachable, MOST_NAMES)}")
         say("`tocpur site check` gives the least budget that reaches every place.")
     if plan.missed:
         say(f"Must-visit places not served: {listed(plan.missed, MOST_NAMES)}")
     if plan.reward == 0 < plan.bound and not any(route.serves for route in plan.routes):
-        say(f"{settings.solver} found no routes. Raise the limit, or try another --solver.")
-    if arguments.picture:
-        drawing.draw_site(site, arguments.picture, routes=plan.routes)
-        say(f"Drew the routes in {arguments.picture}")
-    return options.MUST_VISITS_MISSED if plan.missed else 0
+        say(f"{solver} found no routes. Raise the limit, or try another --solver.")
 
 
 def _solve_with_progress(problem: Problem, settings: SolverSettings) -> Plan:
