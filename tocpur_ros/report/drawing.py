@@ -25,7 +25,7 @@ from tocpur_ros.planning.problem import Route
 from tocpur_ros.report.backdrop import edges_would_blot, explored_part, shrunk
 from tocpur_ros.site.faults import Fault, refusal
 from tocpur_ros.site.map_file import read_map_file
-from tocpur_ros.site.model import Point, Site
+from tocpur_ros.site.model import Arc, Point, Site
 from tocpur_ros.site.occupancy import OCCUPIED, OccupancyMap, load_map
 from tocpur_ros.site.text import require_writable, write_whole
 from tocpur_ros.terminal import counted
@@ -38,7 +38,7 @@ INK, EDGE, FAULT = "#22303C", "#9AA7B4", "#D55E00"
 WALL, UNEXPLORED, LEFT_OUT = "#46525E", "#E9ECEF", "#F6E3A8"
 MOST_LABELS = 400
 MOST_ROUTES_IN_LEGEND = 12
-MOST_ARROWS_ON_A_ROUTE = 20
+MOST_EDGES_WITH_ARROWS = 20  # on one route
 LONGEST_LABEL = 30
 DOTS_PER_INCH = 130
 
@@ -204,8 +204,7 @@ def _draw_routes(figure: Figure, axes: Axes, site: Site, routes: Sequence[Route]
         # Side by side, so that a shared corridor shows every robot.
         shift = (shade - (min(len(routes), len(ROUTE_COLOURS)) - 1) / 2) * width
         lane = offset_copy(axes.transData, figure, shift, shift, units="points")
-        lines = [site.polyline(*arc) for arc in pairwise(route.walk)]
-        points = [point for line in lines for point in line]
+        points = [point for arc in pairwise(route.walk) for point in site.polyline(*arc)]
         places = counted(len(route.serves), "place")
         summary = f"{_label(route.robot)}: {places}, {route.length:.1f} m"
         axes.plot(
@@ -217,12 +216,19 @@ def _draw_routes(figure: Figure, axes: Axes, site: Site, routes: Sequence[Route]
             # A legend skips a label that begins with an underscore, as a robot's name may.
             label=f"\u200b{summary}" if index < MOST_ROUTES_IN_LEGEND else None,
         )
+        marked = [site.polyline(*arc) for arc in _arcs_with_arrows(route.walk)]
         # Off the middle, so that a way driven there and back shows both arrows.
-        marked = lines[:: math.ceil(len(lines) / MOST_ARROWS_ON_A_ROUTE) or 1]
         _draw_arrows(axes, marked, 0.7, color=colour, transform=lane, zorder=3)
         for marker, must, scale in (("o", False, 1), ("*", True, 2)):
             served = [name for name in route.serves if (name in site.must_visits) == must]
             _dots(axes, site, served, marker, color=colour, markersize=size * scale, zorder=5)
+
+
+def _arcs_with_arrows(walk: Sequence[str]) -> list[Arc]:
+    """Thinned by edge, or a way driven there and back could look one-way."""
+    edges = list(dict.fromkeys(map(frozenset, pairwise(walk))))
+    kept = set(edges[:: math.ceil(len(edges) / MOST_EDGES_WITH_ARROWS) or 1])
+    return [arc for arc in pairwise(walk) if frozenset(arc) in kept]
 
 
 def _draw_faults(axes: Axes, faults: Sequence[Fault]) -> None:
