@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from tocpur_ros.ros.local_fleet import local_environment, own_domain
+from tocpur_ros.ros.launching.local_fleet import local_environment, own_domain
 
 
 def pytest_addoption(parser):

@@ -2,9 +2,10 @@
 
 import math
 
-from tocpur_ros.patrol.health import conditions
-from tocpur_ros.patrol.planner import PatrolSettings
+from tocpur_ros.patrol.base.settings import PatrolSettings
+from tocpur_ros.patrol.missions import Mission
 from tocpur_ros.planning.problem import SolverSettings
+from tocpur_ros.sim.faults.parts import BreakableRobot, BreakableService
 from tocpur_ros.sim.fleet import Scenario, SimulatedFleet
 from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.site.fleet import Robot
@@ -49,46 +50,70 @@ def robots(count, **fields):
 
 
 class Rehearsal(SimulatedFleet):
-    """Robots drive 1 m a step. Those in `cut_off` neither hear nor are heard."""
+    """Robots drive 1 m a step. Those in `cut_off` neither hear nor are heard.
 
-    def __init__(self, site, fleet, state=None, growth=None, **settings):
+    `lost` picks further messages to lose. `failing` holds the robots and places whose jobs fail.
+    """
+
+    def __init__(self, site, fleet, state=None, growth=None, new_site=False, **settings):
         patrol = PatrolSettings(**{"policy": "paper", "grace": 2.0, "muster": 2.0, **settings})
         growth = growth or make_growth("paper", site, 1)
-        self.cut_off = set()
+        self.cut_off, self.failing = set(), set()
+        self.lost = lambda message: False
         self.sent = []
-        super().__init__(
-            Scenario(site, fleet, growth, patrol, SolverSettings(work_limit=0.2)), state
-        )
+        solver = SolverSettings(work_limit=0.2)
+        super().__init__(Scenario(site, fleet, growth, patrol, solver, new_site), state)
         self.speedup = 2.0
+
+    def make_body(self, robot, pose):
+        return BreakableRobot(pose, robot.speed)
+
+    def make_service(self, robot):
+        return BreakableService(
+            super().make_service(robot), lambda place: bool({robot.name, place} & self.failing)
+        )
 
     def send(self, message):
         self.sent.append(message)
         about = getattr(message, "observations", [message])[0]
-        if getattr(about, "robot", None) not in self.cut_off:
+        if getattr(about, "robot", None) not in self.cut_off and not self.lost(message):
             super().send(message)
 
-    def until(self, condition, steps=3000):
+    def until(self, condition, steps=6000):
         for _ in range(steps):
             if condition():
                 return
             self.step()
-        raise AssertionError(f"never happened: {conditions(self.planner, self.now)}")
+        raise AssertionError(f"never happened: {self.conditions()}")
 
     def steps(self, count):
         for _ in range(count):
             self.step()
 
     def to_the_end_of(self, round_):
-        self.until(lambda: self.journal.rounds_ended() >= round_)
+        self.until(lambda: self.journal.rounds_ended() >= round_, 6000 + 200 * round_)
+
+    def to_the_end(self):
+        self.until(lambda: self.planner.finished)
+
+    def supervisor(self, robot):
+        return self.planner.roster.supervisors[robot]
+
+    def mission(self, robot):
+        return self.supervisor(robot).link.mission
+
+    def missions_of(self, robot):
+        """All that were sent to it, each once."""
+        return list({m: None for m in self.sent if isinstance(m, Mission) and m.robot == robot})
 
     def owner(self, place):
-        self.until(lambda: self.planner.is_open)
-        members = self.planner.members.items()
-        self.until(lambda: all(member.has_heard for _, member in members))
-        return next(name for name, m in members if m.assignment and place in m.assignment.serves)
+        self.until(lambda: self.planner.roster.ledger.owner(place))
+        self.until(lambda: all(s.link.has_heard for s in self.planner.roster))
+        return self.planner.roster.ledger.owner(place)
 
     def served(self, round_):
-        return {p: route.robot for route in self.journal.driven(round_) for p in route.serves}
+        query = "SELECT place, robot FROM observations WHERE round = ? AND served"
+        return dict(self.journal.execute(query, round_))
 
     def misses(self):
         return self.journal.execute(
@@ -96,4 +121,9 @@ class Rehearsal(SimulatedFleet):
         )
 
     def condition(self, name):
-        return next(c for c in conditions(self.planner, self.now) if c.name == name)
+        return next(c for c in self.conditions() if c.name == name)
+
+    def charge(self, robot, level, readings=9):
+        """The battery's readings over the last seconds."""
+        for _ in range(readings):
+            self.executors[robot].battery.on_reading(level, self.now.steady)

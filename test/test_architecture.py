@@ -69,14 +69,14 @@ def test_the_command_loads_nothing_heavy_before_it_knows_what_to_do():
 
 def test_a_robot_needs_no_solver_and_stays_small():
     pytest.importorskip("rclpy", reason="ROS 2 is not installed")
-    code = "import pathlib, tocpur_ros.ros.executor_node, tocpur_ros.site.loading as sites\n"
+    code = "import pathlib, tocpur_ros.ros.nodes.executor, tocpur_ros.site.loading as sites\n"
     code += f"sites.load_site(pathlib.Path({str(resources.example_site())!r})).exits"
     assert not modules_loaded_by(code) & {*SOLVERS, "networkx", "rich"}
 
 
 def test_the_planner_node_can_start_before_its_solvers_are_loaded():
     pytest.importorskip("rclpy", reason="ROS 2 is not installed")
-    assert not modules_loaded_by("import tocpur_ros.ros.planner_node") & SOLVERS
+    assert not modules_loaded_by("import tocpur_ros.ros.nodes.planner") & SOLVERS
 
 
 def test_package_xml_names_every_import():

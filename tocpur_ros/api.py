@@ -10,12 +10,13 @@ from pathlib import Path
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.learning.estimate import POLICIES
+from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.patrol.first_round import first_round
-from tocpur_ros.patrol.planner import PatrolSettings
 from tocpur_ros.planning.feasibility import require_feasible_fleet
 from tocpur_ros.planning.problem import SOLVERS, Plan, Route, SolverSettings  # noqa: F401
 from tocpur_ros.planning.solve import prepare, solve
 from tocpur_ros.sim import fleet as simulated
+from tocpur_ros.sim import simulation
 from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.sim.results import Simulation
 from tocpur_ros.site import fleet_file, loading
@@ -85,7 +86,7 @@ def simulate(
         PatrolSettings(policy, rounds),
         settings,
     )
-    return simulated.simulate(scenario, None if state is None else Path(state), say, lambda: None)
+    return simulation.simulate(scenario, None if state is None else Path(state), say)
 
 
 def _solver(solver: str, time_limit: float, work_limit: float | None, seed: int) -> SolverSettings:

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import sys
+import unicodedata
 from collections.abc import Sequence
+
+FORMULA_SIGNS = ("=", "+", "-", "@")
 
 
 def printable(text: object) -> str:
@@ -19,6 +22,12 @@ def say(message: str) -> None:
 def listed(names: Sequence[str], most: int = 12) -> str:
     more = len(names) - most
     return ", ".join(names[:most]) + (f" and {more} more" if more > 0 else "")
+
+
+def as_cell(text: str) -> str:
+    """A leading apostrophe stops a spreadsheet from taking the cell for a formula."""
+    plain = unicodedata.normalize("NFKC", text).lstrip()
+    return f"'{text}" if plain.startswith(FORMULA_SIGNS) or text.startswith("'") else text
 
 
 def counted(count: int, noun: str) -> str:

@@ -9,7 +9,7 @@ from PIL import ImageGrab
 
 from launching.scenario import Scenario, describe
 from launching.witness import fleet_launch
-from tocpur_ros.ros.markers import ROBOT_COLOURS
+from tocpur_ros.ros.display.markers import ROBOT_COLOURS
 
 DISPLAY_LIST = np.s_[85:300, :340]
 VIEW = np.s_[65:915, 370:]

@@ -9,7 +9,7 @@ from rclpy.serialization import serialize_message
 from visualization_msgs.msg import Marker
 
 from tocpur_ros import resources
-from tocpur_ros.ros.markers import FleetView, RobotView, fleet_markers, map_message
+from tocpur_ros.ros.display.markers import FleetView, RobotView, fleet_markers, map_message
 from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.model import Edge, Place, Site

@@ -17,10 +17,10 @@ from spinning import Graph
 
 from tocpur_ros import resources
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.interfaces import Waypoint
-from tocpur_ros.ros import nav2_driver
-from tocpur_ros.ros.markers import map_message
-from tocpur_ros.ros.nav2_driver import Nav2Driver
+from tocpur_ros.patrol.robot.interfaces import Waypoint
+from tocpur_ros.ros.display.markers import map_message
+from tocpur_ros.ros.nav2 import driver as nav2_driver
+from tocpur_ros.ros.nav2.driver import Nav2Driver
 from tocpur_ros.ros.parameters import PARAMETERS
 from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.loading import load_site

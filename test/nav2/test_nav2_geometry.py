@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from tocpur_ros.ros.nav2_geometry import Pursuit, same_building, wall_between
+from tocpur_ros.ros.nav2.geometry import Pursuit, same_building, wall_between
 from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.occupancy import OccupancyMap
 

@@ -12,8 +12,8 @@ from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.interfaces import Outcome, Visit
-from tocpur_ros.ros.services import make_service
+from tocpur_ros.patrol.robot.interfaces import Outcome, Visit
+from tocpur_ros.ros.nodes.services import make_service
 from tocpur_ros.site.fleet import Job
 from tocpur_ros.site.model import Place
 
@@ -90,12 +90,12 @@ def test_an_old_reading_is_a_miss(graph):
 
 
 @pytest.mark.parametrize("amount", [math.nan, math.inf, -1.0])
-def test_an_impossible_reading_is_a_miss(graph, amount):
+def test_an_impossible_reading_is_passed_on_for_the_estimator_to_judge(graph, amount):
     sensor = Sensor(graph)
     sensor.service.start(visit())
     sensor.reads(amount)
     outcome = graph.until(sensor.service.outcome)
-    assert outcome.amount is None and "/robot1/dust gave" in outcome.reason
+    assert (repr(outcome.amount), outcome.reason) == (repr(amount), "")
 
 
 @pytest.mark.parametrize(

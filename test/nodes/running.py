@@ -6,9 +6,9 @@ from contextlib import ExitStack, closing
 import pytest
 from patrols import STAR
 
-from tocpur_ros.patrol.journal import JOURNAL_FILE, Journal
-from tocpur_ros.ros.local_fleet import LocalFleet
-from tocpur_ros.ros.processes import fleet_processes
+from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
+from tocpur_ros.ros.launching.local_fleet import LocalFleet
+from tocpur_ros.ros.launching.processes import fleet_processes
 from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.sim.world import World
 from tocpur_ros.site.loading import load_site

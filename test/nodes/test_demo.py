@@ -77,7 +77,14 @@ def test_a_crashed_planner_is_named_and_a_second_base_is_refused(running):
         second = subprocess.run(
             tocpur("demo", running, "--state", running.state), capture_output=True
         )
-        os.kill(next(pid for line, pid in nodes.items() if "planner_node" in line), signal.SIGKILL)
+        os.kill(
+            next(
+                pid
+                for line, pid in nodes.items()
+                if "executables planner" in line.replace("\0", " ")
+            ),
+            signal.SIGKILL,
+        )
         _, errors = demo.communicate(timeout=30)
     assert second.returncode == 2 and b"already running" in second.stderr
     assert demo.returncode == 1 and "The planner was killed" in errors

@@ -6,18 +6,18 @@ from patrols import star
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
 from builtin_interfaces.msg import Time
-from diagnostic_msgs.msg import DiagnosticArray
+from diagnostic_msgs.msg import DiagnosticArray, KeyValue
 from rclpy.serialization import deserialize_message, serialize_message
 
 from tocpur_ros.learning.estimate import Estimate, Moment
-from tocpur_ros.patrol import records
+from tocpur_ros.patrol import missions, records
 from tocpur_ros.ros import messages
 from tocpur_ros.site.fleet import Pose
 
 NAME = st.text(st.characters(min_codepoint=1, max_codepoint=0xD7FF), max_size=8)
 COUNT, QUANTITY = st.integers(0, 10**9), st.floats(0, 1e300)
 READING = st.none() | st.floats(allow_nan=False)
-ROUTE = st.builds(records.RouteId, st.sampled_from(["a1b2c3d4", "none"]), COUNT)
+ROUTE = st.builds(missions.MissionId, st.sampled_from(["a1b2c3d4", "none"]), COUNT)
 
 
 def few(strategy):
@@ -25,6 +25,9 @@ def few(strategy):
 
 
 ARCS = few(st.tuples(NAME, NAME))
+PASSAGE = st.builds(
+    lambda n, kind: missions.Passage(n, kind == 1, kind == 2), NAME, st.integers(0, 2)
+)
 
 
 def record(kind, **special):
@@ -32,7 +35,7 @@ def record(kind, **special):
         "str": NAME,
         "int": COUNT,
         "float": QUANTITY,
-        "RouteId": ROUTE,
+        "MissionId": ROUTE,
         "float | None": READING,
     }
     fields = {k: plain[t] for k, t in kind.__annotations__.items() if t in plain}
@@ -40,10 +43,12 @@ def record(kind, **special):
 
 
 CASES = {
-    "assignment": record(
-        records.Assignment, steps=few(st.builds(records.Step, NAME, st.booleans())), blocked=ARCS
+    "mission": record(
+        missions.Mission,
+        steps=st.builds(missions.steps_through, few(PASSAGE), QUANTITY),
+        blocked=ARCS,
     ),
-    "heartbeat": record(records.Heartbeat, trail=few(NAME), blocked=ARCS),
+    "heartbeat": record(records.Heartbeat, trail=few(NAME), blocked=ARCS, suspected=ARCS),
     "report": st.builds(records.Report, few(record(records.Observation))),
     "acknowledgement": record(records.Acknowledgement, stored=few(st.tuples(ROUTE, NAME))),
     "estimates": record(
@@ -83,9 +88,39 @@ def test_conditions_and_poses_survive_their_messages():
 
 def test_a_route_lists_each_place_for_the_executor_and_for_rviz():
     site = star()
-    steps = tuple(records.Step(place, place == "e1") for place in ("base", "e1", "base"))
-    route = records.Assignment("r", records.NO_ROUTE, 1, "patrol", 9.0, site.digest, "i", steps)
-    entries = [(s.name, s.message) for s in messages.assignment_message(route).status[1:]]
+    steps = missions.steps_through(missions.passages_along(("base", "e1", "base"), ["e1"]))
+    route = missions.Mission(
+        "r", missions.NO_MISSION, 1, missions.Purpose.PATROL, 9.0, site.digest, "i", steps
+    )
+    entries = [(s.name, s.message) for s in messages.mission_message(route).status[1:]]
     assert entries == [("base", "pass"), ("e1", "serve"), ("base", "pass")]
     path = messages.route_message(route, site, Time(sec=5))
     assert [pose.pose.position.x for pose in path.poses] == [0, 4, 0]
+
+
+# The keys of the first release, which its nodes require and send.
+HEARTBEAT_KEYS = (
+    "robot instance predecessor beat stamp site_digest state detail route_id on_route progress "
+    "round used trail length blocked place approach parked stalls stretch overhead battery "
+    "battery_low unacknowledged"
+)
+FIRST_KEYS = {
+    "mission": "robot route_id round purpose budget site_digest instance delay blocked",
+    "heartbeat": HEARTBEAT_KEYS,
+    "report": "robot route_id place served amount reason",
+}
+MAY_BE_EMPTY = {"trail", "blocked", "battery", "amount"}
+
+
+@pytest.mark.parametrize("kind", FIRST_KEYS)
+@settings(max_examples=20, derandomize=True, deadline=None)
+@given(data=st.data())
+def test_the_first_releases_keys_are_all_sent_and_are_enough(kind, data):
+    message, keys = over_the_wire(kind, data.draw(CASES[kind])), {*FIRST_KEYS[kind].split()}
+    for status in message.status[:1]:
+        sent = {pair.key: pair.value for pair in status.values}
+        assert sent.keys() >= keys - MAY_BE_EMPTY
+        assert sent.get("purpose") != "trial"
+        status.values = [pair for pair in status.values if pair.key in keys]
+        status.values.append(KeyValue(key="from_a_later_release", value="?"))
+    getattr(messages, f"read_{kind}")(message)

@@ -77,9 +77,9 @@ def test_the_operator_pauses_withdraws_and_recalls(running):
     said = conditions_of(running)
     running.settings["speedup"] = 20.0
     running.start()
-    running.until(lambda: beats and beats[-1].on_route and not beats[-1].parked)
+    running.until(lambda: beats and beats[-1].on_mission and not beats[-1].parked)
     assert running.call(Trigger, "/tocpur/pause").success
-    running.until(lambda: not beats[-1].on_route and "paused" in said("patrol"))
+    running.until(lambda: not beats[-1].on_mission and "paused" in said("patrol"))
     assert not running.call(Trigger, "/tocpur/start_round").success
     held = beats[-1]
     running.until(lambda: beats[-1].beat > held.beat + 2)
@@ -138,7 +138,7 @@ def test_malformed_messages_are_dropped_and_counted_and_no_node_dies(running):
     ],
 )
 def test_a_node_with_bad_input_says_so_and_exits_with_2(ros_domain, node, arguments, message):
-    command = [sys.executable, "-m", executables.__name__, f"{node}_node", "--ros-args", *arguments]
+    command = [sys.executable, "-m", executables.__name__, node, "--ros-args", *arguments]
     result = subprocess.run(command, capture_output=True, text=True, timeout=60)
     assert result.returncode == 2
     assert message in result.stderr and "Traceback" not in result.stderr

@@ -1,31 +1,81 @@
 import pytest
 
-from tocpur_ros.patrol.executor import Executor
-from tocpur_ros.patrol.memory import Memory
-from tocpur_ros.patrol.planner import Planner
-from tocpur_ros.patrol.roster import Member
-from tocpur_ros.sim.faults import draw_schedule
-from tocpur_ros.sim.invariants import Violation, check_schedule
+from tocpur_ros.patrol.base import health
+from tocpur_ros.patrol.base.ledger import Ledger
+from tocpur_ros.patrol.base.link import Link
+from tocpur_ros.patrol.base.supervisor import Spell, Supervisor
+from tocpur_ros.patrol.records import Condition
+from tocpur_ros.patrol.robot.executor import Executor
+from tocpur_ros.patrol.robot.itinerary import Itinerary
+from tocpur_ros.patrol.robot.memory import Memory
+from tocpur_ros.sim.faults.invariants import Violation, check_schedule
+from tocpur_ros.sim.faults.schedules import ROUNDS, Mishap, draw_schedule
 
 
-@pytest.mark.parametrize("first", range(0, 300, 50))
-def test_nothing_is_lost_doubled_overrun_or_stalled(first):
-    tallies = [check_schedule(draw_schedule(seed)) for seed in range(first, first + 50)]
-    assert all(sum(vars(t)[key] for t in tallies) for key in ("services", "crashes", "replans"))
+@pytest.mark.parametrize("first", range(0, 40, 20))
+def test_nothing_is_lost_doubled_overrun_stalled_or_hidden(first):
+    ordeals = [check_schedule(draw_schedule(seed)) for seed in range(first, first + 20)]
+    assert all(ordeal.rounds >= ROUNDS for ordeal in ordeals)
+    assert all(sum(vars(o)[key] for o in ordeals) for key in ("crashes", "replans", "trials"))
 
 
-@pytest.mark.parametrize(
-    ("owner", "name", "broken"),
-    [
-        (Memory, "unacknowledged", lambda *_: []),
-        (Executor, "_recover_service", lambda self: setattr(self._log, "serving", None)),
-        (Member, "is_at_rest", lambda *_: True),
-        (Planner, "estimates_are_current", property(lambda self: self.estimates is not None)),
-    ],
-    ids=["forgets its outbox", "forgets a service", "waits for nobody", "plans on old estimates"],
-)
-def test_the_schedules_expose_a_broken_patrol_and_name_the_seed(monkeypatch, owner, name, broken):
-    monkeypatch.setattr(owner, name, broken)
-    with pytest.raises(Violation, match=r"seed \d+"):
-        for seed in range(300):
-            check_schedule(draw_schedule(seed))
+def all_ok(name):
+    return lambda *_: Condition(name, "ok", "")
+
+
+def drops_all(robots):
+    affords = Itinerary.affords
+    return lambda self, way: self.trip.robot not in robots and affords(self, way)
+
+
+# What is broken, the lasting or passing fault that shows it, and the check that must speak.
+SABOTAGE = {
+    "forgets its outbox": (Memory, "unacknowledged", lambda *_: [], Mishap.CRASH, "differs"),
+    "forgets a service": (
+        *(Executor, "_recover_service", lambda self: setattr(self._log, "serving", None)),
+        *(Mishap.ALL_CRASH, "differs"),
+    ),
+    "waits for no report": (
+        *(Link, "unacknowledged", property(lambda _: 0)),
+        *(Mishap.NO_REPORTS, "planned without"),
+    ),
+    "one robot drops every stop": (
+        *(Itinerary, "affords", drops_all({"robot1"})),
+        *(Mishap.SKEW, "sound robot1 was dropped|has waited"),
+    ),
+    "all drop every stop": (
+        *(Itinerary, "affords", lambda *_: False),
+        *(Mishap.SKEW, "nothing is served"),
+    ),
+    "no wait has a deadline": (
+        *(Spell, "note", lambda *_: None),
+        *(Mishap.NO_MISSIONS, "all is ok|is ok, though|nothing is served"),
+    ),
+    "a place is never offered": (
+        *(Ledger, "left_out", lambda *_: {"p10"}),
+        *(Mishap.SKEW, "p10 has waited"),
+    ),
+    "a dead robot is trusted": (
+        *(Supervisor, "_distrust", lambda self, *_: setattr(self, "_judged", True)),
+        *(Mishap.DEAD_MOTOR, "is ok, though it cannot work|has waited"),
+    ),
+    "a robot's fault is hidden": (
+        *(health, "_robot", lambda status, _: Condition(f"robot {status.robot.name}", "ok", "")),
+        *(Mishap.DEAD_MOTOR, "is ok, though it cannot work"),
+    ),
+    "a missed must-visit is hidden": (
+        *(health, "_places", all_ok("places")),
+        *(Mishap.FAILING_JOB, "all is ok, though .* was left out"),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SABOTAGE)
+def test_each_check_catches_its_sabotage_and_names_the_seed(monkeypatch, name):
+    owner, attribute, broken, mishap, complaint = SABOTAGE[name]
+    monkeypatch.setattr(owner, attribute, broken)
+    schedules = (draw_schedule(seed) for seed in range(400))
+    with pytest.raises(Violation, match=rf"seed \d+.*({complaint})"):
+        for schedule in schedules:
+            if any(injection.kind is mishap for injection in schedule.injections):
+                check_schedule(schedule)

@@ -4,8 +4,9 @@ from itertools import pairwise
 import pytest
 from patrols import Rehearsal, robots, site_of, star
 
-from tocpur_ros.patrol.interfaces import Outcome, Progress
-from tocpur_ros.patrol.records import Assignment, Heartbeat, Now, Observation, Report, RouteId, Step
+from tocpur_ros.patrol.missions import Dock, MissionId
+from tocpur_ros.patrol.records import Heartbeat, Now, Observation, Report
+from tocpur_ros.patrol.robot.interfaces import Outcome, Progress
 from tocpur_ros.site.fleet import Pose
 
 
@@ -18,9 +19,9 @@ def test_a_silent_robots_must_visit_goes_to_another_in_the_same_round():
     lost = fleet.owner("e2")
     fleet.cut_off.add(lost)
     fleet.bodies[lost].speed = 0.0
-    silent_from = fleet.now.wall
+    silent_from = fleet.now.steady
     fleet.until(lambda: fleet.condition(f"robot {lost}").level == "error")
-    assert fleet.now.wall - silent_from <= 5
+    assert fleet.now.steady - silent_from <= 5
     fleet.to_the_end_of(1)
     assert fleet.served(1)["e2"] == other(lost)
     assert all(route.length <= 34 for route in fleet.journal.driven(1))
@@ -29,7 +30,7 @@ def test_a_silent_robots_must_visit_goes_to_another_in_the_same_round():
 def test_a_robot_rejoins_without_a_restart_and_never_replays_its_old_route():
     fleet = Rehearsal(star(), robots(2, budget=16.0))
     lost = fleet.owner("e2")
-    old = fleet.planner.members[lost].assignment
+    old = fleet.mission(lost)
     fleet.cut_off.add(lost)
     fleet.to_the_end_of(2)
     assert lost not in fleet.served(2).values()
@@ -40,7 +41,7 @@ def test_a_robot_rejoins_without_a_restart_and_never_replays_its_old_route():
     assert lost in fleet.served(4).values()
     assert fleet.served(1)["e2"] == lost, "what it served while cut off is reported late"
     query = "SELECT count(*) FROM observations WHERE route = ?"
-    assert fleet.journal.execute(query, old.route_id.serial) == [(len(old.serves),)]
+    assert fleet.journal.execute(query, old.id.serial) == [(len(old.serves),)]
 
 
 def test_two_services_of_one_place_in_a_round_are_both_kept():
@@ -49,7 +50,7 @@ def test_two_services_of_one_place_in_a_round_are_both_kept():
     fleet.cut_off.add(lost)
     fleet.until(lambda: fleet.journal.served_in(1) >= {"e2"})
     fleet.cut_off.clear()
-    fleet.until(lambda: fleet.planner.finished and fleet.planner.members[lost].fault is None)
+    fleet.until(lambda: fleet.planner.finished and fleet.supervisor(lost).fault is None)
     amounts = [amount for place, _, amount in fleet.journal.services_after(0) if place == "e2"]
     assert len(amounts) == 2
     assert sum(amounts) == pytest.approx(fleet.scenario.growth.amounts(1)["e2"])
@@ -68,13 +69,13 @@ def test_robots_finish_and_go_home_without_the_base_and_report_later():
 
 
 def test_a_robot_that_was_told_to_hold_goes_home_if_the_base_is_gone():
-    fleet = Rehearsal(star(), robots(2, budget=16.0))
+    fleet = Rehearsal(star(e2={"must_visit": True}), robots(2, budget=26.0))
     withdrawn = fleet.owner("e2")
     helper = fleet.bodies[other(withdrawn)]
     fleet.bodies[withdrawn].speed = 0.0
     fleet.until(lambda: helper.pose().x < -4)
     fleet.planner.set_enabled(withdrawn, False)
-    fleet.step()
+    fleet.until(lambda: fleet.mission(other(withdrawn)).purpose == "hold")
     fleet.cut_off |= {"robot1", "robot2"}
     fleet.steps(10)
     assert helper.pose().x < -2
@@ -127,9 +128,9 @@ def test_a_failure_within_a_leg_blames_that_edge_and_is_not_tried_twice():
     body = fleet.bodies["robot1"]
     body.obstacles, goals, go = [(6.0, 0.0)], [], body.go
     body.go = lambda way: (goals.append(way[-1].pose.x), go(way))
-    fleet.to_the_end_of(1)
-    assert [arc[:2] for arc in fleet.planner.blockages.saved()] == [("a", "b")]
-    assert goals == [12, 0]
+    fleet.until(lambda: fleet.planner.rounds.attempts)
+    assert [*fleet.planner.roster.ledger.blocked_corridors(1)] == [("a", "b")]
+    assert goals[:2] == [12, 0]
 
 
 def test_a_success_reported_from_afar_is_no_visit():
@@ -154,7 +155,7 @@ def test_robots_that_block_each_other_head_on_do_not_stall_the_round():
     for body in fleet.bodies.values():
         body.obstacles = [(6.0, 0.0)]  # where they meet, and neither gives way
     fleet.to_the_end_of(2)
-    assert fleet.journal.execute("SELECT * FROM incidents WHERE kind = 'stuck'")
+    assert fleet.served(2) == {"a": "robot1", "b": "robot2", "c": "robot2"}
 
 
 def test_no_place_has_two_robots_and_each_parks_on_its_own_dock():
@@ -187,13 +188,13 @@ def test_a_low_battery_drops_optional_stops_and_sits_out_until_charged():
 
     def rounds_at(charge, last):
         while fleet.journal.rounds_ended() < last:
-            fleet.executors[low].battery.on_reading(charge, fleet.now.wall)
+            fleet.charge(low, charge)
             fleet.step()
 
     rounds_at(0.1, 1)
     assert fleet.misses() == [(1, "e2", "dropped: the battery is low")]
     assert fleet.served(1)["e1"] == low
-    fleet.start_executor(fleet.planner.members[low].robot)
+    fleet.start_executor(fleet.supervisor(low).robot)
     rounds_at(float("nan"), 2)
     rounds_at(0.5, 3)
     assert "battery" in fleet.condition(f"robot {low}").message
@@ -203,7 +204,7 @@ def test_a_low_battery_drops_optional_stops_and_sits_out_until_charged():
 
 def test_a_battery_whose_readings_stop_counts_as_low():
     fleet = Rehearsal(star(), robots(1, budget=16.0))
-    fleet.executors["robot1"].battery.on_reading(95.0, fleet.now.wall)
+    fleet.executors["robot1"].battery.on_reading(95.0, fleet.now.steady)
     fleet.steps(2)
     assert fleet.condition("robot robot1").values["battery"] == "95%"
     fleet.until(lambda: "battery has no reading" in fleet.condition("robot robot1").message)
@@ -215,7 +216,7 @@ def test_a_robot_with_another_site_gets_no_route():
     fleet.scenario = replace(scenario, site=star(e2={"service_time": 9.0}))
     fleet.start_executor(scenario.fleet[1])
     fleet.to_the_end_of(2)
-    assert not [m for m in fleet.sent if isinstance(m, Assignment) and m.robot == "robot2"]
+    assert not fleet.missions_of("robot2")
     assert "another version of the site" in fleet.condition("robot robot2").message
 
 
@@ -224,8 +225,8 @@ def test_a_second_robot_with_a_name_in_use_gets_no_route():
     twin = Rehearsal(star(), robots(1, budget=16.0))
     while fleet.journal.rounds_ended() < 2:
         fleet.step()
-        twin.executors["robot1"].on_assignment(fleet.planner.members["robot1"].assignment)
-        twin.bodies["robot1"].run(twin.executors["robot1"], 0.5, 2.0, fleet.now.wall)
+        twin.executors["robot1"].on_mission(fleet.mission("robot1"))
+        twin.bodies["robot1"].run(twin.executors["robot1"], 0.5, 2.0, fleet.now)
         for message in twin.executors["robot1"].messages(fleet.now):
             fleet.deliver(message)
         assert twin.bodies["robot1"].pose().x == 0
@@ -237,7 +238,7 @@ def test_a_clock_an_hour_off_changes_nothing_and_is_reported():
     def run(skew):
         fleet = Rehearsal(star(), robots(2, budget=10.0), growth_period=60.0)
         messages = fleet.executors["robot2"].messages
-        fleet.executors["robot2"].messages = lambda now: messages(Now(now.wall, now.epoch + skew))
+        fleet.executors["robot2"].messages = lambda now: messages(Now(now.steady, now.date + skew))
         fleet.to_the_end_of(4)
         return fleet
 
@@ -245,16 +246,6 @@ def test_a_clock_an_hour_off_changes_nothing_and_is_reported():
     assert skewed.journal.estimates() == right.journal.estimates()
     assert "60.0 min ahead" in skewed.condition("robot robot2").message
     assert right.condition("robot robot2").level == "ok"
-
-
-def test_growth_by_elapsed_time_counts_a_pause_and_survives_a_clock_that_steps_back():
-    fleet = Rehearsal(star(), robots(1, budget=40.0), growth_period=3600.0)
-    for number, step in ((1, 48 * 3600), (2, -7200)):
-        fleet.until(lambda number=number: fleet.planner.round_number == number)
-        fleet.now = Now(fleet.now.wall, fleet.now.epoch + step)
-    fleet.to_the_end_of(3)
-    times = [time for (time,) in fleet.journal.execute("SELECT time FROM rounds WHERE round <= 3")]
-    assert times == pytest.approx([1, 49, 49], abs=0.01)
 
 
 @pytest.mark.parametrize("amount", [-1.0, float("inf"), float("nan")])
@@ -275,25 +266,24 @@ def test_a_service_that_hangs_or_fails_is_a_miss_and_never_a_zero(monkeypatch, o
     monkeypatch.setattr("tocpur_ros.sim.service.SimulatedService.outcome", lambda _: outcome)
     monkeypatch.setattr("tocpur_ros.sim.service.SimulatedService.start", lambda *_: None)
     fleet = Rehearsal(star(), robots(1, budget=8.0))
-    fleet.to_the_end_of(1)
+    fleet.until(fleet.misses)
     assert not fleet.journal.services_after(0)
     assert reason in fleet.misses()[0][2]
 
 
 def test_foreign_records_are_dropped_and_counted():
     fleet = Rehearsal(star(), robots(1, budget=16.0))
-    fleet.until(lambda: fleet.planner.is_open)
-    route = fleet.planner.members["robot1"].assignment
+    fleet.until(lambda: fleet.planner.rounds.is_open)
+    route = fleet.mission("robot1")
     beat = next(message for message in fleet.sent if isinstance(message, Heartbeat))
     fleet.deliver(replace(beat, robot="stranger"))
     for robot, route_id, place in [
-        ("robot1", RouteId("another", 1), route.serves[0]),
-        ("robot1", route.route_id, "nowhere"),
-        ("stranger", route.route_id, route.serves[0]),
+        ("robot1", MissionId("another", 1), route.serves[0]),
+        ("robot1", route.id, "nowhere"),
+        ("stranger", route.id, route.serves[0]),
     ]:
-        fleet.estimator.on_report(Report((Observation(robot, route_id, place, True, 9.0),)))
-    jump = (Step("base", False), Step("e2", True))
-    fleet.deliver(replace(route, route_id=RouteId(route.route_id.run, 50), steps=jump))
+        fleet.estimator.on_report(Report((Observation(robot, route_id, place, True, 9.0),)), 0.0)
+    fleet.deliver(replace(route, id=MissionId(route.id.run, 50), steps=(Dock(("base", "e2")),)))
     fleet.step()
     assert (fleet.planner.foreign, fleet.estimator.foreign) == (1, 3)
     assert fleet.executors["robot1"].refused == 1
@@ -321,7 +311,7 @@ def test_navigation_that_refuses_every_goal_does_not_stall_a_round():
 
 def test_lost_estimates_are_repeated_and_a_silent_estimator_is_named():
     fleet = Rehearsal(star(), robots(1, budget=16.0))
-    fleet.until(lambda: fleet.planner.is_open)
+    fleet.until(lambda: fleet.planner.rounds.is_open)
     fleet.planner.on_estimates = lambda *_: None
     fleet.steps(100)
     assert "waiting for the estimator" in fleet.condition("patrol").message

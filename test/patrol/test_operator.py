@@ -1,7 +1,8 @@
 import pytest
 from patrols import Rehearsal, robots, star
 
-from tocpur_ros.site.fleet import Job
+from tocpur_ros.patrol.base.settings import Mode
+from tocpur_ros.site.fleet import Job, Pose
 
 
 def positions(fleet):
@@ -16,7 +17,7 @@ def under_way(**settings):
 
 def test_pause_holds_across_a_restart_and_resume_finishes_the_round():
     fleet = under_way()
-    fleet.planner.set_mode("paused")
+    fleet.planner.set_mode(Mode.PAUSED)
     fleet.step()
     stopped_at = positions(fleet)
     fleet.start_planner()
@@ -24,7 +25,7 @@ def test_pause_holds_across_a_restart_and_resume_finishes_the_round():
     fleet.steps(400)
     assert positions(fleet) == stopped_at
     assert "paused" in fleet.condition("patrol").message
-    fleet.planner.set_mode("running")
+    fleet.planner.set_mode(Mode.RUNNING)
     fleet.to_the_end_of(1)
     assert fleet.served(1).keys() == {"e1", "e2", "w1", "w2"}
     assert [route.length for route in fleet.journal.driven(1)] == [16, 16]
@@ -32,12 +33,12 @@ def test_pause_holds_across_a_restart_and_resume_finishes_the_round():
 
 def test_recall_sends_everyone_home_and_keeps_them_there():
     fleet = under_way()
-    fleet.planner.set_mode("recalled")
+    fleet.planner.set_mode(Mode.RECALLED)
     fleet.steps(100)
     assert positions(fleet) == [(0, 0), (0, 0)]
-    assert (fleet.planner.round_number, fleet.planner.is_open) == (1, False)
+    assert (fleet.planner.rounds.number, fleet.planner.rounds.is_open) == (1, False)
     assert "Resume" in fleet.planner.request_round()
-    fleet.planner.set_mode("running")
+    fleet.planner.set_mode(Mode.RUNNING)
     fleet.to_the_end_of(2)
 
 
@@ -57,12 +58,12 @@ def test_a_withdrawn_robot_stops_is_left_out_and_comes_back():
 def test_rounds_on_request():
     fleet = Rehearsal(star(), robots(1, budget=16.0), on_request=True)
     fleet.steps(50)
-    assert fleet.planner.round_number == 0
+    assert fleet.planner.rounds.number == 0
     assert fleet.planner.request_round() is None
-    fleet.until(lambda: fleet.planner.is_open)
+    fleet.until(lambda: fleet.planner.rounds.is_open)
     assert "under way" in fleet.planner.request_round()
     fleet.steps(200)
-    assert fleet.journal.rounds_ended() == fleet.planner.round_number == 1
+    assert fleet.journal.rounds_ended() == fleet.planner.rounds.number == 1
 
 
 def test_rounds_on_a_period():
@@ -80,11 +81,11 @@ def test_the_operator_is_told_of_a_max_gap_that_cannot_be_kept():
 
 def test_a_robot_carried_to_another_place_is_planned_from_there():
     fleet = under_way()
-    fleet.planner.set_mode("paused")
+    fleet.planner.set_mode(Mode.PAUSED)
     fleet.steps(2)
-    fleet.bodies["robot1"].pose = lambda: fleet.scenario.site.places["base"]
-    fleet.steps(2)
-    beat = fleet.planner.members["robot1"].beat
+    fleet.bodies["robot1"].put_down(Pose(0.0, 0.0))
+    fleet.steps(8)
+    beat = fleet.supervisor("robot1").link.beat
     assert (beat.place, beat.parked) == ("base", True)
 
 
@@ -98,9 +99,9 @@ def test_robots_with_no_sensor_take_turns_at_every_place():
 def test_a_round_after_a_recall_waits_for_all_who_are_on_their_way_home():
     fleet = Rehearsal(star(), robots(2, budget=16.0))
     fleet.until(lambda: all(x for x, _ in positions(fleet)))
-    fleet.planner.set_mode("recalled")
-    fleet.until(lambda: any(m.assignment.purpose == "home" for m in fleet.planner.members.values()))
-    fleet.planner.set_mode("running")
+    fleet.planner.set_mode(Mode.RECALLED)
+    fleet.until(lambda: any(s.purpose == "home" for s in fleet.planner.roster))
+    fleet.planner.set_mode(Mode.RUNNING)
     fleet.to_the_end_of(2)
     assert len(fleet.served(2)) == 4
 

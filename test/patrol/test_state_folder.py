@@ -7,9 +7,10 @@ from pathlib import Path
 import pytest
 from patrols import Rehearsal, robots, site_of, star
 
-from tocpur_ros.patrol import estimator
+from tocpur_ros.patrol.base import estimator
+from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
+from tocpur_ros.patrol.base.settings import Mode
 from tocpur_ros.patrol.database import StorageError
-from tocpur_ros.patrol.journal import JOURNAL_FILE, Journal
 from tocpur_ros.sim.growth import RecordedGrowth
 
 RELEASED = Path(__file__).parent / "state_format_1"
@@ -19,7 +20,7 @@ def patrol(state, rounds, site=None, **settings):
     with Rehearsal(
         site or star(), robots(1, budget=16.0), state, rounds=rounds, **settings
     ) as fleet:
-        list(fleet.rounds())
+        fleet.to_the_end()
         return fleet.journal.estimates(), [fleet.world.cost(n + 1) for n in range(rounds)]
 
 
@@ -104,7 +105,7 @@ def test_a_full_disk_is_named_and_nothing_is_lost(tmp_path):
         fleet.journal.execute("PRAGMA max_page_count = 1")  # SQLite keeps what it has, and no more
         with pytest.raises(StorageError, match="disk is full"):
             fleet.to_the_end_of(200)
-        rounds = fleet.planner.round_number + 1
+        rounds = fleet.planner.rounds.number + 1
     patrol(tmp_path, rounds)
     with closing(Journal.read(tmp_path)) as journal:
         assert len(journal.services_after(0)) == 2 * rounds
@@ -114,12 +115,12 @@ def test_a_state_folder_of_format_1_opens_whole_and_carries_on(tmp_path):
     """It was left paused in round 4, with an observation still on the robot's disk."""
     shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
     with Rehearsal(star(), robots(1, budget=16.0), tmp_path, rounds=5, policy="auto") as fleet:
-        assert (fleet.planner.mode, fleet.planner.round_number) == ("paused", 4)
+        assert (fleet.planner.mode, fleet.planner.rounds.number) == ("paused", 4)
         assert len(fleet.journal.services_after(0)) == 6
         fleet.steps(5)
         assert len(fleet.journal.services_after(0)) == 7
-        fleet.planner.set_mode("running")
-        list(fleet.rounds())
+        fleet.planner.set_mode(Mode.RUNNING)
+        fleet.to_the_end()
         growth, backlog = fleet.scenario.growth, fleet.world.backlog()
         for place, _, amount in fleet.journal.services_after(0):
             backlog[place] += amount
@@ -140,7 +141,7 @@ def test_a_site_edited_in_mid_round_is_planned_again(tmp_path):
     with Rehearsal(star(), robots(1, budget=40.0), tmp_path) as fleet:
         fleet.until(fleet.journal.last_observation)
     edited = site_of({"base": (0, 0), "hall": (3, 0), "new": (0, 3)}, "base-hall base-new")
-    with Rehearsal(edited, robots(1, budget=40.0), tmp_path) as fleet:
+    with Rehearsal(edited, robots(1, budget=40.0), tmp_path, new_site=True) as fleet:
         fleet.to_the_end_of(1)
         assert fleet.served(1).keys() > {"hall", "new"}
 
@@ -156,7 +157,7 @@ def test_an_edited_fleet_entry_takes_effect_at_once(tmp_path):
     (robot,) = robots(1, shift=70.0)
     with Rehearsal(star(), (robot,), tmp_path, rounds=2) as fleet:
         fleet.bodies["robot1"].speed = 0.5
-        list(fleet.rounds())
+        fleet.to_the_end()
     with Rehearsal(star(), (replace(robot, speed=0.5, start="e1"),), tmp_path) as fleet:
         fleet.to_the_end_of(4)
         assert len(fleet.served(4)) == 4
@@ -187,7 +188,7 @@ def test_a_place_added_late_is_not_taken_to_have_grown_since_round_1(
     monkeypatch.setattr(estimator, "SNAPSHOT_INTERVAL", snapshots)
     patrol(tmp_path, 30, policy="auto")
     edited = site_of({"base": (0, 0), "e1": (4, 0), "new": (0, 3)}, "base-e1 base-new")
-    with Rehearsal(edited, robots(1, budget=16.0), tmp_path, policy="auto") as fleet:
+    with Rehearsal(edited, robots(1, budget=16.0), tmp_path, new_site=True, policy="auto") as fleet:
         assert "1 of 2 keep" in fleet.planner.site_news
         assert fleet.estimator.tick(0.0).places["new"].last_service.round == 0
     growth = RecordedGrowth({"e1": [0.4], "new": [0.8]}, 1)

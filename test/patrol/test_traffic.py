@@ -2,7 +2,7 @@ from dataclasses import replace
 
 from patrols import site_of
 
-from tocpur_ros.patrol.traffic import DEPARTURE_GAP, arrange
+from tocpur_ros.patrol.base.traffic import DEPARTURE_GAP, arrange
 from tocpur_ros.planning.problem import Problem, Route
 
 RING = site_of({"base": (0, 0), "a": (30, 0), "b": (30, 30), "c": (0, 30)}, "base-a a-b b-c c-base")
@@ -14,14 +14,14 @@ SPEEDS = {"one": 0.25, "two": 0.25}
 
 
 def walks(departures):
-    return [tuple(step.place for step in departure.steps) for departure in departures.values()]
+    return [tuple(step.place for step in departure.passages) for departure in departures.values()]
 
 
 def test_opposed_routes_are_turned_the_same_way_and_leave_apart():
     departures = arrange(Problem(RING, (), {}), OPPOSED, SPEEDS)
     assert walks(departures) == [OPPOSED[0].walk] * 2
     assert [departure.delay for departure in departures.values()] == [0, DEPARTURE_GAP]
-    assert [step.place for step in departures["two"].steps if step.serve] == ["b", "c"]
+    assert [step.place for step in departures["two"].passages if step.serve] == ["b", "c"]
 
 
 def test_no_route_is_turned_against_a_one_way_edge():

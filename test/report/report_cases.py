@@ -4,7 +4,7 @@ import json
 from dataclasses import replace
 
 from tocpur_ros.cli.main import main
-from tocpur_ros.patrol.planner import PatrolSettings
+from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.sim.fleet import Scenario, SimulatedFleet
 from tocpur_ros.sim.growth import make_growth

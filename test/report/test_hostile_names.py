@@ -9,9 +9,8 @@ import pytest
 from report_cases import HOSTILE, patrol, star
 
 from tocpur_ros.cli.main import main
-from tocpur_ros.report.spreadsheet import as_text
 from tocpur_ros.site.site_file import write_site
-from tocpur_ros.terminal import printable
+from tocpur_ros.terminal import as_cell, printable
 
 FLEET = ["--robots", "7", "--budget", "11", "--solver", "greedy"]
 
@@ -54,7 +53,7 @@ def test_in_the_summary_and_the_csv(tmp_path, name, capsys):
 
 @pytest.mark.parametrize("cell", ["=1+1", "+1", "-1", "@A1", " =1", "\t=1", "＝1", "'quoted"])
 def test_what_a_spreadsheet_could_compute_is_marked(cell):
-    assert as_text(cell) == f"'{cell}"
+    assert as_cell(cell) == f"'{cell}"
 
 
 def test_in_the_picture_of_a_plan(site_file, tmp_path):

@@ -7,7 +7,7 @@ import pytest
 from report_cases import faulty_patrol, open_fleet, patrol, report, star
 
 from tocpur_ros.cli.main import main
-from tocpur_ros.patrol.journal import JOURNAL_FILE, Journal
+from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
 from tocpur_ros.report import wording
 from tocpur_ros.report.charts import Chart
 from tocpur_ros.report.snapshot import open_snapshot
@@ -32,7 +32,7 @@ def change(folder, *statements):
 
 def test_figures_agree_with_the_simulation(tmp_path, capsys):
     with open_fleet(tmp_path, star(north={"must_visit": True}), 12, robots=1) as fleet:
-        list(fleet.rounds())
+        fleet.to_the_end()
         truth = results(fleet.journal, fleet.world, fleet.scenario.growth)
     document = report(capsys, tmp_path)
     assert (document["rounds"], document["services"]) == (12, 24)

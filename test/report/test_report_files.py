@@ -12,7 +12,7 @@ from report_cases import faulty_patrol, open_fleet, patrol, report, star
 
 from tocpur_ros.bench.report import grid_site, make_state
 from tocpur_ros.cli.main import main
-from tocpur_ros.patrol.journal import JOURNAL_FILE
+from tocpur_ros.patrol.base.journal import JOURNAL_FILE
 from tocpur_ros.report import spreadsheet
 
 
@@ -104,7 +104,7 @@ def test_a_folder_without_a_usable_journal_is_explained(state, tmp_path, capsys)
 
 def test_a_folder_left_by_a_crash_is_read_to_its_last_write(tmp_path, capsys):
     with open_fleet(tmp_path / "live", star(), 5) as fleet:
-        while fleet.planner.round_number < 3:
+        while fleet.planner.rounds.number < 3:
             fleet.step()
         shutil.copytree(tmp_path / "live", tmp_path / "crashed")
     document = report(capsys, tmp_path / "crashed")

@@ -10,7 +10,7 @@ from report_cases import HOSTILE, faulty_patrol, open_fleet, patrol, star
 
 from tocpur_ros.bench.report import grid_site, make_state
 from tocpur_ros.cli.main import main
-from tocpur_ros.patrol.journal import Journal
+from tocpur_ros.patrol.base.journal import Journal
 from tocpur_ros.report import page as report_page
 from tocpur_ros.resources import example_site
 from tocpur_ros.site.loading import load_site
@@ -135,7 +135,7 @@ def test_an_old_walk_leaves_out_a_place_that_is_gone(tmp_path, show):
 def test_before_the_first_round_ends(tmp_path, show):
     with open_fleet(tmp_path, star(), 1) as fleet:
         assert show(tmp_path).is_hidden("#stepper")
-        while not fleet.planner.is_open:
+        while not fleet.planner.rounds.is_open:
             fleet.step()
         page = show(tmp_path)
     assert "No round has ended yet" in page.inner_text("#verdict")

@@ -19,9 +19,9 @@ from tocpur_ros.bench.endurance_restart import restarts
 from tocpur_ros.cli import options
 from tocpur_ros.cli.output import Row, print_json, print_table
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.journal import JOURNAL_FILE, Journal
-from tocpur_ros.ros.local_fleet import LocalFleet, own_domain, ros_is_installed
-from tocpur_ros.ros.processes import fleet_processes
+from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
+from tocpur_ros.ros.launching.local_fleet import LocalFleet, own_domain, ros_is_installed
+from tocpur_ros.ros.launching.processes import fleet_processes
 from tocpur_ros.site.fleet_file import uniform_fleet, write_fleet
 from tocpur_ros.site.model import Edge, Place, Site
 from tocpur_ros.site.site_file import write_site

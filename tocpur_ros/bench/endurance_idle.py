@@ -14,8 +14,8 @@ from pathlib import Path
 
 from tocpur_ros import resources
 from tocpur_ros.cli.output import Row
-from tocpur_ros.ros.local_fleet import LocalFleet
-from tocpur_ros.ros.processes import fleet_processes
+from tocpur_ros.ros.launching.local_fleet import LocalFleet
+from tocpur_ros.ros.launching.processes import fleet_processes
 from tocpur_ros.terminal import say
 
 SETTLE_SECONDS, IDLE_SECONDS, STOP_SECONDS = 8.0, 20.0, 30.0

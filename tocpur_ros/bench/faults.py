@@ -6,12 +6,13 @@ import argparse
 import time
 import traceback
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import fields
 from multiprocessing import get_context
 
 from tocpur_ros.cli import options
 from tocpur_ros.cli.output import print_json, print_table, progress
-from tocpur_ros.sim.faults import draw_schedule
-from tocpur_ros.sim.invariants import Tally, Violation, check_schedule
+from tocpur_ros.sim.faults.invariants import Ordeal, Violation, check_schedule
+from tocpur_ros.sim.faults.schedules import draw_schedule
 from tocpur_ros.terminal import say
 
 
@@ -20,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--schedules",
         metavar="N",
         type=options.whole_number(1),
-        default=10_000,
+        default=5000,
         help="how many to run (default: %(default)s)",
     )
     parser.add_argument(
@@ -29,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
 
 
-def _attempt(seed: int) -> Tally | str:
+def _attempt(seed: int) -> Ordeal | str:
     try:
         return check_schedule(draw_schedule(seed))
     except Violation as violation:
@@ -40,13 +41,13 @@ def _attempt(seed: int) -> Tally | str:
 
 def run(arguments: argparse.Namespace) -> int:
     seeds = range(arguments.seed, arguments.seed + arguments.schedules)
-    began, tallies = time.monotonic(), []
+    began, ordeals = time.monotonic(), []
     pool = ProcessPoolExecutor(mp_context=get_context("spawn"))
     try:
         with progress("Schedules", len(seeds)) as step:
             for outcome in pool.map(_attempt, seeds, chunksize=20):
-                if isinstance(outcome, Tally):
-                    tallies.append(outcome)
+                if isinstance(outcome, Ordeal):
+                    ordeals.append(outcome)
                 else:
                     say(outcome)
                 step()
@@ -54,10 +55,8 @@ def run(arguments: argparse.Namespace) -> int:
         pool.shutdown(cancel_futures=True)
     figures = {
         "schedules": len(seeds),
-        "failed": len(seeds) - len(tallies),
-        "services": sum(tally.services for tally in tallies),
-        "crashes": sum(tally.crashes for tally in tallies),
-        "replans": sum(tally.replans for tally in tallies),
+        "failed": len(seeds) - len(ordeals),
+        **{f.name: sum(getattr(ordeal, f.name) for ordeal in ordeals) for f in fields(Ordeal)},
         "seconds": round(time.monotonic() - began),
     }
     if arguments.json:

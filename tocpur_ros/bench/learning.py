@@ -42,14 +42,14 @@ Columns = Mapping[str, Sequence[float]]
 
 
 @dataclass(frozen=True)
-class Scenario:
+class GrowthCase:
     """For each round, what grows and the true mean rates."""
 
     amounts: Amounts
     rates: Sequence[Mapping[str, float]]
 
     @classmethod
-    def of(cls, growths: Sequence[Growth], counted: Sequence[str]) -> Scenario:
+    def of(cls, growths: Sequence[Growth], counted: Sequence[str]) -> GrowthCase:
         """`growths` has the one in force in each round."""
         amounts = [growth.amounts(number) for number, growth in enumerate(growths, 1)]
         counted_amounts = [{name: row[name] for name in counted} for row in amounts]
@@ -111,7 +111,7 @@ def read_columns(path: Path) -> Columns:
     return {name: [row[name] for row in rows] for name in rows[0]}
 
 
-def scenarios(case: Case, columns: Columns | None) -> dict[str, Scenario]:
+def scenarios(case: Case, columns: Columns | None) -> dict[str, GrowthCase]:
     random = np.random.default_rng([case.seed, LONG_ROUNDS])
     counted = in_reach(case.site, case.fleet[0].allowance)
     centres = [case.rates[name] for name in counted]
@@ -126,7 +126,7 @@ def scenarios(case: Case, columns: Columns | None) -> dict[str, Scenario]:
         deck = random.permutation(list(columns.values())).tolist()
         dealt = {name: deck[index % len(deck)] for index, name in enumerate(counted)}
         growths["recorded"] = [RecordedGrowth(dealt, len(deck[0]))] * len(deck[0])
-    return {name: Scenario.of(by_round, counted) for name, by_round in growths.items()}
+    return {name: GrowthCase.of(by_round, counted) for name, by_round in growths.items()}
 
 
 def run_case(case: Case, columns: Columns | None) -> dict[str, dict[str, float]]:

@@ -27,7 +27,7 @@ MOST_WORKERS = 8
 
 
 @dataclass(frozen=True)
-class Round:
+class PlayedRound:
     plan: Plan
     cost: float  # the backlog left after it
 
@@ -69,7 +69,7 @@ def patrol(
     amounts: Amounts,
     *,
     sensor: bool = True,
-) -> Iterator[Round]:
+) -> Iterator[PlayedRound]:
     """The backlog lives here, and the estimator is told only what a robot collects."""
     backlog = dict.fromkeys(site.servable, 0.0)
     for number, growth in enumerate(amounts, 1):
@@ -80,7 +80,7 @@ def patrol(
         for place in served(plan):
             estimator.observe(place, now, backlog[place] if sensor else None)
             backlog[place] = 0.0
-        yield Round(plan, sum(backlog.values()))
+        yield PlayedRound(plan, sum(backlog.values()))
 
 
 def on_all_cores(label: str, work: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:

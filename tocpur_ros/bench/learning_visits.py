@@ -11,12 +11,12 @@ from statistics import fmean
 from typing import Any
 
 from tocpur_ros.bench.learning_loop import Stopwatch, on_all_cores, patrol, planner_for, served
-from tocpur_ros.bench.paper_graphs import round_trips
 from tocpur_ros.cli import options
 from tocpur_ros.cli.output import print_json, print_table
 from tocpur_ros.errors import InputError
 from tocpur_ros.learning.policy import make_estimator
 from tocpur_ros.planning.problem import SolverSettings
+from tocpur_ros.site.checking import round_trips
 from tocpur_ros.site.fleet_file import uniform_fleet
 from tocpur_ros.site.loading import load_site
 

@@ -14,7 +14,7 @@ from typing import Any
 from scipy import stats
 
 from tocpur_ros.bench import paper_graphs
-from tocpur_ros.bench.learning_loop import Round, Stopwatch, on_all_cores, patrol, planner_for
+from tocpur_ros.bench.learning_loop import PlayedRound, Stopwatch, on_all_cores, patrol, planner_for
 from tocpur_ros.bench.paper_figures import draw_results, draw_routes
 from tocpur_ros.bench.paper_graphs import Case
 from tocpur_ros.cli import options
@@ -40,7 +40,7 @@ class Trial:
     """Every method on one graph. The policy ignores the horizon, so one run serves them all."""
 
     case: Case
-    rounds: dict[str, list[Round]]
+    rounds: dict[str, list[PlayedRound]]
 
     def failed(self, method: str, horizon: int) -> bool:
         return any(r.plan.status == "infeasible" for r in self.rounds[method][:horizon])
@@ -97,7 +97,7 @@ def run(arguments: argparse.Namespace) -> int:
 def run_trial(case: Case) -> Trial:
     growth = SteadyGrowth(case.rates, case.seed)
     amounts = [growth.amounts(number) for number in range(1, max(HORIZONS) + 1)]
-    rounds: dict[str, list[Round]] = {}
+    rounds: dict[str, list[PlayedRound]] = {}
     for method, solver in SOLVERS.items():
         planner = planner_for(case.site, case.fleet, SolverSettings(solver, work_limit=WORK_LIMIT))
         estimator = make_estimator("paper", case.site)

@@ -7,12 +7,12 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import networkx as nx
 import numpy as np
 
 from tocpur_ros.cli import options
 from tocpur_ros.errors import InputError
 from tocpur_ros.sim.growth import STEADY_RATES
+from tocpur_ros.site.checking import round_trips
 from tocpur_ros.site.faults import quoted, quoted_list, refusal
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.fleet_file import uniform_fleet
@@ -109,15 +109,6 @@ def generate(recipe: Recipe, seed: int) -> Case:
     growing = site.servable if recipe.grows_out_of_reach else reachable
     rates = {name: random.uniform(*recipe.rates) for name in growing}
     return Case(replace(site, places=places), uniform_fleet(robots, budget), rates, seed)
-
-
-def round_trips(site: Site) -> dict[str, float]:
-    """The length of the way from the depot to each servable place and back, where there is one."""
-    there, back = (
-        nx.single_source_dijkstra_path_length(graph, site.depot, weight="length")
-        for graph in (site.graph, site.graph.reverse(copy=False))
-    )
-    return {n: there[n] + back[n] for n in site.servable if n in there and n in back}
 
 
 def in_reach(site: Site, budget: float) -> list[str]:

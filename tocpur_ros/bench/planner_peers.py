@@ -14,7 +14,7 @@ from ortools.constraint_solver import pywrapcp, routing_enums_pb2
 
 from tocpur_ros.planning.assembly import assemble
 from tocpur_ros.planning.checker import check
-from tocpur_ros.planning.instance import Instance, Outcome, Tours
+from tocpur_ros.planning.instance import Instance, Solution, Tours
 from tocpur_ros.planning.problem import Plan, Problem
 
 BUDGET_UNITS = 10**6
@@ -98,6 +98,6 @@ def peer_plans(problem: Problem, seconds: float, seed: int, cores: Executor) -> 
         tours = instance.idle()
         for robot, tour in enumerate(future.result()):
             tours[robot] = targets[tour].tolist()
-        plans[name] = assemble(problem, instance, Outcome(tours, instance.total_value))
+        plans[name] = assemble(problem, instance, Solution(tours, instance.total_value))
         check(problem, plans[name])
     return plans

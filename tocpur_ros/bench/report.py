@@ -21,8 +21,8 @@ from tocpur_ros.bench.metering import metered
 from tocpur_ros.cli import options
 from tocpur_ros.cli.output import print_json, print_table
 from tocpur_ros.learning.estimate import Estimate, Moment
-from tocpur_ros.patrol.journal import JOURNAL_FILE, Journal
-from tocpur_ros.patrol.records import Assignment, RouteId, Step
+from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
+from tocpur_ros.patrol.missions import Mission, MissionId, Purpose, passages_along, steps_through
 from tocpur_ros.planning.problem import Plan
 from tocpur_ros.site.model import Edge, Place, Site
 from tocpur_ros.terminal import say
@@ -113,20 +113,30 @@ def make_state(folder: Path, site: Site, rounds: int, robots: int, stops: int) -
             journal.add_plan(number, Plan("feasible", 10, chance.uniform(10, 11), 2, (), (), ()))
             for index, (walk, serves) in enumerate(islice(tours, robots)):
                 robot, serial = f"robot{index + 1}", number * robots + index
-                steps = tuple(Step(place, place in serves) for place in walk)
-                route = RouteId(journal.run, serial)
+                steps = steps_through(passages_along(walk, serves))
+                route = MissionId(journal.run, serial)
                 length = SPACING * (len(walk) - 1)
                 budget = length * chance.uniform(1.0, 1.2)
-                journal.add_assignment(
-                    Assignment(robot, route, number, "patrol", budget, site.digest, "", steps)
+                journal.add_mission(
+                    Mission(robot, route, number, Purpose.PATROL, budget, site.digest, "", steps)
                 )
                 journal.execute(
                     "INSERT INTO drives VALUES (?1, ?2, ?3, ?4, ?4, ?5)",
                     *(number, robot, json.dumps(walk), length, budget),
                 )
-                journal.execute_many(
-                    "INSERT INTO observations VALUES (NULL, ?, ?, ?, ?, 1, ?, '')",
-                    [(serial, number, robot, p, rates[p] * (number - last[p])) for p in serves],
+                journal.write_many(
+                    "INSERT INTO observations VALUES (NULL, ?, ?, ?, ?, 1, ?, '', ?)",
+                    [
+                        (
+                            serial,
+                            number,
+                            robot,
+                            place,
+                            rates[place] * (number - last[place]),
+                            date + n,
+                        )
+                        for n, place in enumerate(serves)
+                    ],
                 )
                 last.update(dict.fromkeys(serves, number))
             if number % ROUNDS_BETWEEN_INCIDENTS == 0:

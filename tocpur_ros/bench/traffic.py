@@ -9,7 +9,8 @@ from statistics import fmean
 
 from tocpur_ros.cli import options
 from tocpur_ros.cli.output import print_json, print_table, progress
-from tocpur_ros.patrol.traffic import Departure, Timetable, arrange, crossings, steps_of
+from tocpur_ros.patrol.base.traffic import Departure, Timetable, arrange, crossings
+from tocpur_ros.patrol.missions import passages_along
 from tocpur_ros.planning.feasibility import require_feasible_fleet
 from tocpur_ros.planning.problem import Problem, Trip
 from tocpur_ros.planning.solve import prepare, solve
@@ -37,8 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def meetings(site: Site, drives: Iterable[tuple[Departure, float]]) -> int:
     """Times that two robots are on one edge at once, in opposite directions."""
     timetable, total = Timetable(drifts=(0.0,)), 0
-    for (steps, delay), speed in drives:
-        route = crossings(site, steps, speed)
+    for (passages, delay), speed in drives:
+        route = crossings(site, passages, speed)
         total += timetable.meetings(route, delay)
         timetable.book(route, delay)
     return total
@@ -58,7 +59,9 @@ def run(arguments: argparse.Namespace) -> int:
             problem = Problem(site, trips, rewards, site.must_visits)
             routes = solve(problem, settings).routes
             ways = {
-                "as solved": {r.robot: Departure(steps_of(r.walk, r.serves), 0.0) for r in routes},
+                "as solved": {
+                    r.robot: Departure(passages_along(r.walk, r.serves), 0.0) for r in routes
+                },
                 "arranged": arrange(problem, routes, speeds),
             }
             for error in SPEED_ERRORS * DRIVES:

@@ -13,12 +13,13 @@ from tocpur_ros import resources
 from tocpur_ros.cli import options, patrol_output
 from tocpur_ros.cli.output import progress
 from tocpur_ros.errors import BAD_INPUT
+from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
 from tocpur_ros.patrol.database import claim
-from tocpur_ros.patrol.journal import JOURNAL_FILE, Journal
-from tocpur_ros.ros.local_fleet import LocalFleet, own_domain, ros_is_installed
-from tocpur_ros.ros.processes import Process, fleet_processes
-from tocpur_ros.sim.fleet import Scenario, simulate
+from tocpur_ros.ros.launching.local_fleet import LocalFleet, own_domain, ros_is_installed
+from tocpur_ros.ros.launching.processes import Process, fleet_processes
+from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.results import results, round_result
+from tocpur_ros.sim.simulation import simulate
 from tocpur_ros.sim.world import OTHER_GROWTH, World
 from tocpur_ros.site.fleet_file import write_fleet
 from tocpur_ros.terminal import counted, say

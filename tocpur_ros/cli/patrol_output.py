@@ -11,7 +11,7 @@ from pathlib import Path
 from tocpur_ros.cli import options
 from tocpur_ros.cli.output import print_json, print_table
 from tocpur_ros.learning.estimate import POLICIES
-from tocpur_ros.patrol.planner import PatrolSettings
+from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.planning.feasibility import require_feasible_fleet
 from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.growth import make_growth

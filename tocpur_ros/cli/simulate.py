@@ -9,8 +9,9 @@ from pathlib import Path
 from tocpur_ros.cli import options, patrol_output
 from tocpur_ros.cli.output import print_json, print_table, progress
 from tocpur_ros.errors import InputError
-from tocpur_ros.sim.fleet import Scenario, simulate
+from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.results import Simulation, longest_waits
+from tocpur_ros.sim.simulation import simulate
 from tocpur_ros.site.model import Site
 from tocpur_ros.terminal import counted, say
 

@@ -16,7 +16,7 @@ from tocpur_ros.cli import options
 from tocpur_ros.cli.output import console, print_json, table
 from tocpur_ros.errors import InputError
 from tocpur_ros.patrol.records import Condition
-from tocpur_ros.ros.local_fleet import ros_is_installed
+from tocpur_ros.ros.launching.local_fleet import ros_is_installed
 from tocpur_ros.terminal import printable
 
 REFRESH_SECONDS = 0.5

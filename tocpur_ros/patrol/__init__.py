@@ -1,1 +1,1 @@
-"""The patrol loop as plain state machines, with its records and journal."""
+"""The patrol as plain state machines. `base` and `robot` share only the modules here."""

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import fcntl
 import json
+import os
+import shutil
 import sqlite3
+import tempfile
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,6 +18,7 @@ from tocpur_ros.errors import InputError
 
 APPLICATION_ID = int.from_bytes(b"TOCP", "big")
 BUSY_SECONDS = 10.0
+OPENING_SECONDS = 600.0  # another process may be migrating a large file
 
 
 class StorageError(InputError):
@@ -54,33 +58,51 @@ def claim(folder: Path, role: str) -> IO[str]:
 
 
 class Database:
-    """With no path it lives in memory. Subclasses give the schema and its version."""
+    """With no path it lives in memory. Subclasses give the schema, its version and a migration."""
 
     SCHEMA: str
     VERSION: int
 
     def __init__(self, path: Path | None, *, durable: bool = True, read_only: bool = False) -> None:
         self.path = path
-        with self._explained():
-            target = ":memory:" if path is None else path.resolve().as_uri()
-            self._connection = sqlite3.connect(
-                target + ("?mode=ro" if read_only else ""),
-                timeout=BUSY_SECONDS,
-                isolation_level=None,
-                uri=True,
-            )
-            new = self._is_new()
-            if read_only:
-                if new:
-                    raise StorageError(f"{path}: nothing has been recorded here yet.")
-                return
-            self._log_ahead()
-            # Without `durable`, a killed process still loses nothing; only a power cut can.
-            self._connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
-        if new:
-            self._create()
+        self._turn_file: IO[str] | None = None
+        self._batch: ExitStack | None = None
+        with ExitStack() as self._opened, self._explained():  # closed again, if opening fails
+            if path is None:
+                self._connect(":memory:")
+            elif read_only:
+                self._connect_to_read(path)
+            else:
+                self._connect(path.resolve().as_uri())
+            self.format = self._stored_format()
+            if not read_only:
+                self._prepare_to_write(durable)
+            self._opened = self._opened.pop_all()
 
-    def _is_new(self) -> bool:
+    def _connect(self, uri: str) -> None:
+        connection = sqlite3.connect(uri, timeout=BUSY_SECONDS, isolation_level=None, uri=True)
+        self._connection = self._opened.enter_context(closing(connection))
+
+    def _connect_to_read(self, path: Path) -> None:
+        """SQLite keeps the index of its log beside the file, where a reader may have no right."""
+        uri, log = path.resolve().as_uri(), Path(f"{path}-wal")
+        self._connect(f"{uri}?mode=ro")
+        try:
+            self._connection.execute("PRAGMA user_version")
+        except sqlite3.OperationalError as error:
+            if "readonly" not in str(error) and "unable to open" not in str(error):
+                raise
+            if not log.exists():
+                self._connect(f"{uri}?immutable=1")
+                return
+            copies = Path(self._opened.enter_context(tempfile.TemporaryDirectory()))
+            with _writing_in(copies):
+                for file in (path, log):
+                    shutil.copyfile(file, copies / file.name)
+            self._connect(f"{(copies / path.name).as_uri()}?mode=ro")
+
+    def _stored_format(self) -> int:
+        """0 for a new file."""
         application, version, tables = self._connection.execute(
             "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master) "
             "FROM pragma_application_id, pragma_user_version"
@@ -92,10 +114,31 @@ class Database:
                 f"{self.path}: has format {version}, and this release knows up to {self.VERSION}. "
                 "Upgrade tocpur_ros. The file was not changed."
             )
-        return not tables
+        return max(1, version) if tables else 0
+
+    def _prepare_to_write(self, durable: bool) -> None:
+        if self.path is not None:
+            with _writing_in(self.path.parent):
+                lock = self.path.with_name(f"{self.path.name}.lock")
+                self._turn_file = self._opened.enter_context(lock.open("a"))
+        with self._turn(OPENING_SECONDS):
+            self._log_ahead()
+            self._connection.execute("PRAGMA synchronous = FULL")
+            found = self._stored_format()  # again, as another process may have had its turn
+            if 0 < found < self.VERSION:
+                self.verify()
+                self._keep_copy(found)
+            if found < self.VERSION:
+                with self._connection, self.interpreting():
+                    self._connection.execute("BEGIN IMMEDIATE")
+                    self._migrate(found) if found else self._create()
+                    self.execute(f"PRAGMA user_version = {self.VERSION}")
+        self.format = self.VERSION
+        if not durable:  # a killed process still loses nothing; only a power cut can
+            self._connection.execute("PRAGMA synchronous = NORMAL")
 
     def _log_ahead(self) -> None:
-        # SQLite does not wait for the lock here, and nodes start at the same moment.
+        # SQLite does not wait for a reader's lock here.
         deadline = time.monotonic() + BUSY_SECONDS
         while True:
             try:
@@ -107,14 +150,48 @@ class Database:
                 time.sleep(0.01)
 
     def _create(self) -> None:
-        with self.transaction():
-            if not self._is_new():
-                return
-            self.execute("CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL)")
-            for statement in self.SCHEMA.split(";"):
-                self.execute(statement)
-            self.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-            self.execute(f"PRAGMA user_version = {self.VERSION}")
+        self.execute("CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL)")
+        for statement in self.SCHEMA.split(";"):
+            self.execute(statement)
+        self.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+
+    def _migrate(self, found: int) -> None:
+        """From the format found to VERSION, inside one transaction."""
+
+    def _keep_copy(self, found: int) -> None:
+        assert self.path is not None
+        kept = self.path.with_suffix(f".format{found}{self.path.suffix}")
+        partial = Path(f"{kept}.partial")
+        with _writing_in(kept.parent):
+            for leftover in kept.parent.glob(f"{partial.name}*"):
+                leftover.unlink()
+            with closing(sqlite3.connect(partial)) as copy:
+                self._connection.backup(copy)
+            os.replace(partial, kept)
+
+    @contextmanager
+    def _turn(self, seconds: float = BUSY_SECONDS) -> Iterator[None]:
+        """Writers take turns, up to the end of the checkpoint that a commit may bring.
+
+        SQLite's own lock ends before that. Up to 3.51.2, a write in one process during another's
+        checkpoint can lose pages (the WAL-reset bug).
+        """
+        if self._turn_file is None:
+            yield
+            return
+        deadline = time.monotonic() + seconds
+        while True:
+            try:
+                fcntl.flock(self._turn_file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                if time.monotonic() > deadline:
+                    raise self._failure("the database is locked") from None
+                time.sleep(0.001)
+        try:
+            yield
+        finally:
+            fcntl.flock(self._turn_file, fcntl.LOCK_UN)
 
     def _failure(self, problem: str) -> StorageError:
         if "full" in problem or "I/O" in problem:
@@ -146,13 +223,37 @@ class Database:
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        """All or nothing. Inside another transaction, it is part of that one."""
+        """All or nothing. Inside another transaction or a batch, it is part of that one."""
         if self._connection.in_transaction:
             yield
-            return
-        with self._explained(), self._connection:
+        elif self._batch is not None:
+            self._batch.enter_context(self._writing())
+            yield
+        else:
+            with self._writing():
+                yield
+
+    @contextmanager
+    def batch(self) -> Iterator[None]:
+        """A transaction that begins at its first write, so that a quiet tick takes no lock."""
+        try:
+            with ExitStack() as self._batch:
+                yield
+        finally:
+            self._batch = None
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        with self._explained(), self._turn(), self._connection:
             self._connection.execute("BEGIN IMMEDIATE")
             yield
+
+    def write(self, statement: str, *values: object) -> None:
+        if self._connection.in_transaction:
+            self.execute(statement, *values)
+            return
+        with self.transaction():
+            self.execute(statement, *values)
 
     def execute(self, statement: str, *values: object) -> list[Any]:
         try:
@@ -160,7 +261,7 @@ class Database:
         except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
             raise self._failure(str(error)) from error
 
-    def execute_many(self, statement: str, rows: Sequence[Sequence[object]]) -> None:
+    def write_many(self, statement: str, rows: Sequence[Sequence[object]]) -> None:
         with self.transaction():
             self._connection.executemany(statement, rows)
 
@@ -169,7 +270,7 @@ class Database:
         return self.decode(rows[0][0]) if rows else None
 
     def put(self, key: str, value: object) -> None:
-        self.execute("INSERT OR REPLACE INTO meta VALUES (?, ?)", key, json.dumps(value))
+        self.write("INSERT OR REPLACE INTO meta VALUES (?, ?)", key, json.dumps(value))
 
     def decode(self, text: str) -> Any:
         try:
@@ -184,4 +285,7 @@ class Database:
             raise self._failure("its pages do not fit together")
 
     def close(self) -> None:
-        self._connection.close()
+        with suppress(StorageError), self._turn():  # closing may bring a checkpoint
+            self._connection.close()
+        self._turn_file = None
+        self._opened.close()

@@ -1,4 +1,7 @@
-"""What the planner, the executors and the estimator tell each other."""
+"""What the planner, the executors and the estimator tell each other, besides missions.
+
+A field with a default may be absent from a message, as it is from an earlier release's.
+"""
 
 from __future__ import annotations
 
@@ -7,60 +10,41 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from tocpur_ros.learning.estimate import Estimate
-from tocpur_ros.site.model import Arc
+from tocpur_ros.patrol.missions import DEFAULT_PATIENCE, MissionId, Word
+from tocpur_ros.site.fleet import Robot
+from tocpur_ros.site.model import Arc, Site
 
-Purpose = Literal["patrol", "home", "return", "hold", "stop"]
-State = Literal["idle", "driving", "serving", "waiting", "stuck"]
+# A miss's reason begins with one of these, unless the job itself failed.
+NOT_REACHED, WAY_BLOCKED, DROPPED = "not reached", "the way is blocked", "dropped"
 
 
 class Now(NamedTuple):
     """One computer's clocks."""
 
-    wall: float  # never steps; judges whether a process is alive
-    epoch: float  # the date, which may step
+    steady: float  # never steps; times every wait
+    date: float  # seconds since 1970, which may step
 
 
-class RouteId(NamedTuple):
-    run: str  # drawn once for each journal
-    serial: int  # counts up within the run
-
-    def __str__(self) -> str:
-        return f"{self.run}-{self.serial}"
-
-
-NO_ROUTE = RouteId("none", 0)
+class Activity(Word):
+    IDLE = "idle"
+    DRIVING = "driving"
+    SERVING = "serving"
+    WAITING = "waiting"  # for its navigation
+    STUCK = "stuck"
 
 
-class Step(NamedTuple):
-    place: str
-    serve: bool
+class Cause(Word):
+    """Of a miss."""
+
+    JOB = "job"
+    WAY = "way"
+    DROPPED = "dropped"
 
 
-@dataclass(frozen=True)
-class Assignment:
-    """With no steps it means stop. After a `hold`, a robot that hears no more goes home.
-
-    `return` takes a robot that ended elsewhere back to its start, between two rounds.
-    """
-
-    robot: str
-    route_id: RouteId
-    round: int
-    purpose: Purpose
-    budget: float  # for the whole round, in the robot's own unit
-    site_digest: str
-    instance: str  # the executor process that may drive it
-    steps: tuple[Step, ...] = ()
-    delay: float = 0.0  # seconds to wait before leaving
-    blocked: tuple[Arc, ...] = ()  # to avoid on any detour
-
-    @property
-    def walk(self) -> tuple[str, ...]:
-        return tuple(step.place for step in self.steps)
-
-    @property
-    def serves(self) -> tuple[str, ...]:
-        return tuple(step.place for step in self.steps if step.serve)
+def fleet_entry(robot: Robot, site: Site) -> str:
+    """What the base's and the robot's fleet files must agree on, in words."""
+    start, end = robot.start_place(site.depot), robot.end_place(site.depot)
+    return f"start {start}, end {end} and a {'budget' if robot.shift is None else 'shift'}"
 
 
 @dataclass(frozen=True)
@@ -71,37 +55,48 @@ class Heartbeat:
     beat: int
     stamp: float  # the robot's date; only ever reported
     site_digest: str
-    state: State
+    state: Activity
     detail: str
-    route_id: RouteId  # the latest assignment seen
-    on_route: bool
-    progress: int  # index of the last step passed
+    mission_id: MissionId  # the latest heard
+    on_mission: bool
+    progress: int  # index of the last passage behind it
     round: int
     used: float  # of that round's budget
     trail: tuple[str, ...]  # the places passed in that round
     length: float  # of the trail
-    blocked: tuple[Arc, ...]  # where it failed to get through in that round
-    place: str  # where its next route can begin
+    blocked: tuple[Arc, ...]  # where it failed in that round, and then showed that it can drive
+    place: str  # where its next mission can begin
     approach: float  # metres to that place
     parked: bool
-    stalls: int  # routes in a row that ended stuck
-    stretch: float  # what a leg really costs, over its plan
-    overhead: float  # seconds that a service takes beyond the place's service time
+    stalls: int  # missions in a row that ended stuck
+    stretch: float  # what a drive usually costs, over its plan
+    overhead: float  # seconds that a service usually takes beyond the place's service time
     battery: float | None
     battery_low: bool
     unacknowledged: int
+    suspected: tuple[Arc, ...] = ()  # where it failed, perhaps by its own fault
+    carried: bool = False  # someone has moved it since its last mission
+    patience: float = DEFAULT_PATIENCE
+    entry: str = ""  # see fleet_entry; empty from an executor that keeps no mission's deadline
 
 
 @dataclass(frozen=True)
 class Observation:
-    """A service or a miss. A route has at most one for each place, which makes it unique."""
+    """A service or a miss. A mission has at most one for each place, which makes it unique."""
 
     robot: str
-    route_id: RouteId
+    mission_id: MissionId
     place: str
     served: bool
     amount: float | None = None
     reason: str = ""
+    age: float = 0.0  # seconds since it was made, when it was sent
+
+
+def cause_of(reason: str) -> Cause:
+    if reason.startswith((NOT_REACHED, WAY_BLOCKED)):
+        return Cause.WAY
+    return Cause.DROPPED if reason.startswith(DROPPED) else Cause.JOB
 
 
 @dataclass(frozen=True)
@@ -112,7 +107,7 @@ class Report:
 @dataclass(frozen=True)
 class Acknowledgement:
     robot: str
-    stored: tuple[tuple[RouteId, str], ...]  # route and place of each observation
+    stored: tuple[tuple[MissionId, str], ...]  # mission and place of each observation
 
 
 @dataclass(frozen=True)
@@ -123,11 +118,14 @@ class Estimates:
     places: Mapping[str, Estimate]
 
 
+Level = Literal["ok", "warn", "error"]
+
+
 @dataclass(frozen=True)
 class Condition:
     """One line of the diagnostics."""
 
     name: str
-    level: Literal["ok", "warn", "error"]
+    level: Level
     message: str
     values: Mapping[str, str] = field(default_factory=dict)

@@ -6,15 +6,15 @@ import math
 
 import numpy as np
 
-from tocpur_ros.planning.instance import Instance, Outcome, without_repeats
+from tocpur_ros.planning.instance import Instance, Solution, without_repeats
 from tocpur_ros.planning.network import network_of
 from tocpur_ros.planning.problem import Plan, Problem, Route, Trip
 
 
-def assemble(problem: Problem, instance: Instance, outcome: Outcome) -> Plan:
+def assemble(problem: Problem, instance: Instance, solution: Solution) -> Plan:
     network, names = instance.network, instance.network.names
-    walks = outcome.walks or [instance.walk(r, tour) for r, tour in enumerate(outcome.tours)]
-    tours = without_repeats(outcome.tours)
+    walks = solution.walks or [instance.walk(r, tour) for r, tour in enumerate(solution.tours)]
+    tours = without_repeats(solution.tours)
     _serve_in_passing(instance, walks, tours)
 
     routes = {}
@@ -26,8 +26,8 @@ def assemble(problem: Problem, instance: Instance, outcome: Outcome) -> Plan:
     served = {place for route in routes.values() for place in route.serves}
     missed = tuple(sorted(problem.must_visit - served, key=network.index.__getitem__))
     reward = math.fsum(problem.rewards[place] for place in served)
-    proven = instance.value(tours) >= outcome.bound
-    bound = instance.reward_bound(outcome.bound, len(problem.must_visit) - len(missed))
+    proven = instance.value(tours) >= solution.bound
+    bound = instance.reward_bound(solution.bound, len(problem.must_visit) - len(missed))
     return Plan(
         status="infeasible" if missed else "optimal" if proven else "feasible",
         reward=reward,

@@ -11,11 +11,11 @@ from tocpur_ros.planning.circuit_model import CircuitModel
 from tocpur_ros.planning.edge_model import EdgeModel
 from tocpur_ros.planning.effort import Effort, on_both_cores
 from tocpur_ros.planning.greedy import greedy_tours
-from tocpur_ros.planning.instance import Instance, Outcome, Tours
+from tocpur_ros.planning.instance import Instance, Solution, Tours
 from tocpur_ros.planning.models import MOST_ARCS, WalkModel
 from tocpur_ros.planning.population import Population, run_work
-from tocpur_ros.planning.search import Search, survey
-from tocpur_ros.planning.search_kernels import Ground
+from tocpur_ros.planning.search import Search, search_data
+from tocpur_ros.planning.search_kernels import SearchData
 from tocpur_ros.planning.sets import shortest_legs, solve_by_sets
 from tocpur_ros.planning.sharing import share_out
 
@@ -26,32 +26,32 @@ BOUND_WORK_PER_SQUARED_ARC = 4e-7  # until the linear programme has a first answ
 FEWEST_GENERATIONS = 4
 
 
-def solve_auto(instance: Instance, effort: Effort, seed: int) -> Outcome:
-    ground = survey(instance, effort.share(0.7))
-    if not len(ground.targets):
-        return Outcome(instance.idle(), instance.total_value)
-    search = Search(instance, ground, seed)
+def solve_auto(instance: Instance, effort: Effort, seed: int) -> Solution:
+    data = search_data(instance, effort.share(0.7))
+    if not len(data.targets):
+        return Solution(instance.idle(), instance.total_value)
+    search = Search(instance, data, seed)
     search.start_from(instance.idle())
-    outcome = None
+    solution = None
     if search.value < instance.total_value:
         places, share = instance.targets, effort.share(0.4)
-        outcome = solve_by_sets(instance, places, shortest_legs, share, seed, search.tours)
-    if outcome is None or instance.value(outcome.tours) < outcome.bound:
-        if outcome is not None:
-            search.start_from(outcome.tours)
-        search.improve(effort.share(0.03), steps=100 * len(ground.targets))
-        outcome = _search_and_prove(instance, ground, search.tours, effort, seed)
-    return Outcome(share_out(instance, search, outcome.tours, effort), outcome.bound)
+        solution = solve_by_sets(instance, places, shortest_legs, share, seed, search.tours)
+    if solution is None or instance.value(solution.tours) < solution.bound:
+        if solution is not None:
+            search.start_from(solution.tours)
+        search.improve(effort.share(0.03), steps=100 * len(data.targets))
+        solution = _search_and_prove(instance, data, search.tours, effort, seed)
+    return Solution(share_out(instance, search, solution.tours, effort), solution.bound)
 
 
-def solve_exactly(instance: Instance, effort: Effort, seed: int) -> Outcome:
+def solve_exactly(instance: Instance, effort: Effort, seed: int) -> Solution:
     """Greedy's plan stands in only where the model finds nothing at all."""
     spare = greedy_tours(instance, effort.share(0.5))
     model = _exact_model(instance, MOST_ARCS // 4, MOST_ARCS)
     if model is None:
-        return Outcome(spare, instance.total_value)
-    outcome = model.solve(effort, seed, workers=2)
-    return outcome if any(outcome.tours) else Outcome(spare, outcome.bound)
+        return Solution(spare, instance.total_value)
+    solution = model.solve(effort, seed, workers=2)
+    return solution if any(solution.tours) else Solution(spare, solution.bound)
 
 
 def _is_sparse(instance: Instance) -> bool:
@@ -67,17 +67,17 @@ def _exact_model(instance: Instance, most_edges: int, most_legs: int) -> WalkMod
 
 
 def _search_and_prove(
-    instance: Instance, ground: Ground, first: Tours, effort: Effort, seed: int
-) -> Outcome:
-    population, bound = Population(instance, ground, seed, first), instance.total_value
+    instance: Instance, data: SearchData, first: Tours, effort: Effort, seed: int
+) -> Solution:
+    population, bound = Population(instance, data, seed, first), instance.total_value
     if instance.value(first) < bound:
-        bound = _close_the_gap(instance, ground, population, effort.share(0.94), seed)
+        bound = _close_the_gap(instance, data, population, effort.share(0.94), seed)
     tours, _ = choose(instance, population.offers(), population.best, effort.share(0.5), seed)
-    return Outcome(tours, bound)
+    return Solution(tours, bound)
 
 
 def _close_the_gap(
-    instance: Instance, ground: Ground, population: Population, effort: Effort, seed: int
+    instance: Instance, data: SearchData, population: Population, effort: Effort, seed: int
 ) -> int:
     """Raise the population's best and lower the bound, which is returned, until they meet."""
     bound, reached = knapsack_bound(instance), instance.value(population.best)
@@ -91,7 +91,7 @@ def _close_the_gap(
         if instance.value(population.best) < bound:
             bound = min(bound, _prove(instance, model, population, effort.share(0.9), seed))
     elif time_for_one_run and len(instance.robots) >= halves.FEWEST_ROBOTS:
-        population.add(halves.anneal_in_halves(instance, ground, population.best, effort, seed))
+        population.add(halves.anneal_in_halves(instance, data, population.best, effort, seed))
     population.evolve(effort, bound)
     return bound
 
@@ -102,7 +102,7 @@ def _prove(
     """CP-SAT looks for a better plan on one core, while the search goes on on the other."""
     incumbent, finished = population.best, threading.Event()
 
-    def solve(effort: Effort) -> Outcome:
+    def solve(effort: Effort) -> Solution:
         try:
             return model.solve(effort, seed, workers=1, incumbent=incumbent)
         finally:
@@ -112,6 +112,6 @@ def _prove(
         population.evolve(effort.until(finished), instance.total_value, cores=1)
 
     # How far the search gets before CP-SAT ends is a matter of timing.
-    outcome = solve(effort) if effort.reproducible else on_both_cores(effort, solve, search)[0]
-    population.add(outcome.tours)
-    return outcome.bound
+    solution = solve(effort) if effort.reproducible else on_both_cores(effort, solve, search)[0]
+    population.add(solution.tours)
+    return solution.bound

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import heapq
 import math
 from collections.abc import Iterator
 from itertools import pairwise
@@ -10,6 +9,7 @@ from weakref import WeakKeyDictionary
 
 from tocpur_ros.planning.problem import Plan, Problem, Route, Trip
 from tocpur_ros.site.model import Site
+from tocpur_ros.site.walks import shortest_walk, walk_length
 
 TOLERANCE = 1e-11  # relative: the error of adding up floats, and no more
 
@@ -99,14 +99,5 @@ def _route_faults(problem: Problem, trip: Trip, route: Route) -> Iterator[str]:
 
 
 def shortest_way(problem: Problem, trip: Trip) -> float:
-    lengths, settled, queue = arc_lengths(problem.site), set(), [(0.0, trip.start)]
-    while queue:
-        distance, place = heapq.heappop(queue)
-        if place == trip.end:
-            return distance
-        if place not in settled:
-            settled.add(place)
-            for target, length in lengths[place].items():
-                if target not in settled and (place, target) not in problem.blocked:
-                    heapq.heappush(queue, (distance + length, target))
-    return math.inf
+    walk = shortest_walk(problem.site, trip.start, trip.end, problem.blocked)
+    return math.inf if walk is None else walk_length(problem.site, walk)

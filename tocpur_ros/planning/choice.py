@@ -23,36 +23,36 @@ def choose(
     """
     model = cp_model.CpModel()
     picks: list[cp_model.IntVar] = []
-    menus: list[list[tuple[Sequence[int], cp_model.IntVar]]] = []
+    candidates_by_kind: list[list[tuple[Sequence[int], cp_model.IntVar]]] = []
     covering = defaultdict(list)
     for robots, offered in zip(instance.kinds, offers, strict=True):
         held = {frozenset(incumbent[robot]): incumbent[robot] for robot in robots}
-        menu = []
+        candidates = []
         for places, tour in ({frozenset(tour): tour for tour in offered} | held).items():
             for place in tour:
                 covering[place].append(len(picks))
             picks.append(model.new_bool_var(""))
             model.add_hint(picks[-1], places in held)
-            menu.append((tour, picks[-1]))
-        model.add(cp_model.LinearExpr.sum([pick for _, pick in menu]) <= len(robots))
-        menus.append(menu)
+            candidates.append((tour, picks[-1]))
+        model.add(cp_model.LinearExpr.sum([pick for _, pick in candidates]) <= len(robots))
+        candidates_by_kind.append(candidates)
 
     # Places that lie on the same tours are won or lost together.
-    stakes: dict[tuple[int, ...], int] = defaultdict(int)
-    held_places, held_stakes = {place for tour in incumbent for place in tour}, set()
+    group_values: dict[tuple[int, ...], int] = defaultdict(int)
+    held_places, held_groups = {place for tour in incumbent for place in tour}, set()
     for place, numbers in covering.items():
-        stakes[tuple(numbers)] += instance.values.item(place)
+        group_values[tuple(numbers)] += instance.values.item(place)
         if place in held_places:
-            held_stakes.add(tuple(numbers))
+            held_groups.add(tuple(numbers))
     won = []
-    for stake in stakes:
-        if len(stake) == 1:
-            won.append(picks[stake[0]])
+    for group in group_values:
+        if len(group) == 1:
+            won.append(picks[group[0]])
             continue
         won.append(model.new_bool_var(""))
-        model.add_bool_or([~won[-1], *(picks[number] for number in stake)])
-        model.add_hint(won[-1], stake in held_stakes)
-    model.maximize(cp_model.LinearExpr.weighted_sum(won, list(stakes.values())))
+        model.add_bool_or([~won[-1], *(picks[number] for number in group)])
+        model.add_hint(won[-1], group in held_groups)
+    model.maximize(cp_model.LinearExpr.weighted_sum(won, list(group_values.values())))
 
     answer = maximise(
         model,
@@ -68,8 +68,8 @@ def choose(
     if answer.solver is None:
         return incumbent, answer.bound
     tours = instance.idle()
-    for robots, menu in zip(instance.kinds, menus, strict=True):
-        chosen = [tour for tour, pick in menu if answer.solver.boolean_value(pick)]
+    for robots, candidates in zip(instance.kinds, candidates_by_kind, strict=True):
+        chosen = [tour for tour, pick in candidates if answer.solver.boolean_value(pick)]
         for robot, tour in zip(robots, chosen, strict=False):
             tours[robot] = list(tour)
     return max(incumbent, tours, key=instance.value), answer.bound

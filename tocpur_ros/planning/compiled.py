@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@cache
+def _checksum(path: str) -> int:
+    return zlib.crc32(Path(path).read_bytes())
 
 
 def kernel(function: Function) -> Function:
@@ -19,6 +27,8 @@ def kernel(function: Function) -> Function:
     """
     # Reference counts on the arrays that kernels pass each other would cost more than their work.
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    # This names its cache files. numba would crash on an earlier release's, if a class was renamed.
+    function.__qualname__ += f"_{_checksum(function.__code__.co_filename):08x}"
     try:
         # Where the package's folder is read-only, numba uses the user's cache folder.
         return cast(Function, numba.njit(cache=True, **options)(function))

@@ -9,7 +9,7 @@ import numpy as np
 from tocpur_ros.planning.effort import Effort, on_both_cores
 from tocpur_ros.planning.instance import Instance, Tours
 from tocpur_ros.planning.search import Search
-from tocpur_ros.planning.search_kernels import Ground
+from tocpur_ros.planning.search_kernels import SearchData
 
 FEWEST_ROBOTS = 6
 MOST_STAGES = 30  # the halves are drawn anew for each
@@ -18,14 +18,14 @@ NEIGHBOURS = 40
 
 
 def anneal_in_halves(
-    instance: Instance, ground: Ground, tours: Tours, effort: Effort, seed: int
+    instance: Instance, data: SearchData, tours: Tours, effort: Effort, seed: int
 ) -> Tours:
     draw, best = np.random.default_rng(seed), tours
-    stages = 1 + int(min(MOST_STAGES, effort.left / (STAGE_WORK_PER_PLACE * len(ground.targets))))
+    stages = 1 + int(min(MOST_STAGES, effort.left / (STAGE_WORK_PER_PLACE * len(data.targets))))
     for stage in range(stages):
-        if not effort.left or instance.value(best) == ground.values.sum():
+        if not effort.left or instance.value(best) == data.values.sum():
             break
-        halves = _split(ground, tours, draw)
+        halves = _split(data, tours, draw)
         cooling = stage / stages, (stage + 1) / stages
         searches = [Search(instance, part, int(draw.integers(2**62)), own) for own, part in halves]
         jobs = [
@@ -42,21 +42,21 @@ def anneal_in_halves(
 
 
 def _split(
-    ground: Ground, tours: Tours, draw: np.random.Generator
-) -> list[tuple[list[int], Ground]]:
+    data: SearchData, tours: Tours, draw: np.random.Generator
+) -> list[tuple[list[int], SearchData]]:
     """The robots that work nearest to a random place, and the others."""
-    distance = ground.outward[draw.choice(ground.targets)]
+    distance = data.outward[draw.choice(data.targets)]
     order = np.argsort([distance[tour].mean() if tour else 0.0 for tour in tours], kind="stable")
     halves = [half.tolist() for half in np.array_split(order, 2)]
-    sides = np.full(len(ground.values) + 1, -1)  # the last entry answers for "no neighbour"
+    sides = np.full(len(data.values) + 1, -1)  # the last entry answers for "no neighbour"
     for side, robots in enumerate(halves):
         sides[[place for robot in robots for place in tours[robot]]] = side
-    waiting = ground.targets[sides[ground.targets] < 0]
-    around = sides[ground.nearest[waiting, :NEIGHBOURS]]
+    waiting = data.targets[sides[data.targets] < 0]
+    around = sides[data.nearest[waiting, :NEIGHBOURS]]
     nearest = around[np.arange(len(waiting)), (around >= 0).argmax(axis=1)]
     sides[waiting] = np.where(nearest >= 0, nearest, draw.integers(2, size=len(waiting)))
-    parts = [np.where(sides[:-1] == side, ground.values, 0.0) for side in (0, 1)]
+    parts = [np.where(sides[:-1] == side, data.values, 0.0) for side in (0, 1)]
     return [
-        (robots, ground._replace(targets=np.flatnonzero(values), values=values))
+        (robots, data._replace(targets=np.flatnonzero(values), values=values))
         for robots, values in zip(halves, parts, strict=True)
     ]

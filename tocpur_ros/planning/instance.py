@@ -21,7 +21,7 @@ Tours = list[list[int]]  # for each robot, the places that it serves, in order
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Solution:
     """A method's answer. Without `walks`, robots take shortest paths between their stops."""
 
     tours: Tours

@@ -11,7 +11,7 @@ from ortools.sat.python import cp_model
 
 from tocpur_ros.planning.cp_sat import maximise
 from tocpur_ros.planning.effort import Effort, OutOfTimeError
-from tocpur_ros.planning.instance import Instance, Outcome, Tours, without_repeats
+from tocpur_ros.planning.instance import Instance, Solution, Tours, without_repeats
 
 BUDGET_UNITS = 2**30
 MOST_ARCS = 60_000  # over all robots; a larger model takes seconds to load, and finds nothing
@@ -63,7 +63,7 @@ class WalkModel(ABC):
 
     def solve(
         self, effort: Effort, seed: int, workers: int, incumbent: Tours | None = None
-    ) -> Outcome:
+    ) -> Solution:
         """With an incumbent, only better plans are sought, and it is returned if none is found."""
         instance = self.instance
         fallback = incumbent or instance.idle()
@@ -73,7 +73,7 @@ class WalkModel(ABC):
                 self.add_robot(robot)
                 self._limit(robot)
         except OutOfTimeError:
-            return Outcome(fallback, instance.total_value)
+            return Solution(fallback, instance.total_value)
         self.add_fleet()
         value = self._value()
         self.model.maximize(value)
@@ -86,7 +86,7 @@ class WalkModel(ABC):
             bound = int(max(min(bound, answer.bound), instance.value(fallback)))
             if (solver := answer.solver) is None:
                 no_plan = answer.bound < 0 and incumbent is None
-                return Outcome(fallback, instance.total_value if no_plan else bound)
+                return Solution(fallback, instance.total_value if no_plan else bound)
             walks = [self.walk(robot, solver) for robot in instance.robots]
             tours = [
                 [
@@ -98,7 +98,7 @@ class WalkModel(ABC):
             ]
             over = [r for r in instance.robots if instance.spare(r, walks[r], tours[r]) < 0]
             if not over:
-                return Outcome(without_repeats(tours), bound, walks)
+                return Solution(without_repeats(tours), bound, walks)
             for robot in over:
                 self._rule_out(robot, solver)
 

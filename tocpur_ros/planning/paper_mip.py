@@ -12,13 +12,13 @@ import networkx as nx
 from ortools.sat.python import cp_model
 
 from tocpur_ros.planning.effort import Effort
-from tocpur_ros.planning.instance import Instance, Outcome
+from tocpur_ros.planning.instance import Instance, Solution
 from tocpur_ros.planning.models import MOST_ARCS, Variable, WalkModel, total, trail
 
 
-def solve_paper_mip(instance: Instance, effort: Effort, seed: int) -> Outcome:
+def solve_paper_mip(instance: Instance, effort: Effort, seed: int) -> Solution:
     if 2 * len(instance.network.lengths) * len(instance.robots) > MOST_ARCS:
-        return Outcome(instance.idle(), instance.total_value)
+        return Solution(instance.idle(), instance.total_value)
     return _FlowModel(instance).solve(effort, seed, workers=2)
 
 

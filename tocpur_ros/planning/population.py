@@ -9,7 +9,7 @@ from tocpur_ros.planning.choice import Offers
 from tocpur_ros.planning.effort import Effort, on_both_cores
 from tocpur_ros.planning.instance import Instance, Tours
 from tocpur_ros.planning.search import Search
-from tocpur_ros.planning.search_kernels import Ground
+from tocpur_ros.planning.search_kernels import SearchData
 
 RUN_WORK_PER_PLACE = 2.5e-4
 LARGE_SITE = 400  # places: beyond it, a run needs more than proportionally long
@@ -26,8 +26,8 @@ def run_work(instance: Instance) -> float:
 
 
 class Population:
-    def __init__(self, instance: Instance, ground: Ground, seed: int, first: Tours) -> None:
-        self._instance, self._ground = instance, ground
+    def __init__(self, instance: Instance, data: SearchData, seed: int, first: Tours) -> None:
+        self._instance, self._data = instance, data
         self._random = random.Random(seed)
         self._members = [first]  # the best first
         self._routes: dict[tuple[int, frozenset[int]], tuple[int, list[int]]] = {}
@@ -83,7 +83,7 @@ class Population:
             self._members = sorted([tours, *others], key=value, reverse=True)[:MEMBERS]
 
     def _search(self) -> Search:
-        return Search(self._instance, self._ground, self._random.getrandbits(62))
+        return Search(self._instance, self._data, self._random.getrandbits(62))
 
     def _child(self) -> Tours:
         """Some routes of one parent, and those of another that add most to them."""

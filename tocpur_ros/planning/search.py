@@ -11,7 +11,7 @@ from tocpur_ros.planning import search_kernels as kernels
 from tocpur_ros.planning.effort import Effort, on_both_cores
 from tocpur_ros.planning.instance import Instance, Tours, without_repeats
 from tocpur_ros.planning.network import Floats
-from tocpur_ros.planning.search_kernels import Ground, Scratch, State
+from tocpur_ros.planning.search_kernels import Scratch, SearchData, State
 
 HOT, COLD = 3.0, 0.09  # temperatures, in usual values of a place
 PRICE = 0.55  # of a usual leg, likewise
@@ -21,7 +21,7 @@ WORK_AT_ONCE = 0.005
 ARCS_AT_ONCE = 200_000  # scanned between looks at the clock
 
 
-def survey(instance: Instance, effort: Effort) -> Ground:
+def search_data(instance: Instance, effort: Effort) -> SearchData:
     """Fill in the distances between targets. If time is short, the search gets the best of them."""
     network, targets = instance.network, instance.targets
     if not (network.outward.filled[targets].all() and network.inward.filled[targets].all()):
@@ -46,20 +46,20 @@ def survey(instance: Instance, effort: Effort) -> Ground:
     values = np.zeros(network.size)
     values[targets] = instance.values[targets]
     paths = network.outward.distance, network.inward.distance, network.outward.nearest
-    return Ground(*paths, targets, values, instance.service, instance.limits, network.two_way)
+    return SearchData(*paths, targets, values, instance.service, instance.limits, network.two_way)
 
 
 class Search:
     """One thread's search, for all robots or for some. It keeps the best since it last started."""
 
     def __init__(
-        self, instance: Instance, ground: Ground, seed: int, robots: Sequence[int] | None = None
+        self, instance: Instance, data: SearchData, seed: int, robots: Sequence[int] | None = None
     ) -> None:
         chosen = list(instance.robots if robots is None else robots)
         self._ends = [(instance.starts[robot], instance.ends[robot]) for robot in chosen]
-        self._ground = ground._replace(service=ground.service[chosen], limits=ground.limits[chosen])
-        self._everything = ground.values.sum()
-        shape, size = (len(chosen), len(ground.targets) + 2), instance.network.size
+        self._data = data._replace(service=data.service[chosen], limits=data.limits[chosen])
+        self._everything = data.values.sum()
+        shape, size = (len(chosen), len(data.targets) + 2), instance.network.size
         self._trial, self._accepted, self._best = (
             State(
                 stops=np.zeros(shape, np.uint32),
@@ -97,21 +97,21 @@ class Search:
 
     def start_from(self, tours: Tours) -> None:
         """Take these tours, and add whatever else fits, the most valuable first."""
-        ground, state = self._ground, self._trial
+        data, state = self._data, self._trial
         state.owners.fill(kernels.UNSERVED)
         for robot, tour in enumerate(without_repeats(tours)):
-            tour = [place for place in tour if ground.values[place]]
+            tour = [place for place in tour if data.values[place]]
             start, end = self._ends[robot]
             state.stops[robot, : len(tour) + 2] = [start, *tour, end]
             state.sizes[robot], state.owners[tour] = len(tour), robot
-            kernels.settle(ground, state, robot)
-        waiting = ground.targets[state.owners[ground.targets] < 0]
-        waiting = waiting[np.argsort(-ground.values[waiting], kind="stable")].astype(np.uint32)
+            kernels.settle(data, state, robot)
+        waiting = data.targets[state.owners[data.targets] < 0]
+        waiting = waiting[np.argsort(-data.values[waiting], kind="stable")].astype(np.uint32)
         if len(waiting):
             self._scratch.roles.fill(kernels.OPEN)
-            kernels.insert(ground, state, self._scratch, waiting, 0.0, 0.0, math.inf, -1)
+            kernels.insert(data, state, self._scratch, waiting, 0.0, 0.0, math.inf, -1)
             for robot in range(len(tours)):
-                kernels.settle(ground, state, robot)
+                kernels.settle(data, state, robot)
         for copy in (self._accepted, self._best):
             for target, source in zip(copy, state, strict=True):
                 target[:] = source
@@ -129,9 +129,9 @@ class Search:
         `stage` is the part of the cooling to go through, from 0 (hot) to 1 (cold).
         """
         if self.value < self._everything:
-            stake = self._stake()
-            hot, cold = (stake * HOT * (COLD / HOT) ** progress for progress in stage)
-            self._anneal(effort, steps, hot, cold, stake)
+            usual_value = self._usual_value()
+            hot, cold = (usual_value * HOT * (COLD / HOT) ** progress for progress in stage)
+            self._anneal(effort, steps, hot, cold, usual_value)
 
     def share_out(self, effort: Effort, steps: float) -> None:
         """Keep the value, and anneal for a short longest route, then a short total."""
@@ -143,16 +143,16 @@ class Search:
         state = self._accepted
         return float(state.loads.sum() / (state.sizes.sum() + len(state.sizes))) or 1.0
 
-    def _stake(self) -> float:
+    def _usual_value(self) -> float:
         """The usual value of a place that may or may not be served. Some are worth far more."""
-        ground = self._ground
-        values = ground.values[ground.targets]
-        waiting = np.sort(values[self._accepted.owners[ground.targets] < 0])
+        data = self._data
+        values = data.values[data.targets]
+        waiting = np.sort(values[self._accepted.owners[data.targets] < 0])
         usual = waiting[len(waiting) // 2] if len(waiting) else values.min()
         return float(values[values <= 30 * usual].mean())
 
     def _anneal(
-        self, effort: Effort, steps: float, hot: float, cold: float, stake: float | None
+        self, effort: Effort, steps: float, hot: float, cold: float, usual_value: float | None
     ) -> None:
         states = self._trial, self._accepted, self._best
         allowed, done, progress = effort.left, 0, 0.0
@@ -161,16 +161,16 @@ class Search:
         chunk = 1 + int(min(steps / 4, min(allowed / 30, WORK_AT_ONCE) / step_work))
         while progress < 1 and allowed:
             leg = self._leg()
-            price = 0.0 if stake is None else PRICE * stake / leg
+            price = 0.0 if usual_value is None else PRICE * usual_value / leg
             temperature = hot * (cold / hot) ** progress
-            sharing = stake is None
+            sharing = usual_value is None
             kernels.anneal(
-                self._ground, *states, self._scratch, chunk, temperature, price, leg, sharing
+                self._data, *states, self._scratch, chunk, temperature, price, leg, sharing
             )
             effort.spend(chunk * step_work)
             done += chunk
             progress = max(done / steps, 1 - effort.left / allowed)
-            if stake is not None and self.value == self._everything:
+            if usual_value is not None and self.value == self._everything:
                 return
 
 

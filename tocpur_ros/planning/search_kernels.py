@@ -32,7 +32,7 @@ UNFAIR_PENALTY, PIONEER_SHARE = 3.0, 0.3
 _whole: Any = np.int64  # numba would compile a kernel again for each narrower type and constant
 
 
-class Ground(NamedTuple):
+class SearchData(NamedTuple):
     """What never changes during a search."""
 
     outward: Floats  # distances from a place
@@ -83,15 +83,15 @@ def _copy_route(source: State, target: State, robot: int) -> None:
 
 
 @kernel
-def _measure(ground: Ground, state: State, robot: int) -> None:
+def _measure(data: SearchData, state: State, robot: int) -> None:
     stops, size = state.stops[robot], state.sizes[robot]
-    load = state.legs[robot, 0] = ground.outward[stops[0], stops[1]]
+    load = state.legs[robot, 0] = data.outward[stops[0], stops[1]]
     value = 0.0
     for position in range(1, size + 1):
         place = stops[position]
-        leg = state.legs[robot, position] = ground.outward[place, stops[position + 1]]
-        load += leg + ground.service[robot, place]
-        value += ground.values[place]
+        leg = state.legs[robot, position] = data.outward[place, stops[position + 1]]
+        load += leg + data.service[robot, place]
+        value += data.values[place]
     state.loads[robot], state.values[robot] = load, value
 
 
@@ -104,14 +104,14 @@ def _position(state: State, robot: int, place: int) -> int:
 
 
 @kernel
-def _cut(ground: Ground, state: State, robot: int, first: int, count: int) -> None:
+def _cut(data: SearchData, state: State, robot: int, first: int, count: int) -> None:
     stops, legs = state.stops[robot], state.legs[robot]
     load = state.loads[robot] - legs[first - 1]
     for position in range(first, first + count):
         place = stops[position]
         state.owners[place] = UNSERVED
-        load -= legs[position] + ground.service[robot, place]
-    legs[first - 1] = ground.outward[stops[first - 1], stops[first + count]]
+        load -= legs[position] + data.service[robot, place]
+    legs[first - 1] = data.outward[stops[first - 1], stops[first + count]]
     state.loads[robot] = load + legs[first - 1]
     state.sizes[robot] -= count
     for position in range(first, state.sizes[robot] + 2):
@@ -120,18 +120,18 @@ def _cut(ground: Ground, state: State, robot: int, first: int, count: int) -> No
 
 
 @kernel
-def _ruin(ground: Ground, state: State, scratch: Scratch, seed: int, count: int) -> int:
+def _ruin(data: SearchData, state: State, scratch: Scratch, seed: int, count: int) -> int:
     """Near the seed, cut strings of stops and gather unserved places. Returns how many wait."""
     strings = int(FEWEST_STRINGS + _random(scratch) * MORE_STRINGS)
     newcomers = 1 + int(_random(scratch) * MOST_NEWCOMERS)
     longest = LONG_STRING if _random(scratch) < LONG_STRING_SHARE else STRING
     cut_from = -1
-    for rank in range(min(len(ground.values), NEIGHBOURHOOD)):
-        place = ground.nearest[seed, rank]
+    for rank in range(min(len(data.values), NEIGHBOURHOOD)):
+        place = data.nearest[seed, rank]
         if place < 0 or strings + newcomers == 0:
             break
         robot = state.owners[place]
-        if robot == UNSERVED and newcomers and ground.values[place]:
+        if robot == UNSERVED and newcomers and data.values[place]:
             state.owners[place], scratch.pending[count] = PENDING, place
             count += 1
             newcomers -= 1
@@ -142,7 +142,7 @@ def _ruin(ground: Ground, state: State, scratch: Scratch, seed: int, count: int)
             first = max(1, min(first, size - length + 1))
             for offset in range(length):
                 scratch.pending[count + offset] = state.stops[robot, first + offset]
-            _cut(ground, state, robot, first, length)
+            _cut(data, state, robot, first, length)
             for offset in range(length):
                 state.owners[scratch.pending[count + offset]] = PENDING
             count += length
@@ -154,11 +154,11 @@ def _ruin(ground: Ground, state: State, scratch: Scratch, seed: int, count: int)
 
 
 @kernel
-def _swap_tails(ground: Ground, state: State, scratch: Scratch, seed: int) -> None:
+def _swap_tails(data: SearchData, state: State, scratch: Scratch, seed: int) -> None:
     """Where another route comes near the seed's, each continues as the other did."""
     one, other, place = state.owners[seed], -1, seed
-    for rank in range(min(len(ground.values), 3 * CLOSE)):
-        place = _whole(ground.nearest[seed, rank])
+    for rank in range(min(len(data.values), 3 * CLOSE)):
+        place = _whole(data.nearest[seed, rank])
         if place < 0:
             return
         if state.owners[place] >= 0 and state.owners[place] != one:
@@ -168,7 +168,7 @@ def _swap_tails(ground: Ground, state: State, scratch: Scratch, seed: int) -> No
         return
     ours, theirs = state.stops[one], state.stops[other]
     our_end, their_end = ours[state.sizes[one] + 1], theirs[state.sizes[other] + 1]
-    if ground.two_way and _random(scratch) < 0.5 and theirs[0] == their_end:
+    if data.two_way and _random(scratch) < 0.5 and theirs[0] == their_end:
         _reverse(theirs, _whole(1), state.sizes[other])
     our_cut, their_cut = _position(state, one, seed) + 1, _position(state, other, place)
     our_tail, their_tail = state.sizes[one] + 1 - our_cut, state.sizes[other] + 1 - their_cut
@@ -184,7 +184,7 @@ def _swap_tails(ground: Ground, state: State, scratch: Scratch, seed: int) -> No
     ours[our_cut + their_tail], theirs[their_cut + our_tail] = our_end, their_end
     for robot in (one, other):
         scratch.roles[robot] = CHANGED
-        _measure(ground, state, robot)
+        _measure(data, state, robot)
 
 
 @kernel
@@ -196,7 +196,7 @@ def _reverse(stops: Integers, first: int, last: int) -> None:
 
 @kernel
 def _order(
-    ground: Ground, accepted: State, scratch: Scratch, seed: int, count: int, bias: float
+    data: SearchData, accepted: State, scratch: Scratch, seed: int, count: int, bias: float
 ) -> None:
     """Sort the waiting places roughly by value; now and then nearest or furthest first.
 
@@ -207,11 +207,11 @@ def _order(
         place = scratch.pending[number]
         key = _random(scratch) + 0.2
         if rule < 0.78:
-            key *= ground.values[place]
+            key *= data.values[place]
         elif rule < 0.85:
-            key = (1 + key) / (ground.outward[seed, place] + 1e-9)
+            key = (1 + key) / (data.outward[seed, place] + 1e-9)
         elif rule < 0.95:
-            key = (1 + key) * min(ground.outward[seed, place] + 1e-9, 1e9)
+            key = (1 + key) * min(data.outward[seed, place] + 1e-9, 1e9)
         if accepted.owners[place] >= 0:
             key *= bias
         at = number
@@ -244,7 +244,7 @@ def _cheapest_leg(
 
 @kernel
 def insert(
-    ground: Ground,
+    data: SearchData,
     state: State,
     scratch: Scratch,
     places: Integers,
@@ -259,17 +259,17 @@ def insert(
     place at any cost, which is how an idle robot ever gets work.
     """
     for place in places:
-        to_place, from_place = ground.inward[place], ground.outward[place]
+        to_place, from_place = data.inward[place], data.outward[place]
         least, chosen, chosen_at, chosen_cost = np.inf, -1, 0, 0.0
         for robot in range(len(state.sizes)):
             if scratch.roles[robot] == IGNORED:
                 continue
             stops, legs, size = state.stops[robot], state.legs[robot], state.sizes[robot]
             cost, at = _cheapest_leg(stops, legs, size, to_place, from_place)
-            cost += ground.service[robot, place]
+            cost += data.service[robot, place]
             load = state.loads[robot] + cost
-            excess = load - ground.limits[robot]
-            if excess > 0 and (excess > overshoot or ground.values[place] < price * cost):
+            excess = load - data.limits[robot]
+            if excess > 0 and (excess > overshoot or data.values[place] < price * cost):
                 continue
             score = cost + UNFAIR_PENALTY * min(cost, max(0.0, load - fair_load))
             score += OVERSHOOT_PENALTY * min(cost, max(0.0, excess))
@@ -292,14 +292,14 @@ def insert(
 
 
 @kernel
-def _untangle(ground: Ground, state: State, scratch: Scratch, robot: int) -> None:
+def _untangle(data: SearchData, state: State, scratch: Scratch, robot: int) -> None:
     """2-opt, tried on the legs that the accepted plan lacks."""
     stops, legs, size = state.stops[robot], state.legs[robot], state.sizes[robot]
     for leg in range(size + 1):
         a, b = stops[leg], stops[leg + 1]
         if scratch.following[a] == b or scratch.following[b] == a:
             continue
-        from_a, from_b = ground.outward[a], ground.outward[b]
+        from_a, from_b = data.outward[a], data.outward[b]
         least, chosen = legs[leg] * (1 - 1e-9), -1
         for other in range(size + 1):
             cost = from_a[stops[other]] + from_b[stops[other + 1]] - legs[other]
@@ -307,27 +307,27 @@ def _untangle(ground: Ground, state: State, scratch: Scratch, robot: int) -> Non
                 least, chosen = cost, other
         if chosen >= 0:
             _reverse(stops, min(leg, chosen) + 1, max(leg, chosen))
-            _measure(ground, state, robot)
+            _measure(data, state, robot)
 
 
 @kernel
-def settle(ground: Ground, state: State, robot: int) -> None:
+def settle(data: SearchData, state: State, robot: int) -> None:
     """Measure a route afresh, and drop the stops that pay least per metre until it fits."""
-    _measure(ground, state, robot)
+    _measure(data, state, robot)
     stops, legs = state.stops[robot], state.legs[robot]
-    while state.loads[robot] > ground.limits[robot] and state.sizes[robot]:
+    while state.loads[robot] > data.limits[robot] and state.sizes[robot]:
         most, chosen = -np.inf, 1
         for position in range(1, state.sizes[robot] + 1):
             before, place, after = stops[position - 1], stops[position], stops[position + 1]
-            saving = legs[position - 1] + legs[position] - ground.outward[before, after]
-            saving = (saving + ground.service[robot, place] + 1e-9) / ground.values[place]
+            saving = legs[position - 1] + legs[position] - data.outward[before, after]
+            saving = (saving + data.service[robot, place] + 1e-9) / data.values[place]
             if saving > most:
                 most, chosen = saving, position
-        _cut(ground, state, robot, chosen, _whole(1))
-        if not state.loads[robot] > ground.limits[robot]:
-            _measure(ground, state, robot)
+        _cut(data, state, robot, chosen, _whole(1))
+        if not state.loads[robot] > data.limits[robot]:
+            _measure(data, state, robot)
     if not state.sizes[robot]:
-        _measure(ground, state, robot)
+        _measure(data, state, robot)
 
 
 @kernel
@@ -342,7 +342,7 @@ def _totals(state: State) -> tuple[float, float, float]:
 
 @kernel
 def anneal(
-    ground: Ground,
+    data: SearchData,
     trial: State,
     accepted: State,
     best: State,
@@ -364,13 +364,13 @@ def anneal(
     for _ in range(steps):
         for robot in range(robots):
             scratch.roles[robot] = OPEN if _random(scratch) * robots < OTHER_ROUTES else IGNORED
-        seed = ground.targets[int(_random(scratch) * len(ground.targets))]
+        seed = data.targets[int(_random(scratch) * len(data.targets))]
         if _random(scratch) < RARE_MOVE_SHARE:
-            _swap_tails(ground, trial, scratch, seed)
-        count = _ruin(ground, trial, scratch, seed, _whole(0))
+            _swap_tails(data, trial, scratch, seed)
+        count = _ruin(data, trial, scratch, seed, _whole(0))
         if _random(scratch) < RARE_MOVE_SHARE:
-            second = ground.targets[int(_random(scratch) * len(ground.targets))]
-            count = _ruin(ground, trial, scratch, second, count)
+            second = data.targets[int(_random(scratch) * len(data.targets))]
+            count = _ruin(data, trial, scratch, second, count)
         overshoot, fair_load, bias, pioneer = 0.0, np.inf, 1.0, -1
         if sharing:
             fair_load, bias = longest * (1 - 0.3 * _random(scratch) ** 2), 1e9
@@ -381,15 +381,15 @@ def anneal(
             overshoot = leg * MOST_OVERSHOOT * _random(scratch) ** 2
         if not sharing and _random(scratch) < RARE_MOVE_SHARE:
             bias = 1e-3  # newcomers first
-        _order(ground, accepted, scratch, seed, count, bias)
+        _order(data, accepted, scratch, seed, count, bias)
         asked = price * 2 * _random(scratch)
         waiting = scratch.pending[:count]
-        insert(ground, trial, scratch, waiting, overshoot, asked, fair_load, pioneer)
+        insert(data, trial, scratch, waiting, overshoot, asked, fair_load, pioneer)
         for robot in range(robots):
             if scratch.roles[robot] == CHANGED:
-                if ground.two_way:
-                    _untangle(ground, trial, scratch, robot)
-                settle(ground, trial, robot)
+                if data.two_way:
+                    _untangle(data, trial, scratch, robot)
+                settle(data, trial, robot)
 
         new_value, new_longest, new_total = _totals(trial)
         if not sharing:

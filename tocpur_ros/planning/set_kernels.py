@@ -19,7 +19,7 @@ class Legs(NamedTuple):
     least_finish: Floats  # no way to the end is shorter
 
 
-class Table(NamedTuple):
+class SetTable(NamedTuple):
     """A row for each set, in order of size; row 0 is the empty set."""
 
     sets: Integers
@@ -29,7 +29,7 @@ class Table(NamedTuple):
 
 
 @kernel
-def _slot(table: Table, places: int) -> int:
+def _slot(table: SetTable, places: int) -> int:
     last = len(table.slots) - 1
     slot = (((places ^ (places >> 29)) * 0x2545F4914F6CDD1D) >> 32) & last
     while table.slots[slot] and table.sets[table.slots[slot]] != places:
@@ -39,7 +39,7 @@ def _slot(table: Table, places: int) -> int:
 
 @kernel
 def extend(
-    legs: Legs, table: Table, limit: float, row: int, rows: int, stop: int, best: Floats
+    legs: Legs, table: SetTable, limit: float, row: int, rows: int, stop: int, best: Floats
 ) -> tuple[int, int]:
     """Held and Karp's recursion over the sets within the limit, from `row` until `stop`.
 
@@ -76,7 +76,7 @@ def extend(
 
 
 @kernel
-def keep_maximal(table: Table, rows: int, limit: float, kept: Integers) -> int:
+def keep_maximal(table: SetTable, rows: int, limit: float, kept: Integers) -> int:
     """List the rows within the limit that no other contains. Returns how many, or -1 if full."""
     count = 0
     for row in range(rows - 1, -1, -1):
@@ -103,7 +103,7 @@ def keep_maximal(table: Table, rows: int, limit: float, kept: Integers) -> int:
 
 
 @kernel
-def trace(legs: Legs, table: Table, rows: Integers, orders: Integers) -> None:
+def trace(legs: Legs, table: SetTable, rows: Integers, orders: Integers) -> None:
     """Write each row's best order backwards, from its last place."""
     for number in range(len(rows)):
         row, following, step = np.int64(rows[number]), -1, 0
@@ -118,7 +118,7 @@ def trace(legs: Legs, table: Table, rows: Integers, orders: Integers) -> None:
             row = np.int64(table.slots[_slot(table, table.sets[row] & ~(1 << chosen))])
 
 
-class Menu(NamedTuple):
+class Candidates(NamedTuple):
     """Every kind's sets in one list, each kind's from the most valuable down."""
 
     sets: Integers
@@ -129,41 +129,41 @@ class Menu(NamedTuple):
 
 
 @kernel
-def _value(menu: Menu, places: int) -> int:
+def _value(candidates: Candidates, places: int) -> int:
     value = 0
-    for byte in range(len(menu.byte_values)):
-        value += menu.byte_values[byte, places >> 8 * byte & 255]
+    for byte in range(len(candidates.byte_values)):
+        value += candidates.byte_values[byte, places >> 8 * byte & 255]
     return value
 
 
 @kernel
-def _best_addition(menu: Menu, robot: int, covered: int) -> tuple[int, int]:
+def _best_addition(candidates: Candidates, robot: int, covered: int) -> tuple[int, int]:
     most, chosen = -1, 0
-    for number in range(menu.first[robot], menu.last[robot]):
-        if menu.values[number] <= most:
+    for number in range(candidates.first[robot], candidates.last[robot]):
+        if candidates.values[number] <= most:
             break
-        gain = _value(menu, menu.sets[number] & ~covered)
+        gain = _value(candidates, candidates.sets[number] & ~covered)
         if gain > most:
             most, chosen = gain, number
     return most, chosen
 
 
 @kernel
-def good_choice(menu: Menu, starts: int, trial: Integers, best: Integers) -> int:
+def good_choice(candidates: Candidates, starts: int, trial: Integers, best: Integers) -> int:
     """From a few first sets, let each robot in turn take the set that adds most."""
     robots, most = len(trial), -1
-    options = menu.last[0] - menu.first[0]
+    options = candidates.last[0] - candidates.first[0]
     for start in range(0, options, max(1, options // starts)):
         for robot in range(robots):
             trial[robot] = -1
-        trial[0], value = menu.first[0] + start, 0
+        trial[0], value = candidates.first[0] + start, 0
         for turn in range(1, 3 * robots + 1):
             covered = 0
             for robot in range(robots):
                 if robot != turn % robots and trial[robot] >= 0:
-                    covered |= menu.sets[trial[robot]]
-            gain, trial[turn % robots] = _best_addition(menu, turn % robots, covered)
-            value = gain + _value(menu, covered)
+                    covered |= candidates.sets[trial[robot]]
+            gain, trial[turn % robots] = _best_addition(candidates, turn % robots, covered)
+            value = gain + _value(candidates, covered)
         if value > most:
             most = value
             for robot in range(robots):
@@ -172,16 +172,16 @@ def good_choice(menu: Menu, starts: int, trial: Integers, best: Integers) -> int
 
 
 @kernel
-def ceilings(menu: Menu, begin: int, end: int, result: Integers) -> None:
+def ceilings(candidates: Candidates, begin: int, end: int, result: Integers) -> None:
     """For each set, a bound on any choice with it: no other robot adds more than it would alone."""
     for number in range(begin, end):
-        ceiling, placed, gain, gain_from = menu.values[number], False, 0, -1
-        for robot in range(len(menu.first)):
-            if not placed and menu.first[robot] <= number < menu.last[robot]:
+        ceiling, placed, gain, gain_from = candidates.values[number], False, 0, -1
+        for robot in range(len(candidates.first)):
+            if not placed and candidates.first[robot] <= number < candidates.last[robot]:
                 placed = True
                 continue
-            if menu.first[robot] != gain_from:
-                gain_from = menu.first[robot]
-                gain = _best_addition(menu, robot, menu.sets[number])[0]
+            if candidates.first[robot] != gain_from:
+                gain_from = candidates.first[robot]
+                gain = _best_addition(candidates, robot, candidates.sets[number])[0]
             ceiling += gain
         result[number] = ceiling

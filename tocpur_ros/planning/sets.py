@@ -12,9 +12,9 @@ import numpy as np
 from tocpur_ros.planning import set_kernels
 from tocpur_ros.planning.choice import choose
 from tocpur_ros.planning.effort import Effort, OutOfTimeError
-from tocpur_ros.planning.instance import Instance, Outcome, Tours
+from tocpur_ros.planning.instance import Instance, Solution, Tours
 from tocpur_ros.planning.network import Integers
-from tocpur_ros.planning.set_kernels import Legs, Menu, Table
+from tocpur_ros.planning.set_kernels import Candidates, Legs, SetTable
 
 MOST_PLACES = 62  # the bits of an integer
 MOST_CELLS = 6_000_000  # in a table of sets by places: 48 MB, and about 0.2 s
@@ -64,7 +64,7 @@ def solve_by_sets(
     effort: Effort,
     seed: int,
     incumbent: Tours | None = None,
-) -> Outcome | None:
+) -> Solution | None:
     """None if there are too many sets, or a robot has none. The tours may overlap."""
     if len(places) > MOST_PLACES:
         return None
@@ -87,9 +87,9 @@ def solve_by_sets(
         tours = max(incumbent, tours, key=instance.value)
     shortlist.drop_those_below(instance.value(tours) + 1, effort)
     if not effort.left:
-        return Outcome(tours, instance.total_value)
+        return Solution(tours, instance.total_value)
     tours, bound = choose(instance, shortlist.offers(), tours, effort, seed)
-    return Outcome(tours, int(min(bound, instance.total_value)))
+    return Solution(tours, int(min(bound, instance.total_value)))
 
 
 def _catalogues(
@@ -118,11 +118,11 @@ def _catalogues(
     return [catalogues[robot] for robot, *_ in instance.kinds]
 
 
-def _tabulate(legs: Legs, limit: float, effort: Effort) -> tuple[Table, int]:
+def _tabulate(legs: Legs, limit: float, effort: Effort) -> tuple[SetTable, int]:
     count = legs.cost.shape[1]
     size = min(2**count, MOST_CELLS // max(count, 1))
     slots = np.zeros(1 << (2 * size - 1).bit_length(), np.int32)
-    table = Table(np.zeros(size, np.int64), np.empty((size, count)), np.empty(size), slots)
+    table = SetTable(np.zeros(size, np.int64), np.empty((size, count)), np.empty(size), slots)
     row, rows = 0, 1
     while row < rows:
         effort.require_some_left()
@@ -154,10 +154,10 @@ class _Shortlist:
             values += row[sets >> 8 * byte & 255]
         self._columns = np.array([sets, values, kinds, numbers])[:, np.lexsort((-values, kinds))]
 
-    def _menu(self) -> Menu:
+    def _candidates(self) -> Candidates:
         sets, values, kinds, _ = np.ascontiguousarray(self._columns)
         first, last = kinds.searchsorted(self._kind_of), kinds.searchsorted(self._kind_of, "right")
-        return Menu(sets, values, first, last, self._byte_values)
+        return Candidates(sets, values, first, last, self._byte_values)
 
     def _tour(self, column: int) -> list[int]:
         _, _, kind, number = self._columns[:, column]
@@ -165,21 +165,25 @@ class _Shortlist:
 
     def good_choice(self) -> Tours:
         trial, best = np.empty((2, len(self._kind_of)), np.int64)
-        set_kernels.good_choice(self._menu(), FIRST_CHOICES, trial, best)
+        set_kernels.good_choice(self._candidates(), FIRST_CHOICES, trial, best)
         return [self._tour(column) for column in best]
 
     def drop_those_below(self, wanted: int, effort: Effort) -> None:
         """Each set dropped lowers the ceilings of the others, so this repeats while it pays."""
         while size := self._columns.shape[1]:
-            menu = self._menu()
-            anywhere = int(np.bitwise_or.reduce(menu.sets)) >> np.arange(len(self._places)) & 1
+            candidates = self._candidates()
+            anywhere = (
+                int(np.bitwise_or.reduce(candidates.sets)) >> np.arange(len(self._places)) & 1
+            )
             ceilings = np.zeros(size, np.int64)
-            each_has_one = (menu.first < menu.last).all()
+            each_has_one = (candidates.first < candidates.last).all()
             if each_has_one and self._instance.values[self._places] @ anywhere >= wanted:
                 for begin in range(0, size, CEILINGS_AT_ONCE):
                     if not effort.left:
                         return
-                    set_kernels.ceilings(menu, begin, min(size, begin + CEILINGS_AT_ONCE), ceilings)
+                    set_kernels.ceilings(
+                        candidates, begin, min(size, begin + CEILINGS_AT_ONCE), ceilings
+                    )
             self._columns = self._columns[:, ceilings >= wanted]
             if self._columns.shape[1] > 0.95 * size:
                 return

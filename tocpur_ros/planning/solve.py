@@ -15,18 +15,18 @@ from tocpur_ros.planning.compiled import announcing_compilation
 from tocpur_ros.planning.effort import Effort
 from tocpur_ros.planning.feasibility import require_plannable_size
 from tocpur_ros.planning.greedy import greedy_tours
-from tocpur_ros.planning.instance import Instance, Outcome
+from tocpur_ros.planning.instance import Instance, Solution
 from tocpur_ros.planning.paper_mip import solve_paper_mip
 from tocpur_ros.planning.problem import Plan, Problem, SolverSettings, Trip
 from tocpur_ros.planning.top import solve_top
 from tocpur_ros.site.model import Edge, Place, Site
 
 
-def _solve_greedy(instance: Instance, effort: Effort, seed: int) -> Outcome:
-    return Outcome(greedy_tours(instance, effort), instance.total_value)
+def _solve_greedy(instance: Instance, effort: Effort, seed: int) -> Solution:
+    return Solution(greedy_tours(instance, effort), instance.total_value)
 
 
-METHODS: dict[str, Callable[[Instance, Effort, int], Outcome]] = {
+METHODS: dict[str, Callable[[Instance, Effort, int], Solution]] = {
     "auto": solve_auto,
     "cp-sat": solve_exactly,
     "paper-mip": solve_paper_mip,
@@ -74,10 +74,10 @@ def _solve(problem: Problem, settings: SolverSettings, cancel: threading.Event |
     checker.arc_lengths(problem.site)
     instance = Instance(problem)
     if instance.total_value:
-        outcome = METHODS[settings.solver](instance, effort, settings.seed)
+        solution = METHODS[settings.solver](instance, effort, settings.seed)
     else:
-        outcome = Outcome(instance.idle(), 0)
-    plan = assemble(problem, instance, outcome)
+        solution = Solution(instance.idle(), 0)
+    plan = assemble(problem, instance, solution)
     checker.check(problem, plan)
     return replace(plan, seconds=time.monotonic() - began)
 

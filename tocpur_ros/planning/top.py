@@ -7,24 +7,24 @@ from ortools.sat.python import cp_model
 
 from tocpur_ros.planning.circuit_model import HOME, CircuitModel, Leg
 from tocpur_ros.planning.effort import Effort
-from tocpur_ros.planning.instance import Instance, Outcome
+from tocpur_ros.planning.instance import Instance, Solution
 from tocpur_ros.planning.models import MOST_ARCS, Variable
 from tocpur_ros.planning.network import Integers
 from tocpur_ros.planning.set_kernels import Legs
 from tocpur_ros.planning.sets import solve_by_sets
 
 
-def solve_top(instance: Instance, effort: Effort, seed: int) -> Outcome:
+def solve_top(instance: Instance, effort: Effort, seed: int) -> Solution:
     # Sets leave out a robot's own start and end, and serve all else that they pass.
     if not instance.service.any() and not instance.values[instance.starts + instance.ends].any():
         nearby = [instance.detours(robot) <= instance.limits[robot] for robot in instance.robots]
         places = np.flatnonzero(np.any(nearby, axis=0))
-        outcome = solve_by_sets(instance, places, _direct_legs, effort.share(0.5), seed)
-        if outcome is not None:
-            walks = [_walk(instance, robot, tour) for robot, tour in enumerate(outcome.tours)]
-            return Outcome(instance.idle(), outcome.bound, walks)  # all is served in passing
+        solution = solve_by_sets(instance, places, _direct_legs, effort.share(0.5), seed)
+        if solution is not None:
+            walks = [_walk(instance, robot, tour) for robot, tour in enumerate(solution.tours)]
+            return Solution(instance.idle(), solution.bound, walks)  # all is served in passing
     if len(instance.network.lengths) * len(instance.robots) > MOST_ARCS:
-        return Outcome(instance.idle(), instance.total_value)
+        return Solution(instance.idle(), instance.total_value)
     return _CycleModel(instance).solve(effort, seed, workers=2)
 
 

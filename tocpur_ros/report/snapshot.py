@@ -8,7 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from tocpur_ros.patrol.journal import Journal
+from tocpur_ros.patrol.base.journal import Journal
 from tocpur_ros.sim.world import World
 from tocpur_ros.site.model import Arc
 
@@ -149,12 +149,14 @@ class Snapshot:
         )
 
 
-def services(folder: Path, ids: range) -> list[tuple[int, str, str, float | None, str]]:
-    """Round, place, robot, amount and remark. They never change, so any process can read them."""
+def services(folder: Path, ids: range) -> list[tuple[int, str, str, float | None, str, str | None]]:
+    """Round, place, robot, amount, remark and time. They never change, so any process may ask."""
     with closing(Journal.read(folder)) as journal:
+        date = "date" if journal.format > 1 else "NULL"
         return journal.execute(
-            "SELECT round, place, robot, amount, reason FROM observations "
-            "WHERE id >= ? AND id < ? AND served ORDER BY id",
+            "SELECT round, place, robot, amount, reason, "
+            f"strftime('%Y-%m-%dT%H:%M:%S+00:00', CAST({date} AS INTEGER), 'unixepoch') "
+            "FROM observations WHERE id >= ? AND id < ? AND served ORDER BY id",
             *(ids.start, ids.stop),
         )
 

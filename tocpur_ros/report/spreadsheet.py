@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import re
 import threading
-import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
@@ -17,23 +16,17 @@ from pathlib import Path
 from signal import SIG_IGN, SIGINT, signal
 
 from tocpur_ros.report.snapshot import Snapshot, services
+from tocpur_ros.terminal import as_cell
 
 OPENING = "round,place,robot,amount"
 NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
-FORMULA_SIGNS = ("=", "+", "-", "@")
 ROWS_AT_ONCE = 50_000
 FEW_BATCHES = 4  # made in less time than a process takes to pay off
 MOST_WORKERS = 4
 
 
-def as_text(cell: str) -> str:
-    """A leading apostrophe stops a spreadsheet from taking the cell for a formula."""
-    plain = unicodedata.normalize("NFKC", cell).lstrip()
-    return f"'{cell}" if plain.startswith(FORMULA_SIGNS) or cell.startswith("'") else cell
-
-
 def _field(text: str) -> str:
-    text = as_text(text)
+    text = as_cell(text)
     return '"' + text.replace('"', '""') + '"' if NEEDS_QUOTES.search(text) else text
 
 
@@ -46,7 +39,10 @@ def services_csv(folder: Path, snapshot: Snapshot) -> Iterator[Iterable[bytes]]:
     }
     ids = range(1, snapshot.journal.last_observation() + 1)
     batches = [ids[first : first + ROWS_AT_ONCE] for first in range(0, len(ids), ROWS_AT_ONCE)]
-    header, rows = f"{OPENING},round_started,remark\r\n".encode(), partial(_rows, folder, dates)
+    header, rows = (
+        f"{OPENING},round_started,remark,time\r\n".encode(),
+        partial(_rows, folder, dates),
+    )
     if len(batches) <= FEW_BATCHES:
         yield chain([header], map(rows, batches))
         return
@@ -74,7 +70,7 @@ def _rows(folder: Path, dates: Mapping[int, str], ids: range) -> bytes:
     field = cache(_field)
     lines = [
         f"{round_},{field(place)},{field(robot)},{'' if amount is None else amount},"
-        f"{dates.get(round_, '')},{field(remark)}\r\n"
-        for round_, place, robot, amount, remark in services(folder, ids)
+        f"{dates.get(round_, '')},{field(remark)},{time or dates.get(round_, '')}\r\n"
+        for round_, place, robot, amount, remark, time in services(folder, ids)
     ]
     return "".join(lines).encode()

@@ -25,20 +25,20 @@ def _run(module: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # no traceback; the node sets its own handler
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no node multiplies large matrices
     with lasting_objects():
-        node = importlib.import_module(f"tocpur_ros.ros.{module}")
+        node = importlib.import_module(f"tocpur_ros.ros.nodes.{module}")
     node.main()
 
 
 def planner() -> None:
-    _run("planner_node")
+    _run("planner")
 
 
 def estimator() -> None:
-    _run("estimator_node")
+    _run("estimator")
 
 
 def executor() -> None:
-    _run("executor_node")
+    _run("executor")
 
 
 if __name__ == "__main__":

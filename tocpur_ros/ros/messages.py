@@ -1,7 +1,8 @@
 """Records to standard messages and back. Reading a malformed message raises `Malformed`.
 
-A record's plain fields become the key-value pairs of a status, under the fields' own names. A
-list of places repeats its key, and an arc takes two pairs in a row.
+A record's plain fields become the key-value pairs of a status. A list of places repeats its key,
+and an arc takes two pairs in a row. An unknown key is ignored, and a field with a default may be
+absent.
 """
 
 from __future__ import annotations
@@ -10,8 +11,9 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import MISSING, fields
 from functools import cache
-from typing import Any, Literal, get_args, get_origin, get_type_hints
+from typing import Any, get_type_hints
 
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -19,35 +21,36 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 
 from tocpur_ros.learning.estimate import Estimate, Moment
-from tocpur_ros.patrol.legs import Leg, Position
+from tocpur_ros.patrol.missions import Mission, MissionId, Passage, Purpose, steps_through
 from tocpur_ros.patrol.records import (
     Acknowledgement,
-    Assignment,
+    Activity,
     Condition,
     Estimates,
     Heartbeat,
     Observation,
     Report,
-    RouteId,
-    Step,
 )
+from tocpur_ros.patrol.robot.legs import Leg, Position
 from tocpur_ros.planning.problem import Plan
 from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.model import Arc, Site
 
 LEVELS = {"ok": DiagnosticStatus.OK, "warn": DiagnosticStatus.WARN, "error": DiagnosticStatus.ERROR}
 PREFIX = "tocpur: "  # tells our lines of /diagnostics from other nodes'
+# Keys that were promised under another name than their field's.
+KEYS = {"id": "route_id", "mission_id": "route_id", "on_mission": "on_route"}
 
 
 class Malformed(ValueError):
     pass
 
 
-def _route_id(text: str) -> RouteId:
+def _mission_id(text: str) -> MissionId:
     match = re.fullmatch(r"(\w{1,32})-([0-9]{1,15})", text)
     if match is None:
         raise ValueError("not a route id")
-    return RouteId(match[1], int(match[2]))
+    return MissionId(match[1], int(match[2]))
 
 
 def _quantity(text: str) -> float:
@@ -68,7 +71,9 @@ _READERS: dict[object, Callable[[str], object]] = {
     int: _count,
     float: _quantity,
     bool: {"True": True, "False": False}.__getitem__,
-    RouteId: _route_id,
+    MissionId: _mission_id,
+    Purpose: Purpose,
+    Activity: Activity,
 }
 _types = cache(get_type_hints)
 
@@ -90,17 +95,19 @@ class _Values:
                 return tuple(zip(texts[::2], texts[1::2], strict=True))
             if kind == float | None:  # a reading, which the receiver judges
                 return float(texts[0]) if texts else None
-            if get_origin(kind) is Literal:
-                return get_args(kind)[get_args(kind).index(texts[0])]
             return _READERS[kind](texts[0])
         except (ValueError, LookupError) as error:
             raise Malformed(f"{key} is missing or unreadable") from error
 
+    def flag(self, key: str) -> bool:
+        return bool(self._texts[key] and self.read(key, bool))
+
     def record(self, record_type: Any, **given: object) -> Any:
-        kinds = _types(record_type).items()
-        return record_type(
-            **{k: self.read(k, kind) for k, kind in kinds if k not in given}, **given
-        )
+        for field in fields(record_type):
+            key = KEYS.get(field.name, field.name)
+            if field.name not in given and (self._texts[key] or field.default is MISSING):
+                given[field.name] = self.read(key, _types(record_type)[field.name])
+        return record_type(**given)
 
 
 def _texts(value: object) -> Iterator[str]:
@@ -115,11 +122,12 @@ def _status(name: str, message: str, /, **values: object) -> DiagnosticStatus:
     pairs = [
         KeyValue(key=key, value=text) for key, value in values.items() for text in _texts(value)
     ]
-    return DiagnosticStatus(name=name, message=message, values=pairs)
+    return DiagnosticStatus(name=name, message=str(message), values=pairs)
 
 
-def _fields(record: object, without: Collection[str] = ()) -> dict[str, object]:
-    return {key: value for key, value in vars(record).items() if key not in without}
+def _fields(record: Any, without: Collection[str] = ()) -> dict[str, object]:
+    names = [field.name for field in fields(record) if field.name not in without]
+    return {KEYS.get(name, name): getattr(record, name) for name in names}
 
 
 def _head(message: DiagnosticArray, name: str) -> _Values:
@@ -128,17 +136,27 @@ def _head(message: DiagnosticArray, name: str) -> _Values:
     return _Values(message.status[0])
 
 
-def assignment_message(assignment: Assignment) -> DiagnosticArray:
-    head = _status("assignment", assignment.purpose, **_fields(assignment, {"steps"}))
-    steps = [_status(step.place, "serve" if step.serve else "pass") for step in assignment.steps]
-    return DiagnosticArray(status=[head, *steps])
+def mission_message(mission: Mission) -> DiagnosticArray:
+    # An executor that knows no trials drops an unknown purpose, but drives a return.
+    trial = mission.purpose is Purpose.TRIAL
+    purpose = Purpose.RETURN if trial else mission.purpose
+    values = _fields(mission, {"steps"}) | {"purpose": purpose, "delay": mission.delay}
+    head = _status("assignment", purpose, **values, trial=trial or None)
+    passages = [
+        _status(place, "serve" if serve else "pass", halt=halt or None)
+        for place, serve, halt in mission.passages
+    ]
+    return DiagnosticArray(status=[head, *passages])
 
 
-def read_assignment(message: DiagnosticArray) -> Assignment:
-    head, steps = _head(message, "assignment"), message.status[1:]
-    if any(step.message not in ("pass", "serve") for step in steps):
+def read_mission(message: DiagnosticArray) -> Mission:
+    head, statuses = _head(message, "assignment"), message.status[1:]
+    if any(status.message not in ("pass", "serve") for status in statuses):
         raise Malformed("a step is neither pass nor serve")
-    return head.record(Assignment, steps=tuple(Step(s.name, s.message == "serve") for s in steps))
+    passages = [Passage(s.name, s.message == "serve", _Values(s).flag("halt")) for s in statuses]
+    purpose = Purpose.TRIAL if head.flag("trial") else head.read("purpose", Purpose)
+    steps = steps_through(passages, head.read("delay", float))
+    return head.record(Mission, purpose=purpose, steps=steps)
 
 
 def heartbeat_message(beat: Heartbeat) -> DiagnosticArray:
@@ -171,7 +189,7 @@ def acknowledgement_message(acknowledgement: Acknowledgement) -> DiagnosticArray
 def read_acknowledgement(message: DiagnosticArray) -> Acknowledgement:
     return Acknowledgement(
         _head(message, "acknowledgement").read("robot", str),
-        tuple((_Values(s).read("route_id", RouteId), s.name) for s in message.status[1:]),
+        tuple((_Values(s).read("route_id", MissionId), s.name) for s in message.status[1:]),
     )
 
 
@@ -202,9 +220,9 @@ def read_estimates(message: DiagnosticArray) -> Estimates:
     return head.record(Estimates, places=places)
 
 
-def plan_message(round_: int, plan: Plan, assignments: Iterable[Assignment]) -> DiagnosticArray:
+def plan_message(round_: int, plan: Plan, missions: Iterable[Mission]) -> DiagnosticArray:
     head = _status("plan", plan.status, round=round_, **_fields(plan, {"routes"}))
-    routes = [_status(a.robot, a.purpose, route_id=a.route_id) for a in assignments]
+    routes = [_status(m.robot, m.purpose, route_id=m.id) for m in missions]
     return DiagnosticArray(status=[head, *routes])
 
 
@@ -247,11 +265,11 @@ def read_pose(message: PoseStamped) -> Pose:
     return Pose(position.x, position.y, 2 * math.atan2(q.z, q.w))
 
 
-def route_message(assignment: Assignment, site: Site, stamp: Time) -> Path:
+def route_message(mission: Mission, site: Site, stamp: Time) -> Path:
     """The walk with its bends, each pose facing the next."""
-    path, walk = Path(), assignment.walk
+    path, walk = Path(), mission.walk
     path.header.frame_id, path.header.stamp = site.frame, stamp
-    if not walk or assignment.site_digest != site.digest:
+    if not walk or mission.site_digest != site.digest:
         return path
     first = site.places[walk[0]]
     poses = [Pose(first.x, first.y)]

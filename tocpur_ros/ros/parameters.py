@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from tocpur_ros.learning.estimate import POLICIES
-from tocpur_ros.patrol.battery import Battery
+from tocpur_ros.patrol.robot.battery import CHARGED_ABOVE, LOW_BELOW
 from tocpur_ros.planning.problem import SOLVERS, SolverSettings
 
 NAV2_MARGIN = 0.05  # from the distances measured in docs/robots.md
@@ -31,6 +31,8 @@ PARAMETERS = (
     Parameter("fleet", ALL, "", "The fleet file; the example if empty"),
     Parameter("depot", ALL, "", "The depot, if not the site's own"),
     Parameter("state", ALL, "", "The state folder; `~/.ros/tocpur/<site>` if empty"),
+    Parameter("new_site", BASE, False,
+              "Go on with a state folder although fewer than half of its places remain"),
     Parameter("policy", BASE, "auto", "How rates are learned and rewarded", choices=POLICIES),
     Parameter("rounds", PLANNER, 0, "The round after which to end; 0 for never", (0, LARGEST)),
     Parameter("solver", PLANNER, "auto", "The planning method", choices=SOLVERS),
@@ -46,7 +48,7 @@ PARAMETERS = (
     Parameter("growth_period", PLANNER, 0.0,
               "If above 0, growth is measured by the base's clock, and rates are per this many "
               "seconds", (0, YEAR)),
-    Parameter("grace", PLANNER, 30.0, "Seconds before a silent or waiting robot loses its places",
+    Parameter("grace", PLANNER, 30.0, "Seconds before a robot with a fault loses its places",
               (0, 86400)),
     Parameter("muster", PLANNER, 30.0,
               "Seconds after the first robot is ready in which the others are waited for",
@@ -71,9 +73,9 @@ PARAMETERS = (
               "Metres from a junction or a bend at which Nav2 is given the next", (0.5, 100)),
     Parameter("nav2_timeout", EXECUTOR, 10.0,
               "Seconds with no feedback and no motion after which Nav2 counts as gone", (1, 86400)),
-    Parameter("battery_low", EXECUTOR, Battery.low_below, "The charge below which it sits out",
+    Parameter("battery_low", EXECUTOR, LOW_BELOW, "The charge below which it sits out",
               (0, 1)),
-    Parameter("battery_charged", EXECUTOR, Battery.charged_above, "The charge at which it rejoins",
+    Parameter("battery_charged", EXECUTOR, CHARGED_ABOVE, "The charge at which it rejoins",
               (0, 1)),
     Parameter("growth", EXECUTOR, "paper", "Simulated growth: `paper`, `bursty` or a CSV file"),
     Parameter("speedup", EXECUTOR, 0.0,

@@ -4,42 +4,37 @@ from __future__ import annotations
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.battery import Battery
+from tocpur_ros.patrol.base.estimator import Estimator
+from tocpur_ros.patrol.base.fleet_state import fleet_state
+from tocpur_ros.patrol.base.health import conditions
+from tocpur_ros.patrol.base.journal import Journal
+from tocpur_ros.patrol.base.planner import Planner
+from tocpur_ros.patrol.base.settings import PatrolSettings
+from tocpur_ros.patrol.base.state_folder import open_journal, require_same_site
 from tocpur_ros.patrol.database import claim
-from tocpur_ros.patrol.estimator import Estimator
-from tocpur_ros.patrol.executor import Executor, open_logbook
-from tocpur_ros.patrol.health import conditions
-from tocpur_ros.patrol.journal import JOURNAL_FILE, Journal
-from tocpur_ros.patrol.journey import Equipment
-from tocpur_ros.patrol.memory import Memory, memory_file
-from tocpur_ros.patrol.planner import PatrolSettings, Planner
-from tocpur_ros.patrol.records import (
-    Acknowledgement,
-    Assignment,
-    Estimates,
-    Heartbeat,
-    Now,
-    Report,
-)
-from tocpur_ros.planning.problem import SolverSettings, Trip
-from tocpur_ros.planning.solve import prepare, solve
+from tocpur_ros.patrol.missions import Mission
+from tocpur_ros.patrol.records import Acknowledgement, Condition, Estimates, Heartbeat, Now, Report
+from tocpur_ros.patrol.robot.battery import Battery
+from tocpur_ros.patrol.robot.equipment import Equipment
+from tocpur_ros.patrol.robot.executor import Executor
+from tocpur_ros.patrol.robot.interfaces import Service
+from tocpur_ros.patrol.robot.logbook import fitted
+from tocpur_ros.patrol.robot.memory import Memory, memory_file
+from tocpur_ros.planning.problem import SolverSettings
+from tocpur_ros.planning.solve import solve
 from tocpur_ros.sim.growth import Growth
-from tocpur_ros.sim.results import Simulation, results
 from tocpur_ros.sim.robot import SimulatedRobot
 from tocpur_ros.sim.service import SimulatedService
-from tocpur_ros.sim.world import OTHER_GROWTH, World
-from tocpur_ros.site.fleet import Fleet, Robot
+from tocpur_ros.sim.world import World
+from tocpur_ros.site.fleet import Fleet, Pose, Robot
 from tocpur_ros.site.model import Site
 
-Message = Assignment | Heartbeat | Report | Acknowledgement | Estimates
+Message = Mission | Heartbeat | Report | Acknowledgement | Estimates
 STEP_SECONDS = 0.5
-STALLED_SECONDS = 600.0
 
 
 @dataclass(frozen=True)
@@ -49,6 +44,8 @@ class Scenario:
     growth: Growth
     patrol: PatrolSettings
     solver: SolverSettings = field(default_factory=SolverSettings)
+    new_site: bool = False
+    start: float | None = None  # the date; else now, or where an earlier run on the folder ended
 
 
 class SimulatedFleet(ExitStack):
@@ -57,20 +54,26 @@ class SimulatedFleet(ExitStack):
     def __init__(self, scenario: Scenario, state: Path | None = None) -> None:
         super().__init__()
         self.scenario = scenario
-        self.now = Now(0.0, time.time())
-        self.speedup = float("inf")
+        self.speedup = 1.0  # of the robots' time, over the computers'
         self._queue: deque[Message] = deque()
         self.memories: dict[str, Memory] = {}
         self.bodies: dict[str, SimulatedRobot] = {}
         self.executors: dict[str, Executor] = {}
         with ExitStack() as opened:
-            if state is not None:
+            if state is None:
+                self.journal = Journal(None)
+            else:
+                if not scenario.new_site:
+                    require_same_site(state, scenario.site)
                 for role in ("planner", "estimator"):
                     opened.enter_context(claim(state, role))
-            self.journal = Journal(state and state / JOURNAL_FILE, durable=False)
-            opened.enter_context(closing(self.journal)).verify()
-            self.world = World.beside(self.journal, durable=False)
-            opened.enter_context(closing(self.world))
+                self.journal = open_journal(state, scenario.site, new_site=True, durable=False)
+            opened.enter_context(closing(self.journal))
+            self.world = opened.enter_context(closing(World.beside(self.journal, durable=False)))
+            start = scenario.start
+            self.now = Now(
+                0.0, max(time.time(), self.journal.last_date()) if start is None else start
+            )
             for robot in scenario.fleet:
                 memory = Memory(state and memory_file(state, robot.name), durable=False)
                 self.memories[robot.name] = opened.enter_context(closing(memory))
@@ -90,51 +93,51 @@ class SimulatedFleet(ExitStack):
 
     def start_executor(self, robot: Robot) -> None:
         site, memory = self.scenario.site, self.memories[robot.name]
-        log = open_logbook(site, robot, memory)
-        body = self.bodies.setdefault(robot.name, SimulatedRobot(log.pose, robot.speed))
+        log = fitted(memory.logbook(), site, robot)
+        if robot.name not in self.bodies:
+            self.bodies[robot.name] = self.make_body(robot, log.pose)
+        body = self.bodies[robot.name]
         body.cancel()
-        service = SimulatedService(self.world, self.scenario.growth, body.stay, robot.job)
-        equipment = Equipment(site, robot, body, service)
-        self.executors[robot.name] = Executor(equipment, memory, log, Battery())
+        equipment = Equipment(site, robot, body, self.make_service(robot))
+        self.executors[robot.name] = Executor(equipment, memory, log, Battery(), self.now)
 
-    def rounds(self) -> Iterator[int]:
-        """Run to the end, yielding each round's number as it ends."""
-        ended, since = self.journal.rounds_ended(), self.now.wall
-        while not self.planner.finished:
-            self.step()
-            if self.journal.rounds_ended() > ended:
-                ended, since = ended + 1, self.now.wall
-                yield ended
-            elif self.now.wall - since > STALLED_SECONDS:
-                faults = [c for c in conditions(self.planner, self.now) if c.level != "ok"]
-                why = "; ".join(f"{c.name}: {c.message}" for c in faults)
-                raise InputError(f"The patrol cannot go on. {why}")
+    def make_body(self, robot: Robot, pose: Pose) -> SimulatedRobot:
+        return SimulatedRobot(pose, robot.speed)
 
-    def step(self) -> None:
-        self.now = Now(self.now.wall + STEP_SECONDS, self.now.epoch + STEP_SECONDS)
+    def make_service(self, robot: Robot) -> Service:
+        stay = self.bodies[robot.name].stay
+        return SimulatedService(self.world, self.scenario.growth, stay, robot.job)
+
+    def conditions(self) -> list[Condition]:
+        return conditions(fleet_state(self.planner, self.now))
+
+    def step(self, seconds: float = STEP_SECONDS) -> None:
+        before, self.now = self.now, Now(self.now.steady + seconds, self.now.date + seconds)
         for name in self.executors:
-            self.step_robot(name)
+            self.step_robot(name, before, seconds)
         self.flush()
         self.step_estimator()
         self.flush()
         self.step_planner()
         self.flush()
 
-    def step_robot(self, name: str) -> None:
+    def step_robot(self, name: str, before: Now, seconds: float) -> None:
         executor = self.executors[name]
-        self.bodies[name].run(executor, STEP_SECONDS, self.speedup, self.now.wall)
-        for message in executor.messages(self.now):
+        self.bodies[name].run(executor, seconds, self.speedup, before)
+        for message in executor.messages(Now(before.steady + seconds, before.date + seconds)):
             self.send(message)
 
     def step_estimator(self) -> None:
-        if estimates := self.estimator.tick(self.now.wall):
+        if estimates := self.estimator.tick(self.now.steady):
             self.send(estimates)
 
     def step_planner(self) -> None:
-        for assignment in self.planner.tick(self.now):
-            self.send(assignment)
-        if problem := self.planner.problem:
+        missions = self.planner.tick(self.now)
+        while problem := self.planner.problem:
             self.planner.on_plan(problem, solve(problem, self.scenario.solver), self.now)
+            missions += self.planner.tick(self.now)
+        for mission in missions:
+            self.send(mission)
 
     def send(self, message: Message) -> None:
         self._queue.append(message)
@@ -145,35 +148,14 @@ class SimulatedFleet(ExitStack):
 
     def deliver(self, message: Message) -> None:
         match message:
-            case Assignment():
-                self.executors[message.robot].on_assignment(message)
+            case Mission():
+                self.executors[message.robot].on_mission(message)
             case Heartbeat():
                 self.planner.on_heartbeat(message, self.now)
             case Report():
-                for acknowledgement in self.estimator.on_report(message):
+                for acknowledgement in self.estimator.on_report(message, self.now.date):
                     self.send(acknowledgement)
             case Acknowledgement():
                 self.executors[message.robot].on_acknowledgement(message)
             case Estimates():
                 self.planner.on_estimates(message, self.now)
-
-
-def simulate(
-    scenario: Scenario,
-    state: Path | None,
-    announce: Callable[[str], None],
-    on_round: Callable[[], None],
-) -> Simulation:
-    with SimulatedFleet(scenario, state) as fleet:
-        trips = tuple(Trip.of(robot, scenario.site) for robot in scenario.fleet)
-        prepare(scenario.site, trips, scenario.solver, announce)
-        if fleet.planner.site_news:
-            announce(fleet.planner.site_news)
-        if fleet.world.grew_otherwise(scenario.growth):
-            announce(OTHER_GROWTH)
-        if fleet.planner.mode != "running":
-            announce(f"The patrol in {state} was {fleet.planner.mode}; resuming it.")
-            fleet.planner.set_mode("running")
-        for _ in fleet.rounds():
-            on_round()
-        return results(fleet.journal, fleet.world, scenario.growth)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from tocpur_ros.patrol.journal import Journal
+from tocpur_ros.patrol.base.journal import Journal
 from tocpur_ros.planning.problem import Route
 from tocpur_ros.sim.growth import Growth
 from tocpur_ros.sim.world import World

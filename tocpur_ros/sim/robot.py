@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
-from tocpur_ros.patrol.executor import Executor
-from tocpur_ros.patrol.interfaces import Progress, Waypoint
-from tocpur_ros.patrol.visit_only import VisitOnly
+from tocpur_ros.patrol.records import Now
+from tocpur_ros.patrol.robot.executor import Executor
+from tocpur_ros.patrol.robot.interfaces import Progress, Waypoint
+from tocpur_ros.patrol.robot.visit_only import VisitOnly
 from tocpur_ros.planning.problem import Trip
 from tocpur_ros.site.fleet import Fleet, Pose
 from tocpur_ros.site.model import Point, Site
 
 SECONDS_A_ROUND = 3.0
-IDLE_STEP = 4.0  # robot seconds between looks, while it stands waiting or stalled
+SHORTEST_STEP = 1e-9
 
 
 def default_speedup(site: Site, fleet: Fleet) -> float:
@@ -25,13 +26,14 @@ def default_speedup(site: Site, fleet: Fleet) -> float:
 
 
 class SimulatedRobot:
-    """Its clock halts at each arrival and each service's end, so shifts add up exactly."""
+    """The executor acts at each arrival and each service's end, so shifts add up exactly."""
 
     def __init__(self, pose: Pose, speed: float, obstacles: Collection[Point] = ()) -> None:
         self.time = 0.0
         self.speed = speed
         self.obstacles = obstacles
         self.stay = VisitOnly(lambda: self.time)
+        self.on_event: Callable[[], None] = lambda: None
         self._pose = pose
         self._waypoints: Sequence[Waypoint] = ()
         self._passed = 0
@@ -46,8 +48,7 @@ class SimulatedRobot:
         self._passed, self._metres, self._along = 0, 0.0, 0.0
 
     def progress(self) -> Progress:
-        arrived = self._passed == len(self._waypoints)
-        return Progress("arrived" if arrived else "driving", self._passed, self._metres)
+        return Progress("driving" if self.target else "arrived", self._passed, self._metres)
 
     def cancel(self) -> None:
         self._waypoints = ()
@@ -55,32 +56,54 @@ class SimulatedRobot:
     def pose(self) -> Pose:
         return self._pose
 
-    def run(self, executor: Executor, seconds: float, speedup: float, wall: float) -> None:
-        """Live through these wall seconds, with the executor acting on each event."""
-        executor.advance(self.time, wall)
+    def put_down(self, pose: Pose) -> None:
+        """As a person would, who has carried it there."""
+        self._pose = self._from = pose
+
+    @property
+    def target(self) -> Waypoint | None:
+        return self._waypoints[self._passed] if self._passed < len(self._waypoints) else None
+
+    def seconds_to_next_event(self, executor: Executor) -> float:
+        """Until its drive, its job or its wait ends, if nothing gets in the way."""
+        if self.target is not None and self.speed > 0:
+            ahead = sum(waypoint.metres for waypoint in self._waypoints[self._passed :])
+            return (ahead - self._along) / self.speed
+        stay = self.stay.until if self.stay.until >= self.time else math.inf
+        return min(stay, executor.due) - self.time
+
+    def run(self, executor: Executor, seconds: float, speedup: float, now: Now) -> None:
+        """Live through these seconds of the computer's, with the executor acting on each event."""
         left = seconds * speedup
+        self._let_act(executor, now)
         while left > 0 and executor.busy:
-            if self._passed < len(self._waypoints):
-                passed = self._drive(left)
+            most = min(left, max(SHORTEST_STEP, executor.due - self.time))
+            if self.target is not None:
+                passed = self._drive(self.target, most)
             elif executor.serving and self.stay.until >= self.time:
-                passed = min(left, self.stay.until - self.time)
+                passed = min(most, self.stay.until - self.time)
             elif executor.serving:  # the user's own job, which cannot be hastened
                 self.time += seconds
                 return
             else:
-                passed = min(left, IDLE_STEP)
+                passed = most
             self.time += passed
             left -= passed
-            executor.advance(self.time, wall)
+            self._let_act(executor, Now(*(clock + seconds - left / speedup for clock in now)))
+        self.time += left
 
-    def _drive(self, seconds: float) -> float:
-        """Move toward the next waypoint, and return the time that it took."""
-        target, length = self._waypoints[self._passed].pose, self._waypoints[self._passed].metres
+    def _let_act(self, executor: Executor, now: Now) -> None:
+        executor.advance(self.time, now)
+        self.on_event()
+
+    def _drive(self, waypoint: Waypoint, seconds: float) -> float:
+        """Move toward the waypoint, and return the time that it took."""
+        target, length = waypoint.pose, waypoint.metres
         open_share = self._open_share(target)
         if self.speed == 0 or (open_share < 1 and self._along >= open_share * length):
-            return min(seconds, IDLE_STEP)
+            return seconds
         ahead = open_share * length - self._along
-        metres = min(ahead, seconds * self.speed)
+        metres = ahead if ahead <= seconds * self.speed + SHORTEST_STEP else seconds * self.speed
         self._metres += metres
         self._along = open_share * length if metres == ahead else self._along + metres
         dx, dy = target.x - self._from.x, target.y - self._from.y
@@ -90,9 +113,9 @@ class SimulatedRobot:
             self._pose = self._from = Pose(target.x, target.y, yaw)
             self._passed, self._along = self._passed + 1, 0.0
         else:
-            share = self._along / length
+            share = self._along / length if length else 0.0
             self._pose = Pose(self._from.x + share * dx, self._from.y + share * dy, heading)
-        return seconds if metres < ahead else metres / self.speed
+        return min(seconds, metres / self.speed)
 
     def _open_share(self, target: Pose) -> float:
         """How much of the way to the target the robot can drive before an obstacle stops it."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from tocpur_ros.patrol.interfaces import Outcome, Service, Visit
+from tocpur_ros.patrol.robot.interfaces import Outcome, Service, Visit
 from tocpur_ros.sim.growth import Growth
 from tocpur_ros.sim.world import World
 from tocpur_ros.site.fleet import Job

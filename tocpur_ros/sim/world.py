@@ -4,13 +4,21 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from tocpur_ros.patrol.base.journal import Journal
 from tocpur_ros.patrol.database import Database, StorageError
-from tocpur_ros.patrol.interfaces import Visit
-from tocpur_ros.patrol.journal import Journal
+from tocpur_ros.patrol.robot.interfaces import Visit
 from tocpur_ros.sim.growth import Growth
 
 WORLD_FILE = "world.sqlite"
 OTHER_GROWTH = "This run began with another seed or growth, so the true rates change from here."
+
+
+def require_no_simulation(folder: Path) -> None:
+    if (folder / WORLD_FILE).exists():
+        raise StorageError(
+            f"{folder}: holds a simulation, whose made-up amounts would spoil a real patrol. "
+            "Name another state folder."
+        )
 
 
 class World(Database):
@@ -27,7 +35,13 @@ class World(Database):
     def read(cls, folder: Path) -> World | None:
         """None where the patrol was no simulation."""
         path = folder / WORLD_FILE
-        return cls(path, read_only=True) if path.is_file() else None
+        if not path.is_file():
+            return None
+        world = cls(path, read_only=True)
+        if not world.format:
+            world.close()
+            raise StorageError(f"{path}: is empty. Restore a backup of the folder.")
+        return world
 
     @classmethod
     def beside(cls, journal: Journal, *, durable: bool = True) -> World:
@@ -58,7 +72,7 @@ class World(Database):
                 for (place,) in self.execute("SELECT place FROM places"):
                     if place not in growth.rates:  # the user has taken it out of the site
                         self.execute("DELETE FROM places WHERE place = ?", place)
-                self.execute_many(
+                self.write_many(
                     "INSERT INTO places VALUES (?1, ?2, ?3) "
                     "ON CONFLICT (place) DO UPDATE SET rate = ?2, backlog = backlog + ?3",
                     [(p, growth.rates[p], amount) for p, amount in growth.amounts(number).items()],

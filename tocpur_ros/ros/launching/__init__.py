@@ -1,0 +1,1 @@
+"""Starting a fleet, from the launch file or from `tocpur demo`."""

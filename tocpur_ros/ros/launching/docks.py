@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.legs import distance
-from tocpur_ros.ros.nav2_geometry import wall_between
+from tocpur_ros.ros.nav2.geometry import wall_between
 from tocpur_ros.site.fleet import Fleet, Pose
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.occupancy import FREE, OccupancyMap
+from tocpur_ros.site.walks import distance
 
 # Metres, for a TurtleBot3.
 ROBOT_WIDTH = 0.45

@@ -17,9 +17,9 @@ from tocpur_ros.ros.launching.docks import with_docks
 from tocpur_ros.ros.launching.gazebo import gazebo_actions
 from tocpur_ros.ros.launching.nav2 import loopback_actions, verbatim, widen_discovery
 from tocpur_ros.ros.launching.options import Options
+from tocpur_ros.ros.launching.processes import Process, default_state, fleet_processes
 from tocpur_ros.ros.launching.rviz import rviz_actions
 from tocpur_ros.ros.launching.supervision import OnExit, logger, require, restarted
-from tocpur_ros.ros.processes import Process, default_state, fleet_processes
 from tocpur_ros.site.checking import require_free_places
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.fleet_file import load_fleet, write_fleet

@@ -10,9 +10,9 @@ from launch_ros.actions import Node
 
 from tocpur_ros import resources
 from tocpur_ros.errors import InputError
+from tocpur_ros.ros.display.markers import site_bounds
 from tocpur_ros.ros.launching.options import Options, has_display
 from tocpur_ros.ros.launching.supervision import is_installed, require
-from tocpur_ros.ros.markers import site_bounds
 from tocpur_ros.site.model import Site
 
 PANELS_WIDTH, BARS_HEIGHT = 400, 100  # pixels of the window that the view does not get

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from tocpur_ros.ros.nav2_geometry import WALL
+from tocpur_ros.ros.nav2.geometry import WALL
 from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.occupancy import OccupancyMap
 

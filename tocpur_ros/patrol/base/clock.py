@@ -1,0 +1,52 @@
+"""The time from one round to the next, measured so that a wrong date cannot pass for growth."""
+
+from __future__ import annotations
+
+import math
+
+from tocpur_ros.learning.estimate import Moment
+from tocpur_ros.patrol.base.settings import PatrolSettings
+from tocpur_ros.patrol.records import Now
+
+STEP_SECONDS = 60.0  # a date that leaps further has been set
+LONGEST_GAP = 7 * 86400.0
+
+
+class RoundClock:
+    """The steady clock while the base runs, and the date only for the time that it was off."""
+
+    def __init__(
+        self, settings: PatrolSettings, started: float | None, stepped: bool, now: Now
+    ) -> None:
+        self._settings = settings
+        gap = math.inf if started is None else now.date - started
+        self._began = now.steady - gap if gap >= 0 else -math.inf
+        self._offset = now.date - now.steady
+        self.stepped = stepped
+
+    def watch(self, now: Now) -> None:
+        offset, self._offset = self._offset, now.date - now.steady
+        self.stepped |= abs(self._offset - offset) > STEP_SECONDS
+
+    def elapsed(self, now: Now) -> float:
+        """Seconds since the last round began."""
+        return now.steady - self._began
+
+    def has_lost_count(self, now: Now) -> bool:
+        """Nobody knows for how long the places have grown."""
+        too_long = self.elapsed(now) > max(LONGEST_GAP, 2 * self._settings.period)
+        return self._settings.growth_period > 0 and (self.stepped or too_long)
+
+    def moment(self, number: int, last: Moment | None, now: Now) -> Moment:
+        """Of a round that begins now. It may be the last one, tried again."""
+        if last is None:
+            return Moment(number, 1.0)
+        if not self._settings.growth_period:
+            return Moment(number, last.time + number - last.round)
+        periods = self.elapsed(now) / self._settings.growth_period
+        return Moment(
+            number, last.time + (min(periods, 1) if self.has_lost_count(now) else periods)
+        )
+
+    def begin_round(self, planned_at: Now) -> None:
+        self._began, self.stepped = planned_at.steady, False

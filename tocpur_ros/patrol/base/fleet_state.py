@@ -1,0 +1,100 @@
+"""One typed picture of the patrol, for the diagnostics, `tocpur status` and rviz."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from tocpur_ros.learning.estimate import NEVER
+from tocpur_ros.learning.policy import overdue
+from tocpur_ros.patrol.base.faults import RobotFault
+from tocpur_ros.patrol.base.ledger import FailingJob
+from tocpur_ros.patrol.base.planner import Planner
+from tocpur_ros.patrol.base.rounds import Phase
+from tocpur_ros.patrol.base.settings import Mode, PatrolSettings
+from tocpur_ros.patrol.base.supervisor import RobotState, Supervisor
+from tocpur_ros.patrol.base.trips import way_to_park
+from tocpur_ros.patrol.missions import Mission
+from tocpur_ros.patrol.records import Heartbeat, Now
+from tocpur_ros.site.fleet import Robot
+from tocpur_ros.site.model import Arc, Site
+
+
+@dataclass(frozen=True)
+class RobotStatus:
+    robot: Robot
+    state: RobotState
+    fault: RobotFault | None
+    beat: Heartbeat | None
+    mission: Mission | None  # the latest, if it is for this version of the site
+    has_rival: bool  # a second robot uses its name
+    skew: float  # seconds by which its date is ahead of the base's
+    refuge: str | None  # where it parks, while it is cut off from its end
+
+
+@dataclass(frozen=True)
+class FleetState:
+    site: Site
+    settings: PatrolSettings
+    mode: Mode
+    phase: Phase
+    round: int
+    attempts: int  # at this round, which all served nothing
+    gave_up: bool
+    estimator_silence: float  # seconds; 0 while it is heard
+    robots: tuple[RobotStatus, ...]
+    backlog: Mapping[str, float]  # as estimated; empty until the estimator is heard
+    blocked: Mapping[Arc, int]  # with the round of the next try
+    failing: Mapping[str, FailingJob]
+    misses: Mapping[str, str]  # planned in this round or the last, and not served; with the reason
+    obstructed: tuple[str, ...]
+    unserved_must_visits: tuple[str, ...]
+    unreachable: tuple[str, ...]
+    overdue: tuple[str, ...]  # past their max_gap
+
+
+def fleet_state(planner: Planner, now: Now) -> FleetState:
+    site, rounds, ledger = planner.site, planner.rounds, planner.roster.ledger
+    estimates = planner.estimates.places if planner.estimates else {}
+    moment = rounds.current.moment if rounds.current else NEVER
+    ended = rounds.number - rounds.is_open
+    plan, blocked = rounds.opening_plan, ledger.blocked_corridors(rounds.number)
+    passed_over = {
+        p for p in site.must_visits & {*estimates} if estimates[p].last_service.round < ended
+    }
+    return FleetState(
+        site=site,
+        settings=planner.settings,
+        mode=planner.mode,
+        phase=rounds.phase,
+        round=rounds.number,
+        attempts=rounds.attempts,
+        gave_up=rounds.gave_up,
+        estimator_silence=planner.estimator_silence(now),
+        robots=tuple(_robot_status(planner, supervisor, now) for supervisor in planner.roster),
+        backlog={place: estimate.backlog(moment) for place, estimate in estimates.items()},
+        blocked=blocked,
+        failing=ledger.failing_jobs(),
+        misses=ledger.recent_misses(),
+        obstructed=tuple(sorted(ledger.obstructed(rounds.number))),
+        unserved_must_visits=tuple(sorted(passed_over.union(plan.missed if plan else ()))),
+        unreachable=plan.unreachable if plan else (),
+        overdue=tuple(overdue(site, estimates, ended)) if estimates else (),
+    )
+
+
+def _robot_status(planner: Planner, supervisor: Supervisor, now: Now) -> RobotStatus:
+    site, link, robot = planner.site, supervisor.link, supervisor.robot
+    avoided, refuge = planner.roster.ledger.avoided(planner.rounds.number), None
+    if avoided and link.beat is not None and link.beat.place in site.places:
+        refuge = way_to_park(site, robot, link.beat.place, avoided)[-1]
+    return RobotStatus(
+        robot,
+        supervisor.state,
+        supervisor.fault,
+        link.beat,
+        link.mission if link.mission and link.mission.site_digest == site.digest else None,
+        link.has_rival(now),
+        link.skew,
+        None if refuge == robot.end_place(site.depot) else refuge,
+    )

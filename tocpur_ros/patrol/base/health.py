@@ -1,0 +1,130 @@
+"""The fleet's state in words. `ok` means as planned; other lines say why not, and what to do."""
+
+from __future__ import annotations
+
+from tocpur_ros.patrol.base.faults import FaultKind
+from tocpur_ros.patrol.base.fleet_state import FleetState, RobotStatus
+from tocpur_ros.patrol.base.rounds import Phase
+from tocpur_ros.patrol.base.settings import Mode
+from tocpur_ros.patrol.base.supervisor import RobotState
+from tocpur_ros.patrol.records import Condition, Level
+from tocpur_ros.terminal import listed
+
+SKEW_SECONDS = 10.0
+# Normal for a while, at a start or by the operator's wish.
+MILD = (FaultKind.WITHDRAWN, FaultKind.ABSENT, FaultKind.WAITING)
+
+
+def conditions(state: FleetState) -> list[Condition]:
+    values = {"round": str(state.round), "mode": str(state.mode)}
+    return [
+        Condition("patrol", *_patrol(state), values),
+        *(_robot(status, state) for status in state.robots),
+        _corridors(state),
+        _places(state),
+    ]
+
+
+def _patrol(state: FleetState) -> tuple[Level, str]:
+    if state.mode is not Mode.RUNNING:
+        return "warn", f"{state.mode}; call /tocpur/resume to go on"
+    if state.estimator_silence:
+        lasting = state.estimator_silence > max(state.settings.grace, state.settings.muster)
+        return "error" if lasting else "warn", "waiting for the estimator on /tocpur/estimates"
+    if state.gave_up:
+        return "error", f"ended after round {state.round}, as no robot could serve anything"
+    kinds = {status.fault and status.fault.kind for status in state.robots}
+    if state.phase is not Phase.FINISHED and None not in kinds:
+        return _nobody_patrols(state, kinds)
+    if state.attempts:
+        return "error", (
+            f"round {state.round} has served nothing, and is tried again from time to time; "
+            "see the lines on corridors, places and robots"
+        )
+    return "ok", _activity(state)
+
+
+def _nobody_patrols(state: FleetState, kinds: set[FaultKind | None]) -> tuple[Level, str]:
+    if any(status.state is RobotState.BUSY for status in state.robots):
+        return "warn", f"{_activity(state)}, but no robot is fit for another"
+    if kinds - {FaultKind.WITHDRAWN} == {FaultKind.FLAT}:
+        return "error", "every robot is flat, and waits for a person to charge it"
+    starting = not state.round and kinds <= {*MILD}
+    level: Level = "warn" if starting or kinds == {FaultKind.WITHDRAWN} else "error"
+    return level, "waiting for a robot that can patrol"
+
+
+def _activity(state: FleetState) -> str:
+    match state.phase:
+        case Phase.UNDER_WAY:
+            return f"round {state.round} is under way"
+        case Phase.REPAIRING:
+            return f"round {state.round}: planning what is still open"
+        case Phase.PLANNING:
+            return f"planning round {state.round + 1}"
+        case Phase.FINISHED:
+            return "all rounds are done"
+        case Phase.BETWEEN if state.settings.on_request:
+            return "waiting for /tocpur/start_round"
+    return f"waiting to start round {state.round + 1}"
+
+
+def _robot(status: RobotStatus, state: FleetState) -> Condition:
+    robot, beat, fault = status.robot, status.beat, status.fault
+    troubles = [fault.detail] if fault else []
+    if status.has_rival:
+        troubles.append("its name is in use by a second robot, which gets no route")
+    if status.refuge is not None:
+        end = robot.end_place(state.site.depot)
+        troubles.append(f"cannot reach {end}, and parks at {status.refuge}; open the way")
+    if abs(status.skew) > SKEW_SECONDS:
+        minutes, side = abs(status.skew) / 60, "ahead of" if status.skew > 0 else "behind"
+        troubles.append(f"its clock is {minutes:.1f} min {side} the base's; synchronise them")
+    name, values = f"robot {robot.name}", _figures(status)
+    if troubles or beat is None:
+        severe = fault is not None and fault.kind not in (*MILD, FaultKind.FLAT)
+        return Condition(name, "error" if severe else "warn", "; ".join(troubles), values)
+    activity = "parked" if beat.parked and not beat.on_mission else str(beat.state)
+    return Condition(name, "ok", activity, values)
+
+
+def _figures(status: RobotStatus) -> dict[str, str]:
+    robot, beat = status.robot, status.beat
+    if beat is None:
+        return {}
+    passages = len(status.mission.passages) if status.mission and beat.on_mission else 0
+    return {
+        "place": beat.place,
+        "progress": f"{beat.progress + 1}/{passages}" if passages else "",
+        "budget": f"{beat.used:.0f}/{robot.allowance:.0f} {'m' if robot.shift is None else 's'}",
+        "battery": "unknown" if beat.battery is None else f"{beat.battery:.0%}",
+        "unacknowledged": str(beat.unacknowledged),
+    }
+
+
+def _corridors(state: FleetState) -> Condition:
+    if not state.blocked:
+        return Condition("corridors", "ok", "none is blocked")
+    texts = [f"{a} to {b} (next try in round {retry})" for (a, b), retry in state.blocked.items()]
+    return Condition("corridors", "warn", f"blocked: {listed(texts)}")
+
+
+def _places(state: FleetState) -> Condition:
+    failing = [
+        f"{place} ({job.reason}; next try in round {max(job.back_off.retry, state.round)})"
+        for place, job in state.failing.items()
+    ]
+    missed = [
+        f"{place} ({why})" for place, why in state.misses.items() if place not in state.failing
+    ]
+    troubles = {
+        "must-visits that cannot be served": state.unserved_must_visits,
+        "the job fails at": failing,
+        "missed": missed,
+        "out of reach": state.unreachable,
+        "obstructed, and left out for now": state.obstructed,
+        "past their max_gap": state.overdue,
+    }
+    if texts := [f"{what}: {listed(places)}" for what, places in troubles.items() if places]:
+        return Condition("places", "warn", "; ".join(texts))
+    return Condition("places", "ok", "none is out of reach or overdue")

@@ -1,0 +1,287 @@
+"""The base's record of a patrol. The planner and the estimator write it; reports read it."""
+
+from __future__ import annotations
+
+import json
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from tocpur_ros.learning.estimate import Estimate, Moment
+from tocpur_ros.patrol.database import Database, StorageError
+from tocpur_ros.patrol.missions import Mission, MissionId, Passage, Purpose, steps_through
+from tocpur_ros.patrol.records import Heartbeat, Observation
+from tocpur_ros.planning.problem import Plan, Route
+from tocpur_ros.site.model import Edge, Place, Site
+
+JOURNAL_FILE = "journal.sqlite"
+
+
+@dataclass(frozen=True)
+class Round:
+    moment: Moment
+    started: float  # the base's date
+    ended: float | None
+
+
+class Journal(Database):
+    VERSION = 2
+    SCHEMA = """
+        CREATE TABLE rounds (
+            round INTEGER PRIMARY KEY, time REAL, started REAL, ended REAL, estimated_backlog REAL);
+        CREATE TABLE plans (
+            id INTEGER PRIMARY KEY, round INTEGER, status TEXT, reward REAL, bound REAL,
+            seconds REAL, unreachable TEXT, missed TEXT);
+        CREATE INDEX plans_by_round ON plans (round);
+        CREATE TABLE routes (
+            serial INTEGER PRIMARY KEY, round INTEGER, robot TEXT, purpose TEXT, budget REAL,
+            site_digest TEXT, instance TEXT, steps TEXT, delay REAL, blocked TEXT, deadline REAL);
+        CREATE TABLE drives (
+            round INTEGER, robot TEXT, walk TEXT, length REAL, used REAL, budget REAL,
+            PRIMARY KEY (round, robot));
+        CREATE TABLE observations (
+            id INTEGER PRIMARY KEY, route INTEGER, round INTEGER, robot TEXT, place TEXT,
+            served INTEGER, amount REAL, reason TEXT, date REAL, UNIQUE (round, route, place));
+        CREATE TABLE estimates (
+            place TEXT PRIMARY KEY, rate REAL, uncertainty REAL, last_round INTEGER,
+            last_time REAL);
+        CREATE TABLE incidents (
+            id INTEGER PRIMARY KEY, round INTEGER, date REAL, kind TEXT, subject TEXT, detail TEXT)
+    """
+
+    def _migrate(self, found: int) -> None:
+        """Format 1 knew only the round of an observation, so that round's start is its date."""
+        self.execute("ALTER TABLE routes ADD COLUMN deadline REAL")
+        self.execute("ALTER TABLE observations ADD COLUMN date REAL")
+        self.execute(
+            "UPDATE observations "
+            "SET date = (SELECT started FROM rounds WHERE rounds.round = observations.round)"
+        )
+
+    @classmethod
+    def read(cls, folder: Path) -> Journal:
+        """Open for reading, in the format that it has. That is safe while the fleet runs."""
+        if not (folder / JOURNAL_FILE).is_file():
+            what = f"holds no {JOURNAL_FILE}" if folder.is_dir() else "there is no such folder"
+            raise StorageError(f"{folder}: {what}. Name a patrol's state folder.")
+        journal = cls(folder / JOURNAL_FILE, read_only=True)
+        if not journal.format:
+            journal.close()
+            raise StorageError(f"{journal.path}: nothing has been recorded here yet.")
+        return journal
+
+    @cached_property
+    def run(self) -> str:
+        if self.get("run") is None:
+            run = json.dumps(secrets.token_hex(4))
+            self.write("INSERT OR IGNORE INTO meta VALUES ('run', ?)", run)
+        return str(self.get("run"))
+
+    def keep_site(self, site: Site) -> None:
+        """A copy, so that a report needs only the state folder."""
+        self.put(
+            "site",
+            {
+                "name": site.name,
+                "depot": site.depot,
+                "frame": site.frame,
+                "map": str(site.map.resolve()) if site.map else None,
+                "places": [vars(place) for place in site.places.values()],
+                "edges": [[e.source, e.target, e.length, e.one_way, e.path] for e in site.edges],
+            },
+        )
+
+    def site(self) -> Site:
+        kept = self.get("site")
+        if kept is None:
+            raise StorageError(f"{self.path}: no planner has run on this state folder yet.")
+        site = Site(
+            kept["name"],
+            kept["depot"],
+            {place["name"]: Place(**place) for place in kept["places"]},
+            tuple(Edge(a, b, n, way, tuple(map(tuple, p))) for a, b, n, way, p in kept["edges"]),
+            kept["frame"],
+            Path(kept["map"]) if kept["map"] else None,
+        )
+        ends = (name for edge in site.edges for name in (edge.source, edge.target))
+        if not site.places.keys() >= {site.depot, *ends}:
+            raise self._failure("its copy of the site names a place that it lacks")
+        return site
+
+    def news_of(self, site: Site) -> str | None:
+        """For the user, if places have come or gone since the last run on this folder."""
+        if self.get("site") is None:
+            return None
+        with self.interpreting():
+            before = set(self.site().servable)
+        if before == set(site.servable):
+            return None
+        return (
+            f"The site's places have changed: {len(before.intersection(site.servable))} of "
+            f"{len(site.servable)} keep what was learned. Another site needs another state folder."
+        )
+
+    def open_round(self, moment: Moment, date: float) -> None:
+        """A round that has served nothing may be opened again, and then starts afresh."""
+        with self.transaction():
+            self.execute("DELETE FROM plans WHERE round = ?", moment.round)
+            self.execute(
+                "INSERT OR REPLACE INTO rounds VALUES (?, ?, ?, NULL, NULL)",
+                *(moment.round, moment.time, date),
+            )
+
+    def add_clock_break(self, round_: int) -> None:
+        self.put("clock_breaks", sorted({*self.clock_breaks(), round_}))
+
+    def clock_breaks(self) -> list[int]:
+        """The rounds before which the base lost count of time."""
+        return list(self.get("clock_breaks") or ())
+
+    def close_round(self, moment: Moment, date: float, estimates: Mapping[str, Estimate]) -> None:
+        backlog = sum(estimate.backlog(moment) for estimate in estimates.values())
+        with self.transaction():
+            self.execute(
+                "UPDATE rounds SET ended = ?, estimated_backlog = ? WHERE round = ?",
+                *(date, backlog, moment.round),
+            )
+            self.write_many(
+                "INSERT OR REPLACE INTO estimates VALUES (?, ?, ?, ?, ?)",
+                [
+                    (place, e.rate, e.uncertainty, e.last_service.round, e.last_service.time)
+                    for place, e in estimates.items()
+                ],
+            )
+
+    def latest_round(self) -> Round | None:
+        rows = self.execute(
+            "SELECT round, time, started, ended FROM rounds ORDER BY 1 DESC LIMIT 1"
+        )
+        return Round(Moment(*rows[0][:2]), *rows[0][2:]) if rows else None
+
+    def rounds_ended(self) -> int:
+        latest = self.latest_round()
+        return 0 if latest is None else latest.moment.round - (latest.ended is None)
+
+    def last_date(self) -> float:
+        latest = self.latest_round()
+        rows = self.execute("SELECT date FROM observations ORDER BY id DESC LIMIT 1")
+        observed = rows[0][0] or 0.0 if rows else 0.0
+        return max(observed, latest.ended or latest.started) if latest else 0.0
+
+    def estimates(self) -> dict[str, Estimate]:
+        """As they stood when the last round ended."""
+        return {
+            place: Estimate(rate, uncertainty, Moment(last_round, last_time))
+            for place, rate, uncertainty, last_round, last_time in self.execute(
+                "SELECT * FROM estimates"
+            )
+        }
+
+    def add_plan(self, round_: int, plan: Plan) -> None:
+        self.write(
+            "INSERT INTO plans VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",
+            *(round_, plan.status, plan.reward, plan.bound, plan.seconds),
+            *(json.dumps(plan.unreachable), json.dumps(plan.missed)),
+        )
+
+    def first_plan(self, round_: int) -> Plan | None:
+        """The verdict on the plan that opened a round, without its routes."""
+        for status, reward, bound, seconds, unreachable, missed in self.execute(
+            "SELECT status, reward, bound, seconds, unreachable, missed FROM plans "
+            "WHERE round = ? ORDER BY id LIMIT 1",
+            round_,
+        ):
+            unreachable, missed = tuple(self.decode(unreachable)), tuple(self.decode(missed))
+            return Plan(status, reward, bound, seconds, unreachable, missed, ())
+        return None
+
+    def add_mission(self, m: Mission) -> None:
+        passages = [[place, int(serve), *[1] * halt] for place, serve, halt in m.passages]
+        self.write(
+            "INSERT INTO routes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            *(m.id.serial, m.round, m.robot, m.purpose.value, m.budget, m.site_digest, m.instance),
+            *(json.dumps(passages, separators=(",", ":")), m.delay, json.dumps(m.blocked)),
+            m.deadline,
+        )
+
+    def mission(self, id_: MissionId) -> Mission | None:
+        rows = self.execute("SELECT * FROM routes WHERE serial = ?", id_.serial)
+        if not rows or id_.run != self.run:
+            return None
+        _, round_, robot, purpose, budget, digest, instance, walk, delay, arcs, deadline = rows[0]
+        with self.interpreting():
+            passages = [Passage(place, *map(bool, flags)) for place, *flags in self.decode(walk)]
+            steps, blocked = steps_through(passages, delay), tuple(map(tuple, self.decode(arcs)))
+            return Mission(
+                *(robot, id_, round_, Purpose(purpose), budget, digest, instance),
+                *(steps, blocked, deadline),
+            )
+
+    def reported_by(self, mission: Mission) -> list[str]:
+        """The places that it has served or missed."""
+        query = "SELECT place FROM observations WHERE round = ? AND route = ?"
+        return [place for (place,) in self.execute(query, mission.round, mission.id.serial)]
+
+    def keep_drive(self, beat: Heartbeat, budget: float) -> None:
+        self.write(
+            # A robot forgets its trail when the site is edited, which must not erase the drive.
+            "INSERT OR REPLACE INTO drives SELECT ?1, ?2, ?3, ?4, ?5, ?6 WHERE NOT EXISTS "
+            "(SELECT 1 FROM drives WHERE (round, robot, length, used) = (?1, ?2, ?4, ?5))",
+            *(beat.round, beat.robot, json.dumps(beat.trail), beat.length, beat.used, budget),
+        )
+
+    def driven(self, round_: int) -> list[Route]:
+        """What each robot really drove and served in a round."""
+        serves: dict[str, list[str]] = {}
+        for robot, place in self.execute(
+            "SELECT robot, place FROM observations WHERE round = ? AND served ORDER BY id", round_
+        ):
+            serves.setdefault(robot, []).append(place)
+        return [
+            Route(robot, tuple(self.decode(walk)), tuple(serves.get(robot, ())), length)
+            for robot, walk, length in self.execute(
+                "SELECT robot, walk, length FROM drives WHERE round = ? "
+                "ORDER BY length(robot), robot",
+                round_,
+            )
+        ]
+
+    def add_observation(self, round_: int, o: Observation, date: float) -> None:
+        """Dated by its age from `date`, and not before its round. A repeat changes nothing."""
+        self.write(
+            "INSERT OR IGNORE INTO observations VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, "
+            "min(?8, max(?8 - ?9, coalesce((SELECT started FROM rounds WHERE round = ?2), 0))))",
+            *(o.mission_id.serial, round_, o.robot, o.place, o.served, o.amount, o.reason),
+            *(date, o.age),
+        )
+
+    def outcomes_after(self, number: int) -> list[tuple[int, int, str, str, str | None]]:
+        """Number, round, robot and place of each observation, and the reason if it is a miss."""
+        return self.execute(
+            "SELECT id, round, robot, place, CASE WHEN NOT served THEN reason END "
+            "FROM observations WHERE id > ? ORDER BY id",
+            number,
+        )
+
+    def last_observation(self) -> int:
+        return int(self.execute("SELECT coalesce(max(id), 0) FROM observations")[0][0])
+
+    def services_after(self, number: int) -> list[tuple[str, Moment, float | None]]:
+        return [
+            (place, Moment(round_, time), amount)
+            for place, round_, time, amount in self.execute(
+                "SELECT place, round, time, amount FROM observations JOIN rounds USING (round) "
+                "WHERE id > ? AND served ORDER BY id",
+                number,
+            )
+        ]
+
+    def served_in(self, round_: int) -> set[str]:
+        rows = self.execute("SELECT place FROM observations WHERE round = ? AND served", round_)
+        return {place for (place,) in rows}
+
+    def add_incident(self, round_: int, date: float, kind: str, subject: str, detail: str) -> None:
+        values = (round_, date, str(kind), subject, detail)
+        self.write("INSERT INTO incidents VALUES (NULL, ?, ?, ?, ?, ?)", *values)

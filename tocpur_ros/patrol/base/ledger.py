@@ -1,0 +1,143 @@
+"""Who owns each place, and which places and corridors have failed and when each is tried again."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from tocpur_ros.patrol.base.settings import LONGEST_BACK_OFF
+from tocpur_ros.patrol.missions import Mission, Purpose
+from tocpur_ros.patrol.records import Cause, Heartbeat, cause_of
+from tocpur_ros.site.model import Arc, Site
+from tocpur_ros.site.walks import both_ways
+
+
+class BackOff(NamedTuple):
+    """The wait doubles with each failure."""
+
+    wait: int  # rounds
+    retry: int  # the round in which it may be tried again
+
+    def after_failure(self, round_: int) -> BackOff:
+        if round_ < self.retry:
+            return self
+        wait = min(LONGEST_BACK_OFF, max(1, 2 * self.wait))
+        return BackOff(wait, round_ + wait + 1)
+
+
+class FailingJob(NamedTuple):
+    back_off: BackOff
+    robots: tuple[str, ...]  # on whose word
+    reason: str
+
+
+class Miss(NamedTuple):
+    round: int
+    reason: str
+
+
+class Ledger:
+    def __init__(self, site: Site, saved: dict[str, Any]) -> None:
+        self._site = site
+        self._owners: dict[str, str] = {}  # of the places that a patrol has yet to report on
+        self._corridors = {
+            (a, b): BackOff(wait, retry)
+            for a, b, wait, retry in saved.get("blockages", ())
+            if site.has_arc(a, b)
+        }
+        self._jobs = {
+            place: FailingJob(BackOff(*back_off), tuple(robots), reason)
+            for place, (back_off, robots, reason) in saved.get("failing", {}).items()
+            if place in site.servable
+        }
+        self._misses = {place: Miss(*miss) for place, miss in saved.get("misses", {}).items()}
+        self._drivers: dict[Arc, set[str]] = {}  # of each arc, in this round
+
+    def saved(self) -> dict[str, Any]:
+        return {
+            "blockages": [(*arc, *back_off) for arc, back_off in self._corridors.items()],
+            "failing": dict(self._jobs),
+            "misses": dict(self._misses),
+        }
+
+    def begin_round(self, number: int) -> None:
+        self._drivers = {}
+        self._misses = {p: miss for p, miss in self._misses.items() if miss.round >= number - 1}
+
+    def grant(self, mission: Mission, reported: Iterable[str] = ()) -> None:
+        """The robot gives up whatever it owned before."""
+        self._owners = {p: robot for p, robot in self._owners.items() if robot != mission.robot}
+        if mission.purpose is Purpose.PATROL:
+            self._owners |= dict.fromkeys({*mission.serves}.difference(reported), mission.robot)
+
+    def owner(self, place: str) -> str | None:
+        return self._owners.get(place)
+
+    def on_observation(self, round_: int, robot: str, place: str, miss: str | None) -> None:
+        """`miss` is the reason, or None for a service."""
+        if self._owners.get(place) == robot:
+            del self._owners[place]
+        if miss is None:
+            self._jobs.pop(place, None)
+            self._misses.pop(place, None)
+            return
+        self._misses[place] = Miss(round_, miss)
+        if cause_of(miss) is Cause.JOB:
+            job = self._jobs.get(place)
+            # One failure may be chance, so the place is offered again in the very next round.
+            back_off = job.back_off.after_failure(round_) if job else BackOff(0, round_ + 1)
+            robots = tuple(dict.fromkeys([*(job.robots if job else ()), robot]))
+            self._jobs[place] = FailingJob(back_off, robots, miss)
+
+    def pardon(self, robot: str) -> None:
+        """The robot's own job has proved to be at fault, so its word counts for nothing."""
+        self._jobs = {p: job for p, job in self._jobs.items() if job.robots != (robot,)}
+
+    def on_heartbeat(self, round_: int, before: Heartbeat | None, beat: Heartbeat) -> list[Arc]:
+        """Take in the ways that the robot has driven or found shut since. Returns the latter."""
+        trail, blocked = beat.trail, beat.blocked
+        if before is not None and _continues(before, beat):
+            trail = trail[max(0, len(before.trail) - 1) :]
+            blocked = tuple(arc for arc in blocked if arc not in before.blocked)
+        for arc in both_ways(pairwise(trail)) if len(trail) > 1 else ():
+            self._corridors.pop(arc, None)
+            self._drivers.setdefault(arc, set()).add(beat.robot)
+        # Where another robot got through, the two have most likely just met.
+        shut = [arc for arc in blocked if self._drivers.get(arc, set()) <= {beat.robot}]
+        news = [arc for arc in shut if self._site.has_arc(*arc) and not self._rests(arc, round_)]
+        for arc in news:
+            self._corridors[arc] = self._corridors.get(arc, BackOff(0, 0)).after_failure(round_)
+        return news
+
+    def _rests(self, arc: Arc, round_: int) -> bool:
+        return arc in self._corridors and round_ < self._corridors[arc].retry
+
+    def avoided(self, round_: int) -> frozenset[Arc]:
+        return both_ways(arc for arc, (_, retry) in self._corridors.items() if round_ < retry)
+
+    def obstructed(self, round_: int) -> set[str]:
+        """Places that failed from two sides, which are not worth trying from a third yet."""
+        sides = Counter(target for _, target in self._corridors)
+        return {arc[1] for arc in self._corridors if self._rests(arc, round_) and sides[arc[1]] > 1}
+
+    def left_out(self, round_: int) -> set[str]:
+        """Places not to offer. A must-visit's job is tried in every round, however it fails."""
+        resting = {place for place, job in self._jobs.items() if round_ < job.back_off.retry}
+        return self.obstructed(round_) | (resting - self._site.must_visits)
+
+    def blocked_corridors(self, round_: int) -> dict[Arc, int]:
+        """With the round of the next try. Once that is past, no plan has needed the corridor."""
+        return {arc: retry for arc, (_, retry) in self._corridors.items() if retry >= round_}
+
+    def failing_jobs(self) -> dict[str, FailingJob]:
+        return dict(self._jobs)
+
+    def recent_misses(self) -> dict[str, str]:
+        """Of this round and the last, at places that have not been served since."""
+        return {place: miss.reason for place, miss in self._misses.items()}
+
+
+def _continues(before: Heartbeat, beat: Heartbeat) -> bool:
+    return before.round == beat.round and beat.trail[: len(before.trail)] == before.trail

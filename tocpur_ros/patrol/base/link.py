@@ -1,0 +1,94 @@
+"""What the base hears of one robot, and whether that robot hears the base."""
+
+from __future__ import annotations
+
+import math
+
+from tocpur_ros.patrol.missions import Mission
+from tocpur_ros.patrol.records import Heartbeat, Now
+
+SILENCE_SECONDS = 3.0
+RESEND_SECONDS = 1.0
+
+
+class Link:
+    """Holds the latest heartbeat and the latest mission. It judges nothing."""
+
+    def __init__(self, run: str, mission: Mission | None, now: Now) -> None:
+        self._run = run
+        self.mission = mission
+        self.beat: Heartbeat | None = None
+        self.skew = 0.0
+        self._heard_at = now.steady
+        self._rival_heard_at = self._sent_at = -math.inf
+
+    @property
+    def instance(self) -> str:
+        source = self.beat or self.mission
+        return source.instance if source else ""
+
+    def hear(self, beat: Heartbeat, now: Now) -> bool:
+        """False for a heartbeat that is overtaken, or from a second robot with this name."""
+        before, silent = self.beat, self.is_silent(now)
+        if before is not None and beat.instance == before.instance:
+            if beat.beat <= before.beat and not silent:
+                return False
+        elif before is not None and beat.instance == before.predecessor:
+            return False
+        elif self.instance not in ("", beat.instance, beat.predecessor) and not silent:
+            self._rival_heard_at = now.steady
+            return False
+        self.beat, self._heard_at, self.skew = beat, now.steady, beat.stamp - now.date
+        return True
+
+    def send(self, mission: Mission) -> None:
+        self.mission, self._sent_at = mission, -math.inf
+
+    def due(self, now: Now) -> Mission | None:
+        """The mission, if it is new or should be repeated."""
+        if self._sent_at > -math.inf:
+            if now.steady - self._sent_at <= RESEND_SECONDS:
+                return None
+            if self.has_heard or self.is_silent(now):
+                return None
+        self._sent_at = now.steady
+        return self.mission
+
+    def is_silent(self, now: Now) -> bool:
+        return now.steady - self._heard_at > SILENCE_SECONDS
+
+    def has_rival(self, now: Now) -> bool:
+        return now.steady - self._rival_heard_at <= SILENCE_SECONDS and not self.is_silent(now)
+
+    @property
+    def has_lost_its_mission(self) -> bool:
+        """The mission is for a process that is gone, or older than one the robot has seen."""
+        if self.mission is None or self.beat is None:
+            return False
+        ours, theirs = self.mission.id, self.beat.mission_id
+        overtaken = ours.run == theirs.run and ours.serial < theirs.serial
+        return overtaken or self.mission.instance != self.beat.instance
+
+    @property
+    def has_heard(self) -> bool:
+        if self.mission is None or self.has_lost_its_mission:
+            return True
+        return self.beat is not None and self.beat.mission_id == self.mission.id
+
+    @property
+    def unacknowledged(self) -> int:
+        beat = self.beat
+        return beat.unacknowledged if beat and beat.mission_id.run == self._run else 0
+
+    @property
+    def stands_still(self) -> bool:
+        return self.beat is not None and not self.beat.on_mission and self.has_heard
+
+    @property
+    def is_at_rest(self) -> bool:
+        """It has done as told, and all that it found is in the journal."""
+        return self.stands_still and not self.unacknowledged
+
+    def took_part_in(self, round_: int) -> bool:
+        beat = self.beat
+        return beat is not None and (beat.mission_id.run, beat.round) == (self._run, round_)

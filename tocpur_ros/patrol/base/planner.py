@@ -1,0 +1,136 @@
+"""The planner: takes what the base hears and is told, and returns the missions to send.
+
+Whatever one call changes goes to the journal in one transaction, before anything is sent.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from tocpur_ros.patrol.base.estimator import repeat_seconds
+from tocpur_ros.patrol.base.journal import Journal
+from tocpur_ros.patrol.base.roster import Roster
+from tocpur_ros.patrol.base.rounds import Phase, Rounds
+from tocpur_ros.patrol.base.settings import Mode, PatrolSettings
+from tocpur_ros.patrol.base.supervisor import RobotState
+from tocpur_ros.patrol.missions import Mission
+from tocpur_ros.patrol.records import Estimates, Heartbeat, Now
+from tocpur_ros.planning.problem import Plan, Problem
+from tocpur_ros.site.fleet import Fleet
+from tocpur_ros.site.model import Site
+
+ESTIMATES_MISSED = 2.5  # before the estimator counts as gone
+
+
+class Planner:
+    """While `problem` is set, the host solves it and passes the result to `on_plan`."""
+
+    def __init__(
+        self, site: Site, fleet: Fleet, settings: PatrolSettings, journal: Journal, now: Now
+    ) -> None:
+        self.site, self.settings = site, settings
+        self._journal = journal
+        with journal.interpreting():
+            self._saved = saved = journal.get("planner") or {}
+            self.mode = Mode(saved.get("mode", Mode.RUNNING))
+            self.roster = Roster(site, fleet, settings, journal, saved, now)
+            self.rounds = Rounds(site, settings, journal, self.roster, saved, now)
+        self.site_news = journal.news_of(site)
+        journal.keep_site(site)
+        self.estimates: Estimates | None = None
+        self._estimates_heard_at = now.steady
+        self.foreign = 0
+
+    @property
+    def problem(self) -> Problem | None:
+        return self.rounds.problem
+
+    @property
+    def finished(self) -> bool:
+        """The last round has ended, and no healthy robot is still on its way home."""
+        if self.rounds.phase is not Phase.FINISHED:
+            return False
+        return not any(supervisor.state is RobotState.BUSY for supervisor in self.roster)
+
+    def estimator_silence(self, now: Now) -> float:
+        """Seconds for which estimates are overdue."""
+        allowed = 0 if self.estimates is None else ESTIMATES_MISSED * repeat_seconds(self.site)
+        return max(0.0, now.steady - self._estimates_heard_at - allowed)
+
+    def on_heartbeat(self, beat: Heartbeat, now: Now) -> None:
+        """A robot's state changes only in `tick`, which also saves what the heartbeat taught."""
+        if supervisor := self.roster.supervisors.get(beat.robot):
+            self.roster.hear(supervisor, beat, now)
+        else:
+            self.foreign += 1
+
+    def on_estimates(self, estimates: Estimates, now: Now) -> None:
+        ours = (estimates.run, estimates.site_digest) == (self._journal.run, self.site.digest)
+        if not ours or estimates.places.keys() != set(self.site.servable):
+            self.foreign += 1
+        elif self.estimates is None or estimates.includes >= self.estimates.includes:
+            self.estimates, self._estimates_heard_at = estimates, now.steady
+
+    def on_plan(self, problem: Problem, plan: Plan, now: Now) -> None:
+        if problem is self.problem and self.estimates is not None:
+            with self._recording():
+                self.rounds.on_plan(plan, now, self.estimates)
+
+    def set_mode(self, mode: Mode) -> None:
+        """Pause stops the robots where they are. Recall ends the round and sends them home."""
+        if mode is not self.mode:
+            with self._recording():
+                self.mode = mode
+                if mode is not Mode.RUNNING:
+                    self.roster.stop_all()
+                self.rounds.on_mode(mode)
+
+    def request_round(self) -> str | None:
+        """The reason why not, if no round can be started."""
+        if self.mode is not Mode.RUNNING:
+            return f"The patrol is {self.mode}. Resume it first."
+        if self.rounds.phase in (Phase.UNDER_WAY, Phase.REPAIRING):
+            return f"Round {self.rounds.number} is still under way."
+        with self._recording():
+            self.rounds.requested = True
+        return None
+
+    def set_enabled(self, robot: str, enabled: bool) -> None:
+        supervisor = self.roster.supervisors[robot]
+        with self._recording():
+            supervisor.withdrawn = not enabled
+            if enabled:
+                supervisor.try_at_once()
+            else:
+                self.rounds.drop_problem()
+
+    def tick(self, now: Now) -> list[Mission]:
+        """Move the patrol on, and return the missions to send."""
+        roster, rounds = self.roster, self.rounds
+        with self._recording():
+            heard = self.estimates is not None and not self.estimator_silence(now)
+            for mission in roster.update(now, heard):
+                rounds.on_taken_away(mission)
+            rounds.tick(now, self.mode, self.estimates)
+            if self.mode is Mode.RUNNING and rounds.phase is not Phase.FINISHED:
+                roster.send_on_trials()
+            if self._strays_go_home():
+                roster.send_strays_home()
+        return roster.due()
+
+    def _strays_go_home(self) -> bool:
+        if self.mode is Mode.RECALLED:
+            return True
+        # Nothing moves before the first round, which starts from where the robots stand.
+        started = self.mode is Mode.RUNNING and self.rounds.number > 0
+        return started and not self.rounds.has_use_for_every_robot
+
+    @contextmanager
+    def _recording(self) -> Iterator[None]:
+        with self._journal.batch():
+            yield
+            saved = {"mode": self.mode} | self.roster.saved() | self.rounds.saved()
+            if saved != self._saved:
+                self._journal.put("planner", saved)
+                self._saved = saved

@@ -1,0 +1,73 @@
+"""Finds new owners for the places that a robot has had to give up in the middle of a round.
+
+Robots at rest are asked first. Then each one under way is asked in turn, while it drives on, and
+is held only if it would do better with another route. So no route is planned for a moving robot.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from tocpur_ros.learning.estimate import Estimate, Moment
+from tocpur_ros.patrol.base.offers import Offers
+from tocpur_ros.patrol.base.roster import Roster
+from tocpur_ros.patrol.base.supervisor import RobotState, Supervisor
+from tocpur_ros.patrol.missions import Purpose
+from tocpur_ros.planning.problem import Plan, Problem
+
+LEAST_GAIN = 1e-9
+
+
+class Repair:
+    def __init__(self, roster: Roster, offers: Offers, moment: Moment) -> None:
+        self._roster, self._offers, self._moment = roster, offers, moment
+        self._offered: set[str] = set()  # while at rest
+        self._asked: set[str] = set()  # while under way, or given a route by this repair
+        self._under_way: Supervisor | None = None  # if the problem is only a question
+        self.done = False
+
+    def next_problem(self, estimates: Mapping[str, Estimate]) -> Problem | None:
+        roster = self._roster
+        if any(s.is_awaited and s.purpose in (Purpose.HOLD, Purpose.STOP) for s in roster):
+            return None
+        with_budget = [s for s in roster if s.tried_in_round != self._moment.round]
+        resting = [s for s in with_budget if s.state is RobotState.READY]
+        if any(s.name not in self._offered for s in resting):
+            self._offered |= {s.name for s in resting}
+            self._under_way = None
+            return self._offers.problem(resting, self._moment, estimates)
+        for supervisor in with_budget:
+            if supervisor.name not in self._asked and _could_take_more(supervisor):
+                self._asked.add(supervisor.name)
+                self._under_way = supervisor
+                return self._offers.problem([supervisor], self._moment, estimates)
+        self.done = True
+        return None
+
+    def on_plan(self, problem: Problem, plan: Plan) -> bool:
+        """True if the plan was handed out."""
+        if self._under_way is None:
+            routes = [route for route in plan.routes if route.serves]
+            self._asked |= {route.robot for route in routes}
+            self._offers.hand_out(problem, routes)
+            return True
+        supervisor = self._under_way
+        if _could_take_more(supervisor) and self._gains(supervisor.name, problem, plan):
+            self._offered.discard(supervisor.name)
+            self._roster.assign(supervisor, Purpose.HOLD)
+        return False
+
+    def _gains(self, robot: str, problem: Problem, plan: Plan) -> bool:
+        own = {place for place in problem.rewards if self._roster.ledger.owner(place) == robot}
+        proposed = {*plan.routes[0].serves}
+
+        def worth(places: set[str], factor: float = 1.0) -> tuple[int, float]:
+            reward = sum(problem.rewards[place] for place in places)
+            return len(places & problem.must_visit), factor * reward
+
+        return not proposed <= own and worth(proposed) > worth(own, 1 + LEAST_GAIN)
+
+
+def _could_take_more(supervisor: Supervisor) -> bool:
+    on_its_way = supervisor.purpose in (Purpose.PATROL, Purpose.HOME)
+    return supervisor.state is RobotState.BUSY and supervisor.fault is None and on_its_way

@@ -1,0 +1,227 @@
+"""The fleet at the base: each robot's supervisor and the ledger, kept in step with the journal.
+
+Every mission is handed out here. What to patrol, and when, is for a policy such as `Rounds`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from tocpur_ros.patrol.base import trips
+from tocpur_ros.patrol.base.faults import PASSING, FaultKind
+from tocpur_ros.patrol.base.journal import Journal
+from tocpur_ros.patrol.base.ledger import Ledger
+from tocpur_ros.patrol.base.link import Link
+from tocpur_ros.patrol.base.settings import LONGEST_BACK_OFF, PatrolSettings
+from tocpur_ros.patrol.base.supervisor import RobotState, Supervisor, Surroundings
+from tocpur_ros.patrol.missions import Dock, Mission, MissionId, Purpose, Step
+from tocpur_ros.patrol.records import Heartbeat, Now, cause_of
+from tocpur_ros.site.fleet import Fleet
+from tocpur_ros.site.model import Arc, Site
+
+
+class Roster:
+    def __init__(
+        self,
+        site: Site,
+        fleet: Fleet,
+        settings: PatrolSettings,
+        journal: Journal,
+        saved: dict[str, Any],
+        now: Now,
+    ) -> None:
+        self._site, self._settings, self._journal, self._run = site, settings, journal, journal.run
+        self._now = now
+        latest = journal.latest_round()
+        self.round = latest.moment.round if latest else 0
+        self.ledger = Ledger(site, saved)
+        self.observed: int = saved.get("observed", journal.last_observation())
+        self._serial: int = saved.get("serial", 0)
+        self._muster_ends = math.inf
+        self._recorded: dict[str, FaultKind] = {}
+        self.supervisors: dict[str, Supervisor] = {}
+        for robot in fleet:
+            serial = saved.get("assignments", {}).get(robot.name, 0)
+            mission = journal.mission(MissionId(self._run, serial))
+            if mission is not None:
+                if mission.deadline is None and mission.site_digest == site.digest:
+                    allowed = trips.time_allowed(site, robot, None, mission.steps)
+                    mission = replace(mission, deadline=allowed)
+                self.ledger.grant(mission, journal.reported_by(mission))
+            supervisor = Supervisor(robot, site, settings, Link(self._run, mission, now), now)
+            supervisor.withdrawn = robot.name in saved.get("withdrawn", ())
+            if own := saved.get("supervisors", {}).get(robot.name):
+                supervisor.restore(own)
+            self.supervisors[robot.name] = supervisor
+        self._gone_but_withdrawn = {*saved.get("withdrawn", ())} - self.supervisors.keys()
+        self.has_lost_a_robot = not self.supervisors.keys() >= {*saved.get("assignments", ())}
+
+    def __iter__(self) -> Iterator[Supervisor]:
+        return iter(self.supervisors.values())
+
+    def saved(self) -> dict[str, Any]:
+        return self.ledger.saved() | {
+            "observed": self.observed,
+            "serial": self._serial,
+            "withdrawn": sorted({s.name for s in self if s.withdrawn} | self._gone_but_withdrawn),
+            "assignments": {s.name: s.link.mission.id.serial for s in self if s.link.mission},
+            "supervisors": {s.name: s.saved() for s in self},
+        }
+
+    @property
+    def is_mustering(self) -> bool:
+        """After a start, the whole fleet is waited for until `muster` after its first robot."""
+        return self._now.steady < self._muster_ends
+
+    def ready(self) -> list[Supervisor]:
+        return [supervisor for supervisor in self if supervisor.state is RobotState.READY]
+
+    def begin_round(self, number: int) -> None:
+        self.round = number
+        self.ledger.begin_round(number)
+
+    def hear(self, supervisor: Supervisor, beat: Heartbeat, now: Now) -> None:
+        before = supervisor.link.beat
+        if not supervisor.hear(beat, now) or beat.mission_id.run != self._run:
+            return
+        self._serial = max(self._serial, beat.mission_id.serial)  # in case of a restored journal
+        if before is not None or beat.round == self.round:  # else it is old news
+            for source, target in self.ledger.on_heartbeat(self.round, before, beat):
+                self._journal.add_incident(self.round, now.date, "blocked", source, target)
+        was_moving = before is None or before.on_mission or before.mission_id != beat.mission_id
+        if was_moving and not beat.on_mission:
+            self._keep_drive(supervisor)
+
+    def update(self, now: Now, estimator_heard: bool) -> list[Mission]:
+        """Bring every state up to date. Returns the missions that had to be taken away."""
+        self._now = now
+        self._read_observations()
+        isolated = all(s.link.beat is None or s.link.is_silent(now) for s in self)
+        around = Surroundings(isolated, self.is_mustering, estimator_heard)
+        taken = []
+        for supervisor in self:
+            supervisor.update(now, around)
+            if supervisor.must_be_stopped and (mission := supervisor.link.mission):
+                taken.append(mission)
+                self._keep_drive(supervisor)
+                self.assign(supervisor, Purpose.STOP)
+            probation = supervisor.probation
+            if probation and probation.failed_trials and probation.fault.kind is FaultKind.FAILING:
+                self.ledger.pardon(supervisor.name)
+        if self.is_mustering:
+            self._muster()
+        elif self.round:
+            self._record_faults()
+        return taken
+
+    def assign(
+        self,
+        supervisor: Supervisor,
+        purpose: Purpose,
+        steps: tuple[Step, ...] = (),
+        blocked: Collection[Arc] = (),
+    ) -> None:
+        self._serial += 1
+        robot, link = supervisor.robot, supervisor.link
+        mission = Mission(
+            robot.name,
+            MissionId(self._run, self._serial),
+            self.round,
+            purpose,
+            robot.allowance,
+            self._site.digest,
+            link.instance,
+            steps,
+            tuple(sorted(blocked)),
+            trips.time_allowed(self._site, robot, link.beat, steps),
+        )
+        self._journal.add_mission(mission)
+        self.ledger.grant(mission)
+        supervisor.assign(mission, self._now)
+
+    def stop_all(self) -> None:
+        for supervisor in self:
+            if supervisor.purpose not in (None, Purpose.STOP):
+                self.assign(supervisor, Purpose.STOP)
+
+    def send_on_trials(self) -> None:
+        for supervisor in self:
+            beat, probation = supervisor.link.beat, supervisor.probation
+            if beat and probation and supervisor.is_due_for_trial(self._now):
+                jobs: tuple[Collection[str], ...] = ()
+                if probation.fault.kind is FaultKind.FAILING:
+                    everywhere = {*self._site.servable}
+                    jobs = (everywhere - self.ledger.failing_jobs().keys(), everywhere)
+                blocked, attempt = self.ledger.avoided(self.round), probation.failed_trials
+                steps = trips.trial_steps(
+                    self._site, supervisor.robot, beat, blocked, attempt, jobs
+                )
+                self.assign(supervisor, Purpose.TRIAL, steps)
+
+    def send_strays_home(self) -> None:
+        """One that is cut off makes for a safe place, and tries the way home now and then."""
+        for supervisor in self:
+            beat = supervisor.link.beat
+            if beat is None or not _is_stray(supervisor, beat):
+                continue
+            robot, avoided = supervisor.robot, self.ledger.avoided(self.round)
+            way = trips.way_to_park(self._site, robot, beat.place, avoided)
+            is_home = way[-1] in (robot.start_place(self._site.depot), self._end_of(supervisor))
+            rested = self._now.steady - supervisor.assigned_at
+            if supervisor.purpose is not Purpose.HOME and (
+                is_home or len(way) > 1 or beat.approach
+            ):
+                self.assign(supervisor, Purpose.HOME, (Dock(way),), avoided)
+            elif rested >= self._settings.rest_after(LONGEST_BACK_OFF):
+                self.assign(supervisor, Purpose.HOME, (Dock((self._end_of(supervisor),)),))
+
+    def due(self) -> list[Mission]:
+        return [mission for s in self if (mission := s.link.due(self._now))]
+
+    def speeds(self) -> Mapping[str, float]:
+        return {supervisor.name: supervisor.robot.speed for supervisor in self}
+
+    def _end_of(self, supervisor: Supervisor) -> str:
+        return supervisor.robot.end_place(self._site.depot)
+
+    def _read_observations(self) -> None:
+        for number, round_, robot, place, miss in self._journal.outcomes_after(self.observed):
+            self.observed = number
+            self.ledger.on_observation(round_, robot, place, miss)
+            if supervisor := self.supervisors.get(robot):
+                supervisor.on_observation(None if miss is None else cause_of(miss), miss or "")
+
+    def _muster(self) -> None:
+        expected = [s for s in self if s.fault and s.fault.kind in PASSING]
+        if not expected:
+            self._muster_ends = -math.inf
+        elif any(not s.withdrawn and s not in expected for s in self):
+            self._muster_ends = min(self._muster_ends, self._now.steady + self._settings.muster)
+
+    def _record_faults(self) -> None:
+        """Once each, from when a robot has a fault until it has none."""
+        for supervisor in self:
+            name, fault = supervisor.name, supervisor.fault
+            if fault is None:
+                self._recorded.pop(name, None)
+            elif name not in self._recorded:
+                self._recorded[name] = fault.kind
+                self._journal.add_incident(
+                    self.round, self._now.date, fault.kind, name, fault.detail
+                )
+
+    def _keep_drive(self, supervisor: Supervisor) -> None:
+        beat = supervisor.link.beat
+        if beat and beat.mission_id.run == self._run and 0 < beat.round <= self.round:
+            self._journal.keep_drive(beat, supervisor.robot.allowance)
+
+
+def _is_stray(supervisor: Supervisor, beat: Heartbeat) -> bool:
+    """A flat robot that someone has moved is most likely at a charger."""
+    if beat.parked or not supervisor.link.is_at_rest:
+        return False
+    fault = supervisor.fault
+    return fault is None or (fault.kind is FaultKind.FLAT and not beat.carried)

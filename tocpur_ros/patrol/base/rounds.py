@@ -1,0 +1,285 @@
+"""Rounds: when to plan, and for whom. `docs/architecture.md` draws the phases."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from tocpur_ros.learning.estimate import Moment
+from tocpur_ros.patrol.base.clock import RoundClock
+from tocpur_ros.patrol.base.journal import Journal, Round
+from tocpur_ros.patrol.base.offers import Offers
+from tocpur_ros.patrol.base.repair import Repair
+from tocpur_ros.patrol.base.roster import Roster
+from tocpur_ros.patrol.base.settings import Mode, PatrolSettings
+from tocpur_ros.patrol.base.supervisor import RobotState, Supervisor
+from tocpur_ros.patrol.base.trips import way_to_park
+from tocpur_ros.patrol.missions import Dock, Mission, Purpose, Word
+from tocpur_ros.patrol.records import Estimates, Now
+from tocpur_ros.planning.problem import Plan, Problem
+from tocpur_ros.site.model import Site
+from tocpur_ros.site.walks import shortest_walk
+
+FEWEST_GRACES_TO_GIVE_UP = 4
+
+
+class Phase(Word):
+    BETWEEN = "between"
+    GATHERING = "gathering"  # robots return to their starts
+    PLANNING = "planning"
+    UNDER_WAY = "under way"
+    REPAIRING = "repairing"
+    HELD_UP = "held up"  # the round has served nothing, so it does not count, and is tried again
+    FINISHED = "finished"
+
+
+class _Opening(NamedTuple):
+    moment: Moment
+    planned_at: Now
+    hopeful: bool
+
+
+class Rounds:
+    """While `problem` is set, the host solves it and passes the result to `on_plan`."""
+
+    def __init__(
+        self,
+        site: Site,
+        settings: PatrolSettings,
+        journal: Journal,
+        roster: Roster,
+        saved: dict[str, Any],
+        now: Now,
+    ) -> None:
+        self._site, self._settings, self._journal, self._roster = site, settings, journal, roster
+        self._offers = Offers(site, settings, journal, roster)
+        self.current = journal.latest_round()
+        started = self.current.started if self.current else None
+        self._clock = RoundClock(settings, started, saved.get("date_stepped", False), now)
+        self.requested: bool = saved.get("requested", False)
+        self.attempts: int = saved.get("attempts", 0)  # at this round, which all served nothing
+        self._idle_by_right = False  # no plan could serve anything, with nothing wrong
+        self.problem: Problem | None = None
+        self.plan = self.opening_plan = journal.first_plan(self.number)
+        self.gave_up = False
+        self._opening: _Opening | None = None
+        self._repair: Repair | None = None
+        self._returned: set[str] = set()
+        self._rests_until, self._working_at = -math.inf, now.steady
+        self.phase = Phase.UNDER_WAY
+        if not self.is_open or saved.get("held_up"):
+            self._wait_for_a_round()
+        elif saved.get("regrouping") or roster.has_lost_a_robot:
+            self._begin_repair()
+
+    def saved(self) -> dict[str, Any]:
+        return {
+            "regrouping": self.phase is Phase.REPAIRING,
+            "held_up": self.is_open and not self._is_out,
+            "attempts": self.attempts,
+            "requested": self.requested,
+            "date_stepped": self._clock.stepped,
+        }
+
+    @property
+    def number(self) -> int:
+        return self.current.moment.round if self.current else 0
+
+    @property
+    def is_open(self) -> bool:
+        return self.current is not None and self.current.ended is None
+
+    @property
+    def has_use_for_every_robot(self) -> bool:
+        """So none is to be sent home just now."""
+        return self.phase in (Phase.PLANNING, Phase.REPAIRING)
+
+    @property
+    def _is_out(self) -> bool:
+        return self.phase in (Phase.UNDER_WAY, Phase.REPAIRING)
+
+    def on_taken_away(self, mission: Mission) -> None:
+        ours = mission.purpose is Purpose.PATROL and self._is_out and mission.round == self.number
+        if ours and not self._journal.served_in(self.number).issuperset(mission.serves):
+            self._begin_repair()
+
+    def on_mode(self, mode: Mode) -> None:
+        """All robots have been stopped, unless the patrol is running again."""
+        if mode is Mode.RECALLED and self._is_out:
+            self.phase, self.problem = Phase.UNDER_WAY, None
+        elif mode is Mode.PAUSED and self._is_out:
+            self._begin_repair()
+        self.drop_problem()
+
+    def drop_problem(self) -> None:
+        if self.phase is Phase.REPAIRING:
+            self._begin_repair()
+        elif self.phase in (Phase.GATHERING, Phase.PLANNING):
+            self._wait_for_a_round()
+
+    def tick(self, now: Now, mode: Mode, estimates: Estimates | None) -> None:
+        self._clock.watch(now)
+        if mode is not Mode.RUNNING or estimates is None or not self._is_stalled():
+            self._working_at = now.steady
+        if mode is Mode.PAUSED or estimates is None or self.problem is not None:
+            return
+        current = estimates.includes >= self._roster.observed
+        if self.phase is Phase.REPAIRING:
+            self._go_on_repairing(estimates, mode)
+        if self.phase is Phase.UNDER_WAY and current and not any(map(self._is_in, self._roster)):
+            self._conclude(now, mode, estimates)
+        if self.phase is Phase.HELD_UP and current and self._counts(mode):
+            self._close(now, estimates)
+        if self.phase in (Phase.BETWEEN, Phase.HELD_UP) and mode is Mode.RUNNING:
+            self._await_round(now, estimates)
+        if self.phase is Phase.GATHERING and self._gather() and current:
+            self._plan_opening(now, estimates, hopeful=False)
+
+    def on_plan(self, plan: Plan, now: Now, estimates: Estimates) -> None:
+        problem, self.problem = self.problem, None
+        assert problem is not None
+        if self._repair is not None and self.phase is Phase.REPAIRING:
+            if self._repair.on_plan(problem, plan):
+                self.plan = plan
+                self._journal.add_plan(self.number, plan)
+        elif self._only_past_failures_stand_in_the_way(problem, plan):
+            self._plan_opening(now, estimates, hopeful=True)
+        else:
+            self._open(problem, plan, now)
+
+    def _wait_for_a_round(self) -> None:
+        self.problem = None
+        if self.is_open:
+            self.phase = Phase.HELD_UP
+        elif self.gave_up or 0 < self._settings.rounds <= self.number:
+            self.phase = Phase.FINISHED
+        else:
+            self.phase = Phase.BETWEEN
+
+    def _await_round(self, now: Now, estimates: Estimates) -> None:
+        if self._is_hopeless(now):
+            self.gave_up = True
+            self._close(now, estimates) if self.is_open else self._wait_for_a_round()
+        elif self._is_due(now) and self._roster.ready() and not self._roster.is_mustering:
+            self.phase = Phase.GATHERING
+
+    def _is_due(self, now: Now) -> bool:
+        if self.requested:
+            return True
+        if now.steady < self._rests_until:
+            return False
+        if self.phase is Phase.HELD_UP:
+            return True
+        return not self._settings.on_request and self._clock.elapsed(now) >= self._settings.period
+
+    def _is_stalled(self) -> bool:
+        """By something that only trying again can mend. For a person, a run waits without end."""
+        if self.attempts:
+            return True
+        nobody_can = all(s.state in (RobotState.OUT, RobotState.ON_TRIAL) for s in self._roster)
+        return nobody_can and any(s.probation and not s.withdrawn for s in self._roster)
+
+    def _is_hopeless(self, now: Now) -> bool:
+        """A run with a set number of rounds waits `grace` for each round that it has left."""
+        left = max(FEWEST_GRACES_TO_GIVE_UP, self._settings.rounds - self.number + 1)
+        waited = now.steady - self._working_at
+        return self._settings.rounds > 0 and waited > left * self._settings.rest_after(0)
+
+    def _gather(self) -> bool:
+        """True once the robots are at their starts, and no healthy one is still on its way."""
+        for supervisor in self._roster.ready():
+            if supervisor.name not in self._returned:
+                self._returned.add(supervisor.name)
+                self._send_to_start(supervisor)
+        on_their_way = any(s.state is RobotState.BUSY and not s.fault for s in self._roster)
+        if not on_their_way and not self._roster.ready():
+            self._wait_for_a_round()
+            return False
+        return not on_their_way
+
+    def _send_to_start(self, supervisor: Supervisor) -> None:
+        beat, robot, site = supervisor.link.beat, supervisor.robot, self._site
+        assert beat is not None
+        avoided = self._roster.ledger.avoided(self._next_number)
+        way = shortest_walk(site, beat.place, robot.start_place(site.depot), avoided)
+        if supervisor.link.took_part_in(self._next_number):  # this also gives it its budget back
+            way = way or way_to_park(site, robot, beat.place, avoided)
+        elif way is None or len(way) == 1 or not beat.parked:
+            return
+        self._roster.assign(supervisor, Purpose.RETURN, (Dock(way),), avoided)
+
+    @property
+    def _next_number(self) -> int:
+        return self.number + (not self.is_open)
+
+    def _plan_opening(self, now: Now, estimates: Estimates, *, hopeful: bool) -> None:
+        if not (ready := self._roster.ready()):
+            self._wait_for_a_round()
+            return
+        last = self.current.moment if self.current else None
+        moment = self._clock.moment(self._next_number, last, now)
+        self.phase, self._opening = Phase.PLANNING, _Opening(moment, now, hopeful)
+        self.problem = self._offers.problem(ready, moment, estimates.places, hopeful=hopeful)
+
+    def _only_past_failures_stand_in_the_way(self, problem: Problem, plan: Plan) -> bool:
+        if any(route.serves for route in plan.routes) or (self._opening and self._opening.hopeful):
+            return False
+        return bool(problem.blocked or self._roster.ledger.left_out(self._next_number))
+
+    def _open(self, problem: Problem, plan: Plan, now: Now) -> None:
+        assert self._opening is not None
+        moment, planned_at, _ = self._opening
+        if self.current is not None and self._clock.has_lost_count(planned_at):
+            self._journal.add_clock_break(moment.round)
+        self._clock.begin_round(planned_at)
+        self.current = Round(moment, now.date, None)
+        self.plan = self.opening_plan = plan
+        self.phase, self.requested, self._returned = Phase.UNDER_WAY, False, set()
+        empty = not any(route.serves for route in plan.routes)
+        fit = sum(not s.withdrawn for s in self._roster) == len(plan.routes)
+        self._idle_by_right = empty and fit
+        self._journal.open_round(moment, now.date)
+        self._journal.add_plan(moment.round, plan)
+        self._roster.begin_round(moment.round)
+        self._offers.hand_out(problem, plan.routes)
+
+    def _begin_repair(self) -> None:
+        assert self.current is not None
+        self.phase, self.problem = Phase.REPAIRING, None
+        self._repair = Repair(self._roster, self._offers, self.current.moment)
+
+    def _go_on_repairing(self, estimates: Estimates, mode: Mode) -> None:
+        assert self._repair is not None
+        if mode is Mode.RUNNING and not self._roster.is_mustering:
+            self.problem = self._repair.next_problem(estimates.places)
+        if self._repair.done or mode is Mode.RECALLED:
+            self.phase = Phase.UNDER_WAY
+
+    def _is_in(self, supervisor: Supervisor) -> bool:
+        """Whether the round must wait for this robot."""
+        mission = supervisor.link.mission
+        if mission is None or mission.round != self.number or not supervisor.is_awaited:
+            return False
+        return mission.purpose in (Purpose.PATROL, Purpose.HOLD, Purpose.STOP)
+
+    def _counts(self, mode: Mode) -> bool:
+        return mode is Mode.RECALLED or bool(self._journal.served_in(self.number))
+
+    def _conclude(self, now: Now, mode: Mode, estimates: Estimates) -> None:
+        if self._counts(mode):
+            self._close(now, estimates)
+        elif self._idle_by_right:
+            self._close(now, estimates)
+            self._rests_until = now.steady + self._settings.grace  # else rounds would spin
+        else:
+            self._rests_until = now.steady + self._settings.rest_after(self.attempts)
+            self.attempts += 1
+            self._wait_for_a_round()
+
+    def _close(self, now: Now, estimates: Estimates) -> None:
+        assert self.current is not None
+        self.current = replace(self.current, ended=now.date)
+        self.attempts, self._rests_until = 0, -math.inf
+        self._journal.close_round(self.current.moment, now.date, estimates.places)
+        self._wait_for_a_round()

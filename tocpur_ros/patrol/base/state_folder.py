@@ -1,0 +1,40 @@
+"""Opens a state folder's journal, unless the folder holds another site's patrol."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
+from tocpur_ros.patrol.database import StorageError, make_folder
+from tocpur_ros.site.model import Site
+
+
+def require_same_site(folder: Path, site: Site) -> None:
+    """Writes nothing, and migrates nothing."""
+    path = folder / JOURNAL_FILE
+    if not path.is_file():
+        return
+    with closing(Journal(path, read_only=True)) as journal, journal.interpreting():
+        if not journal.format or journal.latest_round() is None:
+            return
+        kept = journal.site()
+    remaining = sum(place in site.places for place in kept.servable)
+    if 2 * remaining < len(kept.servable):
+        raise StorageError(
+            f"{folder}: holds a patrol of the site {kept.name!r}, and {site.name!r} has only "
+            f"{remaining} of its {len(kept.servable)} places. Name that site, or another state "
+            "folder. If this is meant, add --new-site (in a launch or from Python, new_site). "
+            "Nothing was changed."
+        )
+
+
+def open_journal(folder: Path, site: Site, *, new_site: bool, durable: bool = True) -> Journal:
+    if not new_site:
+        require_same_site(folder, site)
+    make_folder(folder)
+    with ExitStack() as opened:
+        journal = opened.enter_context(closing(Journal(folder / JOURNAL_FILE, durable=durable)))
+        journal.verify()
+        opened.pop_all()
+    return journal

@@ -1,0 +1,134 @@
+"""What a robot can be asked to do from where it stands: its trip, its trial, and in what time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+from itertools import islice
+
+from tocpur_ros.patrol.missions import (
+    DEADLINE_FACTOR,
+    DEFAULT_PATIENCE,
+    FAILURES_TO_GIVE_UP,
+    Dock,
+    Drive,
+    Serve,
+    Step,
+    Wait,
+)
+from tocpur_ros.patrol.records import Heartbeat
+from tocpur_ros.planning.problem import Trip, dock_distance
+from tocpur_ros.site.fleet import Job, Robot
+from tocpur_ros.site.model import Arc, Site
+from tocpur_ros.site.walks import Walk, Ways, both_ways, shortest_walk, walk_length, walk_to_safety
+
+STRETCH_STEP = 0.02  # coarse, so that the solver can reuse its work from round to round
+OVERHEAD_STEP = 0.5
+TRIAL_METRES = 1.5  # beyond what Nav2's tolerances could pass off as a drive
+TRIAL_CHOICES = 4
+
+
+def way_to_park(site: Site, robot: Robot, place: str, blocked: Collection[Arc]) -> Walk:
+    homes = (robot.end_place(site.depot), robot.start_place(site.depot))
+    return walk_to_safety(site, place, homes, blocked)
+
+
+def trip_for(
+    site: Site, robot: Robot, beat: Heartbeat, budget: float, blocked: Collection[Arc]
+) -> Trip:
+    """From where the robot stands, at the pace that it keeps, to an end that it can reach."""
+    nominal = Trip.of(robot, site)
+    per_metre = nominal.per_metre * (1 + _round_up(beat.stretch - 1, STRETCH_STEP))
+    overhead = nominal.per_stop + _round_up(beat.overhead - nominal.per_stop, OVERHEAD_STEP)
+    end = _end_within(site, robot, beat.place, budget / per_metre, blocked)
+    docking = dock_distance(robot, site, end) if end in (nominal.start, nominal.end) else 0.0
+    return Trip(
+        robot.name,
+        beat.place,
+        end,
+        max(0.0, budget - (beat.approach + docking) * per_metre),
+        per_metre,
+        nominal.per_service_second,
+        overhead * nominal.per_service_second,
+    )
+
+
+def _end_within(
+    site: Site, robot: Robot, place: str, metres: float, blocked: Collection[Arc]
+) -> str:
+    """A robot whose detour to its end would take more than it has goes back to its start."""
+    if not blocked:
+        return robot.end_place(site.depot)
+    way, start = way_to_park(site, robot, place, blocked), robot.start_place(site.depot)
+    direct = shortest_walk(site, place, way[-1]) or way
+    if place == start and walk_length(site, way) > max(metres, walk_length(site, direct)):
+        return start
+    return way[-1]
+
+
+def _round_up(excess: float, step: float) -> float:
+    return max(0, math.ceil(excess / step - 1e-4)) * step
+
+
+def trial_steps(
+    site: Site,
+    robot: Robot,
+    beat: Heartbeat,
+    blocked: Collection[Arc],
+    attempt: int,
+    jobs: Sequence[Collection[str]] = (),
+) -> tuple[Step, ...]:
+    """A short drive and then home; each time another way, as a shut door may be all the trouble.
+
+    With `jobs`, it serves a place on the way, from the first of them that it can reach.
+    """
+    avoided = {*blocked, *both_ways(beat.suspected)}
+    options = ((shut, places) for shut in (avoided, set()) for places in (*jobs, None))
+    for shut, places in options:
+        if walks := _trial_walks(site, beat.place, shut, places):
+            out = walks[attempt % len(walks)]
+            job = (Serve(out[-1]),) if places is not None else ()
+            return (Drive(out), *job, Dock(way_to_park(site, robot, out[-1], shut)))
+    return (Dock(way_to_park(site, robot, beat.place, ())),)
+
+
+def _trial_walks(
+    site: Site, origin: str, shut: Collection[Arc], places: Collection[str] | None
+) -> list[Walk]:
+    ways = Ways(site, origin, shut)
+    if places is not None:
+        near = (place for place, _ in ways.nearest_first() if place in places)
+        return [walk for place in islice(near, TRIAL_CHOICES) if (walk := ways.walk_to(place))]
+    by_first_turn: dict[str, Walk] = {}
+    walk = None
+    for place, metres in islice(ways.nearest_first(), 1, None):
+        walk = ways.walk_to(place)
+        if walk is not None and metres >= TRIAL_METRES:
+            by_first_turn.setdefault(walk[1], walk)
+            if len(by_first_turn) == len(site.exits[origin]):
+                break
+    return [*by_first_turn.values()] or ([walk] if walk else [])
+
+
+def time_allowed(site: Site, robot: Robot, beat: Heartbeat | None, steps: Sequence[Step]) -> float:
+    """Enough for every step to take until its own deadline, and for some failures besides."""
+    job, patience = robot.job or Job(), beat.patience if beat else DEFAULT_PATIENCE
+    seconds, metres, place = FAILURES_TO_GIVE_UP * patience, 0.0, None
+    if beat is not None and beat.place in site.places:
+        metres, place = beat.approach, beat.place
+    if not steps:  # the robot may finish a job first
+        seconds += max(p.service_time for p in site.places.values()) + job.dwell + job.timeout
+    for step in steps:
+        match step:
+            case Wait():
+                seconds += step.seconds
+            case Serve():
+                seconds += site.places[step.place].service_time + job.dwell + job.timeout
+            case Drive(walk) | Dock(walk):
+                joining = (
+                    shortest_walk(site, place, walk[0]) if place not in (None, walk[0]) else ()
+                )
+                metres += walk_length(site, joining or ()) + walk_length(site, walk)
+                seconds, place = seconds + patience, walk[-1]
+    metres += dock_distance(robot, site, robot.end_place(site.depot))
+    return seconds + DEADLINE_FACTOR * metres / robot.speed

@@ -1,0 +1,142 @@
+"""The unit of work: one robot's mission, with an id, a budget, a deadline and typed steps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property
+from typing import NamedTuple
+
+from tocpur_ros.site.model import Arc
+from tocpur_ros.site.walks import Walk
+
+DEADLINE_FACTOR = 3.0  # times a drive's planned duration
+DEFAULT_PATIENCE = 30.0  # seconds added to the deadline of every drive
+FAILURES_TO_GIVE_UP = 5  # drives in a row
+
+
+class Word(str, Enum):
+    """An enum that is written, stored and sent as its value."""
+
+    def __str__(self) -> str:
+        return str(self.value)
+
+
+class MissionId(NamedTuple):
+    run: str  # drawn once for each journal
+    serial: int  # counts up within the run
+
+    def __str__(self) -> str:
+        return f"{self.run}-{self.serial}"
+
+
+NO_MISSION = MissionId("none", 0)
+
+
+class Purpose(Word):
+    PATROL = "patrol"
+    HOME = "home"
+    RETURN = "return"  # to its start, between two rounds
+    TRIAL = "trial"  # a short drive, perhaps with a job, to show that the robot works again
+    HOLD = "hold"  # finish the job in hand, then stand; go home if nothing more is heard
+    STOP = "stop"  # at once
+
+    @property
+    def is_outside_rounds(self) -> bool:
+        """No round's budget or trail covers it."""
+        return self in (Purpose.RETURN, Purpose.TRIAL)
+
+
+@dataclass(frozen=True)
+class Wait:
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Drive:
+    walk: Walk
+
+
+@dataclass(frozen=True)
+class Serve:
+    place: str
+
+
+@dataclass(frozen=True)
+class Dock:
+    """Drive to where the mission ends, and park there: on the dock, if it is the robot's home."""
+
+    walk: Walk
+
+
+Step = Wait | Drive | Serve | Dock
+
+
+class Passage(NamedTuple):
+    """One place of a mission's whole walk. Missions are sent and stored as these."""
+
+    place: str
+    serve: bool
+    halt: bool = False  # without a service
+
+
+@dataclass(frozen=True)
+class Mission:
+    robot: str
+    id: MissionId
+    round: int
+    purpose: Purpose
+    budget: float  # for the whole round, in the robot's own unit
+    site_digest: str
+    instance: str  # the executor process that may run it
+    steps: tuple[Step, ...] = ()
+    blocked: tuple[Arc, ...] = ()  # to avoid on any detour
+    deadline: float | None = None  # seconds from its start, on the robot's own clock
+
+    @cached_property
+    def passages(self) -> tuple[Passage, ...]:
+        passages: list[Passage] = []
+        for step in self.steps:
+            if isinstance(step, Drive | Dock):
+                passages += [Passage(place, False) for place in step.walk[bool(passages) :]]
+            if isinstance(step, Drive):
+                passages[-1] = passages[-1]._replace(halt=True)
+            elif isinstance(step, Serve):
+                passages[-1] = Passage(step.place, True)
+        return tuple(passages)
+
+    @property
+    def walk(self) -> Walk:
+        return tuple(passage.place for passage in self.passages)
+
+    @property
+    def serves(self) -> tuple[str, ...]:
+        return tuple(step.place for step in self.steps if isinstance(step, Serve))
+
+    @property
+    def delay(self) -> float:
+        return sum((step.seconds for step in self.steps if isinstance(step, Wait)), 0.0)
+
+
+def passages_along(walk: Sequence[str], serves: Iterable[str]) -> tuple[Passage, ...]:
+    """Each place is served when the walk first reaches it."""
+    waiting, passages = set(serves), []
+    for place in walk:
+        passages.append(Passage(place, place in waiting))
+        waiting.discard(place)
+    return tuple(passages)
+
+
+def steps_through(passages: Sequence[Passage], delay: float = 0.0) -> tuple[Step, ...]:
+    if not passages:
+        return ()
+    walk, begin = tuple(passage.place for passage in passages), 0
+    steps: list[Step] = [Wait(delay)] if delay else []
+    for index, passage in enumerate(passages):
+        if passage.serve or passage.halt:
+            steps.append(Drive(walk[begin : index + 1]))
+            begin = index
+        if passage.serve:
+            steps.append(Serve(passage.place))
+    return (*steps, Dock(walk[begin:]))

@@ -1,0 +1,238 @@
+"""The executor: takes one robot's missions, and tells the base how they go."""
+
+from __future__ import annotations
+
+import math
+import secrets
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+from tocpur_ros.patrol.missions import Dock, Mission, Purpose
+from tocpur_ros.patrol.records import (
+    Acknowledgement,
+    Activity,
+    Heartbeat,
+    Now,
+    Observation,
+    Report,
+    fleet_entry,
+)
+from tocpur_ros.patrol.robot.battery import Battery
+from tocpur_ros.patrol.robot.equipment import Equipment
+from tocpur_ros.patrol.robot.interfaces import Outcome
+from tocpur_ros.patrol.robot.logbook import Logbook
+from tocpur_ros.patrol.robot.memory import Memory
+from tocpur_ros.patrol.robot.outbox import Outbox
+from tocpur_ros.patrol.robot.runner import Runner
+from tocpur_ros.planning.problem import Trip
+from tocpur_ros.site.walks import distance
+
+HEARTBEAT_SECONDS = 0.5
+HOLD_SECONDS = 120.0
+MOVED_METRES = 1.0
+MOVED_SECONDS = 3.0  # a pose that is back sooner has only jumped
+
+
+class Executor:
+    def __init__(
+        self, equipment: Equipment, memory: Memory, log: Logbook, battery: Battery, now: Now
+    ) -> None:
+        self._equipment = equipment
+        self._site, self._robot = equipment.site, equipment.robot
+        self._entry = fleet_entry(self._robot, self._site)
+        self._memory, self._log, self._now = memory, log, now
+        self._outbox = Outbox(memory, self._robot.name, log.mission_id.run, now)
+        self.battery = battery
+        battery.drained = log.battery_low
+        self.instance = secrets.token_hex(4)
+        self._predecessor, log.instance = log.instance, self.instance
+        self._next: Mission | None = None
+        self._runner: Runner | None = None
+        self._hold: tuple[Mission, float] | None = None  # and when it ends
+        self._progress = self._beat = 0
+        self._told: tuple[object, ...] = ()
+        self._beat_due = -math.inf
+        self._away_since = -math.inf  # its first pose is believed at once
+        self.latest_observation: Observation | None = None
+        self.refused = 0
+        self._recover_service()
+
+    @property
+    def busy(self) -> bool:
+        return self._runner is not None or self._next is not None
+
+    @property
+    def serving(self) -> bool:
+        return self._log.serving is not None
+
+    @property
+    def due(self) -> float:
+        """The robot's time at which the step in hand ends at the latest."""
+        return math.inf if self._runner is None else self._runner.due
+
+    @property
+    def activity(self) -> tuple[Activity, str]:
+        if self._runner is not None:
+            return self._runner.activity
+        if awaited := self._equipment.driver.awaiting():
+            return Activity.WAITING, awaited
+        return (Activity.STUCK, self._log.stuck) if self._log.stuck else (Activity.IDLE, "")
+
+    def on_mission(self, mission: Mission) -> None:
+        if mission.robot != self._robot.name:
+            self.refused += 1
+        elif self._log.is_news(mission.id) and (self._next is None or mission.id > self._next.id):
+            self._next = mission
+
+    def on_acknowledgement(self, acknowledgement: Acknowledgement) -> None:
+        self._outbox.on_acknowledgement(acknowledgement)
+
+    def advance(self, robot_time: float, now: Now) -> None:
+        """Do what is due. The robot's time may run faster or slower than the computer's."""
+        self._now = now
+        if self.battery.drained != self._log.battery_low:
+            self._log.battery_low = self.battery.drained
+            self._save()
+        if self._next is not None and self.serving:
+            self._run(robot_time, pausing=True)
+        if self._next is not None and not self._must_finish_job(self._next):
+            mission, self._next = self._next, None
+            self._take(mission, robot_time)
+        if self._hold is not None and now.steady >= self._hold[1]:
+            home = Dock((self._robot.end_place(self._site.depot),))
+            self._begin(replace(self._hold[0], steps=(home,), deadline=None), robot_time)
+        if self._next is None:
+            self._run(robot_time)
+
+    def stop(self, robot_time: float) -> None:
+        self._hold = None
+        if self._runner is not None:
+            self._runner.abandon(robot_time)
+            self._put_runner_away()
+
+    def messages(self, now: Now) -> Iterator[Report | Heartbeat]:
+        self._now = now
+        if report := self._outbox.report(now.steady):
+            yield report
+        # The planner waits for these, so a change does not wait for the next beat.
+        news = (self._log.mission_id, self.busy, self.busy or bool(self._outbox))
+        if now.steady >= self._beat_due or news != self._told:
+            self._beat_due, self._told = now.steady + HEARTBEAT_SECONDS, news
+            if self._runner is None:
+                self._notice_being_moved()
+            yield self._heartbeat()
+
+    def _must_finish_job(self, mission: Mission) -> bool:
+        return self.serving and mission.purpose is not Purpose.STOP
+
+    def _take(self, mission: Mission, robot_time: float) -> None:
+        self.stop(robot_time)
+        log = self._log
+        if mission.id.run != log.mission_id.run:
+            self._outbox = Outbox(self._memory, self._robot.name, mission.id.run, self._now)
+        log.note(mission.id)
+        self._progress = 0
+        if mission.instance == self.instance and mission.site_digest == self._site.digest:
+            if not self._is_drivable(mission):
+                self.refused += 1
+            elif mission.steps:
+                self._begin(mission, robot_time)
+            elif mission.purpose is Purpose.HOLD:
+                self._hold = (mission, self._now.steady + HOLD_SECONDS)
+        self._save()
+
+    def _is_drivable(self, mission: Mission) -> bool:
+        walk, site = mission.walk, self._site
+        return site.places.keys() >= set(walk) and all(site.has_arc(*arc) for arc in pairwise(walk))
+
+    def _begin(self, mission: Mission, robot_time: float) -> None:
+        self._hold, self._away_since = None, math.inf
+        self._runner = Runner(self._equipment, mission, self._log, self._save, robot_time)
+
+    def _run(self, robot_time: float, *, pausing: bool = False) -> None:
+        if self._runner is not None:
+            self._runner.advance(robot_time, self.battery.is_low(self._now.steady), pausing=pausing)
+            self._progress = self._runner.progress
+            if self._runner.done:
+                self._put_runner_away()
+
+    def _put_runner_away(self) -> None:
+        self._save()
+        self._runner = None
+
+    def _save(self, finished: tuple[str, Outcome] | None = None) -> None:
+        log = self._log
+        if self._runner is not None:
+            log.pose = self._equipment.driver.pose() or log.pose
+        with self._memory.transaction():
+            self._memory.save(log)
+            if finished is not None:
+                place, outcome = finished
+                served = not outcome.reason
+                amount = outcome.amount if served else None
+                self.latest_observation = Observation(
+                    self._robot.name, log.mission_id, place, served, amount, outcome.reason
+                )
+                self._outbox.add(self.latest_observation, self._now)
+
+    def _recover_service(self) -> None:
+        log = self._log
+        place, log.serving = log.serving, None
+        if place is None or place not in self._site.places:
+            self._save()
+            return
+        outcome = self._equipment.service.recover(self._equipment.visit(log, place))
+        self._save((place, outcome or Outcome(reason="the executor restarted during the service")))
+
+    def _notice_being_moved(self) -> None:
+        log, pose, steady = self._log, self._equipment.driver.pose(), self._now.steady
+        if pose is None:
+            return
+        if (moved := distance(pose, log.pose)) <= MOVED_METRES:
+            self._away_since = math.inf
+            return
+        self._away_since = min(self._away_since, steady)
+        if steady - self._away_since < MOVED_SECONDS:
+            return
+        if self._away_since == -math.inf and not log.parked:  # it drove on with no executor
+            log.used += moved * Trip.of(self._robot, self._site).per_metre
+        log.relocate(self._site, self._robot, pose, self._robot.end_place(self._site.depot))
+        log.carried, self._hold, self._away_since = True, None, math.inf
+        self._save()
+
+    def _heartbeat(self) -> Heartbeat:
+        log, now = self._log, self._now
+        state, detail = self.activity
+        self._beat += 1
+        return Heartbeat(
+            robot=self._robot.name,
+            instance=self.instance,
+            predecessor=self._predecessor,
+            beat=self._beat,
+            stamp=now.date,
+            site_digest=self._site.digest,
+            state=state,
+            detail=detail,
+            mission_id=log.mission_id if self._next is None else self._next.id,
+            on_mission=self.busy,
+            progress=self._progress,
+            round=log.round,
+            used=log.used,
+            trail=tuple(log.trail),
+            length=log.length,
+            blocked=tuple(log.blocked),
+            place=log.position.origin,
+            approach=log.position.approach(self._site),
+            parked=log.parked,
+            stalls=log.stalls,
+            stretch=log.pace.usual_stretch,
+            overhead=log.pace.usual_overhead,
+            battery=self.battery.level(now.steady),
+            battery_low=self.battery.is_low(now.steady),
+            unacknowledged=len(self._outbox),
+            suspected=tuple(log.suspected),
+            carried=log.carried,
+            patience=self._equipment.patience,
+            entry=self._entry,
+        )

@@ -1,0 +1,106 @@
+"""One small handler for each kind of step. Each is polled, and ends by its deadline at the latest.
+
+Times are the robot's own. A handler runs the equipment and says what happened; it keeps no books.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from tocpur_ros.patrol.missions import DEADLINE_FACTOR
+from tocpur_ros.patrol.robot.equipment import Equipment
+from tocpur_ros.patrol.robot.interfaces import Outcome, Progress, Visit
+from tocpur_ros.patrol.robot.legs import Leg
+from tocpur_ros.site.fleet import Job
+from tocpur_ros.site.walks import distance
+
+# A pose that moves further than this between two looks has jumped, and nothing was driven.
+JUMP_METRES, JUMP_SPEED, JUMP_SPEED_FACTOR = 1.0, 2.0, 3.0
+PROOF_METRES = 0.5
+
+
+@dataclass(frozen=True)
+class Waiting:
+    deadline: float
+
+
+class Driving:
+    """One leg. With `exact`, an arrival counts only if the pose bears it out."""
+
+    def __init__(
+        self, equipment: Equipment, leg: Leg, now: float, deadline: float, *, exact: bool
+    ) -> None:
+        self.leg, self.deadline = leg, deadline
+        self.progress = Progress("driving")
+        self._equipment, self._driver, self._exact = equipment, equipment.driver, exact
+        self._began = self._polled = now
+        self._set_off_from = self._driver.pose()
+        self._metres_reported = 0.0
+        self._driver.go(leg.waypoints)
+
+    def poll(self, now: float) -> Progress:
+        reported = self._driver.progress()
+        last = len(self.leg.waypoints) - 1
+        state, passed, reason = reported.state, min(reported.passed, last), reported.reason
+        if state == "driving" and now >= self.deadline:
+            self._driver.cancel()
+            state, reason = "failed", f"no arrival within {now - self._began:.0f} s"
+        elif state == "arrived" and (away := self._away()) > self._equipment.visit_radius:
+            state, passed = "failed", last
+            reason = f"navigation reported success {away:.2f} m from the place"
+        elif state == "arrived":
+            passed = last + 1
+        metres = self.progress.metres + self._driven(reported.metres, now)
+        self.progress = Progress(state, passed, metres, reason)
+        return self.progress
+
+    def cancel(self) -> None:
+        self._driver.cancel()
+        self.progress = replace(self.progress, state="unavailable")
+
+    def shows_a_sound_robot(self, now: float) -> bool:
+        """It has arrived somewhere else, at something like its pace."""
+        before, after = self._set_off_from, self._driver.pose()
+        if self.progress.state != "arrived" or before is None or after is None:
+            return False
+        planned = self.leg.metres / self._equipment.robot.speed
+        in_time = now - self._began <= DEADLINE_FACTOR * planned + self._equipment.patience / 3
+        return in_time and distance(before, after) >= PROOF_METRES
+
+    def _away(self) -> float:
+        if not self._exact:
+            return 0.0
+        pose = self._driver.pose()
+        away = math.inf if pose is None else distance(pose, self.leg.waypoints[-1].pose)
+        return math.inf if math.isnan(away) else away
+
+    def _driven(self, reported: float, now: float) -> float:
+        step = max(0.0, reported - self._metres_reported)
+        fastest = max(JUMP_SPEED, JUMP_SPEED_FACTOR * self._equipment.robot.speed)
+        possible = JUMP_METRES + fastest * (now - self._polled)
+        self._metres_reported, self._polled = self._metres_reported + step, now
+        return step if step <= possible else 0.0
+
+
+class Serving:
+    def __init__(self, equipment: Equipment, visit: Visit, now: float) -> None:
+        job = equipment.robot.job or Job()
+        self.place = visit.place
+        self.began = now
+        self.deadline = now + visit.place.service_time + job.dwell + job.timeout
+        self._service = equipment.service
+        self._service.start(visit)
+
+    def poll(self, now: float) -> Outcome | None:
+        outcome = self._service.outcome()
+        if outcome is None and now >= self.deadline:
+            self.cancel()
+            return Outcome(reason=f"the service gave no result within {now - self.began:.0f} s")
+        return outcome
+
+    def cancel(self) -> None:
+        self._service.cancel()
+
+
+Handler = Waiting | Driving | Serving

@@ -1,0 +1,110 @@
+"""What is left of a mission, the ways to it, and which of its stops a robot can still afford."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from itertools import pairwise
+
+from tocpur_ros.patrol.missions import Dock, Drive, Mission, Serve, Step
+from tocpur_ros.patrol.robot.logbook import Logbook
+from tocpur_ros.planning.problem import Trip, dock_distance
+from tocpur_ros.site.fleet import Robot
+from tocpur_ros.site.model import Arc, Site
+from tocpur_ros.site.walks import Walk, both_ways, shortest_walk, walk_length, walk_to_safety
+
+ROUNDING = 1e-6
+
+
+class Itinerary:
+    """A planned walk is kept for as long as it can be driven. The logbook is only read."""
+
+    def __init__(self, site: Site, robot: Robot, mission: Mission, log: Logbook) -> None:
+        self._site, self._log, self._budget = site, log, mission.budget
+        self.trip = Trip.of(robot, site)
+        self.steps: deque[Step] = deque(mission.steps)
+        self.progress = 0  # index of the mission's last passage behind the robot
+        self._passages_before = 0  # the next drive
+        self._destination = mission.walk[-1]
+        self._docking = dock_distance(robot, site, self._destination)
+        self._avoided = {*mission.blocked, *both_ways(log.blocked)}
+        self._has_insisted = False
+
+    def avoids(self, arc: Arc) -> bool:
+        return arc in self._avoided
+
+    def avoid(self, arc: Arc) -> None:
+        self._avoided |= both_ways([arc])
+
+    def is_home(self, place: str) -> bool:
+        return place in (self.trip.start, self.trip.end)
+
+    def reach(self, place: str) -> None:
+        step = self.steps[0]
+        if isinstance(step, Drive | Dock) and place in step.walk:
+            self.progress = max(self.progress, self._passages_before + step.walk.index(place))
+
+    def finish_step(self) -> None:
+        step = self.steps.popleft()
+        if isinstance(step, Drive):
+            self._passages_before += len(step.walk) - 1
+
+    def skip_stop(self) -> str | None:
+        """Leave out the next drive and the service after it. Returns the place of that, if any."""
+        self.finish_step()
+        if not isinstance(step := self.steps[0], Serve):
+            return None
+        self.finish_step()
+        return step.place
+
+    def way_along(self, planned: Walk) -> Walk | None:
+        origin = self._log.position.origin
+        if origin in planned:
+            rest = planned[planned.index(origin) :]
+            if self._avoided.isdisjoint(pairwise(rest)):
+                return rest
+        return shortest_walk(self._site, origin, planned[-1], self._avoided)
+
+    def way_to_park(self, planned: Walk) -> Walk:
+        """With no open way, the robot tries a blocked one once more, and then makes for safety."""
+        origin = self._log.position.origin
+        way = self.way_along(planned)
+        if way is None and not self._has_insisted:
+            self._has_insisted = True
+            way = shortest_walk(self._site, origin, planned[-1])
+        homes = (self.trip.end, self.trip.start)
+        return way or walk_to_safety(self._site, origin, homes, self._avoided)
+
+    def affords(self, way: Walk) -> bool:
+        """Whether the next stop leaves enough for the later must-visits and the way home."""
+        later = [step.walk for step in self.steps if isinstance(step, Drive | Dock)][1:]
+        if self._fits([way, *later]):
+            return True
+        musts, walks = self._site.must_visits, [way]
+        for place in () if way[-1] in musts else (walk[-1] for walk in later[:-1]):
+            if place in musts and (onward := self._way_on(walks[-1], place)):
+                walks.append(onward)
+        home = self._way_on(walks[-1], self._destination)
+        if home is None:  # it is cut off, and may as well serve what lies on its side
+            home = walk_to_safety(self._site, walks[-1][-1], [self.trip.start], self._avoided)
+        return self._fits([*walks, home])
+
+    def left_beyond_the_way_home(self, place: str) -> float:
+        back = shortest_walk(self._site, place, self._destination) or ()
+        metres = walk_length(self._site, back) + self._docking
+        return self._budget - self._log.used - metres * self.trip.per_metre * self._log.pace.stretch
+
+    def _way_on(self, walk: Walk, target: str) -> Walk | None:
+        return shortest_walk(self._site, walk[-1], target, self._avoided)
+
+    def _fits(self, walks: Sequence[Walk]) -> bool:
+        """Each walk but the last ends in a service."""
+        log, trip, site = self._log, self.trip, self._site
+        metres = log.position.approach(site) + self._docking
+        metres += sum(walk_length(site, walk) for walk in walks)
+        overhead = max(trip.per_stop, log.pace.overhead)
+        serving = sum(site.places[walk[-1]].service_time + overhead for walk in walks[:-1])
+        cost = metres * trip.per_metre * log.pace.stretch + serving * trip.per_service_second
+        total = log.used + cost
+        return total <= self._budget or math.isclose(total, self._budget, abs_tol=ROUNDING)

@@ -1,0 +1,108 @@
+"""Where a robot is on the graph, and the waypoints that take it along a walk from there."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+from tocpur_ros.patrol.robot.interfaces import Progress, Waypoint
+from tocpur_ros.site.fleet import Pose
+from tocpur_ros.site.model import Arc, Site
+from tocpur_ros.site.walks import Walk, distance, walk_length
+
+
+class Position(NamedTuple):
+    """`offset` metres from `place`: along the edge to `toward`, or else off the graph."""
+
+    place: str
+    toward: str | None = None
+    offset: float = 0.0
+
+    @property
+    def origin(self) -> str:
+        """The place where the next walk begins."""
+        return self.place if self.toward is None else self.toward
+
+    def approach(self, site: Site) -> float:
+        if self.toward is None:
+            return self.offset
+        return max(0.0, walk_length(site, (self.place, self.toward)) - self.offset)
+
+
+class _Segment(NamedTuple):
+    waypoint: Waypoint
+    start: Position
+    end: Position
+    arc: Arc | None  # None on the way onto the graph, or off it to the dock
+
+
+class Leg:
+    """One `go` of the driver: from a position, along a walk, and perhaps on to the dock."""
+
+    def __init__(self, site: Site, start: Position, walk: Walk, dock: Pose | None = None) -> None:
+        self.walk = walk
+        last = site.places[walk[-1]]
+        segments: list[_Segment] = []
+        docking = 0.0 if dock is None else distance(dock, last)
+        leaves_from = Position(last.name)
+        if start.toward is None and len(walk) == 1 and 0 < start.offset <= docking:
+            leaves_from = start  # stopped between the place and the dock
+        elif start.toward is not None:
+            segments += _along(site, start.place, start.toward, start.offset)
+        elif start.offset > 0 or (len(walk) == 1 and dock is None):
+            first = site.places[start.place]
+            onto = Waypoint(Pose(first.x, first.y), start.offset)
+            segments.append(_Segment(onto, start, Position(start.place), None))
+        for source, target in pairwise(walk):
+            segments += _along(site, source, target, 0.0)
+        if dock is not None:
+            off = Waypoint(dock, docking - leaves_from.offset)
+            segments.append(_Segment(off, leaves_from, Position(last.name, None, docking), None))
+        self._segments = segments
+        self.waypoints = [segment.waypoint for segment in segments]
+        if dock is None:
+            self.waypoints[-1] = replace(self.waypoints[-1], pose=Pose(last.x, last.y, last.yaw))
+        self.metres = sum(waypoint.metres for waypoint in self.waypoints)
+
+    def places_reached(self, passed: int) -> list[str]:
+        return [s.end.place for s in self._segments[:passed] if s.arc and s.end.toward is None]
+
+    def arc_at(self, passed: int) -> Arc | None:
+        return self._segments[min(passed, len(self._segments) - 1)].arc
+
+    def position(self, progress: Progress) -> Position:
+        if progress.passed >= len(self._segments):
+            return self._segments[-1].end
+        waypoint, start, end, arc = self._segments[progress.passed]
+        behind = sum(waypoint.metres for waypoint in self.waypoints[: progress.passed])
+        gone = min(progress.metres - behind, waypoint.metres)
+        if gone <= 0:
+            return start
+        if arc is not None:
+            return Position(*arc, start.offset + gone)
+        return Position(
+            start.place, None, start.offset + math.copysign(gone, end.offset - start.offset)
+        )
+
+
+def _along(site: Site, source: str, target: str, offset: float) -> Iterator[_Segment]:
+    """An edge's segments beyond `offset`, scaled so that they add up to its stated length."""
+    points = site.polyline(source, target)
+    length = walk_length(site, (source, target))
+    drawn = [math.dist(a, b) for a, b in pairwise(points)]
+    scale = length / (sum(drawn) or 1.0)
+    start = Position(source, target, offset) if offset > 0 else Position(source)
+    along = 0.0
+    for bend, metres in zip(points[1:-1], drawn, strict=False):
+        along += metres * scale
+        if along > start.offset:
+            end = Position(source, target, along)
+            yield _Segment(
+                Waypoint(Pose(*bend), along - start.offset), start, end, (source, target)
+            )
+            start = end
+    arrival = Waypoint(Pose(*points[-1]), max(0.0, length - start.offset))
+    yield _Segment(arrival, start, Position(target), (source, target))

@@ -1,0 +1,115 @@
+"""All of an executor that outlives a restart. A mission does not."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from tocpur_ros.patrol.missions import NO_MISSION, MissionId
+from tocpur_ros.patrol.robot.legs import Position
+from tocpur_ros.patrol.robot.pace import Pace
+from tocpur_ros.site.fleet import Pose, Robot
+from tocpur_ros.site.model import Arc, Site
+from tocpur_ros.site.walks import Walk, distance, shortest_walk, walk_length
+
+RUNS_REMEMBERED = 8
+NEAR_HOME = 1.0  # metres; another robot may be standing on the spot itself
+
+
+@dataclass
+class Logbook:
+    position: Position
+    pose: Pose  # where the robot was when the position was noted
+    site_digest: str
+    entry: str  # the part of its fleet entry that the pace and the parking depend on
+    parked: bool = True
+    carried: bool = False
+    instance: str = ""
+    mission_id: MissionId = NO_MISSION
+    serials: dict[str, int] = field(default_factory=dict)  # the highest seen of each recent run
+    round: int = 0
+    used: float = 0.0
+    trail: list[str] = field(default_factory=list)
+    length: float = 0.0
+    blocked: list[Arc] = field(default_factory=list)
+    suspected: list[Arc] = field(default_factory=list)
+    stalls: int = 0
+    stuck: str = ""  # why, if its last mission ended so
+    serving: str | None = None
+    battery_low: bool = False
+    pace: Pace = field(default_factory=Pace)
+
+    def is_news(self, mission_id: MissionId) -> bool:
+        return mission_id.serial > self.serials.get(mission_id.run, 0)
+
+    def note(self, mission_id: MissionId) -> None:
+        if mission_id.run != self.mission_id.run:
+            self.begin_round(0)
+        self.mission_id = mission_id
+        self.serials.pop(mission_id.run, None)
+        self.serials = dict([*self.serials.items(), mission_id][-RUNS_REMEMBERED:])
+
+    def begin_round(self, number: int) -> None:
+        self.round, self.used, self.length = number, 0.0, 0.0
+        self.trail, self.blocked = [self.position.place], []
+        self.pace.begin_round()
+
+    def reach(self, site: Site, place: str) -> None:
+        last = self.trail[-1]
+        if last == place:
+            return
+        way: Walk | None = (last, place)
+        if site.has_arc(last, place):
+            for arcs in (self.blocked, self.suspected):
+                arcs[:] = [arc for arc in arcs if {*arc} != {last, place}]
+        else:  # the robot was moved by others
+            way = shortest_walk(site, last, place)
+        if way is None:
+            self.trail = [place]
+        else:
+            self.trail += way[1:]
+            self.length += walk_length(site, way)
+
+    def confirm_suspicions(self) -> None:
+        """The robot has shown that it can drive, so what stopped it lies on the way."""
+        self.blocked += [arc for arc in self.suspected if arc not in self.blocked]
+        self.suspected = []
+
+    def end_mission(self, stuck: str) -> None:
+        self.stuck, self.stalls = stuck, self.stalls + 1 if stuck else 0
+        if self.stalls != 1:  # only the trial straight after a first stall can still bear them out
+            self.suspected = []
+
+    def relocate(self, site: Site, robot: Robot, pose: Pose, home: str) -> None:
+        """To a pose that it did not drive to."""
+        self.pose, self.suspected = pose, []
+        self.parked = distance(pose, robot.dock or site.places[home]) <= NEAR_HOME
+        if self.parked:
+            self.position = parking(site, robot, home)
+        else:
+            place = min(site.places.values(), key=lambda place: distance(place, pose))
+            self.position = Position(place.name, None, distance(place, pose))
+
+
+def parking(site: Site, robot: Robot, home: str) -> Position:
+    """A docked robot begins its next round at its start; one with no dock, where it ended."""
+    if robot.dock is None:
+        return Position(home)
+    start = site.places[robot.start_place(site.depot)]
+    return Position(start.name, None, distance(robot.dock, start))
+
+
+def fitted(log: Logbook | None, site: Site, robot: Robot) -> Logbook:
+    """A saved logbook, fitted to the site and the fleet as they are, or a new one at the start."""
+    start = site.places[robot.start_place(site.depot)]
+    entry = repr((robot.shift is None, robot.speed, robot.start, robot.end, robot.dock))
+    if log is None:
+        pose = robot.dock or Pose(start.x, start.y, start.yaw)
+        log = Logbook(parking(site, robot, start.name), pose, site.digest, entry)
+        log.trail = [start.name]
+    elif (log.site_digest, log.entry) != (site.digest, entry):
+        if log.entry != entry:
+            log.pace = Pace()
+        log.site_digest, log.entry = site.digest, entry
+        log.relocate(site, robot, log.pose, start.name)
+        log.trail, log.blocked = [log.position.place], []
+    return log

@@ -1,0 +1,54 @@
+"""A robot's observations, sent at once and then again until the base has stored them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import islice
+
+from tocpur_ros.patrol.missions import MissionId
+from tocpur_ros.patrol.records import Acknowledgement, Now, Observation, Report
+from tocpur_ros.patrol.robot.memory import Memory
+
+RESEND_SECONDS = 1.0
+REPORT_SIZE = 100
+
+Key = tuple[MissionId, str]
+
+
+class Outbox:
+    """For one journal. What belongs to another stays on disk, for that one's return."""
+
+    def __init__(self, memory: Memory, robot: str, run: str, now: Now) -> None:
+        self._memory = memory
+        # Each with when it was made, on the steady clock. Only a restart falls back on the date.
+        self._waiting: dict[Key, tuple[Observation, float]] = {
+            (o.mission_id, o.place): (o, now.steady - max(0.0, now.date - date))
+            for o, date in memory.unacknowledged(robot, run)
+        }
+        self._unsent: list[Key] = []
+        self._resend_due = now.steady
+
+    def __len__(self) -> int:
+        return len(self._waiting)
+
+    def add(self, observation: Observation, now: Now) -> None:
+        key = (observation.mission_id, observation.place)
+        self._memory.keep(observation, now.date)
+        if not self._waiting:
+            self._resend_due = now.steady + RESEND_SECONDS
+        self._waiting[key] = (observation, now.steady)
+        self._unsent.append(key)
+
+    def on_acknowledgement(self, acknowledgement: Acknowledgement) -> None:
+        if stored := [key for key in acknowledgement.stored if self._waiting.pop(key, None)]:
+            self._memory.forget(stored)
+
+    def report(self, steady: float) -> Report | None:
+        keys, self._unsent = self._unsent, []
+        if self._waiting and steady >= self._resend_due:
+            self._resend_due = steady + RESEND_SECONDS
+            keys = list(dict.fromkeys([*islice(self._waiting, REPORT_SIZE), *keys]))
+        due = [self._waiting[key] for key in keys if key in self._waiting]
+        if not due:
+            return None
+        return Report(tuple(replace(o, age=max(0.0, steady - made)) for o, made in due))

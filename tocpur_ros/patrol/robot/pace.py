@@ -1,0 +1,73 @@
+"""What driving and serving really cost a robot, learned so that one odd round misleads no other."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+# How many metres of this round's driving the usual pace weighs as much as.
+TRUSTED_METRES, DOUBTED_METRES = 20.0, 2.0
+SLOWER_THAN_USUAL = 1.1
+
+
+def _middle(values: list[float]) -> float:
+    return sorted(values[-3:])[1]
+
+
+@dataclass
+class Pace:
+    """The stretch is a drive's cost over its plan; the overhead, a service's extra seconds."""
+
+    stretches: list[float] = field(default_factory=lambda: [1.0] * 3)  # of the last three rounds
+    overheads: list[float] = field(default_factory=lambda: [0.0] * 3)
+    trusted: bool = False
+    planned_metres: float = 0.0  # from here on, of the round under way
+    spent_metres: float = 0.0
+    services: int = 0
+    extra_seconds: float = 0.0
+
+    @property
+    def usual_stretch(self) -> float:
+        return _middle(self._stretches_so_far())
+
+    @property
+    def usual_overhead(self) -> float:
+        return _middle(self._overheads_so_far())
+
+    @property
+    def stretch(self) -> float:
+        """For the rest of this round. Never below the plan's."""
+        weight = TRUSTED_METRES if self.trusted else DOUBTED_METRES
+        expected = weight * _middle(self.stretches) + self.spent_metres
+        return max(1.0, expected / (weight + self.planned_metres))
+
+    @property
+    def overhead(self) -> float:
+        return (_middle(self.overheads) + self.extra_seconds) / (1 + self.services)
+
+    def time_drive(self, planned_metres: float, spent_metres: float) -> None:
+        self.planned_metres += planned_metres
+        self.spent_metres += spent_metres
+
+    def time_service(self, extra_seconds: float) -> None:
+        self.services += 1
+        self.extra_seconds += extra_seconds
+
+    def begin_round(self) -> None:
+        if self.planned_metres:
+            self.trusted = self._stretches_so_far()[-1] <= SLOWER_THAN_USUAL * self.usual_stretch
+        self.stretches = self._stretches_so_far()[-3:]
+        self.overheads = self._overheads_so_far()[-3:]
+        self.planned_metres = self.spent_metres = self.extra_seconds = 0.0
+        self.services = 0
+
+    def relax(self) -> None:
+        """A robot thought too slow for any route could never show otherwise."""
+        self.stretches = [(1 + 3 * stretch) / 4 for stretch in self.stretches]
+        self.overheads = [0.75 * overhead for overhead in self.overheads]
+
+    def _stretches_so_far(self) -> list[float]:
+        timed = [self.spent_metres / self.planned_metres] if self.planned_metres else []
+        return self.stretches + timed
+
+    def _overheads_so_far(self) -> list[float]:
+        return self.overheads + ([self.extra_seconds / self.services] if self.services else [])

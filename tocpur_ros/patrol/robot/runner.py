@@ -1,0 +1,282 @@
+"""Runs one mission: starts each step's handler, and books what comes of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from tocpur_ros.patrol.missions import (
+    DEADLINE_FACTOR,
+    FAILURES_TO_GIVE_UP,
+    Dock,
+    Drive,
+    Mission,
+    Purpose,
+    Serve,
+    Wait,
+)
+from tocpur_ros.patrol.records import DROPPED, NOT_REACHED, WAY_BLOCKED, Activity
+from tocpur_ros.patrol.robot.equipment import Equipment
+from tocpur_ros.patrol.robot.handlers import Driving, Handler, Serving, Waiting
+from tocpur_ros.patrol.robot.interfaces import Outcome
+from tocpur_ros.patrol.robot.itinerary import Itinerary
+from tocpur_ros.patrol.robot.legs import Leg, Position
+from tocpur_ros.patrol.robot.logbook import NEAR_HOME, Logbook, parking
+from tocpur_ros.site.walks import Walk, distance
+
+RETRY_SECONDS = 2.0
+FAILURES_TO_TURN_BACK = 3
+
+Save = Callable[[tuple[str, Outcome] | None], None]
+
+
+class Runner:
+    """Has the logbook until it is `done`. `save` writes that, with a place's outcome if any."""
+
+    def __init__(
+        self, equipment: Equipment, mission: Mission, log: Logbook, save: Save, now: float
+    ) -> None:
+        self._equipment, self._site, self._robot = equipment, equipment.site, equipment.robot
+        self._log, self._save = log, save
+        self._is_trial = mission.purpose is Purpose.TRIAL
+        if mission.purpose.is_outside_rounds:
+            log.begin_round(0)
+        elif mission.purpose is Purpose.PATROL and mission.round != log.round:
+            log.begin_round(mission.round)
+            if not mission.serves:
+                log.pace.relax()
+        log.carried, log.stuck = False, ""
+        self._itinerary = Itinerary(self._site, self._robot, mission, log)
+        self._handler: Handler | None = None
+        self._deadline = math.inf if mission.deadline is None else now + mission.deadline
+        self._leg_deadline = math.inf  # outlasts interruptions, so that retries cannot go on
+        self._charged_at = now
+        self._used_before_leg = self._metres_charged = 0.0
+        self._places_reached = 0  # on this leg
+        self._failures = 0  # in a row, with no new place reached
+        self._last_failure = ""
+        self._doubted = False  # it has failed, and not yet shown that the fault was not its own
+        self._proven = False
+        self._departed = False
+        self._awaited = ""
+        self.done = False
+
+    @property
+    def progress(self) -> int:
+        return self._itinerary.progress
+
+    @property
+    def activity(self) -> tuple[Activity, str]:
+        if isinstance(self._handler, Serving):
+            return Activity.SERVING, self._handler.place.name
+        return (Activity.WAITING, self._awaited) if self._awaited else (Activity.DRIVING, "")
+
+    @property
+    def due(self) -> float:
+        """When it next acts of its own accord."""
+        if isinstance(self._handler, Serving):
+            return self._handler.deadline
+        return min(self._deadline, self._handler.deadline if self._handler else -math.inf)
+
+    def advance(self, now: float, battery_low: bool, *, pausing: bool = False) -> None:
+        """With `pausing`, the step in hand is followed, and no other is begun."""
+        self._charge_time(now)
+        self._poll(now)
+        if now >= self._deadline and not self.done and not isinstance(self._handler, Serving):
+            self.abandon(now)
+            self._end("its mission ran past its deadline")
+        while self._handler is None and not self.done and not pausing:
+            self._start_step(now, battery_low)
+            if isinstance(self._handler, Serving):
+                self._poll(now)
+
+    def abandon(self, now: float) -> None:
+        self._charge_time(now)
+        handler = self._handler
+        if isinstance(handler, Serving):
+            self._poll(now)
+            if self._handler is not None:
+                handler.cancel()
+        elif isinstance(handler, Driving):
+            handler.poll(now)
+            self._follow(handler)
+            handler.cancel()
+        self._handler, self._log.serving, self.done = None, None, True
+
+    def _charge_time(self, now: float) -> None:
+        if self._departed and self._robot.shift is not None:
+            self._log.used += now - self._charged_at
+        self._charged_at = now
+
+    def _poll(self, now: float) -> None:
+        match self._handler:
+            case Waiting(deadline) if now >= deadline:
+                self._handler = None
+            case Driving() as driving:
+                self._watch_drive(driving, now)
+            case Serving() as serving if outcome := serving.poll(now):
+                self._served(serving, outcome, now)
+
+    def _start_step(self, now: float, battery_low: bool) -> None:
+        match self._itinerary.steps[0]:
+            case Wait(seconds):
+                self._itinerary.finish_step()
+                self._handler = Waiting(now + seconds)
+            case Drive(planned):
+                way = self._itinerary.way_along(planned)
+                if way is None or self._failures >= FAILURES_TO_TURN_BACK:
+                    self._skip_stop(WAY_BLOCKED)
+                elif reason := self._reason_to_drop(way, battery_low):
+                    self._skip_stop(f"{DROPPED}: {reason}")
+                else:
+                    self._set_off(way, now)
+            case Serve(place):
+                self._log.serving = place
+                self._save(None)  # before the job starts, so that a restart can recover it
+                visit = self._equipment.visit(self._log, place)
+                self._handler = Serving(self._equipment, visit, now)
+            case Dock(planned):
+                self._make_for_parking(planned, now)
+
+    def _reason_to_drop(self, way: Walk, battery_low: bool) -> str | None:
+        if self._is_trial:
+            return None
+        if battery_low and way[-1] not in self._site.must_visits:
+            return "the battery is low"
+        return None if self._itinerary.affords(way) else "too little budget is left"
+
+    def _skip_stop(self, reason: str) -> None:
+        self._leg_deadline = math.inf
+        if place := self._itinerary.skip_stop():
+            self._save((place, Outcome(reason=reason)))
+
+    def _make_for_parking(self, planned: Walk, now: float) -> None:
+        way = self._itinerary.way_to_park(planned) if not self._is_at(planned[-1]) else planned
+        if self._is_at(way[-1]):
+            self._end()
+        elif self._failures >= FAILURES_TO_GIVE_UP:
+            self._end(self._last_failure)
+        else:
+            self._set_off(way, now)
+
+    def _is_at(self, place: str) -> bool:
+        if self._itinerary.is_home(place):
+            return self._log.parked and self._log.position == self._parking(place)
+        return self._log.position == Position(place)
+
+    def _parking(self, home: str) -> Position:
+        return parking(self._site, self._robot, home)
+
+    def _set_off(self, way: Walk, now: float) -> None:
+        to_park = isinstance(self._itinerary.steps[0], Dock)
+        dock = self._robot.dock if to_park and self._itinerary.is_home(way[-1]) else None
+        leg = Leg(self._site, self._log.position, way, dock)
+        planned, patience = leg.metres / self._robot.speed, self._equipment.patience
+        allowed = patience + DEADLINE_FACTOR * planned
+        self._leg_deadline = min(self._leg_deadline, now + allowed)
+        if awaited := self._equipment.driver.awaiting():
+            self._interrupted(awaited, now)
+            return
+        if self._robot.shift is not None and not to_park and not self._is_trial:
+            # Waiting at a closed door must leave time to get home.
+            least = 1.5 * planned * self._log.pace.stretch + patience / 3
+            allowed = min(allowed, max(least, self._itinerary.left_beyond_the_way_home(way[-1])))
+        self._log.reach(self._site, self._log.position.place)
+        self._departed, self._used_before_leg = True, self._log.used
+        self._metres_charged, self._places_reached = 0.0, 0
+        self._handler = Driving(self._equipment, leg, now, now + allowed, exact=not to_park)
+
+    def _interrupted(self, awaited: str, now: float) -> None:
+        """By the navigation, which is no fault of the way."""
+        if now >= self._leg_deadline:
+            self._end(f"its navigation gave it no way to finish a drive ({awaited})")
+        else:
+            self._awaited, self._handler = awaited, Waiting(now + RETRY_SECONDS)
+
+    def _watch_drive(self, driving: Driving, now: float) -> None:
+        progress = driving.poll(now)
+        reached = self._follow(driving)
+        if progress.state == "driving":
+            if reached:
+                self._save(None)
+            return
+        self._handler, self._awaited = None, ""
+        if progress.state == "arrived":
+            self._arrived(driving, now)
+        elif progress.state == "failed":
+            self._failed(driving)
+        else:
+            self._interrupted(progress.reason or "navigation is unavailable", now)
+            self._save(None)
+
+    def _follow(self, driving: Driving) -> bool:
+        """Book the way driven. True if a place was reached."""
+        log, progress = self._log, driving.progress
+        if self._robot.shift is None:
+            log.used += progress.metres - self._metres_charged
+        self._metres_charged = progress.metres
+        if progress.metres > 0 or progress.passed:
+            log.position, log.parked, self._awaited = driving.leg.position(progress), False, ""
+        reached = driving.leg.places_reached(progress.passed)[self._places_reached :]
+        for place in reached:
+            self._places_reached += 1
+            self._failures = 0
+            log.reach(self._site, place)
+            self._itinerary.reach(place)
+        return bool(reached)
+
+    def _arrived(self, driving: Driving, now: float) -> None:
+        log, leg = self._log, driving.leg
+        self._leg_deadline = math.inf
+        if leg.metres > 0:
+            spent = (log.used - self._used_before_leg) / self._itinerary.trip.per_metre
+            log.pace.time_drive(leg.metres, spent)
+        if driving.shows_a_sound_robot(now):
+            self._doubted, self._proven = False, True
+            log.confirm_suspicions()
+        if isinstance(self._itinerary.steps[0], Dock):
+            self._park(leg.walk[-1])
+        else:
+            self._itinerary.finish_step()
+
+    def _failed(self, driving: Driving) -> None:
+        log, leg = self._log, driving.leg
+        to_park = isinstance(self._itinerary.steps[0], Dock)
+        self._leg_deadline = math.inf
+        if to_park and self._is_near_home(leg.walk[-1]):
+            self._park(leg.walk[-1])
+            return
+        self._failures += 1
+        self._last_failure = driving.progress.reason or "navigation failed"
+        log.position = Position(log.position.place, None, log.position.offset)
+        arc = leg.arc_at(driving.progress.passed)
+        known = arc is not None and self._itinerary.avoids(arc)
+        # A way that was known to be shut is no reason for doubt, but a trial must show something.
+        self._doubted |= not known or (self._is_trial and not self._proven)
+        if arc is not None and not known:
+            self._itinerary.avoid(arc)
+            log.suspected += [arc] * (arc not in log.suspected)
+        self._save(None)
+        if not to_park:
+            self._skip_stop(f"{NOT_REACHED}: {self._last_failure}")
+
+    def _is_near_home(self, place: str) -> bool:
+        pose, home = self._equipment.driver.pose(), self._robot.dock or self._site.places[place]
+        is_home = self._itinerary.is_home(place)
+        return is_home and pose is not None and distance(pose, home) <= NEAR_HOME
+
+    def _served(self, serving: Serving, outcome: Outcome, now: float) -> None:
+        if not outcome.reason:
+            self._log.pace.time_service(max(0.0, now - serving.began - serving.place.service_time))
+        self._handler, self._log.serving = None, None
+        self._itinerary.finish_step()
+        self._save((serving.place.name, outcome))
+
+    def _park(self, place: str) -> None:
+        if self._itinerary.is_home(place):
+            self._log.position, self._log.parked = self._parking(place), True
+        self._end()
+
+    def _end(self, stuck: str = "") -> None:
+        self._log.end_mission(stuck or (self._last_failure if self._doubted else ""))
+        self.done = True

@@ -1,0 +1,58 @@
+"""Keeps rviz supplied with the planner's view of the fleet."""
+
+from __future__ import annotations
+
+import time
+from functools import partial
+
+from tocpur_ros.errors import InputError
+from tocpur_ros.patrol.base.fleet_state import RobotStatus, fleet_state
+from tocpur_ros.patrol.base.planner import Planner
+from tocpur_ros.ros import messages, topics
+from tocpur_ros.ros.display.markers import FleetView, RobotView, fleet_markers, map_message
+from tocpur_ros.ros.nodes.node import PatrolNode, now
+from tocpur_ros.site.fleet import Pose
+from tocpur_ros.site.walks import both_ways
+
+MARKER_SECONDS = 0.5
+MAP_SECONDS = 30.0  # a clock that steps back clears rviz's displays
+
+
+class FleetDisplay:
+    def __init__(self, node: PatrolNode, planner: Planner) -> None:
+        self._planner = planner
+        self._poses: dict[str, Pose] = {}
+        self._markers = node.publisher(topics.MARKERS)
+        self._maps = node.publisher(topics.MAP)
+        try:
+            self._map = map_message(node.site)
+        except InputError as error:
+            node.get_logger().warning(f"The map will not be shown. {error}")
+            self._map = None
+        self._map_due = time.monotonic()
+        for name in planner.roster.supervisors:
+            keep = partial(self._poses.__setitem__, name)
+            node.subscribe(topics.POSE, messages.read_pose, keep, name)
+        node.every(MARKER_SECONDS, self._publish)
+
+    def _publish(self) -> None:
+        if self._map is not None and time.monotonic() >= self._map_due:
+            self._map_due = time.monotonic() + MAP_SECONDS
+            self._maps.publish(self._map)
+        if self._markers.get_subscription_count():
+            self._markers.publish(fleet_markers(self._view()))
+
+    def _view(self) -> FleetView:
+        state = fleet_state(self._planner, now())
+        blocked = both_ways(arc for arc, retry in state.blocked.items() if state.round < retry)
+        robots = [self._robot_view(status) for status in state.robots]
+        return FleetView(state.site, state.round, robots, state.backlog, blocked)
+
+    def _robot_view(self, status: RobotStatus) -> RobotView:
+        name, beat, mission = status.robot.name, status.beat, status.mission
+        label = str(status.fault.kind if status.fault else beat.state if beat else "absent")
+        pose = self._poses.get(name)
+        if mission is None:
+            return RobotView(name, label, pose)
+        progress = beat.progress if beat and beat.mission_id == mission.id else 0
+        return RobotView(name, label, pose, mission.walk, mission.serves, progress)

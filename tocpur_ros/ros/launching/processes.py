@@ -1,0 +1,88 @@
+"""The fleet's processes, as data. `tocpur demo` and the launch file both start them from here."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from tocpur_ros.errors import InputError
+from tocpur_ros.patrol.base.state_folder import open_journal, require_same_site
+from tocpur_ros.ros.parameters import PARAMETERS
+from tocpur_ros.sim.world import World, require_no_simulation
+from tocpur_ros.site.fleet_file import load_fleet
+from tocpur_ros.site.loading import load_site
+from tocpur_ros.site.model import Site
+
+BASE_NAMESPACE = "tocpur"
+SIMULATED_GRACE = 2.0
+
+
+@dataclass(frozen=True)
+class Process:
+    name: str  # for people: "planner", "estimator", "robot1"
+    executable: str
+    namespace: str
+    parameters: Mapping[str, object]
+
+
+def default_state(site: Site) -> Path:
+    home = Path(os.environ.get("ROS_HOME") or Path.home() / ".ros")
+    return home / "tocpur" / (re.sub(r"[^\w-]+", "_", site.name) or "site")
+
+
+def _require_same_patrol(state: Path, site: Site, *, simulated: bool, new_site: bool) -> None:
+    if simulated:
+        with closing(open_journal(state, site, new_site=new_site)) as journal:
+            World.beside(journal).close()
+        return
+    require_no_simulation(state)
+    if not new_site:
+        require_same_site(state, site)
+
+
+def fleet_processes(
+    site_path: Path,
+    fleet_path: Path,
+    state: Path,
+    *,
+    role: str = "all",
+    simulated: bool,
+    settings: Mapping[str, object],
+) -> list[Process]:
+    """Each setting goes to the nodes that declare it. `simulated` is the built-in simulator."""
+    site = load_site(site_path, depot=str(settings.get("depot") or "") or None)
+    fleet = load_fleet(fleet_path, site)
+    robots = [robot.name for robot in fleet]
+    if role not in ("all", "base", *robots):
+        raise InputError(
+            f"role:={role} is none of all, base, {', '.join(robots)}. See {fleet_path}."
+        )
+    values: dict[str, object] = {
+        "site": str(site_path.resolve()),
+        "fleet": str(fleet_path.resolve()),
+        "state": str(state.resolve()),
+    }
+    if simulated:
+        values |= {"driver": "builtin", "default_service": "simulated"}
+        values |= {"grace": SIMULATED_GRACE, "margin": 0.0}
+    values |= settings
+    jobs = {robot.job.kind for robot in fleet if robot.job} | {values.get("default_service")}
+    if role in ("all", "base"):
+        new_site = bool(values.get("new_site"))
+        _require_same_patrol(state, site, simulated="simulated" in jobs, new_site=new_site)
+
+    def process(name: str, executable: str, namespace: str) -> Process:
+        declared = {p.name for p in PARAMETERS if executable in p.nodes} | {"use_sim_time"}
+        return Process(
+            name, executable, namespace, {k: v for k, v in values.items() if k in declared}
+        )
+
+    base = [process(name, name, BASE_NAMESPACE) for name in ("planner", "estimator")]
+    return [
+        *(base if role in ("all", "base") else ()),
+        *(process(name, "executor", name) for name in robots if role in ("all", name)),
+    ]

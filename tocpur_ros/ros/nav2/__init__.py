@@ -1,0 +1,1 @@
+"""Driving a robot through Nav2."""

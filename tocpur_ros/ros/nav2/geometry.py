@@ -1,0 +1,109 @@
+"""The Nav2 driver's geometry, with no ROS: where to head next, and what the map rules out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from tocpur_ros.site.fleet import Pose
+from tocpur_ros.site.occupancy import OccupancyMap
+from tocpur_ros.site.walks import distance
+
+WALL = 65  # of 100, as in Nav2's usual `occupied_thresh`
+SHORTEST_STEP = 0.05  # metres; a standing robot's pose jitters by less
+
+
+def wall_between(grid: OccupancyMap | None, a: Pose, b: Pose) -> bool:
+    if grid is None:
+        return False
+    share = np.linspace(0, 1, 2 + int(4 * distance(a, b) / grid.resolution))
+    xs, ys = a.x + share * (b.x - a.x), a.y + share * (b.y - a.y)
+    # A thin slanting wall's cells touch only at their corners.
+    beside = np.minimum(grid.at(xs[:-1], ys[1:]), grid.at(xs[1:], ys[:-1]))
+    return bool((grid.at(xs, ys) >= WALL).any() or (beside >= WALL).any())
+
+
+def same_building(ours: OccupancyMap, theirs: OccupancyMap) -> bool:
+    """Nearly all of each map's walls are walls on the other, however the two are cropped."""
+    return min(_shared_walls(ours, theirs), _shared_walls(theirs, ours)) >= 0.9
+
+
+def _shared_walls(a: OccupancyMap, b: OccupancyMap) -> float:
+    rows, columns = np.nonzero(a.cells >= WALL)
+    xs, ys = a.origin[0] + (columns + 0.5) * a.resolution, a.origin[1] + (rows + 0.5) * a.resolution
+    return float(np.mean(b.at(xs, ys) >= WALL)) if len(rows) else 1.0
+
+
+class Pursuit:
+    """One leg's goals. Each moves on before it is reached, so no robot brakes at a junction.
+
+    Nav2's own `navigate_through_poses` is not used: its stock tree looks for passed poses only
+    every three seconds and turns back for one it missed, and it fails outright while another
+    robot stands on any junction ahead.
+    """
+
+    def __init__(
+        self, poses: Sequence[Pose], pass_radius: float, grid: OccupancyMap | None
+    ) -> None:
+        self.passed = 0
+        self.metres = 0.0
+        self.rounding: Pose | None = None  # a goal on the way to the next waypoint; may be dropped
+        self._poses, self._pass_radius, self._grid = poses, pass_radius, grid
+        self._robot: Pose | None = None
+        self._start: Pose | None = None
+
+    @property
+    def on_last(self) -> bool:
+        return self.passed == len(self._poses) - 1 and self.rounding is None
+
+    @property
+    def target(self) -> Pose:
+        """A waypoint with no yaw of its own is faced the way the robot comes, to save a turn."""
+        if self.rounding is not None:
+            return self.rounding
+        pose = self._poses[self.passed]
+        if self.on_last and pose.yaw is not None:
+            return pose
+        for before in (*reversed(self._poses[: self.passed]), self._start):
+            if before is not None and distance(before, pose) > SHORTEST_STEP:
+                return Pose(pose.x, pose.y, _heading(before, pose))
+        return Pose(pose.x, pose.y, self._start.yaw if self._start else None)
+
+    def follow(self, robot: Pose) -> None:
+        if self._robot is None:
+            self._robot = self._start = robot
+        elif (step := distance(self._robot, robot)) > SHORTEST_STEP:
+            self._robot = robot
+            self.metres += step
+        if self.rounding and self._passes(robot, self.rounding, 0.75 * self._pass_radius):
+            self.rounding = None
+        poses = self._poses
+        while self.passed + 1 < len(poses) and self._passes(
+            robot, poses[self.passed], self._pass_radius
+        ):
+            self.rounding = self._round(robot, poses[self.passed], poses[self.passed + 1])
+            self.passed += 1
+
+    def _passes(self, robot: Pose, waypoint: Pose, radius: float) -> bool:
+        return distance(robot, waypoint) < radius and not wall_between(self._grid, robot, waypoint)
+
+    def _round(self, robot: Pose, corner: Pose, beyond: Pose) -> Pose | None:
+        """A point just past a sharp corner, which splits its turn into two that need no stop."""
+        heading, reach = _heading(corner, beyond), 0.8 * self._pass_radius
+        turn = abs(math.remainder(heading - _heading(robot, corner), math.tau))
+        sharp = math.pi / 4 < turn < 3 * math.pi / 4
+        if (
+            not sharp
+            or distance(corner, beyond) < 2 * reach
+            or wall_between(self._grid, corner, beyond)
+        ):
+            return None
+        return Pose(
+            corner.x + reach * math.cos(heading), corner.y + reach * math.sin(heading), heading
+        )
+
+
+def _heading(a: Pose, b: Pose) -> float:
+    return math.atan2(b.y - a.y, b.x - a.x)

@@ -1,0 +1,1 @@
+"""The three nodes, each a thin shell around its state machine."""

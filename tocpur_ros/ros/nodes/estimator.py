@@ -1,0 +1,56 @@
+"""The estimator node: observations in; acknowledgements and estimates out."""
+
+from __future__ import annotations
+
+from rclpy.executors import SingleThreadedExecutor
+
+from tocpur_ros.learning.estimate import NEVER
+from tocpur_ros.patrol.base.estimator import Estimator
+from tocpur_ros.patrol.base.state_folder import open_journal
+from tocpur_ros.patrol.database import claim
+from tocpur_ros.patrol.records import Report
+from tocpur_ros.ros import messages, topics
+from tocpur_ros.ros.nodes.node import DIAGNOSTICS_SECONDS, PatrolNode, now, run
+
+SHORTEST_INTERVAL = 0.05
+INTERVAL_PER_PLACE = 0.001  # large sites publish less often, as each message costs more
+
+
+class EstimatorNode(PatrolNode):
+    def __init__(self, spinner: SingleThreadedExecutor) -> None:
+        super().__init__("estimator", spinner)
+        self._lock = claim(self.state, "estimator")
+        self._journal = open_journal(self.state, self.site, new_site=self.settings["new_site"])
+        self._estimator = Estimator(self.site, self.settings["policy"], self._journal)
+        self._estimates = self.publisher(topics.ESTIMATES)
+        self._acknowledged = {
+            r.name: self.publisher(topics.ACKNOWLEDGED, r.name) for r in self.fleet
+        }
+        self.subscribe(topics.OBSERVATIONS, messages.read_report, self._on_report)
+        self.every(max(SHORTEST_INTERVAL, INTERVAL_PER_PLACE * len(self.site.servable)), self._tick)
+        self.every(DIAGNOSTICS_SECONDS, self._diagnose)
+
+    def close(self) -> None:
+        self._journal.close()
+
+    def _on_report(self, report: Report) -> None:
+        for acknowledgement in self._estimator.on_report(report, now().date):
+            if publisher := self._acknowledged.get(acknowledgement.robot):
+                self.publish(publisher, messages.acknowledgement_message(acknowledgement))
+
+    def _tick(self) -> None:
+        if estimates := self._estimator.tick(now().steady):
+            latest = self._journal.latest_round()
+            moment = latest.moment if latest else NEVER
+            self.publish(self._estimates, messages.estimates_message(estimates, moment))
+
+    def _diagnose(self) -> None:
+        self.diagnose("estimator", [self._estimator.condition()], self._estimator.foreign)
+
+
+def main() -> None:
+    run(EstimatorNode)
+
+
+if __name__ == "__main__":
+    main()

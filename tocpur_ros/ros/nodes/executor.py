@@ -1,0 +1,169 @@
+"""The executor node: one for each robot, named by its namespace."""
+
+from __future__ import annotations
+
+import time
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import BatteryState
+
+from tocpur_ros.errors import InputError
+from tocpur_ros.patrol.database import claim
+from tocpur_ros.patrol.missions import Mission
+from tocpur_ros.patrol.records import Acknowledgement, Heartbeat
+from tocpur_ros.patrol.robot.battery import Battery
+from tocpur_ros.patrol.robot.equipment import Equipment
+from tocpur_ros.patrol.robot.executor import Executor
+from tocpur_ros.patrol.robot.interfaces import Service
+from tocpur_ros.patrol.robot.logbook import fitted
+from tocpur_ros.patrol.robot.memory import Memory, memory_file
+from tocpur_ros.patrol.robot.visit_only import VisitOnly
+from tocpur_ros.ros import messages, topics
+from tocpur_ros.ros.nodes.node import PatrolNode, now, run
+from tocpur_ros.ros.nodes.services import make_service
+from tocpur_ros.sim.growth import make_growth
+from tocpur_ros.sim.robot import SimulatedRobot, default_speedup
+from tocpur_ros.sim.service import SimulatedService
+from tocpur_ros.sim.world import WORLD_FILE, World, require_no_simulation
+from tocpur_ros.site.fleet import Pose, Robot
+
+if TYPE_CHECKING:
+    from tocpur_ros.ros.nav2.driver import Nav2Driver
+
+BUSY_TICK_NANOSECONDS = 50_000_000
+IDLE_TICK_NANOSECONDS = 260_000_000  # two make a heartbeat's period
+LONGEST_STEP = 5.0  # seconds; a clock that leaps further has been set
+DIAGNOSTICS_SECONDS = 2.0
+
+
+class ExecutorNode(PatrolNode):
+    def __init__(self, spinner: SingleThreadedExecutor) -> None:
+        super().__init__("executor", spinner)
+        values, robot = self.settings, self._robot
+        if values["driver"] == "nav2" and not self._fleet_has_simulated_jobs():
+            require_no_simulation(self.state)
+        self._lock = claim(self.state, f"{robot.name} executor")
+        self._memory = Memory(memory_file(self.state, robot.name))
+        log = fitted(self._memory.logbook(), self.site, robot)
+        self._time = 0.0
+        self._clock_read = self._read_clock()
+        self._speedup = values["speedup"] or default_speedup(self.site, self.fleet)
+        self._driver = self._make_driver(log.pose)
+        equipment = Equipment(
+            self.site,
+            robot,
+            self._driver,
+            self._make_service(),
+            values["visit_radius"],
+            values["patience"],
+        )
+        battery = Battery(values["battery_low"], values["battery_charged"])
+        self._machine = Executor(equipment, self._memory, log, battery, now())
+        self._status = self.publisher(topics.STATUS, robot.name)
+        self._pose = self.publisher(topics.POSE, robot.name)
+        self._observations = self.publisher(topics.OBSERVATIONS)
+        self.subscribe(topics.ASSIGNMENT, messages.read_mission, self._on_mission, robot.name)
+        self.subscribe(
+            topics.ACKNOWLEDGED, messages.read_acknowledgement, self._on_stored, robot.name
+        )
+        self.create_subscription(
+            BatteryState, "battery_state", self._on_battery, qos_profile_sensor_data
+        )
+        self._timer = self.every(BUSY_TICK_NANOSECONDS / 1e9, self._tick)
+        self.every(
+            DIAGNOSTICS_SECONDS, lambda: self.diagnose(robot.name, (), self._machine.refused)
+        )
+
+    def close(self) -> None:
+        try:
+            self._machine.stop(self._time)
+        finally:
+            if not isinstance(self._driver, SimulatedRobot):
+                self._driver.close()
+            self._memory.close()
+
+    @cached_property
+    def _robot(self) -> Robot:
+        name = self.get_namespace().strip("/")
+        for robot in self.fleet:
+            if robot.name == name:
+                return robot
+        raise InputError(
+            f"The executor's namespace /{name} is no robot of the fleet "
+            f"({', '.join(robot.name for robot in self.fleet)}). "
+            f"Start it with --ros-args -r __ns:=/{self.fleet[0].name}, for example."
+        )
+
+    def _fleet_has_simulated_jobs(self) -> bool:
+        jobs = {robot.job.kind for robot in self.fleet if robot.job}
+        return "simulated" in (*jobs, self.settings["default_service"])
+
+    def _make_driver(self, pose: Pose) -> SimulatedRobot | Nav2Driver:
+        if self.settings["driver"] == "builtin":
+            return SimulatedRobot(pose, self._robot.speed)
+        from tocpur_ros.ros.nav2.driver import Nav2Driver  # the simulator needs no Nav2
+
+        return Nav2Driver(self, self.site, self._robot.dock, self.settings)
+
+    def _make_service(self) -> Service:
+        job, driver = self._robot.job, self._driver
+        if job is not None and job.kind in ("topic", "python"):
+            return make_service(self, job, lambda: self._time)
+        stay = driver.stay if isinstance(driver, SimulatedRobot) else VisitOnly(lambda: self._time)
+        if "simulated" not in (job and job.kind, self.settings["default_service"]):
+            return stay
+        growth = make_growth(self.settings["growth"], self.site, self.settings["seed"])
+        return SimulatedService(World(self.state / WORLD_FILE), growth, stay, job)
+
+    def _read_clock(self) -> float:
+        if self.get_parameter("use_sim_time").value:
+            return self.get_clock().now().nanoseconds / 1e9
+        return time.monotonic()
+
+    def _on_mission(self, mission: Mission) -> None:
+        self._tick()  # so that the time before it is not spent on the new mission
+        self._machine.on_mission(mission)
+        self._tick()
+
+    def _on_stored(self, acknowledgement: Acknowledgement) -> None:
+        self._machine.on_acknowledgement(acknowledgement)
+        self._send()
+
+    def _on_battery(self, state: BatteryState) -> None:
+        self._machine.battery.on_reading(state.percentage, time.monotonic())
+
+    def _tick(self) -> None:
+        before, self._clock_read = self._clock_read, self._read_clock()
+        passed = min(LONGEST_STEP, max(0.0, self._clock_read - before))
+        if isinstance(self._driver, SimulatedRobot):
+            self._driver.run(self._machine, passed, self._speedup, now())
+            self._time = self._driver.time
+        else:
+            self._time += passed
+            self._machine.advance(self._time, now())
+        self._send()
+        period = BUSY_TICK_NANOSECONDS if self._machine.busy else IDLE_TICK_NANOSECONDS
+        if self._timer.timer_period_ns != period:
+            self._timer.timer_period_ns = period
+            self._timer.reset()
+
+    def _send(self) -> None:
+        for record in self._machine.messages(now()):
+            if not isinstance(record, Heartbeat):
+                self.publish(self._observations, messages.report_message(record))
+                continue
+            self.publish(self._status, messages.heartbeat_message(record))
+            if pose := self._driver.pose():
+                stamp = self.get_clock().now().to_msg()
+                self._pose.publish(messages.pose_message(pose, self.site.frame, stamp))
+
+
+def main() -> None:
+    run(ExecutorNode)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,159 @@
+"""The planner node: heartbeats and estimates in; routes out; and the operator's services."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from functools import partial
+
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.time import Time
+from std_srvs.srv import SetBool, Trigger
+
+from tocpur_ros.patrol.base.fleet_state import fleet_state
+from tocpur_ros.patrol.base.health import conditions
+from tocpur_ros.patrol.base.planner import Planner
+from tocpur_ros.patrol.base.rounds import Phase
+from tocpur_ros.patrol.base.settings import Mode, PatrolSettings
+from tocpur_ros.patrol.base.state_folder import open_journal
+from tocpur_ros.patrol.database import claim
+from tocpur_ros.patrol.missions import Mission, MissionId
+from tocpur_ros.patrol.records import Estimates, Heartbeat
+from tocpur_ros.planning.feasibility import require_feasible_fleet
+from tocpur_ros.planning.problem import SolverSettings, Trip
+from tocpur_ros.ros import messages, topics
+from tocpur_ros.ros.display.fleet_display import FleetDisplay
+from tocpur_ros.ros.nodes.background_solver import BackgroundSolver
+from tocpur_ros.ros.nodes.node import DIAGNOSTICS_SECONDS, PatrolNode, now, run
+from tocpur_ros.terminal import counted
+
+TICK_SECONDS = 0.05
+MODES = {"pause": Mode.PAUSED, "resume": Mode.RUNNING, "recall": Mode.RECALLED}
+
+
+class PlannerNode(PatrolNode):
+    def __init__(self, spinner: SingleThreadedExecutor) -> None:
+        super().__init__("planner", spinner)
+        values = self.settings
+        require_feasible_fleet(self.site, self.fleet)
+        self._lock = claim(self.state, "planner")
+        self._journal = open_journal(self.state, self.site, new_site=values["new_site"])
+        settings = PatrolSettings(**{f.name: values[f.name] for f in fields(PatrolSettings)})
+        self._planner = Planner(self.site, self.fleet, settings, self._journal, now())
+        self._drawn: dict[str, MissionId] = {}
+        self._route_stamp = 0
+        self._display = FleetDisplay(self, self._planner)
+        self._connect()
+        self.get_logger().info(f"Keeping the patrol's state in {self.state}")
+        if self._planner.site_news:
+            self.get_logger().warning(self._planner.site_news)
+        # Last, since this thread would get little done while that one imports.
+        self._solver = BackgroundSolver(
+            self.site,
+            tuple(Trip.of(robot, self.site) for robot in self.fleet),
+            SolverSettings(
+                values["solver"], values["time_limit"], values["seed"], values["work_limit"] or None
+            ),
+            self.get_logger().info,
+        )
+
+    def _connect(self) -> None:
+        names = [robot.name for robot in self.fleet]
+        self._assignments = {name: self.publisher(topics.ASSIGNMENT, name) for name in names}
+        self._routes = {name: self.publisher(topics.ROUTE, name) for name in names}
+        self._plans = self.publisher(topics.PLAN)
+        self.subscribe(topics.ESTIMATES, messages.read_estimates, self._on_estimates)
+        for name in names:
+            self.subscribe(topics.STATUS, messages.read_heartbeat, self._on_heartbeat, name)
+            self.create_service(SetBool, f"/{name}/enable", partial(self._enable, name))
+        for service, mode in MODES.items():
+            self.create_service(Trigger, f"/tocpur/{service}", partial(self._set_mode, mode))
+        self.create_service(Trigger, "/tocpur/start_round", self._start_round)
+        self.every(TICK_SECONDS, self._tick)
+        self.every(DIAGNOSTICS_SECONDS, self._diagnose)
+
+    def close(self) -> None:
+        self._solver.cancel()
+        self._journal.close()
+
+    def _on_heartbeat(self, beat: Heartbeat) -> None:
+        self._planner.on_heartbeat(beat, now())
+
+    def _on_estimates(self, estimates: Estimates) -> None:
+        planner, awaited = self._planner, self._planner.estimates is None
+        planner.on_estimates(estimates, now())
+        if awaited and planner.estimates is not None and planner.rounds.number:
+            learned = counted(estimates.includes, "observation")
+            self.get_logger().info(f"Resumed at round {planner.rounds.number}, with {learned}")
+
+    def _tick(self) -> None:
+        self._follow_solver()
+        if missions := self._planner.tick(now()):
+            self._publish_plan()
+        for mission in missions:
+            self._send(mission)
+        self._follow_solver()
+        if self._planner.finished:
+            self._diagnose()
+            self.get_logger().info(f"Round {self._planner.rounds.number} was the last")
+            self.done = True
+
+    def _follow_solver(self) -> None:
+        problem = self._planner.problem
+        plan = self._solver.poll(problem)
+        if problem is not None and plan is not None:
+            rounds = self._planner.rounds
+            again = "planned again, " if rounds.phase is Phase.REPAIRING else ""
+            self._planner.on_plan(problem, plan, now())
+            if rounds.plan is not plan:  # it only answered a question
+                return
+            served = sum(len(route.serves) for route in plan.routes)
+            self.get_logger().info(
+                f"Round {self._planner.rounds.number}: {again}{counted(served, 'place')} for "
+                f"{counted(len(plan.routes), 'robot')}, {plan.status} in {plan.seconds:.2f} s"
+            )
+
+    def _publish_plan(self) -> None:
+        rounds = self._planner.rounds
+        if rounds.plan is not None:
+            missions = [s.link.mission for s in self._planner.roster if s.link.mission]
+            self.publish(self._plans, messages.plan_message(rounds.number, rounds.plan, missions))
+
+    def _send(self, mission: Mission) -> None:
+        robot = mission.robot
+        self.publish(self._assignments[robot], messages.mission_message(mission))
+        if self._drawn.get(robot) != mission.id:
+            self._drawn[robot] = mission.id
+            # A halted or simulated clock must not give two routes one stamp.
+            self._route_stamp = max(self._route_stamp + 1, self.get_clock().now().nanoseconds)
+            stamp = Time(nanoseconds=self._route_stamp).to_msg()
+            self._routes[robot].publish(messages.route_message(mission, self.site, stamp))
+
+    def _diagnose(self) -> None:
+        state = fleet_state(self._planner, now())
+        self.diagnose("planner", conditions(state), self._planner.foreign)
+
+    def _set_mode(self, mode: Mode, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
+        self._planner.set_mode(mode)
+        self._tick()
+        return Trigger.Response(success=True, message=f"The patrol is {mode}.")
+
+    def _start_round(self, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
+        refusal = self._planner.request_round()
+        message = refusal or "The round starts as soon as a robot is ready."
+        return Trigger.Response(success=refusal is None, message=message)
+
+    def _enable(
+        self, robot: str, request: SetBool.Request, _: SetBool.Response
+    ) -> SetBool.Response:
+        self._planner.set_enabled(robot, request.data)
+        self._tick()
+        state = "back in the patrol" if request.data else "withdrawn, and stops where it is"
+        return SetBool.Response(success=True, message=f"{robot} is {state}.")
+
+
+def main() -> None:
+    run(PlannerNode)
+
+
+if __name__ == "__main__":
+    main()

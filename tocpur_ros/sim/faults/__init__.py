@@ -1,0 +1,1 @@
+"""Seeded fault schedules, a fleet that suffers them, and the invariants that it must keep."""

@@ -1,0 +1,144 @@
+"""Two invariants, judged from the simulation's truth: waits stay bounded, and `ok` is honest."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise, permutations
+
+from tocpur_ros.planning.problem import Trip
+from tocpur_ros.sim.faults.fleet import FaultyFleet
+from tocpur_ros.sim.faults.schedules import DISABLING, HALTING, Mishap
+from tocpur_ros.site.fleet import Robot
+from tocpur_ros.site.model import Arc
+from tocpur_ros.site.walks import Ways, distance
+
+LONGEST_WAIT, LONGEST_WAIT_OF_A_MUST_VISIT = 30, 4  # rounds
+LONGEST_STANDSTILL = 90.0  # seconds with no service anywhere, after the longest rest of a robot
+SECONDS_TO_NOTICE = 30.0
+BUDGET_COUNTED = 0.9
+# What the base has learned of these takes a back-off, or some rounds, to wear off.
+LINGERING = (Mishap.OBSTACLE, Mishap.END_SHUT, Mishap.DEPOT_SHUT, Mishap.SLOW)
+ROUNDS_TO_WEAR_OFF = 17
+
+
+class Liveness:
+    def __init__(self, fleet: FaultyFleet) -> None:
+        self._fleet, self._site = fleet, fleet.scenario.site
+        self._round = 0
+        self._judged_on: object = None
+        self._owed: dict[str, int] = {}  # places within a healthy robot's reach, and since when
+        self._served_in: dict[str, int] = {}
+        self._served_at = self._owing_since = 0.0
+        self._excused_until = 0
+        self._given_work_at: dict[str, float] = {}  # of disabled robots
+
+    def on_service(self, place: str, round_: int) -> None:
+        self._served_at, self._served_in[place] = self._fleet.now.steady, round_
+        if place in self._owed:
+            self._owed[place] = self._round
+
+    def on_work(self, robot: str) -> None:
+        if self._is_disabled(robot):
+            self._given_work_at.setdefault(robot, self._fleet.now.steady)
+
+    def violations(self) -> Iterator[str]:
+        """After each step."""
+        fleet, now = self._fleet, self._fleet.now.steady
+        rounds = fleet.planner.rounds
+        before, self._round = self._round, rounds.number - rounds.is_open
+        # Behind an obstacle, what a robot can reach depends on where it stands.
+        if self._judged_on != fleet.active or (self._round != before and fleet.obstacles()):
+            self._on_change()
+        if not self._owed:
+            self._owing_since = now
+        if now - max(self._served_at, self._owing_since) > LONGEST_STANDSTILL:
+            yield f"nothing is served, though {min(self._owed)} could be"
+        if self._round != before:
+            yield from self._overlong_waits()
+        if "planner" not in fleet.down and (self._round != before or now % 5 == 0):
+            yield from self._false_oks(round_has_ended=self._round != before)
+
+    def _on_change(self) -> None:
+        fleet = self._fleet
+        healed = self._judged_on != fleet.active
+        if healed and fleet.suffers(LINGERING):
+            self._excused_until = self._round + ROUNDS_TO_WEAR_OFF
+        self._judged_on = fleet.active
+        self._owed = {place: self._owed.get(place, self._round) for place in self._within_reach()}
+        self._given_work_at = {r: t for r, t in self._given_work_at.items() if self._is_disabled(r)}
+
+    def _overlong_waits(self) -> Iterator[str]:
+        for place, since in self._owed.items():
+            must = place in self._site.must_visits and self._round > self._excused_until
+            if self._round - since > (LONGEST_WAIT_OF_A_MUST_VISIT if must else LONGEST_WAIT):
+                yield f"{place} has waited {self._round - since} rounds, within a robot's reach"
+
+    def _false_oks(self, *, round_has_ended: bool) -> Iterator[str]:
+        fleet, now = self._fleet, self._fleet.now.steady
+        degraded = []
+        if now - self._served_at > SECONDS_TO_NOTICE:
+            degraded.append("nothing is being served")
+        if round_has_ended:
+            musts = self._site.must_visits
+            degraded += [
+                f"{p} was left out" for p in musts if self._served_in.get(p, 0) < self._round
+            ]
+        unfit = [r for r, since in self._given_work_at.items() if now - since > SECONDS_TO_NOTICE]
+        if degraded or unfit:
+            troubled = {c.name for c in fleet.conditions() if c.level != "ok"}
+            yield from (f"all is ok, though {what}" for what in degraded if not troubled)
+            yield from (
+                f"{r} is ok, though it cannot work" for r in unfit if f"robot {r}" not in troubled
+            )
+
+    def _is_disabled(self, robot: str) -> bool:
+        """A slow robot still works, if less."""
+        return any(self._fleet.has(kind, robot) for kind in DISABLING if kind is not Mishap.SLOW)
+
+    def _within_reach(self) -> set[str]:
+        fleet = self._fleet
+        if fleet.mended or any(map(fleet.has, HALTING)):
+            return set()
+        shut = self._shut_arcs()
+        metres = {p: dict(Ways(self._site, p, shut).nearest_first()) for p in self._site.places}
+        healthy = [
+            r for r in fleet.scenario.fleet if not any(fleet.has(k, r.name) for k in DISABLING)
+        ]
+        failing = {fleet.schedule.failing_place} if fleet.has(Mishap.FAILING_JOB) else set()
+        return {p for robot in healthy for p in self._affordable(robot, metres)} - failing
+
+    def _affordable(self, robot: Robot, metres: dict[str, dict[str, float]]) -> Iterator[str]:
+        """Besides the must-visits, from its start, if it can get there, to its end or else back."""
+        site, trip, pose = (
+            self._site,
+            Trip.of(robot, self._site),
+            self._fleet.bodies[robot.name].pose(),
+        )
+        near = sorted(site.places, key=lambda place: distance(site.places[place], pose))[:2]
+        if not all(trip.start in metres[place] for place in near):
+            return
+        end = trip.end if trip.end in metres[trip.start] else trip.start
+        if trip.start not in metres[end]:
+            return
+
+        def cost(stops: tuple[str, ...]) -> float:
+            way = sum(metres[a].get(b, math.inf) for a, b in pairwise((trip.start, *stops, end)))
+            serving = sum(site.places[place].service_time for place in stops)
+            return way * trip.per_metre + serving * trip.per_service_second
+
+        musts = {place for place in site.must_visits if cost((place,)) < math.inf}
+        for place in site.servable:
+            if min(map(cost, permutations({place, *musts}))) <= BUDGET_COUNTED * trip.budget:
+                yield place
+
+    def _shut_arcs(self) -> set[Arc]:
+        site, obstacles = self._site, self._fleet.obstacles()
+        points = {name: (place.x, place.y) for name, place in site.places.items()}
+        return {
+            (a, b)
+            for a, exits in site.exits.items()
+            for b, way in exits.items()
+            for at in obstacles
+            if math.isclose(math.dist(points[a], at) + math.dist(at, points[b]), way.length)
+        }

@@ -1,0 +1,57 @@
+"""What each simulated robot did, as rows of CSV."""
+
+from __future__ import annotations
+
+import csv
+from functools import partial
+from typing import IO
+
+from tocpur_ros.patrol.records import Activity, Observation
+from tocpur_ros.sim.fleet import SimulatedFleet
+from tocpur_ros.terminal import as_cell
+
+COLUMNS = ("seconds", "robot", "x", "y", "state", "place", "battery")
+
+
+class Trace:
+    """A row at 0, and whenever a robot starts, stops, turns or changes state."""
+
+    def __init__(self, fleet: SimulatedFleet, file: IO[str]) -> None:
+        self._fleet, self._writer = fleet, csv.writer(file)
+        self._writer.writerow(COLUMNS)
+        self._rows: list[tuple[float, list[str]]] = []
+        self._doing: dict[str, tuple[object, str]] = {}
+        self._observed: dict[str, Observation | None] = {}
+        for name, body in fleet.bodies.items():
+            self._observed[name] = fleet.executors[name].latest_observation
+            body.on_event = partial(self._look, name)
+            self._look(name)
+
+    def flush(self) -> None:
+        """After each step of the fleet, in which the robots live one after another."""
+        self._rows.sort(key=lambda row: row[0])
+        self._writer.writerows(cells for _, cells in self._rows)
+        self._rows.clear()
+
+    def finish(self) -> None:
+        for name, (_, state) in self._doing.items():
+            self._add(name, state)
+        self.flush()
+
+    def _look(self, name: str) -> None:
+        body, executor = self._fleet.bodies[name], self._fleet.executors[name]
+        activity = executor.activity[0]
+        standing = activity is Activity.DRIVING and body.target is None
+        state = str(Activity.WAITING if standing else activity)
+        observation, before = executor.latest_observation, self._observed[name]
+        self._observed[name] = observation
+        served = observation is not None and observation is not before and observation.served
+        if served or self._doing.get(name) != (body.target, state):
+            self._doing[name] = (body.target, state)
+            self._add(name, state, observation.place if observation and served else "")
+
+    def _add(self, name: str, state: str, place: str = "") -> None:
+        body = self._fleet.bodies[name]
+        pose = body.pose()
+        seconds, x, y = (f"{number:.4f}" for number in (body.time, pose.x, pose.y))
+        self._rows.append((body.time, [seconds, as_cell(name), x, y, state, as_cell(place), ""]))

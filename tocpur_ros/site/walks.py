@@ -1,0 +1,84 @@
+"""Ways across a site. Dijkstra's is written out so that a robot need not hold networkx."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Container, Iterable, Iterator, Sequence
+from itertools import pairwise
+
+from tocpur_ros.site.fleet import Pose
+from tocpur_ros.site.model import Arc, Place, Site
+
+Walk = tuple[str, ...]
+
+
+def distance(a: Pose | Place, b: Pose | Place) -> float:
+    return math.hypot(a.x - b.x, a.y - b.y)
+
+
+def walk_length(site: Site, walk: Sequence[str]) -> float:
+    return float(sum(site.exits[a][b].length for a, b in pairwise(walk)))
+
+
+def both_ways(arcs: Iterable[Arc]) -> frozenset[Arc]:
+    return frozenset(way for a, b in arcs for way in ((a, b), (b, a)))
+
+
+class Ways:
+    """The shortest ways from one place. The search goes only as far as it is asked to."""
+
+    def __init__(self, site: Site, source: str, blocked: Container[Arc] = ()) -> None:
+        self._site, self._source, self._blocked = site, source, blocked
+        self._queue = [(0.0, source, source)]
+        self._previous: dict[str, str] = {}
+        self._settled: list[tuple[str, float]] = []
+
+    def nearest_first(self) -> Iterator[tuple[str, float]]:
+        """Each place that can be reached, with the metres to it."""
+        index = 0
+        while index < len(self._settled) or self._settle_next():
+            yield self._settled[index]
+            index += 1
+
+    def walk_to(self, target: str) -> Walk | None:
+        while target not in self._previous:
+            if not self._settle_next():
+                return None
+        walk = [target]
+        while walk[-1] != self._source:
+            walk.append(self._previous[walk[-1]])
+        return tuple(reversed(walk))
+
+    def _settle_next(self) -> bool:
+        while self._queue:
+            metres, place, before = heapq.heappop(self._queue)
+            if place not in self._previous:
+                self._previous[place] = before
+                self._settled.append((place, metres))
+                for neighbour, way in self._site.exits[place].items():
+                    if neighbour not in self._previous and (place, neighbour) not in self._blocked:
+                        heapq.heappush(self._queue, (metres + way.length, neighbour, place))
+                return True
+        return False
+
+
+def shortest_walk(
+    site: Site, source: str, target: str, blocked: Container[Arc] = ()
+) -> Walk | None:
+    return Ways(site, source, blocked).walk_to(target)
+
+
+def walk_to_safety(site: Site, source: str, homes: Iterable[str], blocked: Container[Arc]) -> Walk:
+    """To the first home within reach, else the depot, else a dead end, where nobody passes."""
+    ways = Ways(site, source, blocked)
+    for home in (*homes, site.depot):
+        if walk := ways.walk_to(home):
+            return walk
+    dead_ends = (place for place, _ in ways.nearest_first() if _is_dead_end(site, place))
+    return ways.walk_to(next(dead_ends, source)) or (source,)
+
+
+def _is_dead_end(site: Site, place: str) -> bool:
+    exits = site.exits[place]
+    return len(exits) == 1 and all(site.has_arc(neighbour, place) for neighbour in exits)
