@@ -115,17 +115,17 @@ def _from_map(arguments: argparse.Namespace) -> int:
     from tocpur_ros.site.from_map.build import site_from_map
 
     depot = arguments.depot and tuple(arguments.depot)
-    survey = site_from_map(
+    generated = site_from_map(
         arguments.map, arguments.radius, arguments.spacing, depot, arguments.keepout, given
     )
-    site = survey.site
+    site = generated.site
     for note in site.notes:
         say(note)
     write_site(site, out, arguments.force)
     picture = out.with_name(f"{out.stem}.png")
     if _is_among(picture, [out, *inputs]) or (os.path.lexists(picture) and not arguments.force):
         picture = out.with_name(f"{out.stem}.site.png")
-    draw_site(site, picture, left_out=survey.left_out)
+    draw_site(site, picture, left_out=generated.left_out)
     return _summarise(arguments, site, site=out, picture=picture)
 
 

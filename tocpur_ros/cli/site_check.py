@@ -13,7 +13,7 @@ from tocpur_ros.errors import BAD_INPUT, InputError
 from tocpur_ros.planning.problem import Problem, SolverSettings, Trip
 from tocpur_ros.site import checking
 from tocpur_ros.site.draft import Draft
-from tocpur_ros.site.faults import Fault, located, quoted
+from tocpur_ros.site.faults import InputFault, located, quoted
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.loading import complete_edges, read_draft
 from tocpur_ros.site.model import Site
@@ -117,7 +117,7 @@ def _load_fleet(
     return fleet, [located(arguments.fleet, None, problem) for problem in problems]
 
 
-def _must_visit_faults(draft: Draft, site: Site, fleet: Fleet) -> Iterator[Fault]:
+def _must_visit_faults(draft: Draft, site: Site, fleet: Fleet) -> Iterator[InputFault]:
     if not fleet or not site.must_visits:
         return
     from tocpur_ros.planning.solve import prepare, solve  # slow to import
@@ -134,10 +134,10 @@ def _must_visit_faults(draft: Draft, site: Site, fleet: Fleet) -> Iterator[Fault
             reason = "no robot can get there and back." + (way or " Add an edge")
         place = site.places[name]
         message = f"must-visit place {quoted(name)} is beyond the fleet: {reason}."
-        yield Fault(message, draft.place_lines[name], ((place.x, place.y),))
+        yield InputFault(message, draft.place_lines[name], ((place.x, place.y),))
 
 
-def _draw(arguments: argparse.Namespace, site: Site, faults: list[Fault]) -> dict[str, str]:
+def _draw(arguments: argparse.Namespace, site: Site, faults: list[InputFault]) -> dict[str, str]:
     from tocpur_ros.report.drawing import draw_site  # slow to import
 
     picture = arguments.picture or Path(f"{arguments.site.stem}.check.png")

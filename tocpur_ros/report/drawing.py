@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 
 from tocpur_ros.planning.problem import Route
 from tocpur_ros.report.backdrop import edges_would_blot, explored_part, shrunk
-from tocpur_ros.site.faults import Fault, refusal
+from tocpur_ros.site.faults import InputFault, refusal
 from tocpur_ros.site.map_file import read_map_file
 from tocpur_ros.site.model import Arc, Point, Site
 from tocpur_ros.site.occupancy import OCCUPIED, OccupancyMap, load_map
@@ -53,7 +53,7 @@ def draw_site(
     site: Site,
     path: Path,
     routes: Sequence[Route] = (),
-    faults: Sequence[Fault] = (),
+    faults: Sequence[InputFault] = (),
     left_out: NDArray[np.bool_] | None = None,
 ) -> None:
     """Faults are numbered from 1 in the order given. `left_out` shades cells of the map."""
@@ -231,7 +231,7 @@ def _arcs_with_arrows(walk: Sequence[str]) -> list[Arc]:
     return [arc for arc in pairwise(walk) if frozenset(arc) in kept]
 
 
-def _draw_faults(axes: Axes, faults: Sequence[Fault]) -> None:
+def _draw_faults(axes: Axes, faults: Sequence[InputFault]) -> None:
     for number, fault in enumerate(faults, 1):
         if not fault.points:
             continue

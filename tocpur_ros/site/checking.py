@@ -11,7 +11,7 @@ import numpy as np
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.draft import Draft
-from tocpur_ros.site.faults import FAULTS_IN_A_MESSAGE, Fault, quoted
+from tocpur_ros.site.faults import FAULTS_IN_A_MESSAGE, InputFault, quoted
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.model import Place, Point, Site
 from tocpur_ros.site.occupancy import OCCUPIED, OFF_MAP, OccupancyMap, load_map
@@ -47,18 +47,18 @@ def misplacement(place: Place, grid: OccupancyMap, kind: str = "place") -> str |
     )
 
 
-def map_faults(draft: Draft, grid: OccupancyMap) -> Iterator[Fault]:
+def map_faults(draft: Draft, grid: OccupancyMap) -> Iterator[InputFault]:
     misplaced = set()
     for name, place in draft.places.items():
         if message := misplacement(place, grid):
             misplaced.add(name)
-            yield Fault(message, draft.place_lines[name], ((place.x, place.y),))
+            yield InputFault(message, draft.place_lines[name], ((place.x, place.y),))
     for edge in draft.edges:
         first, last = draft.places[edge.source], draft.places[edge.target]
         points = ((first.x, first.y), *edge.path, (last.x, last.y))
         if misplaced.isdisjoint((edge.source, edge.target)) and (hit := first_wall(points, grid)):
             what = "leaves the map" if grid.at(*hit) == OFF_MAP else "goes through a wall"
-            yield Fault(
+            yield InputFault(
                 f"the edge from {quoted(edge.source)} to {quoted(edge.target)} {what} at "
                 f"({hit[0]:.2f}, {hit[1]:.2f}). Bend it with 'path', or remove it.",
                 draft.edge_lines.get((edge.source, edge.target)),
@@ -87,7 +87,7 @@ def round_trips(site: Site) -> dict[str, float]:
     }
 
 
-def reach_faults(draft: Draft, site: Site) -> Iterator[Fault]:
+def reach_faults(draft: Draft, site: Site) -> Iterator[InputFault]:
     graph = site.graph
     if draft.lost_arcs:  # a faulty place has its own message, and cuts nothing off
         graph = graph.copy()
@@ -96,7 +96,7 @@ def reach_faults(draft: Draft, site: Site) -> Iterator[Fault]:
     for name, place in site.places.items():
         lacking = [way for way, found in (("there", there), ("back", back)) if name not in found]
         if lacking:
-            yield Fault(
+            yield InputFault(
                 f"place {quoted(name)} has no way {' or '.join(lacking)} from the depot, "
                 f"{quoted(site.depot)}. Add an edge, or remove the place.",
                 draft.place_lines[name],

@@ -59,7 +59,7 @@ class Node:
 
 
 @dataclass(slots=True)
-class _Open:
+class _OpenCollection:
     """A list or mapping whose end has not come yet."""
 
     node: Node
@@ -69,11 +69,11 @@ class _Open:
     merged: tuple[Node, ...] = ()  # YAML's `<<: *defaults`
 
 
-class _Builder:
+class _TreeBuilder:
     def __init__(self, faults: Faults) -> None:
         self.faults = faults
         self.documents: list[Node] = []
-        self.stack = [_Open(Node(self.documents, 1), None, 0)]
+        self.stack = [_OpenCollection(Node(self.documents, 1), None, 0)]
         self.anchors: dict[str, tuple[Node, int]] = {}
         self.values = 0
 
@@ -88,7 +88,7 @@ class _Builder:
             if len(self.stack) > limits.MOST_NESTING:
                 raise self.too_deep(line)
             node = Node({} if kind is yaml.MappingStartEvent else [], line)
-            self.stack.append(_Open(node, event.anchor, self.values))
+            self.stack.append(_OpenCollection(node, event.anchor, self.values))
         elif kind is yaml.MappingEndEvent or kind is yaml.SequenceEndEvent:
             closed = self.stack.pop()
             for source in closed.merged:
@@ -159,7 +159,7 @@ def read_document(faults: Faults) -> Node:
 def parse_document(text: str, faults: Faults) -> Node:
     if text.lstrip().startswith("{"):  # JSON, in the two points where YAML differs
         text = SURROGATE_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text.replace("\t", " "))
-    builder = _Builder(faults)
+    builder = _TreeBuilder(faults)
     collecting = gc.isenabled()
     gc.disable()  # the tree has no cycles, and searching it for some would double the time
     try:

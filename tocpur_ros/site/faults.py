@@ -18,7 +18,7 @@ SLIP_LIKENESS = 0.7  # where other keys are allowed, one this like ours is taken
 
 
 @dataclass(frozen=True)
-class Fault:
+class InputFault:
     message: str
     line: int | None = None
     points: tuple[tuple[float, float], ...] = ()  # where to draw it: a place, or along an edge
@@ -27,12 +27,12 @@ class Fault:
 @dataclass
 class Faults:
     path: Path
-    found: list[Fault] = field(default_factory=list)
+    found: list[InputFault] = field(default_factory=list)
 
     def add(
         self, line: int | None, message: str, points: Iterable[tuple[float, float]] = ()
     ) -> None:
-        self.found.append(Fault(message, line, tuple(points)))
+        self.found.append(InputFault(message, line, tuple(points)))
         if len(self.found) == MOST_FAULTS:
             self.raise_any()
 

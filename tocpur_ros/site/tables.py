@@ -31,7 +31,7 @@ ROUND_LABELS = ("round", "day", "date", "time")  # columns of a growth table tha
 
 
 @dataclass(frozen=True)
-class Row:
+class CsvRow:
     line: int
     cells: tuple[str, ...]
 
@@ -41,12 +41,12 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Table:
+class CsvTable:
     """Every row has a cell for each column, and there is no empty row or column."""
 
     path: Path
-    header: Row  # a known name in our spelling, any other as typed
-    rows: tuple[Row, ...]
+    header: CsvRow  # a known name in our spelling, any other as typed
+    rows: tuple[CsvRow, ...]
     delimiter: str
 
     def plain_number(self, cell: str) -> str:
@@ -72,7 +72,7 @@ class Table:
         }
 
 
-def read_table(path: Path, known: Collection[str]) -> Table:
+def read_table(path: Path, known: Collection[str]) -> CsvTable:
     """The header is found by the `known` names in it, in any letter case and spacing."""
     path = Path(path)
     text = read_text(path)
@@ -83,7 +83,7 @@ def read_table(path: Path, known: Collection[str]) -> Table:
     def spelled(cell: str) -> str | None:
         return names.get(cell) or names.get(plain_key(cell))
 
-    candidates: list[tuple[int, int, int, Row, str]] = []
+    candidates: list[tuple[int, int, int, CsvRow, str]] = []
     for delimiter in DELIMITERS:
         top = list(islice(_rows(text, delimiter, path, strict=False), MOST_TITLE_ROWS + 2))
         hits = [sum(spelled(cell) is not None for cell in row.cells) for row in top]
@@ -104,25 +104,25 @@ def read_table(path: Path, known: Collection[str]) -> Table:
     if len(rows) > most_rows:
         limits = f"{MOST_TABLE_ROWS:,} rows or {MOST_TABLE_CELLS:,} cells"
         raise refusal(path, rows[-1].line, f"the table is over the limit of {limits}.")
-    header = Row(header.line, tuple(spelled(cell) or cell for cell in header.cells))
+    header = CsvRow(header.line, tuple(spelled(cell) or cell for cell in header.cells))
     return _squared(path, header, rows, delimiter)
 
 
-def _rows(text: str, delimiter: str, path: Path, strict: bool = True) -> Iterator[Row]:
+def _rows(text: str, delimiter: str, path: Path, strict: bool = True) -> Iterator[CsvRow]:
     """When not `strict`, it only tries the delimiter on the top of the file."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for cells in reader if strict else islice(reader, MOST_LINES_ABOVE):
             if any(cells) and any(stripped := tuple(map(str.strip, cells))):
-                yield Row(line, stripped)
+                yield CsvRow(line, stripped)
             line = reader.line_num + 1
     except csv.Error as error:
         if strict:
             raise refusal(path, line, f"{error}. Is a quote left open?") from error
 
 
-def _header_index(top: list[Row], hits: list[int]) -> int:
+def _header_index(top: list[CsvRow], hits: list[int]) -> int:
     for index, row in enumerate(top):
         below = max((later.width for later in top[index + 1 : index + 3]), default=0)
         if hits[index] and (row.width >= below or hits[index] >= max(hits[index:])):
@@ -133,7 +133,7 @@ def _header_index(top: list[Row], hits: list[int]) -> int:
     return max(range(min(3, len(top))), key=lambda index: top[index].width)
 
 
-def _squared(path: Path, header: Row, rows: list[Row], delimiter: str) -> Table:
+def _squared(path: Path, header: CsvRow, rows: list[CsvRow], delimiter: str) -> CsvTable:
     faults = Faults(path)
     columns = [index for index, name in enumerate(header.cells) if name]
     for name, count in Counter(filter(None, header.cells)).items():
@@ -147,14 +147,14 @@ def _squared(path: Path, header: Row, rows: list[Row], delimiter: str) -> Table:
             message = f"the row has {len(row.cells)} cells, and the header {columns[-1] + 1}."
             faults.add(row.line, f"{message} Add the rest, even if empty.")
             continue
-        squared.append(Row(row.line, tuple(row.cells[index] for index in columns)))
+        squared.append(CsvRow(row.line, tuple(row.cells[index] for index in columns)))
         if squared[-1].width < row.width:
             advice = "With decimal commas, separate by semicolons" if delimiter == "," else ""
             message = "the row has a value in a column with no header."
             faults.add(row.line, f"{message} {advice or 'Name the column, or clear it'}.")
     faults.raise_any()
     names = tuple(header.cells[index] for index in columns)
-    return Table(path, Row(header.line, names), tuple(squared), delimiter)
+    return CsvTable(path, CsvRow(header.line, names), tuple(squared), delimiter)
 
 
 def read_amounts(path: Path, places: Collection[str]) -> list[dict[str, float]]:

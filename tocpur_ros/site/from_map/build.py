@@ -15,14 +15,14 @@ from tocpur_ros.errors import InputError
 from tocpur_ros.site.checking import misplacement
 from tocpur_ros.site.draft import Draft
 from tocpur_ros.site.faults import Faults, quoted, quoted_list, refusal
-from tocpur_ros.site.from_map.floor import Floor, Mask, kept_out
+from tocpur_ros.site.from_map.floor import DrivableFloor, Mask, kept_out
 from tocpur_ros.site.from_map.places import (
     central_block,
     covering_blocks,
     too_many_places,
 )
 from tocpur_ros.site.from_map.rays import stray_blocks
-from tocpur_ros.site.from_map.roads import Roads, Stop
+from tocpur_ros.site.from_map.roadmap import Roadmap, RoadmapNode
 from tocpur_ros.site.limits import MOST_PLACES, TOO_MANY_PLACES
 from tocpur_ros.site.model import DEFAULT_RADIUS, DEFAULT_SPACING, Place, Point, Site
 from tocpur_ros.site.occupancy import UNKNOWN, load_map
@@ -36,7 +36,7 @@ SAME_SPOT = 0.05  # metres between --depot and a given place that it is taken to
 
 
 @dataclass(frozen=True)
-class Survey:
+class GeneratedSite:
     site: Site
     left_out: Mask  # the map's free cells that the site does not reach
 
@@ -48,12 +48,12 @@ def site_from_map(
     depot: Point | None = None,
     keepout: Path | None = None,
     given: Draft | None = None,
-) -> Survey:
+) -> GeneratedSite:
     """With `given` places, only edges, junctions and if need be a depot are added."""
     grid = load_map(map_path)
     forbidden = None if keepout is None else kept_out(grid, load_map(keepout))
     with _about(map_path):
-        floor = Floor(grid, radius, forbidden)
+        floor = DrivableFloor(grid, radius, forbidden)
     draft = given or Draft(Faults(map_path), map_path.stem)
     draft.map = map_path.absolute()
     draft.name = (map_path.stem == "map" and map_path.resolve().parent.name) or map_path.stem
@@ -75,14 +75,14 @@ def site_from_map(
         if len(draft.places) > MOST_PLACES:
             raise InputError(TOO_MANY_PLACES) if given else too_many_places(spacing)
     left_out = _note_floor_left_out(floor, draft, stray, forbidden)
-    return Survey(draft.site(), left_out)
+    return GeneratedSite(draft.site(), left_out)
 
 
 def add_edges_from_map(draft: Draft) -> None:
     assert draft.map is not None
     grid = load_map(draft.map)
     with _about(draft.map):
-        floor = Floor(grid, DEFAULT_RADIUS)
+        floor = DrivableFloor(grid, DEFAULT_RADIUS)
     draft.notes += grid.notes
     _add_edges(floor, draft)
     if len(draft.places) > MOST_PLACES:
@@ -104,12 +104,12 @@ def _point(position: np.ndarray) -> Point:
     return float(position[0]), float(position[1])
 
 
-def _entry_cell(floor: Floor, place: Place) -> tuple[int, int] | None:
+def _entry_cell(floor: DrivableFloor, place: Place) -> tuple[int, int] | None:
     """Users put places closer to walls than the radius, at a desk or a charger."""
     return floor.nearest_passable((place.x, place.y), 2 * floor.radius + floor.resolution)
 
 
-def _obstruction(floor: Floor, place: Place) -> str | None:
+def _obstruction(floor: DrivableFloor, place: Place) -> str | None:
     if problem := misplacement(place, floor.grid):
         return problem
     if floor.free[floor.cell(np.array((place.x, place.y)))]:
@@ -119,7 +119,7 @@ def _obstruction(floor: Floor, place: Place) -> str | None:
     return f"place {quoted(place.name)} at {position} is in {where}. Move it onto free floor."
 
 
-def _home_area(floor: Floor, draft: Draft, depot: Point | None) -> int:
+def _home_area(floor: DrivableFloor, draft: Draft, depot: Point | None) -> int:
     """The depot's if there is one, else that with most of the given places, else the largest."""
     home = Place(DEPOT_NAME, *depot) if depot else draft.places.get(draft.depot or "")
     if home is None:
@@ -138,7 +138,7 @@ def _home_area(floor: Floor, draft: Draft, depot: Point | None) -> int:
     return int(floor.areas[cell])
 
 
-def _note_if_outdoors(floor: Floor, draft: Draft) -> None:
+def _note_if_outdoors(floor: DrivableFloor, draft: Draft) -> None:
     """On a floor plan, the white around the building can be the largest area."""
     height, width = floor.grid.cells.shape
     inset = int(floor.comfort / floor.resolution)
@@ -156,7 +156,7 @@ def _note_if_outdoors(floor: Floor, draft: Draft) -> None:
         )
 
 
-def _add_depot(floor: Floor, draft: Draft, depot: Point | None, stray: Mask) -> int:
+def _add_depot(floor: DrivableFloor, draft: Draft, depot: Point | None, stray: Mask) -> int:
     if depot is not None:
         near = (
             n
@@ -195,12 +195,12 @@ def _add_numbered(draft: Draft, prefix: str, points: list[Point], serve: bool) -
     return [names[index] for index in range(len(points))]
 
 
-def _add_edges(floor: Floor, draft: Draft) -> None:
-    stops: dict[str, Stop] = {}
+def _add_edges(floor: DrivableFloor, draft: Draft) -> None:
+    stops: dict[str, RoadmapNode] = {}
     for name, place in draft.places.items():
         if cell := _entry_cell(floor, place):
             approach = np.array([(place.x, place.y), floor.position(*np.array(cell))])
-            stops[name] = Stop(floor.block_of(*cell), approach)
+            stops[name] = RoadmapNode(floor.block_of(*cell), approach)
     if stranded := [name for name in draft.places if name not in stops]:
         draft.notes.append(
             f"A robot of radius {floor.radius:g} m cannot get to {quoted_list(stranded)}."
@@ -209,17 +209,19 @@ def _add_edges(floor: Floor, draft: Draft) -> None:
         return
     names = list(stops)
     depot = names.index(draft.depot) if draft.depot in stops else None
-    roads = Roads(floor, list(stops.values()), depot)
-    junctions = [node for node in roads.graph if node >= len(names)]
-    points = [_point(roads.stops[node].approach[0]) for node in junctions]
+    roadmap = Roadmap(floor, list(stops.values()), depot)
+    junctions = [node for node in roadmap.graph if node >= len(names)]
+    points = [_point(roadmap.stops[node].approach[0]) for node in junctions]
     named = dict(enumerate(names))
     named |= zip(junctions, _add_numbered(draft, "j", points, False), strict=True)
-    for a, b in sorted(map(sorted, roads.graph.edges)):
-        bends = [_point(bend) for bend in roads.line(a, b)[1:-1]]
+    for a, b in sorted(map(sorted, roadmap.graph.edges)):
+        bends = [_point(bend) for bend in roadmap.line(a, b)[1:-1]]
         draft.add_edge(named[a], named[b], draft.place_lines.get(named[a], 0), path=bends)
 
 
-def _note_floor_left_out(floor: Floor, draft: Draft, stray: Mask, forbidden: Mask | None) -> Mask:
+def _note_floor_left_out(
+    floor: DrivableFloor, draft: Draft, stray: Mask, forbidden: Mask | None
+) -> Mask:
     cell_area = floor.resolution**2
     rays = np.kron(stray.reshape(floor.shape), np.ones((floor.block, floor.block), bool))
     # The robot's body sweeps a radius beyond its centre; as a square, so that corners count.

@@ -44,7 +44,7 @@ def kept_out(grid: OccupancyMap, mask: OccupancyMap) -> Mask:
     return mask.at(xs[None, :], ys[:, None]) == OCCUPIED
 
 
-class Floor:
+class DrivableFloor:
     """Arrays of cells are cropped to `window` and padded. Blocks go by their flat index."""
 
     def __init__(self, grid: OccupancyMap, radius: float, forbidden: Mask | None = None) -> None:

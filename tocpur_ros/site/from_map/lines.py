@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from tocpur_ros.site.from_map.floor import Floats, Floor
+from tocpur_ros.site.from_map.floor import DrivableFloor, Floats
 
 CLEARANCE_KEPT = 0.8  # of what the path had, up to the floor's comfort
 SAMPLES_A_CELL = 3
@@ -22,7 +22,7 @@ def along(line: Floats, metres: Floats) -> Floats:
     return np.stack([np.interp(metres, marks, line[:, axis]) for axis in (0, 1)], axis=-1)
 
 
-def straightened(floor: Floor, path: Floats) -> Floats:
+def straightened(floor: DrivableFloor, path: Floats) -> Floats:
     marks = arc_lengths(path)
     wanted = CLEARANCE_KEPT * np.minimum(floor.clearance[floor.cell(path)], floor.comfort)
 

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 from skimage.morphology import reconstruction
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.from_map.floor import Floor, Indices, Mask
+from tocpur_ros.site.from_map.floor import DrivableFloor, Indices, Mask
 from tocpur_ros.site.limits import MOST_PLACES
 
 # How much clearer a space is than its widest way out, and the share of the spacing within which
@@ -29,7 +29,7 @@ LEAST_COVERED = 0.98  # unless scraps would leave less than this share of the fl
 LEAST_COVERED_WITH_RAYS = 0.96
 
 
-def central_block(floor: Floor, stray: Mask) -> int:
+def central_block(floor: DrivableFloor, stray: Mask) -> int:
     """Near the point whose farthest floor is nearest, with room for robots to gather."""
     blocks = np.flatnonzero(floor.room > 0)
     clear = np.minimum(floor.room[blocks], floor.radius + 1.5 * OPEN_SPACE) * ~stray[blocks]
@@ -42,7 +42,7 @@ def central_block(floor: Floor, stray: Mask) -> int:
     return settled(floor, int(centre), DOOR_DEPTH, stray)
 
 
-def settled(floor: Floor, block: int, reach: float, barred: Mask) -> int:
+def settled(floor: DrivableFloor, block: int, reach: float, barred: Mask) -> int:
     """The clearest block nearby. Clearance rises on both sides of a door, so this leaves one."""
     ample = floor.radius + OPEN_SPACE
     if floor.room[block] >= ample and not barred[block]:
@@ -52,7 +52,7 @@ def settled(floor: Floor, block: int, reach: float, barred: Mask) -> int:
     return int(blocks[(score - ample * barred[blocks]).argmax()])
 
 
-def room_centres(floor: Floor, over_door: float) -> Indices:
+def room_centres(floor: DrivableFloor, over_door: float) -> Indices:
     """Peaks of clearance that stand out from the pass to any higher one, the clearest first."""
     height = np.log(np.maximum(floor.room, floor.resolution / 2), dtype=float).reshape(floor.shape)
     rise = math.log(over_door)
@@ -64,8 +64,8 @@ def room_centres(floor: Floor, over_door: float) -> Indices:
     return centres[np.argsort(-floor.room[centres], kind="stable")]
 
 
-class _Cover:
-    def __init__(self, floor: Floor, spacing: float) -> None:
+class _Coverage:
+    def __init__(self, floor: DrivableFloor, spacing: float) -> None:
         self.floor, self.spacing = floor, spacing
         self.places: list[int] = []
         self.nearest = np.full(len(floor.room), np.inf)  # metres to a place, if one covers it
@@ -111,7 +111,7 @@ def too_many_places(spacing: float) -> InputError:
     )
 
 
-def covering_blocks(floor: Floor, spacing: float, depot: int, stray: Mask) -> list[int]:
+def covering_blocks(floor: DrivableFloor, spacing: float, depot: int, stray: Mask) -> list[int]:
     wanted = (floor.room > 0) & ~stray
     area = np.count_nonzero(wanted) * (floor.block * floor.resolution) ** 2
     if area > MOST_PLACES * math.pi * spacing**2:
@@ -119,7 +119,7 @@ def covering_blocks(floor: Floor, spacing: float, depot: int, stray: Mask) -> li
     spacing = min(spacing, area / floor.resolution + 1)  # no path is longer
     barred = stray.copy()
     barred[floor.around(depot, min(spacing / 2, DEPOT_YARD))[0]] = True
-    cover = _Cover(floor, spacing)
+    cover = _Coverage(floor, spacing)
     for over_door, closest in ROOMS:
         for centre in room_centres(floor, over_door).tolist():
             if not barred[centre] and cover.nearest[centre] > closest * spacing:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from tocpur_ros.site.from_map.floor import Floats, Floor, Mask
+from tocpur_ros.site.from_map.floor import DrivableFloor, Floats, Mask
 from tocpur_ros.site.from_map.territories import Territories
 from tocpur_ros.site.occupancy import OCCUPIED, UNKNOWN
 
@@ -15,7 +15,7 @@ SPECK_AREA = 0.25  # square metres; a smaller unknown patch is noise, not unexpl
 SMALLEST_FLOOR = 1.5  # square metres; less than this among rays is only where they met a wall
 
 
-def stray_blocks(floor: Floor) -> Mask:
+def stray_blocks(floor: DrivableFloor) -> Mask:
     """Thin strips of free cells that unexplored space bounds, and that lead nowhere."""
     side, passable = floor.block * floor.resolution, floor.room > 0
 

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from tocpur_ros.site.from_map.floor import Floor
+from tocpur_ros.site.from_map.floor import DrivableFloor
 
 
 class Territories:
-    def __init__(self, floor: Floor, centres: Sequence[int]) -> None:
+    def __init__(self, floor: DrivableFloor, centres: Sequence[int]) -> None:
         self._costs = floor.costs
         self._cost, self._previous, self.centre = dijkstra(
             self._costs, indices=centres, min_only=True, return_predecessors=True

@@ -15,7 +15,7 @@ import networkx as nx
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from tocpur_ros.site.from_map.floor import Floats, Floor
+from tocpur_ros.site.from_map.floor import DrivableFloor, Floats
 from tocpur_ros.site.from_map.lines import along, arc_lengths, straightened
 from tocpur_ros.site.from_map.places import settled
 from tocpur_ros.site.from_map.territories import Territories
@@ -34,17 +34,19 @@ FORK_STEP = 0.15
 
 
 @dataclass(frozen=True)
-class Stop:
+class RoadmapNode:
     """A place or junction, and the way from its exact position onto the lattice."""
 
     block: int
     approach: Floats  # begins at the position
 
 
-class Roads:
+class Roadmap:
     """Nodes are indices into `stops`. An edge's `line` runs from its lower node to its higher."""
 
-    def __init__(self, floor: Floor, places: Sequence[Stop], depot: int | None) -> None:
+    def __init__(
+        self, floor: DrivableFloor, places: Sequence[RoadmapNode], depot: int | None
+    ) -> None:
         self.floor, self.depot = floor, depot
         self.stops = list(places)
         self._lines: dict[tuple[int, int, int], tuple[Floats, float]] = {}
@@ -105,7 +107,7 @@ class Roads:
                     continue
                 block = settled(floor, fork, JUNCTION_SETTLING, barred)
                 barred[floor.around(block, JUNCTION_GAP)[0]] = True
-                self.stops.append(Stop(block, floor.points[[block]]))
+                self.stops.append(RoadmapNode(block, floor.points[[block]]))
         return len(self.stops) > count
 
     def _fork(self, first: Floats, second: Floats) -> int | None:
