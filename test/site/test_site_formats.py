@@ -71,7 +71,7 @@ def test_open_rmf_names_what_is_left_behind(tmp_path):
     path = write(tmp_path, "nav.yaml", NAV_GRAPH)
     site = load_site(path)
     assert arcs(site) == {("dock", "1"): 5, ("1", "dock"): 5, ("1", "dock_2"): 4}
-    for word in ("'L2'", "'gate'", "'north_lift'", "'is_charger'", "'dock_2'"):
+    for word in ("'L2'", "'gate'", "'north_lift'", "the charger", "'dock_2'"):
         assert word in " ".join(site.notes)
     assert list(load_site(path, depot="attic").places) == ["attic", "1"]
 

@@ -9,7 +9,7 @@ from tocpur_ros.site.occupancy import OFF_MAP, load_map
 
 def test_unexplored_grey_is_free_at_a_threshold_of_a_quarter_with_a_warning(tmp_path):
     """Maps saved with free_thresh 0.25 show unexplored space as free in Nav2."""
-    loose = load_map(write_map(tmp_path, [[205, 254, 0]], free_thresh=0.25))
+    loose = load_map(write_map(tmp_path, [[205, 254, 0]], free_thresh=0.25, resolution=2))
     assert loose.cells.tolist() == [[0, 0, 100]]
     assert "0.196" in loose.notes[0]
     strict = load_map(write_map(tmp_path, [[205, 254, 0]], free_thresh=0.196))

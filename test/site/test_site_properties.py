@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.fleet_file import load_fleet
 from tocpur_ros.site.formats.route_server import write_route_graph
-from tocpur_ros.site.formats.waypoints import read_places
+from tocpur_ros.site.growth_table import read_amounts
 from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.model import Edge, Place, Site
 from tocpur_ros.site.occupancy import load_map
 from tocpur_ros.site.site_file import write_site
-from tocpur_ros.site.tables import read_amounts
+from tocpur_ros.site.waypoints.reader import read_places
 
 DAMAGES = 250
 AWKWARD_NAMES = ["010", "8", "no", "1.10", "null", "~", "<<", "a: b", "#", "*a", " a", "\\", '"']

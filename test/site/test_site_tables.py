@@ -4,9 +4,9 @@ import pytest
 from site_samples import write
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.formats.waypoints import read_places
+from tocpur_ros.site.growth_table import read_amounts
 from tocpur_ros.site.model import Place
-from tocpur_ros.site.tables import read_amounts
+from tocpur_ros.site.waypoints.reader import read_places
 
 ROOMS = ["010", "8", "Küche Süd"]
 
@@ -62,7 +62,7 @@ def test_places_come_from_a_table(tmp_path):
         Place("Depot", 0, 0.001),
     ]
     assert draft.depot == "Depot"
-    assert "'Floor'" in draft.notes[0]
+    assert "'Floor'" in draft.notes[-1]
 
 
 def test_a_misspelt_column_is_not_dropped(tmp_path):

@@ -111,7 +111,7 @@ def _benchmark(path: Path, out: Path) -> dict[str, object]:
 
 def measure(site: Site, radius: float, spacing: float) -> Quality:
     assert site.map is not None
-    grid = load_map(site.map)
+    grid = load_map(site.map).explored
     clearance = ndimage.distance_transform_edt(np.pad(grid.free, 1))[1:-1, 1:-1] * grid.resolution
     costs = np.where(clearance > radius, grid.resolution, np.inf)
 

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import argparse
 import importlib
 import io
 import os
 import sys
 from collections.abc import Mapping, Sequence
 
+from tocpur_ros.cli.help import SOLVERS_EXPLAINED, TERMS_EXPLAINED, Parser, ShowVersion
 from tocpur_ros.errors import BAD_INPUT, InputError
+from tocpur_ros.terminal import say
 
 COMMANDS = {
     "demo": "patrol with simulated robots on the real ROS nodes",
@@ -27,7 +28,9 @@ def dispatch(
     program: str, description: str, package: str, commands: Mapping[str, str], argv: Sequence[str]
 ) -> int:
     """Run the module of `package` that argv names, through its `add_arguments` and `run`."""
-    parser = argparse.ArgumentParser(prog=program, description=description)
+    epilog = f"{TERMS_EXPLAINED}\n{SOLVERS_EXPLAINED}"
+    parser = Parser(prog=program, description=description, epilog=epilog)
+    parser.add_argument("--version", action=ShowVersion, nargs=0, help="show the version and exit")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in commands.items():
         subparser = subparsers.add_parser(name, help=summary, description=summary)
@@ -52,7 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             )
         return dispatch("tocpur", "Patrols for robot fleets.", "tocpur_ros.cli", COMMANDS, argv)
     except InputError as error:
-        print(f"tocpur: {error}", file=sys.stderr)
+        say(f"tocpur: {error}")
         return BAD_INPUT
     except KeyboardInterrupt:
         return INTERRUPTED
@@ -60,3 +63,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Python flushes stdout once more at exit, which would fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+    except OSError as error:
+        if error.filename is None:
+            raise
+        say(f"tocpur: {error.filename}: {error.strerror}. Check the path.")
+        return BAD_INPUT

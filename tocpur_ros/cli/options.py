@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import argparse
 import math
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 from tocpur_ros import resources
+from tocpur_ros.cli.help import SOLVERS_EXPLAINED, TERMS_EXPLAINED
 from tocpur_ros.errors import InputError
 from tocpur_ros.planning.problem import SOLVERS, SolverSettings
+from tocpur_ros.site.faults import quoted_list
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.fleet_file import load_fleet, uniform_fleet
 from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.model import Site
+from tocpur_ros.site.text import read_text
 from tocpur_ros.terminal import say
 
-MUST_VISITS_MISSED = 3
+MUST_VISITS_MISSED = 3  # an exit status; also for other work that is done, but falls short
 
 
 def number(least: float, *, inclusive: bool = True) -> Callable[[str], float]:
@@ -95,6 +99,7 @@ def add_fleet(parser: argparse.ArgumentParser, *, several_sizes: bool = False) -
 
 def add_solver(parser: argparse.ArgumentParser) -> None:
     defaults = SolverSettings()
+    parser.epilog = f"{TERMS_EXPLAINED}\n{SOLVERS_EXPLAINED}"
     parser.add_argument(
         "--solver", choices=SOLVERS, default=defaults.solver, help="default: %(default)s"
     )
@@ -132,11 +137,26 @@ def site_from(arguments: argparse.Namespace) -> Site:
     return site
 
 
+def say_cut_off(site: Site, names: Iterable[str]) -> list[str]:
+    """Names the cause for the places that no budget would reach, and returns them."""
+    from tocpur_ros.site.checking import cut_off  # networkx is slow to import
+
+    causes = cut_off(site, names)
+    for cause, places in causes.items():
+        say(f"There is {cause}: {quoted_list(places)}. Add an edge, or choose another --depot.")
+    return [place for places in causes.values() for place in places]
+
+
 def fleet_from(arguments: argparse.Namespace, site: Site) -> Fleet:
     uniform = (arguments.robots, arguments.budget)
     if arguments.fleet is not None:
         if uniform != (None, None):
             raise InputError("Give either --fleet or --robots and --budget, not both.")
+        if os.path.isfile(arguments.fleet):  # a pipe can be read only once
+            notes: list[str] = []
+            read_text(arguments.fleet, notes)
+            for note in notes:
+                say(note)
         return load_fleet(arguments.fleet, site)
     if None not in uniform:
         return uniform_fleet(*uniform)

@@ -11,6 +11,7 @@ from pathlib import Path
 from threading import Event
 
 from tocpur_ros.cli import options
+from tocpur_ros.cli.guard import guard_outputs
 from tocpur_ros.cli.output import PROGRESS_LINE_PERIOD, print_json, print_table
 from tocpur_ros.patrol.first_round import first_round
 from tocpur_ros.planning.feasibility import require_feasible_fleet
@@ -32,11 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.picture:
-        from tocpur_ros.report import drawing  # only now, since matplotlib is slow to import
-
-        drawing.require_picture_path(arguments.picture)
     site = options.site_from(arguments)
+    guard_outputs(arguments, site, picture=arguments.picture)
     fleet = options.fleet_from(arguments, site)
     require_feasible_fleet(site, fleet)
     problem, settings = first_round(site, fleet), options.solver_from(arguments)
@@ -47,7 +45,9 @@ def run(arguments: argparse.Namespace) -> int:
         _print_plan(problem, plan, settings.solver, arguments.json)
     finally:  # the reader may have left, as `head` does
         if arguments.picture:
-            drawing.draw_site(site, arguments.picture, routes=plan.routes)
+            from tocpur_ros.report.drawing import draw_site  # matplotlib is slow to import
+
+            draw_site(site, arguments.picture, routes=plan.routes)
             say(f"Drew the routes in {arguments.picture}")
     return options.MUST_VISITS_MISSED if plan.missed else 0
 
@@ -60,7 +60,8 @@ def _print_plan(problem: Problem, plan: Plan, solver: str, as_json: bool) -> Non
         print(printable(_summary(problem, plan, solver)))
     if plan.unreachable:
         say(f"Out of every robot's reach: {listed(plan.unreachable, MOST_NAMES)}")
-        say("`tocpur site check` gives the least budget that reaches every place.")
+        if len(options.say_cut_off(problem.site, plan.unreachable)) < len(plan.unreachable):
+            say("`tocpur site check` gives the least budget that reaches every place.")
     if plan.missed:
         say(f"Must-visit places not served: {listed(plan.missed, MOST_NAMES)}")
     if plan.reward == 0 < plan.bound and not any(route.serves for route in plan.routes):

@@ -9,16 +9,17 @@ from dataclasses import asdict
 from pathlib import Path
 
 from tocpur_ros.cli import options
+from tocpur_ros.cli.guard import guard_outputs
+from tocpur_ros.cli.help import TERMS_EXPLAINED
 from tocpur_ros.cli.output import print_json, print_table
 from tocpur_ros.report import attention, page, spreadsheet, wording
 from tocpur_ros.report.snapshot import open_snapshot
 from tocpur_ros.report.summary import Summary, summarise
 from tocpur_ros.site.faults import refusal
-from tocpur_ros.site.text import require_writable, write_whole
+from tocpur_ros.site.text import write_whole
 from tocpur_ros.terminal import counted, printable, say
 
 DEFAULT_PAGE = "report.html"
-STATE_FILES = ("*.sqlite", "*.sqlite-*", "*.lock")
 ROWS_LISTED = 5
 
 
@@ -32,15 +33,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--csv", metavar="FILE.csv", type=Path, help="write one row per service")
     options.add_json(parser)
+    parser.epilog = TERMS_EXPLAINED
 
 
 def run(arguments: argparse.Namespace) -> int:
     out, csv = arguments.out or arguments.state / DEFAULT_PAGE, arguments.csv
+    guard_outputs(arguments, None, out=out, csv=csv)
     _require_replaceable(out, page.OPENING, "--out")
     if csv:
         _require_replaceable(csv, spreadsheet.OPENING, "--csv")
-        if os.path.realpath(csv) == os.path.realpath(out):
-            raise refusal(csv, None, "the page goes here too. Give --csv another name.")
     with (
         open_snapshot(arguments.state) as snapshot,
         spreadsheet.services_csv(arguments.state, snapshot) if csv else nullcontext(()) as parts,
@@ -68,9 +69,6 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _require_replaceable(path: Path, opening: str, option: str) -> None:
     """Only an earlier report is replaced: a site or a growth table may be a CSV file too."""
-    require_writable(path, force=True)
-    if any(Path(os.path.realpath(path)).match(pattern) for pattern in STATE_FILES):
-        raise refusal(path, None, f"a patrol keeps its state under such names. Change {option}.")
     if not os.path.isfile(path):
         return
     try:

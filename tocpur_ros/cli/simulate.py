@@ -7,6 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from tocpur_ros.cli import options, patrol_output
+from tocpur_ros.cli.guard import guard_outputs
 from tocpur_ros.cli.output import print_json, print_table, progress
 from tocpur_ros.errors import InputError
 from tocpur_ros.sim.fleet import Scenario, simulate
@@ -35,6 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
             raise InputError(f"--robots takes whole numbers, not {str(trailing)!r}.")
         arguments.site = trailing
     site = options.site_from(arguments)
+    guard_outputs(arguments, site, picture=arguments.picture)
     if len(arguments.robots or ()) > 1:
         return _compare_sizes(arguments, site)
     if arguments.picture is not None:

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import math
 import os
-from collections.abc import Iterable
 from pathlib import Path
 
 from tocpur_ros.cli import options, site_check
+from tocpur_ros.cli.guard import guard_outputs
 from tocpur_ros.cli.output import print_json, print_table
+from tocpur_ros.errors import InputError
 from tocpur_ros.site.faults import refusal
 from tocpur_ros.site.fleet_file import write_fleet
 from tocpur_ros.site.formats.route_server import write_route_graph
-from tocpur_ros.site.formats.waypoints import read_places
-from tocpur_ros.site.map_file import read_map_file
 from tocpur_ros.site.model import DEFAULT_RADIUS, DEFAULT_SPACING, Site
 from tocpur_ros.site.site_file import write_site
 from tocpur_ros.site.text import require_writable
+from tocpur_ros.site.waypoints.reader import read_places
 from tocpur_ros.terminal import say
 
 
@@ -80,7 +81,7 @@ def _add_from_map(parser: argparse.ArgumentParser) -> None:
         "--places",
         metavar="FILE",
         type=Path,
-        help="your own places: a CSV of name, x and y, or waypoints saved from Nav2's rviz panel",
+        help="your own places: waypoints with x and y, in a CSV, YAML or JSON file",
     )
 
 
@@ -90,25 +91,15 @@ def _coordinate(text: str) -> float:
     return value
 
 
-def _is_among(path: Path, others: Iterable[Path | None]) -> bool:
-    return any(other and os.path.realpath(other) == os.path.realpath(path) for other in others)
-
-
-def _map_files(*maps: Path | None) -> list[Path]:
-    return [file for path in maps if path for file in (path, read_map_file(path).image)]
-
-
-def _require_output(arguments: argparse.Namespace, inputs: Iterable[Path | None]) -> None:
-    if _is_among(arguments.out, inputs):
-        raise refusal(arguments.out, None, "the site is made from this file. Give --out another.")
-    require_writable(arguments.out, arguments.force)
-
-
 def _from_map(arguments: argparse.Namespace) -> int:
     out = arguments.out
-    inputs = [*_map_files(arguments.map, arguments.keepout), arguments.places]
-    _require_output(arguments, inputs)
+    guard_outputs(arguments, None, out=out)
+    require_writable(out, arguments.force)
+    picture = _picture_beside(out, arguments)
     given = arguments.places and read_places(arguments.places)
+    said = list(given.notes) if given else []
+    for note in said:  # now, since they may explain a place in a wall
+        say(note)
     say(f"Laying out a site on {arguments.map}")
     # Slow to import, so not before the arguments are known to be good.
     from tocpur_ros.report.drawing import draw_site
@@ -120,13 +111,31 @@ def _from_map(arguments: argparse.Namespace) -> int:
     )
     site = generated.site
     for note in site.notes:
-        say(note)
+        if note not in said:
+            say(note)
     write_site(site, out, arguments.force)
-    picture = out.with_name(f"{out.stem}.png")
-    if _is_among(picture, [out, *inputs]) or (os.path.lexists(picture) and not arguments.force):
-        picture = out.with_name(f"{out.stem}.site.png")
     draw_site(site, picture, left_out=generated.left_out)
-    return _summarise(arguments, site, site=out, picture=picture)
+    _summarise(arguments, site, site=out, picture=picture)
+    if generated.share_left_out <= 0.5:
+        return 0
+    say(
+        f"Warning: the site leaves out most of the floor ({generated.share_left_out:.0%}), which "
+        f"{picture} shades. Clean stray dots off the map, or check --radius. "
+        "If this part is the one you want, say so with --depot X Y."
+    )
+    return 0 if depot or given else options.MUST_VISITS_MISSED
+
+
+def _picture_beside(out: Path, arguments: argparse.Namespace) -> Path:
+    """Named after the site, unless that name is taken."""
+    picture = out.with_name(f"{out.stem}.png")
+    if arguments.force or not os.path.lexists(picture):
+        with contextlib.suppress(InputError):
+            guard_outputs(arguments, None, out=out, picture=picture)
+            return picture
+    picture = out.with_name(f"{out.stem}.site.png")
+    guard_outputs(arguments, None, out=out, picture=picture)
+    return picture
 
 
 def _import(arguments: argparse.Namespace) -> int:
@@ -134,19 +143,21 @@ def _import(arguments: argparse.Namespace) -> int:
     if out.suffix.lower() == ".geojson":
         raise refusal(out, None, "import writes a site file. For GeoJSON use `tocpur site export`.")
     site = options.site_from(arguments)
-    _require_output(arguments, _map_files(site.map))
+    fleet_file = out.parent / f"{out.stem}.fleet.yaml" if site.fleet else None
+    guard_outputs(arguments, site, out=out, fleet_file=fleet_file)
+    require_writable(out, arguments.force)
     files = {"site": out}
-    if site.fleet is not None:
-        files["fleet"] = out.with_name(f"{out.stem}.fleet.yaml")
-        require_writable(files["fleet"], arguments.force)
-        write_fleet(site.fleet, files["fleet"])
+    if site.fleet and fleet_file:
+        require_writable(fleet_file, arguments.force)
+        write_fleet(site.fleet, fleet_file)
+        files["fleet"] = fleet_file
     write_site(site, out, arguments.force)
     return _summarise(arguments, site, **files)
 
 
 def _export(arguments: argparse.Namespace) -> int:
     site = options.site_from(arguments)
-    _require_output(arguments, [arguments.site, *_map_files(site.map)])
+    guard_outputs(arguments, site, out=arguments.out)
     write_route_graph(site, arguments.out, arguments.force)
     return _summarise(arguments, site, graph=arguments.out)
 
@@ -157,4 +168,6 @@ def _summarise(arguments: argparse.Namespace, site: Site, /, **files: Path) -> i
         print_json({**summary, "notes": site.notes})
     else:
         print_table("", (site.name, ""), site_check.summary_rows(summary))
+    if summary["unreachable"]:
+        options.say_cut_off(site, site.servable)
     return 0

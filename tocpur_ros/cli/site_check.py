@@ -5,15 +5,20 @@ from __future__ import annotations
 import argparse
 import math
 from collections.abc import Iterator, Mapping
+from functools import cache
 from pathlib import Path
 
+import networkx as nx
+
 from tocpur_ros.cli import options
+from tocpur_ros.cli.guard import guard_outputs
 from tocpur_ros.cli.output import print_json, print_table
 from tocpur_ros.errors import BAD_INPUT, InputError
+from tocpur_ros.planning.checker import TOLERANCE
 from tocpur_ros.planning.problem import Problem, SolverSettings, Trip
 from tocpur_ros.site import checking
 from tocpur_ros.site.draft import Draft
-from tocpur_ros.site.faults import InputFault, located, quoted
+from tocpur_ros.site.faults import InputFault, located, quoted, quoted_list
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.loading import complete_edges, read_draft
 from tocpur_ros.site.model import Site
@@ -22,7 +27,7 @@ from tocpur_ros.terminal import printable, say
 
 LABELS = {
     "places": "Places to serve",
-    "least_budget": "Least budget that reaches every place (m)",
+    "least_budget": "Least budget for the farthest place alone (m)",
     "farthest": "Farthest place",
 }
 
@@ -42,22 +47,29 @@ def run(arguments: argparse.Namespace) -> int:
     draft = read_draft(arguments.site, arguments.depot)
     grid = _load_map(draft)
     site = draft.site()
-    for note in dict.fromkeys((*site.notes, *(grid.notes if grid else ()))):
+    guard_outputs(arguments, site, picture=arguments.picture)
+    about_map = (*grid.notes, *checking.unexplored_notes(site, grid)) if grid else ()
+    notes = list(dict.fromkeys((*site.notes, *about_map)))
+    for note in notes:
         say(note)
     faults = [*draft.faults.found, *(checking.map_faults(draft, grid) if grid else ())]
     if site.edges or not draft.faults.found:  # else every place would be listed as cut off
         faults += checking.reach_faults(draft, site)
     fleet, elsewhere = _load_fleet(arguments, site, grid)
     missed = list(_must_visit_faults(draft, site, fleet))
+    if fleet is not site.fleet:  # a team-orienteering instance is meant to have too little
+        missed += _budget_faults(site, fleet)
     status = BAD_INPUT if faults or elsewhere else options.MUST_VISITS_MISSED if missed else 0
     faults = sorted(faults + missed, key=lambda fault: fault.line or 0)
     figures = {**summary(site), **_draw(arguments, site, faults)}
     if arguments.json:
         listing = [{"line": fault.line, "message": fault.message} for fault in faults]
         listing += [{"line": None, "message": message} for message in elsewhere]
-        print_json({**figures, "faults": listing, "notes": site.notes})
+        print_json({**figures, "faults": listing, "notes": notes})
         return status
     print_table("", (site.name, ""), summary_rows(figures))
+    if site.servable:
+        print("That budget is for one place and back. A round that serves many needs more.")
     messages = [located(arguments.site, f.line, f.message) for f in faults] + elsewhere
     for number, message in enumerate(messages, 1):
         print(printable(f"{number}. {message}"))
@@ -75,8 +87,7 @@ def summary(site: Site) -> dict[str, object]:
         "junctions": len(site.places) - len(site.servable) - 1,
         "edges": len(site.edges),
         "unreachable": [name for name in site.servable if name not in trips],
-        # Rounded up, so that the figure itself is enough.
-        "least_budget": math.ceil(round(max(trips.values(), default=0) * 100, 8)) / 100,
+        "least_budget": _rounded_up(max(trips.values(), default=0)),
         "farthest": farthest,
     }
 
@@ -85,7 +96,7 @@ def summary_rows(figures: Mapping[str, object]) -> Iterator[tuple[str, object]]:
     for key, value in figures.items():
         label = LABELS.get(key, key.capitalize())
         if key == "least_budget" and figures["unreachable"]:
-            label = label.replace("every place", "every other place")
+            label = label.replace("farthest", "farthest reachable")
         if value not in (None, []):
             yield label, len(value) if isinstance(value, list) else value
 
@@ -113,8 +124,42 @@ def _load_fleet(
         if arguments.fleet is None:
             raise
         return (), str(error).splitlines()
-    problems = checking.dock_problems(fleet, grid) if grid else ()
+    problems = [*(checking.dock_problems(fleet, grid) if grid else ())]
+    problems += checking.dock_conflicts(fleet, site)
     return fleet, [located(arguments.fleet, None, problem) for problem in problems]
+
+
+def _budget_faults(site: Site, fleet: Fleet) -> Iterator[InputFault]:
+    """The places that no robot could serve even if it served no other, but for must-visits."""
+    trips = [Trip.of(robot, site) for robot in fleet]
+
+    @cache
+    def metres(place: str, towards: bool) -> dict[str, float]:
+        graph = site.graph.reverse(copy=False) if towards else site.graph
+        return nx.single_source_dijkstra_path_length(graph, place, weight="length")
+
+    def fits(name: str, trip: Trip) -> bool:
+        ways = metres(trip.start, False), metres(trip.end, True)
+        driving = sum(way.get(name, math.inf) for way in ways) * trip.per_metre
+        serving = site.places[name].service_time * trip.per_service_second + trip.per_stop
+        return driving + serving <= trip.budget * (1 + TOLERANCE)
+
+    lengths = checking.round_trips(site) if trips else {}
+    names = [n for n in lengths if n not in site.must_visits and not any(fits(n, t) for t in trips)]
+    if names:
+        farthest = site.places[max(names, key=lengths.__getitem__)]
+        yield InputFault(
+            f"no robot's budget reaches {quoted_list(names)}, so the patrol would never serve "
+            f"{'them' if len(names) > 1 else 'it'}. From the depot to {quoted(farthest.name)} and "
+            f"back is {_rounded_up(lengths[farthest.name]):g} m, before docks and service times. "
+            "Raise a budget or shift.",
+            points=((farthest.x, farthest.y),),
+        )
+
+
+def _rounded_up(metres: float) -> float:
+    """So that the figure itself is enough."""
+    return math.ceil(round(metres * 100, 8)) / 100
 
 
 def _must_visit_faults(draft: Draft, site: Site, fleet: Fleet) -> Iterator[InputFault]:
@@ -142,6 +187,7 @@ def _draw(arguments: argparse.Namespace, site: Site, faults: list[InputFault]) -
 
     picture = arguments.picture or Path(f"{arguments.site.stem}.check.png")
     try:
+        guard_outputs(arguments, site, picture=picture)
         draw_site(site, picture, faults=faults)
     except InputError as error:
         if arguments.picture:

@@ -24,13 +24,11 @@ from numpy.typing import NDArray
 from tocpur_ros.planning.problem import Route
 from tocpur_ros.report.backdrop import edges_would_blot, explored_part, shrunk
 from tocpur_ros.site.faults import InputFault, refusal
-from tocpur_ros.site.map_file import read_map_file
 from tocpur_ros.site.model import Arc, Point, Site
 from tocpur_ros.site.occupancy import OCCUPIED, OccupancyMap, load_map
-from tocpur_ros.site.text import require_writable, write_whole
+from tocpur_ros.site.text import write_whole
 from tocpur_ros.terminal import counted
 
-PICTURE_TYPES = (".png", ".svg", ".pdf", ".jpg")
 # Okabe and Ito's colours, which people with any common colour blindness tell apart.
 ROUTE_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
 ROUTE_DASHES = ("solid", "dashed", "dotted", "dashdot")
@@ -43,10 +41,12 @@ LONGEST_LABEL = 30
 DOTS_PER_INCH = 130
 
 
-def require_picture_path(path: Path) -> None:
-    require_writable(path, force=True)
-    if path.suffix.lower() not in PICTURE_TYPES:
-        raise refusal(path, None, f"a picture's name must end in {', '.join(PICTURE_TYPES)}.")
+def picture_format(path: Path) -> str:
+    """By the name's ending. PGF is left out, since it needs LaTeX."""
+    kind = path.suffix[1:].lower() or "png"
+    if kind == "pgf" or kind not in FigureCanvasAgg.get_supported_filetypes():
+        raise refusal(path, None, "cannot draw that kind of file. Use .png, .svg, .pdf or .jpg.")
+    return kind
 
 
 def draw_site(
@@ -58,9 +58,7 @@ def draw_site(
 ) -> None:
     """Faults are numbered from 1 in the order given. `left_out` shades cells of the map."""
     path = Path(path)
-    require_picture_path(path)
-    if site.map is not None and path.resolve() == read_map_file(site.map).image.resolve():
-        raise refusal(path, None, "this is the map's own image. Give the picture another name.")
+    kind = picture_format(path)
     # Names are plain text, not formulas, and a letter that the font lacks is no fault.
     with matplotlib.rc_context({"text.parse_math": False}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "(Glyph|Matplotlib currently does not support)")
@@ -69,7 +67,7 @@ def draw_site(
         axes = figure.add_axes((0, 0, 1, 1))
         corners = [(place.x, place.y) for place in site.places.values()]
         corners += [point for edge in site.edges for point in edge.path]
-        grid = None if site.map is None else load_map(site.map)
+        grid = None if site.map is None else load_map(site.map).explored
         if explored := grid and explored_part(grid):
             left, right, bottom, top = explored.extent
             corners += [(left, bottom), (right, top)]
@@ -82,7 +80,6 @@ def draw_site(
         _draw_faults(axes, faults)
         axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, borderaxespad=0)
         picture = io.BytesIO()
-        kind = path.suffix[1:].lower()
         bounds = figure.get_tightbbox().padded(0.15)  # "tight" would draw everything twice
         figure.savefig(picture, format=kind, bbox_inches=bounds)
     write_whole(path, picture.getvalue())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +10,8 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from tocpur_ros.errors import InputError
+from tocpur_ros.report.drawing import picture_format
+from tocpur_ros.site.text import write_whole
 
 MOST_LABELLED = 12  # with more sizes than this, the labels would collide
 
@@ -41,14 +43,9 @@ def draw_fleet_sizes(sizes: Sequence[FleetSize], path: str | Path) -> None:
             for point in zip(robots, values, strict=True):
                 axes.annotate(_label(point[1]), point, (3, 6), textcoords="offset points")
     figure.axes[1].yaxis.set_major_locator(MaxNLocator(integer=True))
-    try:
-        figure.savefig(path, dpi=100, format=Path(path).suffix[1:] or "png")
-    except OSError as error:
-        raise InputError(f"{path}: cannot write it ({error.strerror}). Give another.") from error
-    except ValueError as error:
-        raise InputError(
-            f"{path}: cannot draw that kind of file. Use .png, .svg or .pdf."
-        ) from error
+    picture = io.BytesIO()
+    figure.savefig(picture, dpi=100, format=picture_format(Path(path)))
+    write_whole(Path(path), picture.getvalue())
 
 
 def _label(value: float) -> str:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import os
 import zlib
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from statistics import NormalDist
 from typing import Protocol
@@ -13,8 +14,10 @@ from typing import Protocol
 import numpy as np
 
 from tocpur_ros.errors import InputError
+from tocpur_ros.site.faults import located, quoted_list
+from tocpur_ros.site.growth_table import read_amounts
 from tocpur_ros.site.model import Site
-from tocpur_ros.site.tables import read_amounts
+from tocpur_ros.terminal import say
 
 STEADY_RATES = (0.1, 1.0)
 STEADY_NOISE = 0.1
@@ -30,8 +33,10 @@ class Growth(Protocol):
         """What every servable place gains before this round: the same on every call."""
 
 
-def make_growth(spec: str | Path, site: Site, seed: int) -> Growth:
-    """`spec` is "paper", "bursty" or the path of a CSV file."""
+def make_growth(
+    spec: str | Path, site: Site, seed: int, tell: Callable[[str], object] = say
+) -> Growth:
+    """`spec` is "paper", "bursty" or the path of a CSV file, about which `tell` gets notes."""
     if spec == "paper":
         centres = {n: _place_random(seed, n).uniform(*STEADY_RATES) for n in site.servable}
         return SteadyGrowth(centres, seed)
@@ -42,7 +47,7 @@ def make_growth(spec: str | Path, site: Site, seed: int) -> Growth:
         raise InputError(
             f"{spec}: there is no such file. Growth is `paper`, `bursty` or a CSV file's path."
         )
-    return _read_growth(Path(spec), site)
+    return _read_growth(Path(spec), site, tell)
 
 
 class SteadyGrowth:
@@ -75,17 +80,25 @@ class BurstyGrowth:
 
 
 class RecordedGrowth:
-    """A column for each place, which starts again at its top when the run outlasts it."""
+    """A column for each place, which starts again at its top when the run outlasts it.
 
-    def __init__(self, columns: Mapping[str, Sequence[float]], rounds: int) -> None:
-        self._columns = columns
+    A column with gaps is a mapping from row to amount, so that its gaps take no memory.
+    """
+
+    def __init__(
+        self, columns: Mapping[str, Sequence[float] | dict[int, float]], rounds: int
+    ) -> None:
+        self._columns = {
+            name: column if isinstance(column, dict) else dict(enumerate(column))
+            for name, column in columns.items()
+        }
         self._length = rounds
         self.rounds: int | None = rounds
-        self.rates = {name: math.fsum(column) / rounds for name, column in columns.items()}
+        self.rates = {name: math.fsum(c.values()) / rounds for name, c in self._columns.items()}
 
     def amounts(self, round: int) -> dict[str, float]:
         row = (round - 1) % self._length
-        return {name: column[row] for name, column in self._columns.items()}
+        return {name: column.get(row, 0.0) for name, column in self._columns.items()}
 
 
 def _place_random(seed: int, name: str) -> np.random.Generator:
@@ -103,8 +116,19 @@ def _above(centre: float, level: float) -> float:
     return STEADY_NOISE * (z * NormalDist().cdf(z) + NormalDist().pdf(z))
 
 
-def _read_growth(path: Path, site: Site) -> Growth:
-    # A column for the depot or a junction is allowed, though nothing grows there.
-    rows = read_amounts(path, site.places)
-    columns = {name: [row.get(name, 0.0) for row in rows] for name in site.servable}
-    return RecordedGrowth(columns, len(rows))
+def _read_growth(path: Path, site: Site, tell: Callable[[str], object]) -> Growth:
+    notes: list[str] = []
+    try:
+        rows = read_amounts(path, site.places, notes)
+    finally:  # they may explain a refusal
+        for note in notes:
+            tell(note)
+    columns: dict[str, dict[int, float]] = defaultdict(dict)
+    for index, row in enumerate(rows):
+        for name, amount in row.items():
+            columns[name][index] = amount
+    if absent := [name for name in site.servable if name not in columns]:
+        tell(located(path, None, f"not in the table, so never growing: {quoted_list(absent)}."))
+    if unserved := sorted(columns.keys() - site.servable):
+        tell(located(path, None, f"ignored, as the depot or junctions: {quoted_list(unserved)}."))
+    return RecordedGrowth({name: columns[name] for name in site.servable}, len(rows))

@@ -7,11 +7,17 @@ from collections import defaultdict
 
 import networkx as nx
 
+from tocpur_ros.site.model import Site
+
 CENTRALITY_WORK = 400_000  # arcs to relax; a larger graph is judged from a sample of its places
 
 
-def central_place(graph: nx.DiGraph) -> str:
-    """In the largest part that robots can tour, the place with the shortest round trips."""
+def central_place(site: Site) -> str:
+    """In the largest part that robots can tour, the place with the shortest round trips.
+
+    The depot is never served, so a place that has to be is the last choice.
+    """
+    graph = site.graph
     order = {name: index for index, name in enumerate(graph)}
     parts = (
         sorted(part, key=order.__getitem__) for part in nx.strongly_connected_components(graph)
@@ -24,4 +30,5 @@ def central_place(graph: nx.DiGraph) -> str:
             distances = nx.single_source_dijkstra_path_length(direction, source, weight="length")
             for name in part:
                 totals[name] += distances[name]
-    return min(part, key=lambda name: round(totals[name], 6))
+    due = {name for name, place in site.places.items() if place.must_visit or place.max_gap}
+    return min(part, key=lambda name: (name in due, round(totals[name], 6)))

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from itertools import pairwise
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import combinations, pairwise
 
 import networkx as nx
 import numpy as np
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.draft import Draft
-from tocpur_ros.site.faults import FAULTS_IN_A_MESSAGE, InputFault, quoted
+from tocpur_ros.site.faults import FAULTS_IN_A_MESSAGE, InputFault, quoted, quoted_list
 from tocpur_ros.site.fleet import Fleet
-from tocpur_ros.site.model import Place, Point, Site
+from tocpur_ros.site.model import DEFAULT_RADIUS, Place, Point, Site
 from tocpur_ros.site.occupancy import OCCUPIED, OFF_MAP, OccupancyMap, load_map
 
 SAMPLES_A_CELL = 4
+ROBOT_WIDTH = 2 * DEFAULT_RADIUS
 
 
 def require_free_places(site: Site) -> None:
@@ -37,6 +39,29 @@ def dock_problems(fleet: Fleet, grid: OccupancyMap) -> Iterator[str]:
             spot = Place(robot.name, robot.dock.x, robot.dock.y)
             if problem := misplacement(spot, grid, "the dock of robot"):
                 yield problem
+
+
+def dock_conflicts(fleet: Fleet, site: Site) -> Iterator[str]:
+    """Where a parked robot would stand in another's way."""
+    docks = {robot.name: (robot.dock.x, robot.dock.y) for robot in fleet if robot.dock}
+    for a, b in combinations(docks, 2):
+        if math.dist(docks[a], docks[b]) < ROBOT_WIDTH:
+            yield (
+                f"robots {quoted(a)} and {quoted(b)} share a dock, where only one can park. "
+                f"Move their docks at least {ROBOT_WIDTH:g} m apart."
+            )
+    for robot, dock in docks.items() if len(fleet) > 1 else ():
+        for place in map(site.places.__getitem__, site.servable):
+            if math.dist(dock, (place.x, place.y)) < DEFAULT_RADIUS:
+                yield (
+                    f"the dock of robot {quoted(robot)} is on place {quoted(place.name)}, which "
+                    "no other can serve while it is parked there. Move the dock or the place."
+                )
+
+
+def unexplored_notes(site: Site, grid: OccupancyMap) -> Iterator[str]:
+    if names := [n for n, place in site.places.items() if grid.is_unexplored(place.x, place.y)]:
+        yield f"On unexplored grey, so perhaps outside the building: {quoted_list(names)}."
 
 
 def misplacement(place: Place, grid: OccupancyMap, kind: str = "place") -> str | None:
@@ -94,14 +119,29 @@ def reach_faults(draft: Draft, site: Site) -> Iterator[InputFault]:
         graph.add_edges_from(draft.lost_arcs)
     there, back = _ways(graph, site.depot)
     for name, place in site.places.items():
-        lacking = [way for way, found in (("there", there), ("back", back)) if name not in found]
-        if lacking:
+        if lacking := _lacking_way(name in there, name in back):
             yield InputFault(
-                f"place {quoted(name)} has no way {' or '.join(lacking)} from the depot, "
-                f"{quoted(site.depot)}. Add an edge, or remove the place.",
+                f"place {quoted(name)} has {lacking}, {quoted(site.depot)}. "
+                "Add an edge, or remove the place.",
                 draft.place_lines[name],
                 ((place.x, place.y),),
             )
+
+
+def cut_off(site: Site, names: Iterable[str]) -> dict[str, list[str]]:
+    """Those of `names` that no budget would reach, under the way that they lack."""
+    there, back = _ways(site.graph, site.depot)
+    causes = defaultdict(list)
+    for name in names:
+        if lacking := _lacking_way(name in there, name in back):
+            causes[lacking].append(name)
+    return causes
+
+
+def _lacking_way(has_way_there: bool, has_way_back: bool) -> str | None:
+    if has_way_there:
+        return None if has_way_back else "no way back to the depot"
+    return "no way from the depot" if has_way_back else "no way from or to the depot"
 
 
 def _ways(graph: nx.DiGraph, depot: str) -> tuple[dict[str, float], dict[str, float]]:

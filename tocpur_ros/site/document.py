@@ -25,6 +25,14 @@ NULLS = frozenset(("", "~", "null", "Null", "NULL"))
 YAML_WORDS = frozenset(("null", "true", "false", "yes", "no", "on", "off"))
 BARE_WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_./-]*")
 SURROGATE_PAIR = re.compile(r"(?<!\\)\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}", re.IGNORECASE)
+# Text pasted from a web page has no-break spaces, which YAML takes for letters. The first group
+# skips quoted text; the rest are indents, and spaces next to YAML's punctuation.
+PASTED_SPACES = re.compile(
+    r"""("[^"\n]*"|'[^'\n]*')|^(?:-?[ \xa0])+|(?:(?<=[,\[{])|(?<=\S:))[ \xa0]+"""
+    r"|(?<![ \xa0])[ \xa0]+(?=[,\]}#]|$)",
+    re.MULTILINE,
+)
+JSON_OPENING = re.compile(r"(?:#.*\n|\s)*[\[{]")
 TOO_MANY = {"places": limits.TOO_MANY_PLACES, "robots": limits.TOO_MANY_ROBOTS}
 
 
@@ -152,12 +160,22 @@ def _depth(node: Node) -> int:
     return 1 + max(map(_depth, children), default=0)
 
 
-def read_document(faults: Faults) -> Node:
-    return parse_document(read_text(faults.path), faults)
+def read_document(faults: Faults, notes: list[str] | None = None) -> Node:
+    return parse_document(read_text(faults.path, notes), faults)
 
 
 def parse_document(text: str, faults: Faults) -> Node:
-    if text.lstrip().startswith("{"):  # JSON, in the two points where YAML differs
+    first, *others = parse_documents(text, faults)
+    if others:
+        raise refusal(faults.path, others[0].line, "a second document begins. Keep only one.")
+    return first
+
+
+def parse_documents(text: str, faults: Faults) -> list[Node]:
+    """One for each part between `---` lines."""
+    if "\xa0" in text:
+        text = PASTED_SPACES.sub(lambda found: found[1] or found[0].replace("\xa0", " "), text)
+    if JSON_OPENING.match(text):  # the two points where YAML differs
         text = SURROGATE_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text.replace("\t", " "))
     builder = _TreeBuilder(faults)
     collecting = gc.isenabled()
@@ -173,9 +191,7 @@ def parse_document(text: str, faults: Faults) -> Node:
     documents = [node for node in builder.documents if not node.is_null]
     if not documents:
         raise refusal(faults.path, None, "the file holds nothing but comments.")
-    if len(documents) > 1:
-        raise refusal(faults.path, documents[1].line, "a second document begins. Keep only one.")
-    return documents[0]
+    return documents
 
 
 def _syntax_error(error: yaml.YAMLError, text: str, path: Path) -> Exception:

@@ -13,7 +13,9 @@ from tocpur_ros.site.faults import Faults, quoted, refusal
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.limits import MOST_PLACES, TOO_MANY_PLACES
 from tocpur_ros.site.model import Edge, Place, Point, Site
+from tocpur_ros.site.text import canonical
 
+DEPOT_NAME = "depot"
 MOST_UNUSED = 30  # kinds of data to name
 
 
@@ -32,9 +34,15 @@ class Draft:
     edge_lines: dict[tuple[str, str], int] = field(default_factory=dict)
     lost_arcs: list[tuple[str, str]] = field(default_factory=list)  # those of faulty places
     wants_edges: bool = False  # it has a map, and lists none
+    _spellings: dict[str, str] = field(default_factory=dict)  # by canonical name
+
+    def spelled(self, name: str) -> str:
+        """A place keeps the spelling of its definition, by which state folders know it."""
+        return self._spellings.get(canonical(name), name)
 
     def add_place(self, name: str, place: Place | None, line: int) -> None:
         """A faulty place comes as None, so that its edges are not reported too."""
+        name = self._spellings.setdefault(canonical(name), name)
         if name in self.place_lines:
             message = f"place {quoted(name)} is defined twice, first on line"
             self.faults.add(line, f"{message} {self.place_lines[name]}. Rename or remove one.")
@@ -51,6 +59,14 @@ class Draft:
             self.faults.add(line, f"{what} names an unknown place, {quoted(name)}.{hint}")
         return name in self.places
 
+    def set_depot(self, name: str, what: str, line: int | None) -> None:
+        self.depot = self.spelled(name)
+        self.knows(self.depot, what, line)
+
+    def place_named_depot(self) -> str | None:
+        alike = (name for name in self.places if name.casefold() == DEPOT_NAME)
+        return DEPOT_NAME if DEPOT_NAME in self.places else next(alike, None)
+
     def add_edge(
         self,
         source: str,
@@ -60,6 +76,7 @@ class Draft:
         one_way: bool = False,
         path: Sequence[Point] = (),
     ) -> None:
+        source, target = self.spelled(source), self.spelled(target)
         if source not in self.places or target not in self.places:
             for name in dict.fromkeys((source, target)):
                 self.knows(name, f"the edge from {quoted(source)} to {quoted(target)}", line)
@@ -91,16 +108,16 @@ class Draft:
     def unique_names(self, wanted: Iterable[tuple[str | None, str]]) -> list[str]:
         """From each place's name, if any, and its id. A name that is taken gains the id."""
         pairs = list(wanted)
-        given = {name for name, _ in pairs if name}
-        names: dict[str, None] = {}
+        given = {canonical(name) for name, _ in pairs if name}
+        names: dict[str, str] = {}  # by canonical name
         for name, identifier in pairs:
             unique = name or identifier
-            while unique in names or (unique != name and unique in given):
+            while (key := canonical(unique)) in names or (unique != name and key in given):
                 unique = f"{unique}_{identifier}"
             if name and unique != name:
                 self.notes.append(f"Another place named {quoted(name)} is now {quoted(unique)}.")
-            names[unique] = None
-        return list(names)
+            names[key] = unique
+        return list(names.values())
 
     def note_unused(self, keys: Counter[str]) -> None:
         if keys:
@@ -109,15 +126,17 @@ class Draft:
             self.notes.append(f"Not carried over: {counts}{more}.")
 
     def site(self) -> Site:
-        depot, notes = self.depot, list(self.notes)
+        depot, notes = self.depot, list(dict.fromkeys(self.notes))
         if depot not in self.places:
             from tocpur_ros.site.centre import central_place  # a robot is told its depot
 
-            depot = central_place(Site(self.name, "", self.places, tuple(self.edges)).graph)
+            depot = central_place(Site(self.name, "", self.places, tuple(self.edges)))
             notes.append(
                 f"The depot is {quoted(depot)}, the most central place. --depot picks another."
             )
         assert depot is not None
+        if self.places[depot].must_visit:
+            notes.append(f"The must-visit {quoted(depot)} is the depot, which is never served.")
         edges = tuple(self.edges)
         return Site(
             self.name, depot, self.places, edges, self.frame, self.map, self.fleet, tuple(notes)

@@ -50,7 +50,8 @@ class Faults:
 
 
 def located(path: Path, line: int | None, message: str) -> str:
-    return f"{path}, line {line}: {message}" if line else f"{path}: {message}"
+    name = printable(path).replace("\n", "\\n")
+    return f"{name}, line {line}: {message}" if line else f"{name}: {message}"
 
 
 def refusal(path: Path, line: int | None, message: str) -> InputError:

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import math
 import re
 from pathlib import Path
 
 from tocpur_ros.site.document import parse_document
 from tocpur_ros.site.draft import Draft
-from tocpur_ros.site.faults import Faults, refusal
+from tocpur_ros.site.faults import Faults, quoted_list, refusal
 from tocpur_ros.site.formats import open_rmf, orienteering, route_server
 from tocpur_ros.site.formats.graphml import read_graphml
 from tocpur_ros.site.formats.patrolling_sim import read_patrolling_sim
+from tocpur_ros.site.formats.unread import refuse_unread_graph
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.site_file import read_site
-from tocpur_ros.site.text import read_text
+from tocpur_ros.site.text import plain_key, read_text
+from tocpur_ros.site.waypoints.search import holds_waypoints
 
 XML_OPENING = re.compile(r"\s*<[^<]")
 NUMBERS_OPENING = re.compile(r"\s*([0-9]+\s+){3}")
@@ -28,8 +31,8 @@ def load_site(path: Path, depot: str | None = None) -> Site:
 
 def read_draft(path: Path, depot: str | None = None) -> Draft:
     """All that can be read, and the faults on the way. Raises only if reading cannot go on."""
-    text = read_text(path)
     draft = Draft(Faults(path), path.stem)
+    text = read_text(path, draft.notes)
     if orienteering.OPENING.match(text):
         orienteering.read_orienteering(text, draft)
     elif XML_OPENING.match(text):
@@ -41,8 +44,15 @@ def read_draft(path: Path, depot: str | None = None) -> Draft:
     if not draft.places:
         draft.faults.raise_any()
         raise refusal(path, None, "there is no place in it.")
-    if depot is not None and draft.knows(depot, "--depot", None):
-        draft.depot = depot
+    if depot is not None:
+        draft.set_depot(depot, "--depot", None)
+    elif draft.depot is None:
+        draft.depot = draft.place_named_depot()
+    if turned := [n for n, place in draft.places.items() if abs(place.yaw or 0) > math.tau + 0.01]:
+        draft.notes.append(
+            f"The yaw of {quoted_list(turned)} is over a full turn. It is taken as radians; "
+            "if it is in degrees, multiply it by 0.017453."
+        )
     return draft
 
 
@@ -50,7 +60,7 @@ def _read_yaml_or_json(text: str, draft: Draft, depot: str | None) -> None:
     path = draft.faults.path
     from_map = "Make a site with `tocpur site from-map MAP.yaml"
     own_places = f"these are places alone. {from_map} --places {path.name} --out SITE.yaml`."
-    if path.suffix.lower() == ".csv":
+    if path.suffix.lower() in (".csv", ".tsv"):
         raise refusal(path, None, own_places)
     root = parse_document(text, draft.faults)
     if route_server.is_route_graph(root):
@@ -58,13 +68,14 @@ def _read_yaml_or_json(text: str, draft: Draft, depot: str | None) -> None:
     elif open_rmf.is_nav_graph(root):
         open_rmf.read_nav_graph(root, draft, depot)
     else:
-        for key, message in (
-            ("image", f"this is a map. {from_map} --out SITE.yaml`."),
-            ("waypoints", own_places),
-            ("robots", "this is a fleet. Give it with --fleet, after a site."),
-        ):
-            if key in root.entries and "places" not in root.entries:
-                raise refusal(path, None, message)
+        if "places" not in map(plain_key, root.entries):
+            refuse_unread_graph(root, path)
+            if "image" in root.entries:
+                raise refusal(path, None, f"this is a map. {from_map} --out SITE.yaml`.")
+            if "robots" in root.entries:
+                raise refusal(path, None, "this is a fleet. Give it with --fleet, after a site.")
+            if "edges" not in root.entries and holds_waypoints(root):
+                raise refusal(path, None, own_places)
         read_site(root, draft)
 
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +16,10 @@ from tocpur_ros.errors import InputError
 from tocpur_ros.site.faults import located, refusal
 from tocpur_ros.site.limits import MOST_PIXELS
 from tocpur_ros.site.map_file import MapFile, read_map_file
+from tocpur_ros.site.unexplored import UNEXPLORED_GREY, free_grey, is_floor
 
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1
 OFF_MAP = -2  # only from OccupancyMap.at
-UNEXPLORED_GREY = 205  # what map savers write for unknown cells
 IMAGE_FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF", "WEBP", "TGA")
 
 
@@ -29,6 +31,18 @@ class OccupancyMap:
     resolution: float
     origin: tuple[float, float, float]
     notes: tuple[str, ...] = ()  # what the user should know about how it was read
+    unexplored: NDArray[np.bool_] | None = None  # grey that the thresholds make free, to Nav2 too
+
+    @cached_property
+    def explored(self) -> OccupancyMap:
+        """The map with its unexplored grey as unknown, as its maker meant it."""
+        if self.unexplored is None:
+            return self
+        cells = np.where(self.unexplored, np.int8(UNKNOWN), self.cells)
+        return OccupancyMap(cells, self.resolution, self.origin)
+
+    def is_unexplored(self, x: float, y: float) -> bool:
+        return bool(self.at(x, y) != self.explored.at(x, y))
 
     @property
     def free(self) -> NDArray[np.bool_]:
@@ -55,22 +69,29 @@ class OccupancyMap:
 def load_map(path: Path) -> OccupancyMap:
     settings = read_map_file(Path(path))
     grey, transparent = _read_image(settings)
-    values = _cell_values(settings)
-    cells = values[grey]
+    cells = _cell_values(settings)[grey]
     if transparent is not None and settings.mode != "raw":
         cells[transparent] = UNKNOWN
-    notes = []
-    if values[UNEXPLORED_GREY] == FREE and (unexplored := np.mean(grey == UNEXPLORED_GREY)):
-        message = (
-            f"with 'free_thresh' {settings.free_thresh:g}, unexplored grey ({UNEXPLORED_GREY}, "
-            f"{unexplored:.1%} of the map) is free floor, as in Nav2. Set 0.196 to keep it unknown."
-        )
-        notes.append(located(settings.path, None, message))
-    if settings.origin[2]:
-        message = f"the origin's yaw of {settings.origin[2]:g} is ignored, as in Nav2's costmaps."
-        notes.append(located(settings.path, None, message))
-    cells = np.ascontiguousarray(cells[::-1])
-    return OccupancyMap(cells, settings.resolution, settings.origin, tuple(notes))
+    x, y, yaw = settings.origin
+    origin = (x, y, 0.0 if math.isnan(yaw) else yaw)
+    grid = OccupancyMap(np.ascontiguousarray(cells[::-1]), settings.resolution, origin)
+    remarks = []
+    unexplored = None if settings.negate else free_grey(grey[::-1], grid.free)
+    if unexplored is not None:
+        what = f"grey {UNEXPLORED_GREY} ({unexplored.mean():.1%} of the map)"
+        if is_floor(unexplored, grid.free & ~unexplored, grid.cells == OCCUPIED, grid.resolution):
+            remarks.append(f"{what} is taken as floor, since no white floor lies within the walls.")
+            unexplored = None
+        else:
+            remarks.append(
+                f"with 'free_thresh' {settings.free_thresh:g}, Nav2 takes unexplored {what} for "
+                "free floor. No place, edge or depot is generated on it. To keep robots off it "
+                "too, set 0.196 with `mode: trinary`; if it is floor, paint it white."
+            )
+    if yaw:
+        remarks.append(f"the origin's yaw of {yaw:g} is ignored, as in Nav2's costmaps.")
+    notes = (*settings.notes, *(located(settings.path, None, remark) for remark in remarks))
+    return replace(grid, notes=notes, unexplored=unexplored)
 
 
 def _cell_values(settings: MapFile) -> NDArray[np.int8]:

@@ -50,15 +50,16 @@ def read_site(root: Node, draft: Draft) -> None:
             _read_place(name, node, draft)
     if not draft.place_lines:
         return
-    draft.depot = fields.name("depot")
-    if draft.depot is not None:
-        draft.knows(draft.depot, "'depot'", fields.line_of("depot"))
+    if (depot := fields.name("depot")) is not None:
+        draft.set_depot(depot, "'depot'", fields.line_of("depot"))
     edges = fields.items("edges")
     for node in edges:
         _read_edge(node, draft)
     if map_name := fields.get("map", str):
         try:
-            draft.map = read_map_file(find_file(map_name, draft.faults.path)).path
+            map_file = read_map_file(find_file(map_name, draft.faults.path, draft.notes))
+            draft.map = map_file.path
+            draft.notes += map_file.notes
             draft.wants_edges = not edges and len(draft.places) > 1
         except InputError as error:
             draft.faults.add(fields.line_of("map"), f"'map' cannot be used: {error}")

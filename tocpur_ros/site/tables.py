@@ -2,35 +2,48 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
-from tocpur_ros.site.faults import Faults, quoted, quoted_list, refusal
+from tocpur_ros.site.faults import Faults, located, quoted, refusal
 from tocpur_ros.site.limits import MOST_TABLE_CELLS, MOST_TABLE_ROWS
 from tocpur_ros.site.text import (
     COMMA_OR_THOUSANDS,
     NUMBER,
     POINT_OR_THOUSANDS,
     ambiguity,
-    parse_number,
+    canonical,
     plain_key,
     read_text,
 )
+from tocpur_ros.terminal import listed
 
 DELIMITERS = ";\t,|"  # a single column has none, and then its commas are decimal
 MOST_TITLE_ROWS = 30
 MOST_LINES_ABOVE = 1000  # the header, counting empty ones
-ROUND_LABELS = ("round", "day", "date", "time")  # columns of a growth table that are not read
+ROUND_LABELS = ("round", "day", "date", "datetime", "timestamp", "time", "week", "month")
+INDEX_LABELS = ("", "index", "idx", "#", "no", "no.", "nr", "nr.", "id", "row", "unnamed:_0")
+COMMENT = ("#", "//")
+PREAMBLE = re.compile(r"sep=.?|#.*coding[:=].*")  # lines that speak to programs
+TIME = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?([AP]M|Z|UTC|[-+]\d\d:?\d\d))?"
+DATE = re.compile(
+    r"(?P<day>\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?"
+    rf"|\d\d?[ -][a-z]{{3,9}}[ -]\d\d(\d\d)?|[a-z]{{3,9}} \d\d?,? \d{{4}})([ T,]+{TIME})?|{TIME}",
+    re.IGNORECASE,
+)
+
+Speller = Callable[[str], str | None]  # gives a known header in our spelling
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class CsvRow:
     line: int
     cells: tuple[str, ...]
@@ -42,100 +55,233 @@ class CsvRow:
 
 @dataclass(frozen=True)
 class CsvTable:
-    """Every row has a cell for each column, and there is no empty row or column."""
+    """Every row has a cell for each column, and there is no empty row."""
 
     path: Path
-    header: CsvRow  # a known name in our spelling, any other as typed
+    header: CsvRow  # a known name in our spelling, any other as typed, and "" for none
     rows: tuple[CsvRow, ...]
     delimiter: str
+    empty_lines: tuple[int, ...]  # those that could be meant as rows
+
+    def column(self, index: int) -> list[str]:
+        return [row.cells[index] for row in self.rows]
+
+    def title(self, index: int) -> str:
+        name = self.header.cells[index]
+        return quoted(name) if name else f"column {index + 1}"
 
     def plain_number(self, cell: str) -> str:
         """Settles what 1,234 and 1.234 mean from the rest of the table, or raises ValueError."""
-        if COMMA_OR_THOUSANDS.fullmatch(cell):
-            marks = self._decimal_marks
-            if marks == {","} or (self.delimiter == ";" and marks != {"."}):
-                return cell.replace(",", ".")
-        elif POINT_OR_THOUSANDS.fullmatch(cell) and self._decimal_marks == {","}:
+        if COMMA_OR_THOUSANDS.fullmatch(cell) and self.decimal_marks == {","}:
+            return cell.replace(",", ".")
+        if POINT_OR_THOUSANDS.fullmatch(cell) and self.decimal_marks == {","}:
             raise ValueError(ambiguity(cell, "."))
         return cell
 
     @cached_property
-    def _decimal_marks(self) -> set[str]:
+    def decimal_marks(self) -> set[str]:
         """Those seen in numbers where they cannot mark thousands."""
         return {
             number[1]
             for row in self.rows
             for name, cell in zip(self.header.cells, row.cells, strict=True)
             if name != "name"
-            and (number := re.fullmatch(r"[-+]?[0-9]+([.,])[0-9]+", cell))
+            and (number := re.fullmatch(r"[-+]?[0-9]+([.,])[0-9]+([eE][-+]?[0-9]+)?", cell))
             and not COMMA_OR_THOUSANDS.fullmatch(cell.replace(".", ","))
         }
 
 
-def read_table(path: Path, known: Collection[str]) -> CsvTable:
-    """The header is found by the `known` names in it, in any letter case and spacing."""
-    path = Path(path)
-    text = read_text(path)
+def is_number(cell: str) -> bool:
+    return bool(NUMBER.fullmatch(cell.replace(",", ".").replace("\u2212", "-")))
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or bool(DATE.fullmatch(cell))
+
+
+def is_label(header: str) -> bool:
+    """Whether a column of this name only counts or dates the rows."""
+    return plain_key(header) in ROUND_LABELS or plain_key(header) in INDEX_LABELS
+
+
+def on_lines(lines: Iterable[int]) -> str:
+    numbers = list(map(str, lines))
+    return f"line{'s' * (len(numbers) > 1)} {listed(numbers, 8)}"
+
+
+def speller(known: Collection[str]) -> Speller:
+    """Takes any letter case and spacing, unless that would confuse two known names."""
     spellings = Counter(map(plain_key, known))
     names = {plain_key(name): name for name in known if spellings[plain_key(name)] == 1}
-    names |= {name: name for name in known}
+    names |= {canonical(name): name for name in known}
+    return lambda cell: names.get(canonical(cell)) or names.get(plain_key(cell))
 
-    def spelled(cell: str) -> str | None:
-        return names.get(cell) or names.get(plain_key(cell))
 
-    candidates: list[tuple[int, int, int, CsvRow, str]] = []
-    for delimiter in DELIMITERS:
-        top = list(islice(_rows(text, delimiter, path, strict=False), MOST_TITLE_ROWS + 2))
-        hits = [sum(spelled(cell) is not None for cell in row.cells) for row in top]
-        if top:
-            index = _header_index(top, hits)
-            width = top[index].width
-            candidates.append((hits[index], width, -len(candidates), top[index], delimiter))
-    if not candidates:
+def read_table(path: Path, known: Collection[str]) -> CsvTable:
+    """The header is found by the `known` names in it."""
+    return parse_table(read_text(path), Path(path), speller(known), [])
+
+
+def parse_table(
+    text: str, path: Path, spelled: Speller, notes: list[str], delimiters: str = DELIMITERS
+) -> CsvTable:
+    """What is skipped is added to `notes`. A table with no header gets one of empty names."""
+    delimiter, top = _top_rows(text, spelled, delimiters)
+    rows = list(islice(_rows(text, delimiter, path, notes), MOST_TITLE_ROWS + MOST_TABLE_ROWS + 2))
+    if not top:
         raise refusal(path, None, "there is no header at the top.")
-    found, _, _, header, delimiter = max(candidates)
-    if not found:
-        wanted = f"Columns are named by {quoted_list(list(known))}."
-        message = f"no header is known in {quoted_list(header.cells, 4)}. {wanted}"
-        raise refusal(path, header.line, message)
-    below = (row for row in _rows(text, delimiter, path) if row.line > header.line)
-    most_rows = min(MOST_TABLE_ROWS, MOST_TABLE_CELLS // len(header.cells))
-    rows = list(islice(below, most_rows + 1))
-    if len(rows) > most_rows:
-        limits = f"{MOST_TABLE_ROWS:,} rows or {MOST_TABLE_CELLS:,} cells"
-        raise refusal(path, rows[-1].line, f"the table is over the limit of {limits}.")
-    header = CsvRow(header.line, tuple(spelled(cell) or cell for cell in header.cells))
-    return _squared(path, header, rows, delimiter)
+    start, has_header = _start(top, spelled)
+    if titles := [row.line for row in top[:start] if not PREAMBLE.fullmatch(row.cells[0])]:
+        notes.append(located(path, None, f"skipped as a title: {on_lines(titles)}."))
+    first = top[start]
+    body = [row for row in rows[start + has_header :] if row.width]
+    if has_header:
+        header = CsvRow(first.line, tuple(spelled(cell) or cell for cell in first.cells))
+    else:
+        header = CsvRow(first.line, ("",) * max(map(_length, body)))
+    if len(body) > MOST_TABLE_ROWS or len(body) * len(header.cells) > MOST_TABLE_CELLS:
+        raise _too_large(path, body[-1].line)
+    if comments := {r.line for r in body if _is_comment(r, max(_length(header), 2 * has_header))}:
+        notes.append(located(path, None, f"skipped as comments: {on_lines(sorted(comments))}."))
+        body = [row for row in body if row.line not in comments]
+    header, squared = _squared(path, header, body, delimiter)
+    empty = _empty_lines(text, delimiter, header.line, squared[-1].line)
+    return CsvTable(path, header, squared, delimiter, empty)
 
 
-def _rows(text: str, delimiter: str, path: Path, strict: bool = True) -> Iterator[CsvRow]:
-    """When not `strict`, it only tries the delimiter on the top of the file."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+def _too_large(path: Path, line: int) -> Exception:
+    limits = f"{MOST_TABLE_ROWS:,} rows or {MOST_TABLE_CELLS:,} cells"
+    return refusal(path, line, f"the table is over the limit of {limits}.")
+
+
+def _length(row: CsvRow) -> int:
+    return max((index + 1 for index, cell in enumerate(row.cells) if cell), default=0)
+
+
+def _is_comment(row: CsvRow, columns: int) -> bool:
+    """A full row is none, since a name may begin with #."""
+    return row.cells[0].startswith(COMMENT) and len(row.cells) < columns
+
+
+def _split(lines: Iterable[str], delimiter: str, strict: bool = False) -> Iterator[CsvRow]:
+    """The rows that hold anything."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
     line = 1
     try:
-        for cells in reader if strict else islice(reader, MOST_LINES_ABOVE):
+        for cells in reader:
             if any(cells) and any(stripped := tuple(map(str.strip, cells))):
                 yield CsvRow(line, stripped)
             line = reader.line_num + 1
     except csv.Error as error:
-        if strict:
-            raise refusal(path, line, f"{error}. Is a quote left open?") from error
+        raise csv.Error(line) from error
 
 
-def _header_index(top: list[CsvRow], hits: list[int]) -> int:
+def _rows(text: str, delimiter: str, path: Path, notes: list[str]) -> Iterator[CsvRow]:
+    """A quote that is left open would swallow the rows below it."""
+    lines = text.split("\n")
+    advice = 'a quote is left open, and swallows the lines below. Close it, or remove the ".'
+    joined, cells = [], 0
+    try:
+        for row in _split(io.StringIO(text), delimiter):
+            if any("\n" in cell for cell in row.cells):
+                try:
+                    next(_split(_from_line(lines, row.line), delimiter, strict=True))
+                except csv.Error:
+                    raise refusal(path, row.line, advice) from None
+                joined.append(row.line)
+            if (cells := cells + len(row.cells)) > 2 * MOST_TABLE_CELLS:
+                raise _too_large(path, row.line)
+            yield row
+    except csv.Error as error:  # a cell of over 128 kB
+        raise refusal(path, error.args[0], advice) from error
+    if joined:
+        message = f"the quoted text from {on_lines(joined)} runs over several lines, as one row."
+        notes.append(located(path, None, f"{message} If it should not, close the quote."))
+
+
+def _from_line(lines: Sequence[str], line: int) -> Iterator[str]:
+    return (lines[index] + "\n" for index in range(line - 1, len(lines)))
+
+
+def _empty_lines(text: str, delimiter: str, header: int, last: int) -> tuple[int, ...]:
+    """Blank lines at the end are how files end, but a line of delimiters is a row."""
+    lines = islice(enumerate(io.StringIO(text), 1), header, None)
+    empty = (
+        number
+        for number, line in lines
+        if not line.strip(f' "\n{delimiter}') and (number < last or line.strip(" \n"))
+    )
+    return tuple(islice(empty, MOST_TABLE_ROWS))
+
+
+def _top_rows(text: str, spelled: Speller, delimiters: str) -> tuple[str, list[CsvRow]]:
+    """The delimiter that shows most known names, or failing any, that splits rows most evenly."""
+    lines = list(islice(io.StringIO(text), MOST_LINES_ABOVE))
+    candidates = []
+    for delimiter in delimiters:
+        top: list[CsvRow] = []
+        with contextlib.suppress(csv.Error):
+            top.extend(islice(_split(lines, delimiter), MOST_TITLE_ROWS + 2))
+        score = max(((_hits(row, spelled), row.width) for row in top), default=(0, 0))
+        if not score[0]:
+            lengths = Counter(len(row.cells) for row in top if row.width > 1)
+            score = (0, max(lengths.values(), default=0))
+        candidates.append((score, delimiter, top))
+    return max(candidates, key=lambda candidate: candidate[0])[1:]
+
+
+def _hits(row: CsvRow, spelled: Speller) -> int:
+    return sum(spelled(cell) is not None for cell in row.cells)
+
+
+def _start(top: list[CsvRow], spelled: Speller) -> tuple[int, bool]:
+    """The first row after any title, and whether it is a header."""
+    hits = [_hits(row, spelled) for row in top]
     for index, row in enumerate(top):
         below = max((later.width for later in top[index + 1 : index + 3]), default=0)
         if hits[index] and (row.width >= below or hits[index] >= max(hits[index:])):
-            # Numbers under a full row are data, though places may be named like them.
-            numeric = all(NUMBER.fullmatch(cell) for cell in row.cells if cell)
-            is_data = numeric and index > 0 and top[index - 1].width >= max(2, row.width)
-            return index - 1 if is_data else index
-    return max(range(min(3, len(top))), key=lambda index: top[index].width)
+            if not _is_data(top, index, spelled):
+                return index, True
+            break
+    else:
+        index = next((i for i, row in enumerate(top) if _has_values(row)), min(2, len(top) - 1))
+    while index and _has_values(top[index - 1]) and top[index - 1].width >= top[index].width:
+        index -= 1
+    if index and _could_head(top[index - 1], top[index]):
+        return index - 1, True
+    return index, not any(map(is_value, top[index].cells))
 
 
-def _squared(path: Path, header: CsvRow, rows: list[CsvRow], delimiter: str) -> CsvTable:
+def _has_values(row: CsvRow) -> bool:
+    return not row.cells[0].startswith(COMMENT) and any(map(is_value, row.cells))
+
+
+def _could_head(above: CsvRow, row: CsvRow) -> bool:
+    return _length(above) >= max(2, _length(row)) and not any(map(is_value, above.cells))
+
+
+def _is_data(top: list[CsvRow], index: int, spelled: Speller) -> bool:
+    """A known name may also stand in a row of data, and may look like a number."""
+    row = top[index]
+    known = [column for column, cell in enumerate(row.cells) if spelled(cell)]
+    if sum(is_value(cell) and not spelled(cell) for cell in row.cells) >= len(known):
+        return True
+    if all(is_number(row.cells[column]) for column in known):
+        has_label = any(cell and is_label(cell) for cell in row.cells)
+        above = top[index - 1] if index and not has_label else None
+        return any(map(DATE.fullmatch, row.cells)) or bool(above and _could_head(above, row))
+    under = (later.cells[known[0] : known[0] + 1] for later in top[index + 1 : index + 2])
+    return len(known) == 1 and any(c and not is_number(c[0]) and spelled(c[0]) for c in under)
+
+
+def _squared(
+    path: Path, header: CsvRow, rows: list[CsvRow], delimiter: str
+) -> tuple[CsvRow, tuple[CsvRow, ...]]:
+    """Before the first name a column may have none, as the index that pandas writes."""
     faults = Faults(path)
-    columns = [index for index, name in enumerate(header.cells) if name]
+    named = [index for index, name in enumerate(header.cells) if name]
+    unnamed = range(named[0] if named else len(header.cells))
+    columns = [i for i in unnamed if any(any(row.cells[i : i + 1]) for row in rows)] + named
     for name, count in Counter(filter(None, header.cells)).items():
         if count > 1:
             faults.add(header.line, f"there are {count} columns {quoted(name)}. Keep one.")
@@ -143,42 +289,15 @@ def _squared(path: Path, header: CsvRow, rows: list[CsvRow], delimiter: str) -> 
         faults.add(header.line, "there is no row below the header.")
     squared = []
     for row in rows:
-        if len(row.cells) <= columns[-1]:
-            message = f"the row has {len(row.cells)} cells, and the header {columns[-1] + 1}."
+        if named and len(row.cells) <= named[-1]:
+            message = f"the row has {len(row.cells)} cells, and the header {named[-1] + 1}."
             faults.add(row.line, f"{message} Add the rest, even if empty.")
             continue
-        squared.append(CsvRow(row.line, tuple(row.cells[index] for index in columns)))
+        cells = row.cells + ("",) * (len(unnamed) - len(row.cells))
+        squared.append(CsvRow(row.line, tuple(cells[index] for index in columns)))
         if squared[-1].width < row.width:
             advice = "With decimal commas, separate by semicolons" if delimiter == "," else ""
             message = "the row has a value in a column with no header."
             faults.add(row.line, f"{message} {advice or 'Name the column, or clear it'}.")
     faults.raise_any()
-    names = tuple(header.cells[index] for index in columns)
-    return CsvTable(path, CsvRow(header.line, names), tuple(squared), delimiter)
-
-
-def read_amounts(path: Path, places: Collection[str]) -> list[dict[str, float]]:
-    """A table with place names for a header and a row of amounts per round. Empty means 0.
-
-    Other columns may number the rounds or hold remarks.
-    """
-    table = read_table(path, places)
-    faults, known = Faults(table.path), set(places)
-    for column, name in enumerate(table.header.cells):
-        if name in known or plain_key(name) in ROUND_LABELS:
-            continue
-        if any(NUMBER.fullmatch(row.cells[column].replace(",", ".")) for row in table.rows):
-            hint = faults.hint(name, places) or " Rename or remove the column."
-            faults.add(table.header.line, f"the site has no place {quoted(name)}.{hint}")
-    rounds = []
-    for row in table.rows:
-        amounts = {}
-        for name, cell in zip(table.header.cells, row.cells, strict=True):
-            try:
-                if name in known:
-                    amounts[name] = parse_number(table.plain_number(cell or "0"), least=0)
-            except ValueError as error:
-                faults.add(row.line, f"the amount for {quoted(name)} {error}")
-        rounds.append(amounts)
-    faults.raise_any()
-    return rounds
+    return CsvRow(header.line, tuple(header.cells[index] for index in columns)), tuple(squared)

@@ -2,27 +2,18 @@
 
 from __future__ import annotations
 
-import codecs
-import contextlib
 import os
 import re
 import secrets
 import shutil
 import unicodedata
+from collections.abc import Collection
 from pathlib import Path
 
+from tocpur_ros.site.decoding import decode
 from tocpur_ros.site.faults import quoted, refusal
 from tocpur_ros.site.limits import LARGEST_NUMBER, LONGEST_NAME, MOST_FILE_BYTES
 
-BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # begins like UTF-16's, so it comes first
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]")
-OTHER_ALPHABET = re.compile(rb"[\xa1-\xff]{4}")  # no Western word has such a run of accents
 CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
 NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 COMMA_OR_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
@@ -35,8 +26,8 @@ FLAGS = {
 }
 
 
-def read_text(path: Path) -> str:
-    """The file's text, with lines ending in a newline alone."""
+def read_text(path: Path, notes: list[str] | None = None) -> str:
+    """The file's text, with lines ending in a newline alone. A guessed encoding is noted."""
     try:
         with open(path, "rb") as file:
             data = file.read(MOST_FILE_BYTES + 1)
@@ -49,7 +40,8 @@ def read_text(path: Path) -> str:
     if len(data) > MOST_FILE_BYTES:
         limit = f"{MOST_FILE_BYTES // 2**20} MB"
         raise refusal(path, None, f"the file is over the limit of {limit}. Is it the right one?")
-    text = _decode(data, path).lstrip("\ufeff").rstrip("\x1a")  # DOS ends files with Ctrl-Z
+    text = decode(data, path, [] if notes is None else notes)
+    text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS ends files with Ctrl-Z
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if control := CONTROL.search(text):
         raise refusal(
@@ -60,23 +52,6 @@ def read_text(path: Path) -> str:
     if not text.strip():
         raise refusal(path, None, "the file is empty.")
     return text
-
-
-def _decode(data: bytes, path: Path) -> str:
-    marked = next((name for mark, name in BYTE_ORDER_MARKS if data.startswith(mark)), None)
-    start = data[:200]
-    if marked is None and start.count(0) > len(start) / 4:
-        marked = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
-    try:
-        return data.decode(marked or "utf-8")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-    if marked is None and UTF8_LETTER.search(data):
-        raise refusal(path, line, "the file mixes UTF-8 with another encoding. Save it as UTF-8.")
-    if marked is None and not OTHER_ALPHABET.search(data):
-        with contextlib.suppress(UnicodeDecodeError):
-            return data.decode("cp1252")
-    raise refusal(path, line, "this is not UTF-8, UTF-16 or Windows-1252 text. Save it as UTF-8.")
 
 
 def parse_number(
@@ -147,9 +122,22 @@ def parse_name(text: str) -> str:
     return text
 
 
+def canonical(name: str) -> str:
+    """One spelling for equal text: Unicode has `ü` as one character, and as `u` with a mark."""
+    return unicodedata.normalize("NFC", name)
+
+
+def spelling_among(name: str, known: Collection[str]) -> str:
+    """The known name that is equal text to `name`, or else `name`."""
+    if name in known:
+        return name
+    wanted = canonical(name)
+    return next((other for other in known if canonical(other) == wanted), name)
+
+
 def plain_key(text: str) -> str:
     """One spelling for `Must Visit`, `must-visit` and `must_visit`."""
-    return "_".join(unicodedata.normalize("NFC", text).casefold().replace("-", " ").split())
+    return "_".join(canonical(text).casefold().replace("-", " ").split())
 
 
 def require_writable(path: Path, force: bool) -> None:

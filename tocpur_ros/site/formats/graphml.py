@@ -12,9 +12,10 @@ from tocpur_ros.site.document import Node
 from tocpur_ros.site.draft import Draft
 from tocpur_ros.site.faults import quoted, refusal
 from tocpur_ros.site.fields import Fields, convert
+from tocpur_ros.site.formats.unread import NO_LATITUDES
 from tocpur_ros.site.limits import MOST_NESTING, MOST_VALUES
 from tocpur_ros.site.site_file import PLACE_KEYS, add_place
-from tocpur_ros.site.text import parse_name, plain_key
+from tocpur_ros.site.text import canonical, parse_name, plain_key
 
 NAME_KEYS = ("name", "label")
 LENGTH_KEYS = ("length", "distance", "weight")  # the first that an edge has
@@ -91,7 +92,7 @@ class _Reader:
         return Fields(Node(values, element.line), owner, None, self.draft.faults, needed)
 
     def add_places(self, graph: _Element) -> dict[str, str]:
-        """Returns the name of each id."""
+        """Returns the name of each id, by its canonical spelling."""
         nodes: dict[str, Fields] = {}
         for index, node in enumerate(graph.all("node")):
             key = node.attributes.get("id") or str(index)
@@ -105,12 +106,12 @@ class _Reader:
         for key, data in nodes.items():
             values = {name: data.get(name, parse) for name, parse in PLACE_KEYS.items()}
             add_place(self.draft, names[key], values, data.line)
-        return names
+        return {canonical(key): name for key, name in names.items()}
 
     def add_edges(self, graph: _Element, names: dict[str, str]) -> None:
         by_default = str(graph.attributes.get("edgedefault") == "directed").lower()
         for edge in graph.all("edge"):
-            ends = [edge.attributes.get(end, "") for end in ("source", "target")]
+            ends = [canonical(edge.attributes.get(end, "")) for end in ("source", "target")]
             owner = f"the edge from {quoted(ends[0])} to {quoted(ends[1])}"
             data = self.data(edge, owner, LENGTH_KEYS)
             first, *others = [key for key in LENGTH_KEYS if data.node(key)] or ["length"]
@@ -129,6 +130,8 @@ class _Reader:
 def read_graphml(text: str, draft: Draft) -> None:
     root = _parse(text, draft.faults.path)
     graphs = root.all("graph")
+    if root.tag in ("gpx", "kml"):
+        raise refusal(draft.faults.path, None, f"this is {root.tag.upper()}. {NO_LATITUDES}")
     if root.tag != "graphml" or not graphs:
         raise refusal(draft.faults.path, root.line, "this XML file holds no GraphML graph.")
     reader = _Reader(root, draft)
@@ -138,6 +141,5 @@ def read_graphml(text: str, draft: Draft) -> None:
     data = reader.data(graphs[0], "the graph", ("name", "depot"))
     draft.name = data.name("name") or draft.name
     if depot := data.name("depot"):
-        draft.depot = names.get(depot, depot)
-        draft.knows(draft.depot, "'depot'", data.line_of("depot"))
+        draft.set_depot(names.get(canonical(depot), depot), "'depot'", data.line_of("depot"))
     draft.note_unused(reader.unused)

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections import Counter
 
 from tocpur_ros.site.document import Node
-from tocpur_ros.site.draft import Draft
+from tocpur_ros.site.draft import DEPOT_NAME, Draft
 from tocpur_ros.site.faults import quoted, quoted_list, refusal
 from tocpur_ros.site.fields import Fields, convert, items
 from tocpur_ros.site.site_file import add_place
-from tocpur_ros.site.text import parse_number, parse_whole
+from tocpur_ros.site.text import canonical, parse_number, parse_whole
 
 EDITOR_KEYS = {"drawing", "walls", "floors", "measurements", "elevation"}
 
@@ -32,14 +32,10 @@ def read_nav_graph(root: Node, draft: Draft, depot: str | None) -> None:
     }
     vertices = {name: _rows(level, "vertices", "[x, y, {...}]") for name, level in fields.items()}
     names = {level: [row.label("name") for _, _, row in rows] for level, rows in vertices.items()}
-    level = max(levels, key=lambda n: (depot is not None and depot in names[n], len(names[n])))
+    with_depot = {n for n in levels if depot and canonical(depot) in _canonical(names[n])}
+    level = max(levels, key=lambda n: (n in with_depot, len(names[n])))
     unique = draft.unique_names((name, str(index)) for index, name in enumerate(names[level]))
-    for name, (x, y, row) in zip(unique, vertices[level], strict=True):
-        position = {
-            axis: convert(node, f"{axis} of vertex {quoted(name)}", parse_number, faults)
-            for axis, node in (("x", x), ("y", y))
-        }
-        add_place(draft, name, position, row.line)
+    _add_vertices(dict(zip(unique, vertices[level], strict=True)), draft, depot)
     lanes = _rows(fields[level], "lanes", "[from, to, {...}]")
     for *nodes, row in lanes:
         ends = [convert(node, "a lane's end", parse_whole, faults) for node in nodes]
@@ -55,6 +51,36 @@ def read_nav_graph(root: Node, draft: Draft, depot: str | None) -> None:
             "For another level, name one of its vertices with --depot."
         )
     _note_the_rest(root, [row for _, _, row in vertices[level] + lanes], draft)
+
+
+def _canonical(names: list[str | None]) -> set[str]:
+    return {canonical(name) for name in names if name}
+
+
+def _add_vertices(
+    vertices: dict[str, tuple[Node, Node, Fields]], draft: Draft, depot: str | None
+) -> None:
+    """A vertex with no name only shapes the lanes, unless there would be nothing else to serve."""
+    chargers = [name for name, (_, _, row) in vertices.items() if row.flag("is_charger")]
+    unnamed = {name for name, (_, _, row) in vertices.items() if not _has_name(row)}
+    junctions = unnamed if vertices.keys() - unnamed - {*chargers, DEPOT_NAME} else set()
+    for name, (x, y, row) in vertices.items():
+        position = {
+            axis: convert(node, f"{axis} of vertex {quoted(name)}", parse_number, draft.faults)
+            for axis, node in (("x", x), ("y", y))
+        }
+        add_place(draft, name, {**position, "serve": name not in junctions}, row.line)
+    if junctions:
+        draft.notes.append(f"Vertices with no name are junctions, never served: {len(junctions)}.")
+    if chargers and depot is None and draft.place_named_depot() is None:
+        draft.depot = chargers[0]
+        which = "the charger" if len(chargers) == 1 else f"the first of {len(chargers)} chargers"
+        draft.notes.append(f"The depot is {quoted(chargers[0])}, {which}. --depot picks another.")
+
+
+def _has_name(vertex: Fields) -> bool:
+    node = vertex.node("name")
+    return node is not None and bool(str(node.value).strip())
 
 
 def _rows(level: Fields, key: str, shape: str) -> list[tuple[Node, Node, Fields]]:
@@ -80,6 +106,7 @@ def _note_the_rest(root: Node, rows: list[Fields], draft: Draft) -> None:
             draft.notes.append(
                 f"The {kind} are not carried over ({effect}): {quoted_list(found, 30)}."
             )
-    keys = (key for row in rows for key in row.nodes if key not in ("name", "door_name", "lift"))
+    used = ("name", "door_name", "lift", "is_charger")
+    keys = (key for row in rows for key in row.nodes if key not in used)
     draft.note_unused(Counter(keys))
     draft.notes.append("Positions are in RMF's frame. Check that it is your Nav2 map's.")

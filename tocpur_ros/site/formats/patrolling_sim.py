@@ -46,6 +46,8 @@ def read_patrolling_sim(text: str, draft: Draft) -> None:
     draft.pair_edges()
     if (map_path := path.with_suffix(".yaml").absolute()).is_file():
         try:
-            draft.map = read_map_file(map_path).path
+            map_file = read_map_file(map_path)
+            draft.map = map_file.path
+            draft.notes += map_file.notes
         except InputError as error:
             draft.notes.append(f"The graph is used without a map. {error}")

@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.checking import misplacement
-from tocpur_ros.site.draft import Draft
+from tocpur_ros.site.draft import DEPOT_NAME, Draft
 from tocpur_ros.site.faults import Faults, quoted, quoted_list, refusal
 from tocpur_ros.site.from_map.floor import DrivableFloor, Mask, kept_out
 from tocpur_ros.site.from_map.places import (
@@ -23,11 +23,11 @@ from tocpur_ros.site.from_map.places import (
 )
 from tocpur_ros.site.from_map.rays import stray_blocks
 from tocpur_ros.site.from_map.roadmap import Roadmap, RoadmapNode
+from tocpur_ros.site.from_map.usable import usable_floor
 from tocpur_ros.site.limits import MOST_PLACES, TOO_MANY_PLACES
 from tocpur_ros.site.model import DEFAULT_RADIUS, DEFAULT_SPACING, Place, Point, Site
 from tocpur_ros.site.occupancy import UNKNOWN, load_map
 
-DEPOT_NAME = "depot"
 SMALLEST_NAMED_AREA = 1.0  # square metres
 MOST_NAMED_AREAS = 5
 RIVAL_SHARE = 0.05  # of the largest area, for another to be worth suggesting
@@ -39,6 +39,7 @@ SAME_SPOT = 0.05  # metres between --depot and a given place that it is taken to
 class GeneratedSite:
     site: Site
     left_out: Mask  # the map's free cells that the site does not reach
+    share_left_out: float  # of the free floor outside any keep-out zone
 
 
 def site_from_map(
@@ -52,12 +53,13 @@ def site_from_map(
     """With `given` places, only edges, junctions and if need be a depot are added."""
     grid = load_map(map_path)
     forbidden = None if keepout is None else kept_out(grid, load_map(keepout))
-    with _about(map_path):
-        floor = DrivableFloor(grid, radius, forbidden)
     draft = given or Draft(Faults(map_path), map_path.stem)
     draft.map = map_path.absolute()
     draft.name = (map_path.stem == "map" and map_path.resolve().parent.name) or map_path.stem
     draft.notes += grid.notes
+    with _about(map_path):
+        own = list(draft.places.values())
+        floor = usable_floor(grid, radius, draft.notes, forbidden, own, depot)
     for name, place in draft.places.items():
         if problem := _obstruction(floor, place):
             draft.faults.add(draft.place_lines[name], problem)
@@ -75,15 +77,16 @@ def site_from_map(
         if len(draft.places) > MOST_PLACES:
             raise InputError(TOO_MANY_PLACES) if given else too_many_places(spacing)
     left_out = _note_floor_left_out(floor, draft, stray, forbidden)
-    return GeneratedSite(draft.site(), left_out)
+    share = np.count_nonzero(floor.cropped(left_out, False) & floor.free) / floor.free.sum()
+    return GeneratedSite(draft.site(), left_out, float(share))
 
 
 def add_edges_from_map(draft: Draft) -> None:
     assert draft.map is not None
     grid = load_map(draft.map)
-    with _about(draft.map):
-        floor = DrivableFloor(grid, DEFAULT_RADIUS)
     draft.notes += grid.notes
+    with _about(draft.map):
+        floor = usable_floor(grid, DEFAULT_RADIUS, draft.notes, places=list(draft.places.values()))
     _add_edges(floor, draft)
     if len(draft.places) > MOST_PLACES:
         raise refusal(
@@ -104,11 +107,6 @@ def _point(position: np.ndarray) -> Point:
     return float(position[0]), float(position[1])
 
 
-def _entry_cell(floor: DrivableFloor, place: Place) -> tuple[int, int] | None:
-    """Users put places closer to walls than the radius, at a desk or a charger."""
-    return floor.nearest_passable((place.x, place.y), 2 * floor.radius + floor.resolution)
-
-
 def _obstruction(floor: DrivableFloor, place: Place) -> str | None:
     if problem := misplacement(place, floor.grid):
         return problem
@@ -123,7 +121,9 @@ def _home_area(floor: DrivableFloor, draft: Draft, depot: Point | None) -> int:
     """The depot's if there is one, else that with most of the given places, else the largest."""
     home = Place(DEPOT_NAME, *depot) if depot else draft.places.get(draft.depot or "")
     if home is None:
-        cells = filter(None, (_entry_cell(floor, place) for place in draft.places.values()))
+        cells = filter(
+            None, (floor.entry_cell((place.x, place.y)) for place in draft.places.values())
+        )
         areas = [floor.areas[cell] for cell in cells]
         return int(np.bincount(areas).argmax()) if areas else floor.largest_area()
     if problem := _obstruction(floor, home):
@@ -131,7 +131,7 @@ def _home_area(floor: DrivableFloor, draft: Draft, depot: Point | None) -> int:
         raise InputError(
             f"{problem} The map spans x {left:g} to {right:g}, y {bottom:g} to {top:g}."
         )
-    if (cell := _entry_cell(floor, home)) is None:
+    if (cell := floor.entry_cell((home.x, home.y))) is None:
         raise InputError(
             f"a robot of radius {floor.radius:g} m does not fit at the depot. Move it."
         )
@@ -176,7 +176,8 @@ def _add_depot(floor: DrivableFloor, draft: Draft, depot: Point | None, stray: M
         taken = DEPOT_NAME in draft.places
         draft.depot = next(_unused_names(draft, DEPOT_NAME)) if taken else DEPOT_NAME
         draft.places = {draft.depot: Place(draft.depot, *depot), **draft.places}
-    cell = _entry_cell(floor, draft.places[draft.depot])
+    home = draft.places[draft.depot]
+    cell = floor.entry_cell((home.x, home.y))
     assert cell is not None
     return floor.block_of(*cell)
 
@@ -198,7 +199,7 @@ def _add_numbered(draft: Draft, prefix: str, points: list[Point], serve: bool) -
 def _add_edges(floor: DrivableFloor, draft: Draft) -> None:
     stops: dict[str, RoadmapNode] = {}
     for name, place in draft.places.items():
-        if cell := _entry_cell(floor, place):
+        if cell := floor.entry_cell((place.x, place.y)):
             approach = np.array([(place.x, place.y), floor.position(*np.array(cell))])
             stops[name] = RoadmapNode(floor.block_of(*cell), approach)
     if stranded := [name for name in draft.places if name not in stops]:

@@ -110,8 +110,12 @@ class DrivableFloor:
         index = np.minimum(np.maximum(index, 0), np.subtract(self.free.shape[::-1], 1)).astype(int)
         return index[..., 1], index[..., 0]
 
-    def nearest_passable(self, point: Point, reach: float) -> tuple[int, int] | None:
-        """A cell within `reach` that a straight line over free floor leads to."""
+    def entry_cell(self, point: Point) -> tuple[int, int] | None:
+        """A passable cell nearby that a straight line over free floor leads to.
+
+        Users put places closer to walls than the radius, at a desk or a charger.
+        """
+        reach = 2 * self.radius + self.resolution
         row, column = (int(index) for index in self.cell(np.array(point)))
         if not self.free[row, column]:
             return None

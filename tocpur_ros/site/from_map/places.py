@@ -114,9 +114,9 @@ def too_many_places(spacing: float) -> InputError:
 def covering_blocks(floor: DrivableFloor, spacing: float, depot: int, stray: Mask) -> list[int]:
     wanted = (floor.room > 0) & ~stray
     area = np.count_nonzero(wanted) * (floor.block * floor.resolution) ** 2
+    spacing = min(spacing, area / floor.resolution + 1)  # no path is longer
     if area > MOST_PLACES * math.pi * spacing**2:
         raise too_many_places(spacing)
-    spacing = min(spacing, area / floor.resolution + 1)  # no path is longer
     barred = stray.copy()
     barred[floor.around(depot, min(spacing / 2, DEPOT_YARD))[0]] = True
     cover = _Coverage(floor, spacing)

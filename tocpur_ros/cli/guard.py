@@ -1,0 +1,105 @@
+"""The one check on every file that a command writes, so that none spoils a file of the user's."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import os
+import re
+from collections.abc import Iterator
+from itertools import combinations
+from pathlib import Path
+
+from tocpur_ros import resources
+from tocpur_ros.errors import InputError
+from tocpur_ros.site.faults import refusal
+from tocpur_ros.site.fleet_file import load_fleet
+from tocpur_ros.site.map_file import image_named_in
+from tocpur_ros.site.model import Site
+from tocpur_ros.site.text import require_writable
+
+STATE_FILE = re.compile(r".*\.(sqlite([-.].*)?|lock)", re.DOTALL)
+
+
+def guard_outputs(arguments: argparse.Namespace, site: Site | None, **outputs: Path | None) -> None:
+    """Call it once before the work, with all that the command will write.
+
+    Each output goes by the name of its option, as in `trace=arguments.trace`, and is None if not
+    asked for. Every other path among the arguments is an input. Raises InputError if an output is
+    an input, a map's file, a state folder's file or another output, by any name or link.
+    """
+    paths = {name: path for name, path in outputs.items() if path is not None}
+    if not paths:
+        return
+    inputs = dict(_inputs(arguments, site, outputs))
+    for name, path in paths.items():
+        option = name if hasattr(arguments, name) else "out"  # which other names are made from
+        advice = f"Give --{option if hasattr(arguments, option) else name} another name."
+        require_writable(path, force=True)
+        real = Path(os.path.realpath(path))
+        for source, what in (*inputs.items(), *_maps_beside(real)):
+            if _is_same(real, source):
+                raise refusal(path, None, f"this is {what}, and is not replaced. {advice}")
+        if STATE_FILE.fullmatch(real.name):
+            raise refusal(path, None, f"a patrol keeps its state under such names. {advice}")
+        if name == "picture":
+            from tocpur_ros.report.drawing import picture_format  # matplotlib is slow to import
+
+            picture_format(path)
+    for (first, a), (second, b) in combinations(paths.items(), 2):
+        if _is_same(a, b):
+            raise refusal(
+                b, None, f"--{first} and --{second} both go here. Give each its own file."
+            )
+
+
+def _is_same(first: Path, second: Path) -> bool:
+    if os.path.exists(first) and os.path.exists(second):
+        # Writing to a device or a pipe replaces nothing.
+        return os.path.isfile(first) and os.path.samefile(first, second)
+    return os.path.realpath(first) == os.path.realpath(second)
+
+
+def _inputs(
+    arguments: argparse.Namespace, site: Site | None, outputs: dict[str, Path | None]
+) -> Iterator[tuple[Path, str]]:
+    given = {name: value for name, value in vars(arguments).items() if name not in outputs}
+    if given.get("growth") not in (None, "paper", "bursty"):
+        given["growth"] = Path(given["growth"])
+    if "site" in given and given["site"] is None:
+        yield resources.example_site(), "the example site"
+        yield resources.example_fleet(), "the example fleet"
+    for name, path in given.items():
+        if isinstance(path, Path):
+            yield path, f"the command's {name} {'folder' if name == 'state' else 'file'}"
+            yield from _map_files(path)
+    if site is not None and site.map is not None:
+        yield from _map_files(site.map)
+    if state := given.get("state"):
+        kept = (path for path in _files_in(state) if STATE_FILE.fullmatch(path.name))
+        yield from ((path, "a file of the state folder") for path in kept)
+    if site is not None and os.path.isfile(given.get("fleet") or ""):
+        with contextlib.suppress(InputError):  # the command reports a faulty fleet itself
+            for robot in load_fleet(given["fleet"], site):
+                if robot.job and robot.job.python_class:
+                    yield Path(robot.job.python_class.rpartition(":")[0]), "a robot's service"
+
+
+def _files_in(folder: Path) -> list[Path]:
+    try:
+        return list(folder.iterdir())
+    except OSError:
+        return []
+
+
+def _map_files(path: Path) -> Iterator[tuple[Path, str]]:
+    if (image := image_named_in(path)) is not None:
+        yield path, "a map"
+        yield image, f"the image of the map {path.name}"
+
+
+def _maps_beside(output: Path) -> Iterator[tuple[Path, str]]:
+    """Also a keep-out mask, or a faulty map, is a file that nobody means to replace."""
+    for path in _files_in(output.parent) if os.path.isfile(output) else ():
+        if path.suffix.lower() in (".yaml", ".yml"):
+            yield from _map_files(path)
