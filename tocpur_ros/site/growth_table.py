@@ -14,6 +14,7 @@ from tocpur_ros.site.faults import Faults, located, quoted, quoted_list, refusal
 from tocpur_ros.site.tables import (
     DATE,
     ROUND_LABELS,
+    TIME,
     CsvRow,
     CsvTable,
     Speller,
@@ -22,6 +23,7 @@ from tocpur_ros.site.tables import (
     is_value,
     on_lines,
     parse_table,
+    rough_number,
     speller,
 )
 from tocpur_ros.site.text import parse_number, plain_key, read_text
@@ -34,6 +36,8 @@ SUMMARY = re.compile(
     r"|min(imum)?|max(imum)?|合計|合计|总计|합계|итого)\b.*|all|.* total",
     re.IGNORECASE,
 )
+CLOCK_READING = re.compile(rf"{TIME}|\d{{10,19}}(\.\d+)?", re.IGNORECASE)  # or Unix time
+OWN_TIMES = 0.75  # times for each reading in a log, above which readings do not share them
 YEAR_FIRST = re.compile(r"\d{4}\D.*")
 
 Amounts = dict[str, float]  # of one round, by place
@@ -107,9 +111,7 @@ def _read_columns(table: CsvTable, places: Collection[str], notes: list[str]) ->
     if table.empty_lines:
         message = f"skipped as empty: {on_lines(table.empty_lines)}."
         notes.append(located(table.path, None, f"{message} Write 0 for a round with no growth."))
-    *above, last = rounds
-    is_sum = all(math.isclose(last[n], sum(row[n] for row in above)) for n in last)
-    if is_sum and len(above) > 1 and any(last.values()):
+    if len(rounds) > 2 and _ends_in_sum(table, list(columns.values())):
         message = "this is the sum of the rows above, yet read as a round. Remove it if a total."
         notes.append(located(table.path, table.rows[-1].line, message))
     return rounds
@@ -124,19 +126,35 @@ def _rounds_only(
     uncounted = [row for row in table.rows if not any(is_value(row.cells[i]) for i in counting)]
 
     def is_summary(row: CsvRow) -> bool:
-        if counting or not row.cells[amounts[0]]:
-            return any(SUMMARY.fullmatch(cell) for cell in row.cells)
-        # With no label of its own, a total's word stands in a column of remarks or of amounts.
-        words = [row.cells[i] for i in labels] + [cell for cell in row.cells if " " not in cell]
+        # In a column of remarks, `total` or `max` may well be said of an ordinary round.
+        is_apart = counting or (row is table.rows[-1] and _ends_in_sum(table, amounts))
+        words = row.cells if is_apart else [row.cells[i] for i in (*labels, *amounts)]
         return any(map(SUMMARY.fullmatch, words))
 
-    table = _without(table, list(filter(is_summary, uncounted)), "totals", notes)
-    odd = [row for row in uncounted if counting and not is_summary(row)]
-    footnotes = [row for row in odd if not any(row.cells[i] for i in amounts)]
+    totals = list(filter(is_summary, uncounted))
+    last_total = totals[-1].line if totals else math.inf
+    odd = [row for row in uncounted if (counting or row.line > last_total) and not is_summary(row)]
+    footnotes = [row for row in odd if counting and not any(row.cells[i] for i in amounts)]
+    table = _without(table, totals, "totals", notes)
     if doubtful := sorted({row.line for row in odd} - {row.line for row in footnotes}):
-        message = f"read as rounds, though {table.title(counting[0])} does not count or date them"
-        notes.append(located(table.path, None, f"{message}: {on_lines(doubtful)}."))
+        doubt = (
+            f"not counted or dated in {table.title(counting[0])}" if counting else "below a total"
+        )
+        notes.append(
+            located(table.path, None, f"read as rounds, though {doubt}: {on_lines(doubtful)}.")
+        )
     return _without(table, footnotes, "remarks", notes)
+
+
+def _ends_in_sum(table: CsvTable, amounts: Sequence[int]) -> bool:
+    """Whether the last row is the sum of the others, and not of nothing."""
+    grew = False
+    for column in amounts:
+        *above, last = map(rough_number, table.column(column))
+        if not math.isclose(last, sum(above)):
+            return False
+        grew = grew or last > 0
+    return grew
 
 
 def _place_column(table: CsvTable, spelled: Speller) -> int | None:
@@ -151,16 +169,20 @@ def _place_column(table: CsvTable, spelled: Speller) -> int | None:
         if name not in ROUND_LABELS + AMOUNT_LABELS
         and (found := [cell for cell in table.column(i) if spelled(cell)])
     }
-    # Numbers that happen to be names prove little, unless they come round again and again.
+    # Small numbers that happen to be names prove little, unless they come round again and again.
     likely = [
         i
         for i, found in known.items()
         if i in named
         or not all(map(is_number, found))
-        or (len(found) == len(table.rows) and 1 < len(set(found)) < len(found))
+        or (len(found) == len(table.rows) and (_recur(found) or min(map(len, found)) > 2))
     ]
     best = max(likely, key=lambda i: (i in named, _words(known[i]), len(known[i])), default=None)
     return best if best is not None or len(names) < 2 else next(iter(named), None)
+
+
+def _recur(cells: Sequence[str]) -> bool:
+    return 1 < len(set(cells)) < len(cells)
 
 
 def _words(cells: Sequence[str]) -> int:
@@ -223,7 +245,8 @@ def _log_columns(table: CsvTable, place: int) -> tuple[int | None, int]:
         problem = f"its amounts could be any of {titles}" if amounts else "it holds no amounts"
         message = (
             f"the table has a row per reading, with the place in {table.title(place)}, but "
-            f"{problem}. Give one column `amount`, with the number that each place gained."
+            f"{problem}. Give one column `amount`, with the number that each place gained, "
+            "or a column for each place and a row for each round."
         )
         raise refusal(table.path, table.header.line, message)
     return when, amounts[0]
@@ -241,28 +264,35 @@ def _round_labels(
 ) -> tuple[list[str], str]:
     """The round of each reading, and in words how that is told."""
     if when is None:
-        seen: Counter[str] = Counter()
-        counts = []
-        for name in names:
-            seen[name] += 1
-            counts.append(str(seen[name]))
-        return counts, "as each place's first reading, its second, and so on"
+        return _turns(names)
     labels, title = table.column(when), table.title(when)
     for row in table.rows:
         if not row.cells[when]:
             faults.add(row.line, f"{title} is empty. Fill it in.")
-    days = [((date := DATE.fullmatch(label)) and date["day"]) or label for label in labels]
     # Places that are read one after another have times of their own, which make no rounds.
-    if days != labels and len(set(labels)) > len(labels) / 2 and len(set(names)) > 1:
-        return days, f"one for each day in {title}"
+    if len(set(labels)) > OWN_TIMES * len(labels) and len(set(names)) > 1:
+        days = [((date := DATE.fullmatch(label)) and date["day"]) or label for label in labels]
+        if days != labels:
+            return days, f"one for each day in {title}"
+        if all(map(CLOCK_READING.fullmatch, labels)):
+            return _turns(names)
     return labels, f"one for each value of {title}"
+
+
+def _turns(names: Sequence[str]) -> tuple[list[str], str]:
+    seen: Counter[str] = Counter()
+    counts = []
+    for name in names:
+        seen[name] += 1
+        counts.append(str(seen[name]))
+    return counts, "as each place's first reading, its second, and so on"
 
 
 def _in_order(labels: Sequence[str]) -> list[str]:
     """By number or by date. Where a day could be a month, they stay as in the file."""
     distinct = list(dict.fromkeys(labels))
     if all(map(is_number, distinct)):
-        return sorted(distinct, key=lambda cell: float(cell.replace(",", ".").replace("−", "-")))
+        return sorted(distinct, key=rough_number)
     if all(map(YEAR_FIRST.fullmatch, distinct)):
         return sorted(distinct, key=lambda cell: list(map(float, re.findall("[0-9]+", cell))))
     return distinct

@@ -95,6 +95,11 @@ def is_number(cell: str) -> bool:
     return bool(NUMBER.fullmatch(cell.replace(",", ".").replace("\u2212", "-")))
 
 
+def rough_number(cell: str) -> float:
+    """Only to judge a column by, with 0 for no number: a faulty one is reported when it is read."""
+    return float(cell.replace(",", ".").replace("\u2212", "-")) if is_number(cell) else 0.0
+
+
 def is_value(cell: str) -> bool:
     return is_number(cell) or bool(DATE.fullmatch(cell))
 
@@ -238,8 +243,10 @@ def _start(top: list[CsvRow], spelled: Speller) -> tuple[int, bool]:
     """The first row after any title, and whether it is a header."""
     hits = [_hits(row, spelled) for row in top]
     for index, row in enumerate(top):
-        below = max((later.width for later in top[index + 1 : index + 3]), default=0)
-        if hits[index] and (row.width >= below or hits[index] >= max(hits[index:])):
+        below = top[index + 1 : index + 3]
+        # The column of the index that pandas writes has no name.
+        is_full = all(row.width + (not row.cells[0] and bool(b.cells[0])) >= b.width for b in below)
+        if hits[index] and (is_full or hits[index] >= max(hits[index:])):
             if not _is_data(top, index, spelled):
                 return index, True
             break

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 
 from tocpur_ros.site.document import Node
 from tocpur_ros.site.faults import quoted, quoted_list
+from tocpur_ros.site.tables import is_number, on_lines
 from tocpur_ros.site.waypoints.keys import (
     DEGREE_WORDS,
     QUATERNION_WORDS,
@@ -41,7 +42,7 @@ def read_headings(
         if angle and re.fullmatch(r"[^\W\d]+", angle.text) and "yaw" not in angle.words:
             compass[angle.title], angle = None, None
         parts = {role: waypoint.entries[role] for role in PARTS if role in waypoint.entries}
-        if angle or parts.keys().isdisjoint(("qz", "qw")):
+        if angle or parts.keys().isdisjoint(("qz", "qw")) or _is_width(parts, waypoint):
             waypoint.ignored += parts.values()
         else:
             titles = tuple(entry.title for entry in parts.values())
@@ -58,6 +59,11 @@ def read_headings(
         remarks.append(f"Headings are from the quaternion {quoted_list(titles)}.")
         if "qz" not in next(iter(members.values())):
             remarks.append("Without its z, each is taken as a turn to the left.")
+        elif odd := [waypoints[i].line for i, parts in members.items() if _is_askew(parts)]:
+            remarks.append(
+                f"Its length is not 1 on {on_lines(odd)}, so it is scaled to 1. "
+                "If a part of it is an angle, give that as `yaw` instead."
+            )
     remarks += _read_angles(angles, number, yaws)
     if compass:
         remarks.append(
@@ -65,8 +71,27 @@ def read_headings(
             "not say where north is. Give `yaw` in radians."
         )
     elif not yaws:
-        remarks.append("There are no headings, so robots may face any way.")
+        remarks.append("No heading is read, so robots may face any way.")
+        if unread := _unread_angles(waypoints):
+            remarks.append(f"If {quoted_list(unread, 3)} holds the headings, call it `yaw`.")
     return yaws, remarks
+
+
+def _is_width(parts: dict[str, Entry], waypoint: RawWaypoint) -> bool:
+    """A `w` with no z, and with an `h` beside it, gives the size of a box."""
+    has_height = any(entry.words & {"h", "height"} for entry in waypoint.ignored)
+    return has_height and parts.keys() == {"qw"} and "z" not in waypoint.entries
+
+
+def _is_askew(parts: dict[str, float]) -> bool:
+    return {"qz", "qw"} <= parts.keys() and not is_unit(*([part] for part in parts.values()))
+
+
+def _unread_angles(waypoints: Sequence[RawWaypoint]) -> list[str]:
+    """The keys that are too short to tell what their numbers mean, such as `h`, `a` and `z`."""
+    entries = (e for w in waypoints for e in (*w.ignored, w.entries.get("z")) if e and e.keys)
+    short = (e for e in entries if len(e.keys[-1]) == 1 and is_number(e.text))
+    return list(dict.fromkeys(e.title for e in short if re.search("[1-9]", e.text)))
 
 
 def _find_flat_quaternions(waypoints: Sequence[RawWaypoint], number: NumberReader) -> None:

@@ -30,7 +30,8 @@ FILLER_WORDS = (
 )
 QUATERNION_WORDS = _words("orientation orient ori quaternion quat q o")
 ROTATION_WORDS = QUATERNION_WORDS | _words(
-    "rotation rot r euler rpy yaw theta th θ heading angle angles direction facing phi psi"
+    "rotation rot r euler rpy yaw theta th θ heading hdg angle angles ang direction dir facing "
+    "phi psi"
 )
 METRES = {"m": 1.0, "meter": 1.0, "meters": 1.0, "metres": 1.0, "cm": 0.01, "mm": 0.001}
 DEGREE_WORDS = _words("deg degree degrees °")
@@ -38,7 +39,8 @@ RADIAN_WORDS = _words("rad radian radians")
 UNIT_WORDS = METRES.keys() | DEGREE_WORDS | RADIAN_WORDS
 ROLES = {
     **{key.replace("_", ""): key for key in PLACE_KEYS},
-    **{prefix + axis: axis for prefix in ("", "p", "t", "pos") for axis in "xyz"},
+    **{prefix + axis: axis for prefix in ("", "p", "t", *POSITION_WORDS) for axis in "xyz"},
+    **{axis + suffix: axis for suffix in POSITION_WORDS for axis in "xyz"},
     **{prefix + axis: f"q{axis}" for prefix in ("q", "o", "r") for axis in "xyzw"},
     **dict.fromkeys(("id", "index", "idx", "no", "nr", "number", "num"), "id"),
     **dict.fromkeys(("lat", "latitude", "lon", "lng", "long", "longitude"), "latitude"),
@@ -122,6 +124,8 @@ def role_of_key(key: str) -> str | None:
     core = [word for word in words if word not in FILLER_WORDS and word not in UNIT_WORDS]
     rest = "".join(word for word in core if word not in ROTATION_WORDS)
     if ROTATION_WORDS.isdisjoint(core):
+        if not core and not (DEGREE_WORDS | RADIAN_WORDS).isdisjoint(words):
+            return "yaw"
         if not core:
             return "label" if words and words[-1] in NAMING_WORDS else None
         return ROLES.get(rest)

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from tocpur_ros.site.document import Node
 from tocpur_ros.site.faults import Faults, quoted
 from tocpur_ros.site.fields import COMMA_ADVICE
-from tocpur_ros.site.tables import is_number
+from tocpur_ros.site.tables import is_number, rough_number
 from tocpur_ros.site.waypoints.keys import (
     DEGREE_WORDS,
     METRES,
@@ -68,13 +68,14 @@ def is_unit(*parts: Column) -> bool:
 
 
 def _numbers(texts: Sequence[str]) -> Column:
-    """Only to judge by: a faulty number is reported when it is read."""
-    return [float(t.replace(",", ".").replace("−", "-")) if is_number(t) else 0 for t in texts]
+    return list(map(rough_number, texts))
 
 
 def _orientation_layout(columns: Sequence[Column], owner: RawWaypoint) -> list[str] | None:
     if len(columns) == 4:
-        return _quaternion_layout(columns, w_first="pose" in owner.entries)
+        position = owner.entries.get("pose")
+        is_from_rviz = owner.name is not None and position is not None and position.title == "pose"
+        return _quaternion_layout(columns, w_first=is_from_rviz)
     return {2: ["qz", "qw"], 3: [UNUSED, UNUSED, "yaw"]}.get(len(columns))
 
 

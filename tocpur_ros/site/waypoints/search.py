@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from tocpur_ros.site.document import Node
 from tocpur_ros.site.draft import DEPOT_NAME
-from tocpur_ros.site.faults import Faults, quoted
+from tocpur_ros.site.faults import Faults, quoted, refusal
 from tocpur_ros.site.tables import is_number
 from tocpur_ros.site.waypoints.keys import (
     NAME_ROLES,
@@ -52,6 +52,7 @@ def find_waypoints(root: Node, faults: Faults) -> Findings:
         length = 0 if keyed else max(len(items_of(w.entries["pose"].node)) for w in group.values())
         kinds[is_named, bool(keyed), length, len(parent)] |= group
     if not kinds:
+        _refuse_runs_of_numbers(root, faults)
         return Findings([], [], Counter())
     best = max(kinds, key=lambda k: (k[0], len(kinds[k]) > 1, k[1], len(kinds[k]), k[2]))
     chosen = {k: w for k, w in found.items() if k in kinds[best] or _is_depot(k, best[3])}
@@ -62,6 +63,16 @@ def find_waypoints(root: Node, faults: Faults) -> Findings:
     )
     sources = dict.fromkeys(_title(keys[:-1]) for keys in chosen)
     return Findings(list(chosen.values()), list(filter(None, sources)), ignored)
+
+
+def _refuse_runs_of_numbers(node: Node, faults: Faults) -> None:
+    """ROS parameters cannot be lists of lists, and six numbers may be two poses or three."""
+    for key, child in node.entries.items():
+        items = child.value if isinstance(child.value, list) else []
+        if _names_a_list(key) and items and all(is_number(str(item.value)) for item in items):
+            message = f"{quoted(key)} is one run of numbers, which does not show where a pose ends."
+            raise refusal(faults.path, child.line, f"{message} Write each as [x, y, yaw].")
+        _refuse_runs_of_numbers(child, faults)
 
 
 def _is_depot(keys: Keys, depth: int) -> bool:
