@@ -77,7 +77,7 @@ def site_from_map(
         if len(draft.places) > MOST_PLACES:
             raise InputError(TOO_MANY_PLACES) if given else too_many_places(spacing)
     left_out = _note_floor_left_out(floor, draft, stray, forbidden)
-    share = np.count_nonzero(floor.cropped(left_out, False) & floor.free) / floor.free.sum()
+    share = floor.explored[floor.cropped(left_out, False)].sum() / floor.explored.sum()
     return GeneratedSite(draft.site(), left_out, float(share))
 
 
@@ -227,7 +227,7 @@ def _note_floor_left_out(
     rays = np.kron(stray.reshape(floor.shape), np.ones((floor.block, floor.block), bool))
     # The robot's body sweeps a radius beyond its centre; as a square, so that corners count.
     width = 2 * int(floor.radius / floor.resolution + 1.5) + 1
-    left_out = floor.free & ~ndimage.maximum_filter(floor.passable & ~rays, width)
+    left_out = floor.explored & ~ndimage.maximum_filter(floor.passable & ~rays, width)
     pieces, _ = ndimage.label(left_out)
     areas = np.bincount(pieces.ravel()) * cell_area
     areas[0] = 0
@@ -241,7 +241,7 @@ def _note_floor_left_out(
             x, y = floor.position(row + box[0].start, column + box[1].start)
             named.append(f"{areas[piece]:,.0f} m² at ({x:.1f}, {y:.1f})")
     if areas.sum() >= SMALLEST_NAMED_AREA / 2:
-        total = np.count_nonzero(floor.free) * cell_area
+        total = np.count_nonzero(floor.explored) * cell_area
         draft.notes.append(
             f"Left out {areas.sum():,.0f} of {total:,.0f} m² of free floor, as cut off from the "
             f"depot, too narrow for a radius of {floor.radius:g} m, or stray rays."
@@ -249,7 +249,7 @@ def _note_floor_left_out(
         )
     whole = floor.uncropped(left_out)
     if forbidden is not None:
-        masked = forbidden & floor.grid.free
+        masked = forbidden & floor.grid.explored.free
         draft.notes.append(f"The keep-out mask takes {masked.sum() * cell_area:,.0f} m² of floor.")
         whole |= masked
     return whole

@@ -93,6 +93,11 @@ class DrivableFloor:
         return whole
 
     @cached_property
+    def explored(self) -> Mask:
+        """The free cells, less any unexplored grey."""
+        return self.free & self.cropped(self.grid.explored.free, False)
+
+    @cached_property
     def corner(self) -> Floats:
         rows, columns = self.window
         first = np.array([columns.start - 1, rows.start - 1])

@@ -30,6 +30,9 @@ def usable_floor(
     depot: Point | None = None,
 ) -> DrivableFloor:
     """`places` and `depot` are the user's own, who may know more of the floor than the map."""
+    points = [(place.x, place.y) for place in places] + ([depot] if depot else [])
+    if floor := _walled_off_from_grey(grid, radius, forbidden, points):
+        return floor
     usable = _without_specks(grid.explored, radius, notes)
     if grid.unexplored is not None:
         if depot is not None and (patch := _enclosed_patch(grid, depot)) is not None:
@@ -43,6 +46,24 @@ def usable_floor(
             notes.append(f"On unexplored grey, and reached by the shortest way over it: {names}.")
             usable = _freed(usable, _ways_over_grey(grid, radius, forbidden, on_grey))
     return DrivableFloor(usable, radius, forbidden)
+
+
+def _walled_off_from_grey(
+    grid: OccupancyMap, radius: float, forbidden: Mask | None, points: Sequence[Point]
+) -> DrivableFloor | None:
+    """The floor just as Nav2 reads it, if walls alone keep the robot off the unexplored grey."""
+    if grid.unexplored is None or grid.unexplored.sum() >= grid.explored.free.sum():
+        return None
+    if any(grid.is_unexplored(*point) for point in points):
+        return None
+    try:
+        floor = DrivableFloor(grid, radius, forbidden)
+    except InputError:  # without its grey, the floor may be within the limits
+        return None
+    cells = filter(None, map(floor.entry_cell, points))
+    used = [floor.largest_area(), *(floor.areas[cell] for cell in cells)]
+    on_grey = floor.areas[floor.cropped(grid.unexplored, False)]
+    return None if np.isin(on_grey, used).any() else floor
 
 
 def _freed(grid: OccupancyMap, cells: Mask) -> OccupancyMap:
@@ -104,7 +125,7 @@ def _ways_over_grey(
 ) -> Mask:
     """A lane from each place to the nearest explored floor."""
     floor = DrivableFloor(grid, radius, forbidden)
-    explored = floor.cropped(grid.explored.free, False)
+    explored = floor.explored
     roomy = floor.passable & (ndimage.distance_transform_edt(explored) * grid.resolution > radius)
     if not roomy[floor.spots].any():
         return grid.free
