@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 
 def printable(text: object) -> str:
@@ -14,6 +15,17 @@ def printable(text: object) -> str:
 def say(message: str) -> None:
     # In one write, as several nodes may share the terminal.
     print(printable(message) + "\n", end="", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def saying_notes(tell: Callable[[str], object] = say) -> Iterator[list[str]]:
+    """Yields a list for a reader's notes. They are said even if it fails, as they may tell why."""
+    notes: list[str] = []
+    try:
+        yield notes
+    finally:
+        for note in notes:
+            tell(note)
 
 
 def listed(names: Sequence[str], most: int = 12) -> str:

@@ -20,7 +20,7 @@ from tocpur_ros.sim.results import Simulation
 from tocpur_ros.site import fleet_file, loading
 from tocpur_ros.site.fleet import Fleet, Robot
 from tocpur_ros.site.model import Site
-from tocpur_ros.terminal import say
+from tocpur_ros.terminal import say, saying_notes
 
 
 def load_site(path: str | PathLike[str], *, depot: str | None = None) -> Site:
@@ -31,7 +31,8 @@ def load_site(path: str | PathLike[str], *, depot: str | None = None) -> Site:
 
 def load_fleet(path: str | PathLike[str], site: Site) -> Fleet:
     """Read a fleet file, whose places must be the site's."""
-    return fleet_file.load_fleet(checks.path("path", path), checks.site(site))
+    with saying_notes() as notes:
+        return fleet_file.load_fleet(checks.path("path", path), checks.site(site), notes)
 
 
 def plan(

@@ -32,7 +32,7 @@ from tocpur_ros.sim.growth import Growth, RecordedGrowth, SteadyGrowth, make_gro
 from tocpur_ros.site.growth_table import read_amounts
 from tocpur_ros.site.tables import DELIMITERS, ROUND_LABELS
 from tocpur_ros.site.text import read_text
-from tocpur_ros.terminal import say
+from tocpur_ros.terminal import say, saying_notes
 
 SETTINGS = SolverSettings(work_limit=10.0)
 BASELINES = ("paper", "true rates", "all alike")
@@ -108,7 +108,8 @@ def read_columns(path: Path) -> Columns:
     names = [n for cell in header if (n := cell.strip(' "')) and n.lower() not in ROUND_LABELS]
     if not names:
         raise InputError(f"{path}, line 1: no column of amounts is named. Add a header.")
-    rows = read_amounts(path, names)
+    with saying_notes() as notes:
+        rows = read_amounts(path, names, notes)
     return {name: [row[name] for row in rows] for name in rows[0]}
 
 

@@ -19,6 +19,7 @@ from skimage.graph import MCP_Geometric
 
 from tocpur_ros.bench.metering import metered
 from tocpur_ros.cli import options
+from tocpur_ros.cli.guard import guard_outputs
 from tocpur_ros.cli.output import print_json, print_table, progress
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.loading import load_site
@@ -67,8 +68,10 @@ def run(arguments: argparse.Namespace) -> int:
     results = []
     with tempfile.TemporaryDirectory() as scratch, progress("Maps", len(maps)) as step:
         for path in maps:
-            name = path.stem if path.stem == path.parent.name else f"{path.parent.name}/{path.stem}"
+            folder = path.resolve().parent.name
+            name = path.stem if path.stem == folder else f"{folder}/{path.stem}"
             out = (arguments.out or Path(scratch)) / f"{name.replace('/', '-')}.yaml"
+            guard_outputs(arguments, None, site_file=out)
             results.append({"map": name, **_benchmark(path, out)})
             step()
     if arguments.json:

@@ -18,6 +18,7 @@ from tocpur_ros.bench.learning_loop import Round, Stopwatch, on_all_cores, patro
 from tocpur_ros.bench.paper_figures import draw_results, draw_routes
 from tocpur_ros.bench.paper_graphs import Case
 from tocpur_ros.cli import options
+from tocpur_ros.cli.guard import guard_outputs
 from tocpur_ros.cli.output import print_json, print_table
 from tocpur_ros.errors import InputError
 from tocpur_ros.learning.policy import make_estimator
@@ -68,6 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
     stopwatch = Stopwatch()
     cases = paper_graphs.cases_from(arguments)
     results_file, routes_file = (arguments.out / f"paper_{n}.png" for n in ("results", "routes"))
+    guard_outputs(arguments, None, results=results_file, routes=routes_file)
     try:
         arguments.out.mkdir(parents=True, exist_ok=True)
         results_file.touch()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import math
-import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -18,8 +17,7 @@ from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.fleet_file import load_fleet, uniform_fleet
 from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.model import Site
-from tocpur_ros.site.text import read_text
-from tocpur_ros.terminal import say
+from tocpur_ros.terminal import say, saying_notes
 
 MUST_VISITS_MISSED = 3  # an exit status; also for other work that is done, but falls short
 
@@ -152,12 +150,8 @@ def fleet_from(arguments: argparse.Namespace, site: Site) -> Fleet:
     if arguments.fleet is not None:
         if uniform != (None, None):
             raise InputError("Give either --fleet or --robots and --budget, not both.")
-        if os.path.isfile(arguments.fleet):  # a pipe can be read only once
-            notes: list[str] = []
-            read_text(arguments.fleet, notes)
-            for note in notes:
-                say(note)
-        return load_fleet(arguments.fleet, site)
+        with saying_notes() as notes:
+            return load_fleet(arguments.fleet, site, notes)
     if None not in uniform:
         return uniform_fleet(*uniform)
     if uniform == (None, None):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import math
 import os
 from pathlib import Path
 
@@ -15,8 +14,9 @@ from tocpur_ros.errors import InputError
 from tocpur_ros.site.faults import refusal
 from tocpur_ros.site.fleet_file import write_fleet
 from tocpur_ros.site.formats.route_server import write_route_graph
+from tocpur_ros.site.limits import LARGEST_NUMBER
 from tocpur_ros.site.model import DEFAULT_RADIUS, DEFAULT_SPACING, Site
-from tocpur_ros.site.site_file import write_site
+from tocpur_ros.site.site_file import is_site_file, write_site
 from tocpur_ros.site.text import require_writable
 from tocpur_ros.site.waypoints.reader import read_places
 from tocpur_ros.terminal import say
@@ -86,9 +86,10 @@ def _add_from_map(parser: argparse.ArgumentParser) -> None:
 
 
 def _coordinate(text: str) -> float:
-    if not math.isfinite(value := float(text)):
-        raise argparse.ArgumentTypeError(f"give a number of metres, not {text!r}")
-    return value
+    with contextlib.suppress(ValueError):
+        if abs(value := float(text)) <= LARGEST_NUMBER:
+            return value
+    raise argparse.ArgumentTypeError(f"give a number of metres, not {text!r}")
 
 
 def _from_map(arguments: argparse.Namespace) -> int:
@@ -144,7 +145,10 @@ def _import(arguments: argparse.Namespace) -> int:
         raise refusal(out, None, "import writes a site file. For GeoJSON use `tocpur site export`.")
     site = options.site_from(arguments)
     fleet_file = out.parent / f"{out.stem}.fleet.yaml" if site.fleet else None
-    guard_outputs(arguments, site, out=out, fleet_file=fleet_file)
+    inputs = argparse.Namespace(**vars(arguments))
+    if is_site_file(arguments.site):  # with --force it may be written out in place
+        del inputs.site
+    guard_outputs(inputs, site, out=out, fleet_file=fleet_file)
     require_writable(out, arguments.force)
     files = {"site": out}
     if site.fleet and fleet_file:

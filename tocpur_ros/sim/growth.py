@@ -17,7 +17,7 @@ from tocpur_ros.errors import InputError
 from tocpur_ros.site.faults import located, quoted_list
 from tocpur_ros.site.growth_table import read_amounts
 from tocpur_ros.site.model import Site
-from tocpur_ros.terminal import say
+from tocpur_ros.terminal import say, saying_notes
 
 STEADY_RATES = (0.1, 1.0)
 STEADY_NOISE = 0.1
@@ -117,12 +117,8 @@ def _above(centre: float, level: float) -> float:
 
 
 def _read_growth(path: Path, site: Site, tell: Callable[[str], object]) -> Growth:
-    notes: list[str] = []
-    try:
+    with saying_notes(tell) as notes:
         rows = read_amounts(path, site.places, notes)
-    finally:  # they may explain a refusal
-        for note in notes:
-            tell(note)
     columns: dict[str, dict[int, float]] = defaultdict(dict)
     for index, row in enumerate(rows):
         for name, amount in row.items():

@@ -13,7 +13,7 @@ from tocpur_ros.site.fields import FORMAT, Fields, numbers, require_known_format
 from tocpur_ros.site.fleet import DEFAULT_SPEED, Fleet, Job, Pose, Robot
 from tocpur_ros.site.limits import MOST_ROBOTS, TOO_MANY_ROBOTS
 from tocpur_ros.site.model import Site
-from tocpur_ros.site.text import write_whole
+from tocpur_ros.site.text import spelling_among, write_whole
 
 ROBOT_KEYS = ("budget", "shift", "speed", "start", "end", "dock", "service")
 TOPIC_KEYS = ("topic", "trigger", "dwell", "timeout")
@@ -29,9 +29,10 @@ def uniform_fleet(robots: int, budget: float) -> Fleet:
     return tuple(Robot(f"robot{n}", budget=float(budget)) for n in range(1, robots + 1))
 
 
-def load_fleet(path: Path, site: Site) -> Fleet:
+def load_fleet(path: Path, site: Site, notes: list[str] | None = None) -> Fleet:
+    """A guessed encoding is added to `notes`."""
     faults = Faults(Path(path))
-    root = read_document(faults)
+    root = read_document(faults, notes)
     require_known_format(root, faults)
     if "places" in root.entries:
         raise refusal(faults.path, None, "this is a site. Give the fleet file, with its 'robots'.")
@@ -76,7 +77,7 @@ def _read_robot(name: str, node: Node, site: Site, faults: Faults) -> Robot:
 
 def _read_place_name(robot: Fields, key: str, site: Site) -> str | None:
     name = robot.name(key)
-    if name is None or name in site.places:
+    if name is None or (name := spelling_among(name, site.places)) in site.places:
         return name
     if robot.node(key) is not None:
         hint = robot.faults.hint(name, site.places) or " Name one of the site's."

@@ -14,6 +14,7 @@ from tocpur_ros.site.faults import Faults, located, quoted, quoted_list, refusal
 from tocpur_ros.site.tables import (
     DATE,
     ROUND_LABELS,
+    SUMMARY,
     TIME,
     CsvRow,
     CsvTable,
@@ -31,11 +32,6 @@ from tocpur_ros.terminal import counted, listed
 
 PLACE_LABELS = ("place", "name", "location", "room", "bin", "station", "waypoint", "serial")
 AMOUNT_LABELS = ("amount", "growth", "value", "reading", "quantity", "count")
-SUMMARY = re.compile(
-    r"((grand|sub)\W?)?(totale?s?|sum|summe|suma|somme|gesamt|totaal|average|avg|mean|median"
-    r"|min(imum)?|max(imum)?|合計|合计|总计|합계|итого)\b.*|all|.* total",
-    re.IGNORECASE,
-)
 CLOCK_READING = re.compile(rf"{TIME}|\d{{10,19}}(\.\d+)?", re.IGNORECASE)  # or Unix time
 OWN_TIMES = 0.75  # times for each reading in a log, above which readings do not share them
 YEAR_FIRST = re.compile(r"\d{4}\D.*")
@@ -111,7 +107,7 @@ def _read_columns(table: CsvTable, places: Collection[str], notes: list[str]) ->
     if table.empty_lines:
         message = f"skipped as empty: {on_lines(table.empty_lines)}."
         notes.append(located(table.path, None, f"{message} Write 0 for a round with no growth."))
-    if len(rounds) > 2 and _ends_in_sum(table, list(columns.values())):
+    if len(rounds) > 2 and table.ends_in_sum(columns.values()):
         message = "this is the sum of the rows above, yet read as a round. Remove it if a total."
         notes.append(located(table.path, table.rows[-1].line, message))
     return rounds
@@ -127,7 +123,7 @@ def _rounds_only(
 
     def is_summary(row: CsvRow) -> bool:
         # In a column of remarks, `total` or `max` may well be said of an ordinary round.
-        is_apart = counting or (row is table.rows[-1] and _ends_in_sum(table, amounts))
+        is_apart = counting or (row is table.rows[-1] and table.ends_in_sum(amounts))
         words = row.cells if is_apart else [row.cells[i] for i in (*labels, *amounts)]
         return any(map(SUMMARY.fullmatch, words))
 
@@ -144,17 +140,6 @@ def _rounds_only(
             located(table.path, None, f"read as rounds, though {doubt}: {on_lines(doubtful)}.")
         )
     return _without(table, footnotes, "remarks", notes)
-
-
-def _ends_in_sum(table: CsvTable, amounts: Sequence[int]) -> bool:
-    """Whether the last row is the sum of the others, and not of nothing."""
-    grew = False
-    for column in amounts:
-        *above, last = map(rough_number, table.column(column))
-        if not math.isclose(last, sum(above)):
-            return False
-        grew = grew or last > 0
-    return grew
 
 
 def _place_column(table: CsvTable, spelled: Speller) -> int | None:

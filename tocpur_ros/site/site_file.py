@@ -10,13 +10,20 @@ from pathlib import Path
 from typing import Any
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.document import Node, inline
+from tocpur_ros.site.document import Node, inline, read_document
 from tocpur_ros.site.draft import Draft, drawn_length
-from tocpur_ros.site.faults import quoted
+from tocpur_ros.site.faults import Faults, quoted
 from tocpur_ros.site.fields import FORMAT, Fields, convert, numbers, require_known_format
 from tocpur_ros.site.map_file import find_file, read_map_file
 from tocpur_ros.site.model import Edge, Place, Site
-from tocpur_ros.site.text import parse_flag, parse_name, parse_number, parse_whole, write_whole
+from tocpur_ros.site.text import (
+    parse_flag,
+    parse_name,
+    parse_number,
+    parse_whole,
+    plain_key,
+    write_whole,
+)
 
 SITE_KEYS = ("format", "name", "map", "frame", "depot", "places", "edges")
 EDGE_KEYS = ("from", "to", "length", "one_way", "path")
@@ -35,6 +42,15 @@ HEADING = """\
 # A place may also have yaw, must_visit, rate, service_time, max_gap, or `serve: false`.
 # An edge is [a, b], or {from, to} with any of length, one_way and path (its bends)."""
 MOST_FOLDERS_UP = 2  # in a relative path to the map
+
+
+def is_site_file(path: Path) -> bool:
+    """Whether it is in our own format, and not another tool's."""
+    try:
+        keys = read_document(Faults(path)).entries if os.path.isfile(path) else {}
+    except InputError:
+        return False
+    return "places" in map(plain_key, keys)
 
 
 def read_site(root: Node, draft: Draft) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import csv
 import io
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -39,6 +40,11 @@ DATE = re.compile(
     rf"|\d\d?[ -][a-z]{{3,9}}[ -]\d\d(\d\d)?|[a-z]{{3,9}} \d\d?,? \d{{4}})([ T,]+{TIME})?|{TIME}",
     re.IGNORECASE,
 )
+SUMMARY = re.compile(
+    r"((grand|sub)\W?)?(totale?s?|sum|summe|suma|somme|gesamt|totaal|average|avg|mean|median"
+    r"|min(imum)?|max(imum)?|合計|合计|总计|합계|итого)\b.*|all|.* total",
+    re.IGNORECASE,
+)
 
 Speller = Callable[[str], str | None]  # gives a known header in our spelling
 
@@ -69,6 +75,12 @@ class CsvTable:
     def title(self, index: int) -> str:
         name = self.header.cells[index]
         return quoted(name) if name else f"column {index + 1}"
+
+    def ends_in_sum(self, columns: Iterable[int]) -> bool:
+        """Whether the last row is the sum of the others in these columns, and not all zeros."""
+        numbers = [list(map(rough_number, self.column(index))) for index in columns]
+        is_sum = all(math.isclose(last, sum(above)) for *above, last in numbers)
+        return is_sum and any(column[-1] for column in numbers)
 
     def plain_number(self, cell: str) -> str:
         """Settles what 1,234 and 1.234 mean from the rest of the table, or raises ValueError."""
@@ -263,6 +275,10 @@ def _has_values(row: CsvRow) -> bool:
     return not row.cells[0].startswith(COMMENT) and any(map(is_value, row.cells))
 
 
+def _has_label(row: CsvRow) -> bool:
+    return any(cell and is_label(cell) for cell in row.cells)
+
+
 def _could_head(above: CsvRow, row: CsvRow) -> bool:
     return _length(above) >= max(2, _length(row)) and not any(map(is_value, above.cells))
 
@@ -273,10 +289,11 @@ def _is_data(top: list[CsvRow], index: int, spelled: Speller) -> bool:
     known = [column for column, cell in enumerate(row.cells) if spelled(cell)]
     if sum(is_value(cell) and not spelled(cell) for cell in row.cells) >= len(known):
         return True
+    is_headed = index > 0 and _could_head(top[index - 1], row) and not _has_label(row)
     if all(is_number(row.cells[column]) for column in known):
-        has_label = any(cell and is_label(cell) for cell in row.cells)
-        above = top[index - 1] if index and not has_label else None
-        return any(map(DATE.fullmatch, row.cells)) or bool(above and _could_head(above, row))
+        return is_headed or any(map(DATE.fullmatch, row.cells))
+    if is_headed and _has_label(top[index - 1]) and _has_values(row):
+        return True
     under = (later.cells[known[0] : known[0] + 1] for later in top[index + 1 : index + 2])
     return len(known) == 1 and any(c and not is_number(c[0]) and spelled(c[0]) for c in under)
 

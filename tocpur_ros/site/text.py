@@ -123,8 +123,16 @@ def parse_name(text: str) -> str:
 
 
 def canonical(name: str) -> str:
-    """One spelling for equal text: Unicode has `ü` as one character, and as `u` with a mark."""
-    return unicodedata.normalize("NFC", name)
+    """One spelling for equal text: Unicode has `ü` as one character, and as `u` with a mark.
+
+    It is for comparing only. A place keeps the spelling that its site gives it.
+    """
+    return unicodedata.normalize("NFC", with_plain_spaces(name))
+
+
+def with_plain_spaces(text: str) -> str:
+    """Pasted text has no-break spaces, which nobody can see or type."""
+    return text.replace("\xa0", " ").replace("\u202f", " ")
 
 
 def spelling_among(name: str, known: Collection[str]) -> str:

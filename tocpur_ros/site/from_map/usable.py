@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from tocpur_ros.errors import InputError
 from tocpur_ros.site.faults import quoted_list
 from tocpur_ros.site.from_map.floor import DrivableFloor, Mask
 from tocpur_ros.site.from_map.rays import SPECK_AREA

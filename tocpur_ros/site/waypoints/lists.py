@@ -19,6 +19,7 @@ from tocpur_ros.site.waypoints.keys import (
     RawWaypoint,
     items_of,
 )
+from tocpur_ros.terminal import counted
 
 UNIT_TOLERANCE = 0.05  # of a quaternion's length, as people round its parts
 LEVEL = 0.1  # the most that height, roll or pitch vary on one floor
@@ -51,8 +52,9 @@ def spread_lists(waypoints: Sequence[RawWaypoint], faults: Faults) -> Iterator[s
                 layout = _row_layout(texts, owner, entry)
             what = quoted(title) if title else "each row"
             if layout is None:
-                message = f"the {length} values of {what} are no pose. Write [x, y, yaw], or name"
-                faults.add(entry.node.line, f"{message} each. {COMMA_ADVICE}")
+                message = f"{what}, with {counted(length, 'value')}, is no pose."
+                advice = f"Write [x, y, yaw], or name each value. {COMMA_ADVICE}"
+                faults.add(entry.node.line, f"{message} {advice}")
                 continue
             units = tuple(entry.words & (METRES.keys() | DEGREE_WORDS | RADIAN_WORDS))
             for waypoint, _, items in members:

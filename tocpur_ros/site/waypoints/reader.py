@@ -27,6 +27,7 @@ from tocpur_ros.site.site_file import PLACE_KEYS, add_place
 from tocpur_ros.site.tables import (
     COMMENT,
     DELIMITERS,
+    SUMMARY,
     CsvRow,
     CsvTable,
     is_label,
@@ -34,7 +35,14 @@ from tocpur_ros.site.tables import (
     on_lines,
     parse_table,
 )
-from tocpur_ros.site.text import COMMA_OR_THOUSANDS, parse_name, parse_number, plain_key, read_text
+from tocpur_ros.site.text import (
+    COMMA_OR_THOUSANDS,
+    parse_name,
+    parse_number,
+    plain_key,
+    read_text,
+    with_plain_spaces,
+)
 from tocpur_ros.site.waypoints.headings import read_headings
 from tocpur_ros.site.waypoints.keys import METRES, NAME_ROLES, Entry, RawWaypoint, role_of_key
 from tocpur_ros.site.waypoints.lists import spread_lists
@@ -123,6 +131,9 @@ def _from_table(table: CsvTable, draft: Draft) -> list[RawWaypoint]:
         message = f"skipped as comments: {on_lines(sorted(comments))}."
         draft.notes.append(located(table.path, None, message))
     rows = [row for row in table.rows if row.line not in comments]
+    if _ends_in_total(table) and table.rows[-1] in rows:
+        total = rows.pop()
+        draft.notes.append(located(table.path, None, f"skipped as a total: line {total.line}."))
     if not any(header):
         return [_headless_waypoint(row) for row in rows]
     waypoints = [RawWaypoint(row.line) for row in rows]
@@ -135,6 +146,13 @@ def _from_table(table: CsvTable, draft: Draft) -> list[RawWaypoint]:
                 waypoint.add("label" if is_named else None, Entry((), Node(cell, row.line)))
     _require_columns(table, waypoints, draft.faults)
     return waypoints
+
+
+def _ends_in_total(table: CsvTable) -> bool:
+    """The word alone does not show it, since a room may be called Total or Max."""
+    last = table.rows[-1].cells
+    numeric = [index for index, cell in enumerate(last) if is_number(cell)]
+    return any(map(SUMMARY.fullmatch, last)) and table.ends_in_sum(numeric[:2])
 
 
 def _headless_waypoint(row: CsvRow) -> RawWaypoint:
@@ -238,12 +256,14 @@ def _names(waypoints: Sequence[RawWaypoint], draft: Draft) -> tuple[list[str], s
         elif entries:
             entry = entries.pop(0)
             node, source = entry.node, quoted(entry.title or "column 1")
+            if entry is waypoint.entries.get("id") and re.fullmatch(r"[0-9]+\.0+", entry.text):
+                node = Node(entry.text.partition(".")[0], node.line)  # as numpy saves a count
         waypoint.ignored += entries
         sources[source] = None
         given.append(convert(node, "a waypoint's name", parse_name, draft.faults) if node else None)
     taken = set(given)
     names = [
-        name or (f"{index}_{index}" if str(index) in taken else str(index))
+        with_plain_spaces(name or "") or (f"{index}_{index}" if str(index) in taken else str(index))
         for index, name in enumerate(given)
     ]
     return names, " or ".join(sources)
