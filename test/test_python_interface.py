@@ -1,3 +1,6 @@
+import math
+
+import numpy as np
 import pytest
 from patrols import star
 
@@ -34,8 +37,51 @@ def test_a_simulation_repeats_with_its_seed():
         (ONE, {"rewards": {"e1": float("nan")}}, "0 or more"),
         (ONE, {"solver": "best"}, "one of auto"),
         (ONE, {"time_limit": 0}, "above 0"),
+        (None, {}, "list of robots"),
+        (["one"], {}, "a Robot"),
+        ([Robot("one", budget="15")], {}, "budget of robot 'one' must be a number"),
+        ([Robot("one", shift=math.nan)], {}, "shift of robot 'one'"),
+        ([Robot("one", budget=9, speed=None)], {}, "speed of robot 'one'"),
+        ([Robot(["one"], budget=9)], {}, "name must be"),
+        (ONE, {"rewards": ["e1"]}, "mapping from places"),
+        (ONE, {"rewards": {"e1": "1"}}, "reward of 'e1'"),
+        (ONE, {"solver": ["auto"]}, "one of auto"),
+        (ONE, {"time_limit": None}, "time_limit must be"),
+        (ONE, {"work_limit": 10**400}, "work_limit must be"),
+        (ONE, {"seed": 1.5}, "seed must be a whole number"),
     ],
 )
 def test_bad_arguments_raise_an_input_error(fleet, options, message):
     with pytest.raises(InputError, match=message):
         tocpur_ros.plan(star(), fleet, **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        *(("rounds", rounds) for rounds in (math.nan, math.inf, 0, 2.5, "3", None)),
+        ("policy", None),
+        ("growth", 3),
+        ("growth", "absent.csv"),
+        ("state", 3),
+    ],
+)
+def test_a_simulations_bad_argument_is_named(name, value):
+    with pytest.raises(InputError, match=f"(?i){name}"):
+        tocpur_ros.simulate(star(), ONE, **{"rounds": 1, name: value})
+
+
+@pytest.mark.parametrize("path", [None, 3, "a\0b"])
+def test_a_path_must_be_one(path):
+    with pytest.raises(InputError, match="path must be"):
+        tocpur_ros.load_site(path)
+    with pytest.raises(InputError, match="path must be"):
+        tocpur_ros.load_fleet(path, star())
+
+
+def test_numpys_numbers_do_what_pythons_do():
+    fleet = [Robot("one", budget=np.int64(16), speed=np.float32(0.25))]
+    run = tocpur_ros.simulate(star(), fleet, np.int64(2), seed=np.int64(1))
+    assert run == tocpur_ros.simulate(star(), ONE, 2, seed=1)
+    options = {"rewards": {np.str_("w2"): np.float32(3)}, "time_limit": np.float32(5)}
+    assert tocpur_ros.plan(star(), fleet, seed=np.uint8(1), **options).reward == 3

@@ -1,0 +1,147 @@
+"""Waypoint files in the shapes that people write."""
+
+import math
+
+import pytest
+from site_samples import two_rooms, write, write_map
+
+from tocpur_ros.errors import InputError
+from tocpur_ros.site.loading import load_site
+from tocpur_ros.site.waypoints.reader import read_places
+
+NAMED, INDEXED = ["bin", "sink"], ["0", "1"]
+POSES = pytest.approx([2, 3, 1.57, 8, 4, 0], abs=1e-3)
+DOCUMENTS = [
+    ('{"bin": [2, 3, 1.57], "sink": [8, 4, 0]}', NAMED),
+    ("tour: {bin: [2, 3, 1.57], sink: [8, 4, 0]}", NAMED),
+    ("[[2, 3, 1.57], [8, 4, 0]]", INDEXED),
+    ("goals: [[bin, 2, 3, 1.57], [sink, 8, 4, 0]]", NAMED),
+    ("goals: [{name: bin, x: 2, y: 3, yaw: 1.57}, {name: sink, x: 8, y: 4, yaw: 0}]", NAMED),
+    ("goals: [bin: {X: 2, Y: 3, Theta: 1.57}, sink: {X: 8, Y: 4, Theta: 0}]", NAMED),
+    ("goals: [{x: 2, y: 3, deg: 90}, {x: 8, y: 4, deg: 0}]", INDEXED),
+    ("waypoints: {bin: {pose: [2, 3, 1.57]}, sink: {pose: [8, 4, 0]}}", NAMED),
+    ("waypoints: {bin: {x: 2, y: 3, qz: 0.707, qw: 0.707}, sink: {x: 8, y: 4, qw: 1}}", NAMED),
+    ("waypoints: [{x: 2, y: 3, z: 0.707, w: 0.707}, {x: 8, y: 4, z: 0, w: 1}]", INDEXED),
+    ("goals: [[[2, 3, 0], [0, 0, 0.707, 0.707]], [[8, 4, 0], [0, 0, 0, 1]]]", INDEXED),
+    ("node: {ros__parameters: {name: [bin, sink], x: [2, 8], y: [3, 4], yaw: [1.57, 0]}}", NAMED),
+    (
+        "waypoints:\n- {name: bin, pose: {x: 2, y: 3, yaw: 1.57}}\n"
+        "- {position: {x: 8, y: 4}, orientation: {x: 0, y: 0, z: 0, w: 1}}",
+        ["bin", "1"],
+    ),
+    (
+        "pose: {position: {x: 2, y: 3}, orientation: {z: 0.707}}\n---\n"
+        "pose: {position: {x: 8, y: 4}, orientation: {z: 0}}\n---",
+        INDEXED,
+    ),
+]
+TABLES = [
+    ("2,3,1.57\n8,4,0", INDEXED),
+    ("2.0 3.0 1.57\n8.0 4.0 0", INDEXED),
+    ("bin;2;3;1,57\nsink;8;4;0", NAMED),
+    ("2,3,0,0,0,0.707,0.707\n8,4,0,0,0,0,1", INDEXED),
+    ("x,y,yaw\n2,3,1.57\n8,4,0", INDEXED),
+    ("# x, y, theta\n2,3,1.57\n8,4,0", INDEXED),
+    ("id,pos_x,pos_y,rot_z,rot_w\n1,2,3,0.7071,0.7071\n2,8,4,0,1", ["1", "2"]),
+    ("id,xcoord,ycoord,angle\n1.0,2,3,1.57\n2.0,8,4,0", ["1", "2"]),
+    ("Name,X (mm),Y (mm),Heading [°]\nbin,2000,3000,90\nsink,8000,4000,0", NAMED),
+    (",name,x,y,yaw\n0,bin,2,3,1.57\n1,sink,8,4,0", NAMED),
+    ("name,x,y,yaw\nbin,2,3,1.57\nsink,8,4,0\nTotal,10,7,1.57", NAMED),
+]
+
+
+@pytest.fixture
+def read(tmp_path):
+    return lambda name, text, *encoding: read_places(write(tmp_path, name, text + "\n", *encoding))
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "names"),
+    [("w.yaml", *case) for case in DOCUMENTS] + [("w.csv", *case) for case in TABLES],
+)
+@pytest.mark.parametrize("has_suffix", [True, False])
+def test_every_shape_gives_the_same_poses(read, file, text, names, has_suffix):
+    places = read(file if has_suffix else "w", text).places
+    assert list(places) == names
+    assert [value for p in places.values() for value in (p.x, p.y, p.yaw)] == POSES
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "said"),
+    [
+        ("w.csv", "2,3,1.57\n8,4,0", ["no header", "[x, y, yaw]", "their index", "radians"]),
+        ("w.csv", "x,y,yaw\n2,3,90\n8,4,1", ["taken as degrees"]),
+        ("w.csv", "x,y,h\n2,3,90\n8,4,0", ["No heading is read", "If 'h' holds"]),
+        ("w.csv", "name,x,y,date\nbin,2,3,2026-01-01", ["Not carried over: 'date'"]),
+        ("w.csv", ",name,x,y\n0,bin,2,3", ["Not carried over: 'column 1'"]),
+        ("w.csv", "name,x,y\nbin,2,3\nsink,8,4\nSum,10,7", ["skipped as a total: line 4"]),
+        ("w.csv", "name,x,y,facing\nbin,2,3,north", ["'facing' are not taken as headings"]),
+        ("w.yaml", "floor: two\nspots: {bin: {x: 2, y: 3, tag: 7}}", ["'floor'", "'tag'"]),
+        ("w.yaml", "goals: {bin: {position: [2, 3, 1.57]}}", ["If 'z' holds"]),
+        ("w.yaml", "- {x: 2, y: 3, qz: 1.57, qw: 1}", ["length is not 1 on line 1"]),
+        ("w.yaml", "- {frame_id: odom, x: 2, y: 3}", ["frame 'odom'"]),
+    ],
+)
+def test_it_says_how_the_file_was_taken(read, file, text, said):
+    notes = " ".join(read(file, text).notes)
+    assert [words for words in said if words not in notes] == []
+
+
+def test_one_angle_over_a_full_turn_makes_all_degrees(read):
+    places = read("w.csv", "x,y,yaw\n2,3,180\n8,4,1").places.values()
+    assert [place.yaw for place in places] == pytest.approx([math.pi, math.pi / 180], abs=1e-4)
+
+
+@pytest.mark.parametrize(("key", "yaw"), [("position", 0), ("pose", math.pi)])
+def test_w_comes_last_unless_the_file_is_shaped_as_rviz_saves_it(read, key, yaw):
+    text = f"waypoints: {{bin: {{{key}: [2, 3, 0], orientation: [0, 0, 0, 1]}}}}"
+    assert read("w.yaml", text).places["bin"].yaw == pytest.approx(yaw, abs=1e-4)
+
+
+def test_a_width_is_no_heading_and_max_no_total(read):
+    places = read("w.csv", "name,x,y,w,h\nbin,2,3,0.5,2\nMax,8,4,0.8,1").places
+    assert {name: place.yaw for name, place in places.items()} == {"bin": None, "Max": None}
+
+
+def test_other_lists_of_numbers_are_not_taken_for_places(read):
+    text = "footprint: [[0.1, 0.1], [0.1, -0.1], [-0.1, 0]]\ndepot: [1, 1]\ngoals: {bin: [2, 3]}"
+    draft = read("w.yaml", text)
+    assert (list(draft.places), draft.depot) == (["depot", "bin"], "depot")
+    assert "'footprint'" in draft.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "expected"),
+    [
+        ("w.yaml", "- {latitude: 10.1, longitude: 20.1, yaw: 0}", "Latitude and .* map's frame"),
+        ("w.csv", "name,lat,lon\ngate,10.1,20.1", "Latitude and longitude"),
+        ("w.csv", "47.3977,8.5456\n47.3979,8.5459", "Latitude and longitude"),
+        ("w.gpx", '<gpx><wpt lat="10.1" lon="20.1"/></gpx>', "Latitude and longitude"),
+        ("w.csv", 'name,x,y,note\nbin,2,3,"full\nsink,8,4,', "line 2: a quote is left open"),
+        ("w.yaml", "- {x: 2, y: 3}\n- {x: 8}", "line 2: .* lacks 'y'"),
+        ("w.yaml", "- {x: 2, y: 3}\n- {name: sink}", "line 2: .* no position"),
+        ("w.yaml", "waypoints: [2, 3, 0, 8, 4, 0]", "one run of numbers"),
+        ("w.yaml", "- [2, 3, 5, 1, 7]", "is no pose"),
+        ("w.yaml", "waypoints: []", "no place in it"),
+    ],
+)
+def test_what_cannot_be_read_is_refused_with_the_cause(read, file, text, expected):
+    with pytest.raises(InputError, match=expected):
+        read(file, text)
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Büro", "mac_roman"), ("会議室", "cp932")])
+def test_a_guessed_encoding_is_said_and_can_be_stated(read, name, encoding):
+    table = f"name,x,y\n{name},2,3"
+    guessed = read("w.csv", table, encoding).notes[0]
+    assert "guessed to be Windows-1252" in guessed and "# encoding:" in guessed
+    assert list(read("w.csv", f"# encoding: {encoding}\n{table}", encoding).places) == [name]
+
+
+def test_from_map_writes_the_waypoints_and_says_how_it_took_them(tmp_path, command):
+    write_map(tmp_path, two_rooms())
+    write(tmp_path, "w.csv", "big\xa0bin,2,3,90\nsink,8,4,0\n")
+    status, output = command("site from-map map.yaml --places w.csv --out site.yaml")
+    site = load_site(tmp_path / "site.yaml")
+    assert (status, site.servable, output.count("as degrees")) == (0, ("big bin", "sink"), 1)
+    assert site.places["big bin"].yaw == pytest.approx(math.pi / 2, abs=1e-4)
