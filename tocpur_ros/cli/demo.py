@@ -14,7 +14,7 @@ from tocpur_ros.cli import options, patrol_output
 from tocpur_ros.cli.output import progress
 from tocpur_ros.errors import BAD_INPUT
 from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
-from tocpur_ros.patrol.database import claim
+from tocpur_ros.patrol.base.state_folder import BASE_ROLES, open_journal
 from tocpur_ros.ros.launching.local_fleet import LocalFleet, own_domain, ros_is_installed
 from tocpur_ros.ros.launching.processes import Process, fleet_processes
 from tocpur_ros.sim.fleet import Scenario
@@ -26,7 +26,6 @@ from tocpur_ros.terminal import counted, say
 
 POLL_SECONDS = 0.05
 NODE_CRASHED = 1
-HOW_TO_RESUME = "With --state, the same command resumes it."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,7 +57,10 @@ def run(arguments: argparse.Namespace) -> int:
             "ROS 2 is not installed here, so this is `tocpur simulate`: the same logic, with no "
             "nodes. For the nodes, source ROS 2, or on Linux x86_64 install the `ros` extra."
         )
-        with progress("Rounds", arguments.rounds) as step:
+        with (
+            patrol_output.advising_on_interrupt(arguments),
+            progress("Rounds", scenario.patrol.rounds) as step,
+        ):
             simulation = simulate(scenario, arguments.state, say, step)
         for result in () if arguments.json else simulation.rounds:
             patrol_output.print_round(result, None, stderr=False)
@@ -69,10 +71,8 @@ def run(arguments: argparse.Namespace) -> int:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="tocpur-")))
         state = arguments.state or folder / "state"
-        for role in ("planner", "estimator"):
-            claim(state, role).close()
+        open_journal(state, site, new_site=arguments.new_site, roles=BASE_ROLES).close()
         journal = stack.enter_context(closing(Journal(state / JOURNAL_FILE)))
-        journal.verify()
         world = stack.enter_context(closing(World.beside(journal)))
         if world.grew_otherwise(scenario.growth):
             say(OTHER_GROWTH)
@@ -81,9 +81,10 @@ def run(arguments: argparse.Namespace) -> int:
         with LocalFleet(domain, folder) as fleet:
             fleet.start(_processes(arguments, scenario, folder, state))
             try:
-                status = _watch(fleet, journal, world, scenario, arguments.json)
+                status = _watch(fleet, journal, world, scenario, arguments)
             except KeyboardInterrupt:
-                say(f"Stopped after {counted(journal.rounds_ended(), 'round')}. {HOW_TO_RESUME}")
+                done = counted(journal.rounds_ended(), "round")
+                say(f"Stopped after {done}. {patrol_output.how_to_resume(arguments)}")
                 raise
         if status:
             return status
@@ -97,19 +98,32 @@ def _processes(
     fleet_path = arguments.fleet or folder / "fleet.yaml"
     if arguments.fleet is None:
         write_fleet(scenario.fleet, fleet_path)
-    names = ("rounds", "policy", "growth", "solver", "time_limit", "work_limit", "seed", "speedup")
+    names = (
+        "new_site",
+        "policy",
+        "growth",
+        "solver",
+        "time_limit",
+        "work_limit",
+        "seed",
+        "speedup",
+    )
     settings = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     return fleet_processes(
         arguments.site or resources.example_site(),
         fleet_path,
         state,
         simulated=True,
-        settings=settings | {"depot": scenario.site.depot},
+        settings=settings | {"depot": scenario.site.depot, "rounds": scenario.patrol.rounds},
     )
 
 
 def _watch(
-    fleet: LocalFleet, journal: Journal, world: World, scenario: Scenario, as_json: bool
+    fleet: LocalFleet,
+    journal: Journal,
+    world: World,
+    scenario: Scenario,
+    arguments: argparse.Namespace,
 ) -> int:
     """Show each round as it ends, until the planner is done or the patrol cannot go on."""
     shown = journal.rounds_ended()
@@ -119,9 +133,12 @@ def _watch(
             learned = {place: estimate.rate for place, estimate in journal.estimates().items()}
             error = patrol_output.rate_error(learned, scenario.growth.rates)
             result = round_result(journal, world, scenario.growth, number)
-            patrol_output.print_round(result, error, stderr=as_json)
+            patrol_output.print_round(result, error, stderr=arguments.json)
             shown = number
         if ended.get("planner") == 0 and shown >= scenario.patrol.rounds:
+            return 0
+        if ended.get("planner") == 0 and (journal.get("planner") or {}).get("gave_up"):
+            say(f"The patrol gave up after round {shown}, as no robot could serve anything.")
             return 0
         for name, status in ended.items():
             node = f"The {name}" if name in ("planner", "estimator") else f"The executor of {name}"
@@ -130,7 +147,7 @@ def _watch(
         if BAD_INPUT in ended.values():
             return BAD_INPUT
         if not fleet.children.keys() > {"planner", "estimator"}:
-            say(f"The patrol cannot go on. {HOW_TO_RESUME}")
+            say(f"The patrol cannot go on. {patrol_output.how_to_resume(arguments)}")
             return NODE_CRASHED
         if ended:
             say("The other robots carry on. The demo restarts no node; the launch file does.")

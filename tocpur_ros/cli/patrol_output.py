@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import argparse
 import shlex
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
@@ -24,12 +25,13 @@ RATES_LISTED = 50
 
 
 def add_patrol(parser: argparse.ArgumentParser, rounds: int) -> None:
+    """`arguments.rounds` stays None unless it is given."""
+    parser.set_defaults(default_rounds=rounds)
     parser.add_argument(
         "--rounds",
         metavar="N",
         type=options.whole_number(1),
-        default=rounds,
-        help="the round to end with, also when resuming (default: %(default)s)",
+        help=f"the round to end with, also when resuming (default: {rounds})",
     )
     parser.add_argument(
         "--policy", choices=POLICIES, default="auto", help="how to learn (default: %(default)s)"
@@ -43,6 +45,11 @@ def add_patrol(parser: argparse.ArgumentParser, rounds: int) -> None:
     parser.add_argument(
         "--state", metavar="DIR", type=Path, help="keep the run here, or resume the one that is"
     )
+    parser.add_argument(
+        "--new-site",
+        action="store_true",
+        help="go on with that folder although fewer than half of its places remain",
+    )
     options.add_solver(parser)
     options.add_json(parser)
 
@@ -50,10 +57,28 @@ def add_patrol(parser: argparse.ArgumentParser, rounds: int) -> None:
 def scenario_from(arguments: argparse.Namespace, site: Site, fleet: Fleet) -> Scenario:
     require_feasible_fleet(site, fleet)
     growth = make_growth(arguments.growth, site, arguments.seed)
-    if growth.rounds is not None and growth.rounds < arguments.rounds:
+    endless = getattr(arguments, "duration", None) is not None
+    rounds = 0 if endless else arguments.rounds or arguments.default_rounds
+    if growth.rounds is not None and (endless or growth.rounds < rounds):
         say(f"{arguments.growth} has {growth.rounds} rounds; after them it starts again.")
-    patrol = PatrolSettings(arguments.policy, arguments.rounds)
-    return Scenario(site, fleet, growth, patrol, options.solver_from(arguments))
+    patrol, solver = PatrolSettings(arguments.policy, rounds), options.solver_from(arguments)
+    start = getattr(arguments, "start", None)
+    return Scenario(site, fleet, growth, patrol, solver, arguments.new_site, start)
+
+
+def how_to_resume(arguments: argparse.Namespace) -> str:
+    if arguments.state is None:
+        return "Nothing was kept. With --state DIR, the same command resumes a run."
+    return f"The run is kept in {arguments.state}, and the same command resumes it."
+
+
+@contextmanager
+def advising_on_interrupt(arguments: argparse.Namespace) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        say(f"Stopped. {how_to_resume(arguments)}")
+        raise
 
 
 def rate_error(learned: Mapping[str, float], true: Mapping[str, float]) -> float:

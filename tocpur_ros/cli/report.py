@@ -9,16 +9,16 @@ from dataclasses import asdict
 from pathlib import Path
 
 from tocpur_ros.cli import options
+from tocpur_ros.cli.guard import guard_outputs, require_earlier
+from tocpur_ros.cli.help import TERMS_EXPLAINED
 from tocpur_ros.cli.output import print_json, print_table
 from tocpur_ros.report import attention, page, spreadsheet, wording
 from tocpur_ros.report.snapshot import open_snapshot
 from tocpur_ros.report.summary import Summary, summarise
-from tocpur_ros.site.faults import refusal
-from tocpur_ros.site.text import require_writable, write_whole
+from tocpur_ros.site.text import write_whole
 from tocpur_ros.terminal import counted, printable, say
 
 DEFAULT_PAGE = "report.html"
-STATE_FILES = ("*.sqlite", "*.sqlite-*", "*.lock")
 ROWS_LISTED = 5
 
 
@@ -28,19 +28,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out",
         metavar="FILE.html",
         type=Path,
-        help=f"where to write the page (default: {DEFAULT_PAGE} in the state folder)",
+        help=f"where to write the page (default: {DEFAULT_PAGE} in the state folder, "
+        "or here if that cannot be written)",
     )
     parser.add_argument("--csv", metavar="FILE.csv", type=Path, help="write one row per service")
     options.add_json(parser)
+    parser.epilog = TERMS_EXPLAINED
 
 
 def run(arguments: argparse.Namespace) -> int:
-    out, csv = arguments.out or arguments.state / DEFAULT_PAGE, arguments.csv
-    _require_replaceable(out, page.OPENING, "--out")
+    out, csv = arguments.out or _default_page(arguments.state), arguments.csv
+    guard_outputs(arguments, None, out=out, csv=csv)
+    require_earlier(out, "report", page.OPENING, "--out")
     if csv:
-        _require_replaceable(csv, spreadsheet.OPENING, "--csv")
-        if os.path.realpath(csv) == os.path.realpath(out):
-            raise refusal(csv, None, "the page goes here too. Give --csv another name.")
+        require_earlier(csv, "report", spreadsheet.OPENING, "--csv")
     with (
         open_snapshot(arguments.state) as snapshot,
         spreadsheet.services_csv(arguments.state, snapshot) if csv else nullcontext(()) as parts,
@@ -66,21 +67,9 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _require_replaceable(path: Path, opening: str, option: str) -> None:
-    """Only an earlier report is replaced: a site or a growth table may be a CSV file too."""
-    require_writable(path, force=True)
-    if any(Path(os.path.realpath(path)).match(pattern) for pattern in STATE_FILES):
-        raise refusal(path, None, f"a patrol keeps its state under such names. Change {option}.")
-    if not os.path.isfile(path):
-        return
-    try:
-        with path.open("rb") as file:
-            start = file.read(len(opening))
-    except OSError as error:
-        raise refusal(path, None, f"cannot read it: {error.strerror}.") from error
-    if start and start != opening.encode():
-        message = f"this is not an earlier report. Remove it, or give {option} another name."
-        raise refusal(path, None, message)
+def _default_page(state: Path) -> Path:
+    read_only = os.path.isdir(state) and not os.access(state, os.W_OK)
+    return Path(DEFAULT_PAGE) if read_only else state / DEFAULT_PAGE
 
 
 def _print_summary(summary: Summary, findings: list[attention.Finding], notes: list[str]) -> None:

@@ -3,25 +3,48 @@
 from __future__ import annotations
 
 import argparse
+import io
+import math
+import re
+from contextlib import suppress
 from dataclasses import asdict
+from datetime import datetime
 from pathlib import Path
 
 from tocpur_ros.cli import options, patrol_output
+from tocpur_ros.cli.guard import guard_outputs, require_earlier
 from tocpur_ros.cli.output import print_json, print_table, progress
 from tocpur_ros.errors import InputError
+from tocpur_ros.sim import trace
 from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.results import Simulation, longest_waits
 from tocpur_ros.sim.simulation import simulate
 from tocpur_ros.site.model import Site
+from tocpur_ros.site.text import write_whole
 from tocpur_ros.terminal import counted, say
 
 ROUNDS_LISTED = 50
+UNITS = {"": 1, "s": 1, "min": 60, "h": 3600, "d": 86400}
+LONGEST_DURATION = 3653 * 86400
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_site(parser, optional=True)
     options.add_fleet(parser, several_sizes=True)
     patrol_output.add_patrol(parser, rounds=10)
+    parser.add_argument(
+        "--duration",
+        metavar="D",
+        type=_duration,
+        help="the robots' time to run for, in place of --rounds: seconds, or 30min, 2h, 7d",
+    )
+    parser.add_argument(
+        "--start",
+        metavar="DATE",
+        type=_date,
+        help="when it starts, in local time, as in 2027-03-26T12:00 (default: now)",
+    )
+    parser.add_argument("--trace", metavar="FILE.csv", type=Path, help="write what each robot did")
     parser.add_argument(
         "--picture",
         metavar="FILE.png",
@@ -30,18 +53,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _duration(text: str) -> float:
+    match = re.fullmatch(r"\s*([0-9.eE+]+)\s*(s|min|h|d|)\s*", text)
+    with suppress(ValueError):
+        if match and 0 < (seconds := float(match[1]) * UNITS[match[2]]) <= LONGEST_DURATION:
+            return seconds
+    raise argparse.ArgumentTypeError(
+        f"needs a time of up to ten years, in seconds or as 90s, 30min, 2h or 7d, not {text!r}"
+    )
+
+
+def _date(text: str) -> float:
+    with suppress(ValueError, OverflowError):
+        if 1970 < (date := datetime.fromisoformat(text.replace("Z", "+00:00"))).year < 9000:
+            return date.timestamp()
+    raise argparse.ArgumentTypeError(
+        f"needs a date after 1970, as in 2027-03-26T12:00, not {text!r}"
+    )
+
+
 def run(arguments: argparse.Namespace) -> int:
     if trailing := getattr(arguments, "trailing_site", None):
         if arguments.site is not None:
             raise InputError(f"--robots takes whole numbers, not {str(trailing)!r}.")
         arguments.site = trailing
+    if arguments.rounds and arguments.duration:
+        raise InputError("--rounds and --duration both say when to end. Give one of them.")
     site = options.site_from(arguments)
+    guard_outputs(arguments, site, picture=arguments.picture, trace=arguments.trace)
+    if arguments.trace:
+        require_earlier(arguments.trace, "trace", ",".join(trace.COLUMNS), "--trace")
     if len(arguments.robots or ()) > 1:
         return _compare_sizes(arguments, site)
     if arguments.picture is not None:
         raise InputError("--picture compares fleet sizes. Give several, as in --robots 2 3 4.")
     scenario = _scenario(arguments, site, arguments.robots[0] if arguments.robots else None)
-    simulation = _simulate(scenario, arguments.state)
+    simulation = _simulate(scenario, arguments)
     if not arguments.json:
         shown = simulation.rounds[-ROUNDS_LISTED:]
         print_table(
@@ -65,21 +112,38 @@ def _scenario(arguments: argparse.Namespace, site: Site, robots: int | None) -> 
     return patrol_output.scenario_from(arguments, site, fleet)
 
 
-def _simulate(scenario: Scenario, state: Path | None) -> Simulation:
-    label = f"Rounds with {counted(len(scenario.fleet), 'robot')}"
-    with progress(label, scenario.patrol.rounds) as step:
-        return simulate(scenario, state, say, step)
+def _simulate(scenario: Scenario, arguments: argparse.Namespace) -> Simulation:
+    unit = "Per cent" if arguments.duration else "Rounds"
+    label = f"{unit} with {counted(len(scenario.fleet), 'robot')}"
+    rows = io.StringIO() if arguments.trace else None
+    with (
+        patrol_output.advising_on_interrupt(arguments),
+        progress(label, scenario.patrol.rounds or 100) as step,
+    ):
+        duration = arguments.duration or math.inf
+        simulation = simulate(
+            scenario, arguments.state, say, step, duration=duration, trace_file=rows
+        )
+    if rows is not None:
+        write_whole(arguments.trace, rows.getvalue().encode())
+        say(f"Wrote the trace to {arguments.trace}")
+    return simulation
 
 
 def _compare_sizes(arguments: argparse.Namespace, site: Site) -> int:
     from tocpur_ros.report.fleet_sizes import FleetSize, draw_fleet_sizes  # matplotlib is slow
 
-    if arguments.state is not None:
-        raise InputError("--state keeps one run. Give one fleet size, or leave it out.")
+    for option in ("state", "trace"):
+        if getattr(arguments, option) is not None:
+            raise InputError(f"--{option} keeps one run. Give one fleet size, or leave it out.")
+    if arguments.duration:  # the cost adds up over rounds, of which each size would have its own
+        raise InputError(
+            "Fleet sizes are compared over equal rounds. Give --rounds, not --duration."
+        )
     scenarios = [_scenario(arguments, site, robots) for robots in sorted(set(arguments.robots))]
     sizes, missed = [], []
     for scenario in scenarios:
-        simulation = _simulate(scenario, None)
+        simulation = _simulate(scenario, arguments)
         wait = max(longest_waits(simulation).values(), default=0)
         sizes.append(FleetSize(len(scenario.fleet), simulation.cost, wait))
         missed.append(simulation.missed)
@@ -89,7 +153,7 @@ def _compare_sizes(arguments: argparse.Namespace, site: Site) -> int:
         )
     else:
         print_table(
-            f"Fleet sizes over {counted(arguments.rounds, 'round')}",
+            f"Fleet sizes over {counted(scenarios[0].patrol.rounds, 'round')}",
             ("robots", "cost", "longest wait (rounds)", "must-visits missed"),
             [
                 (size.robots, f"{size.cost:.2f}", size.longest_wait, ", ".join(places) or "none")

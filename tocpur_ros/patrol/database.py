@@ -284,6 +284,9 @@ class Database:
         if verdict != "ok":
             raise self._failure("its pages do not fit together")
 
+    def close_with(self, others: ExitStack) -> None:
+        self._opened.push(others)
+
     def close(self) -> None:
         with suppress(StorageError), self._turn():  # closing may bring a checkpoint
             self._connection.close()

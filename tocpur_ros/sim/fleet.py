@@ -14,8 +14,7 @@ from tocpur_ros.patrol.base.health import conditions
 from tocpur_ros.patrol.base.journal import Journal
 from tocpur_ros.patrol.base.planner import Planner
 from tocpur_ros.patrol.base.settings import PatrolSettings
-from tocpur_ros.patrol.base.state_folder import open_journal, require_same_site
-from tocpur_ros.patrol.database import claim
+from tocpur_ros.patrol.base.state_folder import BASE_ROLES, open_journal
 from tocpur_ros.patrol.missions import Mission
 from tocpur_ros.patrol.records import Acknowledgement, Condition, Estimates, Heartbeat, Now, Report
 from tocpur_ros.patrol.robot.battery import Battery
@@ -60,14 +59,17 @@ class SimulatedFleet(ExitStack):
         self.bodies: dict[str, SimulatedRobot] = {}
         self.executors: dict[str, Executor] = {}
         with ExitStack() as opened:
-            if state is None:
-                self.journal = Journal(None)
-            else:
-                if not scenario.new_site:
-                    require_same_site(state, scenario.site)
-                for role in ("planner", "estimator"):
-                    opened.enter_context(claim(state, role))
-                self.journal = open_journal(state, scenario.site, new_site=True, durable=False)
+            self.journal = (
+                Journal(None)
+                if state is None
+                else open_journal(
+                    state,
+                    scenario.site,
+                    new_site=scenario.new_site,
+                    roles=BASE_ROLES,
+                    durable=False,
+                )
+            )
             opened.enter_context(closing(self.journal))
             self.world = opened.enter_context(closing(World.beside(self.journal, durable=False)))
             start = scenario.start

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from itertools import pairwise
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import combinations, pairwise
 
 import networkx as nx
 import numpy as np
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.draft import Draft
-from tocpur_ros.site.faults import FAULTS_IN_A_MESSAGE, Fault, quoted
+from tocpur_ros.site.faults import FAULTS_IN_A_MESSAGE, InputFault, quoted, quoted_list
 from tocpur_ros.site.fleet import Fleet
-from tocpur_ros.site.model import Place, Point, Site
+from tocpur_ros.site.model import DEFAULT_RADIUS, Place, Point, Site
 from tocpur_ros.site.occupancy import OCCUPIED, OFF_MAP, OccupancyMap, load_map
 
 SAMPLES_A_CELL = 4
+ROBOT_WIDTH = 2 * DEFAULT_RADIUS
 
 
 def require_free_places(site: Site) -> None:
@@ -39,6 +41,29 @@ def dock_problems(fleet: Fleet, grid: OccupancyMap) -> Iterator[str]:
                 yield problem
 
 
+def dock_conflicts(fleet: Fleet, site: Site) -> Iterator[str]:
+    """Where a parked robot would stand in another's way."""
+    docks = {robot.name: (robot.dock.x, robot.dock.y) for robot in fleet if robot.dock}
+    for a, b in combinations(docks, 2):
+        if math.dist(docks[a], docks[b]) < ROBOT_WIDTH:
+            yield (
+                f"robots {quoted(a)} and {quoted(b)} share a dock, where only one can park. "
+                f"Move their docks at least {ROBOT_WIDTH:g} m apart."
+            )
+    for robot, dock in docks.items() if len(fleet) > 1 else ():
+        for place in map(site.places.__getitem__, site.servable):
+            if math.dist(dock, (place.x, place.y)) < DEFAULT_RADIUS:
+                yield (
+                    f"the dock of robot {quoted(robot)} is on place {quoted(place.name)}, which "
+                    "no other can serve while it is parked there. Move the dock or the place."
+                )
+
+
+def unexplored_notes(site: Site, grid: OccupancyMap) -> Iterator[str]:
+    if names := [n for n, place in site.places.items() if grid.is_unexplored(place.x, place.y)]:
+        yield f"On unexplored grey, so perhaps outside the building: {quoted_list(names)}."
+
+
 def misplacement(place: Place, grid: OccupancyMap, kind: str = "place") -> str | None:
     where = {OCCUPIED: "in a wall", OFF_MAP: "off the map"}.get(int(grid.at(place.x, place.y)))
     position = f"({place.x:g}, {place.y:g})"
@@ -47,18 +72,18 @@ def misplacement(place: Place, grid: OccupancyMap, kind: str = "place") -> str |
     )
 
 
-def map_faults(draft: Draft, grid: OccupancyMap) -> Iterator[Fault]:
+def map_faults(draft: Draft, grid: OccupancyMap) -> Iterator[InputFault]:
     misplaced = set()
     for name, place in draft.places.items():
         if message := misplacement(place, grid):
             misplaced.add(name)
-            yield Fault(message, draft.place_lines[name], ((place.x, place.y),))
+            yield InputFault(message, draft.place_lines[name], ((place.x, place.y),))
     for edge in draft.edges:
         first, last = draft.places[edge.source], draft.places[edge.target]
         points = ((first.x, first.y), *edge.path, (last.x, last.y))
         if misplaced.isdisjoint((edge.source, edge.target)) and (hit := first_wall(points, grid)):
             what = "leaves the map" if grid.at(*hit) == OFF_MAP else "goes through a wall"
-            yield Fault(
+            yield InputFault(
                 f"the edge from {quoted(edge.source)} to {quoted(edge.target)} {what} at "
                 f"({hit[0]:.2f}, {hit[1]:.2f}). Bend it with 'path', or remove it.",
                 draft.edge_lines.get((edge.source, edge.target)),
@@ -87,21 +112,36 @@ def round_trips(site: Site) -> dict[str, float]:
     }
 
 
-def reach_faults(draft: Draft, site: Site) -> Iterator[Fault]:
+def reach_faults(draft: Draft, site: Site) -> Iterator[InputFault]:
     graph = site.graph
     if draft.lost_arcs:  # a faulty place has its own message, and cuts nothing off
         graph = graph.copy()
         graph.add_edges_from(draft.lost_arcs)
     there, back = _ways(graph, site.depot)
     for name, place in site.places.items():
-        lacking = [way for way, found in (("there", there), ("back", back)) if name not in found]
-        if lacking:
-            yield Fault(
-                f"place {quoted(name)} has no way {' or '.join(lacking)} from the depot, "
-                f"{quoted(site.depot)}. Add an edge, or remove the place.",
+        if lacking := _lacking_way(name in there, name in back):
+            yield InputFault(
+                f"place {quoted(name)} has {lacking}, {quoted(site.depot)}. "
+                "Add an edge, or remove the place.",
                 draft.place_lines[name],
                 ((place.x, place.y),),
             )
+
+
+def cut_off(site: Site, names: Iterable[str]) -> dict[str, list[str]]:
+    """Those of `names` that no budget would reach, under the way that they lack."""
+    there, back = _ways(site.graph, site.depot)
+    causes = defaultdict(list)
+    for name in names:
+        if lacking := _lacking_way(name in there, name in back):
+            causes[lacking].append(name)
+    return causes
+
+
+def _lacking_way(has_way_there: bool, has_way_back: bool) -> str | None:
+    if has_way_there:
+        return None if has_way_back else "no way back to the depot"
+    return "no way from the depot" if has_way_back else "no way from or to the depot"
 
 
 def _ways(graph: nx.DiGraph, depot: str) -> tuple[dict[str, float], dict[str, float]]:

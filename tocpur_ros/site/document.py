@@ -25,6 +25,14 @@ NULLS = frozenset(("", "~", "null", "Null", "NULL"))
 YAML_WORDS = frozenset(("null", "true", "false", "yes", "no", "on", "off"))
 BARE_WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_./-]*")
 SURROGATE_PAIR = re.compile(r"(?<!\\)\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}", re.IGNORECASE)
+# Text pasted from a web page has no-break spaces, which YAML takes for letters. The first group
+# skips quoted text; the rest are indents, and spaces next to YAML's punctuation.
+PASTED_SPACES = re.compile(
+    r"""("[^"\n]*"|'[^'\n]*')|^(?:-?[ \xa0])+|(?:(?<=[,\[{])|(?<=\S:))[ \xa0]+"""
+    r"|(?<![ \xa0])[ \xa0]+(?=[,\]}#]|$)",
+    re.MULTILINE,
+)
+JSON_OPENING = re.compile(r"(?:#.*\n|\s)*[\[{]")
 TOO_MANY = {"places": limits.TOO_MANY_PLACES, "robots": limits.TOO_MANY_ROBOTS}
 
 
@@ -59,7 +67,7 @@ class Node:
 
 
 @dataclass(slots=True)
-class _Open:
+class _OpenCollection:
     """A list or mapping whose end has not come yet."""
 
     node: Node
@@ -69,11 +77,11 @@ class _Open:
     merged: tuple[Node, ...] = ()  # YAML's `<<: *defaults`
 
 
-class _Builder:
+class _TreeBuilder:
     def __init__(self, faults: Faults) -> None:
         self.faults = faults
         self.documents: list[Node] = []
-        self.stack = [_Open(Node(self.documents, 1), None, 0)]
+        self.stack = [_OpenCollection(Node(self.documents, 1), None, 0)]
         self.anchors: dict[str, tuple[Node, int]] = {}
         self.values = 0
 
@@ -88,7 +96,7 @@ class _Builder:
             if len(self.stack) > limits.MOST_NESTING:
                 raise self.too_deep(line)
             node = Node({} if kind is yaml.MappingStartEvent else [], line)
-            self.stack.append(_Open(node, event.anchor, self.values))
+            self.stack.append(_OpenCollection(node, event.anchor, self.values))
         elif kind is yaml.MappingEndEvent or kind is yaml.SequenceEndEvent:
             closed = self.stack.pop()
             for source in closed.merged:
@@ -152,14 +160,24 @@ def _depth(node: Node) -> int:
     return 1 + max(map(_depth, children), default=0)
 
 
-def read_document(faults: Faults) -> Node:
-    return parse_document(read_text(faults.path), faults)
+def read_document(faults: Faults, notes: list[str] | None = None) -> Node:
+    return parse_document(read_text(faults.path, notes), faults)
 
 
 def parse_document(text: str, faults: Faults) -> Node:
-    if text.lstrip().startswith("{"):  # JSON, in the two points where YAML differs
+    first, *others = parse_documents(text, faults)
+    if others:
+        raise refusal(faults.path, others[0].line, "a second document begins. Keep only one.")
+    return first
+
+
+def parse_documents(text: str, faults: Faults) -> list[Node]:
+    """One for each part between `---` lines."""
+    if "\xa0" in text:
+        text = PASTED_SPACES.sub(lambda found: found[1] or found[0].replace("\xa0", " "), text)
+    if JSON_OPENING.match(text):  # the two points where YAML differs
         text = SURROGATE_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text.replace("\t", " "))
-    builder = _Builder(faults)
+    builder = _TreeBuilder(faults)
     collecting = gc.isenabled()
     gc.disable()  # the tree has no cycles, and searching it for some would double the time
     try:
@@ -173,9 +191,7 @@ def parse_document(text: str, faults: Faults) -> Node:
     documents = [node for node in builder.documents if not node.is_null]
     if not documents:
         raise refusal(faults.path, None, "the file holds nothing but comments.")
-    if len(documents) > 1:
-        raise refusal(faults.path, documents[1].line, "a second document begins. Keep only one.")
-    return documents[0]
+    return documents
 
 
 def _syntax_error(error: yaml.YAMLError, text: str, path: Path) -> Exception:

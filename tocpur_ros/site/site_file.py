@@ -10,13 +10,20 @@ from pathlib import Path
 from typing import Any
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.document import Node, inline
+from tocpur_ros.site.document import Node, inline, read_document
 from tocpur_ros.site.draft import Draft, drawn_length
-from tocpur_ros.site.faults import quoted
+from tocpur_ros.site.faults import Faults, quoted
 from tocpur_ros.site.fields import FORMAT, Fields, convert, numbers, require_known_format
 from tocpur_ros.site.map_file import find_file, read_map_file
 from tocpur_ros.site.model import Edge, Place, Site
-from tocpur_ros.site.text import parse_flag, parse_name, parse_number, parse_whole, write_whole
+from tocpur_ros.site.text import (
+    parse_flag,
+    parse_name,
+    parse_number,
+    parse_whole,
+    plain_key,
+    write_whole,
+)
 
 SITE_KEYS = ("format", "name", "map", "frame", "depot", "places", "edges")
 EDGE_KEYS = ("from", "to", "length", "one_way", "path")
@@ -37,6 +44,15 @@ HEADING = """\
 MOST_FOLDERS_UP = 2  # in a relative path to the map
 
 
+def is_site_file(path: Path) -> bool:
+    """Whether it is in our own format, and not another tool's."""
+    try:
+        keys = read_document(Faults(path)).entries if os.path.isfile(path) else {}
+    except InputError:
+        return False
+    return "places" in map(plain_key, keys)
+
+
 def read_site(root: Node, draft: Draft) -> None:
     require_known_format(root, draft.faults)
     fields = Fields(root, "the site", SITE_KEYS, draft.faults, required=("places",))
@@ -50,15 +66,16 @@ def read_site(root: Node, draft: Draft) -> None:
             _read_place(name, node, draft)
     if not draft.place_lines:
         return
-    draft.depot = fields.name("depot")
-    if draft.depot is not None:
-        draft.knows(draft.depot, "'depot'", fields.line_of("depot"))
+    if (depot := fields.name("depot")) is not None:
+        draft.set_depot(depot, "'depot'", fields.line_of("depot"))
     edges = fields.items("edges")
     for node in edges:
         _read_edge(node, draft)
     if map_name := fields.get("map", str):
         try:
-            draft.map = read_map_file(find_file(map_name, draft.faults.path)).path
+            map_file = read_map_file(find_file(map_name, draft.faults.path, draft.notes))
+            draft.map = map_file.path
+            draft.notes += map_file.notes
             draft.wants_edges = not edges and len(draft.places) > 1
         except InputError as error:
             draft.faults.add(fields.line_of("map"), f"'map' cannot be used: {error}")

@@ -78,6 +78,7 @@ class Rounds:
             "regrouping": self.phase is Phase.REPAIRING,
             "held_up": self.is_open and not self._is_out,
             "attempts": self.attempts,
+            "gave_up": self.gave_up,  # for whoever watches; a new start tries again
             "requested": self.requested,
             "date_stepped": self._clock.stepped,
         }

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
 from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
-from tocpur_ros.patrol.database import StorageError, make_folder
+from tocpur_ros.patrol.database import StorageError, claim, make_folder
 from tocpur_ros.site.model import Site
+
+BASE_ROLES = ("planner", "estimator")
 
 
 def require_same_site(folder: Path, site: Site) -> None:
@@ -29,12 +32,19 @@ def require_same_site(folder: Path, site: Site) -> None:
         )
 
 
-def open_journal(folder: Path, site: Site, *, new_site: bool, durable: bool = True) -> Journal:
+def open_journal(
+    folder: Path, site: Site, *, new_site: bool, roles: Iterable[str] = (), durable: bool = True
+) -> Journal:
+    """It holds the roles in the folder until it is closed, so that no second process takes them."""
     if not new_site:
         require_same_site(folder, site)
     make_folder(folder)
     with ExitStack() as opened:
+        claims = opened.enter_context(ExitStack())
+        for role in roles:
+            claims.enter_context(claim(folder, role))
         journal = opened.enter_context(closing(Journal(folder / JOURNAL_FILE, durable=durable)))
         journal.verify()
+        journal.close_with(claims)
         opened.pop_all()
     return journal

@@ -28,6 +28,10 @@ ARGUMENTS = {
         "The folder that keeps what was learned. Default: one per site for real robots, and a "
         "fresh temporary one for a simulation.",
     ),
+    "new_site": (
+        "",
+        "true lets a state folder go on although fewer than half of its places remain.",
+    ),
     "rounds": ("", "The launch ends after this round. Default: 0, for ever."),
     "solver": ("", f"One of {', '.join(SOLVERS)}. Default: auto."),
     "policy": ("", f"One of {', '.join(POLICIES)}. Default: auto."),
@@ -101,6 +105,8 @@ def has_display() -> bool:
 
 def _settings(text: Mapping[str, str]) -> dict[str, object]:
     settings: dict[str, object] = {"depot": text["depot"]} if text["depot"] else {}
+    if text["new_site"]:
+        settings["new_site"] = bool(_switch(text, "new_site"))
     if rounds := text["rounds"]:
         if not rounds.isdecimal() or len(rounds) > 9:
             raise InputError(f"rounds:= takes a whole number, or 0 for ever, not {rounds!r}.")

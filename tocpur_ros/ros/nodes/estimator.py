@@ -7,7 +7,6 @@ from rclpy.executors import SingleThreadedExecutor
 from tocpur_ros.learning.estimate import NEVER
 from tocpur_ros.patrol.base.estimator import Estimator
 from tocpur_ros.patrol.base.state_folder import open_journal
-from tocpur_ros.patrol.database import claim
 from tocpur_ros.patrol.records import Report
 from tocpur_ros.ros import messages, topics
 from tocpur_ros.ros.nodes.node import DIAGNOSTICS_SECONDS, PatrolNode, now, run
@@ -19,8 +18,9 @@ INTERVAL_PER_PLACE = 0.001  # large sites publish less often, as each message co
 class EstimatorNode(PatrolNode):
     def __init__(self, spinner: SingleThreadedExecutor) -> None:
         super().__init__("estimator", spinner)
-        self._lock = claim(self.state, "estimator")
-        self._journal = open_journal(self.state, self.site, new_site=self.settings["new_site"])
+        self._journal = open_journal(
+            self.state, self.site, new_site=self.settings["new_site"], roles=["estimator"]
+        )
         self._estimator = Estimator(self.site, self.settings["policy"], self._journal)
         self._estimates = self.publisher(topics.ESTIMATES)
         self._acknowledged = {

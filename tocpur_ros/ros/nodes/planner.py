@@ -15,7 +15,6 @@ from tocpur_ros.patrol.base.planner import Planner
 from tocpur_ros.patrol.base.rounds import Phase
 from tocpur_ros.patrol.base.settings import Mode, PatrolSettings
 from tocpur_ros.patrol.base.state_folder import open_journal
-from tocpur_ros.patrol.database import claim
 from tocpur_ros.patrol.missions import Mission, MissionId
 from tocpur_ros.patrol.records import Estimates, Heartbeat
 from tocpur_ros.planning.feasibility import require_feasible_fleet
@@ -35,8 +34,9 @@ class PlannerNode(PatrolNode):
         super().__init__("planner", spinner)
         values = self.settings
         require_feasible_fleet(self.site, self.fleet)
-        self._lock = claim(self.state, "planner")
-        self._journal = open_journal(self.state, self.site, new_site=values["new_site"])
+        self._journal = open_journal(
+            self.state, self.site, new_site=values["new_site"], roles=["planner"]
+        )
         settings = PatrolSettings(**{f.name: values[f.name] for f in fields(PatrolSettings)})
         self._planner = Planner(self.site, self.fleet, settings, self._journal, now())
         self._drawn: dict[str, MissionId] = {}

@@ -13,21 +13,21 @@ from scipy import ndimage
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.checking import misplacement
-from tocpur_ros.site.draft import Draft
+from tocpur_ros.site.draft import DEPOT_NAME, Draft
 from tocpur_ros.site.faults import Faults, quoted, quoted_list, refusal
-from tocpur_ros.site.from_map.floor import Floor, Mask, kept_out
+from tocpur_ros.site.from_map.floor import DrivableFloor, Mask, kept_out
 from tocpur_ros.site.from_map.places import (
     central_block,
     covering_blocks,
     too_many_places,
 )
 from tocpur_ros.site.from_map.rays import stray_blocks
-from tocpur_ros.site.from_map.roads import Roads, Stop
+from tocpur_ros.site.from_map.roadmap import Roadmap, RoadmapNode
+from tocpur_ros.site.from_map.usable import usable_floor
 from tocpur_ros.site.limits import MOST_PLACES, TOO_MANY_PLACES
 from tocpur_ros.site.model import DEFAULT_RADIUS, DEFAULT_SPACING, Place, Point, Site
 from tocpur_ros.site.occupancy import UNKNOWN, load_map
 
-DEPOT_NAME = "depot"
 SMALLEST_NAMED_AREA = 1.0  # square metres
 MOST_NAMED_AREAS = 5
 RIVAL_SHARE = 0.05  # of the largest area, for another to be worth suggesting
@@ -36,9 +36,10 @@ SAME_SPOT = 0.05  # metres between --depot and a given place that it is taken to
 
 
 @dataclass(frozen=True)
-class Survey:
+class GeneratedSite:
     site: Site
     left_out: Mask  # the map's free cells that the site does not reach
+    share_left_out: float  # of the free floor outside any keep-out zone
 
 
 def site_from_map(
@@ -48,16 +49,17 @@ def site_from_map(
     depot: Point | None = None,
     keepout: Path | None = None,
     given: Draft | None = None,
-) -> Survey:
+) -> GeneratedSite:
     """With `given` places, only edges, junctions and if need be a depot are added."""
     grid = load_map(map_path)
     forbidden = None if keepout is None else kept_out(grid, load_map(keepout))
-    with _about(map_path):
-        floor = Floor(grid, radius, forbidden)
     draft = given or Draft(Faults(map_path), map_path.stem)
     draft.map = map_path.absolute()
     draft.name = (map_path.stem == "map" and map_path.resolve().parent.name) or map_path.stem
     draft.notes += grid.notes
+    with _about(map_path):
+        own = list(draft.places.values())
+        floor = usable_floor(grid, radius, draft.notes, forbidden, own, depot)
     for name, place in draft.places.items():
         if problem := _obstruction(floor, place):
             draft.faults.add(draft.place_lines[name], problem)
@@ -75,15 +77,16 @@ def site_from_map(
         if len(draft.places) > MOST_PLACES:
             raise InputError(TOO_MANY_PLACES) if given else too_many_places(spacing)
     left_out = _note_floor_left_out(floor, draft, stray, forbidden)
-    return Survey(draft.site(), left_out)
+    share = floor.explored[floor.cropped(left_out, False)].sum() / floor.explored.sum()
+    return GeneratedSite(draft.site(), left_out, float(share))
 
 
 def add_edges_from_map(draft: Draft) -> None:
     assert draft.map is not None
     grid = load_map(draft.map)
-    with _about(draft.map):
-        floor = Floor(grid, DEFAULT_RADIUS)
     draft.notes += grid.notes
+    with _about(draft.map):
+        floor = usable_floor(grid, DEFAULT_RADIUS, draft.notes, places=list(draft.places.values()))
     _add_edges(floor, draft)
     if len(draft.places) > MOST_PLACES:
         raise refusal(
@@ -104,12 +107,7 @@ def _point(position: np.ndarray) -> Point:
     return float(position[0]), float(position[1])
 
 
-def _entry_cell(floor: Floor, place: Place) -> tuple[int, int] | None:
-    """Users put places closer to walls than the radius, at a desk or a charger."""
-    return floor.nearest_passable((place.x, place.y), 2 * floor.radius + floor.resolution)
-
-
-def _obstruction(floor: Floor, place: Place) -> str | None:
+def _obstruction(floor: DrivableFloor, place: Place) -> str | None:
     if problem := misplacement(place, floor.grid):
         return problem
     if floor.free[floor.cell(np.array((place.x, place.y)))]:
@@ -119,11 +117,13 @@ def _obstruction(floor: Floor, place: Place) -> str | None:
     return f"place {quoted(place.name)} at {position} is in {where}. Move it onto free floor."
 
 
-def _home_area(floor: Floor, draft: Draft, depot: Point | None) -> int:
+def _home_area(floor: DrivableFloor, draft: Draft, depot: Point | None) -> int:
     """The depot's if there is one, else that with most of the given places, else the largest."""
     home = Place(DEPOT_NAME, *depot) if depot else draft.places.get(draft.depot or "")
     if home is None:
-        cells = filter(None, (_entry_cell(floor, place) for place in draft.places.values()))
+        cells = filter(
+            None, (floor.entry_cell((place.x, place.y)) for place in draft.places.values())
+        )
         areas = [floor.areas[cell] for cell in cells]
         return int(np.bincount(areas).argmax()) if areas else floor.largest_area()
     if problem := _obstruction(floor, home):
@@ -131,14 +131,14 @@ def _home_area(floor: Floor, draft: Draft, depot: Point | None) -> int:
         raise InputError(
             f"{problem} The map spans x {left:g} to {right:g}, y {bottom:g} to {top:g}."
         )
-    if (cell := _entry_cell(floor, home)) is None:
+    if (cell := floor.entry_cell((home.x, home.y))) is None:
         raise InputError(
             f"a robot of radius {floor.radius:g} m does not fit at the depot. Move it."
         )
     return int(floor.areas[cell])
 
 
-def _note_if_outdoors(floor: Floor, draft: Draft) -> None:
+def _note_if_outdoors(floor: DrivableFloor, draft: Draft) -> None:
     """On a floor plan, the white around the building can be the largest area."""
     height, width = floor.grid.cells.shape
     inset = int(floor.comfort / floor.resolution)
@@ -156,7 +156,7 @@ def _note_if_outdoors(floor: Floor, draft: Draft) -> None:
         )
 
 
-def _add_depot(floor: Floor, draft: Draft, depot: Point | None, stray: Mask) -> int:
+def _add_depot(floor: DrivableFloor, draft: Draft, depot: Point | None, stray: Mask) -> int:
     if depot is not None:
         near = (
             n
@@ -176,7 +176,8 @@ def _add_depot(floor: Floor, draft: Draft, depot: Point | None, stray: Mask) -> 
         taken = DEPOT_NAME in draft.places
         draft.depot = next(_unused_names(draft, DEPOT_NAME)) if taken else DEPOT_NAME
         draft.places = {draft.depot: Place(draft.depot, *depot), **draft.places}
-    cell = _entry_cell(floor, draft.places[draft.depot])
+    home = draft.places[draft.depot]
+    cell = floor.entry_cell((home.x, home.y))
     assert cell is not None
     return floor.block_of(*cell)
 
@@ -195,12 +196,12 @@ def _add_numbered(draft: Draft, prefix: str, points: list[Point], serve: bool) -
     return [names[index] for index in range(len(points))]
 
 
-def _add_edges(floor: Floor, draft: Draft) -> None:
-    stops: dict[str, Stop] = {}
+def _add_edges(floor: DrivableFloor, draft: Draft) -> None:
+    stops: dict[str, RoadmapNode] = {}
     for name, place in draft.places.items():
-        if cell := _entry_cell(floor, place):
+        if cell := floor.entry_cell((place.x, place.y)):
             approach = np.array([(place.x, place.y), floor.position(*np.array(cell))])
-            stops[name] = Stop(floor.block_of(*cell), approach)
+            stops[name] = RoadmapNode(floor.block_of(*cell), approach)
     if stranded := [name for name in draft.places if name not in stops]:
         draft.notes.append(
             f"A robot of radius {floor.radius:g} m cannot get to {quoted_list(stranded)}."
@@ -209,22 +210,24 @@ def _add_edges(floor: Floor, draft: Draft) -> None:
         return
     names = list(stops)
     depot = names.index(draft.depot) if draft.depot in stops else None
-    roads = Roads(floor, list(stops.values()), depot)
-    junctions = [node for node in roads.graph if node >= len(names)]
-    points = [_point(roads.stops[node].approach[0]) for node in junctions]
+    roadmap = Roadmap(floor, list(stops.values()), depot)
+    junctions = [node for node in roadmap.graph if node >= len(names)]
+    points = [_point(roadmap.stops[node].approach[0]) for node in junctions]
     named = dict(enumerate(names))
     named |= zip(junctions, _add_numbered(draft, "j", points, False), strict=True)
-    for a, b in sorted(map(sorted, roads.graph.edges)):
-        bends = [_point(bend) for bend in roads.line(a, b)[1:-1]]
+    for a, b in sorted(map(sorted, roadmap.graph.edges)):
+        bends = [_point(bend) for bend in roadmap.line(a, b)[1:-1]]
         draft.add_edge(named[a], named[b], draft.place_lines.get(named[a], 0), path=bends)
 
 
-def _note_floor_left_out(floor: Floor, draft: Draft, stray: Mask, forbidden: Mask | None) -> Mask:
+def _note_floor_left_out(
+    floor: DrivableFloor, draft: Draft, stray: Mask, forbidden: Mask | None
+) -> Mask:
     cell_area = floor.resolution**2
     rays = np.kron(stray.reshape(floor.shape), np.ones((floor.block, floor.block), bool))
     # The robot's body sweeps a radius beyond its centre; as a square, so that corners count.
     width = 2 * int(floor.radius / floor.resolution + 1.5) + 1
-    left_out = floor.free & ~ndimage.maximum_filter(floor.passable & ~rays, width)
+    left_out = floor.explored & ~ndimage.maximum_filter(floor.passable & ~rays, width)
     pieces, _ = ndimage.label(left_out)
     areas = np.bincount(pieces.ravel()) * cell_area
     areas[0] = 0
@@ -238,7 +241,7 @@ def _note_floor_left_out(floor: Floor, draft: Draft, stray: Mask, forbidden: Mas
             x, y = floor.position(row + box[0].start, column + box[1].start)
             named.append(f"{areas[piece]:,.0f} m² at ({x:.1f}, {y:.1f})")
     if areas.sum() >= SMALLEST_NAMED_AREA / 2:
-        total = np.count_nonzero(floor.free) * cell_area
+        total = np.count_nonzero(floor.explored) * cell_area
         draft.notes.append(
             f"Left out {areas.sum():,.0f} of {total:,.0f} m² of free floor, as cut off from the "
             f"depot, too narrow for a radius of {floor.radius:g} m, or stray rays."
@@ -246,7 +249,7 @@ def _note_floor_left_out(floor: Floor, draft: Draft, stray: Mask, forbidden: Mas
         )
     whole = floor.uncropped(left_out)
     if forbidden is not None:
-        masked = forbidden & floor.grid.free
+        masked = forbidden & floor.grid.explored.free
         draft.notes.append(f"The keep-out mask takes {masked.sum() * cell_area:,.0f} m² of floor.")
         whole |= masked
     return whole

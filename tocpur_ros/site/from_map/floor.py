@@ -44,7 +44,7 @@ def kept_out(grid: OccupancyMap, mask: OccupancyMap) -> Mask:
     return mask.at(xs[None, :], ys[:, None]) == OCCUPIED
 
 
-class Floor:
+class DrivableFloor:
     """Arrays of cells are cropped to `window` and padded. Blocks go by their flat index."""
 
     def __init__(self, grid: OccupancyMap, radius: float, forbidden: Mask | None = None) -> None:
@@ -93,6 +93,11 @@ class Floor:
         return whole
 
     @cached_property
+    def explored(self) -> Mask:
+        """The free cells, less any unexplored grey."""
+        return self.free & self.cropped(self.grid.explored.free, False)
+
+    @cached_property
     def corner(self) -> Floats:
         rows, columns = self.window
         first = np.array([columns.start - 1, rows.start - 1])
@@ -110,8 +115,12 @@ class Floor:
         index = np.minimum(np.maximum(index, 0), np.subtract(self.free.shape[::-1], 1)).astype(int)
         return index[..., 1], index[..., 0]
 
-    def nearest_passable(self, point: Point, reach: float) -> tuple[int, int] | None:
-        """A cell within `reach` that a straight line over free floor leads to."""
+    def entry_cell(self, point: Point) -> tuple[int, int] | None:
+        """A passable cell nearby that a straight line over free floor leads to.
+
+        Users put places closer to walls than the radius, at a desk or a charger.
+        """
+        reach = 2 * self.radius + self.resolution
         row, column = (int(index) for index in self.cell(np.array(point)))
         if not self.free[row, column]:
             return None
