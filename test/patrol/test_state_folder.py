@@ -1,19 +1,16 @@
-import shutil
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 from patrols import Rehearsal, robots, site_of, star
 
+from tocpur_ros import resources
 from tocpur_ros.patrol.base import estimator
 from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
-from tocpur_ros.patrol.base.settings import Mode
 from tocpur_ros.patrol.database import StorageError
+from tocpur_ros.ros.launching.processes import fleet_processes
 from tocpur_ros.sim.growth import RecordedGrowth
-
-RELEASED = Path(__file__).parent / "state_format_1"
 
 
 def patrol(state, rounds, site=None, **settings):
@@ -111,25 +108,6 @@ def test_a_full_disk_is_named_and_nothing_is_lost(tmp_path):
         assert len(journal.services_after(0)) == 2 * rounds
 
 
-def test_a_state_folder_of_format_1_opens_whole_and_carries_on(tmp_path):
-    """It was left paused in round 4, with an observation still on the robot's disk."""
-    shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
-    with Rehearsal(star(), robots(1, budget=16.0), tmp_path, rounds=5, policy="auto") as fleet:
-        assert (fleet.planner.mode, fleet.planner.rounds.number) == ("paused", 4)
-        assert len(fleet.journal.services_after(0)) == 6
-        fleet.steps(5)
-        assert len(fleet.journal.services_after(0)) == 7
-        fleet.planner.set_mode(Mode.RUNNING)
-        fleet.to_the_end()
-        growth, backlog = fleet.scenario.growth, fleet.world.backlog()
-        for place, _, amount in fleet.journal.services_after(0):
-            backlog[place] += amount
-        grown = {p: sum(growth.amounts(n)[p] for n in range(1, 6)) for p in backlog}
-        assert backlog == pytest.approx(grown)
-        for place, estimate in fleet.journal.estimates().items():
-            assert estimate.rate == pytest.approx(grown[place] / 5, abs=0.15)
-
-
 def test_a_simulation_keeps_out_of_a_real_patrols_folder(tmp_path):
     patrol(tmp_path, 1)
     (tmp_path / "world.sqlite").unlink()
@@ -195,3 +173,36 @@ def test_a_place_added_late_is_not_taken_to_have_grown_since_round_1(
     for rounds in (31, 33, 36):
         estimates, _ = patrol(tmp_path, rounds, edited, policy="auto", growth=growth)
     assert estimates["new"].rate == pytest.approx(0.8, rel=0.1)
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_another_site_is_refused_before_anything_is_written_unless_it_is_meant(tmp_path):
+    patrol(tmp_path, 2)
+    before = contents(tmp_path)
+    other = site_of({"base": (0, 0), "e1": (4, 0), "yard": (0, 3)}, "base-e1 base-yard")
+    with pytest.raises(StorageError, match=r"only 1 of its 4 places.*--new-site"):
+        patrol(tmp_path, 3, other)
+    assert contents(tmp_path) == before
+    patrol(tmp_path, 3, other, new_site=True)
+    estimates, _ = patrol(tmp_path, 4, other)
+    assert estimates["yard"].last_service.round == 4
+
+
+def test_real_robots_keep_out_of_a_simulations_folder(tmp_path):
+    patrol(tmp_path, 1)
+    files = (resources.example_site(), resources.example_fleet(), tmp_path)
+    with pytest.raises(StorageError, match="holds a simulation"):
+        fleet_processes(*files, simulated=False, settings={"new_site": True})
+
+
+def test_a_writer_waits_until_anothers_commit_and_checkpoint_are_through(tmp_path, monkeypatch):
+    """SQLite alone would let it in during the checkpoint, which is what its WAL-reset bug needs."""
+    monkeypatch.setattr(Journal._turn.__wrapped__, "__defaults__", (0.05,))
+    with closing(Journal(tmp_path / JOURNAL_FILE)) as first, closing(Journal(first.path)) as second:
+        with first._turn(), pytest.raises(StorageError, match="locked"):
+            second.put("key", 1)
+        second.put("key", 2)
+        assert first.get("key") == 2

@@ -63,7 +63,15 @@ class Database:
     SCHEMA: str
     VERSION: int
 
-    def __init__(self, path: Path | None, *, durable: bool = True, read_only: bool = False) -> None:
+    def __init__(
+        self,
+        path: Path | None,
+        *,
+        durable: bool = True,
+        read_only: bool = False,
+        glance: bool = False,
+    ) -> None:
+        """A `glance` is a read so brief that it needs no lock, and so leaves no file behind."""
         self.path = path
         self._turn_file: IO[str] | None = None
         self._batch: ExitStack | None = None
@@ -71,7 +79,7 @@ class Database:
             if path is None:
                 self._connect(":memory:")
             elif read_only:
-                self._connect_to_read(path)
+                self._connect_to_read(path, glance)
             else:
                 self._connect(path.resolve().as_uri())
             self.format = self._stored_format()
@@ -83,23 +91,25 @@ class Database:
         connection = sqlite3.connect(uri, timeout=BUSY_SECONDS, isolation_level=None, uri=True)
         self._connection = self._opened.enter_context(closing(connection))
 
-    def _connect_to_read(self, path: Path) -> None:
+    def _connect_to_read(self, path: Path, glance: bool) -> None:
         """SQLite keeps the index of its log beside the file, where a reader may have no right."""
         uri, log = path.resolve().as_uri(), Path(f"{path}-wal")
-        self._connect(f"{uri}?mode=ro")
-        try:
-            self._connection.execute("PRAGMA user_version")
-        except sqlite3.OperationalError as error:
-            if "readonly" not in str(error) and "unable to open" not in str(error):
-                raise
-            if not log.exists():
-                self._connect(f"{uri}?immutable=1")
+        if log.exists() or not glance:
+            self._connect(f"{uri}?mode=ro")
+            try:
+                self._connection.execute("PRAGMA user_version")
                 return
-            copies = Path(self._opened.enter_context(tempfile.TemporaryDirectory()))
-            with _writing_in(copies):
-                for file in (path, log):
-                    shutil.copyfile(file, copies / file.name)
-            self._connect(f"{(copies / path.name).as_uri()}?mode=ro")
+            except sqlite3.OperationalError as error:
+                if "readonly" not in str(error) and "unable to open" not in str(error):
+                    raise
+        if not log.exists():
+            self._connect(f"{uri}?immutable=1")
+            return
+        copies = Path(self._opened.enter_context(tempfile.TemporaryDirectory()))
+        with _writing_in(path.parent):
+            for file in (path, log):
+                shutil.copyfile(file, copies / file.name)
+        self._connect(f"{(copies / path.name).as_uri()}?mode=ro")
 
     def _stored_format(self) -> int:
         """0 for a new file."""

@@ -144,6 +144,8 @@ class Rounds:
             if self._repair.on_plan(problem, plan):
                 self.plan = plan
                 self._journal.add_plan(self.number, plan)
+        elif self.is_open and self._counts(Mode.RUNNING):  # a late report has made it count
+            self._wait_for_a_round()
         elif self._only_past_failures_stand_in_the_way(problem, plan):
             self._plan_opening(now, estimates, hopeful=True)
         else:

@@ -18,7 +18,7 @@ def require_same_site(folder: Path, site: Site) -> None:
     path = folder / JOURNAL_FILE
     if not path.is_file():
         return
-    with closing(Journal(path, read_only=True)) as journal, journal.interpreting():
+    with closing(Journal(path, read_only=True, glance=True)) as journal, journal.interpreting():
         if not journal.format or journal.latest_round() is None:
             return
         kept = journal.site()

@@ -173,7 +173,10 @@ class Supervisor:
         link = self.link
         heard = link.beat is not None and not link.is_silent(now)
         self._unheard.note(heard and not link.has_heard, now)
-        self._unacknowledged.note(heard and link.unacknowledged > 0 and around.estimator_heard, now)
+        # An estimator that is gone excuses the robot, unless that has been named already.
+        named = self.fault is not None and self.fault.kind is FaultKind.UNACKNOWLEDGED
+        excused = not around.estimator_heard and not named
+        self._unacknowledged.note(heard and link.unacknowledged > 0 and not excused, now)
 
     def _state(self, around: Surroundings) -> RobotState:
         link, kind = self.link, self.fault and self.fault.kind

@@ -68,7 +68,9 @@ class Executor:
 
     @property
     def due(self) -> float:
-        """The robot's time at which the step in hand ends at the latest."""
+        """The robot's time by which it acts of its own accord."""
+        if self._next is not None and not self.serving:
+            return -math.inf
         return math.inf if self._runner is None else self._runner.due
 
     @property

@@ -1,0 +1,88 @@
+import csv
+import json
+import math
+from datetime import datetime
+from itertools import pairwise
+
+import pytest
+from patrols import STAR
+
+from tocpur_ros.cli.main import main
+
+
+@pytest.fixture
+def simulate(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    site = STAR.replace("must_visit: true", "service_time: 20").replace("west2", "'=west'")
+    (tmp_path / "star.yaml").write_text(site)
+    return lambda *flags: main(["simulate", "star.yaml", "--robots", "2", "--budget", "32", *flags])
+
+
+def rows_of(name):
+    with open(name, newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_the_trace_and_the_report_agree_on_when_each_place_was_served(simulate):
+    flags = ("--duration", "1h", "--start", "2027-03-26T12:00", "--trace", "t.csv", "--state", "s")
+    assert simulate(*flags) == main(["report", "s", "--csv", "services.csv"]) == 0
+    trace, start = rows_of("t.csv"), datetime(2027, 3, 26, 12).timestamp()
+    assert list(trace[0]) == ["seconds", "robot", "x", "y", "state", "place", "battery"]
+    served = sorted((row["place"], float(row["seconds"])) for row in trace if row["place"])
+    reported = sorted(
+        (row["place"], datetime.fromisoformat(row["time"]).timestamp() - start)
+        for row in rows_of("services.csv")
+    )
+    assert len(served) > 100 and served[0][0] == "'=west"
+    assert [place for place, _ in served] == [place for place, _ in reported]
+    assert [at for _, at in served] == pytest.approx([at for _, at in reported], abs=1)
+
+
+def test_between_two_rows_a_robot_drives_straight_at_its_speed_or_stands(simulate):
+    assert simulate("--duration", "600", "--trace", "t.csv") == 0
+    for robot in ("robot1", "robot2"):
+        rows = [row for row in rows_of("t.csv") if row["robot"] == robot]
+        points = [(float(r["seconds"]), float(r["x"]), float(r["y"]), r["state"]) for r in rows]
+        assert (points[0][0], points[-1][0]) == (0, 600)
+        for (began, *here, state), (ended, *there, _) in pairwise(points):
+            speed = 0.25 if state == "driving" else 0
+            assert math.dist(here, there) == pytest.approx(speed * (ended - began), abs=1e-3)
+
+
+def test_a_duration_plays_the_same_rounds_as_a_count(simulate, capsys):
+    def rounds(*flags):
+        simulate("--json", "--work-limit", "0.1", "--policy", "paper", *flags)
+        return json.loads(capsys.readouterr().out)["rounds"]
+
+    timed = rounds("--duration", "20min")
+    assert len(timed) > 5
+    assert timed == rounds("--rounds", str(len(timed)))
+
+
+def test_a_resumed_run_goes_on_from_the_date_at_which_it_ended(simulate):
+    assert simulate("--duration", "2h", "--state", "s") == simulate(
+        "--duration", "1h", "--state", "s"
+    )
+    main(["report", "s", "--csv", "services.csv"])
+    starts = [row["round_started"] for row in rows_of("services.csv")]
+    assert starts == sorted(starts)
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [("--duration", d) for d in ("0", "7 weeks", "nan", "1e999", "-1h")] + [("--start", "soon")],
+)
+def test_a_wrong_time_is_named(simulate, capsys, flags):
+    with pytest.raises(SystemExit, match="2"):
+        simulate(*flags)
+    assert flags[0] in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [("--rounds", "10", "--duration", "1h"), ("--trace", "star.yaml"), ("--trace", "mine.csv")],
+)
+def test_what_cannot_be_meant_is_refused(simulate, tmp_path, flags):
+    (tmp_path / "mine.csv").write_text("name,x,y")
+    assert simulate(*flags) == 2
+    assert (tmp_path / "mine.csv").read_text() == "name,x,y"
