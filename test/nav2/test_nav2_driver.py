@@ -224,6 +224,20 @@ def test_a_success_from_the_far_side_of_a_wall_is_no_arrival(rig):
     assert "far side of a wall" in rig.end().reason
 
 
+def test_a_robot_whose_pose_stays_inside_a_wall_is_stopped_and_called_lost(rig, monkeypatch):
+    monkeypatch.setattr(nav2_driver, "LOST_AFTER", 0.5)
+    rig.nav2.position = (9.0, 6.5)
+    rig.connect(OFFICE)
+    rig.go((9.0, 9.0))
+    goal = rig.accepted()
+    rig.nav2.position = (10.4, 11.0)
+    assert (rig.end().state, "lost" in rig.end().reason) == ("unavailable", True)
+    rig.until(lambda: goal.status == GoalStatus.STATUS_CANCELED)
+    rig.awaits("inside a wall")
+    rig.nav2.position = (9.0, 6.5)
+    rig.ready()
+
+
 def test_a_success_for_the_waypoint_before_gets_the_goal_sent_again(rig):
     rig.connect()
     rig.go((3, 0), (6, 0))

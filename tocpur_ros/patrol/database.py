@@ -262,7 +262,7 @@ class Database:
         if self._connection.in_transaction:
             self.execute(statement, *values)
             return
-        with self.transaction():
+        with self._turn() if self._batch is None else self.transaction():
             self.execute(statement, *values)
 
     def execute(self, statement: str, *values: object) -> list[Any]:

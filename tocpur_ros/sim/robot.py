@@ -89,7 +89,8 @@ class SimulatedRobot:
                 passed = most
             self.time += passed
             left -= passed
-            self._let_act(executor, Now(*(clock + seconds - left / speedup for clock in now)))
+            gone = seconds - left / speedup
+            self._let_act(executor, Now(now.steady + gone, now.date + gone))
         self.time += left
 
     def _let_act(self, executor: Executor, now: Now) -> None:

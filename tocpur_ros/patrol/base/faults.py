@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from tocpur_ros.patrol.missions import Word
+from tocpur_ros.patrol.records import Heartbeat
 
 
 class FaultKind(Word):
@@ -32,3 +33,8 @@ PASSING = frozenset({FaultKind.ABSENT, FaultKind.SILENT, FaultKind.WAITING})
 BEARABLE = frozenset({FaultKind.UNACKNOWLEDGED, FaultKind.FLAT})
 # These end only with a trial.
 PROBATIONARY = frozenset({FaultKind.STUCK, FaultKind.FAILING})
+
+
+def flat(beat: Heartbeat) -> RobotFault:
+    level = "has no reading" if beat.battery is None else "is low"
+    return RobotFault(FaultKind.FLAT, f"its battery {level}; it sits out until charged")

@@ -48,7 +48,8 @@ class FleetState:
     failing: Mapping[str, FailingJob]
     misses: Mapping[str, str]  # planned in this round or the last, and not served; with the reason
     obstructed: tuple[str, ...]
-    unserved_must_visits: tuple[str, ...]
+    impossible_must_visits: tuple[str, ...]  # which this round's plan could not fit in
+    unserved_must_visits: tuple[str, ...]  # others, in the last round
     unreachable: tuple[str, ...]
     overdue: tuple[str, ...]  # past their max_gap
 
@@ -77,7 +78,8 @@ def fleet_state(planner: Planner, now: Now) -> FleetState:
         failing=ledger.failing_jobs(),
         misses=ledger.recent_misses(),
         obstructed=tuple(sorted(ledger.obstructed(rounds.number))),
-        unserved_must_visits=tuple(sorted(passed_over.union(plan.missed if plan else ()))),
+        unserved_must_visits=tuple(sorted(passed_over.difference(plan.missed if plan else ()))),
+        impossible_must_visits=plan.missed if plan else (),
         unreachable=plan.unreachable if plan else (),
         overdue=tuple(overdue(site, estimates, ended)) if estimates else (),
     )

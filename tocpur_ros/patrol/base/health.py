@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from tocpur_ros.patrol.base.faults import FaultKind
+from tocpur_ros.patrol.base.faults import FaultKind, flat
 from tocpur_ros.patrol.base.fleet_state import FleetState, RobotStatus
 from tocpur_ros.patrol.base.rounds import Phase
 from tocpur_ros.patrol.base.settings import Mode
@@ -72,6 +72,8 @@ def _activity(state: FleetState) -> str:
 def _robot(status: RobotStatus, state: FleetState) -> Condition:
     robot, beat, fault = status.robot, status.beat, status.fault
     troubles = [fault.detail] if fault else []
+    if beat is not None and beat.battery_low and fault != flat(beat):
+        troubles.append(flat(beat).detail)
     if status.has_rival:
         troubles.append("its name is in use by a second robot, which gets no route")
     if status.refuge is not None:
@@ -118,7 +120,8 @@ def _places(state: FleetState) -> Condition:
         f"{place} ({why})" for place, why in state.misses.items() if place not in state.failing
     ]
     troubles = {
-        "must-visits that cannot be served": state.unserved_must_visits,
+        "must-visits that cannot be served": state.impossible_must_visits,
+        "must-visits left out of the last round": state.unserved_must_visits,
         "the job fails at": failing,
         "missed": missed,
         "out of reach": state.unreachable,

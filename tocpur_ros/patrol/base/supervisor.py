@@ -6,7 +6,14 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from tocpur_ros.patrol.base.faults import BEARABLE, PASSING, PROBATIONARY, FaultKind, RobotFault
+from tocpur_ros.patrol.base.faults import (
+    BEARABLE,
+    PASSING,
+    PROBATIONARY,
+    FaultKind,
+    RobotFault,
+    flat,
+)
 from tocpur_ros.patrol.base.link import SILENCE_SECONDS, Link
 from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.patrol.missions import Mission, Purpose, Word
@@ -103,15 +110,24 @@ class Supervisor:
     @property
     def must_be_stopped(self) -> bool:
         """It has a mission that it will not finish, or should not."""
+        if self._was_cut_short:
+            return True
+        if self.state is not RobotState.OUT or self.purpose in (None, Purpose.STOP):
+            return False
+        gave_up_its_patrol = self.probation is not None and self.purpose is Purpose.PATROL
+        return gave_up_its_patrol or not self.link.is_at_rest
+
+    @property
+    def _was_cut_short(self) -> bool:
+        """Its mission, by a restart of its executor or an edit of the site."""
         mission = self.link.mission
-        if mission is None or mission.purpose is Purpose.STOP:
+        if mission is None or mission.purpose is Purpose.STOP or self._judged:
             return False
-        if mission.site_digest != self._site.digest or self.link.has_lost_its_mission:
-            return not self._judged
-        if self.state is not RobotState.OUT:
-            return False
-        unfit = self.fault is not None and self.fault.kind in PROBATIONARY
-        return not self.link.is_at_rest or (unfit and mission.purpose is Purpose.PATROL)
+        return mission.site_digest != self._site.digest or self.link.has_lost_its_mission
+
+    @property
+    def _is_on_trial(self) -> bool:
+        return self.purpose is Purpose.TRIAL and not self._judged
 
     def hear(self, beat: Heartbeat, now: Now) -> bool:
         before, outstanding = self.link.beat, self.link.unacknowledged
@@ -184,13 +200,12 @@ class Supervisor:
             return RobotState.READY if link.is_at_rest else RobotState.BUSY
         if link.is_at_rest or link.mission is None:
             return RobotState.OUT
-        on_trial = self.purpose is Purpose.TRIAL and not self._judged
         if kind in PASSING:
             mustering = kind is FaultKind.ABSENT and around.mustering
             if not mustering and self._delayed.seconds > self._settings.grace:
                 return RobotState.OUT
-            return RobotState.ON_TRIAL if on_trial else RobotState.DELAYED
-        if kind in PROBATIONARY and on_trial:
+            return RobotState.ON_TRIAL if self._is_on_trial else RobotState.DELAYED
+        if kind in PROBATIONARY and self._is_on_trial:
             return RobotState.ON_TRIAL
         if kind is FaultKind.FLAT or (kind in BEARABLE and not link.stands_still):
             return RobotState.BUSY
@@ -229,8 +244,7 @@ class Supervisor:
         if self.probation is not None:
             return self.probation.fault
         if beat.battery_low:
-            level = "has no reading" if beat.battery is None else "is low"
-            return RobotFault(FaultKind.FLAT, f"its battery {level}; it sits out until charged")
+            return flat(beat)
         return None
 
     def _absent(self) -> RobotFault:
@@ -246,22 +260,21 @@ class Supervisor:
         link, beat = self.link, self.link.beat
         if beat is None:
             return
-        on_trial = self.purpose is Purpose.TRIAL and not self._judged
         if self._is_overdue(beat, now):
             self._distrust(FaultKind.STUCK, f"stuck near {beat.place}: past its deadline", now)
-        elif not link.is_at_rest or (link.has_lost_its_mission and not self._judged):
+        elif not link.is_at_rest or self._was_cut_short:
             return
-        elif self.probation is not None and not on_trial:
+        elif self.probation is not None and not self._is_on_trial:
             self._judged = True
         elif beat.stalls:
             self._distrust(FaultKind.STUCK, f"stuck near {beat.place}: {beat.detail}", now)
-        elif self._keeps_missing(on_trial):
+        elif self._keeps_missing():
             self._distrust(FaultKind.FAILING, f"fails at every stop: {self._last_miss}", now)
         else:
             self.probation, self._judged = None, True
 
-    def _keeps_missing(self, on_trial: bool) -> bool:
-        if on_trial and self.probation and self.probation.fault.kind is FaultKind.FAILING:
+    def _keeps_missing(self) -> bool:
+        if self.probation is not None and self.probation.fault.kind is FaultKind.FAILING:
             return self._misses_in_a_row > 0
         return self._misses_in_a_row >= MISSES_FOR_A_TRIAL
 
@@ -274,7 +287,8 @@ class Supervisor:
 
     def _distrust(self, kind: FaultKind, detail: str, now: Now) -> None:
         """The first trial comes at once, and each later one after a longer rest."""
-        fault = RobotFault(kind, f"{detail}. It patrols again once it has passed a trial drive")
+        fix = "Check its tool" if kind is FaultKind.FAILING else "Free it, or open its way"
+        fault = RobotFault(kind, f"{detail}. {fix}; it patrols again once it passes a trial")
         self._judged = True
         if self.probation is None:
             self.probation = Probation(fault)

@@ -167,16 +167,18 @@ class Executor:
         log = self._log
         if self._runner is not None:
             log.pose = self._equipment.driver.pose() or log.pose
+        if finished is None:
+            self._memory.save(log)
+            return
+        place, outcome = finished
+        served = not outcome.reason
+        self.latest_observation = Observation(
+            *(self._robot.name, log.mission_id, place),
+            *(served, outcome.amount if served else None, outcome.reason),
+        )
         with self._memory.transaction():
             self._memory.save(log)
-            if finished is not None:
-                place, outcome = finished
-                served = not outcome.reason
-                amount = outcome.amount if served else None
-                self.latest_observation = Observation(
-                    self._robot.name, log.mission_id, place, served, amount, outcome.reason
-                )
-                self._outbox.add(self.latest_observation, self._now)
+            self._outbox.add(self.latest_observation, self._now)
 
     def _recover_service(self) -> None:
         log = self._log

@@ -146,12 +146,17 @@ class Nav2Driver:
         self._tracker.update()
         self._simulated_time.update()
         pose = self._tracker.pose
-        in_a_wall = pose is not None and wall_between(self._grid, pose, pose)
+        in_a_wall = pose is not None and self._is_in_a_wall(pose)
         self._in_a_wall_since = min(self._in_a_wall_since, self._polled) if in_a_wall else math.inf
         if self._leg is not None:
             self._drive(self._leg)
         elif self._initial_pose is not None:
             self._offer_initial_pose()
+
+    def _is_in_a_wall(self, pose: Pose) -> bool:
+        """A map often shows the dock itself as an obstacle."""
+        docked = self._dock is not None and distance(pose, self._dock) <= ON_THE_SPOT
+        return not docked and wall_between(self._grid, pose, pose)
 
     def _is_lost(self) -> bool:
         return time.monotonic() - self._in_a_wall_since > LOST_AFTER

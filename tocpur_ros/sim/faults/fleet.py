@@ -176,7 +176,7 @@ class FaultyFleet(SimulatedFleet):
             self.start_estimator()
         else:
             # After a power cut the robot is wherever it got to; else, where it last noted.
-            if not self.suffers((Mishap.POWER_CUT, *OBSTACLES), None):
+            if not self.suffers((Mishap.POWER_CUT,), process) and not self.suffers(OBSTACLES):
                 del self.bodies[process]
             robot = next(robot for robot in self.scenario.fleet if robot.name == process)
             edited = self.has(Mishap.OTHER_START, process)

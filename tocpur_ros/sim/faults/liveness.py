@@ -61,12 +61,12 @@ class Liveness:
 
     def _on_change(self) -> None:
         fleet = self._fleet
-        healed = self._judged_on != fleet.active
-        if healed and fleet.suffers(LINGERING):
-            self._excused_until = self._round + ROUNDS_TO_WEAR_OFF
+        if self._judged_on != fleet.active:
+            self._given_work_at = {}  # another fault may have kept that work from showing anything
+            if fleet.suffers(LINGERING):
+                self._excused_until = self._round + ROUNDS_TO_WEAR_OFF
         self._judged_on = fleet.active
         self._owed = {place: self._owed.get(place, self._round) for place in self._within_reach()}
-        self._given_work_at = {r: t for r, t in self._given_work_at.items() if self._is_disabled(r)}
 
     def _overlong_waits(self) -> Iterator[str]:
         for place, since in self._owed.items():
