@@ -42,7 +42,8 @@ def clone(tmp_path, monkeypatch):
     )
     for name in ("map.yaml", "my_map.yaml"):
         (tmp_path / name).write_text(centred)
-    shutil.copy(ROOT / "config" / "fleet.yaml", tmp_path)
+    fleet = (ROOT / "config" / "fleet.yaml").read_text()  # whose docks are far off on that map
+    (tmp_path / "fleet.yaml").write_text(re.sub(r"budget: \d+", "budget: 60", fleet))
     (tmp_path / "p4.2.k.txt").write_text("n 4\nm 2\ntmax 9\n0 0 0\n1 2 5\n3 1 7\n4 0 0\n")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("signal.signal", lambda *_: None)  # the demo's are not for pytest

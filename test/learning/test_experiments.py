@@ -133,6 +133,6 @@ def test_fleet_sizes_are_drawn_or_the_path_is_refused(tmp_path):
     sizes = [FleetSize(3, 0.0, 1), FleetSize(1, 1234.5, 9), FleetSize(2, 80.25, 3)]
     draw_fleet_sizes(sizes, tmp_path / "sizes.png")
     assert (np.asarray(Image.open(tmp_path / "sizes.png")) == (0, 114, 178, 255)).all(axis=2).any()
-    for name in ("sizes.docx", "missing/sizes.png"):
+    for name in ("sizes.docx", "sizes.png/sizes.png"):
         with pytest.raises(InputError, match=name):
             draw_fleet_sizes(sizes, tmp_path / name)

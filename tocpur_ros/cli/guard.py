@@ -33,8 +33,7 @@ def guard_outputs(arguments: argparse.Namespace, site: Site | None, **outputs: P
         return
     inputs = dict(_inputs(arguments, site, outputs))
     for name, path in paths.items():
-        option = name if hasattr(arguments, name) else "out"  # which other names are made from
-        advice = f"Give --{option if hasattr(arguments, option) else name} another name."
+        advice = _advice(arguments, name)
         require_writable(path, force=True)
         real = Path(os.path.realpath(path))
         for source, what in (*inputs.items(), *_maps_beside(real)):
@@ -46,11 +45,16 @@ def guard_outputs(arguments: argparse.Namespace, site: Site | None, **outputs: P
             from tocpur_ros.report.drawing import picture_format  # matplotlib is slow to import
 
             picture_format(path)
-    for (first, a), (second, b) in combinations(paths.items(), 2):
-        if _is_same(a, b):
-            raise refusal(
-                b, None, f"--{first} and --{second} both go here. Give each its own file."
-            )
+    for (_, first), (name, second) in combinations(paths.items(), 2):
+        if _is_same(first, second):
+            message = f"another output goes here too. {_advice(arguments, name)}"
+            raise refusal(second, None, message)
+
+
+def _advice(arguments: argparse.Namespace, output: str) -> str:
+    """An output with no option of its own is named after --out."""
+    option = output if hasattr(arguments, output) or not hasattr(arguments, "out") else "out"
+    return f"Give --{option.replace('_', '-')} another name."
 
 
 def _is_same(first: Path, second: Path) -> bool:
