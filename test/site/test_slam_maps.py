@@ -25,8 +25,10 @@ def layout(map_path, **options):
     return site.places, site.edges
 
 
-def test_nothing_is_generated_on_grey_that_nav2_takes_for_free(tmp_path):
-    loose = write_map(tmp_path, scanned_room(), "loose", **HUMBLE)
+@pytest.mark.parametrize("shade", [UNEXPLORED, 203])
+def test_nothing_is_generated_on_grey_that_nav2_takes_for_free(tmp_path, shade):
+    pixels = np.where(scanned_room() == UNEXPLORED, shade, scanned_room())
+    loose = write_map(tmp_path, pixels, "loose", **HUMBLE)
     assert load_map(loose).at(1, 1) == 0
     assert layout(loose) == layout(write_map(tmp_path, scanned_room()))
     assert "No place, edge or depot is generated on it" in site_from_map(loose).site.notes[0]

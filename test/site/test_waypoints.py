@@ -23,6 +23,7 @@ DOCUMENTS = [
     ("waypoints: {bin: {x: 2, y: 3, qz: 0.707, qw: 0.707}, sink: {x: 8, y: 4, qw: 1}}", NAMED),
     ("waypoints: [{x: 2, y: 3, z: 0.707, w: 0.707}, {x: 8, y: 4, z: 0, w: 1}]", INDEXED),
     ("goals: [[[2, 3, 0], [0, 0, 0.707, 0.707]], [[8, 4, 0], [0, 0, 0, 1]]]", INDEXED),
+    ("{waypoints_x: [2, 8], waypoints_y: [3, 4], yaws: [1.57, 0]}", INDEXED),
     ("node: {ros__parameters: {name: [bin, sink], x: [2, 8], y: [3, 4], yaw: [1.57, 0]}}", NAMED),
     (
         "waypoints:\n- {name: bin, pose: {x: 2, y: 3, yaw: 1.57}}\n"

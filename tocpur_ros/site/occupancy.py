@@ -16,7 +16,7 @@ from tocpur_ros.errors import InputError
 from tocpur_ros.site.faults import located, refusal
 from tocpur_ros.site.limits import MOST_PIXELS
 from tocpur_ros.site.map_file import MapFile, read_map_file
-from tocpur_ros.site.unexplored import UNEXPLORED_GREY, free_grey, is_floor
+from tocpur_ros.site.unexplored import free_grey, is_floor
 
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1
 OFF_MAP = -2  # only from OccupancyMap.at
@@ -78,7 +78,7 @@ def load_map(path: Path) -> OccupancyMap:
     remarks = []
     unexplored = None if settings.negate else free_grey(grey[::-1], grid.free)
     if unexplored is not None:
-        what = f"grey {UNEXPLORED_GREY} ({unexplored.mean():.1%} of the map)"
+        what = f"grey {np.median(grey[::-1][unexplored]):.0f} ({unexplored.mean():.1%} of the map)"
         if is_floor(unexplored, grid.free & ~unexplored, grid.cells == OCCUPIED, grid.resolution):
             remarks.append(f"{what} is taken as floor, since no white floor lies within the walls.")
             unexplored = None

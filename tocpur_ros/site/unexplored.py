@@ -13,15 +13,13 @@ Mask = NDArray[np.bool_]
 
 
 def free_grey(shades: NDArray[np.uint8], free: Mask) -> Mask | None:
-    """The free cells of the savers' grey, if there are any."""
-    exact = np.count_nonzero(free & (shades == UNEXPLORED_GREY))
-    if not exact:
-        return None
-    grey = (
-        free & (shades >= UNEXPLORED_GREY - GREY_NOISE) & (shades <= UNEXPLORED_GREY + GREY_NOISE)
-    )
+    """The free cells of the savers' grey, if there are any. Editors may darken it a little."""
+    darkest = UNEXPLORED_GREY - GREY_NOISE
+    grey = free & (shades >= darkest) & (shades <= UNEXPLORED_GREY + GREY_NOISE)
+    near = shades[grey]
+    most = max(np.count_nonzero(near == shade) for shade in range(darkest, UNEXPLORED_GREY + 1))
     # Where no shade stands out, these are the soft edges of a drawing.
-    return grey if 2 * exact >= np.count_nonzero(grey) else None
+    return grey if most and 2 * most >= len(near) else None
 
 
 def is_floor(grey: Mask, white: Mask, walls: Mask, resolution: float) -> bool:

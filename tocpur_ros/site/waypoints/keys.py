@@ -50,6 +50,13 @@ ROLES = {
     "name": "name",
     "w": "qw",
 }
+# For a key with a list of all the waypoints' values, such as `waypoints_x` or `goal_yaws`.
+SINGULARS = {
+    **{
+        f"{word}s": word for word in NAMING_WORDS | _words("pose position value name x y yaw theta")
+    },
+    **dict.fromkeys(("list", "array"), "value"),
+}
 NAME_ROLES = ("name", "label", "id")  # the best first
 LONGEST_POSE = 8  # a name, a position and a quaternion
 
@@ -121,6 +128,8 @@ def words_of(key: str) -> tuple[str, ...]:
 def role_of_key(key: str) -> str | None:
     """For a key that has a single value."""
     words = words_of(key)
+    if len(words) > 1 or words in (("xs",), ("ys",), ("yaws",), ("names",)):
+        words = tuple(SINGULARS.get(word, word) for word in words)
     core = [word for word in words if word not in FILLER_WORDS and word not in UNIT_WORDS]
     rest = "".join(word for word in core if word not in ROTATION_WORDS)
     if ROTATION_WORDS.isdisjoint(core):
