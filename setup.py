@@ -55,7 +55,7 @@ setup(
     },
     entry_points={
         "console_scripts": [
-            "tocpur = tocpur_ros.cli.main:main",
+            "tocpur = tocpur_ros.main:main",
             "planner = tocpur_ros.ros.executables:planner",
             "estimator = tocpur_ros.ros.executables:estimator",
             "executor = tocpur_ros.ros.executables:executor",

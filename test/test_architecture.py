@@ -1,6 +1,7 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -18,7 +19,9 @@ LAYERS = [
     {"patrol"},
     {"sim"},
     {"ros", "report", "api"},
+    {"command"},
     {"cli", "bench"},
+    {"main"},
     {"__init__", "__main__"},
 ]
 RANK = {part: rank for rank, layer in enumerate(LAYERS) for part in layer}
@@ -38,13 +41,33 @@ def imports():
 def test_imports_point_one_way():
     ours = [(path, part, name[1]) for path, part, name in imports() if name[0] == "tocpur_ros"]
     assert len(ours) > 100
-    together = {"cli", "bench"}  # benchmarks are commands
     wrong = [
         (str(path), target)
         for path, part, target in ours
-        if target != part and RANK[target] >= RANK[part] and {part, target} != together
+        if target != part and RANK[target] >= RANK[part]
     ]
     assert wrong == []
+
+
+def test_the_base_and_the_robots_share_only_what_lies_above_both():
+    sides = {"base", "robot"}
+    crossing = [
+        (str(path), name[2])
+        for path, part, name in imports()
+        if part == "patrol" and name[:2] == ["tocpur_ros", "patrol"]
+        if name[2] in sides - {path.parent.name}
+    ]
+    assert crossing == []
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(
+        node.name
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.parse(path.read_text()).body
+        if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_only_the_ros_folder_imports_ros():
@@ -64,7 +87,7 @@ def modules_loaded_by(code):
 
 
 def test_the_command_loads_nothing_heavy_before_it_knows_what_to_do():
-    assert not modules_loaded_by("import tocpur_ros.cli.main") & {"numpy", "networkx", "rich"}
+    assert not modules_loaded_by("import tocpur_ros.main") & {"numpy", "networkx", "rich"}
 
 
 def test_a_robot_needs_no_solver_and_stays_small():

@@ -9,7 +9,7 @@ import pytest
 
 import tocpur_ros
 from tocpur_ros.bench import BENCHMARKS
-from tocpur_ros.cli.main import main
+from tocpur_ros.main import main
 from tocpur_ros.ros.parameters import PARAMETERS
 
 ROOT = Path(__file__).parent.parent

@@ -1,5 +1,5 @@
 import sys
 
-from tocpur_ros.cli.main import main
+from tocpur_ros.main import main
 
 sys.exit(main())

@@ -6,7 +6,7 @@ import pytest
 from patrols import STAR
 
 from tocpur_ros.cli import demo
-from tocpur_ros.cli.main import main
+from tocpur_ros.main import main
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from itertools import pairwise
 import pytest
 from patrols import STAR
 
-from tocpur_ros.cli.main import main
+from tocpur_ros.main import main
 
 
 @pytest.fixture

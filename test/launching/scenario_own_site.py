@@ -7,7 +7,7 @@ from launch_testing.markers import keep_alive
 
 from launching.scenario import Scenario, describe
 from launching.witness import SITE, Witness, fleet_launch
-from tocpur_ros.cli.main import main
+from tocpur_ros.main import main
 from tocpur_ros.ros.launching.docks import with_docks
 from tocpur_ros.site.fleet_file import uniform_fleet, write_fleet
 from tocpur_ros.site.loading import load_site

@@ -10,10 +10,10 @@ from tocpur_ros.bench import learning, paper
 from tocpur_ros.bench.learning_loop import patrol, planner_for, remembering, served
 from tocpur_ros.bench.learning_visits import gaps_between_visits, run_building
 from tocpur_ros.bench.paper_graphs import RECIPES, Case, generate, in_reach
-from tocpur_ros.cli.main import main
 from tocpur_ros.errors import InputError
 from tocpur_ros.learning.estimate import POLICIES
 from tocpur_ros.learning.policy import make_estimator
+from tocpur_ros.main import main
 from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.report.fleet_sizes import FleetSize, draw_fleet_sizes
 from tocpur_ros.site.fleet_file import uniform_fleet

@@ -45,7 +45,7 @@ SABOTAGE = {
     ),
     "all drop every stop": (
         *(Itinerary, "affords", lambda *_: False),
-        *(Mishap.SKEW, "nothing is served"),
+        *(Mishap.SKEW, "nothing is served|has waited"),
     ),
     "no wait has a deadline": (
         *(Spell, "note", lambda *_: None),

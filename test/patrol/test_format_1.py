@@ -16,7 +16,7 @@ import pytest
 from patrols import STAR, Rehearsal, robots, star
 
 from tocpur_ros import load_site
-from tocpur_ros.cli.main import main
+from tocpur_ros.main import main
 from tocpur_ros.patrol.base.journal import JOURNAL_FILE
 from tocpur_ros.patrol.base.settings import Mode
 from tocpur_ros.sim.world import World

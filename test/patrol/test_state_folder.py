@@ -206,3 +206,14 @@ def test_a_writer_waits_until_anothers_commit_and_checkpoint_are_through(tmp_pat
             second.put("key", 1)
         second.put("key", 2)
         assert first.get("key") == 2
+
+
+def test_a_name_saved_in_another_unicode_form_keeps_its_history(tmp_path, monkeypatch):
+    monkeypatch.setattr(estimator, "SNAPSHOT_INTERVAL", 1)
+    two, one = (
+        site_of({"base": (0, 0), n: (4, 0)}, f"base-{n}") for n in ("ku\u0308che", "k\xfcche")
+    )
+    before, _ = patrol(tmp_path, 4, two)
+    with Rehearsal(one, robots(1, budget=16.0), tmp_path) as fleet:
+        assert fleet.planner.site_news is None
+        assert [*fleet.estimator.tick(0.0).places.values()] == [*before.values()]

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from tocpur_ros.bench import planner as bench
-from tocpur_ros.cli.main import main
+from tocpur_ros.main import main
 
 SITE = """
 depot: base

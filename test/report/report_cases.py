@@ -3,7 +3,7 @@
 import json
 from dataclasses import replace
 
-from tocpur_ros.cli.main import main
+from tocpur_ros.main import main
 from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.sim.fleet import Scenario, SimulatedFleet
@@ -35,14 +35,25 @@ def star(names=("north", "east", "south", "west"), far=(), **changes):
 def open_fleet(folder, site, rounds, robots=2, budget=21.0):
     growth, solver = make_growth("paper", site, 0), SolverSettings("greedy")
     fleet = uniform_fleet(robots, budget)
-    return SimulatedFleet(
-        Scenario(site, fleet, growth, PatrolSettings(rounds=rounds), solver), folder
-    )
+    scenario = Scenario(site, fleet, growth, PatrolSettings(rounds=rounds), solver, new_site=True)
+    simulated = SimulatedFleet(scenario, folder)
+    simulated.speedup = 1000.0
+    return simulated
+
+
+def rounds_of(fleet):
+    """Runs to the end, and yields each round's number as it ends."""
+    ended = fleet.journal.rounds_ended()
+    while not fleet.planner.finished:
+        fleet.step()
+        if fleet.journal.rounds_ended() > ended:
+            ended += 1
+            yield ended
 
 
 def patrol(folder, site, rounds, **fleet):
     with open_fleet(folder, site, rounds, **fleet) as simulated:
-        list(simulated.rounds())
+        list(rounds_of(simulated))
     return folder
 
 
@@ -50,7 +61,7 @@ def faulty_patrol(folder):
     """From round 3 on, the way to `north` is shut; from round 5 on, robot3 is withdrawn."""
     site = star(far=["attic"], north={"must_visit": True, "max_gap": 2})
     with open_fleet(folder, site, 8, robots=3) as fleet:
-        for ended in fleet.rounds():
+        for ended in rounds_of(fleet):
             if ended == 2:
                 for body in fleet.bodies.values():
                     body.obstacles = [(2.5, 0.0)]

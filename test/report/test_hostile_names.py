@@ -8,7 +8,7 @@ import matplotlib.text
 import pytest
 from report_cases import HOSTILE, patrol, star
 
-from tocpur_ros.cli.main import main
+from tocpur_ros.main import main
 from tocpur_ros.site.site_file import write_site
 from tocpur_ros.terminal import as_cell, printable
 

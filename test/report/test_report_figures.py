@@ -4,9 +4,9 @@ import json
 from contextlib import closing
 
 import pytest
-from report_cases import faulty_patrol, open_fleet, patrol, report, star
+from report_cases import faulty_patrol, open_fleet, patrol, report, rounds_of, star
 
-from tocpur_ros.cli.main import main
+from tocpur_ros.main import main
 from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
 from tocpur_ros.report import wording
 from tocpur_ros.report.charts import Chart
@@ -81,7 +81,7 @@ def test_faults_need_attention(tmp_path, capsys):
 
 def test_faults_that_have_passed_raise_no_alarm(tmp_path, capsys):
     with open_fleet(tmp_path, star(north={"must_visit": True}), 12) as fleet:
-        for ended in fleet.rounds():
+        for ended in rounds_of(fleet):
             fleet.planner.set_enabled("robot2", ended != 1)
             for body in fleet.bodies.values():
                 body.obstacles = [(2.5, 0.0)] if ended == 2 else []
@@ -146,7 +146,7 @@ def test_it_works_at_every_moment_of_a_run(tmp_path, capsys):
 
 def test_a_snapshot_does_not_see_or_hold_up_later_rounds(tmp_path):
     with open_fleet(tmp_path, star(), 4) as fleet:
-        rounds = fleet.rounds()
+        rounds = rounds_of(fleet)
         next(rounds)
         with open_snapshot(tmp_path) as snapshot:
             assert list(rounds) == [2, 3, 4]

@@ -9,7 +9,7 @@ import pytest
 from report_cases import HOSTILE, faulty_patrol, open_fleet, patrol, star
 
 from tocpur_ros.bench.report import grid_site, make_state
-from tocpur_ros.cli.main import main
+from tocpur_ros.main import main
 from tocpur_ros.patrol.base.journal import Journal
 from tocpur_ros.report import page as report_page
 from tocpur_ros.resources import example_site

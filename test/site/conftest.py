@@ -1,6 +1,6 @@
 import pytest
 
-from tocpur_ros.cli.main import main
+from tocpur_ros.main import main
 
 
 @pytest.fixture

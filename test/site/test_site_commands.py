@@ -7,8 +7,8 @@ from PIL import Image
 from site_samples import ORIENTEERING, SITE, two_rooms, write, write_map
 
 from tocpur_ros import resources
-from tocpur_ros.cli.main import main
 from tocpur_ros.errors import InputError
+from tocpur_ros.main import main
 from tocpur_ros.planning.problem import Route, Trip
 from tocpur_ros.report.drawing import draw_site
 from tocpur_ros.site.checking import require_free_places, round_trips

@@ -16,8 +16,8 @@ import networkx as nx
 
 from tocpur_ros.bench.endurance_idle import idle_executors, megabytes
 from tocpur_ros.bench.endurance_restart import restarts
-from tocpur_ros.cli import options
-from tocpur_ros.cli.output import Row, print_json, print_table
+from tocpur_ros.command import options
+from tocpur_ros.command.output import Row, print_json, print_table
 from tocpur_ros.errors import InputError
 from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
 from tocpur_ros.ros.launching.local_fleet import LocalFleet, own_domain, ros_is_installed

@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from tocpur_ros import resources
-from tocpur_ros.cli.output import Row
+from tocpur_ros.command.output import Row
 from tocpur_ros.ros.launching.local_fleet import LocalFleet
 from tocpur_ros.ros.launching.processes import fleet_processes
 from tocpur_ros.terminal import say

@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import median
 
 from tocpur_ros import resources
-from tocpur_ros.cli.output import Row, progress
+from tocpur_ros.command.output import Row, progress
 from tocpur_ros.patrol.base.journal import Journal
 from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.planning.problem import SolverSettings

@@ -9,8 +9,8 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import fields
 from multiprocessing import get_context
 
-from tocpur_ros.cli import options
-from tocpur_ros.cli.output import print_json, print_table, progress
+from tocpur_ros.command import options
+from tocpur_ros.command.output import print_json, print_table, progress
 from tocpur_ros.sim.faults.invariants import Ordeal, Violation, check_schedule
 from tocpur_ros.sim.faults.schedules import draw_schedule
 from tocpur_ros.terminal import say

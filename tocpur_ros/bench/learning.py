@@ -22,8 +22,8 @@ from tocpur_ros.bench.learning_loop import (
     remembering,
 )
 from tocpur_ros.bench.paper_graphs import Case, in_reach
-from tocpur_ros.cli import options
-from tocpur_ros.cli.output import print_json, print_table
+from tocpur_ros.command import options
+from tocpur_ros.command.output import print_json, print_table
 from tocpur_ros.errors import InputError
 from tocpur_ros.learning.estimate import NEVER, Estimate, Moment
 from tocpur_ros.learning.policy import make_estimator

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from tocpur_ros.cli.output import progress
+from tocpur_ros.command.output import progress
 from tocpur_ros.learning.estimate import Moment, RateEstimator
 from tocpur_ros.learning.policy import rewards
 from tocpur_ros.planning.problem import Plan, Problem, SolverSettings, Trip

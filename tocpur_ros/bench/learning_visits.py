@@ -11,8 +11,8 @@ from statistics import fmean
 from typing import Any
 
 from tocpur_ros.bench.learning_loop import Stopwatch, on_all_cores, patrol, planner_for, served
-from tocpur_ros.cli import options
-from tocpur_ros.cli.output import print_json, print_table
+from tocpur_ros.command import options
+from tocpur_ros.command.output import print_json, print_table
 from tocpur_ros.errors import InputError
 from tocpur_ros.learning.policy import make_estimator
 from tocpur_ros.planning.problem import SolverSettings

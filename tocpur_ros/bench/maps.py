@@ -18,9 +18,9 @@ from scipy import ndimage
 from skimage.graph import MCP_Geometric
 
 from tocpur_ros.bench.metering import metered
-from tocpur_ros.cli import options
-from tocpur_ros.cli.guard import guard_outputs
-from tocpur_ros.cli.output import print_json, print_table, progress
+from tocpur_ros.command import options
+from tocpur_ros.command.guard import guard_outputs
+from tocpur_ros.command.output import print_json, print_table, progress
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.map_file import read_map_file

@@ -17,9 +17,9 @@ from tocpur_ros.bench import paper_graphs
 from tocpur_ros.bench.learning_loop import PlayedRound, Stopwatch, on_all_cores, patrol, planner_for
 from tocpur_ros.bench.paper_figures import draw_results, draw_routes
 from tocpur_ros.bench.paper_graphs import Case
-from tocpur_ros.cli import options
-from tocpur_ros.cli.guard import guard_outputs
-from tocpur_ros.cli.output import print_json, print_table
+from tocpur_ros.command import options
+from tocpur_ros.command.guard import guard_outputs
+from tocpur_ros.command.output import print_json, print_table
 from tocpur_ros.errors import InputError
 from tocpur_ros.learning.policy import make_estimator
 from tocpur_ros.planning.problem import SolverSettings

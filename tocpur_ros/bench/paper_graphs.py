@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tocpur_ros.cli import options
+from tocpur_ros.command import options
 from tocpur_ros.errors import InputError
 from tocpur_ros.sim.growth import STEADY_RATES
 from tocpur_ros.site.checking import round_trips

@@ -17,8 +17,8 @@ from typing import TypeVar
 from tocpur_ros.bench.metering import metered
 from tocpur_ros.bench.planner_cases import campus, read_rows, summed_length, with_random_rates
 from tocpur_ros.bench.planner_peers import installed_peers, peer_plans
-from tocpur_ros.cli import options
-from tocpur_ros.cli.output import Row, print_json, print_table, progress
+from tocpur_ros.command import options
+from tocpur_ros.command.output import Row, print_json, print_table, progress
 from tocpur_ros.errors import InputError
 from tocpur_ros.patrol.first_round import first_round
 from tocpur_ros.planning.problem import Plan, Problem, SolverSettings

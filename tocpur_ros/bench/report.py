@@ -18,8 +18,8 @@ from typing import Any
 import networkx as nx
 
 from tocpur_ros.bench.metering import metered
-from tocpur_ros.cli import options
-from tocpur_ros.cli.output import print_json, print_table
+from tocpur_ros.command import options
+from tocpur_ros.command.output import print_json, print_table
 from tocpur_ros.learning.estimate import Estimate, Moment
 from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
 from tocpur_ros.patrol.missions import Mission, MissionId, Purpose, passages_along, steps_through

@@ -7,8 +7,8 @@ import random
 from collections.abc import Iterable
 from statistics import fmean
 
-from tocpur_ros.cli import options
-from tocpur_ros.cli.output import print_json, print_table, progress
+from tocpur_ros.command import options
+from tocpur_ros.command.output import print_json, print_table, progress
 from tocpur_ros.patrol.base.traffic import Departure, Timetable, arrange, crossings
 from tocpur_ros.patrol.missions import passages_along
 from tocpur_ros.planning.feasibility import require_feasible_fleet

@@ -10,8 +10,9 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from tocpur_ros import resources
-from tocpur_ros.cli import options, patrol_output
-from tocpur_ros.cli.output import progress
+from tocpur_ros.cli import patrol_output
+from tocpur_ros.command import options
+from tocpur_ros.command.output import progress
 from tocpur_ros.errors import BAD_INPUT
 from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
 from tocpur_ros.patrol.base.state_folder import BASE_ROLES, open_journal

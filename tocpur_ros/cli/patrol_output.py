@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
-from tocpur_ros.cli import options
-from tocpur_ros.cli.output import print_json, print_table
+from tocpur_ros.command import options
+from tocpur_ros.command.output import print_json, print_table
 from tocpur_ros.learning.estimate import POLICIES
 from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.planning.feasibility import require_feasible_fleet

@@ -10,9 +10,9 @@ from dataclasses import asdict
 from pathlib import Path
 from threading import Event
 
-from tocpur_ros.cli import options
-from tocpur_ros.cli.guard import guard_outputs
-from tocpur_ros.cli.output import PROGRESS_LINE_PERIOD, print_json, print_table
+from tocpur_ros.command import options
+from tocpur_ros.command.guard import guard_outputs
+from tocpur_ros.command.output import PROGRESS_LINE_PERIOD, print_json, print_table
 from tocpur_ros.patrol.first_round import first_round
 from tocpur_ros.planning.feasibility import require_feasible_fleet
 from tocpur_ros.planning.problem import Plan, Problem, SolverSettings

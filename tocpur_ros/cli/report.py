@@ -8,10 +8,10 @@ from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
 
-from tocpur_ros.cli import options
-from tocpur_ros.cli.guard import guard_outputs, require_earlier
-from tocpur_ros.cli.help import TERMS_EXPLAINED
-from tocpur_ros.cli.output import print_json, print_table
+from tocpur_ros.command import options
+from tocpur_ros.command.guard import guard_outputs, require_earlier
+from tocpur_ros.command.help import TERMS_EXPLAINED
+from tocpur_ros.command.output import print_json, print_table
 from tocpur_ros.report import attention, page, spreadsheet, wording
 from tocpur_ros.report.snapshot import open_snapshot
 from tocpur_ros.report.summary import Summary, summarise

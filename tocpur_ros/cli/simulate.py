@@ -11,9 +11,10 @@ from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 
-from tocpur_ros.cli import options, patrol_output
-from tocpur_ros.cli.guard import guard_outputs, require_earlier
-from tocpur_ros.cli.output import print_json, print_table, progress
+from tocpur_ros.cli import patrol_output
+from tocpur_ros.command import options
+from tocpur_ros.command.guard import guard_outputs, require_earlier
+from tocpur_ros.command.output import print_json, print_table, progress
 from tocpur_ros.errors import InputError
 from tocpur_ros.sim import trace
 from tocpur_ros.sim.fleet import Scenario

@@ -7,9 +7,10 @@ import contextlib
 import os
 from pathlib import Path
 
-from tocpur_ros.cli import options, site_check
-from tocpur_ros.cli.guard import guard_outputs
-from tocpur_ros.cli.output import print_json, print_table
+from tocpur_ros.cli import site_check
+from tocpur_ros.command import options
+from tocpur_ros.command.guard import guard_outputs
+from tocpur_ros.command.output import print_json, print_table
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.faults import refusal
 from tocpur_ros.site.fleet_file import write_fleet

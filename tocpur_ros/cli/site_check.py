@@ -10,9 +10,9 @@ from pathlib import Path
 
 import networkx as nx
 
-from tocpur_ros.cli import options
-from tocpur_ros.cli.guard import guard_outputs
-from tocpur_ros.cli.output import print_json, print_table
+from tocpur_ros.command import options
+from tocpur_ros.command.guard import guard_outputs
+from tocpur_ros.command.output import print_json, print_table
 from tocpur_ros.errors import BAD_INPUT, InputError
 from tocpur_ros.planning.checker import TOLERANCE
 from tocpur_ros.planning.problem import Problem, SolverSettings, Trip

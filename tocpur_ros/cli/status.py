@@ -12,8 +12,8 @@ from rich.console import Group
 from rich.live import Live
 from rich.text import Text
 
-from tocpur_ros.cli import options
-from tocpur_ros.cli.output import console, print_json, table
+from tocpur_ros.command import options
+from tocpur_ros.command.output import console, print_json, table
 from tocpur_ros.errors import InputError
 from tocpur_ros.patrol.records import Condition
 from tocpur_ros.ros.launching.local_fleet import ros_is_installed

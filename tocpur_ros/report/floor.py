@@ -101,7 +101,7 @@ class Floor:
         if self.site.map is None:
             return None
         try:
-            return explored_part(load_map(self.site.map))
+            return explored_part(load_map(self.site.map).explored)
         except InputError as error:
             self.notes.append(f"The places are drawn without their map. {error}")
             return None

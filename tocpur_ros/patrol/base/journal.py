@@ -15,6 +15,7 @@ from tocpur_ros.patrol.missions import Mission, MissionId, Passage, Purpose, ste
 from tocpur_ros.patrol.records import Heartbeat, Observation
 from tocpur_ros.planning.problem import Plan, Route
 from tocpur_ros.site.model import Edge, Place, Site
+from tocpur_ros.site.text import canonical
 
 JOURNAL_FILE = "journal.sqlite"
 
@@ -115,13 +116,26 @@ class Journal(Database):
         if self.get("site") is None:
             return None
         with self.interpreting():
-            before = set(self.site().servable)
-        if before == set(site.servable):
+            before = {canonical(place) for place in self.site().servable}
+        after = {canonical(place) for place in site.servable}
+        if before == after:
             return None
         return (
-            f"The site's places have changed: {len(before.intersection(site.servable))} of "
+            f"The site's places have changed: {len(before & after)} of "
             f"{len(site.servable)} keep what was learned. Another site needs another state folder."
         )
+
+    def respell(self, spellings: Mapping[str, str]) -> None:
+        """Give what was learned under each old name to the new one."""
+        if not spellings:
+            return
+        with self.transaction():
+            for old, new in spellings.items():
+                self.execute(
+                    "UPDATE OR IGNORE observations SET place = ? WHERE place = ?", new, old
+                )
+                self.execute("UPDATE OR REPLACE estimates SET place = ? WHERE place = ?", new, old)
+            self.execute("DELETE FROM meta WHERE key = 'estimator'")  # it learns again
 
     def open_round(self, moment: Moment, date: float) -> None:
         """A round that has served nothing may be opened again, and then starts afresh."""

@@ -9,6 +9,7 @@ from pathlib import Path
 from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
 from tocpur_ros.patrol.database import StorageError, claim, make_folder
 from tocpur_ros.site.model import Site
+from tocpur_ros.site.text import canonical
 
 BASE_ROLES = ("planner", "estimator")
 
@@ -22,7 +23,8 @@ def require_same_site(folder: Path, site: Site) -> None:
         if not journal.format or journal.latest_round() is None:
             return
         kept = journal.site()
-    remaining = sum(place in site.places for place in kept.servable)
+    names = {canonical(place) for place in site.places}
+    remaining = sum(canonical(place) in names for place in kept.servable)
     if 2 * remaining < len(kept.servable):
         raise StorageError(
             f"{folder}: holds a patrol of the site {kept.name!r}, and {site.name!r} has only "
@@ -30,6 +32,13 @@ def require_same_site(folder: Path, site: Site) -> None:
             "folder. If this is meant, add --new-site (in a launch or from Python, new_site). "
             "Nothing was changed."
         )
+
+
+def _respelled(journal: Journal, site: Site) -> dict[str, str]:
+    """An editor may save `ü` as one character or as two, and the place is still the same."""
+    spellings = {canonical(place): place for place in site.places}
+    gone = (place for place in journal.estimates() if place not in site.places)
+    return {old: new for old in gone if (new := spellings.get(canonical(old)))}
 
 
 def open_journal(
@@ -45,6 +54,8 @@ def open_journal(
             claims.enter_context(claim(folder, role))
         journal = opened.enter_context(closing(Journal(folder / JOURNAL_FILE, durable=durable)))
         journal.verify()
+        with journal.interpreting():
+            journal.respell(_respelled(journal, site))
         journal.close_with(claims)
         opened.pop_all()
     return journal

@@ -58,7 +58,7 @@ def fleet_actions(context: LaunchContext) -> list[Action]:
                 )
             if site.frame != "map":
                 raise InputError(f"sim:={options.sim} needs `frame: map` in {site_path}.")
-            fleet = with_docks(fleet, site, grid)
+            fleet = with_docks(fleet, site, grid.explored)
             widen_discovery(fleet)
             if options.sim == "loopback":
                 settings["localise_on_dock"] = True

@@ -8,7 +8,7 @@ import os
 import sys
 from collections.abc import Mapping, Sequence
 
-from tocpur_ros.cli.help import SOLVERS_EXPLAINED, TERMS_EXPLAINED, Parser, ShowVersion
+from tocpur_ros.command.help import SOLVERS_EXPLAINED, TERMS_EXPLAINED, Parser, ShowVersion
 from tocpur_ros.errors import BAD_INPUT, InputError
 from tocpur_ros.terminal import say
 

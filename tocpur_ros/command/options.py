@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from tocpur_ros import resources
-from tocpur_ros.cli.help import SOLVERS_EXPLAINED, TERMS_EXPLAINED
+from tocpur_ros.command.help import SOLVERS_EXPLAINED, TERMS_EXPLAINED
 from tocpur_ros.errors import InputError
 from tocpur_ros.planning.problem import SOLVERS, SolverSettings
 from tocpur_ros.site.faults import quoted_list
