@@ -64,6 +64,15 @@ def test_a_flat_robot_that_was_stopped_on_its_way_goes_home():
     assert fleet.bodies["robot1"].pose().x == 0
 
 
+def test_a_nearly_empty_percent_battery_is_not_taken_for_full_after_a_restart():
+    fleet = Rehearsal(star(), robots(1, budget=16.0))
+    for level in (20.0, 1.5):
+        fleet.start_executor(fleet.scenario.fleet[0])
+        fleet.charge("robot1", level)
+        fleet.steps(2)
+    assert "battery is low" in fleet.condition("robot robot1").message
+
+
 def test_a_fleet_that_is_all_flat_is_an_error():
     fleet = Rehearsal(star(), robots(2, budget=16.0))
     fleet.to_the_end_of(1)

@@ -1,9 +1,10 @@
 import pytest
 
 from tocpur_ros.patrol.base import health
+from tocpur_ros.patrol.base.conduct import Conduct
 from tocpur_ros.patrol.base.ledger import Ledger
 from tocpur_ros.patrol.base.link import Link
-from tocpur_ros.patrol.base.supervisor import Spell, Supervisor
+from tocpur_ros.patrol.base.supervisor import Spell
 from tocpur_ros.patrol.records import Condition
 from tocpur_ros.patrol.robot.executor import Executor
 from tocpur_ros.patrol.robot.itinerary import Itinerary
@@ -56,7 +57,7 @@ SABOTAGE = {
         *(Mishap.SKEW, "p10 has waited"),
     ),
     "a dead robot is trusted": (
-        *(Supervisor, "_distrust", lambda self, *_: setattr(self, "_judged", True)),
+        *(Conduct, "judge", lambda *_: None),
         *(Mishap.DEAD_MOTOR, "is ok, though it cannot work|has waited"),
     ),
     "a robot's fault is hidden": (

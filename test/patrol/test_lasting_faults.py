@@ -6,8 +6,10 @@ import pytest
 from patrols import Rehearsal, robots, site_of, star
 
 from tocpur_ros import load_fleet, load_site, resources
+from tocpur_ros.patrol.base.settings import Mode
 from tocpur_ros.patrol.missions import Mission
 from tocpur_ros.patrol.records import Acknowledgement, Heartbeat, Report
+from tocpur_ros.patrol.robot.interfaces import Progress
 from tocpur_ros.site.fleet import Pose
 
 
@@ -142,13 +144,91 @@ def test_an_executor_that_keeps_no_deadline_is_named_at_its_missions():
 
     def as_of_old(message):
         if isinstance(message, Heartbeat) and message.robot == "robot1":
-            message = replace(message, on_mission=True, entry="")
+            message = replace(message, on_mission=True, clock=None)
         deliver(message)
 
     fleet.deliver = as_of_old
     fleet.until(lambda: "past its deadline" in fleet.condition("robot robot1").message)
     assert mission.deadline < fleet.now.steady < mission.deadline + 10
     fleet.to_the_end_of(4)
+
+
+def test_a_robot_whose_clock_stands_still_is_named_and_the_others_go_on():
+    fleet = Rehearsal(star(), robots(2, budget=16.0))
+    fleet.until(lambda: fleet.bodies["robot1"].pose().x)
+    fleet.bodies["robot1"].run = lambda *_: None
+    fleet.until(lambda: "clock stands still" in fleet.condition("robot robot1").message, steps=10)
+    fleet.to_the_end_of(3)
+
+
+def test_a_paused_simulation_takes_no_mission_away():
+    fleet = Rehearsal(star(), robots(2, budget=16.0))
+    fleet.until(lambda: fleet.bodies["robot1"].pose().x)
+    fleet.speedup = 1e-300
+    fleet.steps(100)
+    assert fleet.condition("patrol").level != "ok"
+    fleet.speedup = 2.0
+    fleet.to_the_end_of(1)
+    assert fleet.journal.execute("SELECT DISTINCT purpose FROM routes") == [("patrol",)]
+
+
+def test_an_executor_that_dies_whenever_it_sets_off_is_named_and_the_others_go_on():
+    fleet = Rehearsal(star(), robots(2, budget=16.0))
+    while fleet.journal.rounds_ended() < 6:
+        assert fleet.now.steady < 300
+        fleet.step()
+        if fleet.bodies["robot1"].target:
+            fleet.start_executor(fleet.scenario.fleet[0])
+    assert "keeps restarting" in fleet.condition("robot robot1").message
+
+
+def lose_navigation(body, when):
+    progress = body.progress
+    body.progress = lambda: (
+        (body.cancel(), Progress("unavailable", reason="no transform"))[1] if when() else progress()
+    )
+
+
+def test_a_place_on_whose_way_every_robot_breaks_down_is_named_and_rests():
+    fleet = Rehearsal(
+        star(e2={"must_visit": True}, w2={"must_visit": True}), robots(2, budget=32.0)
+    )
+    for body in fleet.bodies.values():
+        lose_navigation(body, lambda body=body: body.target and body.target.pose.x == 8)
+    fleet.to_the_end_of(30)
+    assert "e2 (robots keep breaking down" in fleet.condition("places").message
+    assert sum(len(fleet.served(number)) == 3 for number in range(1, 31)) >= 24
+
+
+def test_a_set_run_outlasts_an_outage_of_its_only_robots_navigation():
+    fleet = Rehearsal(star(), robots(1, budget=32.0), rounds=3)
+    body = fleet.bodies["robot1"]
+    body.awaiting = lambda: "Nav2" if 4 < fleet.now.steady < 200 else None
+    lose_navigation(body, body.awaiting)
+    fleet.to_the_end()
+    assert len(fleet.served(3)) == 4
+
+
+def test_a_recall_brings_home_a_robot_on_probation():
+    fleet = Rehearsal(star(), robots(1, budget=32.0))
+    body = fleet.bodies["robot1"]
+    body.awaiting = lambda: "Nav2" if 4 < fleet.now.steady < 20 else None
+    lose_navigation(body, body.awaiting)
+    fleet.steps(30)
+    assert body.pose().x
+    fleet.planner.set_mode(Mode.RECALLED)
+    fleet.until(lambda: fleet.supervisor("robot1").link.beat.parked)
+
+
+def test_a_must_visit_whose_job_fails_benches_no_robot_for_long():
+    fleet = Rehearsal(arms(2), robots(2, budget=16.0))
+    fleet.speedup, fleet.failing = 20.0, {"e"}
+    fleet.to_the_end_of(30)
+    assert all("n" in fleet.served(number) for number in range(1, 31))
+    assert len(fleet.journal.execute("SELECT * FROM routes WHERE purpose = 'trial'")) <= 1
+    fleet.failing = set()
+    fleet.to_the_end_of(36)
+    assert "e" in fleet.served(36)
 
 
 def test_a_start_edited_on_the_base_only_is_named_and_the_others_go_on():
@@ -205,6 +285,9 @@ def test_a_robot_shut_out_of_its_home_patrols_where_it_is_and_returns_when_it_ca
     fleet.speedup, body.obstacles = 20.0, [(2.0, 0.0)]
     fleet.to_the_end_of(8)
     assert all("e1" in fleet.served(number) for number in range(1, 9))
+    starts = [started for (started,) in fleet.journal.execute("SELECT started FROM rounds")]
+    assert starts[-1] - starts[-2] >= fleet.scenario.patrol.grace
+    assert fleet.condition("patrol").level == "warn"
     assert "parks at e2" in fleet.condition("robot robot1").message
     body.obstacles = []
     fleet.until(lambda: fleet.supervisor("robot1").link.beat.parked)
@@ -277,3 +360,4 @@ def test_one_slow_round_cuts_no_other_short(slow_round):
     fleet.bodies["robot1"].speed = 1.0
     fleet.to_the_end_of(8)
     assert [number for number in range(1, 9) if len(fleet.served(number)) < 4] == [slow_round]
+    assert not fleet.journal.execute("SELECT * FROM incidents")

@@ -106,6 +106,17 @@ def test_a_round_after_a_recall_waits_for_all_who_are_on_their_way_home():
     assert len(fleet.served(2)) == 4
 
 
+def test_a_return_to_the_start_goes_on_after_a_pause():
+    fleet = Rehearsal(star(), robots(1, budget=16.0, start="w2", end="e2"))
+    fleet.to_the_end_of(1)
+    fleet.steps(6)
+    for mode in (Mode.PAUSED, Mode.RUNNING):
+        fleet.planner.set_mode(mode)
+        fleet.steps(3)
+    fleet.to_the_end_of(2)
+    assert len(fleet.served(2)) == 4
+
+
 def test_a_robot_that_ends_elsewhere_returns_to_its_start_between_rounds():
     fleet = Rehearsal(star(), robots(1, budget=16.0, start="w2", end="e2"))
     fleet.to_the_end_of(3)

@@ -32,7 +32,7 @@ def change(folder, *statements):
 
 def test_figures_agree_with_the_simulation(tmp_path, capsys):
     with open_fleet(tmp_path, star(north={"must_visit": True}), 12, robots=1) as fleet:
-        fleet.to_the_end()
+        list(rounds_of(fleet))
         truth = results(fleet.journal, fleet.world, fleet.scenario.growth)
     document = report(capsys, tmp_path)
     assert (document["rounds"], document["services"]) == (12, 24)

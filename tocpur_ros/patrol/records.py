@@ -77,7 +77,8 @@ class Heartbeat:
     suspected: tuple[Arc, ...] = ()  # where it failed, perhaps by its own fault
     carried: bool = False  # someone has moved it since its last mission
     patience: float = DEFAULT_PATIENCE
-    entry: str = ""  # see fleet_entry; empty from an executor that keeps no mission's deadline
+    entry: str = ""  # see fleet_entry
+    clock: float | None = None  # the robot's own seconds, by which it keeps its deadlines
 
 
 @dataclass(frozen=True)

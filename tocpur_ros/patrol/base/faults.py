@@ -16,6 +16,7 @@ class FaultKind(Word):
     OTHER_ENTRY = "other fleet entry"
     DEAF = "deaf"
     WAITING = "waiting"
+    FROZEN = "frozen"
     STUCK = "stuck"
     FAILING = "failing"  # at every stop
     UNACKNOWLEDGED = "unacknowledged"
@@ -28,9 +29,7 @@ class RobotFault(NamedTuple):
 
 
 # These often pass, so the robot keeps its mission for `grace`. At a start, it is waited for.
-PASSING = frozenset({FaultKind.ABSENT, FaultKind.SILENT, FaultKind.WAITING})
-# With these the robot finishes the mission in hand.
-BEARABLE = frozenset({FaultKind.UNACKNOWLEDGED, FaultKind.FLAT})
+PASSING = frozenset({FaultKind.ABSENT, FaultKind.SILENT, FaultKind.WAITING, FaultKind.FROZEN})
 # These end only with a trial.
 PROBATIONARY = frozenset({FaultKind.STUCK, FaultKind.FAILING})
 

@@ -12,7 +12,7 @@ from tocpur_ros.terminal import listed
 
 SKEW_SECONDS = 10.0
 # Normal for a while, at a start or by the operator's wish.
-MILD = (FaultKind.WITHDRAWN, FaultKind.ABSENT, FaultKind.WAITING)
+MILD = (FaultKind.WITHDRAWN, FaultKind.ABSENT, FaultKind.WAITING, FaultKind.FROZEN)
 
 
 def conditions(state: FleetState) -> list[Condition]:
@@ -41,6 +41,8 @@ def _patrol(state: FleetState) -> tuple[Level, str]:
             f"round {state.round} has served nothing, and is tried again from time to time; "
             "see the lines on corridors, places and robots"
         )
+    if all(status.fault or status.refuge for status in state.robots) and None in kinds:
+        return "warn", f"{_activity(state)}, but every working robot is cut off"
     return "ok", _activity(state)
 
 
@@ -113,7 +115,7 @@ def _corridors(state: FleetState) -> Condition:
 
 def _places(state: FleetState) -> Condition:
     failing = [
-        f"{place} ({job.reason}; next try in round {max(job.back_off.retry, state.round)})"
+        f"{place} ({job.reason}; next try in round {max(job.retry, state.round)})"
         for place, job in state.failing.items()
     ]
     missed = [

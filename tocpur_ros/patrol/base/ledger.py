@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -12,6 +12,10 @@ from tocpur_ros.patrol.missions import Mission, Purpose
 from tocpur_ros.patrol.records import Cause, Heartbeat, cause_of
 from tocpur_ros.site.model import Arc, Site
 from tocpur_ros.site.walks import both_ways
+
+# A failure may be chance, or one robot's, so a place is offered again at once this many times.
+FREE_FAILURES, FREE_FAILURES_OF_A_MUST_VISIT = 1, 3
+LONGEST_BACK_OFF_OF_A_MUST_VISIT = 4
 
 
 class BackOff(NamedTuple):
@@ -28,8 +32,11 @@ class BackOff(NamedTuple):
 
 
 class FailingJob(NamedTuple):
-    back_off: BackOff
-    robots: tuple[str, ...]  # on whose word
+    failures: int  # rounds in which it failed, since its last service
+    failed_in: int  # the last of them
+    retry: int  # the round in which it may be tried again
+    witnesses: Sequence[str]  # the robots that failed there
+    certain: bool  # that the place is at fault, and not one robot's tool
     reason: str
 
 
@@ -48,11 +55,12 @@ class Ledger:
             if site.has_arc(a, b)
         }
         self._jobs = {
-            place: FailingJob(BackOff(*back_off), tuple(robots), reason)
-            for place, (back_off, robots, reason) in saved.get("failing", {}).items()
+            place: FailingJob(*job)
+            for place, job in saved.get("failing", {}).items()
             if place in site.servable
         }
         self._misses = {place: Miss(*miss) for place, miss in saved.get("misses", {}).items()}
+        self._breakdowns: set[str] = set()  # places that a sound robot once broke down short of
         self._drivers: dict[Arc, set[str]] = {}  # of each arc, in this round
 
     def saved(self) -> dict[str, Any]:
@@ -79,21 +87,53 @@ class Ledger:
         """`miss` is the reason, or None for a service."""
         if self._owners.get(place) == robot:
             del self._owners[place]
-        if miss is None:
-            self._jobs.pop(place, None)
-            self._misses.pop(place, None)
+        if miss is not None:
+            self._misses[place] = Miss(round_, miss)
+            if cause_of(miss) is Cause.JOB:
+                self._fail(round_, robot, place, miss)
             return
-        self._misses[place] = Miss(round_, miss)
-        if cause_of(miss) is Cause.JOB:
-            job = self._jobs.get(place)
-            # One failure may be chance, so the place is offered again in the very next round.
-            back_off = job.back_off.after_failure(round_) if job else BackOff(0, round_ + 1)
-            robots = tuple(dict.fromkeys([*(job.robots if job else ()), robot]))
-            self._jobs[place] = FailingJob(back_off, robots, miss)
+        self._jobs.pop(place, None)
+        self._misses.pop(place, None)
+        self._breakdowns.discard(place)
+        for other, job in self._jobs.items():
+            if robot in job.witnesses:
+                self._jobs[other] = job._replace(certain=True)
+
+    def on_breakdown(self, round_: int, robot: str, place: str) -> None:
+        """The robot broke down on its way there, and has proved sound. Once may be chance."""
+        if place in self._breakdowns:
+            reason = f"robots keep breaking down on their way there, last {robot}"
+            self._fail(round_, robot, place, reason, costly=True)
+        self._breakdowns.add(place)
+
+    def _fail(
+        self, round_: int, robot: str, place: str, reason: str, *, costly: bool = False
+    ) -> None:
+        """A `costly` failure takes a robot out of the round, so it is never free."""
+        must = place in self._site.must_visits
+        free = FREE_FAILURES_OF_A_MUST_VISIT if must else FREE_FAILURES
+        longest = LONGEST_BACK_OFF_OF_A_MUST_VISIT if must and not costly else LONGEST_BACK_OFF
+        job = self._jobs.get(place, FailingJob(0, -1, 0, (), False, ""))
+        failures = max(job.failures + (round_ > job.failed_in), (free + 1) * costly)
+        wait = min(longest, 2 ** min(failures - free - 1, 10)) if failures > free else 0
+        # Another robot may still get to a must-visit in this very round.
+        retry = max(job.retry, round_ if must and not wait else round_ + wait + 1)
+        witnesses = tuple(dict.fromkeys([*job.witnesses, robot]))
+        certain = job.certain or len(witnesses) > 1
+        self._jobs[place] = FailingJob(
+            failures, max(round_, job.failed_in), retry, witnesses, certain, reason
+        )
+
+    def is_known_to_fail(self, place: str, robot: str) -> bool:
+        """On better evidence than this robot's own word."""
+        job = self._jobs.get(place)
+        return job is not None and (job.certain or robot not in job.witnesses)
 
     def pardon(self, robot: str) -> None:
         """The robot's own job has proved to be at fault, so its word counts for nothing."""
-        self._jobs = {p: job for p, job in self._jobs.items() if job.robots != (robot,)}
+        self._jobs = {
+            p: job for p, job in self._jobs.items() if job.certain or robot not in job.witnesses
+        }
 
     def on_heartbeat(self, round_: int, before: Heartbeat | None, beat: Heartbeat) -> list[Arc]:
         """Take in the ways that the robot has driven or found shut since. Returns the latter."""
@@ -123,9 +163,8 @@ class Ledger:
         return {arc[1] for arc in self._corridors if self._rests(arc, round_) and sides[arc[1]] > 1}
 
     def left_out(self, round_: int) -> set[str]:
-        """Places not to offer. A must-visit's job is tried in every round, however it fails."""
-        resting = {place for place, job in self._jobs.items() if round_ < job.back_off.retry}
-        return self.obstructed(round_) | (resting - self._site.must_visits)
+        resting = {place for place, job in self._jobs.items() if round_ < job.retry}
+        return self.obstructed(round_) | resting
 
     def blocked_corridors(self, round_: int) -> dict[Arc, int]:
         """With the round of the next try. Once that is past, no plan has needed the corridor."""

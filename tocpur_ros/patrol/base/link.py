@@ -19,7 +19,8 @@ class Link:
         self.mission = mission
         self.beat: Heartbeat | None = None
         self.skew = 0.0
-        self._heard_at = now.steady
+        self.assigned_at = self._heard_at = self._clock_moved_at = now.steady
+        self._began_on_its_clock: float | None = None
         self._rival_heard_at = self._sent_at = -math.inf
 
     @property
@@ -38,11 +39,27 @@ class Link:
         elif self.instance not in ("", beat.instance, beat.predecessor) and not silent:
             self._rival_heard_at = now.steady
             return False
+        if before is None or silent or beat.clock is None or beat.clock != before.clock:
+            self._clock_moved_at = now.steady
+        if self._began_on_its_clock is None and self.mission and beat.mission_id == self.mission.id:
+            self._began_on_its_clock = beat.clock
         self.beat, self._heard_at, self.skew = beat, now.steady, beat.stamp - now.date
         return True
 
-    def send(self, mission: Mission) -> None:
-        self.mission, self._sent_at = mission, -math.inf
+    def send(self, mission: Mission, now: Now) -> None:
+        self.mission, self.assigned_at = mission, now.steady
+        self._sent_at, self._began_on_its_clock = -math.inf, None
+
+    def seconds_on_mission(self, now: Now) -> float:
+        """On the robot's own clock, which a simulation may slow down, if it tells us that."""
+        if self.beat is None or self.beat.clock is None:
+            return now.steady - self.assigned_at
+        began = self._began_on_its_clock
+        return 0.0 if began is None else self.beat.clock - began
+
+    @property
+    def seconds_frozen(self) -> float:
+        return self._heard_at - self._clock_moved_at
 
     def due(self, now: Now) -> Mission | None:
         """The mission, if it is new or should be repeated."""

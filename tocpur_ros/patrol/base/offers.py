@@ -65,5 +65,5 @@ class Offers:
         healthy = sorted(reward for place, reward in worth.items() if place not in failing)
         typical = healthy[len(healthy) // 2] if healthy else 0.0
         for place in failing.keys() & worth.keys() if typical > 0 else ():
-            overdue = max(0, number - failing[place].back_off.retry)
+            overdue = max(0, number - failing[place].retry)
             worth[place] = min(worth[place], typical * 2.0 ** min(overdue, 100))

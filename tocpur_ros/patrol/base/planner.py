@@ -101,7 +101,7 @@ class Planner:
         with self._recording():
             supervisor.withdrawn = not enabled
             if enabled:
-                supervisor.try_at_once()
+                supervisor.conduct.try_at_once()
             else:
                 self.rounds.drop_problem()
 
@@ -112,9 +112,9 @@ class Planner:
             heard = self.estimates is not None and not self.estimator_silence(now)
             for mission in roster.update(now, heard):
                 rounds.on_taken_away(mission)
+            if self.mode is not Mode.PAUSED and rounds.phase is not Phase.FINISHED:
+                roster.send_on_trials(only_homeward=self.mode is Mode.RECALLED)
             rounds.tick(now, self.mode, self.estimates)
-            if self.mode is Mode.RUNNING and rounds.phase is not Phase.FINISHED:
-                roster.send_on_trials()
             if self._strays_go_home():
                 roster.send_strays_home()
         return roster.due()

@@ -14,7 +14,7 @@ from tocpur_ros.patrol.base import trips
 from tocpur_ros.patrol.base.faults import PASSING, FaultKind
 from tocpur_ros.patrol.base.journal import Journal
 from tocpur_ros.patrol.base.ledger import Ledger
-from tocpur_ros.patrol.base.link import Link
+from tocpur_ros.patrol.base.link import SILENCE_SECONDS, Link
 from tocpur_ros.patrol.base.settings import LONGEST_BACK_OFF, PatrolSettings
 from tocpur_ros.patrol.base.supervisor import RobotState, Supervisor, Surroundings
 from tocpur_ros.patrol.missions import Dock, Mission, MissionId, Purpose, Step
@@ -41,6 +41,7 @@ class Roster:
         self.observed: int = saved.get("observed", journal.last_observation())
         self._serial: int = saved.get("serial", 0)
         self._muster_ends = math.inf
+        self._breakdowns: dict[str, str | None] = {}  # the stop that each robot was making for
         self._recorded: dict[str, FaultKind] = {}
         self.supervisors: dict[str, Supervisor] = {}
         for robot in fleet:
@@ -51,10 +52,9 @@ class Roster:
                     allowed = trips.time_allowed(site, robot, None, mission.steps)
                     mission = replace(mission, deadline=allowed)
                 self.ledger.grant(mission, journal.reported_by(mission))
-            supervisor = Supervisor(robot, site, settings, Link(self._run, mission, now), now)
+            own = saved.get("supervisors", {}).get(robot.name, {})
+            supervisor = Supervisor(robot, site, settings, Link(self._run, mission, now), own)
             supervisor.withdrawn = robot.name in saved.get("withdrawn", ())
-            if own := saved.get("supervisors", {}).get(robot.name):
-                supervisor.restore(own)
             self.supervisors[robot.name] = supervisor
         self._gone_but_withdrawn = {*saved.get("withdrawn", ())} - self.supervisors.keys()
         self.has_lost_a_robot = not self.supervisors.keys() >= {*saved.get("assignments", ())}
@@ -99,18 +99,21 @@ class Roster:
         """Bring every state up to date. Returns the missions that had to be taken away."""
         self._now = now
         self._read_observations()
-        isolated = all(s.link.beat is None or s.link.is_silent(now) for s in self)
+        links = (supervisor.link for supervisor in self)
+        isolated = all(
+            k.beat is None or k.is_silent(now) or k.seconds_frozen > SILENCE_SECONDS for k in links
+        )
         around = Surroundings(isolated, self.is_mustering, estimator_heard)
         taken = []
         for supervisor in self:
+            before = supervisor.conduct.probation
             supervisor.update(now, around)
+            if supervisor.conduct.probation is not before:
+                self._on_verdict(supervisor, first=before is None)
             if supervisor.must_be_stopped and (mission := supervisor.link.mission):
                 taken.append(mission)
                 self._keep_drive(supervisor)
                 self.assign(supervisor, Purpose.STOP)
-            probation = supervisor.probation
-            if probation and probation.failed_trials and probation.fault.kind is FaultKind.FAILING:
-                self.ledger.pardon(supervisor.name)
         if self.is_mustering:
             self._muster()
         elif self.round:
@@ -147,10 +150,12 @@ class Roster:
             if supervisor.purpose not in (None, Purpose.STOP):
                 self.assign(supervisor, Purpose.STOP)
 
-    def send_on_trials(self) -> None:
+    def send_on_trials(self, *, only_homeward: bool) -> None:
         for supervisor in self:
             beat, probation = supervisor.link.beat, supervisor.probation
-            if beat and probation and supervisor.is_due_for_trial(self._now):
+            if not (beat and probation and supervisor.is_due_for_trial(self._now)):
+                continue
+            if not (only_homeward and beat.parked):
                 jobs: tuple[Collection[str], ...] = ()
                 if probation.fault.kind is FaultKind.FAILING:
                     everywhere = {*self._site.servable}
@@ -170,7 +175,7 @@ class Roster:
             robot, avoided = supervisor.robot, self.ledger.avoided(self.round)
             way = trips.way_to_park(self._site, robot, beat.place, avoided)
             is_home = way[-1] in (robot.start_place(self._site.depot), self._end_of(supervisor))
-            rested = self._now.steady - supervisor.assigned_at
+            rested = self._now.steady - supervisor.link.assigned_at
             if supervisor.purpose is not Purpose.HOME and (
                 is_home or len(way) > 1 or beat.approach
             ):
@@ -190,9 +195,29 @@ class Roster:
     def _read_observations(self) -> None:
         for number, round_, robot, place, miss in self._journal.outcomes_after(self.observed):
             self.observed = number
-            self.ledger.on_observation(round_, robot, place, miss)
             if supervisor := self.supervisors.get(robot):
-                supervisor.on_observation(None if miss is None else cause_of(miss), miss or "")
+                cause = None if miss is None else cause_of(miss)
+                excused = self.ledger.is_known_to_fail(place, robot)
+                supervisor.conduct.on_observation(cause, miss or "", excused=excused)
+            self.ledger.on_observation(round_, robot, place, miss)
+
+    def _on_verdict(self, supervisor: Supervisor, *, first: bool) -> None:
+        """A trial tells whether the fault was the robot's own, or lay where it was going."""
+        name, mission, probation = (
+            supervisor.name,
+            supervisor.link.mission,
+            supervisor.conduct.probation,
+        )
+        if probation is None:
+            if stop := self._breakdowns.pop(name, None):
+                self.ledger.on_breakdown(self.round, name, stop)
+        elif not first:
+            self._breakdowns.pop(name, None)
+            if probation.fault.kind is FaultKind.FAILING:
+                self.ledger.pardon(name)
+        elif mission is not None:
+            ahead = (place for place in mission.serves if self.ledger.owner(place) == name)
+            self._breakdowns[name] = next(ahead, None)
 
     def _muster(self) -> None:
         expected = [s for s in self if s.fault and s.fault.kind in PASSING]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -60,6 +61,8 @@ class Rounds:
         self.requested: bool = saved.get("requested", False)
         self.attempts: int = saved.get("attempts", 0)  # at this round, which all served nothing
         self._idle_by_right = False  # no plan could serve anything, with nothing wrong
+        self._confined = False  # by blocked corridors, to a part of the site
+        self._durations: deque[float] = deque(maxlen=3)  # of the last rounds that were not
         self.problem: Problem | None = None
         self.plan = self.opening_plan = journal.first_plan(self.number)
         self.gave_up = False
@@ -117,6 +120,7 @@ class Rounds:
         if self.phase is Phase.REPAIRING:
             self._begin_repair()
         elif self.phase in (Phase.GATHERING, Phase.PLANNING):
+            self._returned = set()
             self._wait_for_a_round()
 
     def tick(self, now: Now, mode: Mode, estimates: Estimates | None) -> None:
@@ -134,7 +138,7 @@ class Rounds:
             self._close(now, estimates)
         if self.phase in (Phase.BETWEEN, Phase.HELD_UP) and mode is Mode.RUNNING:
             self._await_round(now, estimates)
-        if self.phase is Phase.GATHERING and self._gather() and current:
+        if self.phase is Phase.GATHERING and self._gather(now) and current:
             self._plan_opening(now, estimates, hopeful=False)
 
     def on_plan(self, plan: Plan, now: Now, estimates: Estimates) -> None:
@@ -163,7 +167,9 @@ class Rounds:
     def _await_round(self, now: Now, estimates: Estimates) -> None:
         if self._is_hopeless(now):
             self.gave_up = True
-            self._close(now, estimates) if self.is_open else self._wait_for_a_round()
+            if self.is_open:
+                self._close(now, estimates)
+            self._wait_for_a_round()
         elif self._is_due(now) and self._roster.ready() and not self._roster.is_mustering:
             self.phase = Phase.GATHERING
 
@@ -178,24 +184,25 @@ class Rounds:
 
     def _is_stalled(self) -> bool:
         """By something that only trying again can mend. For a person, a run waits without end."""
-        if self.attempts:
-            return True
-        nobody_can = all(s.state in (RobotState.OUT, RobotState.ON_TRIAL) for s in self._roster)
-        return nobody_can and any(s.probation and not s.withdrawn for s in self._roster)
+        if any(s.state in (RobotState.READY, RobotState.BUSY) for s in self._roster):
+            return self.attempts > 0
+        return any(s.probation and s.probation.failed_trials for s in self._roster)
 
     def _is_hopeless(self, now: Now) -> bool:
         """A run with a set number of rounds waits `grace` for each round that it has left."""
+        if any(s.state is RobotState.ON_TRIAL for s in self._roster):
+            return False
         left = max(FEWEST_GRACES_TO_GIVE_UP, self._settings.rounds - self.number + 1)
         waited = now.steady - self._working_at
         return self._settings.rounds > 0 and waited > left * self._settings.rest_after(0)
 
-    def _gather(self) -> bool:
+    def _gather(self, now: Now) -> bool:
         """True once the robots are at their starts, and no healthy one is still on its way."""
         for supervisor in self._roster.ready():
             if supervisor.name not in self._returned:
                 self._returned.add(supervisor.name)
                 self._send_to_start(supervisor)
-        on_their_way = any(s.state is RobotState.BUSY and not s.fault for s in self._roster)
+        on_their_way = any(s.will_soon_be_ready(now) for s in self._roster)
         if not on_their_way and not self._roster.ready():
             self._wait_for_a_round()
             return False
@@ -208,8 +215,10 @@ class Rounds:
         way = shortest_walk(site, beat.place, robot.start_place(site.depot), avoided)
         if supervisor.link.took_part_in(self._next_number):  # this also gives it its budget back
             way = way or way_to_park(site, robot, beat.place, avoided)
-        elif way is None or len(way) == 1 or not beat.parked:
+        elif way is None or len(way) == 1:
             return
+        elif not beat.parked and (not self.number or robot.end_place(site.depot) == way[-1]):
+            return  # a round trip, or the very first, begins where the robot stands
         self._roster.assign(supervisor, Purpose.RETURN, (Dock(way),), avoided)
 
     @property
@@ -241,7 +250,10 @@ class Rounds:
         self.phase, self.requested, self._returned = Phase.UNDER_WAY, False, set()
         empty = not any(route.serves for route in plan.routes)
         fit = sum(not s.withdrawn for s in self._roster) == len(plan.routes)
-        self._idle_by_right = empty and fit
+        self._idle_by_right, self._confined = (
+            empty and fit,
+            bool(problem.blocked and plan.unreachable),
+        )
         self._journal.open_round(moment, now.date)
         self._journal.add_plan(moment.round, plan)
         self._roster.begin_round(moment.round)
@@ -272,6 +284,7 @@ class Rounds:
     def _conclude(self, now: Now, mode: Mode, estimates: Estimates) -> None:
         if self._counts(mode):
             self._close(now, estimates)
+            self._keep_the_usual_pace(now)
         elif self._idle_by_right:
             self._close(now, estimates)
             self._rests_until = now.steady + self._settings.grace  # else rounds would spin
@@ -279,6 +292,16 @@ class Rounds:
             self._rests_until = now.steady + self._settings.rest_after(self.attempts)
             self.attempts += 1
             self._wait_for_a_round()
+
+    def _keep_the_usual_pace(self, now: Now) -> None:
+        """Else the few places left in reach would make rounds race, which ages all the others."""
+        took = self._clock.elapsed(now)
+        if self._confined:
+            self._rests_until = (
+                now.steady - took + min(self._durations, default=self._settings.grace)
+            )
+        elif took < math.inf:
+            self._durations.append(took)
 
     def _close(self, now: Now, estimates: Estimates) -> None:
         assert self.current is not None

@@ -6,24 +6,16 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from tocpur_ros.patrol.base.faults import (
-    BEARABLE,
-    PASSING,
-    PROBATIONARY,
-    FaultKind,
-    RobotFault,
-    flat,
-)
+from tocpur_ros.patrol.base.conduct import Conduct, Ending, Probation
+from tocpur_ros.patrol.base.faults import PASSING, PROBATIONARY, FaultKind, RobotFault, flat
 from tocpur_ros.patrol.base.link import SILENCE_SECONDS, Link
 from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.patrol.missions import Mission, Purpose, Word
-from tocpur_ros.patrol.records import Activity, Cause, Heartbeat, Now, fleet_entry
+from tocpur_ros.patrol.records import Activity, Heartbeat, Now, fleet_entry
 from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.model import Site
 
-MISSES_FOR_A_TRIAL = 2  # in a row, by the end of a mission
-# An executor keeps its own deadlines, on a clock that a simulation may slow down this much.
-SLOWEST_CLOCK = 20
+GRACES_FOR_A_FIRST_TRIAL = 2  # for which a round waits, as the robot may well be sound
 
 
 class RobotState(Word):
@@ -37,7 +29,7 @@ class RobotState(Word):
 class Surroundings(NamedTuple):
     """What a supervisor cannot tell from its own robot, so as not to blame that for it."""
 
-    isolated: bool  # no robot is heard, so most likely it is the base that is cut off
+    isolated: bool  # all robots are silent or frozen: the base is cut off, or a simulation paused
     mustering: bool
     estimator_heard: bool
 
@@ -54,45 +46,24 @@ class Spell:
         self.seconds = max(0.0, now.steady - self.since)
 
 
-@dataclass
-class Probation:
-    fault: RobotFault
-    failed_trials: int = 0
-    next_trial: float = -math.inf
-
-
 class Supervisor:
     def __init__(
-        self, robot: Robot, site: Site, settings: PatrolSettings, link: Link, now: Now
+        self, robot: Robot, site: Site, settings: PatrolSettings, link: Link, saved: dict[str, Any]
     ) -> None:
         self.robot, self.link = robot, link
-        self._site, self._settings = site, settings
+        self._site, self._grace = site, settings.grace
         self._entry = fleet_entry(robot, site)
         self.state = RobotState.OUT
         self.fault: RobotFault | None = self._absent()
         self.withdrawn = False
-        self.probation: Probation | None = None
-        self.tried_in_round = 0  # a trial wipes the robot's account of that round's budget
-        self.assigned_at = now.steady
-        self._misses_in_a_row, self._last_miss = 0, ""
-        self._judged = False  # its mission's end
+        self.conduct = Conduct(settings, saved)
+        self.ending = Ending(saved.get("ending", Ending.PENDING))  # of its latest mission
+        # A trial wipes the robot's account of that round's budget.
+        self.tried_in_round: int = saved.get("tried_in_round", 0)
         self._delayed, self._unheard, self._unacknowledged = Spell(), Spell(), Spell()
 
     def saved(self) -> dict[str, Any]:
-        probation = self.probation
-        return {
-            "probation": probation and [*probation.fault, probation.failed_trials],
-            "tried_in_round": self.tried_in_round,
-            "misses": [self._misses_in_a_row, self._last_miss],
-            "judged": self._judged,
-        }
-
-    def restore(self, saved: dict[str, Any]) -> None:
-        if saved["probation"]:
-            kind, detail, failed_trials = saved["probation"]
-            self.probation = Probation(RobotFault(FaultKind(kind), detail), failed_trials)
-        self.tried_in_round, self._judged = saved["tried_in_round"], saved["judged"]
-        self._misses_in_a_row, self._last_miss = saved["misses"]
+        return self.conduct.saved() | {"ending": self.ending, "tried_in_round": self.tried_in_round}
 
     @property
     def name(self) -> str:
@@ -104,30 +75,35 @@ class Supervisor:
         return self.link.mission.purpose if self.link.mission else None
 
     @property
+    def probation(self) -> Probation | None:
+        """If that is all that keeps it from work."""
+        probation = self.conduct.probation
+        return probation if probation and self.fault == probation.fault else None
+
+    @property
     def is_awaited(self) -> bool:
         return self.state in (RobotState.BUSY, RobotState.DELAYED)
 
     @property
     def must_be_stopped(self) -> bool:
-        """It has a mission that it will not finish, or should not."""
-        if self._was_cut_short:
-            return True
-        if self.state is not RobotState.OUT or self.purpose in (None, Purpose.STOP):
+        """Its mission has ended badly, or it is out before the end."""
+        if self.purpose in (None, Purpose.STOP):
             return False
-        gave_up_its_patrol = self.probation is not None and self.purpose is Purpose.PATROL
-        return gave_up_its_patrol or not self.link.is_at_rest
+        if self.ending is Ending.PENDING:
+            return self.state is RobotState.OUT and not self.link.is_at_rest
+        failing = self.purpose is Purpose.PATROL and self.conduct.probation is not None
+        return failing or self.ending is not Ending.DONE
 
-    @property
-    def _was_cut_short(self) -> bool:
-        """Its mission, by a restart of its executor or an edit of the site."""
-        mission = self.link.mission
-        if mission is None or mission.purpose is Purpose.STOP or self._judged:
+    def is_due_for_trial(self, now: Now) -> bool:
+        if self.probation is None or self.link.beat is None or self.link.beat.battery_low:
             return False
-        return mission.site_digest != self._site.digest or self.link.has_lost_its_mission
+        return self.link.is_at_rest and now.steady >= self.probation.next_trial
 
-    @property
-    def _is_on_trial(self) -> bool:
-        return self.purpose is Purpose.TRIAL and not self._judged
+    def will_soon_be_ready(self, now: Now) -> bool:
+        if self.probation is None:
+            return self.state is RobotState.BUSY and self.fault is None
+        waited = now.steady - self.probation.since
+        return not self.probation.failed_trials and waited < GRACES_FOR_A_FIRST_TRIAL * self._grace
 
     def hear(self, beat: Heartbeat, now: Now) -> bool:
         before, outstanding = self.link.beat, self.link.unacknowledged
@@ -136,54 +112,34 @@ class Supervisor:
         if self.link.unacknowledged < outstanding:
             self._unacknowledged = Spell()
         if before is not None and beat.carried and not before.carried:
-            self.try_at_once()
+            self.conduct.try_at_once()
         return True
 
     def assign(self, mission: Mission, now: Now) -> None:
-        self.link.send(mission)
-        self.assigned_at, self._judged = now.steady, False
+        self.link.send(mission, now)
+        self.ending = Ending.PENDING
         if mission.purpose is Purpose.TRIAL:
-            self.tried_in_round = mission.round
+            self.state, self.tried_in_round = RobotState.ON_TRIAL, mission.round
         elif mission.purpose is Purpose.PATROL:
-            self.tried_in_round = 0
-        if self.state is RobotState.READY:
+            self.state, self.tried_in_round = RobotState.BUSY, 0
+        elif self.state is RobotState.READY:
             self.state = RobotState.BUSY
-        elif mission.purpose is Purpose.TRIAL:
-            self.state = RobotState.ON_TRIAL
-
-    def on_observation(self, cause: Cause | None, reason: str) -> None:
-        """`cause` is None for a service."""
-        beat = self.link.beat
-        saving_charge = cause is Cause.DROPPED and beat is not None and beat.battery_low
-        if cause is None:
-            self._misses_in_a_row = 0
-        elif cause is not Cause.WAY and not saving_charge:
-            self._misses_in_a_row, self._last_miss = self._misses_in_a_row + 1, reason
-
-    def try_at_once(self) -> None:
-        """A person has seen to the robot."""
-        if self.probation is not None:
-            self.probation.next_trial = -math.inf
-
-    def is_due_for_trial(self, now: Now) -> bool:
-        beat = self.link.beat
-        if self.probation is None or beat is None or self.fault != self.probation.fault:
-            return False
-        rested = now.steady >= self.probation.next_trial
-        return rested and self.link.is_at_rest and not beat.battery_low
 
     def update(self, now: Now, around: Surroundings) -> None:
         self._keep_time(now, around)
-        if not self.link.is_silent(now):
-            self._judge_mission(now)
+        beat = self.link.beat
+        if self.ending is Ending.PENDING and beat is not None and not self.link.is_silent(now):
+            self.ending = self._ending(beat, now)
+            if self.ending is not Ending.PENDING:
+                self.conduct.judge(self.purpose, self.ending, beat, now)
         self.fault = self._diagnose(now)
         passing = self.fault is not None and self.fault.kind in PASSING
         self._delayed.note(passing and not around.isolated, now)
         self.state = self._state(around)
-        if self.state is RobotState.OUT and self._was_kept_waiting():
-            # Navigation that refuses every goal looks well while idle.
-            assert self.fault is not None
-            self._distrust(FaultKind.STUCK, f"lost a mission while {self.fault.detail}", now)
+        if self._is_kept_waiting() and beat is not None:
+            # Navigation that refuses every goal looks well while idle, so only a trial can tell.
+            self.ending = Ending.KEPT_WAITING
+            self.conduct.judge(self.purpose, self.ending, beat, now)
 
     def _keep_time(self, now: Now, around: Surroundings) -> None:
         link = self.link
@@ -194,27 +150,46 @@ class Supervisor:
         excused = not around.estimator_heard and not named
         self._unacknowledged.note(heard and link.unacknowledged > 0 and not excused, now)
 
+    def _ending(self, beat: Heartbeat, now: Now) -> Ending:
+        link, mission = self.link, self.link.mission
+        if mission is not None and mission.purpose is not Purpose.STOP:
+            if mission.site_digest != self._site.digest:
+                return Ending.OUTDATED
+            if link.has_lost_its_mission:
+                return Ending.CUT_SHORT
+        if link.is_at_rest:
+            return Ending.STUCK if beat.stalls else Ending.DONE
+        allowed = math.inf if mission is None or mission.deadline is None else mission.deadline
+        overdue = beat.on_mission and link.seconds_on_mission(now) > allowed + self._grace
+        return Ending.OVERDUE if overdue else Ending.PENDING
+
+    def _is_kept_waiting(self) -> bool:
+        mission, kind = self.link.mission, self.fault.kind if self.fault else None
+        under_way = self.ending is Ending.PENDING and mission is not None and bool(mission.steps)
+        return under_way and self.state is RobotState.OUT and kind is FaultKind.WAITING
+
     def _state(self, around: Surroundings) -> RobotState:
-        link, kind = self.link, self.fault and self.fault.kind
-        if kind is None:
+        link = self.link
+        if self.fault is None:
             return RobotState.READY if link.is_at_rest else RobotState.BUSY
         if link.is_at_rest or link.mission is None:
             return RobotState.OUT
+        kind = self.fault.kind
+        on_trial = self.purpose is Purpose.TRIAL and self.ending is Ending.PENDING
         if kind in PASSING:
             mustering = kind is FaultKind.ABSENT and around.mustering
-            if not mustering and self._delayed.seconds > self._settings.grace:
+            if not mustering and self._delayed.seconds > self._grace:
                 return RobotState.OUT
-            return RobotState.ON_TRIAL if self._is_on_trial else RobotState.DELAYED
-        if kind in PROBATIONARY and self._is_on_trial:
+            return RobotState.ON_TRIAL if on_trial else RobotState.DELAYED
+        if kind in PROBATIONARY and on_trial:
             return RobotState.ON_TRIAL
-        if kind is FaultKind.FLAT or (kind in BEARABLE and not link.stands_still):
-            return RobotState.BUSY
+        if kind is FaultKind.FLAT or (kind is FaultKind.UNACKNOWLEDGED and not link.stands_still):
+            return RobotState.BUSY  # it finishes the mission in hand
         return RobotState.OUT
 
     def _diagnose(self, now: Now) -> RobotFault | None:
         """The first of these that applies."""
-        beat, name = self.link.beat, self.name
-        patience = max(self._settings.grace, SILENCE_SECONDS)
+        beat, name, patience = self.link.beat, self.name, max(self._grace, SILENCE_SECONDS)
         if self.withdrawn:
             return RobotFault(FaultKind.WITHDRAWN, "withdrawn by the operator")
         if beat is None:
@@ -235,63 +210,18 @@ class Supervisor:
             return RobotFault(FaultKind.DEAF, detail)
         if beat.state is Activity.WAITING:
             return RobotFault(FaultKind.WAITING, f"waiting: {beat.detail}")
+        if self.link.seconds_frozen > patience:
+            detail = "its clock stands still; resume the simulation, or check use_sim_time"
+            return RobotFault(FaultKind.FROZEN, detail)
         if self._unacknowledged.seconds > patience:
             detail = (
                 f"its observations are not acknowledged on /{name}/acknowledged; restart the "
                 "estimator with the fleet file that names it, or check the network"
             )
             return RobotFault(FaultKind.UNACKNOWLEDGED, detail)
-        if self.probation is not None:
-            return self.probation.fault
-        if beat.battery_low:
-            return flat(beat)
-        return None
+        if self.conduct.probation is not None:
+            return self.conduct.probation.fault
+        return flat(beat) if beat.battery_low else None
 
     def _absent(self) -> RobotFault:
         return RobotFault(FaultKind.ABSENT, f"no heartbeat yet on /{self.name}/patrol_status")
-
-    def _was_kept_waiting(self) -> bool:
-        waiting = self.fault is not None and self.fault.kind is FaultKind.WAITING
-        mission = self.link.mission
-        return waiting and not self._judged and mission is not None and bool(mission.steps)
-
-    def _judge_mission(self, now: Now) -> None:
-        """Once for each mission: when it has ended, or has run past its deadline."""
-        link, beat = self.link, self.link.beat
-        if beat is None:
-            return
-        if self._is_overdue(beat, now):
-            self._distrust(FaultKind.STUCK, f"stuck near {beat.place}: past its deadline", now)
-        elif not link.is_at_rest or self._was_cut_short:
-            return
-        elif self.probation is not None and not self._is_on_trial:
-            self._judged = True
-        elif beat.stalls:
-            self._distrust(FaultKind.STUCK, f"stuck near {beat.place}: {beat.detail}", now)
-        elif self._keeps_missing():
-            self._distrust(FaultKind.FAILING, f"fails at every stop: {self._last_miss}", now)
-        else:
-            self.probation, self._judged = None, True
-
-    def _keeps_missing(self) -> bool:
-        if self.probation is not None and self.probation.fault.kind is FaultKind.FAILING:
-            return self._misses_in_a_row > 0
-        return self._misses_in_a_row >= MISSES_FOR_A_TRIAL
-
-    def _is_overdue(self, beat: Heartbeat, now: Now) -> bool:
-        mission = self.link.mission
-        if self._judged or mission is None or mission.deadline is None or not beat.on_mission:
-            return False
-        allowed = mission.deadline * (SLOWEST_CLOCK if beat.entry else 1)
-        return now.steady - self.assigned_at > allowed + self._settings.grace
-
-    def _distrust(self, kind: FaultKind, detail: str, now: Now) -> None:
-        """The first trial comes at once, and each later one after a longer rest."""
-        fix = "Check its tool" if kind is FaultKind.FAILING else "Free it, or open its way"
-        fault = RobotFault(kind, f"{detail}. {fix}; it patrols again once it passes a trial")
-        self._judged = True
-        if self.probation is None:
-            self.probation = Probation(fault)
-            return
-        failed = self.probation.failed_trials + 1
-        self.probation = Probation(fault, failed, now.steady + self._settings.rest_after(failed))

@@ -22,7 +22,7 @@ class Battery:
         self.drained = False  # fell low, and has not been seen charged since
         self._readings: deque[tuple[float, float]] = deque()
         self._level: float | None = None
-        self._in_percent = False
+        self.in_percent = False
 
     def on_reading(self, reading: float, steady: float) -> None:
         if not 0 <= reading <= NONSENSE_ABOVE:
@@ -32,11 +32,11 @@ class Battery:
         while len(readings) > RECENT_READINGS and readings[0][0] < steady - RECENT_SECONDS:
             readings.popleft()
         typical = median_high(value for _, value in readings)
-        in_percent = self._in_percent or typical > PERCENT_ABOVE
+        in_percent = self.in_percent or typical > PERCENT_ABOVE
         self._level = min(1.0, typical / 100 if in_percent else typical)
         if len(readings) < FEWEST_READINGS:
             return
-        self._in_percent = in_percent
+        self.in_percent = in_percent
         if typical > 0:  # a driver that is starting up sends zeros, which must not be remembered
             self.drained = self._level < (self._charged_above if self.drained else self._low_below)
 

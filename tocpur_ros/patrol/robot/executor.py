@@ -44,13 +44,14 @@ class Executor:
         self._memory, self._log, self._now = memory, log, now
         self._outbox = Outbox(memory, self._robot.name, log.mission_id.run, now)
         self.battery = battery
-        battery.drained = log.battery_low
+        battery.drained, battery.in_percent = log.battery_low, log.battery_in_percent
         self.instance = secrets.token_hex(4)
         self._predecessor, log.instance = log.instance, self.instance
         self._next: Mission | None = None
         self._runner: Runner | None = None
         self._hold: tuple[Mission, float] | None = None  # and when it ends
         self._progress = self._beat = 0
+        self._robot_time = 0.0
         self._told: tuple[object, ...] = ()
         self._beat_due = -math.inf
         self._away_since = -math.inf  # its first pose is believed at once
@@ -92,9 +93,10 @@ class Executor:
 
     def advance(self, robot_time: float, now: Now) -> None:
         """Do what is due. The robot's time may run faster or slower than the computer's."""
-        self._now = now
-        if self.battery.drained != self._log.battery_low:
-            self._log.battery_low = self.battery.drained
+        self._now, self._robot_time = now, robot_time
+        log, battery = self._log, self.battery
+        if (log.battery_low, log.battery_in_percent) != (battery.drained, battery.in_percent):
+            log.battery_low, log.battery_in_percent = battery.drained, battery.in_percent
             self._save()
         if self._next is not None and self.serving:
             self._run(robot_time, pausing=True)
@@ -239,4 +241,5 @@ class Executor:
             carried=log.carried,
             patience=self._equipment.patience,
             entry=self._entry,
+            clock=self._robot_time,
         )

@@ -36,6 +36,7 @@ class Logbook:
     stuck: str = ""  # why, if its last mission ended so
     serving: str | None = None
     battery_low: bool = False
+    battery_in_percent: bool = False  # a nearly empty one would pass for a full share
     pace: Pace = field(default_factory=Pace)
 
     def is_news(self, mission_id: MissionId) -> bool:

@@ -18,7 +18,7 @@ LONGEST_STANDSTILL = 90.0  # seconds with no service anywhere, after the longest
 SECONDS_TO_NOTICE = 30.0
 BUDGET_COUNTED = 0.9
 # What the base has learned of these takes a back-off, or some rounds, to wear off.
-LINGERING = (Mishap.OBSTACLE, Mishap.END_SHUT, Mishap.DEPOT_SHUT, Mishap.SLOW)
+LINGERING = (Mishap.OBSTACLE, Mishap.END_SHUT, Mishap.DEPOT_SHUT, Mishap.SLOW, Mishap.FAILING_JOB)
 ROUNDS_TO_WEAR_OFF = 17
 
 

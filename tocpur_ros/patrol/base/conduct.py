@@ -1,0 +1,116 @@
+"""What the ends of a robot's missions say of it: whether it is trusted, or must pass a trial."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from tocpur_ros.patrol.base.faults import FaultKind, RobotFault
+from tocpur_ros.patrol.base.settings import PatrolSettings
+from tocpur_ros.patrol.missions import Purpose, Word
+from tocpur_ros.patrol.records import Cause, Heartbeat, Now
+
+STRIKES_FOR_A_TRIAL = 2  # failed jobs, or restarts, in a row
+
+
+class Ending(Word):
+    """Of a mission."""
+
+    PENDING = "pending"
+    DONE = "done"
+    OUTDATED = "outdated"  # by an edit of the site
+    CUT_SHORT = "cut short"  # by a restart of its executor
+    KEPT_WAITING = "kept waiting"  # by its navigation, for longer than grace
+    STUCK = "stuck"
+    OVERDUE = "overdue"
+
+
+@dataclass
+class Probation:
+    fault: RobotFault
+    failed_trials: int = 0
+    since: float = -math.inf
+    next_trial: float = -math.inf
+
+
+class Conduct:
+    def __init__(self, settings: PatrolSettings, saved: dict[str, Any]) -> None:
+        self._settings = settings
+        self.probation: Probation | None = None
+        if probation := saved.get("probation"):
+            kind, detail, failed_trials = probation
+            self.probation = Probation(RobotFault(FaultKind(kind), detail), failed_trials)
+        self._restarts: int = saved.get("restarts", 0)
+        self._failures: int = saved.get("failures", 0)  # of its job, since its last service
+        self._last_miss: str = saved.get("last_miss", "")
+        self._outcomes: set[Cause | None] = set()  # of the mission under way
+
+    def saved(self) -> dict[str, Any]:
+        probation = self.probation
+        return {
+            "probation": probation and [*probation.fault, probation.failed_trials],
+            "restarts": self._restarts,
+            "failures": self._failures,
+            "last_miss": self._last_miss,
+        }
+
+    def on_observation(self, cause: Cause | None, reason: str, *, excused: bool) -> None:
+        """`cause` is None for a service. A miss at a place that is known to fail is excused."""
+        self._outcomes.add(cause)
+        if cause is None:
+            self._failures = 0
+        else:
+            self._failures += cause is Cause.JOB and not excused
+            self._last_miss = reason
+
+    def try_at_once(self) -> None:
+        """A person has seen to the robot."""
+        if self.probation is not None:
+            self.probation.next_trial = -math.inf
+
+    def judge(self, purpose: Purpose | None, ending: Ending, beat: Heartbeat, now: Now) -> None:
+        """Once for each mission."""
+        outcomes, self._outcomes = self._outcomes, set()
+        if ending is Ending.OUTDATED or (self.probation and purpose is not Purpose.TRIAL):
+            return
+        if ending is Ending.CUT_SHORT:
+            self._restarts += 1
+        elif purpose in (Purpose.PATROL, Purpose.TRIAL):
+            self._restarts = 0
+        if None in outcomes:
+            self._failures = 0
+        elif outcomes == {Cause.DROPPED} and not beat.battery_low:
+            self._failures += 1
+        fault = self._fault(ending, beat, failed_its_job=Cause.JOB in outcomes)
+        if fault is None:
+            self.probation = None
+        elif self.probation is None:
+            self.probation = Probation(fault, since=now.steady)
+        else:
+            failed = self.probation.failed_trials + 1
+            next_trial = now.steady + self._settings.rest_after(failed)
+            self.probation = Probation(fault, failed, self.probation.since, next_trial)
+
+    def _fault(self, ending: Ending, beat: Heartbeat, *, failed_its_job: bool) -> RobotFault | None:
+        on_trial, near = self.probation is not None, f"stuck near {beat.place}"
+        match ending:
+            case Ending.STUCK:
+                return _stuck(f"{near}: {beat.detail}. Free it, or open its way")
+            case Ending.OVERDUE:
+                return _stuck(f"{near}: past its deadline. Free it, or restart its Nav2")
+            case Ending.KEPT_WAITING:
+                return _stuck(f"{near}, where it waited for {beat.detail}. Check its Nav2")
+            case Ending.CUT_SHORT if on_trial or self._restarts >= STRIKES_FOR_A_TRIAL:
+                return _stuck("its executor keeps restarting under way. See that one's log")
+        if self._failures >= STRIKES_FOR_A_TRIAL or (on_trial and failed_its_job):
+            detail = f"fails at every stop: {self._last_miss}. Check its tool and its budget"
+            return RobotFault(FaultKind.FAILING, f"{detail}{_UNTIL}")
+        return None
+
+
+_UNTIL = "; it patrols again once it passes a trial"
+
+
+def _stuck(detail: str) -> RobotFault:
+    return RobotFault(FaultKind.STUCK, f"{detail}{_UNTIL}")
