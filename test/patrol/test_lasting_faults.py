@@ -293,6 +293,18 @@ def test_a_robot_shut_out_of_its_home_patrols_where_it_is_and_returns_when_it_ca
     fleet.until(lambda: fleet.supervisor("robot1").link.beat.parked)
 
 
+def test_a_robot_whose_way_back_is_shut_right_behind_it_goes_on_the_other_way():
+    points = {"base": (0, 0), "a": (4, 0), "b": (8, 0), "c": (4, 4)}
+    fleet = Rehearsal(site_of(points, "base-a a-b b-c c-base"), robots(1, budget=30.0))
+    body = fleet.bodies["robot1"]
+    fleet.until(lambda: 4 < body.pose().x < 7 and body.pose().y == 0)
+    body.speed = 0.0
+    fleet.until(lambda: fleet.supervisor("robot1").conduct.probation)
+    fleet.speedup, body.speed, body.obstacles = 20.0, 1.0, [(4.0, 0.0)]
+    fleet.to_the_end_of(4)
+    assert fleet.served(4).keys() == {"b", "c"}
+
+
 def behind_one_door(**settings):
     points = {"base": (0, 0), "hall": (4, 0), "a": (8, 0), "b": (4, 4)}
     site = site_of(points, "base-hall hall-a hall-b", a={"max_gap": 3})

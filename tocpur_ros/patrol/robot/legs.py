@@ -43,7 +43,7 @@ class Leg:
     """One `go` of the driver: from a position, along a walk, and perhaps on to the dock."""
 
     def __init__(self, site: Site, start: Position, walk: Walk, dock: Pose | None = None) -> None:
-        self.walk = walk
+        self.start, self.walk = start, walk
         last = site.places[walk[-1]]
         segments: list[_Segment] = []
         docking = 0.0 if dock is None else distance(dock, last)

@@ -55,6 +55,7 @@ class Runner:
         self._places_reached = 0  # on this leg
         self._failures = 0  # in a row, with no new place reached
         self._last_failure = ""
+        self._unreachable: set[str] = set()  # places at which it failed to join the site
         self._doubted = False  # it has failed, and not yet shown that the fault was not its own
         self._proven = False
         self._departed = False
@@ -181,7 +182,6 @@ class Runner:
             # Waiting at a closed door must leave time to get home.
             least = 1.5 * planned * self._log.pace.stretch + patience / 3
             allowed = min(allowed, max(least, self._itinerary.left_beyond_the_way_home(way[-1])))
-        self._log.reach(self._site, self._log.position.place)
         self._departed, self._used_before_leg = True, self._log.used
         self._metres_charged, self._places_reached = 0.0, 0
         self._handler = Driving(self._equipment, leg, now, now + allowed, exact=not to_park)
@@ -217,6 +217,8 @@ class Runner:
         self._metres_charged = progress.metres
         if progress.metres > 0 or progress.passed:
             log.position, log.parked, self._awaited = driving.leg.position(progress), False, ""
+        if progress.passed and not self._places_reached:
+            log.reach(self._site, driving.leg.start.place)
         reached = driving.leg.places_reached(progress.passed)[self._places_reached :]
         for place in reached:
             self._places_reached += 1
@@ -250,6 +252,8 @@ class Runner:
         self._last_failure = driving.progress.reason or "navigation failed"
         log.position = Position(log.position.place, None, log.position.offset)
         arc = leg.arc_at(driving.progress.passed)
+        if arc is None and not driving.progress.passed and not log.parked:
+            self._join_the_site_elsewhere()
         known = arc is not None and self._itinerary.avoids(arc)
         # A way that was known to be shut is no reason for doubt, but a trial must show something.
         self._doubted |= not known or (self._is_trial and not self._proven)
@@ -259,6 +263,17 @@ class Runner:
         self._save(None)
         if not to_park:
             self._skip_stop(f"{NOT_REACHED}: {self._last_failure}")
+
+    def _join_the_site_elsewhere(self) -> None:
+        """It cannot get back to the place that it came from, so it makes for a neighbour."""
+        place, pose = self._log.position.place, self._equipment.driver.pose()
+        self._unreachable.add(place)
+        others = [
+            self._site.places[p] for p in self._site.exits[place] if p not in self._unreachable
+        ]
+        if pose is not None and others:
+            nearest = min(others, key=lambda other: distance(other, pose))
+            self._log.position = Position(nearest.name, None, distance(nearest, pose))
 
     def _is_near_home(self, place: str) -> bool:
         pose, home = self._equipment.driver.pose(), self._robot.dock or self._site.places[place]

@@ -39,7 +39,7 @@ class Liveness:
             self._owed[place] = self._round
 
     def on_work(self, robot: str) -> None:
-        if self._is_disabled(robot):
+        if self._is_disabled(robot) and not self._fleet.obstacles():  # which may hide its fault
             self._given_work_at.setdefault(robot, self._fleet.now.steady)
 
     def violations(self) -> Iterator[str]:

@@ -99,7 +99,7 @@ def draw_schedule(seed: int) -> Schedule:
         fleet,
         make_growth(growth, site, seed),
         PatrolSettings(policy, grace=2.0, muster=3.0, growth_period=rng.choice((0.0, 4.0))),
-        SolverSettings(rng.choice(("auto", "greedy")), seed=seed, work_limit=0.05),
+        SolverSettings(seed=seed, work_limit=0.05),
         start=1.8e9,
     )
     edge = rng.choice([edge for edge in site.edges if edge.target != site.depot])
