@@ -120,6 +120,25 @@
     backup: {plugin: "nav2_behaviors::BackUp"}
     wait: {plugin: "nav2_behaviors::Wait"}
 
+# For robots with a charger. There is no camera and no current, so the dock is just a pose.
+/**/docking_server:
+  ros__parameters:
+    controller_frequency: 20.0
+    dock_plugins: [dock]
+    dock:
+      plugin: opennav_docking::SimpleChargingDock
+      use_external_detection_pose: false
+      use_battery_status: false
+      use_stall_detection: false
+      docking_threshold: 0.08
+    undock_linear_tolerance: 0.08
+    undock_angular_tolerance: 0.2
+    controller:
+      use_collision_detection: false
+      v_linear_min: 0.15
+      v_linear_max: 0.15
+      transform_tolerance: 1.5
+
 # Its scan could show only the map, so it is kept empty and cheap.
 /**/loopback_simulator:
   ros__parameters:

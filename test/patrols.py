@@ -5,7 +5,7 @@ import math
 from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.patrol.missions import Mission
 from tocpur_ros.planning.problem import SolverSettings
-from tocpur_ros.sim.faults.parts import BreakableRobot, BreakableService
+from tocpur_ros.sim.faults.parts import BreakableCharger, BreakableRobot, BreakableService
 from tocpur_ros.sim.fleet import Scenario, SimulatedFleet
 from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.site.fleet import Robot
@@ -60,13 +60,17 @@ class Rehearsal(SimulatedFleet):
         growth = growth or make_growth("paper", site, 1)
         self.cut_off, self.failing = set(), set()
         self.lost = lambda message: False
-        self.sent = []
+        self.sent, self.chargers = [], {}
         solver = SolverSettings(work_limit=0.2)
         super().__init__(Scenario(site, fleet, growth, patrol, solver, new_site), state)
         self.speedup = 2.0
 
     def make_body(self, robot, pose):
         return BreakableRobot(pose, robot.speed)
+
+    def make_charger(self, robot):
+        self.chargers[robot.name] = BreakableCharger(self.bodies[robot.name], robot)
+        return self.chargers[robot.name]
 
     def make_service(self, robot):
         return BreakableService(
@@ -126,4 +130,4 @@ class Rehearsal(SimulatedFleet):
     def charge(self, robot, level, readings=9):
         """The battery's readings over the last seconds."""
         for _ in range(readings):
-            self.executors[robot].battery.on_reading(level, self.now.steady)
+            self.executors[robot].power.on_reading(level, self.bodies[robot].time)

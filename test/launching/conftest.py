@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -63,3 +64,53 @@ def display(workspace, monkeypatch):
         monkeypatch.setenv("DISPLAY", f":{server.stdout.readline().strip()}")
         yield
         server.terminate()
+
+
+class Launch:
+    def __init__(self, command, log):
+        self._log = log
+        with log.open("w") as output:
+            self.process = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                # A test run in the background inherits an ignored SIGINT.
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            )
+
+    @property
+    def output(self):
+        return self._log.read_text()
+
+    def signal(self, name, number):
+        from launching.witness import process_ids
+
+        os.kill(process_ids(self.output, name)[-1], number)
+
+    def stop(self):
+        self.process.send_signal(signal.SIGINT)
+        self.process.wait(60)
+
+
+@pytest.fixture
+def launch(needs, tmp_path):
+    needs("nav2_bt_navigator", "nav2_loopback_sim")
+    launches = []
+
+    def launch(command):
+        launches.append(Launch(command, tmp_path / f"launch{len(launches)}.log"))
+        return launches[-1]
+
+    yield launch
+    for started in reversed(launches):
+        started.stop()
+        print(started.output)
+
+
+@pytest.fixture
+def graph(workspace):
+    from nav2.spinning import Graph
+
+    with Graph() as graph:
+        yield graph

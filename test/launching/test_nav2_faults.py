@@ -1,8 +1,6 @@
 """The real nodes through `ros2 launch`, against a Nav2 that is absent, killed or walled in."""
 
-import os
 import signal
-import subprocess
 from dataclasses import replace
 
 import pytest
@@ -14,9 +12,8 @@ from action_msgs.msg import GoalStatus, GoalStatusArray
 from rclpy.qos import qos_profile_action_status_default
 from std_srvs.srv import Trigger
 
-from launching.witness import FLEET, SITE, Witness, fleet_launch, process_ids, robot_launch
+from launching.witness import FLEET, SITE, Witness, fleet_launch, robot_launch
 from nav2.scripted_nav2 import ScriptedNav2
-from nav2.spinning import Graph
 from tocpur_ros import resources
 from tocpur_ros.site.fleet_file import write_fleet
 from tocpur_ros.site.site_file import write_site
@@ -26,52 +23,6 @@ pytestmark = pytest.mark.stack
 ROBOT = replace(FLEET[0], speed=0.5, budget=40.0)
 START = 180  # seconds
 WORKING = ("server_room", "office_102")
-
-
-class Launch:
-    def __init__(self, command, log):
-        self._log = log
-        with log.open("w") as output:
-            self.process = subprocess.Popen(
-                command,
-                stdin=subprocess.DEVNULL,
-                stdout=output,
-                stderr=subprocess.STDOUT,
-                # A test run in the background inherits an ignored SIGINT.
-                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-            )
-
-    @property
-    def output(self):
-        return self._log.read_text()
-
-    def signal(self, name, number):
-        os.kill(process_ids(self.output, name)[-1], number)
-
-    def stop(self):
-        self.process.send_signal(signal.SIGINT)
-        self.process.wait(60)
-
-
-@pytest.fixture
-def launch(needs, tmp_path):
-    needs("nav2_bt_navigator", "nav2_loopback_sim")
-    launches = []
-
-    def launch(command):
-        launches.append(Launch(command, tmp_path / f"launch{len(launches)}.log"))
-        return launches[-1]
-
-    yield launch
-    for started in reversed(launches):
-        started.stop()
-        print(started.output)
-
-
-@pytest.fixture
-def graph(workspace):
-    with Graph() as graph:
-        yield graph
 
 
 @pytest.fixture

@@ -181,7 +181,7 @@ def test_a_late_robot_drops_optional_stops_and_later_plans_fit_its_real_pace():
     assert all(number <= 2 for number, *_ in fleet.misses())
 
 
-def test_a_low_battery_drops_optional_stops_and_sits_out_until_charged():
+def test_a_low_battery_turns_for_home_and_sits_out_until_charged():
     fleet = Rehearsal(star(e1={"must_visit": True}), robots(2, budget=16.0))
     low = fleet.owner("e2")
     assert fleet.condition(f"robot {low}").values["battery"] == "unknown"
@@ -192,8 +192,7 @@ def test_a_low_battery_drops_optional_stops_and_sits_out_until_charged():
             fleet.step()
 
     rounds_at(0.1, 1)
-    assert fleet.misses() == [(1, "e2", "dropped: the battery is low")]
-    assert fleet.served(1)["e1"] == low
+    assert fleet.misses() == [(1, place, "dropped: the battery is low") for place in ("e1", "e2")]
     fleet.start_executor(fleet.supervisor(low).robot)
     rounds_at(float("nan"), 2)
     rounds_at(0.5, 3)
@@ -204,7 +203,7 @@ def test_a_low_battery_drops_optional_stops_and_sits_out_until_charged():
 
 def test_a_battery_whose_readings_stop_counts_as_low():
     fleet = Rehearsal(star(), robots(1, budget=16.0))
-    fleet.executors["robot1"].battery.on_reading(95.0, fleet.now.steady)
+    fleet.executors["robot1"].power.on_reading(95.0, 0.0)
     fleet.steps(2)
     assert fleet.condition("robot robot1").values["battery"] == "95%"
     fleet.until(lambda: "battery has no reading" in fleet.condition("robot robot1").message)

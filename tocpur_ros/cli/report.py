@@ -101,5 +101,19 @@ def _print_summary(summary: Summary, findings: list[attention.Finding], notes: l
                 for r in summary.robots
             ],
         )
+    if charged := [robot for robot in summary.robots if robot.charge is not None]:
+        print_table(
+            "Batteries",
+            ("robot", "charge", "lowest", "hours charging"),
+            [
+                (
+                    r.name,
+                    f"{r.charge:.0%}",
+                    f"{r.lowest_charge:.0%}",
+                    f"{r.seconds_charging / 3600:.1f}",
+                )
+                for r in charged
+            ],
+        )
     for note in notes:
         print(printable(note))

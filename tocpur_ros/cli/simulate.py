@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import io
 import math
-import re
 from contextlib import suppress
 from dataclasses import asdict
 from datetime import datetime
@@ -21,12 +20,10 @@ from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.results import Simulation, longest_waits
 from tocpur_ros.sim.simulation import simulate
 from tocpur_ros.site.model import Site
-from tocpur_ros.site.text import write_whole
+from tocpur_ros.site.text import parse_duration, write_whole
 from tocpur_ros.terminal import counted, say
 
 ROUNDS_LISTED = 50
-UNITS = {"": 1, "s": 1, "min": 60, "h": 3600, "d": 86400}
-LONGEST_DURATION = 3653 * 86400
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,13 +52,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _duration(text: str) -> float:
-    match = re.fullmatch(r"\s*([0-9.eE+]+)\s*(s|min|h|d|)\s*", text)
-    with suppress(ValueError):
-        if match and 0 < (seconds := float(match[1]) * UNITS[match[2]]) <= LONGEST_DURATION:
-            return seconds
-    raise argparse.ArgumentTypeError(
-        f"needs a time of up to ten years, in seconds or as 90s, 30min, 2h or 7d, not {text!r}"
-    )
+    try:
+        return parse_duration(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error
 
 
 def _date(text: str) -> float:

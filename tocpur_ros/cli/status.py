@@ -21,7 +21,7 @@ from tocpur_ros.terminal import printable
 
 REFRESH_SECONDS = 0.5
 PATIENCE_SECONDS = 10.0
-ROBOT_COLUMNS = ("place", "progress", "budget", "battery")
+ROBOT_COLUMNS = ("place", "progress", "budget", "battery", "charging time")
 STYLES = {"ok": "", "warn": "yellow", "error": "bold red"}
 
 
@@ -66,15 +66,20 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _view(conditions: list[Condition]) -> Group:
     robots = [c for c in conditions if c.name.startswith("robot ")]
+    columns = [
+        key
+        for key in ROBOT_COLUMNS
+        if key != "charging time" or any(c.values.get(key) for c in robots)
+    ]
     rows = [
         (
             c.name.removeprefix("robot "),
-            *(c.values.get(key, "") for key in ROBOT_COLUMNS),
+            *(c.values.get(key, "") for key in columns),
             c.message,
         )
         for c in robots
     ]
-    fleet = table("", ("robot", *ROBOT_COLUMNS, "state"), rows)
+    fleet = table("", ("robot", *columns, "state"), rows)
     for row, condition in zip(fleet.rows, robots, strict=True):
         row.style = STYLES[condition.level]
     headline = [c for c in conditions if c.name == "patrol"]

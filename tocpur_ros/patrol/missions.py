@@ -14,6 +14,8 @@ from tocpur_ros.site.walks import Walk
 DEADLINE_FACTOR = 3.0  # times a drive's planned duration
 DEFAULT_PATIENCE = 30.0  # seconds added to the deadline of every drive
 FAILURES_TO_GIVE_UP = 5  # drives in a row
+MANOEUVRE_SECONDS = 180.0  # for docking or undocking, with the robot's own retries
+MANOEUVRE_ATTEMPTS = 3
 
 
 class Word(str, Enum):
@@ -65,7 +67,10 @@ class Serve:
 
 @dataclass(frozen=True)
 class Dock:
-    """Drive to where the mission ends, and park there: on the dock, if it is the robot's home."""
+    """Drive to where the mission ends, and park there: on the dock, if it is the robot's home.
+
+    No step undocks. A robot does that before any drive, as only it knows whether it is docked.
+    """
 
     walk: Walk
 

@@ -16,6 +16,10 @@ from tocpur_ros.site.model import Arc, Site
 
 # A miss's reason begins with one of these, unless the job itself failed.
 NOT_REACHED, WAY_BLOCKED, DROPPED = "not reached", "the way is blocked", "dropped"
+BATTERY_LOW, BUDGET_SPENT = (
+    f"{DROPPED}: the battery is low",
+    f"{DROPPED}: too little budget is left",
+)
 
 
 class Now(NamedTuple):
@@ -79,6 +83,16 @@ class Heartbeat:
     patience: float = DEFAULT_PATIENCE
     entry: str = ""  # see fleet_entry
     clock: float | None = None  # the robot's own seconds, by which it keeps its deadlines
+    charges_itself: bool = False
+    docked: bool = False
+    charging: bool = False
+    charger_fault: str = ""
+    spare_charge: float | None = None  # what a plan may spend; these are shares of a full battery
+    charge_wanted: float = 0.0  # until it counts as charged
+    use_per_metre: float = 0.0  # as learned; 0 while unknown
+    use_per_second: float = 0.0
+    charge_rate: float = 0.0  # a second
+    seconds_charging: float = 0.0  # in all
 
 
 @dataclass(frozen=True)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from tocpur_ros.site.fleet import Robot
+from tocpur_ros.site.fleet import STAGING_METRES, Robot
 from tocpur_ros.site.model import Arc, Site
+from tocpur_ros.site.walks import distance
 
 SOLVERS = ("auto", "cp-sat", "paper-mip", "top", "greedy")
 
@@ -38,9 +38,9 @@ class Trip:
 
 
 def dock_distance(robot: Robot, site: Site, place: str) -> float:
-    if robot.dock is None:
+    if (pose := robot.parking_pose) is None:
         return 0.0
-    return math.hypot(robot.dock.x - site.places[place].x, robot.dock.y - site.places[place].y)
+    return distance(pose, site.places[place]) + STAGING_METRES * robot.charges_itself
 
 
 @dataclass(frozen=True)

@@ -120,6 +120,10 @@ class Snapshot:
             found.setdefault(round_, []).append((kind, subject, detail))
         return found
 
+    def charges(self) -> dict[str, dict[str, float]]:
+        """Of each robot with a battery: its last and lowest level, and its time charging."""
+        return self.journal.get("charges") or {}
+
     def still_blocked(self) -> set[Arc]:
         """The edges that no robot has got through since they failed."""
         saved = self.journal.get("planner") or {}

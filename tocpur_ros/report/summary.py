@@ -62,6 +62,9 @@ class RobotSummary:
     most_budget_used: float
     rounds_over_budget: int
     last_round_over_budget: int | None
+    charge: float | None  # at the end of its last mission; None for a robot with no readings
+    lowest_charge: float | None  # at the end of any
+    seconds_charging: float
 
 
 @dataclass(frozen=True)
@@ -205,8 +208,9 @@ def _robots(snapshot: Snapshot) -> list[RobotSummary]:
     drives = defaultdict(list)
     for round_, robot, metres, share in snapshot.drives():
         drives[robot].append((round_, metres, share))
-    robots = []
+    robots, charges = [], snapshot.charges()
     for name in in_counting_order(drives):
+        charge = charges.get(name, {})
         rounds, lengths, shares = zip(*drives[name], strict=True)
         over = [round_ for round_, _, share in drives[name] if share > 1 + BUDGET_TOLERANCE]
         robots.append(
@@ -219,6 +223,9 @@ def _robots(snapshot: Snapshot) -> list[RobotSummary]:
                 most_budget_used=max(shares),
                 rounds_over_budget=len(over),
                 last_round_over_budget=max(over, default=None),
+                charge=charge.get("level"),
+                lowest_charge=charge.get("lowest"),
+                seconds_charging=charge.get("seconds_charging", 0.0),
             )
         )
     return robots

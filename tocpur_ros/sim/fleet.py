@@ -20,11 +20,12 @@ from tocpur_ros.patrol.records import Acknowledgement, Condition, Estimates, Hea
 from tocpur_ros.patrol.robot.battery import Battery
 from tocpur_ros.patrol.robot.equipment import Equipment
 from tocpur_ros.patrol.robot.executor import Executor
-from tocpur_ros.patrol.robot.interfaces import Service
+from tocpur_ros.patrol.robot.interfaces import Charger, Service
 from tocpur_ros.patrol.robot.logbook import fitted
 from tocpur_ros.patrol.robot.memory import Memory, memory_file
 from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.planning.solve import solve
+from tocpur_ros.sim.charging import SimulatedBattery, SimulatedCharger
 from tocpur_ros.sim.growth import Growth
 from tocpur_ros.sim.robot import SimulatedRobot
 from tocpur_ros.sim.service import SimulatedService
@@ -98,13 +99,20 @@ class SimulatedFleet(ExitStack):
         log = fitted(memory.logbook(), site, robot)
         if robot.name not in self.bodies:
             self.bodies[robot.name] = self.make_body(robot, log.pose)
+            self.bodies[robot.name].battery = SimulatedBattery.of(robot, log.energy.level)
         body = self.bodies[robot.name]
         body.cancel()
-        equipment = Equipment(site, robot, body, self.make_service(robot))
-        self.executors[robot.name] = Executor(equipment, memory, log, Battery(), self.now)
+        charger = self.make_charger(robot) if robot.charges_itself else None
+        equipment = Equipment(site, robot, body, self.make_service(robot), charger=charger)
+        self.executors[robot.name] = Executor(
+            equipment, memory, log, Battery.of(robot.battery), self.now
+        )
 
     def make_body(self, robot: Robot, pose: Pose) -> SimulatedRobot:
         return SimulatedRobot(pose, robot.speed)
+
+    def make_charger(self, robot: Robot) -> Charger:
+        return SimulatedCharger(self.bodies[robot.name], robot)
 
     def make_service(self, robot: Robot) -> Service:
         stay = self.bodies[robot.name].stay

@@ -6,15 +6,18 @@ import math
 from collections.abc import Callable, Collection, Sequence
 
 from tocpur_ros.patrol.records import Now
+from tocpur_ros.patrol.robot.battery import FEWEST_READINGS
 from tocpur_ros.patrol.robot.executor import Executor
 from tocpur_ros.patrol.robot.interfaces import Progress, Waypoint
 from tocpur_ros.patrol.robot.visit_only import VisitOnly
 from tocpur_ros.planning.problem import Trip
+from tocpur_ros.sim.charging import SimulatedBattery
 from tocpur_ros.site.fleet import Fleet, Pose
 from tocpur_ros.site.model import Point, Site
 
 SECONDS_A_ROUND = 3.0
 SHORTEST_STEP = 1e-9
+CHARGE_STEP = 0.01  # the most by which a battery changes between two readings
 
 
 def default_speedup(site: Site, fleet: Fleet) -> float:
@@ -32,6 +35,7 @@ class SimulatedRobot:
         self.time = 0.0
         self.speed = speed
         self.obstacles = obstacles
+        self.battery: SimulatedBattery | None = None
         self.stay = VisitOnly(lambda: self.time)
         self.on_event: Callable[[], None] = lambda: None
         self._pose = pose
@@ -66,7 +70,7 @@ class SimulatedRobot:
 
     def seconds_to_next_event(self, executor: Executor) -> float:
         """Until its drive, its job or its wait ends, if nothing gets in the way."""
-        if self.target is not None and self.speed > 0:
+        if self.target is not None and self._can_move():
             ahead = sum(waypoint.metres for waypoint in self._waypoints[self._passed :])
             return (ahead - self._along) / self.speed
         stay = self.stay.until if self.stay.until >= self.time else math.inf
@@ -78,6 +82,7 @@ class SimulatedRobot:
         self._let_act(executor, now)
         while left > 0 and executor.busy:
             most = min(left, max(SHORTEST_STEP, executor.due - self.time))
+            metres = self._metres
             if self.target is not None:
                 passed = self._drive(self.target, most)
             elif executor.serving and self.stay.until >= self.time:
@@ -87,13 +92,40 @@ class SimulatedRobot:
                 return
             else:
                 passed = most
-            self.time += passed
+            self._live(passed, self._metres - metres)
             left -= passed
             gone = seconds - left / speedup
             self._let_act(executor, Now(now.steady + gone, now.date + gone))
+        while left > 0 and self.is_charging:
+            passed = min(left, self.seconds_between_readings)
+            self._live(passed, 0.0)
+            left -= passed
+            self._let_act(executor, now)
         self.time += left
+        if left > 0:
+            self._let_act(executor, Now(now.steady + seconds, now.date + seconds))
+
+    @property
+    def is_charging(self) -> bool:
+        return self.battery is not None and self.battery.is_charging(self._pose)
+
+    @property
+    def seconds_between_readings(self) -> float:
+        """While it charges."""
+        return CHARGE_STEP / self.battery.per_second if self.battery else math.inf
+
+    def _can_move(self) -> bool:
+        return self.speed > 0 and not (self.battery and self.battery.is_empty)
+
+    def _live(self, seconds: float, metres: float) -> None:
+        self.time += seconds
+        if self.battery is not None:
+            self.battery.live(seconds, metres, self._pose)
 
     def _let_act(self, executor: Executor, now: Now) -> None:
+        if self.battery is not None:
+            for _ in range(FEWEST_READINGS):  # enough to be believed
+                executor.power.on_reading(self.battery.level, self.time)
         executor.advance(self.time, now)
         self.on_event()
 
@@ -101,8 +133,10 @@ class SimulatedRobot:
         """Move toward the waypoint, and return the time that it took."""
         target, length = waypoint.pose, waypoint.metres
         open_share = self._open_share(target)
-        if self.speed == 0 or (open_share < 1 and self._along >= open_share * length):
+        if not self._can_move() or (open_share < 1 and self._along >= open_share * length):
             return seconds
+        if self.battery is not None:
+            seconds = min(seconds, CHARGE_STEP / self.battery.per_metre / self.speed)
         ahead = open_share * length - self._along
         metres = ahead if ahead <= seconds * self.speed + SHORTEST_STEP else seconds * self.speed
         self._metres += metres

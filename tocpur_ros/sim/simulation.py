@@ -17,6 +17,7 @@ from tocpur_ros.sim.results import Simulation, results
 from tocpur_ros.sim.trace import Trace
 from tocpur_ros.sim.world import OTHER_GROWTH
 
+IDLE_SECONDS = 30.0
 STALLED_SECONDS = 600.0  # with every robot at a standstill, beyond any wait of the planner's own
 
 
@@ -39,7 +40,18 @@ class _QuietFleet(SimulatedFleet):
         """With no fault, the base has nothing to do until the last robot is home."""
         busy = [(self.bodies[name], e) for name, e in self.executors.items() if e.busy]
         ahead = max((body.seconds_to_next_event(executor) for body, executor in busy), default=0)
-        return ahead if self.planner.rounds.phase is Phase.UNDER_WAY else 0.0
+        if busy:
+            return ahead if self.planner.rounds.phase is Phase.UNDER_WAY else 0.0
+        if self.planner.rounds.phase is not Phase.BETWEEN or self.planner.roster.ready():
+            return 0.0
+        charging = (
+            body.seconds_between_readings for body in self.bodies.values() if body.is_charging
+        )
+        return min(charging, default=IDLE_SECONDS if self.planner.rounds.number else 0.0)
+
+    def is_at_a_standstill(self) -> bool:
+        charging = any(body.is_charging for body in self.bodies.values())
+        return not charging and not any(executor.busy for executor in self.executors.values())
 
 
 def simulate(
@@ -69,9 +81,9 @@ def simulate(
         trace, moved_at = trace_file and Trace(fleet, trace_file), 0.0
         done = fleet.progress(duration)
         while not planner.finished and (left := duration - fleet.now.steady) > 0:
-            if any(executor.busy for executor in fleet.executors.values()):
+            if not fleet.is_at_a_standstill():
                 moved_at = fleet.now.steady
-            elif fleet.now.steady - moved_at > STALLED_SECONDS:
+            elif fleet.now.steady - moved_at > STALLED_SECONDS and duration == math.inf:
                 raise InputError(f"The patrol cannot go on. {_faults(fleet)}")
             fleet.step(min(left, max(STEP_SECONDS, fleet.seconds_to_next_event())))
             if trace:
@@ -81,8 +93,8 @@ def simulate(
                 on_progress()
         if trace:
             trace.finish()
-        if planner.rounds.gave_up:
-            announce(f"The patrol gave up. {_faults(fleet)}")
+        if planner.rounds.gave_up or fleet.now.steady - moved_at > STALLED_SECONDS:
+            announce(f"The patrol stopped after {moved_at:.0f} s. {_faults(fleet)}")
         for name, executor in fleet.executors.items():
             executor.stop(fleet.bodies[name].time)
         return results(fleet.journal, fleet.world, scenario.growth)

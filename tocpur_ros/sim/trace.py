@@ -40,9 +40,12 @@ class Trace:
 
     def _look(self, name: str) -> None:
         body, executor = self._fleet.bodies[name], self._fleet.executors[name]
-        activity = executor.activity[0]
-        standing = activity is Activity.DRIVING and body.target is None
-        state = str(Activity.WAITING if standing else activity)
+        activity, detail = executor.activity
+        state = str(activity)
+        if activity is Activity.DRIVING:
+            state = str(Activity.WAITING) if body.target is None else detail or state
+        if body.target is None and body.is_charging:
+            state = "charging"
         observation, before = executor.latest_observation, self._observed[name]
         self._observed[name] = observation
         served = observation is not None and observation is not before and observation.served
@@ -54,4 +57,7 @@ class Trace:
         body = self._fleet.bodies[name]
         pose = body.pose()
         seconds, x, y = (f"{number:.4f}" for number in (body.time, pose.x, pose.y))
-        self._rows.append((body.time, [seconds, as_cell(name), x, y, state, as_cell(place), ""]))
+        battery = f"{body.battery.level:.4f}" if body.battery else ""
+        self._rows.append(
+            (body.time, [seconds, as_cell(name), x, y, state, as_cell(place), battery])
+        )

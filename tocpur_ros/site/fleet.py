@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 DEFAULT_SPEED = 0.25
+CHARGERS = ("manual", "nav2", "create3")
+STAGING_METRES = 0.7  # before the dock, where docking begins; as in Nav2's docking server
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,18 @@ class Job:
 
 
 @dataclass(frozen=True)
+class BatterySpec:
+    """The `battery` entry of the fleet file. Levels are shares of the reading's full scale."""
+
+    topic: str = "battery_state"
+    empty: float = 0.0  # at which the robot stops
+    low: float | None = None  # this and the next are the executor's parameters, if absent
+    charged: float | None = None
+    range: float | None = None  # metres from full to empty
+    charge_time: float | None = None  # seconds from empty to full
+
+
+@dataclass(frozen=True)
 class Robot:
     """Has either a `budget` in metres or a `shift` in seconds."""
 
@@ -41,6 +56,28 @@ class Robot:
     end: str | None = None  # the start if absent
     dock: Pose | None = None
     job: Job | None = None  # if absent: simulated growth in a simulation, else only the visit
+    namespace: str | None = None  # where its Nav2 is; its name if absent
+    charger: str = "manual"  # one of CHARGERS
+    battery: BatterySpec = BatterySpec()
+
+    @property
+    def charges_itself(self) -> bool:
+        return self.charger != "manual"
+
+    @property
+    def parking_pose(self) -> Pose | None:
+        """Where its navigation takes it: the dock, or for a charger the staging pose before it."""
+        dock = self.dock
+        if dock is None or not self.charges_itself:
+            return dock
+        yaw = dock.yaw or 0.0
+        back = STAGING_METRES
+        return Pose(dock.x - back * math.cos(yaw), dock.y - back * math.sin(yaw), yaw)
+
+    def resolve(self, name: str) -> str:
+        """One of the robot's own ROS names, in full."""
+        namespace = (self.name if self.namespace is None else self.namespace).strip("/")
+        return name if name.startswith("/") else f"/{namespace}/{name}".replace("//", "/")
 
     @property
     def allowance(self) -> float:

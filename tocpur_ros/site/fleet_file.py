@@ -4,20 +4,34 @@ from __future__ import annotations
 
 import os
 import re
+from itertools import combinations
 from pathlib import Path
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.document import Node, inline, read_document
 from tocpur_ros.site.faults import Faults, quoted, refusal
 from tocpur_ros.site.fields import FORMAT, Fields, numbers, require_known_format
-from tocpur_ros.site.fleet import DEFAULT_SPEED, Fleet, Job, Pose, Robot
+from tocpur_ros.site.fleet import CHARGERS, DEFAULT_SPEED, BatterySpec, Fleet, Job, Pose, Robot
 from tocpur_ros.site.limits import MOST_ROBOTS, TOO_MANY_ROBOTS
 from tocpur_ros.site.model import Site
-from tocpur_ros.site.text import spelling_among, write_whole
+from tocpur_ros.site.text import parse_duration, parse_number, spelling_among, write_whole
 
-ROBOT_KEYS = ("budget", "shift", "speed", "start", "end", "dock", "service")
+ROBOT_KEYS = (
+    "budget",
+    "shift",
+    "speed",
+    "start",
+    "end",
+    "dock",
+    "service",
+    "namespace",
+    "charger",
+    "battery",
+)
+BATTERY_KEYS = ("topic", "empty", "low", "charged", "range", "charge_time")
 TOPIC_KEYS = ("topic", "trigger", "dwell", "timeout")
 CLASS_KEYS = ("class", "options", "timeout")
+MOST_EMPTY = 0.7
 RESERVED_NAMES = ("base", "all", "tocpur")  # two roles of the launch file, and our namespace
 ROS_WORD = r"[A-Za-z_][A-Za-z0-9_]{0,99}"
 ROS_NAME = re.compile(rf"(~?/)?{ROS_WORD}(/{ROS_WORD})*")
@@ -43,6 +57,12 @@ def load_fleet(path: Path, site: Site, notes: list[str] | None = None) -> Fleet:
         raise refusal(faults.path, robots.line, TOO_MANY_ROBOTS)
     entries = robots.entries if robots else {}
     fleet = tuple(_read_robot(name, node, site, faults) for name, node in entries.items())
+    for a, b in combinations(fleet, 2):
+        if a.name != b.name and a.resolve("") == b.resolve(""):
+            message = (
+                f"{quoted(a.name)} and {quoted(b.name)} would drive one robot, in {a.resolve('')}."
+            )
+            faults.add(entries[b.name].line, f"{message} Give each its own 'namespace'.")
     faults.raise_any()
     return fleet
 
@@ -63,6 +83,14 @@ def _read_robot(name: str, node: Node, site: Site, faults: Faults) -> Robot:
         faults.add(fields.line_of("shift"), f"{owner} has both 'budget' and 'shift'. Keep one.")
     elif not (fields.node("budget") or fields.node("shift")) and len(faults.found) == faults_before:
         faults.add(node.line, f"{owner} needs a 'budget' in metres or a 'shift' in seconds.")
+    dock, charger = _read_dock(fields), fields.get("charger", _parse_charger) or "manual"
+    if (
+        charger != "manual"
+        and (dock is None or dock.yaw is None)
+        and len(faults.found) == faults_before
+    ):
+        message = f"{owner} has a 'charger', so it needs a 'dock': its x, y and yaw when docked."
+        faults.add(fields.line_of("charger"), message)
     return Robot(
         name,
         budget=fields.number("budget", least=0),
@@ -70,8 +98,11 @@ def _read_robot(name: str, node: Node, site: Site, faults: Faults) -> Robot:
         speed=fields.number("speed", above=0) or DEFAULT_SPEED,
         start=_read_place_name(fields, "start", site),
         end=_read_place_name(fields, "end", site),
-        dock=_read_dock(fields),
+        dock=dock,
         job=_read_job(fields),
+        namespace=fields.get("namespace", _parse_namespace),
+        charger=charger,
+        battery=_read_battery(fields),
     )
 
 
@@ -95,6 +126,51 @@ def _read_dock(robot: Fields) -> Pose | None:
         return Pose(*values) if values else None
     dock = Fields(node, what, ("x", "y", "yaw"), robot.faults, required=("x", "y"))
     return Pose(dock.number("x") or 0.0, dock.number("y") or 0.0, dock.number("yaw"))
+
+
+def _read_battery(robot: Fields) -> BatterySpec:
+    if (node := robot.node("battery")) is None:
+        return BatterySpec()
+    fields = Fields(node, robot.what("battery"), BATTERY_KEYS, robot.faults)
+    levels = {key: fields.get(key, _parse_level) for key in ("empty", "low", "charged")}
+    given = [(key, level) for key, level in levels.items() if level is not None]
+    for (lower, a), (higher, b) in combinations(given, 2):
+        if a >= b:
+            message = f"{fields.what(higher)} must be above its '{lower}' of {a:g}, not {b:g}."
+            robot.faults.add(fields.line_of(higher), message)
+    if levels["empty"] is not None and levels["empty"] > MOST_EMPTY:
+        message = (
+            f"{fields.what('empty')} is the reading at which the robot stops, {MOST_EMPTY} at most."
+        )
+        robot.faults.add(fields.line_of("empty"), message)
+    return BatterySpec(
+        fields.get("topic", _parse_ros_name) or BatterySpec.topic,
+        levels["empty"] or 0.0,
+        levels["low"],
+        levels["charged"],
+        fields.number("range", above=0),
+        fields.get("charge_time", parse_duration),
+    )
+
+
+def _parse_level(text: str) -> float:
+    if text.strip().endswith("%") or not 0 <= (level := parse_number(text)) <= 1:
+        raise ValueError(f"must be a share from 0 to 1, such as 0.45 for 45%, not {quoted(text)}.")
+    return level
+
+
+def _parse_charger(text: str) -> str:
+    if text.lower() not in CHARGERS:
+        raise ValueError(f"must be one of {', '.join(CHARGERS)}, not {quoted(text)}.")
+    return text.lower()
+
+
+def _parse_namespace(text: str) -> str:
+    if text.startswith("~") or (text.strip("/") and not ROS_NAME.fullmatch(text.rstrip("/"))):
+        raise ValueError(
+            f"must be a ROS namespace such as /tb3, or / for none, not {quoted(text)}."
+        )
+    return "/" + text.strip("/")
 
 
 def _read_job(robot: Fields) -> Job | None:
@@ -158,6 +234,9 @@ def write_fleet(fleet: Fleet, path: Path) -> None:
             end=robot.end,
             dock=robot.dock and _given(x=robot.dock.x, y=robot.dock.y, yaw=robot.dock.yaw),
             service=robot.job and _job_entry(robot.job),
+            namespace=robot.namespace,
+            charger=robot.charger if robot.charges_itself else None,
+            battery=_given(**vars(robot.battery)) if robot.battery != BatterySpec() else None,
         )
         lines.append(f"  {inline(robot.name)}: {inline(entry)}")
     write_whole(Path(path), "\n".join(lines) + "\n")

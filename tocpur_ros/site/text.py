@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import re
 import secrets
@@ -15,6 +16,8 @@ from tocpur_ros.site.faults import quoted, refusal
 from tocpur_ros.site.limits import LARGEST_NUMBER, LONGEST_NAME, MOST_FILE_BYTES
 
 CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
+SECONDS = {"": 1, "s": 1, "min": 60, "h": 3600, "d": 86400}
+LONGEST_DURATION = 3653 * 86400
 NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 COMMA_OR_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 POINT_OR_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}\.[0-9]{3}")
@@ -120,6 +123,17 @@ def parse_name(text: str) -> str:
     if not text.isprintable() and any(unicodedata.category(c) in ("Cc", "Cs") for c in text):
         raise ValueError(f"must not hold control characters, as {quoted(text)} does.")
     return text
+
+
+def parse_duration(text: str) -> float:
+    """In seconds."""
+    match = re.fullmatch(r"\s*([0-9.eE+]+)\s*(s|min|h|d|)\s*", text)
+    with contextlib.suppress(ValueError):
+        if match and 0 < (seconds := float(match[1]) * SECONDS[match[2]]) <= LONGEST_DURATION:
+            return seconds
+    raise ValueError(
+        f"must be a time of up to ten years, in seconds or as 90s, 30min, 2h or 7d, not {text!r}."
+    )
 
 
 def canonical(name: str) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 from tocpur_ros.patrol.base.faults import FaultKind, RobotFault
 from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.patrol.missions import Purpose, Word
-from tocpur_ros.patrol.records import Cause, Heartbeat, Now
+from tocpur_ros.patrol.records import BATTERY_LOW, Cause, Heartbeat, Now
 
 STRIKES_FOR_A_TRIAL = 2  # failed jobs, or restarts, in a row
 
@@ -80,7 +80,7 @@ class Conduct:
             self._restarts = 0
         if None in outcomes:
             self._failures = 0
-        elif outcomes == {Cause.DROPPED} and not beat.battery_low:
+        elif outcomes == {Cause.DROPPED} and self._last_miss != BATTERY_LOW:
             self._failures += 1
         fault = self._fault(ending, beat, failed_its_job=Cause.JOB in outcomes)
         if fault is None:

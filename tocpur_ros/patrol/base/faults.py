@@ -35,5 +35,12 @@ PROBATIONARY = frozenset({FaultKind.STUCK, FaultKind.FAILING})
 
 
 def flat(beat: Heartbeat) -> RobotFault:
-    level = "has no reading" if beat.battery is None else "is low"
-    return RobotFault(FaultKind.FLAT, f"its battery {level}; it sits out until charged")
+    if beat.battery is None:
+        return RobotFault(FaultKind.FLAT, "its battery has no reading; it sits out until charged")
+    return RobotFault(FaultKind.FLAT, "its battery is low; charge it, and it rejoins by itself")
+
+
+def will_charge_itself(beat: Heartbeat) -> bool:
+    """One that someone has carried off its dock stays where it was put."""
+    in_order = beat.charges_itself and not beat.charger_fault and beat.battery is not None
+    return in_order and (beat.docked or not beat.carried)

@@ -15,7 +15,7 @@ from tocpur_ros.patrol.base.settings import Mode, PatrolSettings
 from tocpur_ros.patrol.base.supervisor import RobotState, Supervisor
 from tocpur_ros.patrol.base.trips import way_to_park
 from tocpur_ros.patrol.missions import Mission
-from tocpur_ros.patrol.records import Heartbeat, Now
+from tocpur_ros.patrol.records import Activity, Heartbeat, Now
 from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.model import Arc, Site
 
@@ -30,6 +30,20 @@ class RobotStatus:
     has_rival: bool  # a second robot uses its name
     skew: float  # seconds by which its date is ahead of the base's
     refuge: str | None  # where it parks, while it is cut off from its end
+
+    @property
+    def activity(self) -> str:
+        """In a word."""
+        beat = self.beat
+        if beat is None:
+            return "absent"
+        if beat.on_mission:
+            return (
+                beat.detail if beat.state is Activity.DRIVING and beat.detail else str(beat.state)
+            )
+        if beat.docked:
+            return "charging" if beat.charging else "docked"
+        return "parked" if beat.parked else str(beat.state)
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,9 @@ def _patrol(state: FleetState) -> tuple[Level, str]:
     kinds = {status.fault and status.fault.kind for status in state.robots}
     if state.phase is not Phase.FINISHED and None not in kinds:
         return _nobody_patrols(state, kinds)
+    working = {status.state for status in state.robots if not status.fault}
+    if working == {RobotState.CHARGING} and state.phase is not Phase.FINISHED:
+        return "ok", "the robots are charging"
     if state.attempts:
         return "error", (
             f"round {state.round} has served nothing, and is tried again from time to time; "
@@ -74,8 +77,10 @@ def _activity(state: FleetState) -> str:
 def _robot(status: RobotStatus, state: FleetState) -> Condition:
     robot, beat, fault = status.robot, status.beat, status.fault
     troubles = [fault.detail] if fault else []
-    if beat is not None and beat.battery_low and fault != flat(beat):
+    if beat is not None and beat.battery_low and fault not in (None, flat(beat)):
         troubles.append(flat(beat).detail)
+    if beat is not None and beat.charger_fault:
+        troubles.insert(0, f"{beat.charger_fault}. Check the dock, or charge the robot by hand")
     if status.has_rival:
         troubles.append("its name is in use by a second robot, which gets no route")
     if status.refuge is not None:
@@ -87,9 +92,9 @@ def _robot(status: RobotStatus, state: FleetState) -> Condition:
     name, values = f"robot {robot.name}", _figures(status)
     if troubles or beat is None:
         severe = fault is not None and fault.kind not in (*MILD, FaultKind.FLAT)
+        severe |= beat is not None and bool(beat.charger_fault)
         return Condition(name, "error" if severe else "warn", "; ".join(troubles), values)
-    activity = "parked" if beat.parked and not beat.on_mission else str(beat.state)
-    return Condition(name, "ok", activity, values)
+    return Condition(name, "ok", status.activity, values)
 
 
 def _figures(status: RobotStatus) -> dict[str, str]:
@@ -102,6 +107,7 @@ def _figures(status: RobotStatus) -> dict[str, str]:
         "progress": f"{beat.progress + 1}/{passages}" if passages else "",
         "budget": f"{beat.used:.0f}/{robot.allowance:.0f} {'m' if robot.shift is None else 's'}",
         "battery": "unknown" if beat.battery is None else f"{beat.battery:.0%}",
+        "charging time": f"{beat.seconds_charging / 3600:.1f} h" if beat.charges_itself else "",
         "unacknowledged": str(beat.unacknowledged),
     }
 

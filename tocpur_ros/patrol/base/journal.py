@@ -246,6 +246,12 @@ class Journal(Database):
             *(beat.round, beat.robot, json.dumps(beat.trail), beat.length, beat.used, budget),
         )
 
+    def keep_charge(self, beat: Heartbeat) -> None:
+        charges, level = self.get("charges") or {}, beat.battery or 0.0
+        lowest = min(level, charges.get(beat.robot, {}).get("lowest", level))
+        entry = {"level": level, "lowest": lowest, "seconds_charging": beat.seconds_charging}
+        self.put("charges", charges | {beat.robot: entry})
+
     def driven(self, round_: int) -> list[Route]:
         """What each robot really drove and served in a round."""
         serves: dict[str, list[str]] = {}

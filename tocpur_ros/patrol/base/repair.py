@@ -70,4 +70,5 @@ class Repair:
 
 def _could_take_more(supervisor: Supervisor) -> bool:
     on_its_way = supervisor.purpose in (Purpose.PATROL, Purpose.HOME)
-    return supervisor.state is RobotState.BUSY and supervisor.fault is None and on_its_way
+    fit = supervisor.fault is None and not supervisor.needs_charge
+    return supervisor.state is RobotState.BUSY and fit and on_its_way

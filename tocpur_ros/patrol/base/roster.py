@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 from tocpur_ros.patrol.base import trips
+from tocpur_ros.patrol.base.charging import Charge, who_stays_in
 from tocpur_ros.patrol.base.faults import PASSING, FaultKind
 from tocpur_ros.patrol.base.journal import Journal
 from tocpur_ros.patrol.base.ledger import Ledger
@@ -78,6 +79,23 @@ class Roster:
 
     def ready(self) -> list[Supervisor]:
         return [supervisor for supervisor in self if supervisor.state is RobotState.READY]
+
+    def reserves(self) -> list[Supervisor]:
+        """Those that could break off charging for a must-visit, the fullest first."""
+        spare = {
+            s: beat.spare_charge
+            for s in self
+            if s.state is RobotState.CHARGING and (beat := s.link.beat)
+            if beat.spare_charge and not beat.battery_low
+        }
+        return sorted(spare, key=spare.__getitem__, reverse=True)
+
+    def take_turns_to_charge(self) -> None:
+        def charges(state: RobotState) -> list[Charge]:
+            return [Charge(s.robot, s.link.beat) for s in self if s.state is state and s.link.beat]
+
+        for name in who_stays_in(charges(RobotState.READY), charges(RobotState.CHARGING)):
+            self.supervisors[name].keep_in()
 
     def begin_round(self, number: int) -> None:
         self.round = number
@@ -176,9 +194,8 @@ class Roster:
             way = trips.way_to_park(self._site, robot, beat.place, avoided)
             is_home = way[-1] in (robot.start_place(self._site.depot), self._end_of(supervisor))
             rested = self._now.steady - supervisor.link.assigned_at
-            if supervisor.purpose is not Purpose.HOME and (
-                is_home or len(way) > 1 or beat.approach
-            ):
+            has_tried = supervisor.purpose is Purpose.HOME
+            if not has_tried and (is_home or len(way) > 1 or beat.approach):
                 self.assign(supervisor, Purpose.HOME, (Dock(way),), avoided)
             elif rested >= self._settings.rest_after(LONGEST_BACK_OFF):
                 self.assign(supervisor, Purpose.HOME, (Dock((self._end_of(supervisor),)),))
@@ -242,6 +259,8 @@ class Roster:
         beat = supervisor.link.beat
         if beat and beat.mission_id.run == self._run and 0 < beat.round <= self.round:
             self._journal.keep_drive(beat, supervisor.robot.allowance)
+        if beat and beat.battery is not None:
+            self._journal.keep_charge(beat)
 
 
 def _is_stray(supervisor: Supervisor, beat: Heartbeat) -> bool:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections import deque
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
-from tocpur_ros.learning.estimate import Moment
 from tocpur_ros.patrol.base.clock import RoundClock
 from tocpur_ros.patrol.base.journal import Journal, Round
 from tocpur_ros.patrol.base.offers import Offers
+from tocpur_ros.patrol.base.opening import Opening
 from tocpur_ros.patrol.base.repair import Repair
 from tocpur_ros.patrol.base.roster import Roster
 from tocpur_ros.patrol.base.settings import Mode, PatrolSettings
@@ -33,12 +33,6 @@ class Phase(Word):
     REPAIRING = "repairing"
     HELD_UP = "held up"  # the round has served nothing, so it does not count, and is tried again
     FINISHED = "finished"
-
-
-class _Opening(NamedTuple):
-    moment: Moment
-    planned_at: Now
-    hopeful: bool
 
 
 class Rounds:
@@ -66,7 +60,7 @@ class Rounds:
         self.problem: Problem | None = None
         self.plan = self.opening_plan = journal.first_plan(self.number)
         self.gave_up = False
-        self._opening: _Opening | None = None
+        self._opening: Opening | None = None
         self._repair: Repair | None = None
         self._returned: set[str] = set()
         self._rests_until, self._working_at = -math.inf, now.steady
@@ -139,7 +133,7 @@ class Rounds:
         if self.phase in (Phase.BETWEEN, Phase.HELD_UP) and mode is Mode.RUNNING:
             self._await_round(now, estimates)
         if self.phase is Phase.GATHERING and self._gather(now) and current:
-            self._plan_opening(now, estimates, hopeful=False)
+            self._plan_opening(now, estimates)
 
     def on_plan(self, plan: Plan, now: Now, estimates: Estimates) -> None:
         problem, self.problem = self.problem, None
@@ -150,10 +144,10 @@ class Rounds:
                 self._journal.add_plan(self.number, plan)
         elif self.is_open and self._counts(Mode.RUNNING):  # a late report has made it count
             self._wait_for_a_round()
-        elif self._only_past_failures_stand_in_the_way(problem, plan):
-            self._plan_opening(now, estimates, hopeful=True)
-        else:
-            self._open(problem, plan, now)
+        elif self._opening is not None and self._opening.is_final(problem, plan):
+            self._open(self._opening, now)
+        elif self._opening is not None:
+            self.problem = self._opening.problem(estimates.places)
 
     def _wait_for_a_round(self) -> None:
         self.problem = None
@@ -184,7 +178,10 @@ class Rounds:
 
     def _is_stalled(self) -> bool:
         """By something that only trying again can mend. For a person, a run waits without end."""
-        if any(s.state in (RobotState.READY, RobotState.BUSY) for s in self._roster):
+        states = {supervisor.state for supervisor in self._roster}
+        if RobotState.CHARGING in states:
+            return False
+        if states & {RobotState.READY, RobotState.BUSY}:
             return self.attempts > 0
         return any(s.probation and s.probation.failed_trials for s in self._roster)
 
@@ -225,23 +222,19 @@ class Rounds:
     def _next_number(self) -> int:
         return self.number + (not self.is_open)
 
-    def _plan_opening(self, now: Now, estimates: Estimates, *, hopeful: bool) -> None:
-        if not (ready := self._roster.ready()):
+    def _plan_opening(self, now: Now, estimates: Estimates) -> None:
+        self._roster.take_turns_to_charge()
+        if not self._roster.ready():
             self._wait_for_a_round()
             return
         last = self.current.moment if self.current else None
         moment = self._clock.moment(self._next_number, last, now)
-        self.phase, self._opening = Phase.PLANNING, _Opening(moment, now, hopeful)
-        self.problem = self._offers.problem(ready, moment, estimates.places, hopeful=hopeful)
+        self.phase, self._opening = Phase.PLANNING, Opening(self._roster, self._offers, moment, now)
+        self.problem = self._opening.problem(estimates.places)
 
-    def _only_past_failures_stand_in_the_way(self, problem: Problem, plan: Plan) -> bool:
-        if any(route.serves for route in plan.routes) or (self._opening and self._opening.hopeful):
-            return False
-        return bool(problem.blocked or self._roster.ledger.left_out(self._next_number))
-
-    def _open(self, problem: Problem, plan: Plan, now: Now) -> None:
-        assert self._opening is not None
-        moment, planned_at, _ = self._opening
+    def _open(self, opening: Opening, now: Now) -> None:
+        assert opening.best is not None
+        (problem, plan), moment, planned_at = opening.best, opening.moment, opening.planned_at
         if self.current is not None and self._clock.has_lost_count(planned_at):
             self._journal.add_clock_break(moment.round)
         self._clock.begin_round(planned_at)

@@ -7,7 +7,14 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from tocpur_ros.patrol.base.conduct import Conduct, Ending, Probation
-from tocpur_ros.patrol.base.faults import PASSING, PROBATIONARY, FaultKind, RobotFault, flat
+from tocpur_ros.patrol.base.faults import (
+    PASSING,
+    PROBATIONARY,
+    FaultKind,
+    RobotFault,
+    flat,
+    will_charge_itself,
+)
 from tocpur_ros.patrol.base.link import SILENCE_SECONDS, Link
 from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.patrol.missions import Mission, Purpose, Word
@@ -21,6 +28,7 @@ GRACES_FOR_A_FIRST_TRIAL = 2  # for which a round waits, as the robot may well b
 class RobotState(Word):
     READY = "ready"  # at rest, and fit for work
     BUSY = "busy"  # on a mission, or handing in its observations
+    CHARGING = "charging"  # at rest, and kept in until it is charged
     DELAYED = "delayed"  # has a fault that may pass, and keeps its mission meanwhile
     OUT = "out"  # has a fault; it owns no place, and nobody waits for it
     ON_TRIAL = "on trial"
@@ -60,10 +68,12 @@ class Supervisor:
         self.ending = Ending(saved.get("ending", Ending.PENDING))  # of its latest mission
         # A trial wipes the robot's account of that round's budget.
         self.tried_in_round: int = saved.get("tried_in_round", 0)
+        self.stays_in: bool = saved.get("stays_in", False)  # until it is charged
         self._delayed, self._unheard, self._unacknowledged = Spell(), Spell(), Spell()
 
     def saved(self) -> dict[str, Any]:
-        return self.conduct.saved() | {"ending": self.ending, "tried_in_round": self.tried_in_round}
+        own = {"ending": self.ending, "tried_in_round": self.tried_in_round}
+        return self.conduct.saved() | own | {"stays_in": self.stays_in}
 
     @property
     def name(self) -> str:
@@ -79,6 +89,10 @@ class Supervisor:
         """If that is all that keeps it from work."""
         probation = self.conduct.probation
         return probation if probation and self.fault == probation.fault else None
+
+    @property
+    def needs_charge(self) -> bool:
+        return self.stays_in or (self.link.beat is not None and self.link.beat.battery_low)
 
     @property
     def is_awaited(self) -> bool:
@@ -101,7 +115,7 @@ class Supervisor:
 
     def will_soon_be_ready(self, now: Now) -> bool:
         if self.probation is None:
-            return self.state is RobotState.BUSY and self.fault is None
+            return self.state is RobotState.BUSY and self.fault is None and not self.needs_charge
         waited = now.steady - self.probation.since
         return not self.probation.failed_trials and waited < GRACES_FOR_A_FIRST_TRIAL * self._grace
 
@@ -111,6 +125,7 @@ class Supervisor:
             return False
         if self.link.unacknowledged < outstanding:
             self._unacknowledged = Spell()
+        self.stays_in &= beat.charge_wanted > 0 or beat.battery is None
         if before is not None and beat.carried and not before.carried:
             self.conduct.try_at_once()
         return True
@@ -122,8 +137,12 @@ class Supervisor:
             self.state, self.tried_in_round = RobotState.ON_TRIAL, mission.round
         elif mission.purpose is Purpose.PATROL:
             self.state, self.tried_in_round = RobotState.BUSY, 0
-        elif self.state is RobotState.READY:
+        elif self.state in (RobotState.READY, RobotState.CHARGING):
             self.state = RobotState.BUSY
+
+    def keep_in(self) -> None:
+        """Until it is charged. The next update tells whether it needs a person for that."""
+        self.stays_in, self.state = True, RobotState.CHARGING
 
     def update(self, now: Now, around: Surroundings) -> None:
         self._keep_time(now, around)
@@ -170,8 +189,10 @@ class Supervisor:
 
     def _state(self, around: Surroundings) -> RobotState:
         link = self.link
+        if self.fault is None and not link.is_at_rest:
+            return RobotState.BUSY
         if self.fault is None:
-            return RobotState.READY if link.is_at_rest else RobotState.BUSY
+            return RobotState.CHARGING if self.needs_charge else RobotState.READY
         if link.is_at_rest or link.mission is None:
             return RobotState.OUT
         kind = self.fault.kind
@@ -221,7 +242,7 @@ class Supervisor:
             return RobotFault(FaultKind.UNACKNOWLEDGED, detail)
         if self.conduct.probation is not None:
             return self.conduct.probation.fault
-        return flat(beat) if beat.battery_low else None
+        return flat(beat) if self.needs_charge and not will_charge_itself(beat) else None
 
     def _absent(self) -> RobotFault:
         return RobotFault(FaultKind.ABSENT, f"no heartbeat yet on /{self.name}/patrol_status")

@@ -6,10 +6,13 @@ import math
 from collections.abc import Collection, Sequence
 from itertools import islice
 
+from tocpur_ros.patrol.base.charging import within_charge
 from tocpur_ros.patrol.missions import (
     DEADLINE_FACTOR,
     DEFAULT_PATIENCE,
     FAILURES_TO_GIVE_UP,
+    MANOEUVRE_ATTEMPTS,
+    MANOEUVRE_SECONDS,
     Dock,
     Drive,
     Serve,
@@ -42,15 +45,18 @@ def trip_for(
     overhead = nominal.per_stop + _round_up(beat.overhead - nominal.per_stop, OVERHEAD_STEP)
     end = _end_within(site, robot, beat.place, budget / per_metre, blocked)
     docking = dock_distance(robot, site, end) if end in (nominal.start, nominal.end) else 0.0
-    return Trip(
+    off_site = (beat.approach + docking) * per_metre
+    trip = Trip(
         robot.name,
         beat.place,
         end,
-        max(0.0, budget - (beat.approach + docking) * per_metre),
+        max(0.0, budget - off_site),
         per_metre,
         nominal.per_service_second,
         overhead * nominal.per_service_second,
     )
+    standing = sum(site.places[place].service_time + overhead for place in site.servable)
+    return within_charge(trip, robot, beat, off_site, standing)
 
 
 def _end_within(
@@ -131,4 +137,6 @@ def time_allowed(site: Site, robot: Robot, beat: Heartbeat | None, steps: Sequen
                 metres += walk_length(site, joining or ()) + walk_length(site, walk)
                 seconds, place = seconds + patience, walk[-1]
     metres += dock_distance(robot, site, robot.end_place(site.depot))
+    if steps and beat is not None and beat.charges_itself:
+        seconds += 2 * MANOEUVRE_ATTEMPTS * MANOEUVRE_SECONDS
     return seconds + DEADLINE_FACTOR * metres / robot.speed

@@ -5,31 +5,54 @@ from __future__ import annotations
 from collections import deque
 from statistics import median_high
 
+from tocpur_ros.site.fleet import BatterySpec
+
 STALE_SECONDS = 60.0
 # The level is the median of these, so that one zero, sag or overshoot changes nothing.
 RECENT_SECONDS, RECENT_READINGS, FEWEST_READINGS = 3.0, 5, 3
 # The message's range is 0 to 1, but some robots (the TurtleBot3 is one) send 0 to 100.
 PERCENT_ABOVE = 2.0
 NONSENSE_ABOVE = 150.0
-LOW_BELOW, CHARGED_ABOVE = 0.25, 0.8
+# A TurtleBot3 cuts its motors at 0.28, and must get home from `low`.
+LOW_BELOW, CHARGED_ABOVE = 0.45, 0.8
+LEAST_GAP = 0.15  # from empty to low and from low to charged, where the fleet file leaves them open
 
 
 class Battery:
     """A robot that never gave a reading patrols. One whose readings stop counts as low."""
 
     def __init__(self, low_below: float = LOW_BELOW, charged_above: float = CHARGED_ABOVE) -> None:
-        self._low_below, self._charged_above = low_below, max(charged_above, low_below)
+        self.low_below, self.charged_above = low_below, max(charged_above, low_below)
         self.drained = False  # fell low, and has not been seen charged since
         self._readings: deque[tuple[float, float]] = deque()
         self._level: float | None = None
         self.in_percent = False
 
-    def on_reading(self, reading: float, steady: float) -> None:
+    @classmethod
+    def of(
+        cls, spec: BatterySpec, low: float = LOW_BELOW, charged: float = CHARGED_ABOVE
+    ) -> Battery:
+        """The fleet file's levels win over those given."""
+        if spec.low is not None:
+            low = spec.low
+        elif spec.empty or spec.charged is not None:
+            low = max(low, spec.empty + LEAST_GAP)
+            low = low if spec.charged is None else min(low, (spec.empty + spec.charged) / 2)
+        if spec.charged is None and (spec.low is not None or spec.empty):
+            charged = min(1.0, max(charged, low + LEAST_GAP))
+        return cls(low, charged if spec.charged is None else spec.charged)
+
+    @property
+    def is_settled(self) -> bool:
+        """There are enough readings to judge by, and they are not a driver's first zeros."""
+        return len(self._readings) >= FEWEST_READINGS and bool(self._level)
+
+    def on_reading(self, reading: float, now: float) -> None:
         if not 0 <= reading <= NONSENSE_ABOVE:
             return
         readings = self._readings
-        readings.append((steady, reading))
-        while len(readings) > RECENT_READINGS and readings[0][0] < steady - RECENT_SECONDS:
+        readings.append((now, reading))
+        while len(readings) > RECENT_READINGS and readings[0][0] < now - RECENT_SECONDS:
             readings.popleft()
         typical = median_high(value for _, value in readings)
         in_percent = self.in_percent or typical > PERCENT_ABOVE
@@ -38,14 +61,14 @@ class Battery:
             return
         self.in_percent = in_percent
         if typical > 0:  # a driver that is starting up sends zeros, which must not be remembered
-            self.drained = self._level < (self._charged_above if self.drained else self._low_below)
+            self.drained = self._level < (self.charged_above if self.drained else self.low_below)
 
-    def level(self, steady: float) -> float | None:
-        fresh = self._readings and steady - self._readings[-1][0] <= STALE_SECONDS
+    def level(self, now: float) -> float | None:
+        fresh = self._readings and now - self._readings[-1][0] <= STALE_SECONDS
         return self._level if fresh else None
 
-    def is_low(self, steady: float) -> bool:
+    def is_low(self, now: float) -> bool:
         if self.drained or not self._readings:
             return self.drained
-        level = self.level(steady)
-        return level is None or (len(self._readings) >= FEWEST_READINGS and level < self._low_below)
+        level = self.level(now)
+        return level is None or (len(self._readings) >= FEWEST_READINGS and level < self.low_below)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from tocpur_ros.patrol.missions import DEFAULT_PATIENCE
-from tocpur_ros.patrol.robot.interfaces import Driver, Service, Visit
+from tocpur_ros.patrol.robot.interfaces import Charger, Driver, Service, Visit
 from tocpur_ros.patrol.robot.logbook import Logbook
 from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.model import Site
@@ -19,6 +19,15 @@ class Equipment:
     service: Service
     visit_radius: float = 0.5
     patience: float = DEFAULT_PATIENCE
+    charger: Charger | None = None
+
+    def awaiting(self, *, docked: bool) -> str | None:
+        """What the robot lacks before it can set off."""
+        if self.charger is None or not docked:
+            return self.driver.awaiting()
+        return (
+            self.driver.awaiting() if self.charger.needs_pose else None
+        ) or self.charger.awaiting()
 
     def visit(self, log: Logbook, place: str) -> Visit:
         return Visit(f"{log.mission_id}/{place}", self.site.places[place], log.round)

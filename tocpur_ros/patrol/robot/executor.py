@@ -24,6 +24,7 @@ from tocpur_ros.patrol.robot.interfaces import Outcome
 from tocpur_ros.patrol.robot.logbook import Logbook
 from tocpur_ros.patrol.robot.memory import Memory
 from tocpur_ros.patrol.robot.outbox import Outbox
+from tocpur_ros.patrol.robot.power import Power
 from tocpur_ros.patrol.robot.runner import Runner
 from tocpur_ros.planning.problem import Trip
 from tocpur_ros.site.walks import distance
@@ -43,8 +44,10 @@ class Executor:
         self._entry = fleet_entry(self._robot, self._site)
         self._memory, self._log, self._now = memory, log, now
         self._outbox = Outbox(memory, self._robot.name, log.mission_id.run, now)
-        self.battery = battery
-        battery.drained, battery.in_percent = log.battery_low, log.battery_in_percent
+        self.power = Power(self._robot, battery, log)
+        if log.manoeuvring and equipment.charger is not None:
+            equipment.charger.cancel()
+        log.manoeuvring = False
         self.instance = secrets.token_hex(4)
         self._predecessor, log.instance = log.instance, self.instance
         self._next: Mission | None = None
@@ -78,7 +81,7 @@ class Executor:
     def activity(self) -> tuple[Activity, str]:
         if self._runner is not None:
             return self._runner.activity
-        if awaited := self._equipment.driver.awaiting():
+        if awaited := self._equipment.awaiting(docked=self._log.may_be_docked):
             return Activity.WAITING, awaited
         return (Activity.STUCK, self._log.stuck) if self._log.stuck else (Activity.IDLE, "")
 
@@ -94,9 +97,7 @@ class Executor:
     def advance(self, robot_time: float, now: Now) -> None:
         """Do what is due. The robot's time may run faster or slower than the computer's."""
         self._now, self._robot_time = now, robot_time
-        log, battery = self._log, self.battery
-        if (log.battery_low, log.battery_in_percent) != (battery.drained, battery.in_percent):
-            log.battery_low, log.battery_in_percent = battery.drained, battery.in_percent
+        if self.power.advance(robot_time):
             self._save()
         if self._next is not None and self.serving:
             self._run(robot_time, pausing=True)
@@ -125,6 +126,7 @@ class Executor:
             self._beat_due, self._told = now.steady + HEARTBEAT_SECONDS, news
             if self._runner is None:
                 self._notice_being_moved()
+                self._ask_the_dock()
             yield self._heartbeat()
 
     def _must_finish_job(self, mission: Mission) -> bool:
@@ -152,11 +154,13 @@ class Executor:
 
     def _begin(self, mission: Mission, robot_time: float) -> None:
         self._hold, self._away_since = None, math.inf
-        self._runner = Runner(self._equipment, mission, self._log, self._save, robot_time)
+        self._runner = Runner(
+            self._equipment, mission, self._log, self.power, self._save, robot_time
+        )
 
     def _run(self, robot_time: float, *, pausing: bool = False) -> None:
         if self._runner is not None:
-            self._runner.advance(robot_time, self.battery.is_low(self._now.steady), pausing=pausing)
+            self._runner.advance(robot_time, pausing=pausing)
             self._progress = self._runner.progress
             if self._runner.done:
                 self._put_runner_away()
@@ -207,8 +211,20 @@ class Executor:
         log.carried, self._hold, self._away_since = True, None, math.inf
         self._save()
 
+    def _ask_the_dock(self) -> None:
+        """Someone may have put the robot on it, or pushed it off."""
+        log, charger = self._log, self._equipment.charger
+        docked = None if charger is None else charger.is_docked()
+        if docked and not log.may_be_docked and self._robot.dock is not None:
+            log.relocate(self._site, self._robot, self._robot.dock, self._site.depot)
+            self._save()
+        elif docked is False and log.may_be_docked:
+            log.parked = log.may_be_docked = False
+            self._save()
+
     def _heartbeat(self) -> Heartbeat:
-        log, now = self._log, self._now
+        log, now, power = self._log, self._now, self.power
+        per_metre, per_second = log.energy.use
         state, detail = self.activity
         self._beat += 1
         return Heartbeat(
@@ -234,12 +250,22 @@ class Executor:
             stalls=log.stalls,
             stretch=log.pace.usual_stretch,
             overhead=log.pace.usual_overhead,
-            battery=self.battery.level(now.steady),
-            battery_low=self.battery.is_low(now.steady),
+            battery=power.level,
+            battery_low=power.is_low,
             unacknowledged=len(self._outbox),
             suspected=tuple(log.suspected),
             carried=log.carried,
             patience=self._equipment.patience,
             entry=self._entry,
             clock=self._robot_time,
+            charges_itself=self._equipment.charger is not None,
+            docked=log.is_on_its_dock,
+            charging=power.is_charging,
+            charger_fault=log.charger_fault,
+            spare_charge=power.spare,
+            charge_wanted=power.wanted,
+            use_per_metre=per_metre,
+            use_per_second=per_second,
+            charge_rate=log.energy.charge_rate,
+            seconds_charging=log.energy.seconds_charging,
         )

@@ -8,9 +8,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from tocpur_ros.patrol.missions import DEADLINE_FACTOR
+from tocpur_ros.patrol.missions import DEADLINE_FACTOR, MANOEUVRE_SECONDS
 from tocpur_ros.patrol.robot.equipment import Equipment
-from tocpur_ros.patrol.robot.interfaces import Outcome, Progress, Visit
+from tocpur_ros.patrol.robot.interfaces import Charger, Outcome, Progress, Visit
 from tocpur_ros.patrol.robot.legs import Leg
 from tocpur_ros.site.fleet import Job
 from tocpur_ros.site.walks import distance
@@ -103,4 +103,26 @@ class Serving:
         self._service.cancel()
 
 
-Handler = Waiting | Driving | Serving
+class Manoeuvring:
+    """Onto the dock, or off it."""
+
+    def __init__(self, charger: Charger, now: float, *, docking: bool) -> None:
+        self.docking, self.deadline = docking, now + MANOEUVRE_SECONDS
+        self._charger = charger
+        if docking:
+            charger.dock()
+        else:
+            charger.undock()
+
+    def poll(self, now: float) -> Outcome | None:
+        outcome = self._charger.outcome()
+        if outcome is None and now >= self.deadline:
+            self.cancel()
+            return Outcome(reason=f"no result within {MANOEUVRE_SECONDS:.0f} s")
+        return outcome
+
+    def cancel(self) -> None:
+        self._charger.cancel()
+
+
+Handler = Waiting | Driving | Serving | Manoeuvring

@@ -1,4 +1,4 @@
-"""The two things an executor needs of a robot: a driver and a service. No call may block."""
+"""What an executor needs of a robot: a driver, a service, perhaps a charger. No call may block."""
 
 from __future__ import annotations
 
@@ -54,10 +54,32 @@ class Visit:
 
 @dataclass(frozen=True)
 class Outcome:
-    """A service's end: the amount found, or the reason for a miss."""
+    """A service's or a manoeuvre's end: the amount found, or the reason for a failure."""
 
     amount: float | None = None  # None with no reason: the robot visited and measures nothing
     reason: str = ""
+
+
+class Charger(Protocol):
+    """Takes the robot from its staging pose onto its dock, and back."""
+
+    needs_pose: bool  # else the robot undocks before it waits for its navigation
+
+    def awaiting(self) -> str | None: ...
+
+    def is_docked(self) -> bool | None:
+        """None if the robot cannot tell."""
+
+    def dock(self) -> None: ...
+
+    def undock(self) -> None:
+        """Succeeds too if the robot was not docked."""
+
+    def outcome(self) -> Outcome | None:
+        """Polled often; None while the manoeuvre runs."""
+
+    def cancel(self) -> None:
+        """Also a manoeuvre that an earlier executor began."""
 
 
 class Service(ABC):

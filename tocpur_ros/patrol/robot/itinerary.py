@@ -90,9 +90,13 @@ class Itinerary:
             home = walk_to_safety(self._site, walks[-1][-1], [self.trip.start], self._avoided)
         return self._fits([*walks, home])
 
+    def metres_home(self, place: str) -> float:
+        back = self._way_on((place,), self._destination)
+        back = back or shortest_walk(self._site, place, self._destination) or ()
+        return walk_length(self._site, back) + self._docking
+
     def left_beyond_the_way_home(self, place: str) -> float:
-        back = shortest_walk(self._site, place, self._destination) or ()
-        metres = walk_length(self._site, back) + self._docking
+        metres = self.metres_home(place)
         return self._budget - self._log.used - metres * self.trip.per_metre * self._log.pace.stretch
 
     def _way_on(self, walk: Walk, target: str) -> Walk | None:

@@ -5,14 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from tocpur_ros.patrol.missions import NO_MISSION, MissionId
+from tocpur_ros.patrol.robot.energy import Energy
 from tocpur_ros.patrol.robot.legs import Position
 from tocpur_ros.patrol.robot.pace import Pace
+from tocpur_ros.planning.problem import dock_distance
 from tocpur_ros.site.fleet import Pose, Robot
 from tocpur_ros.site.model import Arc, Site
 from tocpur_ros.site.walks import Walk, distance, shortest_walk, walk_length
 
 RUNS_REMEMBERED = 8
 NEAR_HOME = 1.0  # metres; another robot may be standing on the spot itself
+ON_THE_DOCK = 0.3
 
 
 @dataclass
@@ -20,7 +23,7 @@ class Logbook:
     position: Position
     pose: Pose  # where the robot was when the position was noted
     site_digest: str
-    entry: str  # the part of its fleet entry that the pace and the parking depend on
+    entry: str  # the part of its fleet entry that its pace, energy and parking depend on
     parked: bool = True
     carried: bool = False
     instance: str = ""
@@ -38,6 +41,15 @@ class Logbook:
     battery_low: bool = False
     battery_in_percent: bool = False  # a nearly empty one would pass for a full share
     pace: Pace = field(default_factory=Pace)
+    odometer: float = 0.0
+    energy: Energy = field(default_factory=Energy)
+    may_be_docked: bool = False  # from the start of a docking to the end of an undocking
+    manoeuvring: bool = False
+    charger_fault: str = ""
+
+    @property
+    def is_on_its_dock(self) -> bool:
+        return self.parked and self.may_be_docked
 
     def is_news(self, mission_id: MissionId) -> bool:
         return mission_id.serial > self.serials.get(mission_id.run, 0)
@@ -83,7 +95,9 @@ class Logbook:
     def relocate(self, site: Site, robot: Robot, pose: Pose, home: str) -> None:
         """To a pose that it did not drive to."""
         self.pose, self.suspected = pose, []
-        self.parked = distance(pose, robot.dock or site.places[home]) <= NEAR_HOME
+        away = distance(pose, robot.dock or site.places[home])
+        self.parked = away <= (ON_THE_DOCK if robot.charges_itself else NEAR_HOME)
+        self.may_be_docked = robot.charges_itself and away <= NEAR_HOME
         if self.parked:
             self.position = parking(site, robot, home)
         else:
@@ -95,21 +109,26 @@ def parking(site: Site, robot: Robot, home: str) -> Position:
     """A docked robot begins its next round at its start; one with no dock, where it ended."""
     if robot.dock is None:
         return Position(home)
-    start = site.places[robot.start_place(site.depot)]
-    return Position(start.name, None, distance(robot.dock, start))
+    start = robot.start_place(site.depot)
+    return Position(start, None, dock_distance(robot, site, start))
 
 
 def fitted(log: Logbook | None, site: Site, robot: Robot) -> Logbook:
     """A saved logbook, fitted to the site and the fleet as they are, or a new one at the start."""
     start = site.places[robot.start_place(site.depot)]
     entry = repr((robot.shift is None, robot.speed, robot.start, robot.end, robot.dock))
+    if robot.charges_itself or robot.battery.range:
+        entry += repr((robot.charger, robot.battery.range, robot.battery.charge_time))
     if log is None:
         pose = robot.dock or Pose(start.x, start.y, start.yaw)
         log = Logbook(parking(site, robot, start.name), pose, site.digest, entry)
-        log.trail = [start.name]
+        log.trail, log.energy = [start.name], Energy.guessed(robot)
+        log.may_be_docked = robot.charges_itself
     elif (log.site_digest, log.entry) != (site.digest, entry):
         if log.entry != entry:
-            log.pace = Pace()
+            charged_for = log.energy.seconds_charging
+            log.pace, log.energy, log.charger_fault = Pace(), Energy.guessed(robot), ""
+            log.energy.seconds_charging = charged_for
         log.site_digest, log.entry = site.digest, entry
         log.relocate(site, robot, log.pose, start.name)
         log.trail, log.blocked = [log.position.place], []

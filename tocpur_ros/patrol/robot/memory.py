@@ -8,6 +8,7 @@ from pathlib import Path
 from tocpur_ros.patrol.database import Database
 from tocpur_ros.patrol.missions import MissionId
 from tocpur_ros.patrol.records import Observation
+from tocpur_ros.patrol.robot.energy import Energy
 from tocpur_ros.patrol.robot.legs import Position
 from tocpur_ros.patrol.robot.logbook import Logbook
 from tocpur_ros.patrol.robot.pace import Pace
@@ -34,7 +35,7 @@ class Memory(Database):
             saved["entry"], saved["mission_id"] = saved.pop("robot"), saved.pop("route_id")
             timed = saved.pop("metres_timed") > 0
             pace = Pace([saved.pop("stretch")] * 3, [saved.pop("overhead")] * 3, timed)
-            self.put("logbook", saved | {"pace": vars(pace), "suspected": []})
+            self.put("logbook", saved | {"pace": vars(pace), "suspected": [], "energy": {}})
 
     def logbook(self) -> Logbook | None:
         saved = self.get("logbook")
@@ -45,13 +46,15 @@ class Memory(Database):
             saved["pose"] = Pose(*saved["pose"])
             saved["mission_id"] = MissionId(*saved["mission_id"])
             saved["pace"] = Pace(**saved["pace"])
+            saved["energy"] = Energy(**saved["energy"])
             for arcs in ("blocked", "suspected"):
                 saved[arcs] = [tuple(arc) for arc in saved[arcs]]
             return Logbook(**saved)
 
     def save(self, log: Logbook) -> None:
         pose = [log.pose.x, log.pose.y, log.pose.yaw]
-        self.put("logbook", {**vars(log), "pose": pose, "pace": vars(log.pace)})
+        parts = {"pose": pose, "pace": vars(log.pace), "energy": vars(log.energy)}
+        self.put("logbook", vars(log) | parts)
 
     def keep(self, observation: Observation, date: float) -> None:
         amount = None if observation.amount is None else repr(float(observation.amount))

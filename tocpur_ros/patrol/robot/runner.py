@@ -15,14 +15,16 @@ from tocpur_ros.patrol.missions import (
     Serve,
     Wait,
 )
-from tocpur_ros.patrol.records import DROPPED, NOT_REACHED, WAY_BLOCKED, Activity
+from tocpur_ros.patrol.records import BATTERY_LOW, BUDGET_SPENT, NOT_REACHED, WAY_BLOCKED, Activity
+from tocpur_ros.patrol.robot.docking import Docking
 from tocpur_ros.patrol.robot.equipment import Equipment
-from tocpur_ros.patrol.robot.handlers import Driving, Handler, Serving, Waiting
+from tocpur_ros.patrol.robot.handlers import Driving, Handler, Manoeuvring, Serving, Waiting
 from tocpur_ros.patrol.robot.interfaces import Outcome
 from tocpur_ros.patrol.robot.itinerary import Itinerary
 from tocpur_ros.patrol.robot.legs import Leg, Position
 from tocpur_ros.patrol.robot.logbook import NEAR_HOME, Logbook, parking
-from tocpur_ros.site.walks import Walk, distance
+from tocpur_ros.patrol.robot.power import Power
+from tocpur_ros.site.walks import Walk, distance, walk_length
 
 RETRY_SECONDS = 2.0
 FAILURES_TO_TURN_BACK = 3
@@ -34,10 +36,16 @@ class Runner:
     """Has the logbook until it is `done`. `save` writes that, with a place's outcome if any."""
 
     def __init__(
-        self, equipment: Equipment, mission: Mission, log: Logbook, save: Save, now: float
+        self,
+        equipment: Equipment,
+        mission: Mission,
+        log: Logbook,
+        power: Power,
+        save: Save,
+        now: float,
     ) -> None:
         self._equipment, self._site, self._robot = equipment, equipment.site, equipment.robot
-        self._log, self._save = log, save
+        self._log, self._power, self._save = log, power, save
         self._is_trial = mission.purpose is Purpose.TRIAL
         if mission.purpose.is_outside_rounds:
             log.begin_round(0)
@@ -47,7 +55,10 @@ class Runner:
                 log.pace.relax()
         log.carried, log.stuck = False, ""
         self._itinerary = Itinerary(self._site, self._robot, mission, log)
+        self._docking = Docking(equipment, log)
         self._handler: Handler | None = None
+        self._turn_back_below: float | None = None  # the charge, on the way to a stop
+        self._is_short_of_charge = False
         self._deadline = math.inf if mission.deadline is None else now + mission.deadline
         self._leg_deadline = math.inf  # outlasts interruptions, so that retries cannot go on
         self._charged_at = now
@@ -70,6 +81,8 @@ class Runner:
     def activity(self) -> tuple[Activity, str]:
         if isinstance(self._handler, Serving):
             return Activity.SERVING, self._handler.place.name
+        if isinstance(self._handler, Manoeuvring):
+            return Activity.DRIVING, "docking" if self._handler.docking else "undocking"
         return (Activity.WAITING, self._awaited) if self._awaited else (Activity.DRIVING, "")
 
     @property
@@ -79,7 +92,7 @@ class Runner:
             return self._handler.deadline
         return min(self._deadline, self._handler.deadline if self._handler else -math.inf)
 
-    def advance(self, now: float, battery_low: bool, *, pausing: bool = False) -> None:
+    def advance(self, now: float, *, pausing: bool = False) -> None:
         """With `pausing`, the step in hand is followed, and no other is begun."""
         self._charge_time(now)
         self._poll(now)
@@ -87,7 +100,7 @@ class Runner:
             self.abandon(now)
             self._end("its mission ran past its deadline")
         while self._handler is None and not self.done and not pausing:
-            self._start_step(now, battery_low)
+            self._start_step(now)
             if isinstance(self._handler, Serving):
                 self._poll(now)
 
@@ -102,10 +115,15 @@ class Runner:
             handler.poll(now)
             self._follow(handler)
             handler.cancel()
-        self._handler, self._log.serving, self.done = None, None, True
+        elif isinstance(handler, Manoeuvring):
+            handler.cancel()
+        self._handler, self.done = None, True
+        self._log.serving, self._log.manoeuvring = None, False
 
     def _charge_time(self, now: float) -> None:
-        if self._departed and self._robot.shift is not None:
+        # How long a dock takes is no matter of planning, so a shift leaves that out.
+        counted = self._departed and not isinstance(self._handler, Manoeuvring)
+        if counted and self._robot.shift is not None:
             self._log.used += now - self._charged_at
         self._charged_at = now
 
@@ -117,8 +135,10 @@ class Runner:
                 self._watch_drive(driving, now)
             case Serving() as serving if outcome := serving.poll(now):
                 self._served(serving, outcome, now)
+            case Manoeuvring() as manoeuvre if outcome := manoeuvre.poll(now):
+                self._manoeuvred(manoeuvre, outcome, now)
 
-    def _start_step(self, now: float, battery_low: bool) -> None:
+    def _start_step(self, now: float) -> None:
         match self._itinerary.steps[0]:
             case Wait(seconds):
                 self._itinerary.finish_step()
@@ -127,8 +147,8 @@ class Runner:
                 way = self._itinerary.way_along(planned)
                 if way is None or self._failures >= FAILURES_TO_TURN_BACK:
                     self._skip_stop(WAY_BLOCKED)
-                elif reason := self._reason_to_drop(way, battery_low):
-                    self._skip_stop(f"{DROPPED}: {reason}")
+                elif reason := self._reason_to_drop(way):
+                    self._skip_stop(reason)
                 else:
                     self._set_off(way, now)
             case Serve(place):
@@ -139,12 +159,20 @@ class Runner:
             case Dock(planned):
                 self._make_for_parking(planned, now)
 
-    def _reason_to_drop(self, way: Walk, battery_low: bool) -> str | None:
+    def _reason_to_drop(self, way: Walk) -> str | None:
+        needed = self._turn_back_below = 0.0
+        if any(self._log.energy.use):
+            home, there = self._itinerary.metres_home(way[-1]), walk_length(self._site, way)
+            there += self._log.position.approach(self._site)
+            standing = self._site.places[way[-1]].service_time + self._log.pace.overhead
+            needed = self._power.level_needed(there + home, standing)
+            self._turn_back_below = self._power.level_needed(home, 0.0)
+        self._is_short_of_charge |= self._power.is_below(needed)
+        if self._is_short_of_charge:
+            return BATTERY_LOW
         if self._is_trial:
             return None
-        if battery_low and way[-1] not in self._site.must_visits:
-            return "the battery is low"
-        return None if self._itinerary.affords(way) else "too little budget is left"
+        return None if self._itinerary.affords(way) else BUDGET_SPENT
 
     def _skip_stop(self, reason: str) -> None:
         self._leg_deadline = math.inf
@@ -152,6 +180,7 @@ class Runner:
             self._save((place, Outcome(reason=reason)))
 
     def _make_for_parking(self, planned: Walk, now: float) -> None:
+        self._turn_back_below = None
         way = self._itinerary.way_to_park(planned) if not self._is_at(planned[-1]) else planned
         if self._is_at(way[-1]):
             self._end()
@@ -170,13 +199,16 @@ class Runner:
 
     def _set_off(self, way: Walk, now: float) -> None:
         to_park = isinstance(self._itinerary.steps[0], Dock)
-        dock = self._robot.dock if to_park and self._itinerary.is_home(way[-1]) else None
+        dock = self._robot.parking_pose if to_park and self._itinerary.is_home(way[-1]) else None
         leg = Leg(self._site, self._log.position, way, dock)
         planned, patience = leg.metres / self._robot.speed, self._equipment.patience
         allowed = patience + DEADLINE_FACTOR * planned
         self._leg_deadline = min(self._leg_deadline, now + allowed)
-        if awaited := self._equipment.driver.awaiting():
+        if awaited := self._equipment.awaiting(docked=self._docking.must_undock):
             self._interrupted(awaited, now)
+            return
+        if self._docking.must_undock:
+            self._manoeuvre(now, docking=False)
             return
         if self._robot.shift is not None and not to_park and not self._is_trial:
             # Waiting at a closed door must leave time to get home.
@@ -197,6 +229,10 @@ class Runner:
         progress = driving.poll(now)
         reached = self._follow(driving)
         if progress.state == "driving":
+            if self._turn_back_below is not None and self._power.is_below(self._turn_back_below):
+                driving.cancel()
+                self._handler, self._is_short_of_charge = None, True
+                self._turn_round()
             if reached:
                 self._save(None)
             return
@@ -204,7 +240,7 @@ class Runner:
         if progress.state == "arrived":
             self._arrived(driving, now)
         elif progress.state == "failed":
-            self._failed(driving)
+            self._failed(driving, now)
         else:
             self._interrupted(progress.reason or "navigation is unavailable", now)
             self._save(None)
@@ -214,6 +250,7 @@ class Runner:
         log, progress = self._log, driving.progress
         if self._robot.shift is None:
             log.used += progress.metres - self._metres_charged
+        log.odometer += progress.metres - self._metres_charged
         self._metres_charged = progress.metres
         if progress.metres > 0 or progress.passed:
             log.position, log.parked, self._awaited = driving.leg.position(progress), False, ""
@@ -237,20 +274,20 @@ class Runner:
             self._doubted, self._proven = False, True
             log.confirm_suspicions()
         if isinstance(self._itinerary.steps[0], Dock):
-            self._park(leg.walk[-1])
+            self._park(leg.walk[-1], now)
         else:
             self._itinerary.finish_step()
 
-    def _failed(self, driving: Driving) -> None:
+    def _failed(self, driving: Driving, now: float) -> None:
         log, leg = self._log, driving.leg
         to_park = isinstance(self._itinerary.steps[0], Dock)
         self._leg_deadline = math.inf
         if to_park and self._is_near_home(leg.walk[-1]):
-            self._park(leg.walk[-1])
+            self._park(leg.walk[-1], now)
             return
         self._failures += 1
         self._last_failure = driving.progress.reason or "navigation failed"
-        log.position = Position(log.position.place, None, log.position.offset)
+        self._turn_round()
         arc = leg.arc_at(driving.progress.passed)
         if arc is None and not driving.progress.passed and not log.parked:
             self._join_the_site_elsewhere()
@@ -264,6 +301,10 @@ class Runner:
         if not to_park:
             self._skip_stop(f"{NOT_REACHED}: {self._last_failure}")
 
+    def _turn_round(self) -> None:
+        """The next walk begins at the place behind the robot."""
+        self._log.position = self._log.position._replace(toward=None)
+
     def _join_the_site_elsewhere(self) -> None:
         """It cannot get back to the place that it came from, so it makes for a neighbour."""
         place, pose = self._log.position.place, self._equipment.driver.pose()
@@ -276,7 +317,10 @@ class Runner:
             self._log.position = Position(nearest.name, None, distance(nearest, pose))
 
     def _is_near_home(self, place: str) -> bool:
-        pose, home = self._equipment.driver.pose(), self._robot.dock or self._site.places[place]
+        pose, home = (
+            self._equipment.driver.pose(),
+            self._robot.parking_pose or self._site.places[place],
+        )
         is_home = self._itinerary.is_home(place)
         return is_home and pose is not None and distance(pose, home) <= NEAR_HOME
 
@@ -287,10 +331,26 @@ class Runner:
         self._itinerary.finish_step()
         self._save((serving.place.name, outcome))
 
-    def _park(self, place: str) -> None:
-        if self._itinerary.is_home(place):
+    def _park(self, place: str, now: float) -> None:
+        at_home = self._itinerary.is_home(place)
+        if at_home and self._equipment.charger is not None:
+            self._manoeuvre(now, docking=True)
+            return
+        if at_home:
             self._log.position, self._log.parked = self._parking(place), True
         self._end()
+
+    def _manoeuvre(self, now: float, *, docking: bool) -> None:
+        self._leg_deadline, self._awaited = math.inf, ""
+        self._handler = self._docking.begin(now, lambda: self._save(None), docking=docking)
+
+    def _manoeuvred(self, manoeuvre: Manoeuvring, outcome: Outcome, now: float) -> None:
+        """After a failure the step in hand begins again, from the staging pose."""
+        is_over = self._docking.conclude(manoeuvre, outcome)
+        self._handler = Waiting(now + RETRY_SECONDS) if outcome.reason else None
+        if is_over:
+            self._end("" if manoeuvre.docking else f"it cannot undock: {outcome.reason}")
+        self._save(None)
 
     def _end(self, stuck: str = "") -> None:
         self._log.end_mission(stuck or (self._last_failure if self._doubted else ""))

@@ -50,7 +50,11 @@ class FleetDisplay:
 
     def _robot_view(self, status: RobotStatus) -> RobotView:
         name, beat, mission = status.robot.name, status.beat, status.mission
-        label = str(status.fault.kind if status.fault else beat.state if beat else "absent")
+        label = str(status.fault.kind) if status.fault else status.activity
+        if beat is not None and beat.battery is not None:
+            label += f", {beat.battery:.0%}"
+        if beat is not None and beat.seconds_charging >= 60:
+            label += f", charged for {beat.seconds_charging / 60:.0f} min"
         pose = self._poses.get(name)
         if mission is None:
             return RobotView(name, label, pose)

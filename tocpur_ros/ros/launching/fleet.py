@@ -21,7 +21,7 @@ from tocpur_ros.ros.launching.processes import Process, default_state, fleet_pro
 from tocpur_ros.ros.launching.rviz import rviz_actions
 from tocpur_ros.ros.launching.supervision import OnExit, logger, require, restarted
 from tocpur_ros.site.checking import require_free_places
-from tocpur_ros.site.fleet import Fleet
+from tocpur_ros.site.fleet import Fleet, Robot
 from tocpur_ros.site.fleet_file import load_fleet, write_fleet
 from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.model import Site
@@ -59,6 +59,8 @@ def fleet_actions(context: LaunchContext) -> list[Action]:
             if site.frame != "map":
                 raise InputError(f"sim:={options.sim} needs `frame: map` in {site_path}.")
             fleet = with_docks(fleet, site, grid.explored)
+            fleet = tuple(map(_as_simulated, fleet))
+            settings["simulate_battery"] = True
             widen_discovery(fleet)
             if options.sim == "loopback":
                 settings["localise_on_dock"] = True
@@ -88,6 +90,11 @@ def _fleet(options: Options, site: Site) -> Fleet:
     logger.warning("No fleet:= was given, so the example's three robots patrol, without its docks.")
     example = load_fleet(resources.example_fleet(), load_site(resources.example_site()))
     return tuple(replace(robot, dock=None, start=None, end=None) for robot in example)
+
+
+def _as_simulated(robot: Robot) -> Robot:
+    """Whatever it is in reality, here it is a TurtleBot3 under its own name, on Nav2's dock."""
+    return replace(robot, namespace=None, charger="nav2" if robot.charges_itself else "manual")
 
 
 def _real_robot_settings(options: Options) -> dict[str, object]:

@@ -24,6 +24,7 @@ SERVERS = {
     "behavior_server": "nav2_behaviors",
     "bt_navigator": "nav2_bt_navigator",
 }
+DOCKING = "opennav_docking"  # the package, and its executable
 PACKAGES = (
     *SERVERS.values(),
     "nav2_lifecycle_manager",
@@ -31,6 +32,8 @@ PACKAGES = (
     "nav2_regulated_pure_pursuit_controller",
     "nav2_simple_commander",
 )
+# The default for stamped velocities changes after Jazzy.
+SHARED_SETTINGS: dict[str, object] = {"enable_stamped_cmd_vel": False, "bond_heartbeat_period": 0.0}
 OWN_TOPICS = ("tf", "tf_static", "scan", "odom", "map")
 
 
@@ -78,12 +81,16 @@ def nav2_stack(
         start = {"x": robot.dock.x, "y": robot.dock.y, "yaw": robot.dock.yaw or 0.0}
         settings["amcl"] |= {f"initial_pose.{key}": float(value) for key, value in start.items()}
     servers = [nav2_server(robot, name, params_file, **own) for name, own in settings.items()]
-    return [*servers, lifecycle_manager(robot, list(settings))]
+    if not robot.charges_itself:
+        return [*servers, lifecycle_manager(robot, list(settings))]
+    require(f"{robot.name}'s charger", [DOCKING])
+    own = SHARED_SETTINGS | {"use_sim_time": gazebo}
+    docking = robot_node(robot, DOCKING, DOCKING, own, _parameter_files(params_file))
+    return [*servers, docking, lifecycle_manager(robot, [*settings, "docking_server"])]
 
 
 def nav2_server(robot: Robot, server: str, params_file: Path | None, **settings: object) -> Action:
-    # The default for stamped velocities changes after Jazzy.
-    settings |= {"enable_stamped_cmd_vel": False, "bond_heartbeat_period": 0.0}
+    settings |= SHARED_SETTINGS
     return robot_node(robot, SERVERS[server], server, settings, _parameter_files(params_file))
 
 

@@ -17,18 +17,21 @@ from tocpur_ros.patrol.records import Acknowledgement, Heartbeat
 from tocpur_ros.patrol.robot.battery import Battery
 from tocpur_ros.patrol.robot.equipment import Equipment
 from tocpur_ros.patrol.robot.executor import Executor
-from tocpur_ros.patrol.robot.interfaces import Service
+from tocpur_ros.patrol.robot.interfaces import Charger, Service
 from tocpur_ros.patrol.robot.logbook import fitted
 from tocpur_ros.patrol.robot.memory import Memory, memory_file
 from tocpur_ros.patrol.robot.visit_only import VisitOnly
 from tocpur_ros.ros import messages, topics
+from tocpur_ros.ros.nodes.chargers import make_charger
 from tocpur_ros.ros.nodes.node import PatrolNode, now, run
 from tocpur_ros.ros.nodes.services import make_service
+from tocpur_ros.sim.charging import SimulatedBattery, SimulatedCharger
 from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.sim.robot import SimulatedRobot, default_speedup
 from tocpur_ros.sim.service import SimulatedService
 from tocpur_ros.sim.world import WORLD_FILE, World, require_no_simulation
 from tocpur_ros.site.fleet import Pose, Robot
+from tocpur_ros.site.walks import distance
 
 if TYPE_CHECKING:
     from tocpur_ros.ros.nav2.driver import Nav2Driver
@@ -37,6 +40,7 @@ BUSY_TICK_NANOSECONDS = 50_000_000
 IDLE_TICK_NANOSECONDS = 260_000_000  # two make a heartbeat's period
 LONGEST_STEP = 5.0  # seconds; a clock that leaps further has been set
 DIAGNOSTICS_SECONDS = 2.0
+POSE_JITTER = 0.05
 
 
 class ExecutorNode(PatrolNode):
@@ -59,8 +63,15 @@ class ExecutorNode(PatrolNode):
             self._make_service(),
             values["visit_radius"],
             values["patience"],
+            self._make_charger() if robot.charges_itself else None,
         )
-        battery = Battery(values["battery_low"], values["battery_charged"])
+        battery = Battery.of(robot.battery, values["battery_low"], values["battery_charged"])
+        builtin = isinstance(self._driver, SimulatedRobot)
+        simulated = builtin or values["simulate_battery"]
+        self._battery = SimulatedBattery.of(robot, log.energy.level) if simulated else None
+        self._drained_at = log.pose
+        if isinstance(self._driver, SimulatedRobot):
+            self._driver.battery = self._battery
         self._machine = Executor(equipment, self._memory, log, battery, now())
         self._status = self.publisher(topics.STATUS, robot.name)
         self._pose = self.publisher(topics.POSE, robot.name)
@@ -69,9 +80,11 @@ class ExecutorNode(PatrolNode):
         self.subscribe(
             topics.ACKNOWLEDGED, messages.read_acknowledgement, self._on_stored, robot.name
         )
-        self.create_subscription(
-            BatteryState, "battery_state", self._on_battery, qos_profile_sensor_data
+        # Relative where it can be, so that the node's remappings still apply.
+        topic = (
+            robot.battery.topic if robot.namespace is None else robot.resolve(robot.battery.topic)
         )
+        self.create_subscription(BatteryState, topic, self._on_battery, qos_profile_sensor_data)
         self._timer = self.every(BUSY_TICK_NANOSECONDS / 1e9, self._tick)
         self.every(
             DIAGNOSTICS_SECONDS, lambda: self.diagnose(robot.name, (), self._machine.refused)
@@ -108,6 +121,11 @@ class ExecutorNode(PatrolNode):
 
         return Nav2Driver(self, self.site, self._robot.dock, self.settings)
 
+    def _make_charger(self) -> Charger:
+        if isinstance(self._driver, SimulatedRobot):
+            return SimulatedCharger(self._driver, self._robot)
+        return make_charger(self, self._robot, self.site.frame, self._driver.pose)
+
     def _make_service(self) -> Service:
         job, driver = self._robot.job, self._driver
         if job is not None and job.kind in ("topic", "python"):
@@ -133,7 +151,7 @@ class ExecutorNode(PatrolNode):
         self._send()
 
     def _on_battery(self, state: BatteryState) -> None:
-        self._machine.battery.on_reading(state.percentage, time.monotonic())
+        self._machine.power.on_reading(state.percentage, self._time)
 
     def _tick(self) -> None:
         before, self._clock_read = self._clock_read, self._read_clock()
@@ -143,12 +161,22 @@ class ExecutorNode(PatrolNode):
             self._time = self._driver.time
         else:
             self._time += passed
+            self._drain(passed)
             self._machine.advance(self._time, now())
         self._send()
         period = BUSY_TICK_NANOSECONDS if self._machine.busy else IDLE_TICK_NANOSECONDS
         if self._timer.timer_period_ns != period:
             self._timer.timer_period_ns = period
             self._timer.reset()
+
+    def _drain(self, seconds: float) -> None:
+        """Neither Gazebo's robot nor the loopback simulator has a battery."""
+        if self._battery is not None and (pose := self._driver.pose()):
+            metres = distance(pose, self._drained_at)
+            if metres > POSE_JITTER:
+                self._drained_at = pose
+            self._battery.live(seconds, metres if metres > POSE_JITTER else 0.0, pose)
+            self._machine.power.on_reading(self._battery.level, self._time)
 
     def _send(self) -> None:
         for record in self._machine.messages(now()):

@@ -122,14 +122,18 @@ class FaultyFleet(SimulatedFleet):
             self.now.steady % 7 == 0,
         )
         carried = self.has(Mishap.CARRIED_OFF_FLAT, name)
-        charge = 0.1 if carried or self.has(Mishap.FLAT, name) or self.has(Mishap.ALL_FLAT) else 0.9
+        flat = carried or self.has(Mishap.FLAT, name) or self.has(Mishap.ALL_FLAT)
+        if body.battery is not None:  # it stays flat, as its dock is dead too
+            body.battery.level = min(body.battery.level, 0.4 if flat else 1.0)
+            body.battery.is_powered = not flat
         if odd_moment and self.has(Mishap.BATTERY_GLITCHES, name):
-            charge = self._rng.choice((0.0, 1.11))
-        executor.battery.on_reading(charge, self.now.steady)
+            executor.power.on_reading(self._rng.choice((0.0, 1.11)), body.time)
+        elif body.battery is None:
+            executor.power.on_reading(0.1 if flat else 0.9, body.time)
         if odd_moment and self.has(Mishap.POSE_JUMPS, name):
             body.jump(away=True)
             body.jump(away=False)
-        if carried and executor.battery.drained and not executor.busy:
+        if carried and executor.power.battery.drained and not executor.busy:
             body.put_down(CHARGER)
 
     def _write_or_crash(

@@ -14,7 +14,7 @@ from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.growth import make_growth
-from tocpur_ros.site.fleet import Pose, Robot
+from tocpur_ros.site.fleet import BatterySpec, Pose, Robot
 from tocpur_ros.site.model import Edge, Place, Point, Site
 
 ROUNDS = 50
@@ -22,6 +22,7 @@ FAULTS_BEGIN_WITHIN = 40.0  # seconds, in which some ten rounds go by
 BAD_NETWORK_SECONDS = 60.0
 MAX_GAP = 8
 FAR_END = "p00"
+BATTERY = BatterySpec(range=600.0, charge_time=120.0)
 
 
 class Mishap(Enum):
@@ -162,6 +163,20 @@ def _draw_site(rng: random.Random, max_gap: int | None) -> Site:
 
 
 def _draw_robot(rng: random.Random, number: int) -> Robot:
+    robot = _draw_manual_robot(rng, number)
+    if robot.end is not None or rng.random() < 0.7:
+        return robot
+    return replace(
+        robot,
+        budget=robot.budget and robot.budget + 2,
+        shift=robot.shift and robot.shift + 4,
+        dock=Pose(5.3, 2.5 + 0.4 * number, 0.0),
+        charger="nav2",
+        battery=BATTERY,
+    )
+
+
+def _draw_manual_robot(rng: random.Random, number: int) -> Robot:
     dock = rng.choice((None, Pose(4.6, 2.4 + 0.4 * number)))
     metres = rng.uniform(16, 28)
     if rng.random() < 0.5:

@@ -1,0 +1,79 @@
+"""Robots that charge themselves, on real Nav2 and its real docking server."""
+
+from dataclasses import replace
+from itertools import groupby
+
+import pytest
+
+pytest.importorskip("nav2_msgs", reason="needs Nav2")
+
+from action_msgs.msg import GoalStatus, GoalStatusArray
+from rclpy.qos import qos_profile_action_status_default
+
+from launching.witness import SITE, Witness, fleet_launch
+from tocpur_ros import resources
+from tocpur_ros.site.fleet_file import load_fleet, write_fleet
+from tocpur_ros.site.site_file import write_site
+
+pytestmark = pytest.mark.stack
+
+NEAR = ("reception", "waiting_area", "print_room", "meeting_room", "archive", "library")
+
+
+def test_two_robots_undock_patrol_run_low_dock_charge_and_rejoin_twice(
+    needs, launch, graph, tmp_path
+):
+    needs("opennav_docking")
+    example = load_fleet(resources.share_folder() / "config" / "fleet_batteries.yaml", SITE)
+    # One round takes most of what a charge may spend.
+    fleet = [
+        replace(r, budget=20.0, speed=0.5, battery=replace(r.battery, range=45.0, charge_time=60.0))
+        for r in (example[0], example[2])
+    ]
+    places = {n: replace(p, serve=n in NEAR, must_visit=False) for n, p in SITE.places.items()}
+    write_site(replace(SITE, places=places), tmp_path / "site.yaml")
+    write_fleet(fleet, tmp_path / "fleet.yaml")
+    witness, lives, lowest = Witness(graph, fleet), {robot.name: [] for robot in fleet}, []
+
+    def on_goals(robot, message):
+        driving = any(s.status == GoalStatus.STATUS_EXECUTING for s in message.status_list)
+        if driving and witness.away_from(robot.name, robot.dock) < 0.3:
+            lives[robot.name].append("a goal on the dock")
+
+    for robot in fleet:
+        witness.node.create_subscription(
+            GoalStatusArray,
+            f"/{robot.name}/navigate_to_pose/_action/status",
+            lambda message, robot=robot: on_goals(robot, message),
+            qos_profile_action_status_default,
+        )
+
+    def phases(name):
+        return [phase for phase, _ in groupby(lives[name]) if phase]
+
+    def both_have_rejoined_twice():
+        for name, beat in witness.beats.items():
+            low = beat.docked and beat.charge_wanted > 0
+            lives[name].append(
+                "charging" if low else beat.detail if "docking" in beat.detail else ""
+            )
+            lowest.append(beat.battery or 1.0)
+            assert not beat.charger_fault and not beat.stalls, beat
+        cycle = "undocking docking charging "
+        return all(
+            (" ".join(phases(name)) + " ").startswith(2 * cycle + "undocking") for name in lives
+        )
+
+    launch(fleet_launch(sim="loopback", site="site.yaml", fleet="fleet.yaml"))
+    try:
+        graph.until(both_have_rejoined_twice, 600)
+    finally:
+        print({name: phases(name) for name in lives}, witness.misses())
+    assert 0.45 < min(lowest) < 0.75
+    for robot in fleet:
+        served = {
+            o.mission_id
+            for o in witness.observations.values()
+            if o.robot == robot.name and o.served
+        }
+        assert len(served) >= 2

@@ -1,0 +1,216 @@
+import csv
+import io
+import math
+from dataclasses import replace
+
+import pytest
+from patrols import Rehearsal, robots, star
+
+from tocpur_ros import load_fleet, load_site, resources
+from tocpur_ros.patrol.base.settings import Mode, PatrolSettings
+from tocpur_ros.patrol.robot.energy import Energy
+from tocpur_ros.planning.problem import SolverSettings
+from tocpur_ros.sim.charging import SimulatedBattery
+from tocpur_ros.sim.fleet import Scenario
+from tocpur_ros.sim.growth import make_growth
+from tocpur_ros.sim.simulation import simulate
+from tocpur_ros.site.fleet import BatterySpec, Pose
+from tocpur_ros.site.walks import distance
+
+SPEC = BatterySpec(empty=0.2, low=0.35, charged=0.9, range=200.0, charge_time=400.0)
+DOCKS = [Pose(0.0, -2.0, -math.pi / 2), Pose(0.0, 2.0, math.pi / 2)]
+
+
+def docking_fleet(count=1, site=None, spec=SPEC, charger="nav2", **settings):
+    team = robots(count, budget=21.0, charger=charger, battery=spec)
+    team = tuple(replace(robot, dock=dock) for robot, dock in zip(team, DOCKS, strict=False))
+    fleet = Rehearsal(site or star(), team, **settings)
+    for robot in team:
+        forbid_goals_on_the_dock(fleet, robot)
+    return fleet
+
+
+def forbid_goals_on_the_dock(fleet, robot):
+    body = fleet.bodies[robot.name]
+
+    def go(waypoints, go=body.go):
+        manoeuvre = fleet.executors[robot.name]._log.manoeuvring
+        assert manoeuvre or not robot.charges_itself or distance(body.pose(), robot.dock) > 0.5
+        go(waypoints)
+
+    body.go = go
+
+
+def says(fleet, robot="robot1"):
+    return fleet.condition(f"robot {robot}").message
+
+
+def lowest_until(fleet, condition, steps=20000):
+    levels = []
+    fleet.until(
+        lambda: levels.extend(b.battery.level for b in fleet.bodies.values()) or condition(), steps
+    )
+    return min(levels)
+
+
+def test_a_robot_runs_low_docks_charges_and_rejoins_and_all_is_ok_meanwhile():
+    fleet = docking_fleet()
+    fleet.speedup = 10.0
+    fleet.steps(2)
+    seen = set()
+    while fleet.journal.rounds_ended() < 25:
+        fleet.step()
+        assert {condition.level for condition in fleet.conditions()} == {"ok"}
+        assert fleet.bodies["robot1"].battery.level > SPEC.low
+        seen.add(fleet.condition("patrol").message)
+    assert "the robots are charging" in seen
+    assert not fleet.misses()
+    assert all(used <= 21 for (used,) in fleet.journal.execute("SELECT used FROM drives"))
+
+
+@pytest.mark.parametrize("true_range", [140.0, 60.0])
+@pytest.mark.parametrize("told", [200.0, None])
+def test_a_robot_whose_range_is_less_than_it_was_told_still_gets_home(true_range, told):
+    fleet = docking_fleet(spec=replace(SPEC, range=told))
+    (robot,), fleet.speedup = fleet.scenario.fleet, 20.0
+    true = replace(robot, battery=replace(SPEC, range=true_range))
+    fleet.bodies["robot1"].battery = SimulatedBattery(true, 1.0)
+    assert lowest_until(fleet, lambda: fleet.journal.rounds_ended() >= 20) > SPEC.empty + 0.05
+    assert not [number for number, *_ in fleet.misses() if number > 5]
+
+
+def test_a_battery_that_falls_under_way_turns_the_robot_round_in_mid_leg():
+    fleet = docking_fleet(site=star(e1={"serve": False}, w1={"serve": False}))
+    body = fleet.bodies["robot1"]
+    fleet.until(lambda: abs(body.pose().x) > 1)
+    body.battery.level = 0.34
+    furthest = []
+    fleet.until(lambda: furthest.append(abs(body.pose().x)) or says(fleet) == "charging")
+    assert max(furthest) < 6
+
+
+def test_the_use_per_metre_and_per_second_are_told_apart():
+    energy = Energy()
+    for metres, seconds in [(10, 40), (2, 110), (12, 30), (0, 130), (8, 60)] * 4:
+        energy.learn_use(metres, seconds, 0.0015 * metres + 0.00015 * seconds)
+    assert energy.use == pytest.approx((0.0015, 0.00015), rel=0.05)
+
+
+def test_robots_charge_in_turn_and_the_must_visit_is_met():
+    fleet = docking_fleet(2, star(e2={"must_visit": True}), replace(SPEC, charge_time=120.0))
+    fleet.speedup, idle = 10.0, 0
+    while fleet.journal.rounds_ended() < 60:
+        fleet.step()
+        idle += fleet.condition("patrol").message == "the robots are charging"
+    assert all("e2" in fleet.served(number) for number in range(1, 61))
+    assert idle == 0
+    assert all(supervisor.link.beat.seconds_charging > 200 for supervisor in fleet.planner.roster)
+
+
+def test_a_manual_robot_goes_home_asks_for_a_person_and_rejoins_when_charged():
+    fleet = docking_fleet(charger="manual")
+    fleet.speedup, body = 20.0, fleet.bodies["robot1"]
+    assert (
+        lowest_until(fleet, lambda: "every robot is flat" in fleet.condition("patrol").message)
+        > 0.3
+    )
+    assert "charge it" in says(fleet)
+    assert distance(body.pose(), DOCKS[0]) == 0
+    ended, body.battery.level = fleet.journal.rounds_ended(), 0.95
+    fleet.to_the_end_of(ended + 2)
+
+
+def test_docking_that_fails_is_retried_then_reported_while_there_is_still_charge():
+    fleet = docking_fleet()
+    fleet.speedup, charger = 20.0, fleet.chargers["robot1"]
+    charger.jammed = "dock"
+    fleet.until(lambda: "cannot dock: it is jammed" in says(fleet))
+    assert charger.attempts == 3
+    assert fleet.condition("robot robot1").level == "error"
+    assert fleet.bodies["robot1"].battery.level > 0.8
+    assert lowest_until(fleet, lambda: "battery is low" in says(fleet)) > 0.3
+    ended, charger.jammed = fleet.journal.rounds_ended(), ""
+    fleet.to_the_end_of(ended + 2)
+    assert fleet.condition("robot robot1").level == "ok"
+
+
+def test_a_dock_that_gives_no_current_is_tried_anew_and_reported():
+    fleet = docking_fleet()
+    battery, fleet.speedup = fleet.bodies["robot1"].battery, 40.0
+    battery.is_powered = False
+    fleet.until(lambda: "no current" in says(fleet))
+    assert battery.level > 0.3
+    fleet.steps(400)
+    assert [mission.purpose for mission in fleet.missions_of("robot1")].count("home") == 2
+    assert fleet.condition("patrol").level == "error"
+    ended, battery.is_powered = fleet.journal.rounds_ended(), True
+    fleet.to_the_end_of(ended + 2)
+    assert fleet.condition("robot robot1").level == "ok"
+
+
+def test_a_worn_battery_that_never_counts_as_charged_rejoins():
+    fleet = docking_fleet()
+    battery, fleet.speedup = fleet.bodies["robot1"].battery, 40.0
+    while fleet.journal.rounds_ended() < 15:
+        assert fleet.now.steady < 500
+        fleet.step()
+        battery.level = min(battery.level, 0.7)
+        battery.is_powered = battery.level < 0.7
+
+
+def test_a_robot_that_cannot_undock_blames_no_corridor_and_serves_once_freed():
+    fleet = docking_fleet(2)
+    fleet.speedup, fleet.chargers["robot1"].jammed = 10.0, "undock"
+    fleet.to_the_end_of(3)
+    assert "cannot undock" in says(fleet)
+    assert fleet.condition("corridors").level == "ok"
+    fleet.chargers["robot1"].jammed = ""
+    fleet.planner.set_enabled("robot1", True)
+    fleet.to_the_end_of(6)
+    assert "robot1" in fleet.served(6).values()
+
+
+def pause(fleet):
+    fleet.planner.set_mode(Mode.PAUSED)
+    fleet.steps(2)
+    stopped_at = fleet.bodies["robot1"].pose()
+    fleet.steps(10)
+    assert fleet.bodies["robot1"].pose() == stopped_at
+
+
+def recall(fleet):
+    fleet.planner.set_mode(Mode.RECALLED)
+    fleet.steps(200)
+    assert says(fleet) in ("charging", "docked")
+
+
+def restart(fleet):
+    fleet.start_executor(fleet.scenario.fleet[0])
+    fleet.start_planner()
+
+
+@pytest.mark.parametrize("interrupt", [pause, recall, restart])
+@pytest.mark.parametrize("phase", ["undocking", "driving", "docking", "charging"])
+def test_the_operator_and_a_restart_work_in_every_phase(phase, interrupt):
+    fleet = docking_fleet(spec=replace(SPEC, range=60.0, charge_time=60.0))
+    fleet.speedup = 0.4 if phase == "undocking" else 0.6
+    fleet.until(lambda: says(fleet) == phase)
+    interrupt(fleet)
+    fleet.planner.set_mode(Mode.RUNNING)
+    fleet.speedup = 10.0
+    fleet.to_the_end_of(4)
+    assert len(fleet.served(4)) == 2
+    assert fleet.condition("robot robot1").level == "ok"
+
+
+def test_the_example_with_batteries_keeps_its_reserve_and_its_must_visits():
+    site = load_site(resources.example_site())
+    team = load_fleet(resources.share_folder() / "config" / "fleet_batteries.yaml", site)
+    solver, rows = SolverSettings(work_limit=0.2), io.StringIO()
+    scenario = Scenario(site, team, make_growth("paper", site, 0), PatrolSettings(), solver)
+    run = simulate(scenario, None, print, duration=5 * 3600, trace_file=rows)
+    trace = list(csv.DictReader(rows.getvalue().splitlines()))
+    assert 0.45 < min(float(row["battery"]) for row in trace) < 0.7
+    assert {row["state"] for row in trace} >= {"undocking", "docking", "charging"}
+    for result in run.rounds:
+        assert {place for route in result.routes for place in route.serves} >= site.must_visits

@@ -1,0 +1,100 @@
+"""What a robot's charge buys, and whose turn it is to stay in and charge."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from tocpur_ros.patrol.records import Heartbeat
+from tocpur_ros.planning.problem import Trip
+from tocpur_ros.site.fleet import Robot
+
+LEAST_SHARE_OF_A_ROUND = 0.25  # for a robot that needs a person, and so is used up first
+BUDGET_STEP = 0.05  # of the budget; coarse, so that the solver can reuse its work
+
+
+def _use_per_unit(robot: Robot, beat: Heartbeat) -> float:
+    """For a metre of its budget, or a second of its shift, if it drives all the time."""
+    per_second = beat.use_per_metre * robot.speed + beat.use_per_second
+    return per_second / (1.0 if robot.shift is not None else robot.speed)
+
+
+def affordable(robot: Robot, beat: Heartbeat) -> float:
+    """In the unit of the robot's budget. Infinite while its use is unknown."""
+    use = _use_per_unit(robot, beat)
+    return beat.spare_charge / use if use and beat.spare_charge is not None else math.inf
+
+
+def within_charge(
+    trip: Trip, robot: Robot, beat: Heartbeat, off_site: float, standing: float
+) -> Trip:
+    """`off_site` is what the trip's budget leaves out; `standing`, the most that jobs can take."""
+    left = affordable(robot, beat) - off_site
+    # A budget in metres does not count the time at jobs, though the battery does.
+    per_second = 0.0
+    if robot.shift is None and left < math.inf:
+        per_second = beat.use_per_second / _use_per_unit(robot, beat)
+    if left >= trip.budget + per_second * standing:
+        return trip
+    step = BUDGET_STEP * robot.allowance or 1.0
+    trip = replace(trip, budget=min(trip.budget, max(0.0, left // step * step)))
+    if robot.shift is not None:
+        return trip
+    return replace(trip, per_service_second=per_second, per_stop=per_second * beat.overhead)
+
+
+class Charge(NamedTuple):
+    robot: Robot
+    beat: Heartbeat
+
+    @property
+    def drain(self) -> float:
+        """A second, on patrol."""
+        return self.beat.use_per_metre * self.robot.speed + self.beat.use_per_second
+
+    @property
+    def round_seconds(self) -> float:
+        return self.robot.allowance / (1.0 if self.robot.shift is not None else self.robot.speed)
+
+    @property
+    def seconds_left(self) -> float:
+        """Of patrol, until its charge no longer buys a whole round."""
+        return (self.beat.spare_charge or 0.0) / self.drain - self.round_seconds
+
+
+def who_stays_in(ready: Sequence[Charge], charging: Sequence[Charge]) -> set[str]:
+    """Those that cannot afford a round; and one early, if they would else all charge at once."""
+    short = [one for one in ready if one.beat.charge_wanted and _is_short(one)]
+    others = [one for one in ready if one not in short and _can_take_turns(one)]
+    taking_turns = [one for one in (*charging, *short) if _can_take_turns(one)]
+    early = _early_one(sorted(others, key=lambda one: one.seconds_left), taking_turns)
+    return {one.robot.name for one in (*short, *early)}
+
+
+def _is_short(one: Charge) -> bool:
+    share = 1.0 if one.beat.charges_itself else LEAST_SHARE_OF_A_ROUND
+    return affordable(*one) < share * one.robot.allowance
+
+
+def _can_take_turns(one: Charge) -> bool:
+    beat = one.beat
+    return beat.charges_itself and not beat.charger_fault and beat.charge_rate > 0 and one.drain > 0
+
+
+def _early_one(working: Sequence[Charge], charging: Sequence[Charge]) -> Sequence[Charge]:
+    """On average, so many must be charging. Earliest deadline first keeps it to that many."""
+    duty = sum(one.drain / (one.drain + one.beat.charge_rate) for one in (*working, *charging))
+    free = math.ceil(duty) - len(charging)
+    if free <= 0 or len(working) < 2 or not working[0].beat.charge_wanted:
+        return ()
+    slots = [0.0] * free + sorted(one.beat.charge_wanted / one.beat.charge_rate for one in charging)
+    for one in working:
+        start = heapq.heappop(slots) + one.round_seconds  # if the first waits a round more
+        if start > one.seconds_left and one is not working[0]:
+            return working[:1]
+        lacking = one.beat.charge_wanted + one.drain * start
+        heapq.heappush(slots, start + lacking / one.beat.charge_rate)
+    return ()

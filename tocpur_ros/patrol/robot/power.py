@@ -1,0 +1,127 @@
+"""Watches a robot's charge: learns from it, says what can be spent, and when a dock is dead."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from tocpur_ros.patrol.robot.battery import Battery
+from tocpur_ros.patrol.robot.energy import STEP
+from tocpur_ros.patrol.robot.logbook import Logbook
+from tocpur_ros.site.fleet import Robot
+
+RESERVE = 0.1  # above empty, which no plan touches
+CAUTION = 1.5  # times the learned cost of a way, for one that must not fail
+PLANNING_MARGIN = 1.1  # so that a mission ends before the battery counts as low
+NOISE = 0.01
+SHORTEST_WAIT, LONGEST_WAIT = 120.0, 1200.0  # seconds on the dock for a rise beyond the noise
+REDOCKINGS = 2
+
+
+class _Mark(NamedTuple):
+    level: float
+    metres: float
+    time: float
+
+
+class Power:
+    """Times are the robot's own."""
+
+    def __init__(self, robot: Robot, battery: Battery, log: Logbook) -> None:
+        self._robot, self.battery, self._log = robot, battery, log
+        battery.drained, battery.in_percent = log.battery_low, log.battery_in_percent
+        self._now = 0.0
+        self._mark: _Mark | None = None  # where the step being measured began
+        self._risen: _Mark | None = None  # on the dock, when the charge last rose
+        self._was_docked = self._has_charged_here = self._is_topped_out = False
+        self._redockings = 0
+
+    def on_reading(self, reading: float, now: float) -> None:
+        self.battery.on_reading(reading, now)
+
+    @property
+    def level(self) -> float | None:
+        return self.battery.level(self._now)
+
+    @property
+    def is_low(self) -> bool:
+        return self.battery.is_low(self._now)
+
+    @property
+    def is_charging(self) -> bool:
+        level, log = self.level, self._log
+        full = level is None or level >= 1 - NOISE or self._is_topped_out
+        return log.is_on_its_dock and not full and not log.charger_fault
+
+    @property
+    def spare(self) -> float | None:
+        """The charge that a plan may spend, by the learned use."""
+        if (level := self.level) is None:
+            return None
+        above_low = (level - self.battery.low_below) / PLANNING_MARGIN
+        return max(0.0, min(above_low, (level - self._robot.battery.empty - RESERVE) / CAUTION))
+
+    @property
+    def wanted(self) -> float:
+        """The charge that it lacks before it counts as charged."""
+        if (level := self.level) is None or self._is_topped_out:
+            return 0.0
+        return max(0.0, self.battery.charged_above - level)
+
+    def level_needed(self, metres: float, standing: float) -> float:
+        """To drive that far and stand that long for certain. 0 while the use is unknown."""
+        seconds = metres / self._robot.speed + standing
+        cost = self._log.energy.cost(metres, seconds)
+        return self._robot.battery.empty + RESERVE + CAUTION * cost if cost else 0.0
+
+    def is_below(self, needed: float) -> bool:
+        return self.is_low or ((level := self.level) is not None and level < needed)
+
+    def advance(self, now: float) -> bool:
+        """True if the logbook has something new to save."""
+        log, battery = self._log, self.battery
+        log.energy.seconds_charging += max(0.0, now - self._now) * self.is_charging
+        self._now, level, news = now, self.level, False
+        if level is not None and battery.is_settled:
+            here = _Mark(level, log.odometer, now)
+            if log.is_on_its_dock != self._was_docked:
+                self._was_docked, self._mark, self._risen = log.is_on_its_dock, None, None
+                self._has_charged_here = self._is_topped_out = False
+            news = self._learn(here) | (log.is_on_its_dock and self._watch_dock(here))
+        if (log.battery_low, log.battery_in_percent) != (battery.drained, battery.in_percent):
+            log.battery_low, log.battery_in_percent = battery.drained, battery.in_percent
+            return True
+        return news
+
+    def _learn(self, here: _Mark) -> bool:
+        energy, mark = self._log.energy, self._mark or here
+        seconds, rise = here.time - mark.time, here.level - mark.level
+        self._mark, energy.level = mark, here.level
+        if abs(rise) < STEP or seconds <= 0:
+            return False
+        self._mark = here
+        if rise < 0 and not self._was_docked:
+            energy.learn_use(here.metres - mark.metres, seconds, -rise)
+        elif rise > 0 and self._was_docked:
+            energy.learn_charging(seconds, rise)
+        return True
+
+    def _watch_dock(self, here: _Mark) -> bool:
+        log, battery, risen = self._log, self.battery, self._risen or here
+        self._risen = risen
+        if here.level >= risen.level + NOISE:
+            self._risen, self._redockings, log.charger_fault = here, 0, ""
+            self._has_charged_here = True
+            return False
+        rate = log.energy.charge_rate
+        patience = min(LONGEST_WAIT, max(SHORTEST_WAIT, 5 * NOISE / rate)) if rate else LONGEST_WAIT
+        if here.time - risen.time < patience or here.level >= battery.charged_above:
+            return False
+        self._risen = here
+        well_charged = here.level >= (battery.low_below + battery.charged_above) / 2
+        if well_charged and self._has_charged_here:  # a worn battery takes no more
+            battery.drained, self._is_topped_out = False, True
+            return True
+        log.charger_fault = "its dock gives no current"
+        self._redockings += 1
+        log.parked = self._redockings > REDOCKINGS  # else the base sends it to dock anew
+        return True
