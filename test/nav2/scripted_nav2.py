@@ -5,7 +5,7 @@ import math
 from geometry_msgs.msg import TransformStamped
 from lifecycle_msgs.msg import State
 from lifecycle_msgs.srv import GetState
-from nav2_msgs.action import NavigateToPose
+from nav2_msgs.action import NavigateThroughPoses, NavigateToPose
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -22,7 +22,7 @@ class ScriptedNav2:
     def __init__(self, node, position=(0.0, 0.0), speed=0.0):
         self.node, self.position, self.speed = node, position, speed
         self.active = self.accepts = self.talks = self.localised = True
-        self.goals = []
+        self.goals, self.recoveries, self.tour = [], 0, None
         self._endings = {}
         self._tf = node.create_publisher(TFMessage, "tf", 100)
         fixed = node.create_publisher(TFMessage, "tf_static", LATCHED)
@@ -42,6 +42,27 @@ class ScriptedNav2:
             handle_accepted_callback=self._accept,
             cancel_callback=lambda _: CancelResponse.ACCEPT,
         )
+
+    def serve_tours(self):
+        """Holds a `navigate_through_poses` goal in `tour`, until `end_tour`."""
+
+        async def execute(goal):
+            self.tour = Future(executor=self.node.executor)
+            await self.tour
+            self.tour = None
+            goal.succeed()
+            return NavigateThroughPoses.Result()
+
+        self._tours = ActionServer(
+            self.node,
+            NavigateThroughPoses,
+            "navigate_through_poses",
+            execute,
+            callback_group=ReentrantCallbackGroup(),
+        )
+
+    def end_tour(self):
+        self.tour.set_result(None)
 
     def vanish(self):
         self._endings.clear()
@@ -67,6 +88,8 @@ class ScriptedNav2:
         self.goals.append(goal)
         goal.ending = self._endings[id(goal)] = Future(executor=self.node.executor)
         goal.execute()
+        if self.tour is not None:
+            self.finish("abort")  # as Jazzy does while its other navigator is busy
 
     async def _execute(self, goal):
         how, error_code = await goal.ending
@@ -92,7 +115,7 @@ class ScriptedNav2:
             self.finish("canceled")
             return
         if self.talks:
-            goal.publish_feedback(NavigateToPose.Feedback())
+            goal.publish_feedback(NavigateToPose.Feedback(number_of_recoveries=self.recoveries))
         if self.speed:
             (x, y), (to_x, to_y) = self.position, _target(goal)
             share = self.speed * PERIOD / max(math.hypot(to_x - x, to_y - y), 1e-9)

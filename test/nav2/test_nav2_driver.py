@@ -7,7 +7,7 @@ pytest.importorskip("nav2_simple_commander", reason="needs Nav2's Python package
 
 from action_msgs.msg import GoalStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from nav2_msgs.action import NavigateToPose
+from nav2_msgs.action import NavigateThroughPoses, NavigateToPose
 from nav_msgs.msg import OccupancyGrid
 from rclpy.action import ActionClient
 from rclpy.parameter import Parameter
@@ -38,7 +38,9 @@ class Rig:
         self.driver = None
 
     def connect(self, site=OPEN_FLOOR, ready=True, dock=DOCK, **settings):
-        self.driver = Nav2Driver(self.graph.node("executor"), site, dock, DEFAULTS | settings)
+        options = {key: settings.pop(key) for key in ("namespace", "last_pose") if key in settings}
+        node = self.graph.node("executor")
+        self.driver = Nav2Driver(node, site, dock, DEFAULTS | settings, **options)
         if ready:
             self.ready()
 
@@ -54,6 +56,13 @@ class Rig:
     def accepted(self, count=1):
         self.until(lambda: self.driver.progress() and len(self.nav2.goals) == count)
         return self.nav2.goals[-1]
+
+    def offers(self):
+        offers = []
+        self.nav2.node.create_subscription(
+            PoseWithCovarianceStamped, "initialpose", offers.append, 1
+        )
+        return offers
 
     def end(self):
         self.until(lambda: self.driver.progress().state != "driving")
@@ -111,16 +120,21 @@ def test_the_success_of_an_earlier_goal_is_no_arrival(rig):
 
 
 @pytest.mark.parametrize(
-    ("code", "state", "reason"),
-    [(208, "failed", "there is no path"), (202, "unavailable", "no transform")],
+    ("state", "reasons"),
+    [
+        ("failed", {105: "no progress", 208: "there is no path"}),
+        ("unavailable", {202: "no transform", 205: "in an obstacle", 207: "out of time"}),
+        ("unavailable", {1: "rejected", 2: "not be reached", 4321: "error 4321"}),
+    ],
 )
-def test_an_abort_blames_the_way_or_the_robot(rig, code, state, reason):
+def test_an_abort_blames_the_way_or_the_robot(rig, state, reasons):
     rig.connect()
-    rig.go((1, 0), (5, 0), (9, 0))
-    rig.accepted()
-    rig.nav2.finish("abort", error_code=code)
-    assert (rig.end().state, rig.end().passed) == (state, 1)
-    assert reason in rig.end().reason
+    for count, (code, reason) in enumerate(reasons.items(), 1):
+        rig.go((1, 0), (5, 0), (9, 0))
+        rig.accepted(count)
+        rig.nav2.finish("abort", error_code=code)
+        assert (rig.end().state, rig.end().passed) == (state, 1)
+        assert reason in rig.end().reason
 
 
 def test_an_obstacle_just_past_a_corner_is_left_to_nav2(rig):
@@ -132,13 +146,44 @@ def test_an_obstacle_just_past_a_corner_is_left_to_nav2(rig):
     assert rig.nav2.targets == [pytest.approx((1, 0.96)), (1, 5)]
 
 
-def test_an_abort_with_no_reason_is_tried_once_more(rig):
+@pytest.mark.parametrize(("recoveries", "state"), [(0, "unavailable"), (6, "failed")])
+def test_two_aborts_with_no_code_blame_the_way_only_after_recoveries(rig, recoveries, state):
     rig.connect()
+    rig.nav2.recoveries = recoveries
     rig.go((5, 0))
     for count in (1, 2):
         rig.accepted(count)
+        rig.graph.throughout(lambda: rig.driver.progress().state == "driving", 0.3)
         rig.nav2.finish("abort")
-    assert rig.end().state == "failed"
+    assert rig.end().state == state
+
+
+def test_a_long_leg_outlasts_several_aborts_with_no_code(rig):
+    rig.connect()
+    rig.go((20, 0))
+    for count in (1, 2, 3):
+        rig.accepted(count)
+        rig.nav2.position = (5 * count, 0)
+        rig.until(lambda: rig.driver.pose().x == pytest.approx(rig.nav2.position[0]))
+        rig.nav2.finish("abort")
+    rig.accepted(4)
+    rig.nav2.finish("succeed", at=(20, 0))
+    assert rig.end().state == "arrived"
+
+
+def test_waits_for_a_persons_goal_through_poses(rig):
+    rig.nav2.serve_tours()
+    rig.connect()
+    person = ActionClient(rig.graph.node("person"), NavigateThroughPoses, "navigate_through_poses")
+    rig.until(person.server_is_ready)
+    person.send_goal_async(NavigateThroughPoses.Goal())
+    rig.awaits("another client's goal on /robot1/navigate_through_poses")
+    rig.until(lambda: rig.nav2.tour is not None)
+    rig.go((5, 0))
+    assert (rig.end().state, rig.end().reason) == ("unavailable", "another client sent Nav2 a goal")
+    rig.awaits("navigate_through_poses")
+    rig.nav2.end_tour()
+    rig.ready()
 
 
 def test_silence_ends_the_leg_and_its_goal(rig):
@@ -250,10 +295,11 @@ def test_a_success_for_the_waypoint_before_gets_the_goal_sent_again(rig):
 
 
 def test_says_what_it_awaits_and_sets_no_initial_pose(rig):
+    offers = rig.offers()
     rig.nav2.active = rig.nav2.localised = False
     rig.connect(ready=False)
     rig.awaits("from map to base_link on /robot1/tf")
-    rig.graph.throughout(lambda: rig.nav2.node.count_publishers("initialpose") == 0, 0.6)
+    rig.graph.throughout(lambda: not offers, 0.6)
     rig.nav2.localised = True
     rig.awaits("/robot1/navigate_to_pose to become active")
     rig.nav2.active = True
@@ -262,14 +308,14 @@ def test_says_what_it_awaits_and_sets_no_initial_pose(rig):
 
 @pytest.mark.parametrize("localised", [False, True])
 def test_an_initial_pose_goes_only_to_a_lost_robot(rig, localised):
-    offers = []
-    rig.nav2.node.create_subscription(PoseWithCovarianceStamped, "initialpose", offers.append, 1)
+    offers = rig.offers()
     rig.nav2.localised = localised
     rig.connect(ready=False, localise_on_dock=True)
     if localised:
         rig.graph.throughout(lambda: not offers, 1.0)
     else:
-        assert rig.until(lambda: offers)[0].pose.pose.position.y == 2.0
+        offer = rig.until(lambda: offers)[0].pose
+        assert (offer.pose.position.y, offer.covariance[0]) == (2.0, 0.04)
 
 
 def test_an_initial_pose_needs_a_dock(rig):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -12,11 +12,14 @@ from geometry_msgs.msg import Pose as PoseMessage
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import OccupancyGrid
 from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import InvalidNamespaceException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.validate_namespace import validate_namespace
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.patrol.robot.interfaces import Progress, Waypoint
+from tocpur_ros.ros.nav2.error_codes import WAY_ERRORS, in_words
 from tocpur_ros.ros.nav2.geometry import Pursuit, same_building, wall_between
 from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.model import Site
@@ -34,35 +37,28 @@ LOCALISER_PATIENCE = 3.0
 CLOSE_PATIENCE = 1.0
 LOST_AFTER = 5.0  # with its pose inside a wall
 ON_THE_SPOT = 0.35  # metres: Nav2's stock goal tolerance, and a little
-
-# Nav2's error codes. The first kind is no fault of the way, so no edge is blamed for it.
-ROBOT_ERRORS = {
-    101: "its controller is misconfigured",
-    102: "its controller has no transform",
-    107: "its local costmap is out of date",
-    201: "its planner is misconfigured",
-    202: "its planner has no transform",
-    203: "the robot is off its map",
-    9001: "its behaviour tree does not load",
-    9002: "it has no transform",
-}
-WAY_ERRORS = {
-    104: "the way stayed blocked",
-    105: "the robot made no progress",
-    106: "the controller found no safe move",
-    204: "the goal is off its map",
-    205: "the robot stands in an obstacle",
-    206: "the goal is in an obstacle",
-    207: "planning took too long",
-    208: "there is no path",
-}
+HEADWAY = 1.0  # metres between two aborts that make them two separate mishaps
+# Variances of an initial pose, in x, y and yaw. Off the dock, it drove on after its pose was noted.
+ON_DOCK_VARIANCES = (0.04, 0.04, 0.04)
+OFF_DOCK_VARIANCES = (1.0, 1.0, 0.25)
 
 
 class Nav2Driver:
     def __init__(
-        self, node: Node, site: Site, dock: Pose | None, settings: Mapping[str, Any]
+        self,
+        node: Node,
+        site: Site,
+        dock: Pose | None,
+        settings: Mapping[str, Any],
+        *,
+        namespace: str | None = None,
+        last_pose: Callable[[], Pose | None] | None = None,
     ) -> None:
-        """`settings` are the executor's parameters."""
+        """`settings` are the executor's parameters.
+
+        `namespace` is that of the robot's Nav2: "/" for none, and by default the node's own.
+        `last_pose` gives what `localise_on_dock` offers, by default the dock; None if unknown.
+        """
         try:
             from tocpur_ros.ros.nav2.goals import Goals
             from tocpur_ros.ros.nav2.pose import ClockSampler, PoseTracker
@@ -75,14 +71,19 @@ class Nav2Driver:
             raise InputError("localise_on_dock needs the robot's `dock` in the fleet file.")
         self._node, self._site, self._dock, self._settings = node, site, dock, settings
         self._grid = load_map(site.map) if site.map else None
-        self._goals = Goals(node)
-        self._tracker = PoseTracker(node, settings["tf_topic"], site.frame, settings["base_frame"])
+        self._last_pose = last_pose or (lambda: dock)
+        namespace = node.get_namespace() if namespace is None else _absolute(namespace)
+        self._goals = Goals(node, namespace)
+        tf_topic = _within(namespace, settings["tf_topic"])
+        self._tracker = PoseTracker(node, tf_topic, site.frame, settings["base_frame"])
         self._simulated_time = ClockSampler(node)
         self._map_check = self._initial_pose = None
         if settings["check_map"] and self._grid is not None:
-            self._map_check = _MapCheck(node, site, self._grid)
+            self._map_check = _MapCheck(node, _within(namespace, "map"), site, self._grid)
         if settings["localise_on_dock"]:
-            self._initial_pose = node.create_publisher(PoseWithCovarianceStamped, "initialpose", 1)
+            self._initial_pose = node.create_publisher(
+                PoseWithCovarianceStamped, _within(namespace, "initialpose"), 1
+            )
         self._timeout = settings["nav2_timeout"]
         self._polled, self._lost_since = -math.inf, math.inf
         self._refusal, self._rest_until = "", -math.inf
@@ -100,6 +101,8 @@ class Nav2Driver:
         if self._goals.server_is_there():  # Nav2 turns active only once the robot is localised
             if self._map_check and self._map_check.awaiting:
                 return self._map_check.awaiting
+            if self._needs_a_person():
+                return "a person to localise it: where it last stood is not known"
             if self._tracker.pose is None:
                 return f"its pose: {self._tracker.wanted}"
             if self._is_lost():
@@ -133,7 +136,8 @@ class Nav2Driver:
         self._leg = leg
         self._goal: Goal | None = None
         self._aimed_at: Pose | None = None
-        self._pre_empted = self._retried = False
+        self._pre_empted = False
+        self._retried_at: Pose | None = None
         self._moved = time.monotonic()
 
     def _poll_if_due(self) -> None:
@@ -153,10 +157,12 @@ class Nav2Driver:
         elif self._initial_pose is not None:
             self._offer_initial_pose()
 
+    def _is_on_dock(self, pose: Pose) -> bool:
+        return self._dock is not None and distance(pose, self._dock) <= ON_THE_SPOT
+
     def _is_in_a_wall(self, pose: Pose) -> bool:
         """A map often shows the dock itself as an obstacle."""
-        docked = self._dock is not None and distance(pose, self._dock) <= ON_THE_SPOT
-        return not docked and wall_between(self._grid, pose, pose)
+        return not self._is_on_dock(pose) and wall_between(self._grid, pose, pose)
 
     def _is_lost(self) -> bool:
         return time.monotonic() - self._in_a_wall_since > LOST_AFTER
@@ -175,7 +181,7 @@ class Nav2Driver:
         elif goal is not None and goal.state == "canceled":
             self._refused(leg, "another client cancelled the goal")
         elif goal is not None and goal.state == "aborted":
-            self._aborted(leg, goal)
+            self._aborted(leg, goal, pose)
         elif (goal is None or self._aimed_at != leg.target) and not self._goals.cancelling:
             self._pre_empted = goal is not None and goal.state == "running"
             self._aimed_at = leg.target
@@ -203,20 +209,23 @@ class Nav2Driver:
         else:
             self._end(leg, "failed", f"Nav2 reported success {gap:.2f} m away")
 
-    def _aborted(self, leg: Pursuit, goal: Goal) -> None:
-        if self._goals.another_client_drives:
+    def _aborted(self, leg: Pursuit, goal: Goal, pose: Pose) -> None:
+        code = goal.error_code
+        reason = f"Nav2 gave up: {goal.error_text or in_words(code)}"
+        if self._goals.used_by_another_client:
             self._refused(leg, "another client sent Nav2 a goal")
-        elif goal.error_code in ROBOT_ERRORS:
-            self._refused(leg, f"Nav2 gave up: {ROBOT_ERRORS[goal.error_code]}")
+        elif code and code not in WAY_ERRORS:
+            self._refused(leg, reason)
         elif leg.rounding is not None:
             self._goal = leg.rounding = None  # Nav2 may find a way past whatever stands there
-        elif goal.error_code == 0 and not self._retried:
-            # Nav2 aborts like this on a hiccup, and when it shuts down. A second goal tells which.
-            self._goal, self._retried = None, True
+        elif not code and (self._retried_at is None or distance(pose, self._retried_at) > HEADWAY):
+            # A busy computer aborts like this now and then, and a second goal mostly gets through.
+            self._goal, self._retried_at = None, pose
+        elif code or goal.recoveries:
+            # Humble and some custom trees give no codes. Their recoveries show a struggle.
+            self._end(leg, "failed", reason)
         else:
-            code = f"error {goal.error_code}" if goal.error_code else "no reason given"
-            why = goal.error_text or WAY_ERRORS.get(goal.error_code, code)
-            self._end(leg, "failed", f"Nav2 gave up: {why}")
+            self._refused(leg, reason)
 
     def _refused(self, leg: Pursuit, reason: str) -> None:
         self._refusal, self._rest_until = reason, time.monotonic() + REST_AFTER_REFUSAL
@@ -230,18 +239,23 @@ class Nav2Driver:
         self._progress = Progress(state, leg.passed + (state == "arrived"), leg.metres, reason)
         self._start_leg(None)
 
+    def _needs_a_person(self) -> bool:
+        would_offer = self._initial_pose is not None and self._tracker.has_odometry_only
+        return would_offer and self._last_pose() is None
+
     def _offer_initial_pose(self) -> None:
         """Only to a robot seen to be lost, so that a restart never moves a localised one."""
         now = time.monotonic()
         self._lost_since = (
             min(self._lost_since, now) if self._tracker.has_odometry_only else math.inf
         )
-        if now - self._lost_since > LOCALISER_PATIENCE:
-            assert self._initial_pose is not None and self._dock is not None
+        if now - self._lost_since > LOCALISER_PATIENCE and (pose := self._last_pose()) is not None:
+            assert self._initial_pose is not None
             message = PoseWithCovarianceStamped()
             message.header.frame_id = self._site.frame
-            message.pose.pose = _pose_message(self._dock)
-            message.pose.covariance[[0, 7, 35]] = 0.04  # 0.2 m in x and y, and 0.2 rad in yaw
+            message.pose.pose = _pose_message(pose)
+            variances = ON_DOCK_VARIANCES if self._is_on_dock(pose) else OFF_DOCK_VARIANCES
+            message.pose.covariance[[0, 7, 35]] = variances
             self._initial_pose.publish(message)
             self._lost_since = now
 
@@ -249,11 +263,11 @@ class Nav2Driver:
 class _MapCheck:
     """Holds a robot until the map that it navigates on is seen to be the site's."""
 
-    def __init__(self, node: Node, site: Site, grid: OccupancyMap) -> None:
-        self._site, self._grid, self._topic = site, grid, node.resolve_topic_name("map")
+    def __init__(self, node: Node, topic: str, site: Site, grid: OccupancyMap) -> None:
+        self._site, self._grid, self._topic = site, grid, node.resolve_topic_name(topic)
         self.awaiting: str | None = f"its map on {self._topic}, to compare with the site's"
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        node.create_subscription(OccupancyGrid, "map", self._compare, latched)
+        node.create_subscription(OccupancyGrid, topic, self._compare, latched)
 
     def _compare(self, message: OccupancyGrid) -> None:
         info, corner = message.info, message.info.origin.position
@@ -269,6 +283,21 @@ class _MapCheck:
             f"the map of the site {self._site.name!r}, but {self._topic} differs from it. "
             "Launch with site:= set to a site made from the robot's own map"
         )
+
+
+def _absolute(namespace: str) -> str:
+    absolute = f"/{namespace.strip('/')}"
+    try:
+        validate_namespace(absolute)
+    except InvalidNamespaceException as error:
+        raise InputError(
+            f"{namespace!r} is no ROS namespace. Write one like /robot1, or / for none."
+        ) from error
+    return absolute
+
+
+def _within(namespace: str, name: str) -> str:
+    return name if name.startswith(("/", "~")) else f"{namespace.rstrip('/')}/{name}"
 
 
 def _pose_message(pose: Pose) -> PoseMessage:

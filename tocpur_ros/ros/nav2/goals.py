@@ -6,6 +6,7 @@ import math
 import os
 import time
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal
 
 from action_msgs.msg import GoalStatus, GoalStatusArray
@@ -14,15 +15,18 @@ from geometry_msgs.msg import Pose as PoseMessage
 from lifecycle_msgs.msg import State
 from lifecycle_msgs.srv import GetState
 from nav2_msgs.action import NavigateToPose
-from nav2_simple_commander import robot_navigator
-from rclpy.action import ActionClient
+from nav2_simple_commander.robot_navigator import BasicNavigator
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import qos_profile_action_status_default
 from rclpy.task import Future
 from unique_identifier_msgs.msg import UUID
 
+from tocpur_ros.ros.nav2.pose import NeverSpun
+
 ACTION = "navigate_to_pose"
+# Nav2 runs one navigator at a time, and aborts our goals while this one has a goal.
+RIVAL_ACTION = "navigate_through_poses"
 # Our goals' ids begin with this, so that a restarted executor can tell its own from a person's.
 SIGNATURE = b"tocpur"
 ASK_AGAIN = 2.0  # seconds
@@ -43,6 +47,7 @@ class Goal:
     state: GoalState = "running"
     error_code: int = 0
     error_text: str = ""
+    recoveries: int = 0
 
 
 @dataclass
@@ -55,19 +60,24 @@ class _Cancellation:
 class Goals:
     """One goal at a time, each pre-empting the last. Any other of ours is cancelled on sight."""
 
-    def __init__(self, node: Node) -> None:
-        self.name = node.resolve_topic_name(ACTION)
-        self._others_until = -math.inf
-        self._navigator = navigator = _bare_navigator(node)
+    def __init__(self, node: Node, namespace: str) -> None:
+        self._others_until: dict[str, float] = {}  # by action
+        self._navigator = navigator = _make_navigator(node, namespace)
         self._action = navigator.nav_to_pose_client
+        self.name = navigator.resolve_topic_name(ACTION)
+        # Its other clients hear all of Nav2's inner traffic, which would crowd out our results.
+        for entity in (*navigator.waitables, *navigator.subscriptions, *navigator.clients):
+            if entity is not self._action:
+                entity.callback_group = NeverSpun()
         self._cancel = navigator.create_client(CancelGoal, f"{ACTION}/_action/cancel_goal")
         self._lifecycle = navigator.create_client(GetState, "bt_navigator/get_state")
-        navigator.create_subscription(
-            GoalStatusArray,
-            f"{ACTION}/_action/status",
-            self._on_statuses,
-            qos_profile_action_status_default,
-        )
+        for action in (ACTION, RIVAL_ACTION):
+            navigator.create_subscription(
+                GoalStatusArray,
+                f"{action}/_action/status",
+                partial(self._on_statuses, navigator.resolve_topic_name(action)),
+                qos_profile_action_status_default,
+            )
         # Polled, because Nav2's feedback would otherwise wake the node 100 times a second.
         self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(navigator)
@@ -84,16 +94,18 @@ class Goals:
             return f"an answer from Nav2's action server {self.name}"
         if not self._active and self._lifecycle.service_is_ready():
             return f"Nav2's action server {self.name} to become active"
-        if self.another_client_drives:
-            return f"the end of another client's goal on {self.name}"
+        if action := self.used_by_another_client:
+            return f"the end of another client's goal on {action}"
         return None
 
     def server_is_there(self) -> bool:
         return self._action.server_is_ready()
 
     @property
-    def another_client_drives(self) -> bool:
-        return time.monotonic() < self._others_until
+    def used_by_another_client(self) -> str | None:
+        """The action on which someone else's goal runs."""
+        now = time.monotonic()
+        return next((name for name, until in self._others_until.items() if now < until), None)
 
     @property
     def cancelling(self) -> bool:
@@ -105,8 +117,8 @@ class Goals:
         # The stamp stays zero, which means "latest" whichever clock the robot runs on.
         request.pose.header.frame_id, request.pose.pose = frame, pose
 
-        def on_feedback(_: object) -> None:
-            goal.heard = time.monotonic()
+        def on_feedback(message: Any) -> None:
+            goal.heard, goal.recoveries = time.monotonic(), message.feedback.number_of_recoveries
 
         def on_answer(answer: Future) -> None:
             goal.heard = time.monotonic()
@@ -159,16 +171,15 @@ class Goals:
             self._executor.spin_once(timeout_sec=0.02)
             self._press_cancellations()
         self._executor.shutdown(timeout_sec=0)
-        self._action.destroy()
-        Node.destroy_node(self._navigator)  # its own method expects the clients that were left out
+        self._navigator.destroy_node()
 
-    def _on_statuses(self, message: GoalStatusArray) -> None:
-        self._others_until = -math.inf
+    def _on_statuses(self, action: str, message: GoalStatusArray) -> None:
+        self._others_until.pop(action, None)
         for status in message.status_list:
             goal_id = bytes(status.goal_info.goal_id.uuid)
             if status.status in (GoalStatus.STATUS_ACCEPTED, GoalStatus.STATUS_EXECUTING):
                 if not goal_id.startswith(SIGNATURE):
-                    self._others_until = time.monotonic() + RIGHT_OF_WAY
+                    self._others_until[action] = time.monotonic() + RIGHT_OF_WAY
                 elif goal_id not in self._wanted:
                     # Ask afresh: an earlier request may have overtaken the goal.
                     self._unwanted[goal_id] = _Cancellation(time.monotonic())
@@ -202,35 +213,22 @@ class Goals:
             self._state_answer = self._lifecycle.call_async(GetState.Request())
 
 
-def _bare_navigator(node: Node) -> Any:
-    """Nav2's navigator in the node's namespace, with nothing left but its one action client."""
+def _make_navigator(node: Node, namespace: str) -> BasicNavigator:
+    """Nav2's navigator, whole. Its calls that wait or spin rclpy's global executor go unused."""
 
     class Private(Node):
-        # The process's arguments would give it the executor's own name and parameters.
-        def __init__(self, node_name: str, namespace: str) -> None:
-            super().__init__(
-                node_name,
-                namespace=namespace,
+        # BasicNavigator passes on no options, and the process's arguments would give it the
+        # executor's own name, namespace and parameters.
+        def __init__(self, *arguments: Any, **options: Any) -> None:
+            options.update(
                 context=node.context,
                 use_global_arguments=False,
                 start_parameter_services=False,
                 enable_rosout=False,
             )
+            super().__init__(*arguments, **options)
 
-    class Navigator(robot_navigator.BasicNavigator, Private):
+    class Navigator(BasicNavigator, Private):
         pass
 
-    def only_ours(owner: Node, kind: type, name: str, **options: Any) -> ActionClient | None:
-        return ActionClient(owner, kind, name, **options) if kind is NavigateToPose else None
-
-    # Its thirteen other action clients would cost 7 MB, and a burst of discovery over Wi-Fi.
-    stock, robot_navigator.ActionClient = robot_navigator.ActionClient, only_ours
-    try:
-        navigator = Navigator(node_name="patrol_navigator", namespace=node.get_namespace())
-    finally:
-        robot_navigator.ActionClient = stock
-    navigator.destroy_publisher(navigator.initial_pose_pub)
-    navigator.destroy_subscription(navigator.localization_pose_sub)
-    for client in list(navigator.clients):
-        navigator.destroy_client(client)
-    return navigator
+    return Navigator(node_name="patrol_navigator", namespace=namespace)

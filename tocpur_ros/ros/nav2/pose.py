@@ -22,7 +22,7 @@ QUEUE = 100
 STALE_AFTER = 10.0  # seconds
 
 
-class _NeverSpun(CallbackGroup):
+class NeverSpun(CallbackGroup):
     """Keeps subscriptions from waking the executor, so that their messages wait to be taken."""
 
     def can_execute(self, entity: Any) -> bool:
@@ -43,7 +43,7 @@ class ClockSampler:
         for subscription in self._subscriptions:
             # Its events too: they share a wake-up condition, which a waiting message keeps set.
             for entity in (subscription, *subscription.event_handlers):
-                entity.callback_group = _NeverSpun()
+                entity.callback_group = NeverSpun()
 
     def update(self) -> None:
         for subscription in self._subscriptions:
@@ -63,7 +63,7 @@ class PoseTracker:
         self._buffer = BufferCore()
         self._parents: dict[str, str] = {}
         self._heard: dict[str, float] = {}  # moving links only
-        self._group = _NeverSpun()
+        self._group = NeverSpun()
 
         def subscribe(name: str, **policies: Any) -> Subscription:
             qos = QoSProfile(depth=QUEUE, **policies)
