@@ -37,18 +37,19 @@
   <exec_depend condition="$TOCPUR_ROLE != robot">nav2_bt_navigator</exec_depend>
   <exec_depend condition="$TOCPUR_ROLE != robot">nav2_controller</exec_depend>
   <exec_depend condition="$TOCPUR_ROLE != robot">nav2_lifecycle_manager</exec_depend>
-  <exec_depend condition="$TOCPUR_ROLE != robot">nav2_loopback_sim</exec_depend>
   <exec_depend condition="$TOCPUR_ROLE != robot">nav2_map_server</exec_depend>
-  <exec_depend condition="$TOCPUR_ROLE != robot">nav2_minimal_tb3_sim</exec_depend>
   <exec_depend condition="$TOCPUR_ROLE != robot">nav2_navfn_planner</exec_depend>
   <exec_depend condition="$TOCPUR_ROLE != robot">nav2_planner</exec_depend>
   <exec_depend condition="$TOCPUR_ROLE != robot">nav2_regulated_pure_pursuit_controller</exec_depend>
   <exec_depend condition="$TOCPUR_ROLE != robot">robot_state_publisher</exec_depend>
-  <exec_depend condition="$TOCPUR_ROLE != robot">ros_gz_bridge</exec_depend>
-  <exec_depend condition="$TOCPUR_ROLE != robot">ros_gz_sim</exec_depend>
   <exec_depend condition="$TOCPUR_ROLE != robot">rviz2</exec_depend>
   <exec_depend condition="$TOCPUR_ROLE != robot">tf2_ros</exec_depend>
   <exec_depend condition="$TOCPUR_ROLE != robot">xacro</exec_depend>
+  <!-- Humble has neither of Nav2's simulators, and so no use for Gazebo. -->
+  <exec_depend condition="$TOCPUR_ROLE != robot and $ROS_DISTRO != humble">nav2_loopback_sim</exec_depend>
+  <exec_depend condition="$TOCPUR_ROLE != robot and $ROS_DISTRO != humble">nav2_minimal_tb3_sim</exec_depend>
+  <exec_depend condition="$TOCPUR_ROLE != robot and $ROS_DISTRO != humble">ros_gz_bridge</exec_depend>
+  <exec_depend condition="$TOCPUR_ROLE != robot and $ROS_DISTRO != humble">ros_gz_sim</exec_depend>
 
   <!-- OR-Tools and numba come from pip; see docs/install.md. -->
   <exec_depend>python3-jinja2</exec_depend>

@@ -36,13 +36,13 @@
     costmap_update_timeout: 2.0
     failure_tolerance: 1.0
     progress_checker_plugins: [progress_checker]
-    goal_checker_plugins: [goal_checker]
+    goal_checker_plugins: [general_goal_checker]  # the name that Lyrical's stock tree asks for
     controller_plugins: [FollowPath]
     progress_checker:
       plugin: nav2_controller::SimpleProgressChecker
       required_movement_radius: 0.2
       movement_time_allowance: 15.0
-    goal_checker:
+    general_goal_checker:
       plugin: nav2_controller::SimpleGoalChecker
       xy_goal_tolerance: 0.15
       yaw_goal_tolerance: 0.25
