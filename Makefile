@@ -13,7 +13,10 @@ endif
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-stack
+UBUNTU_VENV ?= .venv-ubuntu
+UBUNTU_TESTS ?= test/planning/test_old_coverage.py test/planning/test_plan_command.py test/test_docs.py
+
+.PHONY: demo test test-stack test-ubuntu
 
 demo: $(VENV)/installed
 	$(BIN)/tocpur demo
@@ -27,6 +30,14 @@ test: $(VENV)/tools-installed
 # Real launch, Nav2, Gazebo and rviz. A part that is absent fails here instead of skipping.
 test-stack: $(VENV)/tools-installed
 	$(BIN)/python -m pytest --require-stack test/nav2 test/launching
+
+# Ubuntu 24.04's versions of our dependencies, and then the pip step of docs/install.md.
+test-ubuntu:
+	$(PYTHON) -m venv $(UBUNTU_VENV)
+	@touch $(UBUNTU_VENV)/COLCON_IGNORE
+	$(UBUNTU_VENV)/bin/pip install --quiet --only-binary :all: -r test/ubuntu-24.04.txt
+	$(UBUNTU_VENV)/bin/pip install --quiet -c test/ubuntu-24.04.txt "numpy<2" ortools numba
+	$(UBUNTU_VENV)/bin/python -m pytest $(UBUNTU_TESTS)
 
 $(VENV)/installed: setup.py
 	@echo "Installing into $(VENV); the first time takes a few minutes."

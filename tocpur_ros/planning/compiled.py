@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,10 +10,25 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core import event
-
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@contextmanager
+def _hidden(name: str) -> Iterator[None]:
+    modules: dict[str, Any] = sys.modules
+    loaded, modules[name] = modules.get(name), None
+    try:
+        yield
+    finally:
+        del modules[name]
+        if loaded is not None:
+            modules[name] = loaded
+
+
+# numba needs no coverage, but crashes on an old one, such as colcon brings on Ubuntu 24.04.
+with _hidden("coverage"):
+    import numba
+    from numba.core import event
 
 
 @cache
