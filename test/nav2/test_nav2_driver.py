@@ -295,11 +295,10 @@ def test_a_success_for_the_waypoint_before_gets_the_goal_sent_again(rig):
 
 
 def test_says_what_it_awaits_and_sets_no_initial_pose(rig):
-    offers = rig.offers()
     rig.nav2.active = rig.nav2.localised = False
     rig.connect(ready=False)
     rig.awaits("from map to base_link on /robot1/tf")
-    rig.graph.throughout(lambda: not offers, 0.6)
+    rig.graph.throughout(lambda: rig.nav2.node.count_publishers("initialpose") == 0, 0.6)
     rig.nav2.localised = True
     rig.awaits("/robot1/navigate_to_pose to become active")
     rig.nav2.active = True

@@ -1,5 +1,7 @@
 """Robots as people first run them: with no namespace, and rebooted in mid-route."""
 
+# ruff: noqa: F811  # pytest passes the imported fixture by its name
+
 import math
 import subprocess
 import sys
@@ -15,8 +17,6 @@ from test_nav2_driver import OFFICE, rig  # noqa: F401
 from tocpur_ros.errors import InputError
 from tocpur_ros.ros.display.markers import map_message
 from tocpur_ros.site.fleet import Pose
-
-# ruff: noqa: F811
 
 LAUNCHED = """
 import rclpy

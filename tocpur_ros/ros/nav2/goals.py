@@ -12,6 +12,7 @@ from typing import Any, Literal
 from action_msgs.msg import GoalStatus, GoalStatusArray
 from action_msgs.srv import CancelGoal
 from geometry_msgs.msg import Pose as PoseMessage
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from lifecycle_msgs.msg import State
 from lifecycle_msgs.srv import GetState
 from nav2_msgs.action import NavigateToPose
@@ -214,7 +215,7 @@ class Goals:
 
 
 def _make_navigator(node: Node, namespace: str) -> BasicNavigator:
-    """Nav2's navigator, whole. Its calls that wait or spin rclpy's global executor go unused."""
+    """Nav2's navigator. Its calls that wait or spin rclpy's global executor go unused."""
 
     class Private(Node):
         # BasicNavigator passes on no options, and the process's arguments would give it the
@@ -231,4 +232,9 @@ def _make_navigator(node: Node, namespace: str) -> BasicNavigator:
     class Navigator(BasicNavigator, Private):
         pass
 
-    return Navigator(node_name="patrol_navigator", namespace=namespace)
+    navigator = Navigator(node_name="patrol_navigator", namespace=namespace)
+    # Without `localise_on_dock`, nothing of ours may show as a source of `initialpose`.
+    for publisher in list(navigator.publishers):
+        if publisher.msg_type is PoseWithCovarianceStamped:
+            navigator.destroy_publisher(publisher)
+    return navigator
