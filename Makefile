@@ -14,7 +14,8 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 UBUNTU_VENV ?= .venv-ubuntu
-UBUNTU_TESTS ?= test/planning/test_old_coverage.py test/planning/test_plan_command.py test/test_docs.py
+UBUNTU_TESTS ?= test/planning/test_old_coverage.py test/planning/test_plan_command.py \
+	test/test_docs.py::test_the_commands_run
 
 .PHONY: demo test test-stack test-ubuntu
 
