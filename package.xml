@@ -47,6 +47,7 @@
   <exec_depend condition="$TOCPUR_ROLE != robot">xacro</exec_depend>
   <!-- Humble has neither of Nav2's simulators, and so no use for Gazebo. -->
   <exec_depend condition="$TOCPUR_ROLE != robot and $ROS_DISTRO != humble">nav2_loopback_sim</exec_depend>
+  <exec_depend condition="$TOCPUR_ROLE != robot and $ROS_DISTRO != humble">opennav_docking</exec_depend>
   <exec_depend condition="$TOCPUR_ROLE != robot and $ROS_DISTRO != humble">nav2_minimal_tb3_sim</exec_depend>
   <exec_depend condition="$TOCPUR_ROLE != robot and $ROS_DISTRO != humble">ros_gz_bridge</exec_depend>
   <exec_depend condition="$TOCPUR_ROLE != robot and $ROS_DISTRO != humble">ros_gz_sim</exec_depend>

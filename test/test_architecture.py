@@ -106,5 +106,6 @@ def test_package_xml_names_every_import():
     manifest = ElementTree.parse(resources.share_folder() / "package.xml")
     keys = {depend.text.removeprefix("python3-") for depend in manifest.iter("exec_depend")}
     from_pip = {"ortools", "numba", "pyvrp"}
+    with_the_robot = {"irobot_create_msgs", "opennav_docking_msgs"}  # for one kind of charger
     imported = {name[0].lower() for _, _, name in imports()}
-    assert imported - sys.stdlib_module_names - keys - from_pip == {"tocpur_ros"}
+    assert imported - sys.stdlib_module_names - keys - from_pip - with_the_robot == {"tocpur_ros"}

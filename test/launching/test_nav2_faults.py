@@ -68,6 +68,16 @@ def test_a_robot_with_no_nav2_is_named_and_the_others_patrol(launch, graph, tmp_
     assert "/robot2/navigate_to_pose" in run.output
 
 
+def test_one_robot_with_no_namespace_completes_a_round(launch, graph, tmp_path):
+    write_fleet((replace(ROBOT, name="ada", namespace="/"),), tmp_path / "fleet.yaml")
+    nav2 = ScriptedNav2(graph.node("nav2", ""), (ROBOT.dock.x, ROBOT.dock.y), speed=1.5)
+    witness = Witness(graph, [])
+    run = launch(fleet_launch(site=resources.example_site(), fleet="fleet.yaml", rounds=1))
+    graph.until(lambda: run.process.poll() is not None, START)
+    assert run.process.returncode == 0
+    assert nav2.goals and witness.served() and not witness.misses()
+
+
 def test_in_a_long_goal_it_keeps_its_heartbeat_and_obeys_a_pause(patrol, graph):
     nav2 = ScriptedNav2(graph.node("nav2"), (ROBOT.dock.x, ROBOT.dock.y))
     witness = Witness(graph, [ROBOT])

@@ -17,6 +17,14 @@ def ip(host, words):
     subprocess.run(["ip", "-n", namespace(host), *words.split()], check=True)
 
 
+def on_host(host, folder):
+    """With an id of its own, or Fast DDS 3 would reach it through shared memory."""
+    identity = folder / f"{host}.id"
+    identity.write_text(host.encode().hex().ljust(32, "0") + "\n")
+    script = '[ ! -e /etc/machine-id ] || mount --bind "$0" /etc/machine-id; exec "$@"'
+    return ("ip", "netns", "exec", namespace(host), "sh", "-c", script, str(identity))
+
+
 @pytest.fixture
 def hosts():
     if not shutil.which("ip"):
@@ -47,7 +55,7 @@ def test_a_split_that_heals_loses_nothing(hosts, running):
     running.settings["speedup"] = 25.0
     for host in HOSTS:
         names = ("planner", "estimator") if host == "base" else (host,)
-        running.start(*names, prefix=("ip", "netns", "exec", namespace(host)))
+        running.start(*names, prefix=on_host(host, running.folder))
 
     def robots_in(round_):
         return {route.robot for route in journal.driven(round_) if route.serves}

@@ -27,7 +27,7 @@ REPEATS = 5
 POLL_SECONDS = 0.02
 # It loads the planner's libraries, hears one robot, and does nothing else.
 BARE_PLANNER = """
-import os, numba, rclpy
+import os, rclpy, tocpur_ros.planning.compiled
 from diagnostic_msgs.msg import DiagnosticArray
 from ortools.sat.python import cp_model
 rclpy.init()

@@ -66,7 +66,7 @@ PARAMETERS = (
               (0, 86400)),
     Parameter("check_map", EXECUTOR, False, "Do not move if the robot's map is not the site's"),
     Parameter("localise_on_dock", EXECUTOR, False,
-              "Publish the dock as `initialpose` if the robot has odometry but no pose on the map"),
+              "Publish its last known pose, at first the dock, on `initialpose` if it has none"),
     Parameter("base_frame", EXECUTOR, "base_link", "The robot's own frame"),
     Parameter("tf_topic", EXECUTOR, "tf", "Where the robot's transforms are, and with `_static`"),
     Parameter("pass_radius", EXECUTOR, 1.2,

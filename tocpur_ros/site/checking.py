@@ -39,6 +39,12 @@ def dock_problems(fleet: Fleet, grid: OccupancyMap) -> Iterator[str]:
             spot = Place(robot.name, robot.dock.x, robot.dock.y)
             if problem := misplacement(spot, grid, "the dock of robot"):
                 yield problem
+        if robot.charges_itself and (staging := robot.parking_pose):
+            spot = Place(robot.name, round(staging.x, 2), round(staging.y, 2))
+            if problem := misplacement(
+                spot, grid, "the start of the approach to the dock of robot"
+            ):
+                yield f"{problem} The dock's yaw is the way that the robot faces as it drives in."
 
 
 def dock_conflicts(fleet: Fleet, site: Site) -> Iterator[str]:

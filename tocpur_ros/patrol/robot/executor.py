@@ -164,6 +164,8 @@ class Executor:
             self._progress = self._runner.progress
             if self._runner.done:
                 self._put_runner_away()
+            elif self._log.odometer - self._saved_at_metres >= MOVED_METRES:
+                self._save()  # after a power cut, this is the pose that it is offered
 
     def _put_runner_away(self) -> None:
         self._save()
@@ -171,6 +173,7 @@ class Executor:
 
     def _save(self, finished: tuple[str, Outcome] | None = None) -> None:
         log = self._log
+        self._saved_at_metres = log.odometer
         if self._runner is not None:
             log.pose = self._equipment.driver.pose() or log.pose
         if finished is None:

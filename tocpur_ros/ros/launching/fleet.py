@@ -20,7 +20,7 @@ from tocpur_ros.ros.launching.options import Options
 from tocpur_ros.ros.launching.processes import Process, default_state, fleet_processes
 from tocpur_ros.ros.launching.rviz import rviz_actions
 from tocpur_ros.ros.launching.supervision import OnExit, logger, require, restarted
-from tocpur_ros.site.checking import require_free_places
+from tocpur_ros.site.checking import dock_conflicts, require_free_places
 from tocpur_ros.site.fleet import Fleet, Robot
 from tocpur_ros.site.fleet_file import load_fleet, write_fleet
 from tocpur_ros.site.loading import load_site
@@ -48,6 +48,8 @@ def fleet_actions(context: LaunchContext) -> list[Action]:
         require_free_places(site)
     if options.sim == "none":
         settings |= _real_robot_settings(options)
+        for conflict in dock_conflicts(fleet, site):
+            logger.warning(printable(f"In the fleet, {conflict}"))
     else:
         grid = load_map(site.map) if site.map else None
         settings["default_service"] = "simulated"

@@ -18,7 +18,7 @@ from tocpur_ros.patrol.robot.battery import Battery
 from tocpur_ros.patrol.robot.equipment import Equipment
 from tocpur_ros.patrol.robot.executor import Executor
 from tocpur_ros.patrol.robot.interfaces import Charger, Service
-from tocpur_ros.patrol.robot.logbook import fitted
+from tocpur_ros.patrol.robot.logbook import Logbook, fitted
 from tocpur_ros.patrol.robot.memory import Memory, memory_file
 from tocpur_ros.patrol.robot.visit_only import VisitOnly
 from tocpur_ros.ros import messages, topics
@@ -30,7 +30,7 @@ from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.sim.robot import SimulatedRobot, default_speedup
 from tocpur_ros.sim.service import SimulatedService
 from tocpur_ros.sim.world import WORLD_FILE, World, require_no_simulation
-from tocpur_ros.site.fleet import Pose, Robot
+from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.walks import distance
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ class ExecutorNode(PatrolNode):
         self._time = 0.0
         self._clock_read = self._read_clock()
         self._speedup = values["speedup"] or default_speedup(self.site, self.fleet)
-        self._driver = self._make_driver(log.pose)
+        self._driver = self._make_driver(log)
         equipment = Equipment(
             self.site,
             robot,
@@ -114,12 +114,19 @@ class ExecutorNode(PatrolNode):
         jobs = {robot.job.kind for robot in self.fleet if robot.job}
         return "simulated" in (*jobs, self.settings["default_service"])
 
-    def _make_driver(self, pose: Pose) -> SimulatedRobot | Nav2Driver:
+    def _make_driver(self, log: Logbook) -> SimulatedRobot | Nav2Driver:
         if self.settings["driver"] == "builtin":
-            return SimulatedRobot(pose, self._robot.speed)
+            return SimulatedRobot(log.pose, self._robot.speed)
         from tocpur_ros.ros.nav2.driver import Nav2Driver  # the simulator needs no Nav2
 
-        return Nav2Driver(self, self.site, self._robot.dock, self.settings)
+        return Nav2Driver(
+            self,
+            self.site,
+            self._robot.dock,
+            self.settings,
+            namespace=self._robot.namespace,
+            last_pose=lambda: log.pose,
+        )
 
     def _make_charger(self) -> Charger:
         if isinstance(self._driver, SimulatedRobot):
