@@ -89,6 +89,17 @@ def test_a_battery_that_falls_under_way_turns_the_robot_round_in_mid_leg():
     assert max(furthest) < 6
 
 
+def test_a_sudden_fall_of_the_reading_does_not_ground_the_robot_for_good():
+    fleet = docking_fleet(spec=replace(SPEC, range=None))
+    fleet.until(lambda: abs(fleet.bodies["robot1"].pose().x) > 1)
+    for level in (0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.95):
+        fleet.charge("robot1", level, readings=200)
+        fleet.step()
+    fleet.speedup = 10.0
+    fleet.until(lambda: fleet.charge("robot1", 0.95) or fleet.journal.rounds_ended() >= 5)
+    assert fleet.served(5)
+
+
 def test_the_use_per_metre_and_per_second_are_told_apart():
     energy = Energy()
     for metres, seconds in [(10, 40), (2, 110), (12, 30), (0, 130), (8, 60)] * 4:

@@ -8,6 +8,7 @@ from tocpur_ros.site.fleet import Robot
 
 STEP = 0.02  # of the charge; a smaller change may be the sensor's noise
 KEPT = 0.85  # of the evidence, at each new step
+MOST_SURPRISE = 3.0  # times the expected fall; more is a sag, until later steps bear it out
 STANDING_PRIOR = 0.01  # settles it in favour of driving, while metres and seconds go together
 
 
@@ -31,6 +32,8 @@ class Energy:
         return energy
 
     def learn_use(self, metres: float, seconds: float, fall: float) -> None:
+        if expected := self.cost(metres, seconds):
+            fall = min(fall, MOST_SURPRISE * expected)
         new = (metres * metres, metres * seconds, seconds * seconds, metres * fall, seconds * fall)
         # Each step counts alike, however long it took.
         self.sums = [KEPT * old + n / seconds**2 for old, n in zip(self.sums, new, strict=True)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from tocpur_ros.patrol.robot.battery import Battery
-from tocpur_ros.patrol.robot.energy import STEP
+from tocpur_ros.patrol.robot.energy import STEP, Energy
 from tocpur_ros.patrol.robot.logbook import Logbook
 from tocpur_ros.site.fleet import Robot
 
@@ -13,6 +13,8 @@ RESERVE = 0.1  # above empty, which no plan touches
 CAUTION = 1.5  # times the learned cost of a way, for one that must not fail
 PLANNING_MARGIN = 1.1  # so that a mission ends before the battery counts as low
 NOISE = 0.01
+JUMP = 0.12  # from one look to the next: another battery, or a gauge that has been reset
+GROUNDED_BELOW = 0.5  # of a round
 SHORTEST_WAIT, LONGEST_WAIT = 120.0, 1200.0  # seconds on the dock for a rise beyond the noise
 REDOCKINGS = 2
 
@@ -76,6 +78,14 @@ class Power:
     def is_below(self, needed: float) -> bool:
         return self.is_low or ((level := self.level) is not None and level < needed)
 
+    def doubt_if_grounded(self) -> None:
+        """A charged robot that is thought too thirsty for any route could never show otherwise."""
+        robot = self._robot
+        metres = GROUNDED_BELOW * robot.allowance * (1.0 if robot.shift is None else robot.speed)
+        cost, spare = self._log.energy.cost(metres, metres / robot.speed), self.spare
+        if spare is not None and not self.wanted and spare < cost:
+            self._log.energy.sums = Energy.guessed(robot).sums
+
     def advance(self, now: float) -> bool:
         """True if the logbook has something new to save."""
         log, battery = self._log, self.battery
@@ -95,7 +105,10 @@ class Power:
     def _learn(self, here: _Mark) -> bool:
         energy, mark = self._log.energy, self._mark or here
         seconds, rise = here.time - mark.time, here.level - mark.level
-        self._mark, energy.level = mark, here.level
+        jumped = energy.level is not None and abs(here.level - energy.level) > JUMP
+        self._mark, energy.level = here if jumped else mark, here.level
+        if jumped:
+            return True
         if abs(rise) < STEP or seconds <= 0:
             return False
         self._mark = here

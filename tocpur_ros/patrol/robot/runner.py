@@ -53,6 +53,7 @@ class Runner:
             log.begin_round(mission.round)
             if not mission.serves:
                 log.pace.relax()
+                power.doubt_if_grounded()
         log.carried, log.stuck = False, ""
         self._itinerary = Itinerary(self._site, self._robot, mission, log)
         self._docking = Docking(equipment, log)

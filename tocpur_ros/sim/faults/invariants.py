@@ -180,7 +180,9 @@ def _check_estimates(fleet: _WatchedFleet) -> None:
 def _check_budgets(fleet: _WatchedFleet) -> None:
     if fleet.suffers(OBSTACLES):
         return
-    for robot in (r.name for r in fleet.scenario.fleet if not fleet.suffers(DELAYING, r.name)):
+    # One that is interrupted at its dock, or finds it dead, docks again beyond its plan.
+    manual = (robot.name for robot in fleet.scenario.fleet if not robot.charges_itself)
+    for robot in (name for name in manual if not fleet.suffers(DELAYING, name)):
         query = "SELECT round, used, budget FROM drives WHERE robot = ?"
         for round_, used, budget in fleet.journal.execute(query, robot):
             what = f"{robot} used {used:.2f} of {budget:.2f} in round {round_}"

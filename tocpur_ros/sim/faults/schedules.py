@@ -91,9 +91,9 @@ class Schedule:
 
 def draw_schedule(seed: int) -> Schedule:
     rng = random.Random(seed)
-    policy, growth = rng.choice(("auto", "paper")), rng.choice(("paper", "bursty"))
-    # Without a max_gap, the paper's policy never returns to a place where it found nothing.
-    site = _draw_site(rng, MAX_GAP if (policy, growth) == ("paper", "bursty") else None)
+    policy, growth = rng.choice(("auto", "auto", "paper")), rng.choice(("paper", "bursty"))
+    # Without a max_gap, the paper's policy starves a place where it has found little.
+    site = _draw_site(rng, MAX_GAP if policy == "paper" else None)
     fleet = tuple(_draw_robot(rng, number) for number in range(1, rng.randint(2, 3) + 1))
     scenario = Scenario(
         site,
