@@ -45,7 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
     pool = ProcessPoolExecutor(mp_context=get_context("spawn"))
     try:
         with progress("Schedules", len(seeds)) as step:
-            for outcome in pool.map(_attempt, seeds, chunksize=20):
+            for outcome in pool.map(_attempt, seeds, chunksize=10):
                 if isinstance(outcome, Ordeal):
                     ordeals.append(outcome)
                 else:

@@ -17,7 +17,7 @@ from tocpur_ros.site.model import Point, Site
 
 SECONDS_A_ROUND = 3.0
 SHORTEST_STEP = 1e-9
-CHARGE_STEP = 0.01  # the most by which a battery changes between two readings
+DRAIN_STEP, CHARGE_STEP = 0.01, 0.04  # the most by which a battery changes between two readings
 
 
 def default_speedup(site: Site, fleet: Fleet) -> float:
@@ -79,7 +79,8 @@ class SimulatedRobot:
     def run(self, executor: Executor, seconds: float, speedup: float, now: Now) -> None:
         """Live through these seconds of the computer's, with the executor acting on each event."""
         left = seconds * speedup
-        self._let_act(executor, now)
+        if executor.busy:
+            self._let_act(executor, now)
         while left > 0 and executor.busy:
             most = min(left, max(SHORTEST_STEP, executor.due - self.time))
             metres = self._metres
@@ -102,7 +103,7 @@ class SimulatedRobot:
             left -= passed
             self._let_act(executor, now)
         self.time += left
-        if left > 0:
+        if left > 0 or not seconds:
             self._let_act(executor, Now(now.steady + seconds, now.date + seconds))
 
     @property
@@ -136,7 +137,7 @@ class SimulatedRobot:
         if not self._can_move() or (open_share < 1 and self._along >= open_share * length):
             return seconds
         if self.battery is not None:
-            seconds = min(seconds, CHARGE_STEP / self.battery.per_metre / self.speed)
+            seconds = min(seconds, DRAIN_STEP / self.battery.per_metre / self.speed)
         ahead = open_share * length - self._along
         metres = ahead if ahead <= seconds * self.speed + SHORTEST_STEP else seconds * self.speed
         self._metres += metres

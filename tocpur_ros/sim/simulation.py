@@ -45,7 +45,7 @@ class _QuietFleet(SimulatedFleet):
         if self.planner.rounds.phase is not Phase.BETWEEN or self.planner.roster.ready():
             return 0.0
         charging = (
-            body.seconds_between_readings for body in self.bodies.values() if body.is_charging
+            body.seconds_between_readings / 4 for body in self.bodies.values() if body.is_charging
         )
         return min(charging, default=IDLE_SECONDS if self.planner.rounds.number else 0.0)
 

@@ -111,6 +111,8 @@ class FaultyFleet(SimulatedFleet):
             body.speed = 0.0 if self.has(Mishap.DEAD_MOTOR, name) else share * robot.speed
             body.creeping = self.has(Mishap.CREEPING, name)
             body.obstacles = self.obstacles()
+            if body.battery is not None and (Mishap.CARRIED_OFF_FLAT, name) in changed:
+                body.battery.level = 1.0  # by the person who carried it, once that is over
 
     def _body(self, name: str) -> BreakableRobot:
         return cast(BreakableRobot, self.bodies[name])
@@ -204,7 +206,10 @@ class FaultyFleet(SimulatedFleet):
         self._as(name, super().step_robot, name, before, seconds)
 
     def step_estimator(self) -> None:
-        self._as("estimator", super().step_estimator)
+        """While robots drive, nobody waits for estimates, so they are made less often."""
+        driving = any(e.busy and name not in self.down for name, e in self.executors.items())
+        if self.now.steady % 2 == 0 or not driving:
+            self._as("estimator", super().step_estimator)
 
     def step_planner(self) -> None:
         self._as("planner", super().step_planner)

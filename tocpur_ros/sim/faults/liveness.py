@@ -29,7 +29,7 @@ class Liveness:
         self._judged_on: object = None
         self._owed: dict[str, int] = {}  # places within a healthy robot's reach, and since when
         self._served_in: dict[str, int] = {}
-        self._served_at = self._owing_since = 0.0
+        self._served_at = self._owing_since = self._changed_at = 0.0
         self._excused_until = 0
         self._given_work_at: dict[str, float] = {}  # of disabled robots
 
@@ -62,6 +62,7 @@ class Liveness:
     def _on_change(self) -> None:
         fleet = self._fleet
         if self._judged_on != fleet.active:
+            self._changed_at = fleet.now.steady
             self._given_work_at = {}  # another fault may have kept that work from showing anything
             if fleet.suffers(LINGERING):
                 self._excused_until = self._round + ROUNDS_TO_WEAR_OFF
@@ -77,7 +78,7 @@ class Liveness:
     def _false_oks(self, *, round_has_ended: bool) -> Iterator[str]:
         fleet, now = self._fleet, self._fleet.now.steady
         degraded = []
-        if now - self._served_at > SECONDS_TO_NOTICE:
+        if now - max(self._served_at, self._changed_at) > SECONDS_TO_NOTICE:
             degraded.append("nothing is being served")
         if round_has_ended:
             musts = self._site.must_visits
