@@ -146,10 +146,10 @@ def serve(graph, service, place):
 def test_a_class_that_fails_gives_a_miss_and_serves_the_next_place(graph, host, tmp_path):
     service = host(notes=str(tmp_path / "notes"), scale=3)
     assert serve(graph, service, "nothing") == Outcome()
+    assert serve(graph, service, "negative").amount < 0, "the estimator judges that"
     for place, reason in [
         ("raise", "ZeroDivisionError"),
         ("text", "much"),
-        ("negative", "not negative"),
         ("exit", "ended"),
         ("crash", "ended"),
     ]:

@@ -8,7 +8,7 @@ from patrols import Rehearsal, robots, star
 
 from tocpur_ros import load_fleet, load_site, resources
 from tocpur_ros.patrol.base.settings import Mode, PatrolSettings
-from tocpur_ros.patrol.robot.energy import Energy
+from tocpur_ros.patrol.robot.energy import Energy, Mark, Meter
 from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.sim.charging import SimulatedBattery
 from tocpur_ros.sim.fleet import Scenario
@@ -107,6 +107,26 @@ def test_the_use_per_metre_and_per_second_are_told_apart():
     assert energy.use == pytest.approx((0.0015, 0.00015), rel=0.05)
 
 
+def test_a_gauge_that_sags_whenever_the_motors_run_does_not_inflate_the_use():
+    energy, meter, metres = Energy(), Meter(sags=True), 0.0
+    for second in range(3000):
+        driving = second % 60 > 15
+        metres += 0.2 * driving
+        level = 1 - second / 10000 - 0.07 * driving + 0.004 * math.sin(second)
+        meter.read(Mark(level, metres, second), energy, docked=False)
+    assert energy.cost(0.15 * 1000, 1000) == pytest.approx(0.1, rel=0.25)
+
+
+def test_missions_that_are_too_short_for_a_step_add_up():
+    fleet = docking_fleet(spec=replace(SPEC, range=None))
+    (robot,), fleet.speedup = fleet.scenario.fleet, 20.0
+    true = replace(robot, battery=replace(SPEC, range=2000.0))
+    fleet.bodies["robot1"].battery = SimulatedBattery(true, 0.8)
+    fleet.to_the_end_of(12)
+    beat = fleet.supervisor("robot1").link.beat
+    assert beat.use_per_metre + beat.use_per_second == pytest.approx(0.8 / 2000, rel=0.2)
+
+
 def test_robots_charge_in_turn_and_the_must_visit_is_met():
     fleet = docking_fleet(2, star(e2={"must_visit": True}), replace(SPEC, charge_time=120.0))
     fleet.speedup, idle = 10.0, 0
@@ -179,6 +199,16 @@ def test_a_robot_that_cannot_undock_blames_no_corridor_and_serves_once_freed():
     fleet.planner.set_enabled("robot1", True)
     fleet.to_the_end_of(6)
     assert "robot1" in fleet.served(6).values()
+
+
+def test_a_robot_that_got_stuck_and_ran_low_goes_home_once_freed():
+    fleet = docking_fleet()
+    body = fleet.bodies["robot1"]
+    fleet.until(lambda: abs(body.pose().x) > 5)
+    fleet.speedup, body.speed, body.battery.level = 20.0, 0.0, 0.33
+    fleet.until(lambda: "stuck" in says(fleet))
+    body.speed = 1.0
+    fleet.until(lambda: says(fleet) == "charging")
 
 
 def pause(fleet):

@@ -243,10 +243,8 @@ class Rounds:
         self.phase, self.requested, self._returned = Phase.UNDER_WAY, False, set()
         empty = not any(route.serves for route in plan.routes)
         fit = sum(not s.withdrawn for s in self._roster) == len(plan.routes)
-        self._idle_by_right, self._confined = (
-            empty and fit,
-            bool(problem.blocked and plan.unreachable),
-        )
+        self._idle_by_right = empty and fit
+        self._confined = bool(problem.blocked and plan.unreachable)
         self._journal.open_round(moment, now.date)
         self._journal.add_plan(moment.round, plan)
         self._roster.begin_round(moment.round)
@@ -290,9 +288,8 @@ class Rounds:
         """Else the few places left in reach would make rounds race, which ages all the others."""
         took = self._clock.elapsed(now)
         if self._confined:
-            self._rests_until = (
-                now.steady - took + min(self._durations, default=self._settings.grace)
-            )
+            usual = min(self._durations, default=self._settings.grace)
+            self._rests_until = now.steady + usual - took
         elif took < math.inf:
             self._durations.append(took)
 

@@ -109,7 +109,10 @@ class Supervisor:
         return failing or self.ending is not Ending.DONE
 
     def is_due_for_trial(self, now: Now) -> bool:
-        if self.probation is None or self.link.beat is None or self.link.beat.battery_low:
+        beat = self.link.beat
+        if self.probation is None or beat is None:
+            return False
+        if beat.battery_low and (beat.parked or beat.carried):  # else its trial is the way home
             return False
         return self.link.is_at_rest and now.steady >= self.probation.next_trial
 

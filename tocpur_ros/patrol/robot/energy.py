@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from tocpur_ros.site.fleet import Robot
 
 STEP = 0.02  # of the charge; a smaller change may be the sensor's noise
+JUMP = 0.12  # from one look to the next: another battery, or a gauge that has been reset
+RECHARGED = 0.2  # a smaller rise off the dock is a battery that recovers at rest
 KEPT = 0.85  # of the evidence, at each new step
 MOST_SURPRISE = 3.0  # times the expected fall; more is a sag, until later steps bear it out
-STANDING_PRIOR = 0.01  # settles it in favour of driving, while metres and seconds go together
+STANDING_PRIOR = 0.005  # settles it in favour of driving, while metres and seconds go together
 
 
 @dataclass
@@ -35,8 +38,8 @@ class Energy:
         if expected := self.cost(metres, seconds):
             fall = min(fall, MOST_SURPRISE * expected)
         new = (metres * metres, metres * seconds, seconds * seconds, metres * fall, seconds * fall)
-        # Each step counts alike, however long it took.
-        self.sums = [KEPT * old + n / seconds**2 for old, n in zip(self.sums, new, strict=True)]
+        # Weighted so that the fit is the whole fall over the whole time, however the steps lie.
+        self.sums = [KEPT * old + n / seconds for old, n in zip(self.sums, new, strict=True)]
 
     def learn_charging(self, seconds: float, rise: float) -> None:
         rate = rise / seconds
@@ -48,7 +51,7 @@ class Energy:
         mm, ms, ss, mf, sf = self.sums
         if not mm:
             return 0.0, sf / ss if ss else 0.0
-        ss += STANDING_PRIOR
+        ss *= 1 + STANDING_PRIOR
         determinant = mm * ss - ms * ms
         per_metre, per_second = (mf * ss - sf * ms) / determinant, (sf * mm - mf * ms) / determinant
         if per_second < 0:
@@ -58,3 +61,52 @@ class Energy:
     def cost(self, metres: float, seconds: float) -> float:
         per_metre, per_second = self.use
         return per_metre * metres + per_second * seconds
+
+
+class Mark(NamedTuple):
+    level: float
+    metres: float
+    time: float
+
+
+class Meter:
+    """Cuts the readings into steps to learn from. Off the dock, only a new low is a fall.
+
+    A gauge that `sags` goes by voltage, so its first fall after a charge is the motors' load.
+    """
+
+    def __init__(self, *, sags: bool) -> None:
+        self._sags = self._is_first_fall = sags
+        self._mark: Mark | None = None  # where the step began
+        self._was_docked = False
+        self._carried = (0.0, 0.0, 0.0)  # metres, seconds and fall of missions too short for a step
+
+    def read(self, here: Mark, energy: Energy, *, docked: bool) -> bool:
+        """True if that has taught something."""
+        before, energy.level, mark = energy.level, here.level, self._mark
+        if mark is None or before is None or abs(here.level - before) > JUMP:
+            self._begin_afresh(here, docked)
+            return False
+        seconds, rise = here.time - mark.time, here.level - mark.level
+        if self._was_docked:
+            charged = rise >= STEP and seconds > 0
+            if charged:
+                energy.learn_charging(seconds, rise)
+            if charged or not docked:
+                self._begin_afresh(here, docked)
+            return charged
+        if rise > RECHARGED:
+            self._begin_afresh(here, docked)
+            return False
+        step = (here.metres - mark.metres, seconds, -rise)
+        metres, seconds, fall = (a + b for a, b in zip(self._carried, step, strict=True))
+        is_whole = fall >= STEP and seconds > 0
+        if is_whole and not self._is_first_fall:
+            energy.learn_use(metres, seconds, fall)
+        if is_whole or docked:
+            self._carried = (0.0, 0.0, 0.0) if is_whole else (metres, seconds, max(0.0, fall))
+            self._mark, self._was_docked, self._is_first_fall = here, docked, False
+        return is_whole
+
+    def _begin_afresh(self, here: Mark, docked: bool) -> None:
+        self._mark, self._was_docked, self._is_first_fall = here, docked, self._sags

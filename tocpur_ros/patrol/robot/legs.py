@@ -73,6 +73,11 @@ class Leg:
     def arc_at(self, passed: int) -> Arc | None:
         return self._segments[min(passed, len(self._segments) - 1)].arc
 
+    def is_joining(self, passed: int) -> bool:
+        """The robot is still on its way to the place at which the walk begins."""
+        first = self._segments[0]
+        return not passed and first.arc is None and first.end == Position(self.start.place)
+
     def position(self, progress: Progress) -> Position:
         if progress.passed >= len(self._segments):
             return self._segments[-1].end

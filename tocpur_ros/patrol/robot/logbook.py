@@ -82,6 +82,14 @@ class Logbook:
             self.trail += way[1:]
             self.length += walk_length(site, way)
 
+    def turn_round(self) -> None:
+        """The next walk begins at the place behind the robot."""
+        self.position = self.position._replace(toward=None)
+
+    def suspect(self, arc: Arc) -> None:
+        if arc not in self.suspected:
+            self.suspected.append(arc)
+
     def confirm_suspicions(self) -> None:
         """The robot has shown that it can drive, so what stopped it lies on the way."""
         self.blocked += [arc for arc in self.suspected if arc not in self.blocked]

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 from tocpur_ros.patrol.robot.battery import Battery
-from tocpur_ros.patrol.robot.energy import STEP, Energy
+from tocpur_ros.patrol.robot.energy import Energy, Mark, Meter
 from tocpur_ros.patrol.robot.logbook import Logbook
 from tocpur_ros.site.fleet import Robot
 
@@ -13,16 +11,9 @@ RESERVE = 0.1  # above empty, which no plan touches
 CAUTION = 1.5  # times the learned cost of a way, for one that must not fail
 PLANNING_MARGIN = 1.1  # so that a mission ends before the battery counts as low
 NOISE = 0.01
-JUMP = 0.12  # from one look to the next: another battery, or a gauge that has been reset
 GROUNDED_BELOW = 0.5  # of a round
 SHORTEST_WAIT, LONGEST_WAIT = 120.0, 1200.0  # seconds on the dock for a rise beyond the noise
 REDOCKINGS = 2
-
-
-class _Mark(NamedTuple):
-    level: float
-    metres: float
-    time: float
 
 
 class Power:
@@ -32,9 +23,9 @@ class Power:
         self._robot, self.battery, self._log = robot, battery, log
         battery.drained, battery.in_percent = log.battery_low, log.battery_in_percent
         self._now = 0.0
-        self._mark: _Mark | None = None  # where the step being measured began
-        self._risen: _Mark | None = None  # on the dock, when the charge last rose
-        self._was_docked = self._has_charged_here = self._is_topped_out = False
+        self._meter = Meter(sags=not robot.charges_itself)
+        self._risen: Mark | None = None  # on the dock, when the charge last rose
+        self._has_charged_here = self._is_topped_out = False
         self._redockings = 0
 
     def on_reading(self, reading: float, now: float) -> None:
@@ -88,37 +79,22 @@ class Power:
 
     def advance(self, now: float) -> bool:
         """True if the logbook has something new to save."""
-        log, battery = self._log, self.battery
+        log, battery, docked = self._log, self.battery, self._log.is_on_its_dock
         log.energy.seconds_charging += max(0.0, now - self._now) * self.is_charging
         self._now, level, news = now, self.level, False
         if level is not None and battery.is_settled:
-            here = _Mark(level, log.odometer, now)
-            if log.is_on_its_dock != self._was_docked:
-                self._was_docked, self._mark, self._risen = log.is_on_its_dock, None, None
-                self._has_charged_here = self._is_topped_out = False
-            news = self._learn(here) | (log.is_on_its_dock and self._watch_dock(here))
+            here = Mark(level, log.odometer, now)
+            news = self._meter.read(here, log.energy, docked=docked)
+            if docked:
+                news |= self._watch_dock(here)
+            else:
+                self._risen, self._has_charged_here, self._is_topped_out = None, False, False
         if (log.battery_low, log.battery_in_percent) != (battery.drained, battery.in_percent):
             log.battery_low, log.battery_in_percent = battery.drained, battery.in_percent
             return True
         return news
 
-    def _learn(self, here: _Mark) -> bool:
-        energy, mark = self._log.energy, self._mark or here
-        seconds, rise = here.time - mark.time, here.level - mark.level
-        jumped = energy.level is not None and abs(here.level - energy.level) > JUMP
-        self._mark, energy.level = here if jumped else mark, here.level
-        if jumped:
-            return True
-        if abs(rise) < STEP or seconds <= 0:
-            return False
-        self._mark = here
-        if rise < 0 and not self._was_docked:
-            energy.learn_use(here.metres - mark.metres, seconds, -rise)
-        elif rise > 0 and self._was_docked:
-            energy.learn_charging(seconds, rise)
-        return True
-
-    def _watch_dock(self, here: _Mark) -> bool:
+    def _watch_dock(self, here: Mark) -> bool:
         log, battery, risen = self._log, self.battery, self._risen or here
         self._risen = risen
         if here.level >= risen.level + NOISE:

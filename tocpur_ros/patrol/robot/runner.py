@@ -1,4 +1,4 @@
-"""Runs one mission: starts each step's handler, and books what comes of it."""
+"""Runs one mission: starts each step's handler, and acts on what comes of it."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from tocpur_ros.patrol.missions import (
     Wait,
 )
 from tocpur_ros.patrol.records import BATTERY_LOW, BUDGET_SPENT, NOT_REACHED, WAY_BLOCKED, Activity
+from tocpur_ros.patrol.robot.account import Account
 from tocpur_ros.patrol.robot.docking import Docking
 from tocpur_ros.patrol.robot.equipment import Equipment
 from tocpur_ros.patrol.robot.handlers import Driving, Handler, Manoeuvring, Serving, Waiting
@@ -24,6 +25,7 @@ from tocpur_ros.patrol.robot.itinerary import Itinerary
 from tocpur_ros.patrol.robot.legs import Leg, Position
 from tocpur_ros.patrol.robot.logbook import NEAR_HOME, Logbook, parking
 from tocpur_ros.patrol.robot.power import Power
+from tocpur_ros.patrol.robot.setbacks import Setbacks
 from tocpur_ros.site.walks import Walk, distance, walk_length
 
 RETRY_SECONDS = 2.0
@@ -56,21 +58,13 @@ class Runner:
                 power.doubt_if_grounded()
         log.carried, log.stuck = False, ""
         self._itinerary = Itinerary(self._site, self._robot, mission, log)
+        self._account = Account(equipment, log, now)
+        self._setbacks = Setbacks(equipment, log, on_trial=self._is_trial)
         self._docking = Docking(equipment, log)
         self._handler: Handler | None = None
-        self._turn_back_below: float | None = None  # the charge, on the way to a stop
-        self._is_short_of_charge = False
         self._deadline = math.inf if mission.deadline is None else now + mission.deadline
         self._leg_deadline = math.inf  # outlasts interruptions, so that retries cannot go on
-        self._charged_at = now
-        self._used_before_leg = self._metres_charged = 0.0
-        self._places_reached = 0  # on this leg
-        self._failures = 0  # in a row, with no new place reached
-        self._last_failure = ""
-        self._unreachable: set[str] = set()  # places at which it failed to join the site
-        self._doubted = False  # it has failed, and not yet shown that the fault was not its own
-        self._proven = False
-        self._departed = False
+        self._turn_back_below = 0.0  # the charge; infinite once it has turned back
         self._awaited = ""
         self.done = False
 
@@ -95,7 +89,7 @@ class Runner:
 
     def advance(self, now: float, *, pausing: bool = False) -> None:
         """With `pausing`, the step in hand is followed, and no other is begun."""
-        self._charge_time(now)
+        self._book_time(now)
         self._poll(now)
         if now >= self._deadline and not self.done and not isinstance(self._handler, Serving):
             self.abandon(now)
@@ -106,7 +100,7 @@ class Runner:
                 self._poll(now)
 
     def abandon(self, now: float) -> None:
-        self._charge_time(now)
+        self._book_time(now)
         handler = self._handler
         if isinstance(handler, Serving):
             self._poll(now)
@@ -121,12 +115,9 @@ class Runner:
         self._handler, self.done = None, True
         self._log.serving, self._log.manoeuvring = None, False
 
-    def _charge_time(self, now: float) -> None:
+    def _book_time(self, now: float) -> None:
         # How long a dock takes is no matter of planning, so a shift leaves that out.
-        counted = self._departed and not isinstance(self._handler, Manoeuvring)
-        if counted and self._robot.shift is not None:
-            self._log.used += now - self._charged_at
-        self._charged_at = now
+        self._account.book_time(now, counts=not isinstance(self._handler, Manoeuvring))
 
     def _poll(self, now: float) -> None:
         match self._handler:
@@ -146,9 +137,10 @@ class Runner:
                 self._handler = Waiting(now + seconds)
             case Drive(planned):
                 way = self._itinerary.way_along(planned)
-                if way is None or self._failures >= FAILURES_TO_TURN_BACK:
+                if way is None or self._setbacks.in_a_row >= FAILURES_TO_TURN_BACK:
                     self._skip_stop(WAY_BLOCKED)
                 elif reason := self._reason_to_drop(way):
+                    self._setbacks.on_stop_dropped(reason)
                     self._skip_stop(reason)
                 else:
                     self._set_off(way, now)
@@ -161,19 +153,20 @@ class Runner:
                 self._make_for_parking(planned, now)
 
     def _reason_to_drop(self, way: Walk) -> str | None:
-        needed = self._turn_back_below = 0.0
-        if any(self._log.energy.use):
-            home, there = self._itinerary.metres_home(way[-1]), walk_length(self._site, way)
-            there += self._log.position.approach(self._site)
-            standing = self._site.places[way[-1]].service_time + self._log.pace.overhead
-            needed = self._power.level_needed(there + home, standing)
-            self._turn_back_below = self._power.level_needed(home, 0.0)
-        self._is_short_of_charge |= self._power.is_below(needed)
-        if self._is_short_of_charge:
+        if not self._has_the_charge_for(way):
+            self._turn_back_below = math.inf
             return BATTERY_LOW
-        if self._is_trial:
-            return None
-        return None if self._itinerary.affords(way) else BUDGET_SPENT
+        return None if self._is_trial or self._itinerary.affords(way) else BUDGET_SPENT
+
+    def _has_the_charge_for(self, way: Walk) -> bool:
+        """For the stop, and for the way home from there."""
+        if self._turn_back_below == math.inf or not any(self._log.energy.use):
+            return self._turn_back_below < math.inf and not self._power.is_low
+        there = self._log.position.approach(self._site) + walk_length(self._site, way)
+        home = self._itinerary.metres_home(way[-1])
+        standing = self._site.places[way[-1]].service_time + self._log.pace.overhead
+        self._turn_back_below = self._power.level_needed(home, 0.0)
+        return not self._power.is_below(self._power.level_needed(there + home, standing))
 
     def _skip_stop(self, reason: str) -> None:
         self._leg_deadline = math.inf
@@ -181,12 +174,11 @@ class Runner:
             self._save((place, Outcome(reason=reason)))
 
     def _make_for_parking(self, planned: Walk, now: float) -> None:
-        self._turn_back_below = None
         way = self._itinerary.way_to_park(planned) if not self._is_at(planned[-1]) else planned
         if self._is_at(way[-1]):
             self._end()
-        elif self._failures >= FAILURES_TO_GIVE_UP:
-            self._end(self._last_failure)
+        elif self._setbacks.in_a_row >= FAILURES_TO_GIVE_UP:
+            self._end(self._setbacks.last)
         else:
             self._set_off(way, now)
 
@@ -215,8 +207,7 @@ class Runner:
             # Waiting at a closed door must leave time to get home.
             least = 1.5 * planned * self._log.pace.stretch + patience / 3
             allowed = min(allowed, max(least, self._itinerary.left_beyond_the_way_home(way[-1])))
-        self._departed, self._used_before_leg = True, self._log.used
-        self._metres_charged, self._places_reached = 0.0, 0
+        self._account.begin_leg()
         self._handler = Driving(self._equipment, leg, now, now + allowed, exact=not to_park)
 
     def _interrupted(self, awaited: str, now: float) -> None:
@@ -230,10 +221,11 @@ class Runner:
         progress = driving.poll(now)
         reached = self._follow(driving)
         if progress.state == "driving":
-            if self._turn_back_below is not None and self._power.is_below(self._turn_back_below):
+            outward = isinstance(self._itinerary.steps[0], Drive)
+            if outward and self._power.is_below(self._turn_back_below):
                 driving.cancel()
-                self._handler, self._is_short_of_charge = None, True
-                self._turn_round()
+                self._handler, self._turn_back_below = None, math.inf
+                self._log.turn_round()
             if reached:
                 self._save(None)
             return
@@ -247,81 +239,39 @@ class Runner:
             self._save(None)
 
     def _follow(self, driving: Driving) -> bool:
-        """Book the way driven. True if a place was reached."""
-        log, progress = self._log, driving.progress
-        if self._robot.shift is None:
-            log.used += progress.metres - self._metres_charged
-        log.odometer += progress.metres - self._metres_charged
-        self._metres_charged = progress.metres
-        if progress.metres > 0 or progress.passed:
-            log.position, log.parked, self._awaited = driving.leg.position(progress), False, ""
-        if progress.passed and not self._places_reached:
-            log.reach(self._site, driving.leg.start.place)
-        reached = driving.leg.places_reached(progress.passed)[self._places_reached :]
+        """True if a place was reached."""
+        if driving.progress.metres > 0 or driving.progress.passed:
+            self._awaited = ""
+        reached = self._account.book_way(driving.leg, driving.progress)
         for place in reached:
-            self._places_reached += 1
-            self._failures = 0
-            log.reach(self._site, place)
+            self._setbacks.on_place_reached()
             self._itinerary.reach(place)
         return bool(reached)
 
     def _arrived(self, driving: Driving, now: float) -> None:
-        log, leg = self._log, driving.leg
         self._leg_deadline = math.inf
-        if leg.metres > 0:
-            spent = (log.used - self._used_before_leg) / self._itinerary.trip.per_metre
-            log.pace.time_drive(leg.metres, spent)
+        self._account.book_arrival(driving.leg)
         if driving.shows_a_sound_robot(now):
-            self._doubted, self._proven = False, True
-            log.confirm_suspicions()
+            self._setbacks.on_sound_drive()
         if isinstance(self._itinerary.steps[0], Dock):
-            self._park(leg.walk[-1], now)
+            self._park(driving.leg.walk[-1], now)
         else:
             self._itinerary.finish_step()
 
     def _failed(self, driving: Driving, now: float) -> None:
-        log, leg = self._log, driving.leg
-        to_park = isinstance(self._itinerary.steps[0], Dock)
+        to_park, goal = isinstance(self._itinerary.steps[0], Dock), driving.leg.walk[-1]
         self._leg_deadline = math.inf
-        if to_park and self._is_near_home(leg.walk[-1]):
-            self._park(leg.walk[-1], now)
+        if to_park and self._is_near_home(goal):
+            self._park(goal, now)
             return
-        self._failures += 1
-        self._last_failure = driving.progress.reason or "navigation failed"
-        self._turn_round()
-        arc = leg.arc_at(driving.progress.passed)
-        if arc is None and not driving.progress.passed and not log.parked:
-            self._join_the_site_elsewhere()
-        known = arc is not None and self._itinerary.avoids(arc)
-        # A way that was known to be shut is no reason for doubt, but a trial must show something.
-        self._doubted |= not known or (self._is_trial and not self._proven)
-        if arc is not None and not known:
-            self._itinerary.avoid(arc)
-            log.suspected += [arc] * (arc not in log.suspected)
+        self._setbacks.on_failure(driving, self._itinerary)
         self._save(None)
         if not to_park:
-            self._skip_stop(f"{NOT_REACHED}: {self._last_failure}")
-
-    def _turn_round(self) -> None:
-        """The next walk begins at the place behind the robot."""
-        self._log.position = self._log.position._replace(toward=None)
-
-    def _join_the_site_elsewhere(self) -> None:
-        """It cannot get back to the place that it came from, so it makes for a neighbour."""
-        place, pose = self._log.position.place, self._equipment.driver.pose()
-        self._unreachable.add(place)
-        others = [
-            self._site.places[p] for p in self._site.exits[place] if p not in self._unreachable
-        ]
-        if pose is not None and others:
-            nearest = min(others, key=lambda other: distance(other, pose))
-            self._log.position = Position(nearest.name, None, distance(nearest, pose))
+            self._skip_stop(f"{NOT_REACHED}: {self._setbacks.last}")
 
     def _is_near_home(self, place: str) -> bool:
-        pose, home = (
-            self._equipment.driver.pose(),
-            self._robot.parking_pose or self._site.places[place],
-        )
+        pose = self._equipment.driver.pose()
+        home = self._robot.parking_pose or self._site.places[place]
         is_home = self._itinerary.is_home(place)
         return is_home and pose is not None and distance(pose, home) <= NEAR_HOME
 
@@ -354,5 +304,5 @@ class Runner:
         self._save(None)
 
     def _end(self, stuck: str = "") -> None:
-        self._log.end_mission(stuck or (self._last_failure if self._doubted else ""))
+        self._log.end_mission(stuck or self._setbacks.doubt)
         self.done = True

@@ -1,0 +1,48 @@
+"""Books what a mission spends, and where it takes the robot."""
+
+from __future__ import annotations
+
+from tocpur_ros.patrol.robot.equipment import Equipment
+from tocpur_ros.patrol.robot.interfaces import Progress
+from tocpur_ros.patrol.robot.legs import Leg
+from tocpur_ros.patrol.robot.logbook import Logbook
+
+
+class Account:
+    def __init__(self, equipment: Equipment, log: Logbook, now: float) -> None:
+        self._site, self._robot, self._log = equipment.site, equipment.robot, log
+        self._booked_until = now
+        self._has_departed = False  # a shift runs from then
+        self._used_before_leg = self._metres_booked = 0.0
+        self._places_booked = 0
+
+    def book_time(self, now: float, *, counts: bool) -> None:
+        if counts and self._has_departed and self._robot.shift is not None:
+            self._log.used += now - self._booked_until
+        self._booked_until = now
+
+    def begin_leg(self) -> None:
+        self._has_departed, self._used_before_leg = True, self._log.used
+        self._metres_booked, self._places_booked = 0.0, 0
+
+    def book_way(self, leg: Leg, progress: Progress) -> list[str]:
+        """Returns the places newly reached."""
+        log, metres = self._log, progress.metres - self._metres_booked
+        log.used += metres if self._robot.shift is None else 0.0
+        log.odometer += metres
+        self._metres_booked = progress.metres
+        if progress.metres > 0 or progress.passed:
+            log.position, log.parked = leg.position(progress), False
+        if progress.passed and not self._places_booked:
+            log.reach(self._site, leg.start.place)
+        reached = leg.places_reached(progress.passed)[self._places_booked :]
+        self._places_booked += len(reached)
+        for place in reached:
+            log.reach(self._site, place)
+        return reached
+
+    def book_arrival(self, leg: Leg) -> None:
+        if leg.metres > 0:
+            metres_a_unit = 1.0 if self._robot.shift is None else self._robot.speed
+            spent = (self._log.used - self._used_before_leg) * metres_a_unit
+            self._log.pace.time_drive(leg.metres, spent)
