@@ -231,6 +231,16 @@ def test_a_must_visit_whose_job_fails_benches_no_robot_for_long():
     assert "e" in fleet.served(36)
 
 
+def test_a_failing_must_visit_that_takes_the_whole_fleet_starves_no_other_place():
+    site = site_of(
+        {"base": (0, 0), "e": (8, 0), "w": (-8, 0)}, "base-e base-w", e={"must_visit": True}
+    )
+    fleet = Rehearsal(site, robots(1, budget=16.0))
+    fleet.speedup, fleet.failing = 20.0, {"e"}
+    fleet.to_the_end_of(20)
+    assert all("w" in fleet.served(number) for number in range(1, 21))
+
+
 def test_a_start_edited_on_the_base_only_is_named_and_the_others_go_on():
     first, second = robots(2, budget=16.0)
     fleet = Rehearsal(star(), (replace(first, start="e1"), second))

@@ -32,8 +32,7 @@ class BackOff(NamedTuple):
 
 
 class FailingJob(NamedTuple):
-    failures: int  # rounds in which it failed, since its last service
-    failed_in: int  # the last of them
+    failures: int  # rounds or attempts at one in which it failed, since its last service
     retry: int  # the round in which it may be tried again
     witnesses: Sequence[str]  # the robots that failed there
     certain: bool  # that the place is at fault, and not one robot's tool
@@ -61,6 +60,7 @@ class Ledger:
         }
         self._misses = {place: Miss(*miss) for place, miss in saved.get("misses", {}).items()}
         self._breakdowns: set[str] = set()  # places that a sound robot once broke down short of
+        self._just_failed: set[str] = set()  # since the round was last opened
         self._drivers: dict[Arc, set[str]] = {}  # of each arc, in this round
 
     def saved(self) -> dict[str, Any]:
@@ -71,7 +71,7 @@ class Ledger:
         }
 
     def begin_round(self, number: int) -> None:
-        self._drivers = {}
+        self._drivers, self._just_failed = {}, set()
         self._misses = {p: miss for p, miss in self._misses.items() if miss.round >= number - 1}
 
     def grant(self, mission: Mission, reported: Iterable[str] = ()) -> None:
@@ -113,16 +113,16 @@ class Ledger:
         must = place in self._site.must_visits
         free = FREE_FAILURES_OF_A_MUST_VISIT if must else FREE_FAILURES
         longest = LONGEST_BACK_OFF_OF_A_MUST_VISIT if must and not costly else LONGEST_BACK_OFF
-        job = self._jobs.get(place, FailingJob(0, -1, 0, (), False, ""))
-        failures = max(job.failures + (round_ > job.failed_in), (free + 1) * costly)
+        job = self._jobs.get(place, FailingJob(0, 0, (), False, ""))
+        is_news = place not in self._just_failed and round_ >= job.retry
+        self._just_failed.add(place)
+        failures = max(job.failures + is_news, (free + 1) * costly)
         wait = min(longest, 2 ** min(failures - free - 1, 10)) if failures > free else 0
         # Another robot may still get to a must-visit in this very round.
         retry = max(job.retry, round_ if must and not wait else round_ + wait + 1)
         witnesses = tuple(dict.fromkeys([*job.witnesses, robot]))
         certain = job.certain or len(witnesses) > 1
-        self._jobs[place] = FailingJob(
-            failures, max(round_, job.failed_in), retry, witnesses, certain, reason
-        )
+        self._jobs[place] = FailingJob(failures, retry, witnesses, certain, reason)
 
     def is_known_to_fail(self, place: str, robot: str) -> bool:
         """On better evidence than this robot's own word."""

@@ -33,10 +33,15 @@ class Opening:
             self._robots.append(self._reserves.pop(0))
             return False
         ruled_out = problem.blocked or self._roster.ledger.left_out(self.moment.round)
-        if ruled_out and not self._hopeful and not _serves_any(plan):
+        if ruled_out and not self._hopeful and not has_any_in_reach(problem, plan):
             self._hopeful = True  # only past failures stand in the way, so they are tried again
             return False
         return True
+
+
+def has_any_in_reach(problem: Problem, plan: Plan) -> bool:
+    """Such a place may yet be worth nothing, and be left out."""
+    return not problem.rewards.keys() <= {*plan.unreachable}
 
 
 def _serves_any(plan: Plan) -> bool:

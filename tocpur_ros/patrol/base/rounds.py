@@ -10,7 +10,7 @@ from typing import Any
 from tocpur_ros.patrol.base.clock import RoundClock
 from tocpur_ros.patrol.base.journal import Journal, Round
 from tocpur_ros.patrol.base.offers import Offers
-from tocpur_ros.patrol.base.opening import Opening
+from tocpur_ros.patrol.base.opening import Opening, has_any_in_reach
 from tocpur_ros.patrol.base.repair import Repair
 from tocpur_ros.patrol.base.roster import Roster
 from tocpur_ros.patrol.base.settings import Mode, PatrolSettings
@@ -54,7 +54,7 @@ class Rounds:
         self._clock = RoundClock(settings, started, saved.get("date_stepped", False), now)
         self.requested: bool = saved.get("requested", False)
         self.attempts: int = saved.get("attempts", 0)  # at this round, which all served nothing
-        self._idle_by_right = False  # no plan could serve anything, with nothing wrong
+        self._idle_by_right = False  # the plan is empty, and no fault has made it so
         self._confined = False  # by blocked corridors, to a part of the site
         self._durations: deque[float] = deque(maxlen=3)  # of the last rounds that were not
         self.problem: Problem | None = None
@@ -243,7 +243,7 @@ class Rounds:
         self.phase, self.requested, self._returned = Phase.UNDER_WAY, False, set()
         empty = not any(route.serves for route in plan.routes)
         fit = sum(not s.withdrawn for s in self._roster) == len(plan.routes)
-        self._idle_by_right = empty and fit
+        self._idle_by_right = empty and (fit or has_any_in_reach(problem, plan))
         self._confined = bool(problem.blocked and plan.unreachable)
         self._journal.open_round(moment, now.date)
         self._journal.add_plan(moment.round, plan)

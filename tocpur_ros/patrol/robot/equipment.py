@@ -29,5 +29,5 @@ class Equipment:
             self.driver.awaiting() if self.charger.needs_pose else None
         ) or self.charger.awaiting()
 
-    def visit(self, log: Logbook, place: str) -> Visit:
-        return Visit(f"{log.mission_id}/{place}", self.site.places[place], log.round)
+    def visit(self, log: Logbook, place: str, round_: int) -> Visit:
+        return Visit(f"{log.mission_id}/{place}", self.site.places[place], round_)

@@ -195,7 +195,7 @@ class Executor:
         if place is None or place not in self._site.places:
             self._save()
             return
-        outcome = self._equipment.service.recover(self._equipment.visit(log, place))
+        outcome = self._equipment.service.recover(self._equipment.visit(log, place, log.round))
         self._save((place, outcome or Outcome(reason="the executor restarted during the service")))
 
     def _notice_being_moved(self) -> None:

@@ -48,7 +48,7 @@ class Runner:
     ) -> None:
         self._equipment, self._site, self._robot = equipment, equipment.site, equipment.robot
         self._log, self._power, self._save = log, power, save
-        self._is_trial = mission.purpose is Purpose.TRIAL
+        self._round, self._is_trial = mission.round, mission.purpose is Purpose.TRIAL
         if mission.purpose.is_outside_rounds:
             log.begin_round(0)
         elif mission.purpose is Purpose.PATROL and mission.round != log.round:
@@ -147,7 +147,7 @@ class Runner:
             case Serve(place):
                 self._log.serving = place
                 self._save(None)  # before the job starts, so that a restart can recover it
-                visit = self._equipment.visit(self._log, place)
+                visit = self._equipment.visit(self._log, place, self._round)
                 self._handler = Serving(self._equipment, visit, now)
             case Dock(planned):
                 self._make_for_parking(planned, now)

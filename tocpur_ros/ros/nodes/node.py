@@ -29,7 +29,7 @@ from tocpur_ros.ros.messages import Malformed, diagnostics_message
 from tocpur_ros.ros.parameters import PARAMETERS, Parameter
 from tocpur_ros.site.fleet_file import load_fleet
 from tocpur_ros.site.loading import load_site
-from tocpur_ros.terminal import printable, say
+from tocpur_ros.terminal import printable, say, saying_notes
 
 Record = TypeVar("Record")
 DIAGNOSTICS_SECONDS = 0.5
@@ -52,7 +52,8 @@ class PatrolNode(Node):
         self.site = load_site(site_path, depot=self.settings["depot"] or None)
         fleet_path = Path(fleet).expanduser() if fleet else resources.example_fleet()
         own_fleet = None if fleet else self.site.fleet
-        self.fleet = own_fleet or load_fleet(fleet_path, self.site)
+        with saying_notes() as notes:
+            self.fleet = own_fleet or load_fleet(fleet_path, self.site, notes)
         self.state = Path(state).expanduser() if state else default_state(self.site)
         self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._diagnostics = self.publisher(topics.DIAGNOSTICS)
