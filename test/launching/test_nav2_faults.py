@@ -75,7 +75,7 @@ def test_one_robot_with_no_namespace_completes_a_round(launch, graph, tmp_path):
     run = launch(fleet_launch(site=resources.example_site(), fleet="fleet.yaml", rounds=1))
     graph.until(lambda: run.process.poll() is not None, START)
     assert run.process.returncode == 0
-    assert nav2.goals and witness.served() and not witness.misses()
+    assert nav2.goals and witness.observations and not witness.misses()
 
 
 def test_in_a_long_goal_it_keeps_its_heartbeat_and_obeys_a_pause(patrol, graph):
