@@ -1,6 +1,7 @@
 """Robots that charge themselves, on real Nav2 and its real docking server."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 
 import pytest
@@ -20,15 +21,27 @@ pytestmark = pytest.mark.stack
 NEAR = ("reception", "waiting_area", "print_room", "meeting_room", "archive", "library")
 
 
-def test_two_robots_undock_patrol_run_low_dock_charge_and_rejoin_twice(
-    needs, launch, graph, tmp_path
-):
+def test_two_robots_undock_patrol_run_low_dock_charge_and_rejoin_twice(charge_twice):
+    charge_twice(2, sim="loopback")
+
+
+def test_one_does_so_in_gazebo(needs, display, charge_twice):
+    needs("nav2_minimal_tb3_sim", "ros_gz_bridge")
+    charge_twice(1, sim="gazebo", headless=True, render_engine="ogre")
+
+
+@pytest.fixture
+def charge_twice(needs, launch, graph, tmp_path):
     needs("opennav_docking")
+    return partial(_charge_twice, launch, graph, tmp_path)
+
+
+def _charge_twice(launch, graph, tmp_path, robots, **arguments):
     example = load_fleet(resources.share_folder() / "config" / "fleet_batteries.yaml", SITE)
     # One round takes most of what a charge may spend.
     fleet = [
         replace(r, budget=20.0, speed=0.5, battery=replace(r.battery, range=45.0, charge_time=60.0))
-        for r in (example[0], example[2])
+        for r in (example[0], example[2])[:robots]
     ]
     places = {n: replace(p, serve=n in NEAR, must_visit=False) for n, p in SITE.places.items()}
     write_site(replace(SITE, places=places), tmp_path / "site.yaml")
@@ -51,7 +64,7 @@ def test_two_robots_undock_patrol_run_low_dock_charge_and_rejoin_twice(
     def phases(name):
         return [phase for phase, _ in groupby(lives[name]) if phase]
 
-    def both_have_rejoined_twice():
+    def all_have_rejoined_twice():
         for name, beat in witness.beats.items():
             low = beat.docked and beat.charge_wanted > 0
             lives[name].append(
@@ -64,9 +77,9 @@ def test_two_robots_undock_patrol_run_low_dock_charge_and_rejoin_twice(
             (" ".join(phases(name)) + " ").startswith(2 * cycle + "undocking") for name in lives
         )
 
-    launch(fleet_launch(sim="loopback", site="site.yaml", fleet="fleet.yaml"))
+    launch(fleet_launch(site="site.yaml", fleet="fleet.yaml", **arguments))
     try:
-        graph.until(both_have_rejoined_twice, 600)
+        graph.until(all_have_rejoined_twice, 900)
     finally:
         print({name: phases(name) for name in lives}, witness.misses())
     assert 0.45 < min(lowest) < 0.75
