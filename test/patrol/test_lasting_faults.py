@@ -383,3 +383,17 @@ def test_one_slow_round_cuts_no_other_short(slow_round):
     fleet.to_the_end_of(8)
     assert [number for number in range(1, 9) if len(fleet.served(number)) < 4] == [slow_round]
     assert not fleet.journal.execute("SELECT * FROM incidents")
+
+
+def test_a_round_that_a_long_pause_drew_out_sets_no_pace_for_a_confined_patrol():
+    fleet = Rehearsal(star(), robots(2, budget=16.0))
+    fleet.owner("e2")
+    fleet.planner.set_mode(Mode.PAUSED)
+    fleet.steps(10)
+    fleet.step(86400.0)
+    fleet.planner.set_mode(Mode.RUNNING)
+    fleet.to_the_end_of(1)
+    for body in fleet.bodies.values():
+        body.obstacles = [(6.0, 0.0)]
+    fleet.to_the_end_of(6)
+    assert "e2" not in fleet.served(6) and "w2" in fleet.served(6)

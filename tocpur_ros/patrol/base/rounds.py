@@ -57,6 +57,7 @@ class Rounds:
         self._idle_by_right = False  # the plan is empty, and no fault has made it so
         self._confined = False  # by blocked corridors, to a part of the site
         self._durations: deque[float] = deque(maxlen=3)  # of the last rounds that were not
+        self._unbroken = False  # by a restart, a pause or a repair, so its duration is a usual one
         self.problem: Problem | None = None
         self.plan = self.opening_plan = journal.first_plan(self.number)
         self.gave_up = False
@@ -244,7 +245,7 @@ class Rounds:
         empty = not any(route.serves for route in plan.routes)
         fit = sum(not s.withdrawn for s in self._roster) == len(plan.routes)
         self._idle_by_right = empty and (fit or has_any_in_reach(problem, plan))
-        self._confined = bool(problem.blocked and plan.unreachable)
+        self._confined, self._unbroken = bool(problem.blocked and plan.unreachable), True
         self._journal.open_round(moment, now.date)
         self._journal.add_plan(moment.round, plan)
         self._roster.begin_round(moment.round)
@@ -252,7 +253,7 @@ class Rounds:
 
     def _begin_repair(self) -> None:
         assert self.current is not None
-        self.phase, self.problem = Phase.REPAIRING, None
+        self.phase, self.problem, self._unbroken = Phase.REPAIRING, None, False
         self._repair = Repair(self._roster, self._offers, self.current.moment)
 
     def _go_on_repairing(self, estimates: Estimates, mode: Mode) -> None:
@@ -290,7 +291,7 @@ class Rounds:
         if self._confined:
             usual = min(self._durations, default=self._settings.grace)
             self._rests_until = now.steady + usual - took
-        elif took < math.inf:
+        elif self._unbroken:
             self._durations.append(took)
 
     def _close(self, now: Now, estimates: Estimates) -> None:
