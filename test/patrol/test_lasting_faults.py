@@ -392,7 +392,6 @@ def test_a_round_that_a_long_pause_drew_out_sets_no_pace_for_a_confined_patrol()
     fleet.steps(10)
     fleet.step(86400.0)
     fleet.planner.set_mode(Mode.RUNNING)
-    fleet.to_the_end_of(1)
     for body in fleet.bodies.values():
         body.obstacles = [(6.0, 0.0)]
     fleet.to_the_end_of(6)
