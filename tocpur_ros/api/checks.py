@@ -128,6 +128,7 @@ def _robot(robot: object, site: Site) -> Robot:
     if (robot.budget is None) == (robot.shift is None):
         raise InputError(f"Robot {quoted(name)} needs either a budget or a shift, and not both.")
     checked: dict[str, Any] = {"speed": number(f"the speed {owner}", robot.speed, positive=True)}
+    checked["radius"] = number(f"the radius {owner}", robot.radius, positive=True)
     allowance = "budget" if robot.shift is None else "shift"
     checked[allowance] = number(f"the {allowance} {owner}", getattr(robot, allowance))
     for key in ("start", "end"):

@@ -8,6 +8,6 @@ BENCHMARKS = {
     "maps": "sites made from occupancy maps",
     "report": "the report's time and size on long runs, beside a plain read",
     "faults": "seeded fault schedules against the state machines",
-    "traffic": "head-on meetings, with and without turning and staggering",
+    "traffic": "taking turns, beside robots that pass through each other",
     "endurance": "memory, message size and time per round on the real nodes",
 }

@@ -22,9 +22,10 @@ from tocpur_ros.command import options
 from tocpur_ros.command.guard import guard_outputs
 from tocpur_ros.command.output import print_json, print_table, progress
 from tocpur_ros.errors import InputError
+from tocpur_ros.site.fleet import DEFAULT_RADIUS
 from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.map_file import read_map_file
-from tocpur_ros.site.model import DEFAULT_RADIUS, DEFAULT_SPACING, Site
+from tocpur_ros.site.model import DEFAULT_SPACING, Site
 from tocpur_ros.site.occupancy import load_map
 from tocpur_ros.terminal import say
 

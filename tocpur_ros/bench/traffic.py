@@ -1,24 +1,25 @@
-"""`tocpur bench traffic`: how often robots meet head-on, as solved and as arranged."""
+"""`tocpur bench traffic`: what taking turns costs, beside robots that pass through each other."""
 
 from __future__ import annotations
 
 import argparse
-import random
-from collections.abc import Iterable
-from statistics import fmean
+import math
+import time
+from dataclasses import replace
+from statistics import median, quantiles
 
 from tocpur_ros.command import options
 from tocpur_ros.command.output import print_json, print_table, progress
-from tocpur_ros.patrol.base.traffic import Departure, Timetable, arrange, crossings
-from tocpur_ros.patrol.missions import passages_along
+from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.planning.feasibility import require_feasible_fleet
-from tocpur_ros.planning.problem import Problem, Trip
-from tocpur_ros.planning.solve import prepare, solve
-from tocpur_ros.site.model import Site
+from tocpur_ros.planning.problem import Trip
+from tocpur_ros.planning.solve import prepare
+from tocpur_ros.sim.fleet import STEP_SECONDS, Scenario
+from tocpur_ros.sim.growth import make_growth
+from tocpur_ros.sim.simulation import QuietFleet
 from tocpur_ros.terminal import say
 
-SPEED_ERRORS = (0.0, 0.1)
-DRIVES = 20  # of each plan, with the speeds drawn anew
+DAY = 86400.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,51 +30,66 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--rounds",
         metavar="N",
         type=options.whole_number(1),
-        default=200,
-        help="plans, each with random rewards (default: %(default)s)",
+        help="end after so many, and not after a simulated day",
     )
     options.add_json(parser)
 
 
-def meetings(site: Site, drives: Iterable[tuple[Departure, float]]) -> int:
-    """Times that two robots are on one edge at once, in opposite directions."""
-    timetable, total = Timetable(drifts=(0.0,)), 0
-    for (passages, delay), speed in drives:
-        route = crossings(site, passages, speed)
-        total += timetable.meetings(route, delay)
-        timetable.book(route, delay)
-    return total
+class _TimedFleet(QuietFleet):
+    """Keeps the seconds that each decision on a grant takes."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self.decisions: list[float] = []
+        extend = self.planner.traffic.interlocking.extend
+
+        def timed(*arguments: object) -> str | None:
+            began = time.perf_counter()
+            blocker = extend(*arguments)  # type: ignore[arg-type]
+            self.decisions.append(time.perf_counter() - began)
+            return blocker
+
+        self.planner.traffic.interlocking.extend = timed  # type: ignore[assignment,method-assign]
+
+
+def _patrol(scenario: Scenario) -> dict[str, float]:
+    duration = math.inf if scenario.patrol.rounds else DAY
+    with _TimedFleet(scenario) as fleet:
+        while not fleet.planner.finished and (left := duration - fleet.now.steady) > 0:
+            fleet.step(min(left, max(STEP_SECONDS, fleet.seconds_to_next_event())))
+        ((served, missed),) = fleet.journal.execute(
+            "SELECT total(served), total(NOT served) FROM observations"
+        )
+        milliseconds = [1000 * seconds for seconds in fleet.decisions] or [0.0]
+        return {
+            "services an hour": round(3600 * served / fleet.now.steady, 1),
+            "misses": int(missed),
+            "meetings": fleet.crowd.meetings,
+            "deadlocks": fleet.planner.traffic.deadlocks_broken,
+            "hours waited": round(sum(fleet.journal.waits().values()) / 3600, 1),
+            "median decision (ms)": round(median(milliseconds), 2),
+            "99th percentile (ms)": round(quantiles(milliseconds * 2, n=100)[-1], 2),
+        }
 
 
 def run(arguments: argparse.Namespace) -> int:
     site = options.site_from(arguments)
-    fleet, settings = options.fleet_from(arguments, site), options.solver_from(arguments)
+    fleet, solver = options.fleet_from(arguments, site), options.solver_from(arguments)
     require_feasible_fleet(site, fleet)
-    trips = tuple(Trip.of(robot, site) for robot in fleet)
-    prepare(site, trips, settings, say)
-    rng, speeds = random.Random(arguments.seed), {robot.name: robot.speed for robot in fleet}
-    counts: dict[tuple[float, str], list[int]] = {}
-    with progress("Plans", arguments.rounds) as step:
-        for _ in range(arguments.rounds):
-            rewards = {place: rng.random() for place in site.servable}
-            problem = Problem(site, trips, rewards, site.must_visits)
-            routes = solve(problem, settings).routes
-            ways = {
-                "as solved": {
-                    r.robot: Departure(passages_along(r.walk, r.serves), 0.0) for r in routes
-                },
-                "arranged": arrange(problem, routes, speeds),
-            }
-            for error in SPEED_ERRORS * DRIVES:
-                real = {name: v * rng.uniform(1 - error, 1 + error) for name, v in speeds.items()}
-                for way, departures in ways.items():
-                    drives = ((departures[name], speed) for name, speed in real.items())
-                    counts.setdefault((error, way), []).append(meetings(site, drives))
+    prepare(site, tuple(Trip.of(robot, site) for robot in fleet), solver, say)
+    settings = PatrolSettings(rounds=arguments.rounds or 0)
+    open_floor = replace(site, map=None, edges=tuple(replace(e, narrow=None) for e in site.edges))
+    rows = {}
+    with progress("Patrols", 2) as step:
+        for name, floor in (("passing through", open_floor), ("taking turns", site)):
+            growth = make_growth("paper", floor, arguments.seed)
+            rows[name] = _patrol(Scenario(floor, fleet, growth, settings, solver))
             step()
-    rows = [[e, *(round(fmean(counts[e, way]), 3) for way in ways)] for e in SPEED_ERRORS]
-    header = ["speed error", *ways]
+    ideal, real = (row["services an hour"] for row in rows.values())
+    share = round(real / ideal, 3) if ideal else None
     if arguments.json:
-        print_json({"meetings": [dict(zip(header, row, strict=True)) for row in rows]})
+        print_json({**rows, "share of the services": share})
     else:
-        print_table("Head-on meetings a round", header, rows)
+        figures = [[key, *(row[key] for row in rows.values())] for key in rows["taking turns"]]
+        print_table("Traffic", ["", *rows], [*figures, ["share of the services", 1.0, share]])
     return 0

@@ -98,6 +98,7 @@ class Mission:
     steps: tuple[Step, ...] = ()
     blocked: tuple[Arc, ...] = ()  # to avoid on any detour
     deadline: float | None = None  # seconds from its start, on the robot's own clock
+    grace: float | None = None  # if it needs clearances: seconds without one, until it goes alone
 
     @cached_property
     def passages(self) -> tuple[Passage, ...]:

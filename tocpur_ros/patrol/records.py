@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from tocpur_ros.learning.estimate import Estimate
+from tocpur_ros.patrol.courses import Course
 from tocpur_ros.patrol.missions import DEFAULT_PATIENCE, MissionId, Word
 from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.model import Arc, Site
@@ -93,6 +94,13 @@ class Heartbeat:
     use_per_second: float = 0.0
     charge_rate: float = 0.0  # a second
     seconds_charging: float = 0.0  # in all
+    x: float | None = None
+    y: float | None = None
+    course: Course | None = None
+    metres: float = 0.0  # along the course
+    reach: float = 0.0  # metres of clearance that let it drive on without a stop
+    held: bool = False  # at the limit of its clearance
+    waited: float = 0.0  # seconds for which it has been held on this mission
 
 
 @dataclass(frozen=True)

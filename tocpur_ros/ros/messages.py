@@ -21,6 +21,7 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 
 from tocpur_ros.learning.estimate import Estimate, Moment
+from tocpur_ros.patrol.courses import Clearance, Course, Order
 from tocpur_ros.patrol.missions import Mission, MissionId, Passage, Purpose, steps_through
 from tocpur_ros.patrol.records import (
     Acknowledgement,
@@ -74,6 +75,7 @@ _READERS: dict[object, Callable[[str], object]] = {
     MissionId: _mission_id,
     Purpose: Purpose,
     Activity: Activity,
+    Order: Order,
 }
 _types = cache(get_type_hints)
 
@@ -91,6 +93,8 @@ class _Values:
         try:
             if kind == tuple[str, ...]:
                 return tuple(texts)
+            if kind == tuple[int, ...]:
+                return tuple(map(_count, texts))
             if kind == tuple[Arc, ...]:
                 return tuple(zip(texts[::2], texts[1::2], strict=True))
             if kind == float | None:  # a reading, which the receiver judges
@@ -160,11 +164,25 @@ def read_mission(message: DiagnosticArray) -> Mission:
 
 
 def heartbeat_message(beat: Heartbeat) -> DiagnosticArray:
-    return DiagnosticArray(status=[_status("heartbeat", beat.state, **_fields(beat))])
+    head = _status("heartbeat", beat.state, **_fields(beat, {"course"}))
+    course = [_status("course", "", **_fields(beat.course))] if beat.course else []
+    return DiagnosticArray(status=[head, *course])
 
 
 def read_heartbeat(message: DiagnosticArray) -> Heartbeat:
-    return _head(message, "heartbeat").record(Heartbeat)
+    head, course = _head(message, "heartbeat"), None
+    for values in (_Values(status) for status in message.status if status.name == "course"):
+        x, y = (values.read(key, float | None) for key in "xy")
+        course = None if None in (x, y) else values.record(Course, x=x, y=y)
+    return head.record(Heartbeat, course=course)
+
+
+def clearance_message(clearance: Clearance) -> DiagnosticArray:
+    return DiagnosticArray(status=[_status("clearance", clearance.order, **_fields(clearance))])
+
+
+def read_clearance(message: DiagnosticArray) -> Clearance:
+    return _head(message, "clearance").record(Clearance)
 
 
 def report_message(report: Report) -> DiagnosticArray:

@@ -28,6 +28,7 @@ class Topic:
 
 
 ASSIGNMENT = Topic("/<robot>/assignment", DiagnosticArray, latched=True)
+CLEARANCE = Topic("/<robot>/clearance", DiagnosticArray)
 ROUTE = Topic("/<robot>/route", Path, latched=True)
 STATUS = Topic("/<robot>/patrol_status", DiagnosticArray, depth=5)
 POSE = Topic("/<robot>/patrol_pose", PoseStamped)

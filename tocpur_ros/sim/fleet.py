@@ -6,6 +6,7 @@ import time
 from collections import deque
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from tocpur_ros.patrol.base.estimator import Estimator
@@ -15,6 +16,7 @@ from tocpur_ros.patrol.base.journal import Journal
 from tocpur_ros.patrol.base.planner import Planner
 from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.patrol.base.state_folder import BASE_ROLES, open_journal
+from tocpur_ros.patrol.courses import Clearance
 from tocpur_ros.patrol.missions import Mission
 from tocpur_ros.patrol.records import Acknowledgement, Condition, Estimates, Heartbeat, Now, Report
 from tocpur_ros.patrol.robot.battery import Battery
@@ -26,14 +28,15 @@ from tocpur_ros.patrol.robot.memory import Memory, memory_file
 from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.planning.solve import solve
 from tocpur_ros.sim.charging import SimulatedBattery, SimulatedCharger
+from tocpur_ros.sim.crowd import Crowd
 from tocpur_ros.sim.growth import Growth
 from tocpur_ros.sim.robot import SimulatedRobot
 from tocpur_ros.sim.service import SimulatedService
 from tocpur_ros.sim.world import World
 from tocpur_ros.site.fleet import Fleet, Pose, Robot
-from tocpur_ros.site.model import Site
+from tocpur_ros.site.model import Point, Site
 
-Message = Mission | Heartbeat | Report | Acknowledgement | Estimates
+Message = Mission | Clearance | Heartbeat | Report | Acknowledgement | Estimates
 STEP_SECONDS = 0.5
 
 
@@ -59,6 +62,7 @@ class SimulatedFleet(ExitStack):
         self.memories: dict[str, Memory] = {}
         self.bodies: dict[str, SimulatedRobot] = {}
         self.executors: dict[str, Executor] = {}
+        self.crowd = Crowd(scenario.site, scenario.fleet, self.bodies)
         with ExitStack() as opened:
             self.journal = (
                 Journal(None)
@@ -102,6 +106,7 @@ class SimulatedFleet(ExitStack):
             self.bodies[robot.name].battery = SimulatedBattery.of(robot, log.energy.level)
         body = self.bodies[robot.name]
         body.cancel()
+        body.room_ahead = partial(self.room_ahead, robot.name)
         charger = self.make_charger(robot) if robot.charges_itself else None
         equipment = Equipment(site, robot, body, self.make_service(robot), charger=charger)
         self.executors[robot.name] = Executor(
@@ -110,6 +115,9 @@ class SimulatedFleet(ExitStack):
 
     def make_body(self, robot: Robot, pose: Pose) -> SimulatedRobot:
         return SimulatedRobot(pose, robot.speed)
+
+    def room_ahead(self, robot: str, start: Point, end: Point) -> float:
+        return self.crowd.room_ahead(robot, start, end)
 
     def make_charger(self, robot: Robot) -> Charger:
         return SimulatedCharger(self.bodies[robot.name], robot)
@@ -142,6 +150,8 @@ class SimulatedFleet(ExitStack):
             self.send(estimates)
 
     def step_planner(self) -> None:
+        for clearance in self.planner.clearances(self.now):
+            self.send(clearance)
         missions = self.planner.tick(self.now)
         while problem := self.planner.problem:
             self.planner.on_plan(problem, solve(problem, self.scenario.solver), self.now)
@@ -160,6 +170,8 @@ class SimulatedFleet(ExitStack):
         match message:
             case Mission():
                 self.executors[message.robot].on_mission(message)
+            case Clearance():
+                self.executors[message.robot].on_clearance(message)
             case Heartbeat():
                 self.planner.on_heartbeat(message, self.now)
             case Report():

@@ -38,6 +38,8 @@ class SimulatedRobot:
         self.battery: SimulatedBattery | None = None
         self.stay = VisitOnly(lambda: self.time)
         self.on_event: Callable[[], None] = lambda: None
+        # The share of a straight way that other robots leave free.
+        self.room_ahead: Callable[[Point, Point], float] = lambda start, end: 1.0
         self._pose = pose
         self._waypoints: Sequence[Waypoint] = ()
         self._passed = 0
@@ -60,6 +62,10 @@ class SimulatedRobot:
     def pose(self) -> Pose:
         return self._pose
 
+    @property
+    def true_point(self) -> Point:
+        return self._pose.x, self._pose.y
+
     def put_down(self, pose: Pose) -> None:
         """As a person would, who has carried it there."""
         self._pose = self._from = pose
@@ -78,7 +84,7 @@ class SimulatedRobot:
 
     def run(self, executor: Executor, seconds: float, speedup: float, now: Now) -> None:
         """Live through these seconds of the computer's, with the executor acting on each event."""
-        left = seconds * speedup
+        left, executor.speedup = seconds * speedup, speedup
         if executor.busy:
             self._let_act(executor, now)
         while left > 0 and executor.busy:
@@ -140,6 +146,13 @@ class SimulatedRobot:
             seconds = min(seconds, DRAIN_STEP / self.battery.per_metre / self.speed)
         ahead = open_share * length - self._along
         metres = ahead if ahead <= seconds * self.speed + SHORTEST_STEP else seconds * self.speed
+        if length and metres > 0:
+            free = metres * self.room_ahead(
+                self.true_point, self._point_at(target, (self._along + metres) / length)
+            )
+            if free < SHORTEST_STEP and free < metres:
+                return seconds
+            metres = free
         self._metres += metres
         self._along = open_share * length if metres == ahead else self._along + metres
         dx, dy = target.x - self._from.x, target.y - self._from.y
@@ -149,9 +162,14 @@ class SimulatedRobot:
             self._pose = self._from = Pose(target.x, target.y, yaw)
             self._passed, self._along = self._passed + 1, 0.0
         else:
-            share = self._along / length if length else 0.0
-            self._pose = Pose(self._from.x + share * dx, self._from.y + share * dy, heading)
+            self._pose = Pose(
+                *self._point_at(target, self._along / length if length else 0.0), heading
+            )
         return min(seconds, metres / self.speed)
+
+    def _point_at(self, target: Pose, share: float) -> Point:
+        start = self._from
+        return start.x + share * (target.x - start.x), start.y + share * (target.y - start.y)
 
     def _open_share(self, target: Pose) -> float:
         """How much of the way to the target the robot can drive before an obstacle stops it."""

@@ -10,18 +10,21 @@ from typing import IO
 from tocpur_ros.errors import InputError
 from tocpur_ros.patrol.base.rounds import Phase
 from tocpur_ros.patrol.base.settings import Mode
+from tocpur_ros.patrol.robot.executor import Executor
 from tocpur_ros.planning.problem import Trip
 from tocpur_ros.planning.solve import prepare
 from tocpur_ros.sim.fleet import STEP_SECONDS, Message, Scenario, SimulatedFleet
 from tocpur_ros.sim.results import Simulation, results
+from tocpur_ros.sim.robot import SimulatedRobot
 from tocpur_ros.sim.trace import Trace
 from tocpur_ros.sim.world import OTHER_GROWTH
 
 IDLE_SECONDS = 30.0
+WAITING_SECONDS = 2.0
 STALLED_SECONDS = 600.0  # with every robot at a standstill, beyond any wait of the planner's own
 
 
-class _QuietFleet(SimulatedFleet):
+class QuietFleet(SimulatedFleet):
     def send(self, message: Message) -> None:
         """At once, so that a long step leaves nothing unanswered for that long."""
         self.deliver(message)
@@ -37,10 +40,12 @@ class _QuietFleet(SimulatedFleet):
         return self.planner.rounds.number - self.planner.rounds.is_open
 
     def seconds_to_next_event(self) -> float:
-        """With no fault, the base has nothing to do until the last robot is home."""
+        """With no fault, the base rests until a robot needs a clearance, or all are home."""
         busy = [(self.bodies[name], e) for name, e in self.executors.items() if e.busy]
         ahead = max((body.seconds_to_next_event(executor) for body, executor in busy), default=0)
         if busy:
+            to_a_limit = min(_seconds_to_its_limit(body, executor) for body, executor in busy)
+            ahead = ahead if to_a_limit == math.inf else to_a_limit
             return ahead if self.planner.rounds.phase is Phase.UNDER_WAY else 0.0
         if self.planner.rounds.phase is not Phase.BETWEEN or self.planner.roster.ready():
             return 0.0
@@ -67,7 +72,7 @@ def simulate(
 
     `on_progress` is called for each round, or for each hundredth of the duration.
     """
-    with _QuietFleet(scenario, state) as fleet:
+    with QuietFleet(scenario, state) as fleet:
         trips = tuple(Trip.of(robot, scenario.site) for robot in scenario.fleet)
         prepare(scenario.site, trips, scenario.solver, announce)
         planner = fleet.planner
@@ -98,6 +103,19 @@ def simulate(
         for name, executor in fleet.executors.items():
             executor.stop(fleet.bodies[name].time)
         return results(fleet.journal, fleet.world, scenario.growth)
+
+
+def _seconds_to_its_limit(body: SimulatedRobot, executor: Executor) -> float:
+    """At the least. One that is held asks again now and then."""
+    gate = executor.gate
+    if gate is None:
+        return 0.0
+    if gate.is_held and not gate.metres_to_its_limit:
+        return WAITING_SECONDS
+    if gate.metres_to_its_limit == math.inf:
+        return math.inf
+    standing = 0.0 if body.target or gate.is_held else body.seconds_to_next_event(executor)
+    return max(standing, gate.metres_to_its_limit / body.speed)
 
 
 def _faults(fleet: SimulatedFleet) -> str:

@@ -13,8 +13,8 @@ import numpy as np
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.draft import Draft
 from tocpur_ros.site.faults import FAULTS_IN_A_MESSAGE, InputFault, quoted, quoted_list
-from tocpur_ros.site.fleet import Fleet
-from tocpur_ros.site.model import DEFAULT_RADIUS, Place, Point, Site
+from tocpur_ros.site.fleet import DEFAULT_RADIUS, Fleet
+from tocpur_ros.site.model import Place, Point, Site
 from tocpur_ros.site.occupancy import OCCUPIED, OFF_MAP, OccupancyMap, load_map
 
 SAMPLES_A_CELL = 4

@@ -75,6 +75,7 @@ class Draft:
         length: float | None = None,
         one_way: bool = False,
         path: Sequence[Point] = (),
+        narrow: bool | None = None,
     ) -> None:
         source, target = self.spelled(source), self.spelled(target)
         if source not in self.places or target not in self.places:
@@ -85,7 +86,7 @@ class Draft:
             return
         if length is None:
             length = drawn_length(self.places[source], self.places[target], path)
-        self.edges.append(Edge(source, target, length, one_way, tuple(path)))
+        self.edges.append(Edge(source, target, length, one_way, tuple(path), narrow))
         self.edge_lines.setdefault((source, target), line)
 
     def pair_edges(self) -> None:
@@ -100,7 +101,8 @@ class Draft:
             length = round(edge.length, 9)  # summed from the other end, it may differ slightly
             mirror = (edge.target, edge.source, length, True, edge.path[::-1])
             if edge.one_way and mirror in paired:
-                paired[mirror] = replace(paired[mirror], one_way=False)
+                narrow = paired[mirror].narrow if edge.narrow is None else edge.narrow
+                paired[mirror] = replace(paired[mirror], one_way=False, narrow=narrow)
             else:
                 paired[edge.source, edge.target, length, edge.one_way, edge.path] = edge
         self.edges = list(paired.values())

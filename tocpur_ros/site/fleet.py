@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 DEFAULT_SPEED = 0.25
+DEFAULT_RADIUS = 0.22  # as in Nav2's defaults
 CHARGERS = ("manual", "nav2", "create3")
 STAGING_METRES = 0.7  # before the dock, where docking begins; as in Nav2's docking server
 
@@ -59,6 +60,7 @@ class Robot:
     namespace: str | None = None  # where its Nav2 is; its name if absent
     charger: str = "manual"  # one of CHARGERS
     battery: BatterySpec = BatterySpec()
+    radius: float = DEFAULT_RADIUS
 
     @property
     def charges_itself(self) -> bool:

@@ -11,7 +11,16 @@ from tocpur_ros.errors import InputError
 from tocpur_ros.site.document import Node, inline, read_document
 from tocpur_ros.site.faults import Faults, quoted, refusal
 from tocpur_ros.site.fields import FORMAT, Fields, numbers, require_known_format
-from tocpur_ros.site.fleet import CHARGERS, DEFAULT_SPEED, BatterySpec, Fleet, Job, Pose, Robot
+from tocpur_ros.site.fleet import (
+    CHARGERS,
+    DEFAULT_RADIUS,
+    DEFAULT_SPEED,
+    BatterySpec,
+    Fleet,
+    Job,
+    Pose,
+    Robot,
+)
 from tocpur_ros.site.limits import MOST_ROBOTS, TOO_MANY_ROBOTS
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.text import parse_duration, parse_number, spelling_among, write_whole
@@ -20,6 +29,7 @@ ROBOT_KEYS = (
     "budget",
     "shift",
     "speed",
+    "radius",
     "start",
     "end",
     "dock",
@@ -32,6 +42,7 @@ BATTERY_KEYS = ("topic", "empty", "low", "charged", "range", "charge_time")
 TOPIC_KEYS = ("topic", "trigger", "dwell", "timeout")
 CLASS_KEYS = ("class", "options", "timeout")
 MOST_EMPTY = 0.7
+MOST_RADIUS = 2.0
 RESERVED_NAMES = ("base", "all", "tocpur")  # two roles of the launch file, and our namespace
 ROS_WORD = r"[A-Za-z_][A-Za-z0-9_]{0,99}"
 ROS_NAME = re.compile(rf"(~?/)?{ROS_WORD}(/{ROS_WORD})*")
@@ -103,6 +114,7 @@ def _read_robot(name: str, node: Node, site: Site, faults: Faults) -> Robot:
         namespace=fields.get("namespace", _parse_namespace),
         charger=charger,
         battery=_read_battery(fields),
+        radius=fields.get("radius", _parse_radius) or DEFAULT_RADIUS,
     )
 
 
@@ -151,6 +163,14 @@ def _read_battery(robot: Fields) -> BatterySpec:
         fields.number("range", above=0),
         fields.get("charge_time", parse_duration),
     )
+
+
+def _parse_radius(text: str) -> float:
+    if not 0 < (radius := parse_number(text)) <= MOST_RADIUS:
+        raise ValueError(
+            f"must be in metres, above 0 and up to {MOST_RADIUS:g}, not {quoted(text)}."
+        )
+    return radius
 
 
 def _parse_level(text: str) -> float:
@@ -230,6 +250,7 @@ def write_fleet(fleet: Fleet, path: Path) -> None:
             budget=robot.budget,
             shift=robot.shift,
             speed=robot.speed,
+            radius=None if robot.radius == DEFAULT_RADIUS else robot.radius,
             start=robot.start,
             end=robot.end,
             dock=robot.dock and _given(x=robot.dock.x, y=robot.dock.y, yaw=robot.dock.yaw),

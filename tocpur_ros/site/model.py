@@ -14,7 +14,6 @@ from tocpur_ros.site.fleet import Fleet
 if TYPE_CHECKING:
     import networkx as nx
 
-DEFAULT_RADIUS = 0.22  # of the robot for which a map is turned into a site; as in Nav2's defaults
 DEFAULT_SPACING = 3.0
 
 Point = tuple[float, float]
@@ -41,6 +40,7 @@ class Edge:
     length: float
     one_way: bool = False
     path: tuple[Point, ...] = ()  # bends, from source to target
+    narrow: bool | None = None  # as the map shows, if absent
 
 
 class Exit(NamedTuple):

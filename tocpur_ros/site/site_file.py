@@ -26,7 +26,7 @@ from tocpur_ros.site.text import (
 )
 
 SITE_KEYS = ("format", "name", "map", "frame", "depot", "places", "edges")
-EDGE_KEYS = ("from", "to", "length", "one_way", "path")
+EDGE_KEYS = ("from", "to", "length", "one_way", "path", "narrow")
 PLACE_KEYS: dict[str, Callable[[str], Any]] = {
     "x": parse_number,
     "y": parse_number,
@@ -40,7 +40,7 @@ PLACE_KEYS: dict[str, Callable[[str], Any]] = {
 HEADING = """\
 # Metres, radians and seconds. After editing, run `tocpur site check` on this file.
 # A place may also have yaw, must_visit, rate, service_time, max_gap, or `serve: false`.
-# An edge is [a, b], or {from, to} with any of length, one_way and path (its bends)."""
+# An edge is [a, b], or {from, to} with any of length, one_way, narrow and path (its bends)."""
 MOST_FOLDERS_UP = 2  # in a relative path to the map
 
 
@@ -118,11 +118,12 @@ def _read_edge(node: Node, draft: Draft) -> None:
     if source and target:
         fields.owner = f"the edge from {quoted(source)} to {quoted(target)}"
     length, one_way = fields.number("length", least=0), fields.flag("one_way")
+    narrow = fields.get("narrow", parse_flag)
     what = f"each bend in {fields.what('path')}"
     bends = [numbers(bend, what, "[x, y]", (2,), faults) for bend in fields.items("path")]
     if source and target:
         path = [(bend[0], bend[1]) for bend in bends if bend]
-        draft.add_edge(source, target, node.line, length, one_way, path)
+        draft.add_edge(source, target, node.line, length, one_way, path, narrow)
 
 
 def write_site(site: Site, path: Path, force: bool = False) -> None:
@@ -158,6 +159,8 @@ def _edge_entry(edge: Edge, site: Site) -> object:
         entry["length"] = edge.length
     if edge.one_way:
         entry["one_way"] = True
+    if edge.narrow is not None:
+        entry["narrow"] = edge.narrow
     if edge.path:
         entry["path"] = edge.path
     return entry if len(entry) > 2 else [edge.source, edge.target]

@@ -13,6 +13,7 @@ from tocpur_ros.patrol.base.planner import Planner
 from tocpur_ros.patrol.base.rounds import Phase
 from tocpur_ros.patrol.base.settings import Mode, PatrolSettings
 from tocpur_ros.patrol.base.supervisor import RobotState, Supervisor
+from tocpur_ros.patrol.base.traffic.control import Obstruction
 from tocpur_ros.patrol.base.trips import way_to_park
 from tocpur_ros.patrol.missions import Mission
 from tocpur_ros.patrol.records import Activity, Heartbeat, Now
@@ -30,13 +31,16 @@ class RobotStatus:
     has_rival: bool  # a second robot uses its name
     skew: float  # seconds by which its date is ahead of the base's
     refuge: str | None  # where it parks, while it is cut off from its end
+    waits_for: str | None  # another robot, to take its turn
 
     @property
     def activity(self) -> str:
-        """In a word."""
+        """In a word or three."""
         beat = self.beat
         if beat is None:
             return "absent"
+        if self.waits_for is not None:
+            return f"waits for {self.waits_for}"
         if beat.on_mission:
             return (
                 beat.detail if beat.state is Activity.DRIVING and beat.detail else str(beat.state)
@@ -59,6 +63,8 @@ class FleetState:
     robots: tuple[RobotStatus, ...]
     backlog: Mapping[str, float]  # as estimated; empty until the estimator is heard
     blocked: Mapping[Arc, int]  # with the round of the next try
+    obstructions: Mapping[str, Obstruction]  # by each robot that the others are planned around
+    meetings: tuple[Arc, ...]  # edges that were thought wide, on which robots could not pass
     failing: Mapping[str, FailingJob]
     misses: Mapping[str, str]  # planned in this round or the last, and not served; with the reason
     obstructed: tuple[str, ...]
@@ -89,6 +95,8 @@ def fleet_state(planner: Planner, now: Now) -> FleetState:
         robots=tuple(_robot_status(planner, supervisor, now) for supervisor in planner.roster),
         backlog={place: estimate.backlog(moment) for place, estimate in estimates.items()},
         blocked=blocked,
+        obstructions=planner.traffic.obstructions(),
+        meetings=tuple(planner.traffic.meetings),
         failing=ledger.failing_jobs(),
         misses=ledger.recent_misses(),
         obstructed=tuple(sorted(ledger.obstructed(rounds.number))),
@@ -113,4 +121,5 @@ def _robot_status(planner: Planner, supervisor: Supervisor, now: Now) -> RobotSt
         link.has_rival(now),
         link.skew,
         None if refuge == robot.end_place(site.depot) else refuge,
+        planner.traffic.waits_for(robot.name),
     )

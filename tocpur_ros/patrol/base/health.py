@@ -113,10 +113,18 @@ def _figures(status: RobotStatus) -> dict[str, str]:
 
 
 def _corridors(state: FleetState) -> Condition:
-    if not state.blocked:
-        return Condition("corridors", "ok", "none is blocked")
     texts = [f"{a} to {b} (next try in round {retry})" for (a, b), retry in state.blocked.items()]
-    return Condition("corridors", "warn", f"blocked: {listed(texts)}")
+    troubles = [f"blocked: {listed(texts)}"] if texts else []
+    for robot, (arcs, places) in state.obstructions.items():
+        ways = [f"{a} to {b}" for a, b in sorted(arcs) if a < b or (b, a) not in arcs]
+        if shut := ways + sorted(places.intersection(state.site.servable)):
+            fix = f"move it, and call /{robot}/removed if it is off"
+            troubles.append(f"{robot} is in the way of {listed(shut)}; {fix}")
+    notes = troubles or ["none is blocked"]
+    if state.meetings:
+        ways = [f"{a} to {b}" for a, b in state.meetings]
+        notes = [*notes, f"robots could not pass on {listed(ways)}, so give it `narrow: true`"]
+    return Condition("corridors", "warn" if troubles else "ok", "; ".join(notes))
 
 
 def _places(state: FleetState) -> Condition:

@@ -14,7 +14,7 @@ from tocpur_ros.patrol.database import Database, StorageError
 from tocpur_ros.patrol.missions import Mission, MissionId, Passage, Purpose, steps_through
 from tocpur_ros.patrol.records import Heartbeat, Observation
 from tocpur_ros.planning.problem import Plan, Route
-from tocpur_ros.site.model import Edge, Place, Site
+from tocpur_ros.site.model import Arc, Edge, Place, Site
 from tocpur_ros.site.text import canonical
 
 JOURNAL_FILE = "journal.sqlite"
@@ -90,7 +90,9 @@ class Journal(Database):
                 "frame": site.frame,
                 "map": str(site.map.resolve()) if site.map else None,
                 "places": [vars(place) for place in site.places.values()],
-                "edges": [[e.source, e.target, e.length, e.one_way, e.path] for e in site.edges],
+                "edges": [
+                    [e.source, e.target, e.length, e.one_way, e.path, e.narrow] for e in site.edges
+                ],
             },
         )
 
@@ -102,7 +104,10 @@ class Journal(Database):
             kept["name"],
             kept["depot"],
             {place["name"]: Place(**place) for place in kept["places"]},
-            tuple(Edge(a, b, n, way, tuple(map(tuple, p))) for a, b, n, way, p in kept["edges"]),
+            tuple(
+                Edge(a, b, length, one_way, tuple(map(tuple, path)), *narrow)
+                for a, b, length, one_way, path, *narrow in kept["edges"]
+            ),
             kept["frame"],
             Path(kept["map"]) if kept["map"] else None,
         )
@@ -251,6 +256,13 @@ class Journal(Database):
         lowest = min(level, charges.get(beat.robot, {}).get("lowest", level))
         entry = {"level": level, "lowest": lowest, "seconds_charging": beat.seconds_charging}
         self.put("charges", charges | {beat.robot: entry})
+
+    def waits(self) -> dict[Arc, float]:
+        """The seconds that robots have waited for their turn on each edge."""
+        return {(a, b): float(seconds) for a, b, seconds in self.get("waits") or ()}
+
+    def keep_waits(self, waits: Mapping[Arc, float]) -> None:
+        self.put("waits", [(*arc, round(seconds, 1)) for arc, seconds in waits.items()])
 
     def driven(self, round_: int) -> list[Route]:
         """What each robot really drove and served in a round."""

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 
 from tocpur_ros.learning.estimate import Estimate, Moment
 from tocpur_ros.learning.policy import rewards
-from tocpur_ros.patrol.base import traffic
 from tocpur_ros.patrol.base.journal import Journal
 from tocpur_ros.patrol.base.roster import Roster
 from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.patrol.base.supervisor import Supervisor
+from tocpur_ros.patrol.base.traffic.departures import arrange
 from tocpur_ros.patrol.base.trips import trip_for
 from tocpur_ros.patrol.missions import Purpose, steps_through
 from tocpur_ros.planning.problem import Problem, Route
@@ -38,9 +38,11 @@ class Offers:
         worth = rewards(settings.policy, site, estimates, moment, rounds_left)
         others = {s.name for s in self._roster if s.is_awaited and s not in robots}
         taken = self._journal.served_in(number) | (set() if hopeful else ledger.left_out(number))
+        blocked = frozenset() if hopeful else ledger.avoided(number)
+        for arcs, places in self._roster.traffic.obstructions().values():
+            blocked, taken = blocked | arcs, taken | places
         worth = {p: r for p, r in worth.items() if p not in taken and ledger.owner(p) not in others}
         self._temper(worth, number)
-        blocked = frozenset() if hopeful else ledger.avoided(number)
         trips = []
         for supervisor in robots:
             robot, link, beat = supervisor.robot, supervisor.link, supervisor.link.beat
@@ -52,7 +54,9 @@ class Offers:
 
     def hand_out(self, problem: Problem, routes: Sequence[Route]) -> None:
         roster = self._roster
-        for name, (passages, delay) in traffic.arrange(problem, routes, roster.speeds()).items():
+        robots = {supervisor.name: supervisor.robot for supervisor in roster}
+        departures = arrange(problem, routes, robots, roster.traffic.narrows)
+        for name, (passages, delay) in departures.items():
             steps = steps_through(passages, delay)
             roster.assign(roster.supervisors[name], Purpose.PATROL, steps, problem.blocked)
 

@@ -14,6 +14,7 @@ from tocpur_ros.patrol.base.roster import Roster
 from tocpur_ros.patrol.base.rounds import Phase, Rounds
 from tocpur_ros.patrol.base.settings import Mode, PatrolSettings
 from tocpur_ros.patrol.base.supervisor import RobotState
+from tocpur_ros.patrol.courses import Clearance
 from tocpur_ros.patrol.missions import Mission
 from tocpur_ros.patrol.records import Estimates, Heartbeat, Now
 from tocpur_ros.planning.problem import Plan, Problem
@@ -35,6 +36,7 @@ class Planner:
             self._saved = saved = journal.get("planner") or {}
             self.mode = Mode(saved.get("mode", Mode.RUNNING))
             self.roster = Roster(site, fleet, settings, journal, saved, now)
+            self.traffic = self.roster.traffic
             self.rounds = Rounds(site, settings, journal, self.roster, saved, now)
         self.site_news = journal.news_of(site)
         journal.keep_site(site)
@@ -118,6 +120,11 @@ class Planner:
             if self._strays_go_home():
                 roster.send_strays_home()
         return roster.due()
+
+    def clearances(self, now: Now) -> list[Clearance]:
+        """Those to send, before each tick."""
+        with self._journal.batch():
+            return self.traffic.tick(now)
 
     def _strays_go_home(self) -> bool:
         if self.mode is Mode.RECALLED:

@@ -6,7 +6,7 @@ Every mission is handed out here. What to patrol, and when, is for a policy such
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +18,7 @@ from tocpur_ros.patrol.base.ledger import Ledger
 from tocpur_ros.patrol.base.link import SILENCE_SECONDS, Link
 from tocpur_ros.patrol.base.settings import LONGEST_BACK_OFF, PatrolSettings
 from tocpur_ros.patrol.base.supervisor import RobotState, Supervisor, Surroundings
+from tocpur_ros.patrol.base.traffic.control import Traffic
 from tocpur_ros.patrol.missions import Dock, Mission, MissionId, Purpose, Step
 from tocpur_ros.patrol.records import Heartbeat, Now, cause_of
 from tocpur_ros.site.fleet import Fleet
@@ -57,6 +58,9 @@ class Roster:
             supervisor = Supervisor(robot, site, settings, Link(self._run, mission, now), own)
             supervisor.withdrawn = robot.name in saved.get("withdrawn", ())
             self.supervisors[robot.name] = supervisor
+        self.traffic = Traffic(site, self, settings, journal, now)
+        for link in (supervisor.link for supervisor in self):
+            link.mission = link.mission and replace(link.mission, grace=self._grace_alone)
         self._gone_but_withdrawn = {*saved.get("withdrawn", ())} - self.supervisors.keys()
         self.has_lost_a_robot = not self.supervisors.keys() >= {*saved.get("assignments", ())}
 
@@ -76,6 +80,10 @@ class Roster:
     def is_mustering(self) -> bool:
         """After a start, the whole fleet is waited for until `muster` after its first robot."""
         return self._now.steady < self._muster_ends
+
+    @property
+    def _grace_alone(self) -> float | None:
+        return max(self._settings.grace, SILENCE_SECONDS) if self.traffic.is_on else None
 
     def ready(self) -> list[Supervisor]:
         return [supervisor for supervisor in self if supervisor.state is RobotState.READY]
@@ -158,6 +166,7 @@ class Roster:
             steps,
             tuple(sorted(blocked)),
             trips.time_allowed(self._site, robot, link.beat, steps),
+            self._grace_alone,
         )
         self._journal.add_mission(mission)
         self.ledger.grant(mission)
@@ -202,9 +211,6 @@ class Roster:
 
     def due(self) -> list[Mission]:
         return [mission for s in self if (mission := s.link.due(self._now))]
-
-    def speeds(self) -> Mapping[str, float]:
-        return {supervisor.name: supervisor.robot.speed for supervisor in self}
 
     def _end_of(self, supervisor: Supervisor) -> str:
         return supervisor.robot.end_place(self._site.depot)

@@ -244,7 +244,9 @@ class Rounds:
         self.phase, self.requested, self._returned = Phase.UNDER_WAY, False, set()
         empty = not any(route.serves for route in plan.routes)
         fit = sum(not s.withdrawn for s in self._roster) == len(plan.routes)
-        self._idle_by_right = empty and (fit or has_any_in_reach(problem, plan))
+        self._idle_by_right = empty and (
+            (fit and not problem.blocked) or has_any_in_reach(problem, plan)
+        )
         self._confined, self._unbroken = bool(problem.blocked and plan.unreachable), True
         self._journal.open_round(moment, now.date)
         self._journal.add_plan(moment.round, plan)

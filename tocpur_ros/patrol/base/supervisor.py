@@ -182,7 +182,9 @@ class Supervisor:
         if link.is_at_rest:
             return Ending.STUCK if beat.stalls else Ending.DONE
         allowed = math.inf if mission is None or mission.deadline is None else mission.deadline
-        overdue = beat.on_mission and link.seconds_on_mission(now) > allowed + self._grace
+        overdue = (
+            beat.on_mission and link.seconds_on_mission(now) - beat.waited > allowed + self._grace
+        )
         return Ending.OVERDUE if overdue else Ending.PENDING
 
     def _is_kept_waiting(self) -> bool:

@@ -21,8 +21,11 @@ class Account:
             self._log.used += now - self._booked_until
         self._booked_until = now
 
+    def depart(self) -> None:
+        self._has_departed = True
+
     def begin_leg(self) -> None:
-        self._has_departed, self._used_before_leg = True, self._log.used
+        self._used_before_leg = self._log.used
         self._metres_booked, self._places_booked = 0.0, 0
 
     def book_way(self, leg: Leg, progress: Progress) -> list[str]:

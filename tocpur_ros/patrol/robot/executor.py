@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
+from tocpur_ros.patrol.courses import Clearance
 from tocpur_ros.patrol.missions import Dock, Mission, Purpose
 from tocpur_ros.patrol.records import (
     Acknowledgement,
@@ -20,6 +21,7 @@ from tocpur_ros.patrol.records import (
 )
 from tocpur_ros.patrol.robot.battery import Battery
 from tocpur_ros.patrol.robot.equipment import Equipment
+from tocpur_ros.patrol.robot.gate import Gate
 from tocpur_ros.patrol.robot.interfaces import Outcome
 from tocpur_ros.patrol.robot.logbook import Logbook
 from tocpur_ros.patrol.robot.memory import Memory
@@ -31,6 +33,7 @@ from tocpur_ros.site.walks import distance
 
 HEARTBEAT_SECONDS = 0.5
 HOLD_SECONDS = 120.0
+REACH_SECONDS = 12.0  # of driving, which a clearance should cover
 MOVED_METRES = 1.0
 MOVED_SECONDS = 3.0  # a pose that is back sooner has only jumped
 
@@ -60,6 +63,7 @@ class Executor:
         self._away_since = -math.inf  # its first pose is believed at once
         self.latest_observation: Observation | None = None
         self.refused = 0
+        self.speedup = 1.0  # of a simulated robot's time, over the computer's
         self._recover_service()
 
     @property
@@ -78,6 +82,10 @@ class Executor:
         return math.inf if self._runner is None else self._runner.due
 
     @property
+    def gate(self) -> Gate | None:
+        return self._runner.gate if self._runner else None
+
+    @property
     def activity(self) -> tuple[Activity, str]:
         if self._runner is not None:
             return self._runner.activity
@@ -91,12 +99,18 @@ class Executor:
         elif self._log.is_news(mission.id) and (self._next is None or mission.id > self._next.id):
             self._next = mission
 
+    def on_clearance(self, clearance: Clearance) -> None:
+        if self.gate is not None and clearance.mission_id == self._log.mission_id:
+            self.gate.hear(clearance)
+
     def on_acknowledgement(self, acknowledgement: Acknowledgement) -> None:
         self._outbox.on_acknowledgement(acknowledgement)
 
     def advance(self, robot_time: float, now: Now) -> None:
         """Do what is due. The robot's time may run faster or slower than the computer's."""
         self._now, self._robot_time = now, robot_time
+        if self.gate is not None:
+            self.gate.watch_the_base(now.steady)
         if self.power.advance(robot_time):
             self._save()
         if self._next is not None and self.serving:
@@ -121,7 +135,9 @@ class Executor:
         if report := self._outbox.report(now.steady):
             yield report
         # The planner waits for these, so a change does not wait for the next beat.
-        news = (self._log.mission_id, self.busy, self.busy or bool(self._outbox))
+        gate = self.gate
+        on_course = gate and gate.course and (gate.course.serial, gate.is_held, int(gate.metres))
+        news = (self._log.mission_id, self.busy, self.busy or bool(self._outbox), on_course)
         if now.steady >= self._beat_due or news != self._told:
             self._beat_due, self._told = now.steady + HEARTBEAT_SECONDS, news
             if self._runner is None:
@@ -229,6 +245,7 @@ class Executor:
         log, now, power = self._log, self._now, self.power
         per_metre, per_second = log.energy.use
         state, detail = self.activity
+        gate, pose = self.gate, self._equipment.driver.pose()
         self._beat += 1
         return Heartbeat(
             robot=self._robot.name,
@@ -271,4 +288,12 @@ class Executor:
             use_per_second=per_second,
             charge_rate=log.energy.charge_rate,
             seconds_charging=log.energy.seconds_charging,
+            x=pose.x if pose else None,
+            y=pose.y if pose else None,
+            # A mission that it has heard, but not begun, has no course yet.
+            course=gate.course if gate and self._next is None else None,
+            metres=gate.metres if gate else 0.0,
+            reach=self._robot.speed * max(REACH_SECONDS, HEARTBEAT_SECONDS * self.speedup),
+            held=gate is not None and gate.is_held,
+            waited=self._runner.waited if self._runner else 0.0,
         )

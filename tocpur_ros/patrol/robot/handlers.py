@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 from tocpur_ros.patrol.missions import DEADLINE_FACTOR, MANOEUVRE_SECONDS
 from tocpur_ros.patrol.robot.equipment import Equipment
+from tocpur_ros.patrol.robot.gate import Gate
 from tocpur_ros.patrol.robot.interfaces import Charger, Outcome, Progress, Visit
 from tocpur_ros.patrol.robot.legs import Leg
 from tocpur_ros.site.fleet import Job
@@ -29,22 +30,33 @@ class Driving:
     """One leg. With `exact`, an arrival counts only if the pose bears it out."""
 
     def __init__(
-        self, equipment: Equipment, leg: Leg, now: float, deadline: float, *, exact: bool
+        self,
+        equipment: Equipment,
+        gate: Gate,
+        leg: Leg,
+        now: float,
+        deadline: float,
+        *,
+        exact: bool,
     ) -> None:
         self.leg, self.deadline = leg, deadline
         self.progress = Progress("driving")
         self._equipment, self._driver, self._exact = equipment, equipment.driver, exact
+        self._gate = gate
         self._began = self._polled = now
         self._set_off_from = self._driver.pose()
         self._metres_reported = 0.0
-        self._driver.go(leg.waypoints)
+        gate.go(leg.waypoints)
+
+    def postpone(self, seconds: float) -> None:
+        self._began, self.deadline = self._began + seconds, self.deadline + seconds
 
     def poll(self, now: float) -> Progress:
-        reported = self._driver.progress()
+        reported = self._gate.progress()
         last = len(self.leg.waypoints) - 1
         state, passed, reason = reported.state, min(reported.passed, last), reported.reason
         if state == "driving" and now >= self.deadline:
-            self._driver.cancel()
+            self._gate.cancel()
             state, reason = "failed", f"no arrival within {now - self._began:.0f} s"
         elif state == "arrived" and (away := self._away()) > self._equipment.visit_radius:
             state, passed = "failed", last
@@ -56,7 +68,7 @@ class Driving:
         return self.progress
 
     def cancel(self) -> None:
-        self._driver.cancel()
+        self._gate.cancel()
         self.progress = replace(self.progress, state="unavailable")
 
     def shows_a_sound_robot(self, now: float) -> bool:

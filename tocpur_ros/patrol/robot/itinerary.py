@@ -4,17 +4,39 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Callable, Sequence
+from itertools import islice, pairwise
+from typing import NamedTuple
 
+from tocpur_ros.patrol.courses import Clearance, Order
 from tocpur_ros.patrol.missions import Dock, Drive, Mission, Serve, Step
 from tocpur_ros.patrol.robot.logbook import Logbook
 from tocpur_ros.planning.problem import Trip, dock_distance
 from tocpur_ros.site.fleet import Robot
-from tocpur_ros.site.model import Arc, Site
-from tocpur_ros.site.walks import Walk, both_ways, shortest_walk, walk_length, walk_to_safety
+from tocpur_ros.site.model import Arc, Place, Site
+from tocpur_ros.site.walks import (
+    Walk,
+    both_ways,
+    distance,
+    shortest_walk,
+    walk_length,
+    walk_to_safety,
+)
 
 ROUNDING = 1e-6
+
+
+class StepAside(Drive):
+    """Out of another robot's way. It is no part of the mission as planned."""
+
+
+class Outlook(NamedTuple):
+    """What a robot expects to drive after the leg in hand."""
+
+    later: list[Walk]
+    parks: bool  # at its home, in the end
+    docking: float  # metres to its parking pose from there
+    insists: bool  # on a way that it avoids
 
 
 class Itinerary:
@@ -30,6 +52,8 @@ class Itinerary:
         self._docking = dock_distance(robot, site, self._destination)
         self._avoided = {*mission.blocked, *both_ways(log.blocked)}
         self._has_insisted = False
+        self.taken: set[str] = set()  # stops at which other robots stand
+        self._parking_pose = robot.parking_pose
 
     def avoids(self, arc: Arc) -> bool:
         return arc in self._avoided
@@ -40,14 +64,41 @@ class Itinerary:
     def is_home(self, place: str) -> bool:
         return place in (self.trip.start, self.trip.end)
 
+    @property
+    def is_stepping_aside(self) -> bool:
+        return isinstance(self.steps[0], StepAside)
+
+    def obey(self, clearance: Clearance, head_for: Callable[[Place], None]) -> None:
+        order, places = clearance.order, clearance.places
+        if not self._site.places.keys() >= {*places}:
+            return
+        if order in (Order.HALT, Order.GIVE_WAY):
+            self._has_insisted = False  # that try was cut short by no fault of the way
+        if order is Order.SKIP:
+            self.taken.update(places)
+        elif order is Order.GIVE_WAY and places and isinstance(self.steps[0], Drive | Dock):
+            if all(self._site.has_arc(*arc) for arc in pairwise(places)):
+                head_for(self._site.places[places[0]])
+                self._step_aside(places)
+        elif order in (Order.AVOID, Order.TURN_BACK) and len(places) == 2:
+            self.avoid((places[0], places[1]))
+            if order is Order.TURN_BACK:
+                head_for(self._site.places[places[0]])
+
+    def _step_aside(self, walk: Walk) -> None:
+        if self.is_stepping_aside:
+            self.steps.popleft()
+        self._avoided -= both_ways(pairwise(walk))
+        self.steps.appendleft(StepAside(walk))
+
     def reach(self, place: str) -> None:
         step = self.steps[0]
-        if isinstance(step, Drive | Dock) and place in step.walk:
+        if isinstance(step, Drive | Dock) and not self.is_stepping_aside and place in step.walk:
             self.progress = max(self.progress, self._passages_before + step.walk.index(place))
 
     def finish_step(self) -> None:
         step = self.steps.popleft()
-        if isinstance(step, Drive):
+        if type(step) is Drive:
             self._passages_before += len(step.walk) - 1
 
     def skip_stop(self) -> str | None:
@@ -58,8 +109,23 @@ class Itinerary:
         self.finish_step()
         return step.place
 
-    def way_along(self, planned: Walk) -> Walk | None:
-        origin = self._log.position.origin
+    def outlook(self, way: Walk) -> Outlook:
+        """`way` is that of the step in hand."""
+        walks, parks = [way], isinstance(self.steps[0], Dock)
+        for step in islice(self.steps, 1, None):
+            if isinstance(step, Dock) or (
+                isinstance(step, Drive) and step.walk[-1] not in self.taken
+            ):
+                onward = self.way_along(step.walk, walks[-1][-1])
+                walks += [onward] if onward else []
+                parks = isinstance(step, Dock) and onward is not None
+        last, dock = walks[-1][-1], self._parking_pose
+        parks = parks and self.is_home(last)
+        docking = distance(dock, self._site.places[last]) if parks and dock else 0.0
+        return Outlook(walks[1:], parks, docking, not self._avoided.isdisjoint(pairwise(way)))
+
+    def way_along(self, planned: Walk, origin: str | None = None) -> Walk | None:
+        origin = self._log.position.origin if origin is None else origin
         if origin in planned:
             rest = planned[planned.index(origin) :]
             if self._avoided.isdisjoint(pairwise(rest)):

@@ -58,8 +58,10 @@ class Leg:
             segments.append(_Segment(onto, start, Position(start.place), None))
         for source, target in pairwise(walk):
             segments += _along(site, source, target, 0.0)
+        self.approach = 0.0 if leaves_from is start else start.approach(site)
+        self.docking = docking - leaves_from.offset
         if dock is not None:
-            off = Waypoint(dock, docking - leaves_from.offset)
+            off = Waypoint(dock, self.docking)
             segments.append(_Segment(off, leaves_from, Position(last.name, None, docking), None))
         self._segments = segments
         self.waypoints = [segment.waypoint for segment in segments]

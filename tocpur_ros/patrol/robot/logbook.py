@@ -10,7 +10,7 @@ from tocpur_ros.patrol.robot.legs import Position
 from tocpur_ros.patrol.robot.pace import Pace
 from tocpur_ros.planning.problem import dock_distance
 from tocpur_ros.site.fleet import Pose, Robot
-from tocpur_ros.site.model import Arc, Site
+from tocpur_ros.site.model import Arc, Place, Site
 from tocpur_ros.site.walks import Walk, distance, shortest_walk, walk_length
 
 RUNS_REMEMBERED = 8
@@ -85,6 +85,13 @@ class Logbook:
     def turn_round(self) -> None:
         """The next walk begins at the place behind the robot."""
         self.position = self.position._replace(toward=None)
+
+    def head_for(self, place: Place, pose: Pose) -> None:
+        """The next walk begins there."""
+        if place.name == self.position.place:
+            self.turn_round()
+        elif place.name != self.position.toward:
+            self.position = Position(place.name, None, distance(place, pose))
 
     def suspect(self, arc: Arc) -> None:
         if arc not in self.suspected:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+from tocpur_ros.patrol.courses import Clearance
 from tocpur_ros.patrol.missions import (
     DEADLINE_FACTOR,
     FAILURES_TO_GIVE_UP,
@@ -19,6 +20,7 @@ from tocpur_ros.patrol.records import BATTERY_LOW, BUDGET_SPENT, NOT_REACHED, WA
 from tocpur_ros.patrol.robot.account import Account
 from tocpur_ros.patrol.robot.docking import Docking
 from tocpur_ros.patrol.robot.equipment import Equipment
+from tocpur_ros.patrol.robot.gate import Gate
 from tocpur_ros.patrol.robot.handlers import Driving, Handler, Manoeuvring, Serving, Waiting
 from tocpur_ros.patrol.robot.interfaces import Outcome
 from tocpur_ros.patrol.robot.itinerary import Itinerary
@@ -30,6 +32,7 @@ from tocpur_ros.site.walks import Walk, distance, walk_length
 
 RETRY_SECONDS = 2.0
 FAILURES_TO_TURN_BACK = 3
+MOST_ORDERS = 20
 
 Save = Callable[[tuple[str, Outcome] | None], None]
 
@@ -61,6 +64,9 @@ class Runner:
         self._account = Account(equipment, log, now)
         self._setbacks = Setbacks(equipment, log, on_trial=self._is_trial)
         self._docking = Docking(equipment, log)
+        self.gate = Gate(equipment.driver, mission.grace)
+        self.waited, self._waits_booked_until = 0.0, now
+        self._orders = 0  # since it last reached a place
         self._handler: Handler | None = None
         self._deadline = math.inf if mission.deadline is None else now + mission.deadline
         self._leg_deadline = math.inf  # outlasts interruptions, so that retries cannot go on
@@ -78,18 +84,24 @@ class Runner:
             return Activity.SERVING, self._handler.place.name
         if isinstance(self._handler, Manoeuvring):
             return Activity.DRIVING, "docking" if self._handler.docking else "undocking"
-        return (Activity.WAITING, self._awaited) if self._awaited else (Activity.DRIVING, "")
+        if self._awaited and not self.gate.is_held:
+            return Activity.WAITING, self._awaited
+        return Activity.DRIVING, "giving way" if self._itinerary.is_stepping_aside else ""
 
     @property
     def due(self) -> float:
         """When it next acts of its own accord."""
         if isinstance(self._handler, Serving):
             return self._handler.deadline
+        if self.gate.is_held:
+            return -math.inf if self.gate.metres_to_its_limit else math.inf
         return min(self._deadline, self._handler.deadline if self._handler else -math.inf)
 
     def advance(self, now: float, *, pausing: bool = False) -> None:
         """With `pausing`, the step in hand is followed, and no other is begun."""
         self._book_time(now)
+        if (order := self.gate.order) is not None:
+            self._obey(order, now)
         self._poll(now)
         if now >= self._deadline and not self.done and not isinstance(self._handler, Serving):
             self.abandon(now)
@@ -98,6 +110,8 @@ class Runner:
             self._start_step(now)
             if isinstance(self._handler, Serving):
                 self._poll(now)
+        if isinstance(self._handler, Driving) and not self.gate.is_held:
+            self._account.depart()
 
     def abandon(self, now: float) -> None:
         self._book_time(now)
@@ -107,9 +121,7 @@ class Runner:
             if self._handler is not None:
                 handler.cancel()
         elif isinstance(handler, Driving):
-            handler.poll(now)
-            self._follow(handler)
-            handler.cancel()
+            self._stop_driving(handler, now)
         elif isinstance(handler, Manoeuvring):
             handler.cancel()
         self._handler, self.done = None, True
@@ -118,6 +130,29 @@ class Runner:
     def _book_time(self, now: float) -> None:
         # How long a dock takes is no matter of planning, so a shift leaves that out.
         self._account.book_time(now, counts=not isinstance(self._handler, Manoeuvring))
+        seconds, self._waits_booked_until = now - self._waits_booked_until, now
+        if self.gate.is_held and isinstance(self._handler, Driving):  # which trips no deadline
+            self.waited += seconds
+            self._deadline += seconds
+            self._leg_deadline += seconds
+            self._handler.postpone(seconds)
+
+    def _obey(self, clearance: Clearance, now: float) -> None:
+        """The robot stops, so that its next leg begins a new course. No way is blamed."""
+        if isinstance(self._handler, Driving):
+            self._stop_driving(self._handler, now)
+        self.gate.give_up_course()
+        self._leg_deadline, self._orders = math.inf, self._orders + 1
+        pose = self._equipment.driver.pose() or self._log.pose
+        self._itinerary.obey(clearance, lambda place: self._log.head_for(place, pose))
+        if self._orders > MOST_ORDERS and self._handler is None:
+            self._end("other robots stand in all of its ways")
+
+    def _stop_driving(self, driving: Driving, now: float) -> None:
+        driving.poll(now)
+        self._follow(driving)
+        driving.cancel()
+        self._handler = None
 
     def _poll(self, now: float) -> None:
         match self._handler:
@@ -137,7 +172,11 @@ class Runner:
                 self._handler = Waiting(now + seconds)
             case Drive(planned):
                 way = self._itinerary.way_along(planned)
-                if way is None or self._setbacks.in_a_row >= FAILURES_TO_TURN_BACK:
+                if way is not None and self._itinerary.is_stepping_aside:
+                    self._set_off(way, now)
+                elif planned[-1] in self._itinerary.taken:
+                    self._skip_stop(f"{NOT_REACHED}: another robot stands there")
+                elif way is None or self._setbacks.in_a_row >= FAILURES_TO_TURN_BACK:
                     self._skip_stop(WAY_BLOCKED)
                 elif reason := self._reason_to_drop(way):
                     self._setbacks.on_stop_dropped(reason)
@@ -208,7 +247,10 @@ class Runner:
             least = 1.5 * planned * self._log.pace.stretch + patience / 3
             allowed = min(allowed, max(least, self._itinerary.left_beyond_the_way_home(way[-1])))
         self._account.begin_leg()
-        self._handler = Driving(self._equipment, leg, now, now + allowed, exact=not to_park)
+        self.gate.enter(leg, lambda: self._itinerary.outlook(way))
+        self._handler = Driving(
+            self._equipment, self.gate, leg, now, now + allowed, exact=not to_park
+        )
 
     def _interrupted(self, awaited: str, now: float) -> None:
         """By the navigation, which is no fault of the way."""
@@ -221,11 +263,8 @@ class Runner:
         progress = driving.poll(now)
         reached = self._follow(driving)
         if progress.state == "driving":
-            outward = isinstance(self._itinerary.steps[0], Drive)
-            if outward and self._power.is_below(self._turn_back_below):
-                driving.cancel()
-                self._handler, self._turn_back_below = None, math.inf
-                self._log.turn_round()
+            if type(self._itinerary.steps[0]) is Drive:
+                self._turn_back_if_need_be(driving)
             if reached:
                 self._save(None)
             return
@@ -238,12 +277,27 @@ class Runner:
             self._interrupted(progress.reason or "navigation is unavailable", now)
             self._save(None)
 
+    def _turn_back_if_need_be(self, driving: Driving) -> None:
+        """For its battery, or because waiting has used up its shift."""
+        is_flat = self._power.is_below(self._turn_back_below)
+        is_waiting = self.gate.is_held and self._robot.shift is not None and not self._is_trial
+        is_late = is_waiting and self._itinerary.left_beyond_the_way_home(driving.leg.walk[-1]) < 0
+        if is_flat or is_late:
+            driving.cancel()
+            self._handler = None
+            self._log.turn_round()
+        if is_flat:
+            self._turn_back_below = math.inf
+        elif is_late:
+            self._skip_stop(BUDGET_SPENT)
+
     def _follow(self, driving: Driving) -> bool:
         """True if a place was reached."""
         if driving.progress.metres > 0 or driving.progress.passed:
             self._awaited = ""
         reached = self._account.book_way(driving.leg, driving.progress)
         for place in reached:
+            self._orders = 0
             self._setbacks.on_place_reached()
             self._itinerary.reach(place)
         return bool(reached)

@@ -110,9 +110,13 @@ class Nav2Driver:
         return self._goals.awaiting()
 
     def go(self, waypoints: Sequence[Waypoint]) -> None:
-        self._goals.cancel()
         poses = [waypoint.pose for waypoint in waypoints]
-        self._start_leg(Pursuit(poses, self._settings["pass_radius"], self._grid))
+        leg = Pursuit(poses, self._settings["pass_radius"], self._grid)
+        if self._leg is None:
+            self._goals.cancel()
+            self._start_leg(leg)
+        else:  # the next goal pre-empts the one in hand, so that the robot does not stop
+            leg.rounding, self._leg = self._leg.rounding, leg
         self._progress = Progress("driving")
         self._poll()
 

@@ -11,6 +11,7 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import BatteryState
 
 from tocpur_ros.errors import InputError
+from tocpur_ros.patrol.courses import Clearance
 from tocpur_ros.patrol.database import claim
 from tocpur_ros.patrol.missions import Mission
 from tocpur_ros.patrol.records import Acknowledgement, Heartbeat
@@ -77,6 +78,7 @@ class ExecutorNode(PatrolNode):
         self._pose = self.publisher(topics.POSE, robot.name)
         self._observations = self.publisher(topics.OBSERVATIONS)
         self.subscribe(topics.ASSIGNMENT, messages.read_mission, self._on_mission, robot.name)
+        self.subscribe(topics.CLEARANCE, messages.read_clearance, self._on_clearance, robot.name)
         self.subscribe(
             topics.ACKNOWLEDGED, messages.read_acknowledgement, self._on_stored, robot.name
         )
@@ -152,6 +154,10 @@ class ExecutorNode(PatrolNode):
         self._tick()  # so that the time before it is not spent on the new mission
         self._machine.on_mission(mission)
         self._tick()
+
+    def _on_clearance(self, clearance: Clearance) -> None:
+        self._tick()  # so that the time before it counts as waiting
+        self._machine.on_clearance(clearance)
 
     def _on_stored(self, acknowledgement: Acknowledgement) -> None:
         self._machine.on_acknowledgement(acknowledgement)

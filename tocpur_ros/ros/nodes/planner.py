@@ -59,12 +59,14 @@ class PlannerNode(PatrolNode):
     def _connect(self) -> None:
         names = [robot.name for robot in self.fleet]
         self._assignments = {name: self.publisher(topics.ASSIGNMENT, name) for name in names}
+        self._clearances = {name: self.publisher(topics.CLEARANCE, name) for name in names}
         self._routes = {name: self.publisher(topics.ROUTE, name) for name in names}
         self._plans = self.publisher(topics.PLAN)
         self.subscribe(topics.ESTIMATES, messages.read_estimates, self._on_estimates)
         for name in names:
             self.subscribe(topics.STATUS, messages.read_heartbeat, self._on_heartbeat, name)
             self.create_service(SetBool, f"/{name}/enable", partial(self._enable, name))
+            self.create_service(Trigger, f"/{name}/removed", partial(self._removed, name))
         for service, mode in MODES.items():
             self.create_service(Trigger, f"/tocpur/{service}", partial(self._set_mode, mode))
         self.create_service(Trigger, "/tocpur/start_round", self._start_round)
@@ -86,6 +88,8 @@ class PlannerNode(PatrolNode):
             self.get_logger().info(f"Resumed at round {planner.rounds.number}, with {learned}")
 
     def _tick(self) -> None:
+        for clearance in self._planner.clearances(now()):
+            self.publish(self._clearances[clearance.robot], messages.clearance_message(clearance))
         self._follow_solver()
         if missions := self._planner.tick(now()):
             self._publish_plan()
@@ -140,6 +144,11 @@ class PlannerNode(PatrolNode):
     def _start_round(self, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
         refusal = self._planner.request_round()
         message = refusal or "The round starts as soon as a robot is ready."
+        return Trigger.Response(success=refusal is None, message=message)
+
+    def _removed(self, robot: str, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
+        refusal = self._planner.traffic.remove(robot, now())
+        message = refusal or f"{robot} is in nobody's way, until it sets off again."
         return Trigger.Response(success=refusal is None, message=message)
 
     def _enable(

@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any, cast
 
 from tocpur_ros.patrol.base.settings import Mode
+from tocpur_ros.patrol.courses import Clearance
 from tocpur_ros.patrol.missions import Mission
 from tocpur_ros.patrol.records import Acknowledgement, Estimates, Heartbeat, Now, Report
 from tocpur_ros.patrol.robot.interfaces import Service
@@ -182,7 +183,8 @@ class FaultyFleet(SimulatedFleet):
             self.start_estimator()
         else:
             # After a power cut the robot is wherever it got to; else, where it last noted.
-            if not self.suffers((Mishap.POWER_CUT,), process) and not self.suffers(OBSTACLES):
+            may_be_blocked = self.suffers(OBSTACLES) or self.schedule.has_traffic
+            if not self.suffers((Mishap.POWER_CUT,), process) and not may_be_blocked:
                 del self.bodies[process]
             robot = next(robot for robot in self.scenario.fleet if robot.name == process)
             edited = self.has(Mishap.OTHER_START, process)
@@ -240,7 +242,7 @@ def _route(message: Message) -> tuple[str, str, Mishap]:
     match message:
         case Heartbeat():
             return message.robot, "planner", Mishap.NO_HEARTBEATS
-        case Mission():
+        case Mission() | Clearance():
             return message.robot, message.robot, Mishap.NO_MISSIONS
         case Acknowledgement():
             return message.robot, message.robot, Mishap.NO_ACKNOWLEDGEMENTS

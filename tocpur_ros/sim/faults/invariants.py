@@ -5,17 +5,20 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from tocpur_ros.patrol.base.estimator import Estimator
+from tocpur_ros.patrol.courses import Clearance, Order
 from tocpur_ros.patrol.missions import Mission, Purpose
 from tocpur_ros.patrol.records import DROPPED, Heartbeat
 from tocpur_ros.patrol.robot.interfaces import Visit
 from tocpur_ros.sim.faults.fleet import FaultyFleet
 from tocpur_ros.sim.faults.liveness import Liveness
 from tocpur_ros.sim.faults.schedules import OBSTACLES, ROUNDS, Mishap, Schedule
+from tocpur_ros.sim.faults.turns import Turns
 from tocpur_ros.sim.fleet import Message
 from tocpur_ros.sim.growth import Growth
+from tocpur_ros.site.model import Point
 from tocpur_ros.site.walks import distance
 
 LONGEST_RUN = 1500.0  # seconds; lasting faults may leave no place within any robot's reach
@@ -45,12 +48,15 @@ class Ordeal:
     crashes: int
     replans: int
     trials: int
+    with_traffic: int  # 1 or 0
+    deadlocks_broken: int
 
 
 class _WatchedFleet(FaultyFleet):
     def __init__(self, schedule: Schedule) -> None:
         super().__init__(schedule)
-        self.liveness = Liveness(self)
+        self.liveness, self.turns = Liveness(self), Turns(self)
+        self.rerouted: set[str] = set()  # by traffic control
         self.cleared: dict[tuple[int, str], tuple[str, int, float]] = {}
         self._serve = self.world.serve
         self.world.serve = self._witness  # type: ignore[method-assign]
@@ -75,10 +81,18 @@ class _WatchedFleet(FaultyFleet):
         self.liveness.on_service(visit.place.name, mission.round)
         return amount
 
+    def room_ahead(self, robot: str, start: Point, end: Point) -> float:
+        share = super().room_ahead(robot, start, end)
+        (x, y), (dx, dy) = start, (end[0] - start[0], end[1] - start[1])
+        self.turns.on_drive(robot, start, (x + share * dx, y + share * dy))
+        return share
+
     def send(self, message: Message) -> None:
         if isinstance(message, Heartbeat):
             numbers = (message.used, message.length, message.approach, message.stretch)
             self.require(min(*numbers, message.overhead) >= 0, "no node would accept a heartbeat")
+        elif isinstance(message, Clearance) and message.order is not Order.GO:
+            self.rerouted.add(message.robot)
         elif isinstance(message, Mission):
             self._missions[message.id.serial] = message
             if message.purpose is Purpose.PATROL and message.serves:
@@ -126,7 +140,7 @@ def check_schedule(schedule: Schedule) -> Ordeal:
     with _WatchedFleet(schedule) as fleet:
         while fleet.planner.rounds.number <= ROUNDS and fleet.now.steady < LONGEST_RUN:
             fleet.step()
-            for violation in fleet.liveness.violations():
+            for violation in chain(fleet.liveness.violations(), fleet.turns.violations()):
                 fleet.require(False, violation)
         fleet.mended, deadline = True, fleet.now.steady + SETTLING_SECONDS
         while fleet.now.steady < deadline - SETTLING_SECONDS + 5 or not fleet.has_settled():
@@ -140,7 +154,15 @@ def check_schedule(schedule: Schedule) -> Ordeal:
         ((plans, trials),) = fleet.journal.execute(
             "SELECT (SELECT count(*) FROM plans), count(*) FROM routes WHERE purpose = 'trial'"
         )
-        return Ordeal(rounds, len(fleet.cleared), fleet.crashes, plans - rounds, trials)
+        return Ordeal(
+            rounds,
+            len(fleet.cleared),
+            fleet.crashes,
+            plans - rounds,
+            trials,
+            int(schedule.has_traffic),
+            fleet.planner.traffic.deadlocks_broken,
+        )
 
 
 def _check_counted_once(fleet: _WatchedFleet) -> None:
@@ -178,10 +200,11 @@ def _check_estimates(fleet: _WatchedFleet) -> None:
 
 
 def _check_budgets(fleet: _WatchedFleet) -> None:
-    if fleet.suffers(OBSTACLES):
+    if fleet.suffers(OBSTACLES) or fleet.crowd.meetings:
         return
     # One that is interrupted at its dock, or finds it dead, docks again beyond its plan.
     manual = (robot.name for robot in fleet.scenario.fleet if not robot.charges_itself)
+    manual = (name for name in manual if name not in fleet.rerouted)
     for robot in (name for name in manual if not fleet.suffers(DELAYING, name)):
         query = "SELECT round, used, budget FROM drives WHERE robot = ?"
         for round_, used, budget in fleet.journal.execute(query, robot):

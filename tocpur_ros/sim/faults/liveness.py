@@ -10,13 +10,14 @@ from tocpur_ros.planning.problem import Trip
 from tocpur_ros.sim.faults.fleet import FaultyFleet
 from tocpur_ros.sim.faults.schedules import DISABLING, HALTING, Mishap
 from tocpur_ros.site.fleet import Robot
-from tocpur_ros.site.model import Arc
-from tocpur_ros.site.walks import Ways, distance
+from tocpur_ros.site.model import Arc, Place, Point
+from tocpur_ros.site.walks import Ways, both_ways, distance
 
 LONGEST_WAIT, LONGEST_WAIT_OF_A_MUST_VISIT = 30, 4  # rounds
 LONGEST_STANDSTILL = 90.0  # seconds with no service anywhere, after the longest rest of a robot
 SECONDS_TO_NOTICE = 30.0
 BUDGET_COUNTED = 0.9
+A_ROBOTS_BERTH = 1.3  # metres
 # What the base has learned of these takes a back-off, or some rounds, to wear off.
 LINGERING = (Mishap.OBSTACLE, Mishap.END_SHUT, Mishap.DEPOT_SHUT, Mishap.SLOW, Mishap.FAILING_JOB)
 ROUNDS_TO_WEAR_OFF = 17
@@ -48,7 +49,8 @@ class Liveness:
         rounds = fleet.planner.rounds
         before, self._round = self._round, rounds.number - rounds.is_open
         # Behind an obstacle, what a robot can reach depends on where it stands.
-        if self._judged_on != fleet.active or (self._round != before and fleet.obstacles()):
+        may_be_blocked = fleet.obstacles() or fleet.schedule.has_traffic
+        if self._judged_on != fleet.active or (self._round != before and may_be_blocked):
             self._on_change()
         if not self._owed:
             self._owing_since = now
@@ -64,7 +66,7 @@ class Liveness:
         if self._judged_on != fleet.active:
             self._changed_at = fleet.now.steady
             self._given_work_at = {}  # another fault may have kept that work from showing anything
-            if fleet.suffers(LINGERING):
+            if fleet.suffers(LINGERING) or fleet.schedule.has_traffic:
                 self._excused_until = self._round + ROUNDS_TO_WEAR_OFF
         self._judged_on = fleet.active
         self._owed = {place: self._owed.get(place, self._round) for place in self._within_reach()}
@@ -107,7 +109,19 @@ class Liveness:
             r for r in fleet.scenario.fleet if not any(fleet.has(k, r.name) for k in DISABLING)
         ]
         failing = {fleet.schedule.failing_place} if fleet.has(Mishap.FAILING_JOB) else set()
-        return {p for robot in healthy for p in self._affordable(robot, metres)} - failing
+        taken = {name for name, place in self._site.places.items() if self._is_stood_on(place)}
+        return {p for robot in healthy for p in self._affordable(robot, metres)} - failing - taken
+
+    def _strays(self) -> list[Point]:
+        """Where disabled robots stand, on a site where that can matter."""
+        fleet = self._fleet
+        names = [n for n in fleet.bodies if fleet.schedule.has_traffic and self._is_disabled(n)]
+        return [fleet.bodies[name].true_point for name in names if not fleet.crowd.is_at_home(name)]
+
+    def _is_stood_on(self, place: Place) -> bool:
+        return any(
+            math.dist(point, (place.x, place.y)) < A_ROBOTS_BERTH for point in self._strays()
+        )
 
     def _affordable(self, robot: Robot, metres: dict[str, dict[str, float]]) -> Iterator[str]:
         """Besides the must-visits, from its start, if it can get there, to its end or else back."""
@@ -136,10 +150,24 @@ class Liveness:
     def _shut_arcs(self) -> set[Arc]:
         site, obstacles = self._site, self._fleet.obstacles()
         points = {name: (place.x, place.y) for name, place in site.places.items()}
-        return {
+        strays = self._strays()
+        beside_a_stray = both_ways(
+            (edge.source, edge.target)
+            for edge in site.edges
+            for at in strays
+            if edge.narrow
+            and _distance_to(points[edge.source], points[edge.target], at) < A_ROBOTS_BERTH
+        )
+        return {*beside_a_stray} | {
             (a, b)
             for a, exits in site.exits.items()
             for b, way in exits.items()
             for at in obstacles
             if math.isclose(math.dist(points[a], at) + math.dist(at, points[b]), way.length)
         }
+
+
+def _distance_to(a: Point, b: Point, point: Point) -> float:
+    """From an edge along an axis, as all of the grid's are."""
+    nearest = [min(max(p, min(u, v)), max(u, v)) for u, v, p in zip(a, b, point, strict=True)]
+    return math.dist(nearest, point)

@@ -14,7 +14,7 @@ from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.growth import make_growth
-from tocpur_ros.site.fleet import BatterySpec, Pose, Robot
+from tocpur_ros.site.fleet import BatterySpec, Fleet, Pose, Robot
 from tocpur_ros.site.model import Edge, Place, Point, Site
 
 ROUNDS = 50
@@ -88,6 +88,10 @@ class Schedule:
     duplication: float
     delay: float  # most seconds, drawn for each message, which also reorders them
 
+    @property
+    def has_traffic(self) -> bool:
+        return any(edge.narrow for edge in self.scenario.site.edges)
+
 
 def draw_schedule(seed: int) -> Schedule:
     rng = random.Random(seed)
@@ -95,6 +99,7 @@ def draw_schedule(seed: int) -> Schedule:
     # Without a max_gap, the paper's policy starves a place where it has found little.
     site = _draw_site(rng, MAX_GAP if policy == "paper" else None)
     fleet = tuple(_draw_robot(rng, number) for number in range(1, rng.randint(2, 3) + 1))
+    site, fleet = _with_traffic(random.Random(f"traffic {seed}"), site, fleet)
     scenario = Scenario(
         site,
         fleet,
@@ -115,6 +120,19 @@ def draw_schedule(seed: int) -> Schedule:
         rng.choice((0, 0.2)),
         rng.choice((0, 0.6, 2.5)),
     )
+
+
+def _with_traffic(rng: random.Random, site: Site, fleet: Fleet) -> tuple[Site, Fleet]:
+    """Of every three sites, one has some narrow edges, or none but narrow ones.
+
+    There robots have budgets, as a step of the simulation would be a long wait in a short shift.
+    """
+    share = rng.choice((0.3, 0.6, 1.0))
+    edges = tuple(replace(edge, narrow=rng.random() < share) for edge in site.edges)
+    if rng.random() > 1 / 3 or not any(edge.narrow for edge in edges):
+        return site, fleet
+    budgeted = (replace(r, budget=r.budget or r.allowance * r.speed, shift=None) for r in fleet)
+    return replace(site, edges=edges), tuple(budgeted)
 
 
 def _draw_injections(rng: random.Random, robots: list[str]) -> list[Injection]:

@@ -15,6 +15,7 @@ from tocpur_ros.errors import InputError
 from tocpur_ros.site.checking import misplacement
 from tocpur_ros.site.draft import DEPOT_NAME, Draft
 from tocpur_ros.site.faults import Faults, quoted, quoted_list, refusal
+from tocpur_ros.site.fleet import DEFAULT_RADIUS
 from tocpur_ros.site.from_map.floor import DrivableFloor, Mask, kept_out
 from tocpur_ros.site.from_map.places import (
     central_block,
@@ -25,7 +26,7 @@ from tocpur_ros.site.from_map.rays import stray_blocks
 from tocpur_ros.site.from_map.roadmap import Roadmap, RoadmapNode
 from tocpur_ros.site.from_map.usable import usable_floor
 from tocpur_ros.site.limits import MOST_PLACES, TOO_MANY_PLACES
-from tocpur_ros.site.model import DEFAULT_RADIUS, DEFAULT_SPACING, Place, Point, Site
+from tocpur_ros.site.model import DEFAULT_SPACING, Place, Point, Site
 from tocpur_ros.site.occupancy import UNKNOWN, load_map
 
 SMALLEST_NAMED_AREA = 1.0  # square metres

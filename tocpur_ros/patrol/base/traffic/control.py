@@ -1,0 +1,262 @@
+"""Traffic control: follows every robot, and tells each how far it may drive."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from tocpur_ros.patrol.base.journal import Journal
+from tocpur_ros.patrol.base.link import RESEND_SECONDS
+from tocpur_ros.patrol.base.settings import LONGEST_BACK_OFF, PatrolSettings
+from tocpur_ros.patrol.base.supervisor import Supervisor
+from tocpur_ros.patrol.base.traffic.interlocking import Interlocking
+from tocpur_ros.patrol.base.traffic.orders import Instruction, WaysAside, deadlocks, going_round
+from tocpur_ros.patrol.base.traffic.stations import Station, Stations
+from tocpur_ros.patrol.base.traffic.waits import Waits
+from tocpur_ros.patrol.base.traffic.watch import Watch
+from tocpur_ros.patrol.courses import Clearance, Order
+from tocpur_ros.patrol.records import Now
+from tocpur_ros.site.model import Arc, Site
+from tocpur_ros.site.narrows import Narrows, widest_radius
+
+# In the robots' own seconds:
+TURN_SECONDS = 30.0  # of waiting, after which no further robot is let in ahead
+OBSTACLE_SECONDS = 60.0  # of standing in another's way
+MEETING_SECONDS = 8.0  # of getting no further, beside another robot
+MEETING_METRES = 1.5
+
+
+class Obstruction(NamedTuple):
+    """What one robot keeps the others from."""
+
+    arcs: set[Arc]
+    places: set[str]
+
+
+class Traffic:
+    """It is off for a single robot, and on a site with neither a map nor a narrow edge."""
+
+    def __init__(
+        self,
+        site: Site,
+        supervisors: Iterable[Supervisor],
+        settings: PatrolSettings,
+        journal: Journal,
+        now: Now,
+    ) -> None:
+        self._site, self._settings, self._journal = site, settings, journal
+        supervisors = list(supervisors)
+        fleet = tuple(supervisor.robot for supervisor in supervisors)
+        self.narrows = Narrows(site, widest_radius(fleet))
+        self.is_on = len(fleet) > 1 and self.narrows.knows_the_floor
+        self.interlocking, self._stations = Interlocking(), Stations(site, fleet, self.narrows)
+        self._waits = Waits(journal)
+        self.watches: dict[str, Watch] = {}
+        self.obstacles: set[str] = set()  # robots that the others go round
+        self.meetings: list[Arc] = []  # edges that were thought wide
+        self.deadlocks_broken = 0
+        self._obstructions: dict[str, tuple[set[Station], Obstruction]] = {}
+        self._sent: dict[str, tuple[Clearance, float]] = {}
+        for supervisor in supervisors if self.is_on else ():
+            saved = journal.get(f"way of {supervisor.name}") or {}
+            saved = saved if saved.get("site") == site.digest else {}
+            self.watches[supervisor.name] = watch = Watch(supervisor, site, saved, now)
+            self._place(watch, *saved.get("held", (0.0, 0.0)))
+
+    def remove(self, robot: str, now: Now) -> str | None:
+        """The operator's word that it blocks nothing. Returns the reason, if that cannot be."""
+        if (watch := self.watches.get(robot)) is None:
+            return None
+        if watch.course is not None and self._is_heard(watch, now):
+            return f"{robot} is under way. Withdraw it first."
+        watch.removed = True
+        self.obstacles.discard(robot)
+        self._place(watch)
+        self._keep(watch)
+        return None
+
+    def obstructions(self) -> dict[str, Obstruction]:
+        """By robots with a fault. A sound one gets a mission, and leaves."""
+        known, self._obstructions = self._obstructions, {}
+        for name in sorted(self.obstacles):
+            if self.watches[name].supervisor.fault is not None:
+                held = self.interlocking.ways[name].held()
+                if name not in known or known[name][0] != held:
+                    known[name] = held, Obstruction(*self._stations.shut_by(held))
+                self._obstructions[name] = known[name]
+        return {name: found for name, (_, found) in self._obstructions.items()}
+
+    def waits_for(self, robot: str) -> str | None:
+        watch = self.watches.get(robot)
+        return watch.waits_for if watch and watch.is_held else None
+
+    def tick(self, now: Now) -> list[Clearance]:
+        """Returns the clearances to send. What they grant is in the journal."""
+        if not self.is_on:
+            return []
+        waited_for = {watch.waits_for for watch in self.watches.values() if watch.is_held}
+        for name, watch in self.watches.items():
+            self._follow(watch, now, is_waited_for=name in waited_for)
+        self.obstacles = {name for name in self.interlocking.ways if self._is_obstacle(name, now)}
+        under_way = [
+            watch
+            for name, watch in self.watches.items()
+            if watch.course and name in self.interlocking.ways and self._is_heard(watch, now)
+        ]
+        under_way.sort(key=lambda watch: watch.rank)
+        self._part_those_that_have_met(under_way)
+        self._grant(under_way)
+        self._break_deadlocks(under_way)
+        self._waits.keep(now, at_once=not under_way)
+        return [clearance for watch in under_way if (clearance := self._due(watch, now))]
+
+    def _is_heard(self, watch: Watch, now: Now) -> bool:
+        return watch.beat is not None and not watch.supervisor.link.is_silent(now)
+
+    def _follow(self, watch: Watch, now: Now, *, is_waited_for: bool) -> None:
+        name, beat, before = watch.supervisor.name, watch.supervisor.link.beat, watch.beat
+        ways = self.interlocking.ways
+        if beat is not None and beat is not before and beat.site_digest == self._site.digest:
+            if before and watch.waits_for and name in ways and before.mission_id == beat.mission_id:
+                self._waits.add(ways[name], beat.waited - before.waited)
+            was_forgotten = name not in ways and self._is_forgotten(watch, now)
+            is_news = watch.hear(beat, now, is_waited_for=is_waited_for)
+            if is_news or was_forgotten:
+                self._place(watch)
+                self._keep(watch)
+            if watch.course and name in ways:
+                self.interlocking.follow(name, beat.metres)
+        watch.note_faults()
+        if (way := ways.get(name)) is not None:
+            moves = watch.course is not None and self._is_heard(watch, now)
+            self.interlocking.set_terms(name, moves=moves, ignores=way.ignores)
+            if self._is_forgotten(watch, now):
+                self.interlocking.set_way(name, None)
+
+    def _is_forgotten(self, watch: Watch, now: Now) -> bool:
+        """After so long a silence it may well have left, and the others go and see."""
+        return now.steady - watch.heard_at > self._settings.rest_after(LONGEST_BACK_OFF)
+
+    def _place(self, watch: Watch, at: float = 0.0, limit: float = 0.0) -> None:
+        robot, pose, way = watch.supervisor.robot, watch.pose(), None
+        is_parked = watch.beat is not None and watch.beat.parked
+        if watch.course is not None and not watch.removed:
+            way = self._stations.way_of(robot, watch.course)
+            way.at, way.limit = way.index_at(at), way.index_at(limit)
+        elif pose and not (watch.removed or is_parked or self._stations.is_at_home(robot, pose)):
+            way = self._stations.standing_at(pose)
+        self.interlocking.set_way(robot.name, way)
+
+    def _keep(self, watch: Watch) -> None:
+        name, saved = watch.supervisor.name, watch.saved() | {"site": self._site.digest}
+        if (way := self.interlocking.ways.get(name)) is not None:
+            saved["held"] = way.metres[way.at], way.metres[way.limit]
+        elif not watch.removed:
+            saved = {}
+        self._journal.put(f"way of {name}", saved)
+
+    def _is_obstacle(self, name: str, now: Now) -> bool:
+        watch = self.watches[name]
+        is_lost = (
+            not self._is_heard(watch, now) and now.steady - watch.heard_at > self._settings.grace
+        )
+        return is_lost or watch.is_unfit or watch.seconds_in_the_way > OBSTACLE_SECONDS
+
+    def _part_those_that_have_met(self, under_way: list[Watch]) -> None:
+        """Their edges are narrow from now on. Both stop, and one is then told to give way."""
+        sound = [
+            w for w in under_way if w.supervisor.fault is None and w.instruction.order is Order.GO
+        ]
+        for watch in (watch for watch in sound if watch.seconds_stalled > MEETING_SECONDS):
+            for other in sound:
+                here, there = watch.pose(), other.pose()
+                gap = math.dist(here, there) if here and there else math.inf
+                stands = other.is_held or other.seconds_stalled > MEETING_SECONDS / 2
+                if other is not watch and stands and gap < MEETING_METRES:
+                    self._part(watch, other)
+
+    def _part(self, *pair: Watch) -> None:
+        for watch in pair:
+            way = self.interlocking.ways[watch.supervisor.name]
+            ahead = min(way.at + 1, way.end)
+            if (arc := way.arcs[ahead]) is not None and not way.stations[ahead].narrow:
+                if arc not in self.meetings and arc[::-1] not in self.meetings:
+                    self.meetings.append(arc)
+                    self._stations.mark_narrow(arc)
+                for each in pair:
+                    each.instruction = Instruction(Order.HALT)
+
+    def _grant(self, under_way: list[Watch]) -> None:
+        reserved: dict[Station, str] = {}
+        for watch in under_way:
+            name, beat = watch.supervisor.name, watch.beat
+            way = self.interlocking.ways[name]
+            assert beat is not None
+            asks = way.limit < way.end and way.metres[way.limit] - beat.metres <= beat.reach / 2
+            if asks and self.obstacles and watch.instruction.order is Order.GO:
+                self._steer_round_obstacles(watch)
+            if not asks or watch.instruction.order is not Order.GO:
+                continue
+            watch.waits_for = self.interlocking.extend(name, beat.reach, reserved)
+            if watch.waits_for is None:
+                self._keep(watch)
+            elif watch.is_held and (watch.is_pressed or watch.seconds_held > TURN_SECONDS):
+                reserved = dict.fromkeys(self.interlocking.next_run(name), name) | reserved
+
+    def _steer_round_obstacles(self, watch: Watch) -> None:
+        name, ways = watch.supervisor.name, self.interlocking.ways
+        assert watch.course is not None
+        while conflict := self.interlocking.first_conflict(name, self.obstacles):
+            index, obstacle = conflict
+            if not watch.course.insists and (instruction := going_round(ways[name], index)):
+                watch.instruction = instruction
+                return
+            if any(way.moves and obstacle in way.ignores for way in ways.values()):
+                return  # one robot at a time tries to get past
+            self.interlocking.set_terms(name, moves=True, ignores=ways[name].ignores | {obstacle})
+
+    def _break_deadlocks(self, under_way: list[Watch]) -> None:
+        """Grants lead to none, but robots that change course in a narrow stretch can."""
+        waiting = {
+            watch.supervisor.name: watch
+            for watch in reversed(under_way)
+            if watch.is_held and watch.waits_for and watch.instruction.order is Order.GO
+        }
+        aside = WaysAside(self._site, self._stations, self.interlocking)
+        for ring in deadlocks(self.interlocking.locked_in()) if len(waiting) > 1 else ():
+            if not waiting.keys() >= {*ring}:
+                continue
+            self.deadlocks_broken += 1
+            members = [watch for name, watch in waiting.items() if name in ring]
+            walks = {w: found for w in members if (found := aside.shortest(w.supervisor.robot))}
+            if walks:
+                watch = min(walks, key=lambda watch: (watch.is_pressed, walks[watch][0]))
+                watch.instruction = Instruction(Order.GIVE_WAY, walks[watch][1])
+            else:
+                self._send_one_another_way(members, {*ring})
+
+    def _send_one_another_way(self, members: list[Watch], ring: set[str]) -> None:
+        """If none can be, one tries to get past on Nav2 alone."""
+        for watch in sorted(members, key=lambda w: w.course is not None and w.course.insists):
+            name = watch.supervisor.name
+            conflict = self.interlocking.first_conflict(name, ring)
+            if conflict and (instruction := going_round(self.interlocking.ways[name], conflict[0])):
+                watch.instruction = instruction
+                return
+        name = members[0].supervisor.name
+        self.interlocking.set_terms(name, moves=True, ignores=frozenset(ring - {name}))
+
+    def _due(self, watch: Watch, now: Now) -> Clearance | None:
+        name = watch.supervisor.name
+        way = self.interlocking.ways[name]
+        assert watch.course is not None
+        limit = way.metres[way.limit]
+        clearance = Clearance(
+            name, watch.mission_id, watch.course.serial, limit, *watch.instruction
+        )
+        sent, sent_at = self._sent.get(name, (None, -math.inf))
+        if clearance == sent and now.steady - sent_at < RESEND_SECONDS:
+            return None
+        self._sent[name] = clearance, now.steady
+        return clearance

@@ -1,0 +1,93 @@
+"""Turns routes round so that robots seldom wait for each other, and parts those that set off."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from tocpur_ros.patrol.base.traffic.stations import FOLLOWING_GAP
+from tocpur_ros.patrol.missions import Passage, passages_along
+from tocpur_ros.planning.problem import Problem, Route
+from tocpur_ros.site.fleet import Robot
+from tocpur_ros.site.model import Arc, Site
+from tocpur_ros.site.narrows import Narrows
+
+DRIFTS = (0.0, 0.05, 0.1, 0.2)  # shares of their time on the way by which two robots may differ
+
+Crossing = tuple[Arc, float, float]
+
+
+class Departure(NamedTuple):
+    passages: tuple[Passage, ...]
+    delay: float
+
+
+def arrange(
+    problem: Problem, routes: Sequence[Route], robots: Mapping[str, Robot], narrows: Narrows
+) -> dict[str, Departure]:
+    """The longest route leaves first. Each next one goes the way round with the least waiting.
+
+    Robots with docks all make for their start, so they leave one behind another.
+    """
+    timetable, departures = _Timetable(narrows), {}
+    free_at: dict[str, float] = defaultdict(float)
+    for route in sorted(routes, key=lambda route: -route.length):
+        robot, start, delay = robots[route.robot], route.walk[0], 0.0
+        if robot.dock is not None and len(route.walk) > 1:
+            delay = free_at[start]
+            free_at[start] += FOLLOWING_GAP / robot.speed
+        walks = [route.walk, route.walk[::-1]] if _can_turn(problem, route) else [route.walk]
+        ways = [passages_along(walk, route.serves) for walk in walks]
+        timed = {way: _crossings(problem.site, way, robot.speed, delay) for way in ways}
+        best = min(timed, key=lambda way: timetable.waiting(timed[way]))
+        timetable.book(timed[best])
+        departures[route.robot] = Departure(best, delay)
+    return departures
+
+
+def _crossings(
+    site: Site, passages: Sequence[Passage], speed: float, time: float
+) -> list[Crossing]:
+    """When the robot enters and leaves each arc."""
+    result = []
+    for here, there in pairwise(passages):
+        time += site.places[here.place].service_time if here.serve else 0.0
+        duration = site.exits[here.place][there.place].length / speed
+        result.append(((here.place, there.place), time, time + duration))
+        time += duration
+    return result
+
+
+class _Timetable:
+    def __init__(self, narrows: Narrows) -> None:
+        self._narrows = narrows
+        self._booked: dict[Arc, list[tuple[float, float]]] = defaultdict(list)
+
+    def waiting(self, route: Iterable[Crossing]) -> float:
+        """A meeting counts for each drift that would bring it about, so near ones weigh most."""
+        return sum(
+            (until - since) * self._weight((a, b))
+            for (a, b), enters, leaves in route
+            for since, until in self._booked.get((b, a), ())
+            for drift in DRIFTS
+            if enters * (1 - drift) < until and since < leaves * (1 + drift)
+        )
+
+    def book(self, route: Iterable[Crossing]) -> None:
+        for arc, enters, leaves in route:
+            self._booked[arc].append((enters, leaves))
+
+    def _weight(self, arc: Arc) -> float:
+        """On wide floor a meeting costs only a swerve."""
+        is_wide = self._narrows.knows_the_floor and not any(self._narrows.lane(*arc).narrow)
+        return 0.1 if is_wide else 1.0
+
+
+def _can_turn(problem: Problem, route: Route) -> bool:
+    exits = problem.site.exits
+    return route.walk[0] == route.walk[-1] and all(
+        a in exits[b] and (b, a) not in problem.blocked and exits[b][a].length == exits[a][b].length
+        for a, b in pairwise(route.walk)
+    )

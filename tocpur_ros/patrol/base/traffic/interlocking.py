@@ -1,0 +1,228 @@
+"""Decides how far each robot may drive, so that no two meet and none is locked in.
+
+A robot claims the narrow stations and the stops on its way. It gets a station only if nobody holds
+one near it, and if afterwards the robots could still, one after another, each reach a *waiting
+spot*: a station where it is near no other robot's remaining claims. From there each can get home
+while all the others stand still. This is the banker's rule.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Set
+
+from tocpur_ros.patrol.base.traffic.stations import Station, Way
+
+Holders = dict[Station, list[str]]
+
+
+class Interlocking:
+    def __init__(self) -> None:
+        self.ways: dict[str, Way] = {}
+        self._needs: dict[Station, dict[str, int]] = {}  # each robot's last claim on a station
+        self._holders: Holders = {}
+        self._held: dict[str, set[Station]] = {}
+        self._locked_in: dict[str, str] | None = None
+
+    def set_way(self, robot: str, way: Way | None) -> None:
+        if (before := self.ways.pop(robot, None)) is not None:
+            for station in {before.stations[index] for index in before.claims}:
+                del self._needs[station][robot]
+                if not self._needs[station]:
+                    del self._needs[station]
+        if way is not None:
+            self.ways[robot] = way
+            for index in way.claims:
+                self._needs.setdefault(way.stations[index], {})[robot] = index
+        self._hold(robot)
+        self._locked_in = None
+
+    def follow(self, robot: str, metres: float) -> None:
+        """Release what lies behind it. It is past its limit only if it has driven on alone."""
+        way = self.ways[robot]
+        if (at := way.index_at(metres)) > way.at:
+            way.at = at
+            if at > way.limit:
+                way.limit, self._locked_in = at, None
+            self._hold(robot)
+
+    def set_terms(self, robot: str, *, moves: bool, ignores: frozenset[str]) -> None:
+        way = self.ways[robot]
+        if (way.moves, way.ignores) != (moves, ignores):
+            way.moves, way.ignores, self._locked_in = moves, ignores, None
+
+    def extend(self, robot: str, reach: float, reserved: Mapping[Station, str]) -> str | None:
+        """Clear it for `reach` metres if that is safe, or else for less.
+
+        Returns the robot that it must wait for, if it got nothing. One that is at a waiting spot
+        keeps away from what is `reserved` for others.
+        """
+        way, before = self.ways[robot], self.locked_in()
+        began = way.limit
+        if reserved and not self._blocks_nobody(robot, way.stations[began]):
+            reserved = {}
+        free, blocker = self._free_ahead(robot, reach, reserved)
+        for limit in self._choices(robot, free):
+            way.limit = limit
+            after = self._rehearse()
+            if robot not in after and after.keys() <= before.keys():
+                self._locked_in = after
+                self._hold(robot)
+                return None
+            others = (name for name in after if name not in before)
+            blocker = after.get(robot) or next(others)
+        way.limit = began
+        return blocker
+
+    def locked_in(self) -> dict[str, str]:
+        """The robots that cannot reach a waiting spot, each with the one in its way."""
+        if self._locked_in is None:
+            self._locked_in = self._rehearse()
+        return self._locked_in
+
+    def next_run(self, robot: str) -> set[Station]:
+        """All that is near its claims, up to the waiting spot beyond the next of them."""
+        way, near = self.ways[robot], set[Station]()
+        claims = set(way.claims_between(way.limit + 1, way.end))
+        for index in range(min(claims, default=way.end), way.end + 1):
+            station = way.stations[index]
+            if index in claims:
+                near |= station.near
+            elif way.may_wait[index] and self._blocks_nobody(robot, station):
+                break
+        return near
+
+    def first_conflict(self, robot: str, others: Set[str]) -> tuple[int, str] | None:
+        """The first of its claims that one of the others keeps it from, and that one."""
+        way, holders = self.ways[robot], Holders()
+        for name in sorted(others - {robot} - way.ignores):
+            for station in self._held.get(name, ()):
+                holders.setdefault(station, []).append(name)
+        for index in way.claims_between(way.limit + 1, way.end) if holders else ():
+            if holder := _in_the_way(robot, way, index, holders, passing=index not in way.stops):
+                return index, holder
+        return None
+
+    def is_clear(self, robot: str, way: Way) -> bool:
+        """Whether the robot could drive a way that it has not declared."""
+        return not any(
+            _in_the_way(robot, way, index, self._holders, passing=index not in way.stops)
+            for index in way.claims_between(1, way.end)
+        )
+
+    def is_waiting_spot(self, robot: str, station: Station) -> bool:
+        return station.may_wait and self._blocks_nobody(robot, station)
+
+    def _hold(self, robot: str) -> None:
+        before = self._held.pop(robot, set())
+        after = self._held[robot] = self.ways[robot].held() if robot in self.ways else set()
+        for station in before - after:
+            _remove(self._holders, station, robot)
+        for station in after - before:
+            self._holders.setdefault(station, []).append(robot)
+
+    def _blocks_nobody(self, robot: str, station: Station) -> bool:
+        needs, ways = self._needs, self.ways
+        for other in station.near:
+            if other in needs:
+                for name, last in needs[other].items():
+                    if name != robot and last > ways[name].limit and ways[name].moves:
+                        return False
+        return True
+
+    def _free_ahead(
+        self, robot: str, reach: float, reserved: Mapping[Station, str]
+    ) -> tuple[list[int], str | None]:
+        """The stations at which it could stop with nobody in its way, and who ends them.
+
+        Beyond `reach` it takes only what no other robot wants, and nothing narrow.
+        """
+        way, free, blocker = self.ways[robot], list[int](), None
+        horizon = way.metres[way.at] + reach
+        for index in range(way.limit + 1, way.end + 1):
+            station, is_stop = way.stations[index], index in way.stops
+            is_claim, is_far = is_stop or station.narrow, free and way.metres[index] > horizon
+            if is_far and is_claim and (station.narrow or not self._blocks_nobody(robot, station)):
+                break
+            holder = _in_the_way(robot, way, index, self._holders, passing=False)
+            if is_claim and holder and not is_stop:
+                moving = _in_the_way(robot, way, index, self._holders, passing=True)
+                if moving or self.ways[holder].at < self.ways[holder].limit:
+                    return free, moving or holder
+            elif is_claim and (holder or station in reserved):
+                return free, holder or reserved[station]
+            if holder or station in reserved:
+                blocker = holder or reserved[station]
+            elif way.may_wait[index] and (not is_far or self._blocks_nobody(robot, station)):
+                free.append(index)
+        return free, blocker
+
+    def _choices(self, robot: str, free: list[int]) -> Iterator[int]:
+        """The furthest station, then the furthest waiting spot, and then the nearest."""
+        yield from free[-1:]
+        stations = self.ways[robot].stations
+        spots = [index for index in free[:-1] if self._blocks_nobody(robot, stations[index])]
+        yield from dict.fromkeys(spots[-1:] + spots[:1])
+
+    def _rehearse(self) -> dict[str, str]:
+        """Let all reach their limits, and then move whoever can reach a waiting spot."""
+        stands, pending = Holders(), dict[str, str]()
+        for name, way in self.ways.items():
+            if not way.moves:
+                for station in self._held[name]:
+                    stands.setdefault(station, []).append(name)
+            elif way.limit < way.end:
+                stands.setdefault(way.stations[way.limit], []).append(name)
+                if not self._blocks_nobody(name, way.stations[way.limit]):
+                    pending[name] = ""
+        moved: set[str] = {""}  # a robot is tried again only if the one in its way has moved
+        while due := [name for name, blocker in pending.items() if blocker in moved]:
+            moved = set()
+            for name in due:
+                if blocker := self._move_to_a_waiting_spot(name, stands):
+                    pending[name] = blocker
+                else:
+                    del pending[name]
+                    moved.add(name)
+        return pending
+
+    def _move_to_a_waiting_spot(self, robot: str, stands: Holders) -> str | None:
+        """Or home. Returns who is in the way, if it cannot."""
+        way = self.ways[robot]
+        for index in range(way.limit + 1, way.end + 1):
+            station, is_stop = way.stations[index], index in way.stops
+            is_taken = not stands.keys().isdisjoint(station.near)
+            is_contested = is_taken and (is_stop or station.narrow)
+            if is_contested and (
+                holder := _in_the_way(robot, way, index, stands, passing=not is_stop)
+            ):
+                return holder
+            if index == way.end or not way.may_wait[index]:
+                continue
+            if is_taken and _in_the_way(robot, way, index, stands, passing=False):
+                continue
+            if self._blocks_nobody(robot, station):
+                stands.setdefault(station, []).append(robot)
+                break
+        _remove(stands, way.stations[way.limit], robot)
+        return None
+
+
+def _in_the_way(robot: str, way: Way, index: int, holders: Holders, *, passing: bool) -> str | None:
+    """A robot that is `passing` may move away from another, however near that one stands."""
+    here, before = way.stations[index], way.stations[index - 1]
+    names = [
+        name
+        for other in here.near
+        if other in holders
+        if not passing or math.dist(here.point, other.point) <= math.dist(before.point, other.point)
+        for name in holders[other]
+        if name != robot and name not in way.ignores
+    ]
+    return min(names, default=None)
+
+
+def _remove(holders: Holders, station: Station, robot: str) -> None:
+    holders[station].remove(robot)
+    if not holders[station]:
+        del holders[station]

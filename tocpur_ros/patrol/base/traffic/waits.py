@@ -1,0 +1,31 @@
+"""The seconds that robots have waited for their turn, by what they waited for."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+from tocpur_ros.patrol.base.journal import Journal
+from tocpur_ros.patrol.base.traffic.stations import Way
+from tocpur_ros.patrol.records import Now
+
+KEEP_SECONDS = 600.0
+
+
+class Waits:
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        self._seconds = defaultdict(float, journal.waits())
+        self._due, self._is_kept = 0.0, True
+
+    def add(self, way: Way, seconds: float) -> None:
+        """Under the edge of the robot's next claim."""
+        claims = way.claims_between(way.limit + 1, way.end)
+        arcs = (way.arcs[index] for index in (*claims, way.limit))
+        if seconds > 0 and (arc := next(filter(None, arcs), None)):
+            self._seconds[min(arc), max(arc)] += seconds
+            self._is_kept = False
+
+    def keep(self, now: Now, *, at_once: bool) -> None:
+        if not self._is_kept and (at_once or now.steady >= self._due):
+            self._journal.keep_waits(self._seconds)
+            self._due, self._is_kept = now.steady + KEEP_SECONDS, True

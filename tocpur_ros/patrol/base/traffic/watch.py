@@ -1,0 +1,127 @@
+"""What traffic control makes of one robot's heartbeats: where it is, and whether it gets on."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict
+from itertools import pairwise
+from typing import Any
+
+from tocpur_ros.patrol.base.supervisor import Supervisor
+from tocpur_ros.patrol.base.traffic.orders import Instruction
+from tocpur_ros.patrol.courses import Course
+from tocpur_ros.patrol.missions import NO_MISSION, MissionId
+from tocpur_ros.patrol.records import Activity, Heartbeat, Now
+from tocpur_ros.site.model import Point, Site
+
+MOVED_METRES = 0.5
+GAINED_METRES = 0.25
+FARTHEST = 1e7  # metres from the origin at which a pose is still believed
+SHARE_OF_A_SHIFT_THAT_IS_LATE = 0.8
+
+
+class Watch:
+    """Seconds are the robot's own, so that a slow or paused simulation misleads nobody."""
+
+    def __init__(self, supervisor: Supervisor, site: Site, saved: dict[str, Any], now: Now) -> None:
+        self.supervisor, self._site = supervisor, site
+        self.mission_id = MissionId(*saved.get("mission", NO_MISSION))
+        course = saved.get("course")
+        self.course = course and Course(**{k: _frozen(value) for k, value in course.items()})
+        self.point: Point | None = _frozen(saved.get("point"))  # where it last came to
+        self.removed: bool = saved.get("removed", False)
+        self.instruction = Instruction()
+        self.waits_for: str | None = None
+        self.heard_at = now.steady
+        self.beat: Heartbeat | None = None
+        self.is_unfit = False  # it has a fault, and has not moved since it stopped with that
+        self.seconds_held = 0.0  # without a break
+        self.seconds_stalled = 0.0  # though it is cleared to go
+        self.seconds_in_the_way = 0.0  # of others, for no good reason
+        self._gained_at = 0.0
+
+    def saved(self) -> dict[str, Any]:
+        course = self.course and asdict(self.course)
+        return {
+            "mission": self.mission_id,
+            "course": course,
+            "point": self.point,
+            "removed": self.removed,
+        }
+
+    @property
+    def is_held(self) -> bool:
+        return self.course is not None and self.beat is not None and self.beat.held
+
+    @property
+    def is_pressed(self) -> bool:
+        """For charge or for time."""
+        beat, shift = self.beat, self.supervisor.robot.shift or math.inf
+        return beat is not None and (
+            beat.battery_low or beat.used > SHARE_OF_A_SHIFT_THAT_IS_LATE * shift
+        )
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """The lowest goes first."""
+        return not self.is_pressed, -self.seconds_held
+
+    def hear(self, beat: Heartbeat, now: Now, *, is_waited_for: bool) -> bool:
+        """True if it has another course, or has none and stands somewhere else."""
+        before, self.beat, self.heard_at = self.beat, beat, now.steady
+        same = before is not None and before.instance == beat.instance
+        seconds = max(0.0, (beat.clock or 0.0) - (before.clock or 0.0)) if before and same else 0.0
+        has_moved = self._note_pose(beat)
+        is_new = (beat.mission_id, beat.course) != (self.mission_id, self.course)
+        if is_new:
+            course = beat.course if beat.course and self._makes_sense(beat.course) else None
+            is_new = course is not None or self.course is not None
+            self.mission_id, self.course = beat.mission_id, course
+        if is_new:
+            self.instruction, self.waits_for = Instruction(), None
+        self._keep_time(beat, seconds, is_new=is_new, is_waited_for=is_waited_for)
+        if has_moved:
+            self.is_unfit, self.seconds_in_the_way = False, 0.0
+        self.removed &= not has_moved and not (is_new and self.course is not None)
+        has_parked = before is None or before.parked != beat.parked
+        return is_new or (self.course is None and (has_moved or has_parked))
+
+    def note_faults(self) -> None:
+        has_stopped = self.beat is not None and not self.beat.on_mission
+        self.is_unfit = self.supervisor.fault is not None and (self.is_unfit or has_stopped)
+
+    def pose(self) -> Point | None:
+        beat = self.beat
+        if beat is None or beat.x is None or beat.y is None:
+            return self.point
+        return (beat.x, beat.y) if math.hypot(beat.x, beat.y) < FARTHEST else self.point
+
+    def _note_pose(self, beat: Heartbeat) -> bool:
+        pose = self.pose()
+        if pose is None or (self.point and math.dist(pose, self.point) < MOVED_METRES):
+            return False
+        self.point = pose
+        return True
+
+    def _keep_time(
+        self, beat: Heartbeat, seconds: float, *, is_new: bool, is_waited_for: bool
+    ) -> None:
+        self.seconds_held = self.seconds_held + seconds if beat.held else 0.0
+        is_excused = beat.held or beat.state is Activity.SERVING
+        self.seconds_in_the_way += seconds * (is_waited_for and not is_excused)
+        is_driving = beat.state is Activity.DRIVING and not beat.held and not beat.detail
+        if is_new or not is_driving or beat.metres >= self._gained_at + GAINED_METRES:
+            self.seconds_stalled, self._gained_at = 0.0, beat.metres
+        else:
+            self.seconds_stalled += seconds
+
+    def _makes_sense(self, course: Course) -> bool:
+        site, walk = self._site, course.walk
+        is_known = (
+            bool(walk) and walk[0] in site.places and math.hypot(course.x, course.y) < FARTHEST
+        )
+        return is_known and all(site.has_arc(*arc) for arc in pairwise(walk))
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(value) if isinstance(value, list) else value

@@ -1,0 +1,47 @@
+"""What a robot and the base tell each other, so that robots take turns where they cannot pass."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from tocpur_ros.patrol.missions import MissionId, Word
+
+
+@dataclass(frozen=True)
+class Course:
+    """The way that a robot means to drive, to its mission's end. Metres count from its origin.
+
+    A robot that must leave its course stops, and declares another.
+    """
+
+    serial: int  # counts up within the mission
+    x: float  # the origin
+    y: float
+    behind: str  # the place that it has come from, if it is known to be on that edge
+    approach: float  # metres to the walk's first place
+    walk: tuple[str, ...]
+    stops: tuple[int, ...]  # indices in the walk, where it will stand
+    parks: bool  # at its home, after the walk
+    docking: float  # metres from the walk's last place to its dock
+    insists: bool  # on a way that it was told to avoid, as it has no other way home
+
+
+class Order(Word):
+    GO = "go"  # up to the limit; each of the others ends the course
+    HALT = "halt"
+    GIVE_WAY = "give way"  # drive the walk in `places` first
+    AVOID = "avoid"  # the arc in `places`
+    TURN_BACK = "turn back"  # on the arc in `places`, and avoid it
+    SKIP = "skip"  # the stop in `places`, where another robot stands
+
+
+@dataclass(frozen=True)
+class Clearance:
+    """A course's limit only grows, so one that is lost, late or doubled does no harm."""
+
+    robot: str
+    mission_id: MissionId
+    course: int
+    limit: float  # metres
+    order: Order = Order.GO
+    places: tuple[str, ...] = ()

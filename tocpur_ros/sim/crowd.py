@@ -1,0 +1,77 @@
+"""Simulated robots that meet where it is narrow block each other."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from itertools import product
+
+from tocpur_ros.sim.robot import SimulatedRobot
+from tocpur_ros.site.fleet import Fleet
+from tocpur_ros.site.model import Point, Site
+from tocpur_ros.site.narrows import SPACING, Narrows, widest_radius
+
+AT_HOME = 0.5  # metres within which a robot is out of everyone's way
+
+
+class Crowd:
+    """On wide floor robots pass through each other, as Nav2 would take them round."""
+
+    def __init__(self, site: Site, fleet: Fleet, bodies: Mapping[str, SimulatedRobot]) -> None:
+        self._bodies, self._robots = bodies, {robot.name: robot for robot in fleet}
+        self._homes: dict[str, list[Point]] = {}
+        for robot in fleet:
+            ends = (
+                site.places[robot.start_place(site.depot)],
+                site.places[robot.end_place(site.depot)],
+            )
+            homes = (robot.dock, robot.parking_pose) if robot.dock else ends
+            self._homes[robot.name] = [(home.x, home.y) for home in homes if home]
+        self._narrow: dict[tuple[int, int], list[Point]] = {}
+        for _, points in Narrows(site, widest_radius(fleet)).stretches():
+            for x, y in points:
+                self._narrow.setdefault((math.floor(x), math.floor(y)), []).append((x, y))
+        self.meetings = 0  # times that a robot has had to stop for another
+        self.stopped: dict[str, str] = {}  # by whom, at its last try
+
+    def room_ahead(self, name: str, start: Point, end: Point) -> float:
+        """The share of that straight way that the robot can drive before it touches another."""
+        whole, room = math.dist(start, end), 1.0
+        was_stopped = self.stopped.pop(name, None) is not None
+        for other, body in self._bodies.items() if self._narrow and whole else ():
+            there = body.true_point
+            touching = self._robots[name].radius + self._robots[other].radius
+            if other == name or math.dist(start, there) > whole + touching:
+                continue
+            ahead = (
+                sum((t - s) * (e - s) for s, e, t in zip(start, end, there, strict=True)) / whole
+            )
+            aside_squared = math.dist(start, there) ** 2 - ahead**2
+            if ahead <= 0 or aside_squared >= touching**2:
+                continue
+            share = max(0.0, ahead - math.sqrt(touching**2 - aside_squared)) / whole
+            contact = (
+                start[0] + share * (end[0] - start[0]),
+                start[1] + share * (end[1] - start[1]),
+            )
+            is_narrow = self._is_narrow(there) and self._is_narrow(contact)
+            if share < room and is_narrow and not self.is_at_home(other):
+                room, self.stopped[name] = share, other
+        self.meetings += room < 1 and not was_stopped
+        return room
+
+    def is_at_home(self, name: str) -> bool:
+        return any(
+            math.dist(self._bodies[name].true_point, h) <= AT_HOME for h in self._homes[name]
+        )
+
+    def _is_narrow(self, point: Point) -> bool:
+        near = SPACING * 0.6
+        squares = product(
+            *({math.floor(value - near), math.floor(value + near)} for value in point)
+        )
+        return any(
+            math.dist(point, other) <= near
+            for x, y in squares
+            for other in self._narrow.get((x, y), ())
+        )

@@ -1,0 +1,72 @@
+"""Two invariants of traffic, judged from the simulation's truth: no meeting, no endless wait."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import combinations
+
+from tocpur_ros.sim.faults.fleet import FaultyFleet
+from tocpur_ros.sim.faults.schedules import Mishap
+from tocpur_ros.site.model import Arc, Point
+
+LONGEST_HOLD = 45.0  # seconds: the longest that the base keeps a silent robot's grant, and some
+SECONDS_TO_BE_KNOWN_AGAIN = 6.0
+OVERLAP = 0.05
+
+
+class Turns:
+    def __init__(self, fleet: FaultyFleet) -> None:
+        self._fleet, site = fleet, fleet.scenario.site
+        self._lines = {
+            (e.source, e.target): site.polyline(e.source, e.target) for e in site.edges if e.narrow
+        }
+        self._sweeps: dict[Arc, list[tuple[str, float, float]]] = defaultdict(list)
+        self._lost_at = dict.fromkeys(fleet.bodies, -math.inf)
+        self._held_since = dict.fromkeys(fleet.bodies, math.inf)
+
+    def on_drive(self, robot: str, start: Point, end: Point) -> None:
+        for edge, (a, b) in self._lines.items():
+            if all(
+                math.dist(a, p) + math.dist(p, b) < math.dist(a, b) + 1e-6 for p in (start, end)
+            ):
+                self._sweeps[edge].append((robot, math.dist(a, start), math.dist(a, end)))
+
+    def violations(self) -> Iterator[str]:
+        """After each step, in which the robots drive at the same time."""
+        fleet, now = self._fleet, self._fleet.now.steady
+        for name in self._lost_at:
+            gate = None if name in fleet.down else fleet.executors[name].gate
+            if self._is_unknown_to_the_base(name) or (gate and gate.is_alone):
+                self._lost_at[name] = now
+            is_held = gate is not None and gate.is_held and not self._has_driven(name)
+            self._held_since[name] = min(self._held_since[name], now) if is_held else math.inf
+            if now - self._held_since[name] > LONGEST_HOLD:
+                yield f"{name} waits for ever"
+        known = {name for name, at in self._lost_at.items() if now - at > SECONDS_TO_BE_KNOWN_AGAIN}
+        for (a, b), sweeps in self._sweeps.items():
+            for (one, *first), (other, *second) in combinations(sweeps, 2):
+                opposed = (first[1] - first[0]) * (second[1] - second[0]) < 0
+                shared = min(max(first), max(second)) - max(min(first), min(second))
+                if one != other and opposed and shared > OVERLAP and {one, other} <= known:
+                    yield f"{one} and {other} are opposed between {a} and {b}"
+        for one, other in fleet.crowd.stopped.items():
+            is_sound = fleet.planner.roster.supervisors[other].fault is None
+            if {one, other} <= known and is_sound and not self._tries_to_pass(one):
+                yield f"{one} has run into {other}"
+        self._sweeps.clear()
+        fleet.crowd.stopped.clear()
+
+    def _has_driven(self, name: str) -> bool:
+        return any(robot == name for sweeps in self._sweeps.values() for robot, *_ in sweeps)
+
+    def _is_unknown_to_the_base(self, name: str) -> bool:
+        fleet = self._fleet
+        is_silent = fleet.planner.roster.supervisors[name].link.is_silent(fleet.now)
+        return is_silent or fleet.has(Mishap.CARRIED_OFF_FLAT, name)
+
+    def _tries_to_pass(self, name: str) -> bool:
+        """On Nav2 alone, since it has no other way home."""
+        course = self._fleet.planner.traffic.watches[name].course
+        return course is not None and course.insists

@@ -1,0 +1,132 @@
+"""Where on a site two robots cannot pass each other, from its map and its edges' `narrow`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import lru_cache
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tocpur_ros.errors import InputError
+from tocpur_ros.site.fleet import DEFAULT_RADIUS, Fleet
+from tocpur_ros.site.model import Arc, Point, Site
+from tocpur_ros.site.occupancy import OccupancyMap, load_map
+
+SPACING = 0.25  # metres between the points at which a line is judged
+MOST_POINTS = 2000  # on one line
+ELBOW_ROOM = 0.2  # metres; docs/traffic.md has the experiment
+ROUGHNESS = 0.1  # of a wall, or a corner of a room, which narrows nothing
+DIRECTIONS = np.exp(2j * np.pi * np.arange(24) / 24).view(float).reshape(-1, 2)
+
+
+class Lane(NamedTuple):
+    """Evenly spaced points along a line, both ends included."""
+
+    points: list[Point]
+    narrow: list[bool]
+
+
+def widest_radius(fleet: Fleet) -> float:
+    return max((robot.radius for robot in fleet), default=DEFAULT_RADIUS)
+
+
+def passing_width(radius: float) -> float:
+    """Nav2 keeps to the middle, so there must be room for a robot on either side of one there."""
+    return 6 * radius + ELBOW_ROOM
+
+
+class Narrows:
+    """With no map, or one that cannot be read, only the marked edges are narrow."""
+
+    def __init__(self, site: Site, radius: float = DEFAULT_RADIUS) -> None:
+        self._site, self._half_width = site, passing_width(radius) / 2
+        self._lanes: dict[Arc, Lane] = {}
+        self._marks: dict[Arc, bool | None] = {}
+        for edge in sorted(site.edges, key=lambda edge: -edge.length):  # as in Site.exits
+            self._marks[edge.source, edge.target] = edge.narrow
+            if not edge.one_way:
+                self._marks[edge.target, edge.source] = edge.narrow
+        self._walls = None
+        if site.map is not None:
+            with suppress(InputError, OSError):  # whoever draws the map says what is wrong
+                self._walls = _walls_of(site.map, site.map.stat().st_mtime_ns)
+
+    @property
+    def knows_the_floor(self) -> bool:
+        return self._walls is not None or any(self._marks.values())
+
+    def mark(self, source: str, target: str) -> None:
+        """As narrow, both ways, whatever the map shows."""
+        for arc in ((source, target), (target, source)):
+            self._marks[arc] = True
+            self._lanes.pop(arc, None)
+
+    def lane(self, source: str, target: str) -> Lane:
+        if (source, target) not in self._lanes:
+            lane = self.along(self._site.polyline(source, target), self._marks[source, target])
+            self._lanes[source, target] = lane
+        return self._lanes[source, target]
+
+    def along(self, line: Sequence[Point], mark: bool | None = None) -> Lane:
+        points = _evenly_along(np.array(line, float))
+        if mark is None and self._walls is not None:
+            narrow = self._walls.are_narrow(points, self._half_width).tolist()
+        else:
+            narrow = [bool(mark)] * len(points)
+        return Lane([(x, y) for x, y in points.round(3).tolist()], narrow)
+
+    def stretches(self) -> Iterator[tuple[Arc, list[Point]]]:
+        """Each narrow part of each edge, as a line."""
+        site = self._site
+        for source, exits in site.exits.items() if self.knows_the_floor else ():
+            for target in exits:
+                if source < target or not site.has_arc(target, source):
+                    points, narrow = self.lane(source, target)
+                    for is_narrow, run in groupby(range(len(points)), narrow.__getitem__):
+                        if is_narrow:
+                            yield (source, target), [points[index] for index in run]
+
+
+def _evenly_along(line: NDArray[np.float64]) -> NDArray[np.float64]:
+    marks = np.append(0.0, np.hypot(*np.diff(line, axis=0).T).cumsum())
+    count = min(MOST_POINTS, max(1, math.ceil(marks[-1] / SPACING - 1e-6)))
+    along = np.linspace(0, marks[-1], count + 1)
+    return np.stack([np.interp(along, marks, axis) for axis in line.T], axis=1)
+
+
+class _Walls:
+    """The rim of the free floor, for finding the wall nearest to a point."""
+
+    def __init__(self, grid: OccupancyMap) -> None:
+        from scipy.spatial import KDTree  # only now: a robot and a starting base can spare it
+
+        self._grid, free = grid, np.pad(grid.free, 2)
+        beside = free[:-2, 1:-1] | free[2:, 1:-1] | free[1:-1, :-2] | free[1:-1, 2:]
+        cells = np.argwhere(beside & ~free[1:-1, 1:-1])[:, ::-1]
+        self._rim = KDTree(grid.origin[:2] + (cells - 0.5) * grid.resolution)
+
+    def are_narrow(self, points: NDArray[np.float64], half_width: float) -> NDArray[np.bool_]:
+        """A point beside a wall is wide, if the floor is wide straight out from that wall."""
+        lacking = half_width - self._clearance(points, half_width)
+        narrow = lacking > 0
+        out = points[narrow, None] + (lacking[narrow] + ROUGHNESS)[:, None, None] * DIRECTIONS
+        has_room = (self._clearance(out, half_width) >= half_width).any(axis=1)
+        narrow[narrow] = ~has_room | (lacking[narrow] >= half_width - ROUGHNESS)
+        return narrow
+
+    def _clearance(self, points: NDArray[np.float64], most: float) -> NDArray[np.float64]:
+        cell = self._grid.resolution
+        metres = self._rim.query(points, distance_upper_bound=most + cell)[0] - cell / 2
+        cells = self._grid.at(points[..., 0], points[..., 1])
+        return np.where((cells >= 0) & (cells < 100), np.minimum(metres, most), 0.0)
+
+
+@lru_cache(maxsize=2)
+def _walls_of(path: Path, _modified: int) -> _Walls:
+    return _Walls(load_map(path).explored)
