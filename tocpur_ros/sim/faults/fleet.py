@@ -112,8 +112,6 @@ class FaultyFleet(SimulatedFleet):
             body.speed = 0.0 if self.has(Mishap.DEAD_MOTOR, name) else share * robot.speed
             body.creeping = self.has(Mishap.CREEPING, name)
             body.obstacles = self.obstacles()
-            if body.battery is not None and (Mishap.CARRIED_OFF_FLAT, name) in changed:
-                body.battery.level = 1.0  # by the person who carried it, once that is over
 
     def _body(self, name: str) -> BreakableRobot:
         return cast(BreakableRobot, self.bodies[name])
@@ -127,6 +125,8 @@ class FaultyFleet(SimulatedFleet):
         carried = self.has(Mishap.CARRIED_OFF_FLAT, name)
         flat = carried or self.has(Mishap.FLAT, name) or self.has(Mishap.ALL_FLAT)
         if body.battery is not None:  # it stays flat, as its dock is dead too
+            if body.pose() == CHARGER:  # where a person has put it
+                body.battery.level = 1.0
             body.battery.level = min(body.battery.level, 0.4 if flat else 1.0)
             body.battery.is_powered = not flat
         if odd_moment and self.has(Mishap.BATTERY_GLITCHES, name):

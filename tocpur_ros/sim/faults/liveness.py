@@ -8,7 +8,7 @@ from itertools import pairwise, permutations
 
 from tocpur_ros.planning.problem import Trip
 from tocpur_ros.sim.faults.fleet import FaultyFleet
-from tocpur_ros.sim.faults.schedules import DISABLING, HALTING, Mishap
+from tocpur_ros.sim.faults.schedules import BAD_NETWORK_SECONDS, DISABLING, HALTING, Mishap
 from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.model import Arc, Place, Point
 from tocpur_ros.site.walks import Ways, both_ways, distance
@@ -16,6 +16,7 @@ from tocpur_ros.site.walks import Ways, both_ways, distance
 LONGEST_WAIT, LONGEST_WAIT_OF_A_MUST_VISIT = 30, 4  # rounds
 LONGEST_STANDSTILL = 90.0  # seconds with no service anywhere, after the longest rest of a robot
 SECONDS_TO_NOTICE = 30.0
+MILD_LOSS = 0.1  # of messages; with more, the fault may take several rounds to show
 BUDGET_COUNTED = 0.9
 A_ROBOTS_BERTH = 1.3  # metres
 # What the base has learned of these takes a back-off, or some rounds, to wear off.
@@ -41,7 +42,8 @@ class Liveness:
 
     def on_work(self, robot: str) -> None:
         if self._is_disabled(robot) and not self._fleet.obstacles():  # which may hide its fault
-            self._given_work_at.setdefault(robot, self._fleet.now.steady)
+            unheard_until = BAD_NETWORK_SECONDS if self._fleet.schedule.loss > MILD_LOSS else 0.0
+            self._given_work_at.setdefault(robot, max(self._fleet.now.steady, unheard_until))
 
     def violations(self) -> Iterator[str]:
         """After each step."""
