@@ -1,6 +1,7 @@
 """Small sites and fleets for the patrol's tests."""
 
 import math
+from dataclasses import replace
 
 from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.patrol.missions import Mission
@@ -131,3 +132,9 @@ class Rehearsal(SimulatedFleet):
         """The battery's readings over the last seconds."""
         for _ in range(readings):
             self.executors[robot].power.on_reading(level, self.bodies[robot].time)
+
+
+def narrowed(site, wide=""):
+    """All edges are marked as narrow, but those named."""
+    edges = [replace(e, narrow=f"{e.source}-{e.target}" not in wide.split()) for e in site.edges]
+    return replace(site, edges=tuple(edges))

@@ -7,6 +7,7 @@ import math
 import time
 from dataclasses import replace
 from statistics import median, quantiles
+from typing import Any
 
 from tocpur_ros.command import options
 from tocpur_ros.command.output import print_json, print_table, progress
@@ -43,13 +44,13 @@ class _TimedFleet(QuietFleet):
         self.decisions: list[float] = []
         extend = self.planner.traffic.interlocking.extend
 
-        def timed(*arguments: object) -> str | None:
+        def timed(*arguments: Any, **keywords: Any) -> str | None:
             began = time.perf_counter()
-            blocker = extend(*arguments)  # type: ignore[arg-type]
+            blocker = extend(*arguments, **keywords)
             self.decisions.append(time.perf_counter() - began)
             return blocker
 
-        self.planner.traffic.interlocking.extend = timed  # type: ignore[assignment,method-assign]
+        self.planner.traffic.interlocking.extend = timed  # type: ignore[method-assign]
 
 
 def _patrol(scenario: Scenario) -> dict[str, float]:

@@ -17,6 +17,7 @@ from tocpur_ros.patrol.first_round import first_round
 from tocpur_ros.planning.feasibility import require_feasible_fleet
 from tocpur_ros.planning.problem import Plan, Problem, SolverSettings
 from tocpur_ros.planning.solve import prepare, solve
+from tocpur_ros.site.narrows import widest_radius
 from tocpur_ros.terminal import counted, listed, printable, say
 
 MOST_NAMES = 30  # in one message; the JSON has them all
@@ -47,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.picture:
             from tocpur_ros.report.drawing import draw_site  # matplotlib is slow to import
 
-            draw_site(site, arguments.picture, routes=plan.routes)
+            draw_site(site, arguments.picture, routes=plan.routes, radius=widest_radius(fleet))
             say(f"Drew the routes in {arguments.picture}")
     return options.MUST_VISITS_MISSED if plan.missed else 0
 

@@ -117,7 +117,7 @@ def _from_map(arguments: argparse.Namespace) -> int:
         if note not in said:
             say(note)
     write_site(site, out, arguments.force)
-    draw_site(site, picture, left_out=generated.left_out)
+    draw_site(site, picture, left_out=generated.left_out, radius=arguments.radius)
     _summarise(arguments, site, site=out, picture=picture)
     if generated.share_left_out <= 0.5:
         return 0

@@ -22,6 +22,7 @@ from tocpur_ros.site.faults import InputFault, located, quoted, quoted_list
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.loading import complete_edges, read_draft
 from tocpur_ros.site.model import Site
+from tocpur_ros.site.narrows import Narrows, blocking_docks, widest_radius
 from tocpur_ros.site.occupancy import OccupancyMap, load_map
 from tocpur_ros.terminal import printable, say
 
@@ -29,6 +30,7 @@ LABELS = {
     "places": "Places to serve",
     "least_budget": "Least budget for the farthest place alone (m)",
     "farthest": "Farthest place",
+    "narrow_edges": "Edges on which robots take turns",
 }
 
 
@@ -61,7 +63,13 @@ def run(arguments: argparse.Namespace) -> int:
         missed += _budget_faults(site, fleet)
     status = BAD_INPUT if faults or elsewhere else options.MUST_VISITS_MISSED if missed else 0
     faults = sorted(faults + missed, key=lambda fault: fault.line or 0)
-    figures = {**summary(site), **_draw(arguments, site, faults)}
+    radius = widest_radius(fleet)
+    narrows = Narrows(site, radius)
+    for warning in blocking_docks(fleet, narrows):
+        notes.append(f"Warning: {warning}")
+        say(notes[-1])
+    narrow = {"narrow_edges": sorted({arc for arc, _ in narrows.stretches()})}
+    figures = {**summary(site), **narrow, **_draw(arguments, site, faults, radius)}
     if arguments.json:
         listing = [{"line": fault.line, "message": fault.message} for fault in faults]
         listing += [{"line": None, "message": message} for message in elsewhere]
@@ -182,13 +190,15 @@ def _must_visit_faults(draft: Draft, site: Site, fleet: Fleet) -> Iterator[Input
         yield InputFault(message, draft.place_lines[name], ((place.x, place.y),))
 
 
-def _draw(arguments: argparse.Namespace, site: Site, faults: list[InputFault]) -> dict[str, str]:
+def _draw(
+    arguments: argparse.Namespace, site: Site, faults: list[InputFault], radius: float
+) -> dict[str, str]:
     from tocpur_ros.report.drawing import draw_site  # slow to import
 
     picture = arguments.picture or Path(f"{arguments.site.stem}.check.png")
     try:
         guard_outputs(arguments, site, picture=picture)
-        draw_site(site, picture, faults=faults)
+        draw_site(site, picture, faults=faults, radius=radius)
     except InputError as error:
         if arguments.picture:
             raise

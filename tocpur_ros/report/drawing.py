@@ -24,7 +24,9 @@ from numpy.typing import NDArray
 from tocpur_ros.planning.problem import Route
 from tocpur_ros.report.backdrop import edges_would_blot, explored_part, shrunk
 from tocpur_ros.site.faults import InputFault, refusal
+from tocpur_ros.site.fleet import DEFAULT_RADIUS
 from tocpur_ros.site.model import Arc, Point, Site
+from tocpur_ros.site.narrows import Narrows
 from tocpur_ros.site.occupancy import OCCUPIED, OccupancyMap, load_map
 from tocpur_ros.site.text import write_whole
 from tocpur_ros.terminal import counted
@@ -32,7 +34,7 @@ from tocpur_ros.terminal import counted
 # Okabe and Ito's colours, which people with any common colour blindness tell apart.
 ROUTE_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
 ROUTE_DASHES = ("solid", "dashed", "dotted", "dashdot")
-INK, EDGE, FAULT = "#22303C", "#9AA7B4", "#D55E00"
+INK, EDGE, FAULT, NARROW = "#22303C", "#9AA7B4", "#D55E00", "#F5B7B1"
 WALL, UNEXPLORED, LEFT_OUT = "#46525E", "#E9ECEF", "#F6E3A8"
 MOST_LABELS = 400
 MOST_ROUTES_IN_LEGEND = 12
@@ -55,6 +57,7 @@ def draw_site(
     routes: Sequence[Route] = (),
     faults: Sequence[InputFault] = (),
     left_out: NDArray[np.bool_] | None = None,
+    radius: float = DEFAULT_RADIUS,
 ) -> None:
     """Faults are numbered from 1 in the order given. `left_out` shades cells of the map."""
     path = Path(path)
@@ -74,6 +77,7 @@ def draw_site(
         _frame(figure, axes, site, np.array(corners))
         if grid is not None:
             _draw_map(axes, grid, left_out)
+        _draw_narrows(axes, Narrows(site, radius))
         _draw_edges(axes, site)
         _draw_places(axes, site)
         _draw_routes(figure, axes, site, routes)
@@ -123,6 +127,13 @@ def _frame(figure: Figure, axes: Axes, site: Site, corners: NDArray[np.float64])
     axes.tick_params(colors=WALL, labelsize=8)
     for spine in axes.spines.values():
         spine.set_visible(False)
+
+
+def _draw_narrows(axes: Axes, narrows: Narrows) -> None:
+    if lines := [points * (1 + (len(points) == 1)) for _, points in narrows.stretches()]:
+        bands = LineCollection(lines, colors=NARROW, linewidths=6, capstyle="round", zorder=1)
+        axes.add_collection(bands, autolim=False)
+        axes.plot([], [], color=NARROW, linewidth=6, label="narrow: one way at a time")
 
 
 def _draw_edges(axes: Axes, site: Site) -> None:

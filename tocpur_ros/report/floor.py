@@ -16,6 +16,7 @@ from scipy.spatial import KDTree
 from tocpur_ros.errors import InputError
 from tocpur_ros.report.backdrop import edges_would_blot, explored_part, shrunk
 from tocpur_ros.site.model import Point, Site
+from tocpur_ros.site.narrows import Narrows
 from tocpur_ros.site.occupancy import OCCUPIED, UNKNOWN, OccupancyMap, load_map
 
 WIDTH = 1000
@@ -43,6 +44,10 @@ class Label(NamedTuple):
     y: float
 
 
+def _path(lines: Iterable[Iterable[Point]]) -> str:
+    return "".join("M" + " ".join(f"{x:g},{y:g}" for x, y in line) for line in lines)
+
+
 class Floor:
     def __init__(self, site: Site) -> None:
         self.site = site
@@ -61,6 +66,9 @@ class Floor:
         self.points = {name: self.at((p.x, p.y)) for name, p in site.places.items()}
         self.backdrop = self._backdrop(grid) if grid else None
         self.edges = self._edges()
+        self.narrow = (
+            _path(map(self.at, line) for _, line in Narrows(site).stretches()) if self.edges else ""
+        )
         self.radius = self._radius()
 
     def at(self, point: Point) -> Point:
@@ -130,7 +138,7 @@ class Floor:
             (self.points[edge.source], *map(self.at, edge.path), self.points[edge.target])
             for edge in edges
         )
-        return "".join("M" + " ".join(f"{x:g},{y:g}" for x, y in line) for line in lines)
+        return _path(lines)
 
     def _radius(self) -> float:
         """Of the largest disc, so that most do not touch their neighbours."""

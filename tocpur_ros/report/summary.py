@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import starmap
 from statistics import fmean
 from typing import Literal
 
@@ -78,6 +79,14 @@ class Plans:
 
 
 @dataclass(frozen=True)
+class WaitSummary:
+    """Of robots for their turn on one edge."""
+
+    places: tuple[str, str]
+    seconds: float
+
+
+@dataclass(frozen=True)
 class Summary:
     site: str
     simulated: bool
@@ -89,6 +98,7 @@ class Summary:
     plans: Plans | None
     robots: list[RobotSummary]
     places: list[PlaceSummary]
+    waits: list[WaitSummary]  # the longest first
 
 
 @dataclass(frozen=True)
@@ -166,6 +176,7 @@ def summarise(snapshot: Snapshot) -> tuple[Summary, Series]:
         _plans(plans, len(plans_by_round)),
         _robots(snapshot),
         _places(snapshot, tally),
+        sorted(starmap(WaitSummary, snapshot.journal.waits().items()), key=lambda w: -w.seconds),
     )
     return summary, series
 

@@ -28,9 +28,8 @@ class Crowd:
             homes = (robot.dock, robot.parking_pose) if robot.dock else ends
             self._homes[robot.name] = [(home.x, home.y) for home in homes if home]
         self._narrow: dict[tuple[int, int], list[Point]] = {}
-        for _, points in Narrows(site, widest_radius(fleet)).stretches():
-            for x, y in points:
-                self._narrow.setdefault((math.floor(x), math.floor(y)), []).append((x, y))
+        for x, y in _narrow_points(site, fleet):
+            self._narrow.setdefault((math.floor(x), math.floor(y)), []).append((x, y))
         self.meetings = 0  # times that a robot has had to stop for another
         self.stopped: dict[str, str] = {}  # by whom, at its last try
 
@@ -75,3 +74,16 @@ class Crowd:
             for x, y in squares
             for other in self._narrow.get((x, y), ())
         )
+
+
+def _narrow_points(site: Site, fleet: Fleet) -> set[Point]:
+    """A place at which a wide way begins, or the way to a dock, is not narrow."""
+    narrows = Narrows(site, widest_radius(fleet))
+    narrow = {point for _, points in narrows.stretches() for point in points}
+    starts = {robot.start_place(site.depot) for robot in fleet if robot.dock}
+    for source, exits in site.exits.items() if narrow else ():
+        for target in exits:
+            points, are_narrow = narrows.lane(source, target)
+            ends = ((source, 0), (target, -1))
+            narrow -= {points[k] for place, k in ends if place in starts or not are_narrow[k]}
+    return narrow

@@ -92,5 +92,8 @@ class Robot:
     def end_place(self, depot: str) -> str:
         return self.start_place(depot) if self.end is None else self.end
 
+    def is_round_trip(self, depot: str) -> bool:
+        return self.start_place(depot) == self.end_place(depot)
+
 
 Fleet = tuple[Robot, ...]

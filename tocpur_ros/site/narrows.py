@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tocpur_ros.errors import InputError
+from tocpur_ros.site.faults import quoted
 from tocpur_ros.site.fleet import DEFAULT_RADIUS, Fleet
 from tocpur_ros.site.model import Arc, Point, Site
 from tocpur_ros.site.occupancy import OccupancyMap, load_map
@@ -91,6 +92,20 @@ class Narrows:
                     for is_narrow, run in groupby(range(len(points)), narrow.__getitem__):
                         if is_narrow:
                             yield (source, target), [points[index] for index in run]
+
+
+def blocking_docks(fleet: Fleet, narrows: Narrows) -> Iterator[str]:
+    """Warnings, for the docks on which a parked robot would keep the others from passing."""
+    stretches = list(narrows.stretches()) if len(fleet) > 1 else []
+    reach = 2 * widest_radius(fleet) + ELBOW_ROOM
+    for robot in fleet:
+        for (a, b), points in stretches if (dock := robot.dock) else ():
+            if dock and any(math.dist(point, (dock.x, dock.y)) < reach for point in points):
+                yield (
+                    f"the dock of robot {quoted(robot.name)} blocks the narrow way between "
+                    f"{quoted(a)} and {quoted(b)}. Move it to wider floor."
+                )
+                break
 
 
 def _evenly_along(line: NDArray[np.float64]) -> NDArray[np.float64]:

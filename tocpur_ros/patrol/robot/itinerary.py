@@ -76,6 +76,8 @@ class Itinerary:
             self._has_insisted = False  # that try was cut short by no fault of the way
         if order is Order.SKIP:
             self.taken.update(places)
+            if self._log.position.toward in places:
+                head_for(self._site.places[self._log.position.place])
         elif order is Order.GIVE_WAY and places and isinstance(self.steps[0], Drive | Dock):
             if all(self._site.has_arc(*arc) for arc in pairwise(places)):
                 head_for(self._site.places[places[0]])

@@ -12,6 +12,7 @@ from tocpur_ros.ros import messages, topics
 from tocpur_ros.ros.display.markers import FleetView, RobotView, fleet_markers, map_message
 from tocpur_ros.ros.nodes.node import PatrolNode, now
 from tocpur_ros.site.fleet import Pose
+from tocpur_ros.site.model import Arc, Point
 from tocpur_ros.site.walks import both_ways
 
 MARKER_SECONDS = 0.5
@@ -22,6 +23,7 @@ class FleetDisplay:
     def __init__(self, node: PatrolNode, planner: Planner) -> None:
         self._planner = planner
         self._poses: dict[str, Pose] = {}
+        self._narrow: tuple[tuple[Arc, ...], list[list[Point]]] | None = None
         self._markers = node.publisher(topics.MARKERS)
         self._maps = node.publisher(topics.MAP)
         try:
@@ -45,8 +47,22 @@ class FleetDisplay:
     def _view(self) -> FleetView:
         state = fleet_state(self._planner, now())
         blocked = both_ways(arc for arc, retry in state.blocked.items() if state.round < retry)
+        blocked = blocked.union(*(arcs for arcs, _ in state.obstructions.values()))
         robots = [self._robot_view(status) for status in state.robots]
-        return FleetView(state.site, state.round, robots, state.backlog, blocked)
+        return FleetView(
+            state.site,
+            state.round,
+            robots,
+            state.backlog,
+            blocked,
+            self._narrow_lines(state.meetings),
+        )
+
+    def _narrow_lines(self, meetings: tuple[Arc, ...]) -> list[list[Point]]:
+        """Only a meeting changes them."""
+        if self._narrow is None or self._narrow[0] != meetings:
+            self._narrow = meetings, [line for _, line in self._planner.traffic.narrows.stretches()]
+        return self._narrow[1]
 
     def _robot_view(self, status: RobotStatus) -> RobotView:
         name, beat, mission = status.robot.name, status.beat, status.mission

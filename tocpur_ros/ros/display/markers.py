@@ -34,6 +34,7 @@ Colour = tuple[float, float, float]
 INK = (0.13, 0.15, 0.19)
 GREY = (0.70, 0.72, 0.76)
 WHITE = (1.0, 1.0, 1.0)
+ROSE = (0.96, 0.72, 0.69)
 RED = (0.85, 0.10, 0.10)
 # Cool colours for robots and warm ones for backlog, so that neither is taken for the other.
 ROBOT_COLOURS = ((0.0, 0.42, 0.80), (0.0, 0.62, 0.42), (0.62, 0.26, 0.78), (0.0, 0.68, 0.80))
@@ -46,6 +47,7 @@ BACKLOG_COLOURS = (
 )
 # Each namespace's height in metres. rviz cannot tell apart what is within a few millimetres.
 LAYERS = {
+    "narrow": 0.005,
     "graph": 0.01,
     "routes": 0.02,
     "must_visit": 0.04,
@@ -55,7 +57,7 @@ LAYERS = {
     "robots": 0.1,
     "round": 0.1,
 }
-KEY = "dot: expected backlog     square: must-visit     ring: to serve     cross: blocked"
+KEY = "dot: backlog     square: must-visit     ring: to serve     cross: blocked     band: narrow"
 MOST_LABELS = 60
 MOST_ARROWS = 60  # on one route
 MOST_LANES = 6
@@ -78,11 +80,14 @@ class FleetView:
     robots: Sequence[RobotView] = ()  # in the fleet's order, which gives each its colour
     backlog: Mapping[str, float] = field(default_factory=dict)
     blocked: frozenset[Arc] = frozenset()
+    narrow: Sequence[Sequence[Point]] = ()  # lines
 
 
 def fleet_markers(view: FleetView) -> MarkerArray:
     """The whole picture, which replaces the one before."""
     canvas = _Canvas(view.site)
+    bands = (point for line in view.narrow for point in segments(line))
+    canvas.shape("narrow", Marker.LINE_LIST, bands, 0.25 * canvas.unit, ROSE)
     _draw_backlog(canvas, view)
     _draw_blocked(canvas, view)
     for index, robot in enumerate(view.robots):

@@ -25,6 +25,7 @@ from tocpur_ros.site.fleet import Fleet, Robot
 from tocpur_ros.site.fleet_file import load_fleet, write_fleet
 from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.model import Site
+from tocpur_ros.site.narrows import Narrows, blocking_docks, widest_radius
 from tocpur_ros.site.occupancy import load_map
 from tocpur_ros.terminal import printable
 
@@ -48,7 +49,11 @@ def fleet_actions(context: LaunchContext) -> list[Action]:
         require_free_places(site)
     if options.sim == "none":
         settings |= _real_robot_settings(options)
-        for conflict in dock_conflicts(fleet, site):
+        narrows = Narrows(site, widest_radius(fleet)) if options.role in ("all", "base") else None
+        for conflict in (
+            *dock_conflicts(fleet, site),
+            *(blocking_docks(fleet, narrows) if narrows else ()),
+        ):
             logger.warning(printable(f"In the fleet, {conflict}"))
     else:
         grid = load_map(site.map) if site.map else None
@@ -60,15 +65,20 @@ def fleet_actions(context: LaunchContext) -> list[Action]:
                 )
             if site.frame != "map":
                 raise InputError(f"sim:={options.sim} needs `frame: map` in {site_path}.")
-            fleet = with_docks(fleet, site, grid.explored)
-            fleet = tuple(map(_as_simulated, fleet))
+            given = tuple(map(_as_simulated, fleet))
+            spawned = with_docks(given, site, grid.explored)
+            # One that ends elsewhere would drive all the way back to a dock beside its start.
+            fleet = tuple(
+                docked if robot.is_round_trip(site.depot) else robot
+                for robot, docked in zip(given, spawned, strict=True)
+            )
             settings["simulate_battery"] = True
             widen_discovery(fleet)
             if options.sim == "loopback":
                 settings["localise_on_dock"] = True
-                actions += loopback_actions(fleet, site.map, options.params_file)
+                actions += loopback_actions(spawned, site.map, options.params_file)
             else:
-                actions += gazebo_actions(fleet, site.map, grid, options, folder)
+                actions += gazebo_actions(spawned, site.map, grid, options, folder)
     write_fleet(fleet, folder / "fleet.yaml")
 
     state = options.state or _default_state(options, site)

@@ -31,7 +31,7 @@ from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.sim.robot import SimulatedRobot, default_speedup
 from tocpur_ros.sim.service import SimulatedService
 from tocpur_ros.sim.world import WORLD_FILE, World, require_no_simulation
-from tocpur_ros.site.fleet import Robot
+from tocpur_ros.site.fleet import Pose, Robot
 from tocpur_ros.site.walks import distance
 
 if TYPE_CHECKING:
@@ -121,10 +121,16 @@ class ExecutorNode(PatrolNode):
             return SimulatedRobot(log.pose, self._robot.speed)
         from tocpur_ros.ros.nav2.driver import Nav2Driver  # the simulator needs no Nav2
 
+        robot, dock = self._robot, self._robot.dock
+        if dock is None and not robot.is_round_trip(
+            self.site.depot
+        ):  # it first stands at its start
+            start = self.site.places[robot.start_place(self.site.depot)]
+            dock = Pose(start.x, start.y, start.yaw)
         return Nav2Driver(
             self,
             self.site,
-            self._robot.dock,
+            dock,
             self.settings,
             namespace=self._robot.namespace,
             last_pose=lambda: log.pose,

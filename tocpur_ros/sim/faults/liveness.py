@@ -117,8 +117,13 @@ class Liveness:
     def _strays(self) -> list[Point]:
         """Where disabled robots stand, on a site where that can matter."""
         fleet = self._fleet
+        elsewhere = {robot.name for robot in fleet.scenario.fleet if robot.end is not None}
         names = [n for n in fleet.bodies if fleet.schedule.has_traffic and self._is_disabled(n)]
-        return [fleet.bodies[name].true_point for name in names if not fleet.crowd.is_at_home(name)]
+        return [
+            fleet.bodies[n].true_point
+            for n in names
+            if n in elsewhere or not fleet.crowd.is_at_home(n)
+        ]
 
     def _is_stood_on(self, place: Place) -> bool:
         return any(

@@ -22,11 +22,17 @@ class Turns:
         self._lines = {
             (e.source, e.target): site.polyline(e.source, e.target) for e in site.edges if e.narrow
         }
+        wide = {site.depot, *(p for e in site.edges if not e.narrow for p in (e.source, e.target))}
+        self._mouths = [(site.places[name].x, site.places[name].y) for name in wide]
         self._sweeps: dict[Arc, list[tuple[str, float, float]]] = defaultdict(list)
+        self._bumps: dict[str, str] = {}
         self._lost_at = dict.fromkeys(fleet.bodies, -math.inf)
         self._held_since = dict.fromkeys(fleet.bodies, math.inf)
 
     def on_drive(self, robot: str, start: Point, end: Point) -> None:
+        other = self._fleet.crowd.stopped.get(robot)
+        if other is not None and not self._is_at_a_mouth(other):
+            self._bumps[robot] = other
         for edge, (a, b) in self._lines.items():
             if all(
                 math.dist(a, p) + math.dist(p, b) < math.dist(a, b) + 1e-6 for p in (start, end)
@@ -51,12 +57,16 @@ class Turns:
                 shared = min(max(first), max(second)) - max(min(first), min(second))
                 if one != other and opposed and shared > OVERLAP and {one, other} <= known:
                     yield f"{one} and {other} are opposed between {a} and {b}"
-        for one, other in fleet.crowd.stopped.items():
+        for one, other in self._bumps.items():
             is_sound = fleet.planner.roster.supervisors[other].fault is None
             if {one, other} <= known and is_sound and not self._tries_to_pass(one):
                 yield f"{one} has run into {other}"
         self._sweeps.clear()
-        fleet.crowd.stopped.clear()
+        self._bumps.clear()
+
+    def _is_at_a_mouth(self, name: str) -> bool:
+        """Wide ways pass there, which need no grant."""
+        return any(math.dist(self._fleet.bodies[name].true_point, at) < 0.3 for at in self._mouths)
 
     def _has_driven(self, name: str) -> bool:
         return any(robot == name for sweeps in self._sweeps.values() for robot, *_ in sweeps)

@@ -14,7 +14,7 @@ from tocpur_ros.patrol.base.traffic.interlocking import Interlocking
 from tocpur_ros.patrol.base.traffic.orders import Instruction, WaysAside, deadlocks, going_round
 from tocpur_ros.patrol.base.traffic.stations import Station, Stations
 from tocpur_ros.patrol.base.traffic.waits import Waits
-from tocpur_ros.patrol.base.traffic.watch import Watch
+from tocpur_ros.patrol.base.traffic.watch import STALL_SECONDS, Watch
 from tocpur_ros.patrol.courses import Clearance, Order
 from tocpur_ros.patrol.records import Now
 from tocpur_ros.site.model import Arc, Site
@@ -23,8 +23,9 @@ from tocpur_ros.site.narrows import Narrows, widest_radius
 # In the robots' own seconds:
 TURN_SECONDS = 30.0  # of waiting, after which no further robot is let in ahead
 OBSTACLE_SECONDS = 60.0  # of standing in another's way
-MEETING_SECONDS = 8.0  # of getting no further, beside another robot
+
 MEETING_METRES = 1.5
+PROOF_METRES = 1.0  # all that is granted to a robot that may not be able to move
 
 
 class Obstruction(NamedTuple):
@@ -127,7 +128,6 @@ class Traffic:
                 self._keep(watch)
             if watch.course and name in ways:
                 self.interlocking.follow(name, beat.metres)
-        watch.note_faults()
         if (way := ways.get(name)) is not None:
             moves = watch.course is not None and self._is_heard(watch, now)
             self.interlocking.set_terms(name, moves=moves, ignores=way.ignores)
@@ -140,11 +140,12 @@ class Traffic:
 
     def _place(self, watch: Watch, at: float = 0.0, limit: float = 0.0) -> None:
         robot, pose, way = watch.supervisor.robot, watch.pose(), None
-        is_parked = watch.beat is not None and watch.beat.parked
         if watch.course is not None and not watch.removed:
             way = self._stations.way_of(robot, watch.course)
             way.at, way.limit = way.index_at(at), way.index_at(limit)
-        elif pose and not (watch.removed or is_parked or self._stations.is_at_home(robot, pose)):
+        elif pose and not (
+            watch.removed or watch.is_parked or self._stations.is_at_home(robot, pose)
+        ):
             way = self._stations.standing_at(pose)
         self.interlocking.set_way(robot.name, way)
 
@@ -161,18 +162,21 @@ class Traffic:
         is_lost = (
             not self._is_heard(watch, now) and now.steady - watch.heard_at > self._settings.grace
         )
-        return is_lost or watch.is_unfit or watch.seconds_in_the_way > OBSTACLE_SECONDS
+        pose = watch.pose()
+        is_at_home = pose is not None and self._stations.is_at_home(watch.supervisor.robot, pose)
+        is_in_the_way = watch.is_out_of_action or watch.seconds_in_the_way > OBSTACLE_SECONDS
+        return is_lost or (is_in_the_way and not is_at_home)
 
     def _part_those_that_have_met(self, under_way: list[Watch]) -> None:
         """Their edges are narrow from now on. Both stop, and one is then told to give way."""
         sound = [
             w for w in under_way if w.supervisor.fault is None and w.instruction.order is Order.GO
         ]
-        for watch in (watch for watch in sound if watch.seconds_stalled > MEETING_SECONDS):
+        for watch in (watch for watch in sound if watch.seconds_stalled > STALL_SECONDS):
             for other in sound:
                 here, there = watch.pose(), other.pose()
                 gap = math.dist(here, there) if here and there else math.inf
-                stands = other.is_held or other.seconds_stalled > MEETING_SECONDS / 2
+                stands = other.is_held or other.seconds_stalled > STALL_SECONDS / 2
                 if other is not watch and stands and gap < MEETING_METRES:
                     self._part(watch, other)
 
@@ -193,27 +197,31 @@ class Traffic:
             name, beat = watch.supervisor.name, watch.beat
             way = self.interlocking.ways[name]
             assert beat is not None
-            asks = way.limit < way.end and way.metres[way.limit] - beat.metres <= beat.reach / 2
-            if asks and self.obstacles and watch.instruction.order is Order.GO:
-                self._steer_round_obstacles(watch)
+            reach = PROOF_METRES if watch.is_doubted else beat.reach
+            asks = way.limit < way.end and way.metres[way.limit] - beat.metres <= reach / 2
+            if self.obstacles and watch.instruction.order is Order.GO:
+                self._steer_round_obstacles(watch, way.end if asks else way.limit)
             if not asks or watch.instruction.order is not Order.GO:
                 continue
-            watch.waits_for = self.interlocking.extend(name, beat.reach, reserved)
+            watch.waits_for = self.interlocking.extend(
+                name, reach, reserved, sparingly=watch.is_doubted
+            )
             if watch.waits_for is None:
                 self._keep(watch)
             elif watch.is_held and (watch.is_pressed or watch.seconds_held > TURN_SECONDS):
                 reserved = dict.fromkeys(self.interlocking.next_run(name), name) | reserved
 
-    def _steer_round_obstacles(self, watch: Watch) -> None:
+    def _steer_round_obstacles(self, watch: Watch, last: int) -> None:
         name, ways = watch.supervisor.name, self.interlocking.ways
         assert watch.course is not None
-        while conflict := self.interlocking.first_conflict(name, self.obstacles):
+        while conflict := self.interlocking.first_conflict(name, self.obstacles, last):
             index, obstacle = conflict
             if not watch.course.insists and (instruction := going_round(ways[name], index)):
                 watch.instruction = instruction
                 return
-            if any(way.moves and obstacle in way.ignores for way in ways.values()):
-                return  # one robot at a time tries to get past
+            is_tried = any(way.moves and obstacle in way.ignores for way in ways.values())
+            if is_tried or ways[obstacle].moves:
+                return  # one robot at a time tries to get past, and only while that one stands
             self.interlocking.set_terms(name, moves=True, ignores=ways[name].ignores | {obstacle})
 
     def _break_deadlocks(self, under_way: list[Watch]) -> None:
@@ -240,8 +248,9 @@ class Traffic:
         """If none can be, one tries to get past on Nav2 alone."""
         for watch in sorted(members, key=lambda w: w.course is not None and w.course.insists):
             name = watch.supervisor.name
-            conflict = self.interlocking.first_conflict(name, ring)
-            if conflict and (instruction := going_round(self.interlocking.ways[name], conflict[0])):
+            way = self.interlocking.ways[name]
+            conflict = self.interlocking.first_conflict(name, ring, way.end)
+            if conflict and (instruction := going_round(way, conflict[0])):
                 watch.instruction = instruction
                 return
         name = members[0].supervisor.name

@@ -9,6 +9,7 @@ while all the others stand still. This is the banker's rule.
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Set
 
 from tocpur_ros.patrol.base.traffic.stations import Station, Way
@@ -51,9 +52,12 @@ class Interlocking:
         if (way.moves, way.ignores) != (moves, ignores):
             way.moves, way.ignores, self._locked_in = moves, ignores, None
 
-    def extend(self, robot: str, reach: float, reserved: Mapping[Station, str]) -> str | None:
+    def extend(
+        self, robot: str, reach: float, reserved: Mapping[Station, str], *, sparingly: bool = False
+    ) -> str | None:
         """Clear it for `reach` metres if that is safe, or else for less.
 
+        Unless `sparingly`, it also gets the wide floor beyond.
         Returns the robot that it must wait for, if it got nothing. One that is at a waiting spot
         keeps away from what is `reserved` for others.
         """
@@ -62,6 +66,8 @@ class Interlocking:
         if reserved and not self._blocks_nobody(robot, way.stations[began]):
             reserved = {}
         free, blocker = self._free_ahead(robot, reach, reserved)
+        if sparingly:
+            free = free[: 1 + bisect_left(free, way.index_at(way.metres[way.at] + reach))]
         for limit in self._choices(robot, free):
             way.limit = limit
             after = self._rehearse()
@@ -92,13 +98,13 @@ class Interlocking:
                 break
         return near
 
-    def first_conflict(self, robot: str, others: Set[str]) -> tuple[int, str] | None:
-        """The first of its claims that one of the others keeps it from, and that one."""
+    def first_conflict(self, robot: str, others: Set[str], last: int) -> tuple[int, str] | None:
+        """Its first claim up to `last` that one of the others keeps it from, and that one."""
         way, holders = self.ways[robot], Holders()
         for name in sorted(others - {robot} - way.ignores):
             for station in self._held.get(name, ()):
                 holders.setdefault(station, []).append(name)
-        for index in way.claims_between(way.limit + 1, way.end) if holders else ():
+        for index in way.claims_between(way.at + 1, last) if holders else ():
             if holder := _in_the_way(robot, way, index, holders, passing=index not in way.stops):
                 return index, holder
         return None

@@ -23,11 +23,11 @@ class Instruction(NamedTuple):
 
 
 def going_round(way: Way, index: int) -> Instruction | None:
-    """Keeps the robot from that station of its way. There is no going round off the edges."""
+    """Keeps the robot from that station of its way. Not off the edges, nor from its end."""
     arc = way.arcs[index]
     if index in way.stops and index < way.end:
         return Instruction(Order.SKIP, (way.stops[index],))
-    if arc is None:
+    if arc is None or index == way.end:
         return None
     is_on_it = all(other == arc for other in way.arcs[way.at + 1 : index])
     return Instruction(Order.TURN_BACK if is_on_it else Order.AVOID, arc)

@@ -187,7 +187,7 @@ class Stations:
         if not is_on_it:
             line = self._straight(origin, self._point_of(place))
             way = _way_from(line[0])
-            way.extend(line, metres, None, may_wait=False)
+            way.extend(line, metres, None, may_wait=not any(station.narrow for station in line))
         else:
             rest, exits = rests[source], self._site.exits
             way = _way_from(rest[0], (source, place))

@@ -15,7 +15,9 @@ from tocpur_ros.patrol.records import Activity, Heartbeat, Now
 from tocpur_ros.site.model import Point, Site
 
 MOVED_METRES = 0.5
+PARKED_METRES = 1.0
 GAINED_METRES = 0.25
+STALL_SECONDS = 8.0
 FARTHEST = 1e7  # metres from the origin at which a pose is still believed
 SHARE_OF_A_SHIFT_THAT_IS_LATE = 0.8
 
@@ -34,7 +36,7 @@ class Watch:
         self.waits_for: str | None = None
         self.heard_at = now.steady
         self.beat: Heartbeat | None = None
-        self.is_unfit = False  # it has a fault, and has not moved since it stopped with that
+        self.is_doubted = False  # it has stalled or got stuck, and has not moved since
         self.seconds_held = 0.0  # without a break
         self.seconds_stalled = 0.0  # though it is cleared to go
         self.seconds_in_the_way = 0.0  # of others, for no good reason
@@ -52,6 +54,15 @@ class Watch:
     @property
     def is_held(self) -> bool:
         return self.course is not None and self.beat is not None and self.beat.held
+
+    @property
+    def is_parked(self) -> bool:
+        """At the place that is its home. A robot knows only later that it has been carried off."""
+        beat, pose = self.beat, self.pose()
+        if beat is None or pose is None or not beat.parked or self.supervisor.robot.dock:
+            return False
+        home = self._site.places.get(beat.place)
+        return home is not None and math.dist(pose, (home.x, home.y)) <= PARKED_METRES
 
     @property
     def is_pressed(self) -> bool:
@@ -79,16 +90,21 @@ class Watch:
             self.mission_id, self.course = beat.mission_id, course
         if is_new:
             self.instruction, self.waits_for = Instruction(), None
+        self.is_doubted |= self.seconds_stalled > STALL_SECONDS or (
+            beat.stalls > 0 and not beat.on_mission
+        )
         self._keep_time(beat, seconds, is_new=is_new, is_waited_for=is_waited_for)
         if has_moved:
-            self.is_unfit, self.seconds_in_the_way = False, 0.0
+            self.is_doubted, self.seconds_in_the_way = False, 0.0
         self.removed &= not has_moved and not (is_new and self.course is not None)
         has_parked = before is None or before.parked != beat.parked
         return is_new or (self.course is None and (has_moved or has_parked))
 
-    def note_faults(self) -> None:
-        has_stopped = self.beat is not None and not self.beat.on_mission
-        self.is_unfit = self.supervisor.fault is not None and (self.is_unfit or has_stopped)
+    @property
+    def is_out_of_action(self) -> bool:
+        """It has a fault, and stands; or it is on a trial, and has yet to show that it can move."""
+        is_idle = self.beat is not None and not self.beat.on_mission
+        return self.supervisor.fault is not None and (is_idle or self.is_doubted)
 
     def pose(self) -> Point | None:
         beat = self.beat
