@@ -82,8 +82,9 @@ def test_with_the_grants_taken_away_they_block_each_other():
 
 def test_a_robots_goal_is_kept_free_of_another_that_stands_there():
     fleet = swap()
-    fleet.steps(3)
+    fleet.steps(2)
     fleet.planner.set_enabled("bob", False)
+    fleet.steps(2)
     fleet.bodies["bob"].put_down(Pose(0.1, 3.0))
     while fleet.journal.rounds_ended() < 3:
         fleet.step()

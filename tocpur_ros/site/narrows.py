@@ -21,7 +21,7 @@ from tocpur_ros.site.occupancy import OccupancyMap, load_map
 
 SPACING = 0.25  # metres between the points at which a line is judged
 MOST_POINTS = 2000  # on one line
-ELBOW_ROOM = 0.2  # metres; docs/traffic.md has the experiment
+ELBOW_ROOM = 0.6  # metres; docs/traffic.md has the experiment
 ROUGHNESS = 0.1  # of a wall, or a corner of a room, which narrows nothing
 DIRECTIONS = np.exp(2j * np.pi * np.arange(24) / 24).view(float).reshape(-1, 2)
 
@@ -97,7 +97,7 @@ class Narrows:
 def blocking_docks(fleet: Fleet, narrows: Narrows) -> Iterator[str]:
     """Warnings, for the docks on which a parked robot would keep the others from passing."""
     stretches = list(narrows.stretches()) if len(fleet) > 1 else []
-    reach = 2 * widest_radius(fleet) + ELBOW_ROOM
+    reach = 3 * widest_radius(fleet)
     for robot in fleet:
         for (a, b), points in stretches if (dock := robot.dock) else ():
             if dock and any(math.dist(point, (dock.x, dock.y)) < reach for point in points):
