@@ -5,6 +5,7 @@ from tocpur_ros.patrol.base.conduct import Conduct
 from tocpur_ros.patrol.base.ledger import Ledger
 from tocpur_ros.patrol.base.link import Link
 from tocpur_ros.patrol.base.supervisor import Spell
+from tocpur_ros.patrol.base.traffic import interlocking
 from tocpur_ros.patrol.records import Condition
 from tocpur_ros.patrol.robot.executor import Executor
 from tocpur_ros.patrol.robot.itinerary import Itinerary
@@ -63,6 +64,14 @@ SABOTAGE = {
     "a robot's fault is hidden": (
         *(health, "_robot", lambda status, _: Condition(f"robot {status.robot.name}", "ok", "")),
         *(Mishap.DEAD_MOTOR, "is ok, though it cannot work"),
+    ),
+    "a grant is given twice": (
+        *(interlocking, "_in_the_way", lambda *_, **__: None),
+        *(Mishap.SKEW, "are opposed|has run into"),
+    ),
+    "a grant is never given": (
+        *(interlocking.Interlocking, "_choices", lambda *_: iter(())),
+        *(Mishap.SKEW, "waits for ever|all is ok"),
     ),
     "a missed must-visit is hidden": (
         *(health, "_places", all_ok("places")),
