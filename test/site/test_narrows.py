@@ -59,7 +59,9 @@ def test_an_edges_narrow_overrides_the_map_and_is_written_back(tmp_path, width, 
 
 
 def test_with_a_map_that_is_gone_only_marks_count(tmp_path):
-    assert not Narrows(replace(two_rooms(tmp_path, 0.9), map=tmp_path / "gone.yaml")).knows_the_floor
+    assert not Narrows(
+        replace(two_rooms(tmp_path, 0.9), map=tmp_path / "gone.yaml")
+    ).knows_the_floor
 
 
 def test_site_check_lists_narrow_edges_and_warns_of_a_dock_in_one(tmp_path, capsys, monkeypatch):

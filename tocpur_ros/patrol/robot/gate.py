@@ -32,6 +32,7 @@ class Gate:
         self.limit = 0.0
         self.order: Clearance | None = None  # for the runner to take
         self.is_alone = grace is None
+        self.is_answered = False  # the base has heard of this course
         self._serial = 0
         self._later: deque[Walk] = deque()  # the course's legs that are not begun
         self._unanswered_since = math.inf
@@ -58,6 +59,7 @@ class Gate:
         self._unanswered_since = math.inf
         if self.course is None or clearance.course != self.course.serial:
             return
+        self.is_answered = True
         if self.is_alone:  # it has driven on unknown to the base
             self.order, self.is_alone = replace(clearance, order=Order.HALT), False
         elif clearance.order is not Order.GO:
@@ -89,7 +91,7 @@ class Gate:
 
     def _declare(self, leg: Leg, outlook: Outlook, pose: Pose) -> None:
         self._serial += 1
-        self.metres = self.limit = 0.0
+        self.metres, self.limit, self.is_answered = 0.0, 0.0, False
         self._later, self.order = deque(outlook.later), None
         ends = (*accumulate(len(walk) - 1 for walk in (leg.walk, *outlook.later)),)
         self.course = Course(

@@ -134,7 +134,7 @@ class Runner:
         if self.gate.is_held and isinstance(self._handler, Driving):  # which trips no deadline
             self.waited += seconds
             self._deadline += seconds
-            self._leg_deadline += seconds
+            self._leg_deadline += seconds * self.gate.is_answered  # else retries could go on
             self._handler.postpone(seconds)
 
     def _obey(self, clearance: Clearance, now: float) -> None:

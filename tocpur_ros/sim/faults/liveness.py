@@ -105,30 +105,26 @@ class Liveness:
         fleet = self._fleet
         if fleet.mended or any(map(fleet.has, HALTING)):
             return set()
-        shut = self._shut_arcs()
+        strays = self._strays()
+        taken = {name for name, place in self._site.places.items() if _is_beside(place, strays)}
+        failing = {fleet.schedule.failing_place} if fleet.has(Mishap.FAILING_JOB) else set()
+        # A stray may or may not keep a must-visit out of the plans, which changes what else fits.
+        reach = self._reach_with(strays) & self._reach_with([]) if strays else self._reach_with([])
+        return reach - failing - taken
+
+    def _reach_with(self, strays: list[Point]) -> set[str]:
+        fleet, shut = self._fleet, self._shut_arcs(strays)
         metres = {p: dict(Ways(self._site, p, shut).nearest_first()) for p in self._site.places}
         healthy = [
             r for r in fleet.scenario.fleet if not any(fleet.has(k, r.name) for k in DISABLING)
         ]
-        failing = {fleet.schedule.failing_place} if fleet.has(Mishap.FAILING_JOB) else set()
-        taken = {name for name, place in self._site.places.items() if self._is_stood_on(place)}
-        return {p for robot in healthy for p in self._affordable(robot, metres)} - failing - taken
+        return {place for robot in healthy for place in self._affordable(robot, metres)}
 
     def _strays(self) -> list[Point]:
         """Where disabled robots stand, on a site where that can matter."""
         fleet = self._fleet
-        elsewhere = {robot.name for robot in fleet.scenario.fleet if robot.end is not None}
         names = [n for n in fleet.bodies if fleet.schedule.has_traffic and self._is_disabled(n)]
-        return [
-            fleet.bodies[n].true_point
-            for n in names
-            if n in elsewhere or not fleet.crowd.is_at_home(n)
-        ]
-
-    def _is_stood_on(self, place: Place) -> bool:
-        return any(
-            math.dist(point, (place.x, place.y)) < A_ROBOTS_BERTH for point in self._strays()
-        )
+        return [fleet.bodies[name].true_point for name in names if not fleet.crowd.is_at_home(name)]
 
     def _affordable(self, robot: Robot, metres: dict[str, dict[str, float]]) -> Iterator[str]:
         """Besides the must-visits, from its start, if it can get there, to its end or else back."""
@@ -154,10 +150,9 @@ class Liveness:
             if min(map(cost, permutations({place, *musts}))) <= BUDGET_COUNTED * trip.budget:
                 yield place
 
-    def _shut_arcs(self) -> set[Arc]:
+    def _shut_arcs(self, strays: list[Point]) -> set[Arc]:
         site, obstacles = self._site, self._fleet.obstacles()
         points = {name: (place.x, place.y) for name, place in site.places.items()}
-        strays = self._strays()
         beside_a_stray = both_ways(
             (edge.source, edge.target)
             for edge in site.edges
@@ -172,6 +167,10 @@ class Liveness:
             for at in obstacles
             if math.isclose(math.dist(points[a], at) + math.dist(at, points[b]), way.length)
         }
+
+
+def _is_beside(place: Place, points: list[Point]) -> bool:
+    return any(math.dist(point, (place.x, place.y)) < A_ROBOTS_BERTH for point in points)
 
 
 def _distance_to(a: Point, b: Point, point: Point) -> float:

@@ -24,7 +24,7 @@ from tocpur_ros.site.narrows import Narrows, widest_radius
 TURN_SECONDS = 30.0  # of waiting, after which no further robot is let in ahead
 OBSTACLE_SECONDS = 60.0  # of standing in another's way
 
-MEETING_METRES = 1.5
+MEETING_METRES = 3.5  # Nav2 finds no path as soon as its lidar shows the other robot
 PROOF_METRES = 1.0  # all that is granted to a robot that may not be able to move
 
 
@@ -143,9 +143,7 @@ class Traffic:
         if watch.course is not None and not watch.removed:
             way = self._stations.way_of(robot, watch.course)
             way.at, way.limit = way.index_at(at), way.index_at(limit)
-        elif pose and not (
-            watch.removed or watch.is_parked or self._stations.is_at_home(robot, pose)
-        ):
+        elif pose and not (watch.removed or self._stations.is_parked(robot, pose)):
             way = self._stations.standing_at(pose)
         self.interlocking.set_way(robot.name, way)
 
@@ -163,7 +161,7 @@ class Traffic:
             not self._is_heard(watch, now) and now.steady - watch.heard_at > self._settings.grace
         )
         pose = watch.pose()
-        is_at_home = pose is not None and self._stations.is_at_home(watch.supervisor.robot, pose)
+        is_at_home = pose is not None and self._stations.is_parked(watch.supervisor.robot, pose)
         is_in_the_way = watch.is_out_of_action or watch.seconds_in_the_way > OBSTACLE_SECONDS
         return is_lost or (is_in_the_way and not is_at_home)
 

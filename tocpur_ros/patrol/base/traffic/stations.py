@@ -18,6 +18,7 @@ FOLLOWING_GAP = 1.0  # metres between two robots in a narrow stretch, at least
 STANDING_ROOM = 0.26  # between the rims of two robots that stand
 AT_HOME = 0.5
 OFF_THE_LANE = 1.5  # metres up to which a robot still counts as on an edge
+A_HAIR = 0.01  # the approach of a robot that counts as at a place, and stands beside it
 GRID = 0.2  # points off the edges are rounded to this, so that their number stays bounded
 
 
@@ -91,18 +92,21 @@ class Stations:
         self._known: dict[tuple[Point, bool], Station] = {}
         self._squares: dict[tuple[int, int], list[Station]] = defaultdict(list)
         self._lanes: dict[Arc, list[Station]] = {}
-        self._entries: dict[str, list[str]] = defaultdict(list)
+        self._neighbours = {place: list(exits) for place, exits in site.exits.items()}
         for source, exits in site.exits.items():
-            for target in exits:
-                self._entries[target].append(source)
+            for target in (target for target in exits if not site.has_arc(target, source)):
+                self._neighbours[target].append(source)
         undocked = [robot for robot in fleet if robot.dock is None]
         uses = Counter(("start", robot.start_place(site.depot)) for robot in undocked)
         uses.update(("end", robot.end_place(site.depot)) for robot in undocked)
         self._shared = {place for (_, place), count in uses.items() if count > 1}
         self._homes = {point for robot in fleet for point in self._homes_of(robot)}
 
-    def is_at_home(self, robot: Robot, point: Point) -> bool:
-        return any(math.dist(point, home) <= AT_HOME for home in self._homes_of(robot))
+    def is_parked(self, robot: Robot, point: Point) -> bool:
+        """A robot with no dock shares its start and its end with whoever comes."""
+        ends = (robot.start_place(self._site.depot), robot.end_place(self._site.depot))
+        homes = self._homes_of(robot) if robot.dock else map(self._point_of, ends)
+        return any(math.dist(point, home) <= AT_HOME for home in homes)
 
     def standing_at(self, point: Point) -> Way:
         way = _way_from(self._off_the_edges(point, narrow=False)).finished()
@@ -112,7 +116,7 @@ class Stations:
     def way_of(self, robot: Robot, course: Course) -> Way:
         site, origin, last = self._site, (course.x, course.y), course.walk[-1]
         way = self._approach(origin, course.behind, course.walk[0], course.approach)
-        if self.is_at_home(robot, origin):
+        if any(math.dist(origin, home) <= AT_HOME for home in self._homes_of(robot)):
             way.stations[0] = Station(origin, narrow=False)
         for index, place in enumerate(course.walk):
             if index:
@@ -172,22 +176,17 @@ class Stations:
 
     def _approach(self, origin: Point, behind: str, place: str, metres: float) -> Way:
         """Along the edge on which the robot seems to be, or else straight."""
-        rests = {source: self._rest_of(source, place, metres) for source in self._entries[place]}
-        rests |= {
-            other: self._rest_of(other, place, metres, backwards=True)
-            for other in self._site.exits[place].keys() - rests.keys()
-        }
-        off = {source: math.dist(rest[0].point, origin) for source, rest in rests.items()}
-        source = behind if behind in rests else min(sorted(off), key=off.__getitem__, default="")
-        is_on_it = source and (
-            source == behind or off[source] <= min(OFF_THE_LANE, 0.3 + metres / 3)
-        )
-        if not metres and rests:
+        rests = {other: self._rest_of(other, place, metres) for other in self._neighbours[place]}
+        if rests and not metres and math.dist(origin, self._point_of(place)) <= AT_HOME:
             return _way_from(max((rest[-1] for rest in rests.values()), key=lambda s: s.narrow))
-        if not is_on_it:
+        off = {other: math.dist(rest[0].point, origin) for other, rest in rests.items()}
+        near = [other for other in off if off[other] <= min(OFF_THE_LANE, 0.3 + metres / 3)]
+        source = behind if behind in rests else min(near, key=off.__getitem__, default=None)
+        if source is None:
             line = self._straight(origin, self._point_of(place))
             way = _way_from(line[0])
-            way.extend(line, metres, None, may_wait=not any(station.narrow for station in line))
+            is_wide = bool(metres) and not any(station.narrow for station in line)
+            way.extend(line, max(metres, A_HAIR), None, may_wait=is_wide)
         else:
             rest, exits = rests[source], self._site.exits
             way = _way_from(rest[0], (source, place))
@@ -195,18 +194,14 @@ class Stations:
             bends = (exits[source].get(place) or exits[place][source]).path
             line = rest if len(rest) > 1 else rest * 2
             way.extend(line, metres, (source, place), may_wait=source == behind or not bends)
-        way.may_wait[-1] = way.stations[-1].may_wait
+        way.may_wait[-1] = bool(metres) and way.stations[-1].may_wait
         return way
 
-    def _rest_of(
-        self, source: str, place: str, metres: float, *, backwards: bool = False
-    ) -> list[Station]:
-        """The last metres of the edge from `source`."""
-        arc = (place, source) if backwards else (source, place)
-        lane, length = (
-            self.lane(arc)[:: -1 if backwards else 1],
-            self._site.exits[arc[0]][arc[1]].length,
-        )
+    def _rest_of(self, source: str, place: str, metres: float) -> list[Station]:
+        """The last metres of the edge from `source`, also if it is one-way the other way."""
+        is_forwards = self._site.has_arc(source, place)
+        a, b = (source, place) if is_forwards else (place, source)
+        lane, length = self.lane((a, b))[:: 1 if is_forwards else -1], self._site.exits[a][b].length
         share = min(1.0, metres / length) if length else 1.0
         return lane[round((1 - share) * (len(lane) - 1)) :]
 

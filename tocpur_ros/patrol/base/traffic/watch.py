@@ -15,7 +15,6 @@ from tocpur_ros.patrol.records import Activity, Heartbeat, Now
 from tocpur_ros.site.model import Point, Site
 
 MOVED_METRES = 0.5
-PARKED_METRES = 1.0
 GAINED_METRES = 0.25
 STALL_SECONDS = 8.0
 FARTHEST = 1e7  # metres from the origin at which a pose is still believed
@@ -56,15 +55,6 @@ class Watch:
         return self.course is not None and self.beat is not None and self.beat.held
 
     @property
-    def is_parked(self) -> bool:
-        """At the place that is its home. A robot knows only later that it has been carried off."""
-        beat, pose = self.beat, self.pose()
-        if beat is None or pose is None or not beat.parked or self.supervisor.robot.dock:
-            return False
-        home = self._site.places.get(beat.place)
-        return home is not None and math.dist(pose, (home.x, home.y)) <= PARKED_METRES
-
-    @property
     def is_pressed(self) -> bool:
         """For charge or for time."""
         beat, shift = self.beat, self.supervisor.robot.shift or math.inf
@@ -97,8 +87,7 @@ class Watch:
         if has_moved:
             self.is_doubted, self.seconds_in_the_way = False, 0.0
         self.removed &= not has_moved and not (is_new and self.course is not None)
-        has_parked = before is None or before.parked != beat.parked
-        return is_new or (self.course is None and (has_moved or has_parked))
+        return is_new or (self.course is None and (has_moved or before is None))
 
     @property
     def is_out_of_action(self) -> bool:
