@@ -9,30 +9,37 @@ import pytest
 
 pytest.importorskip("nav2_msgs", reason="needs Nav2")
 
+from ament_index_python.packages import get_package_prefix, get_package_share_path
 from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import OccupancyGrid
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from tf2_msgs.msg import TFMessage
 
-from launching.witness import FLEET, SITE, Witness, fleet_launch
+from launching.witness import Witness, fleet_launch
+from tocpur_ros.site.fleet import Pose, Robot
 from tocpur_ros.site.fleet_file import write_fleet
-from tocpur_ros.site.site_file import write_site
 
 pytestmark = pytest.mark.stack
 
 MANUAL = Path(__file__).parents[2] / "docs" / "robots.md"
-ROOMS = {"reception", "print_room"}
+SANDBOX = """\
+map: %s
+depot: base
+places:
+  base: {x: -1.6, y: -0.55}
+  near: {x: -0.55, y: -0.55}
+  far: {x: 0.55, y: 0.55}
+  corner: {x: 0.55, y: -0.55, serve: false}
+edges: [[base, near], [near, corner], [corner, far]]
+"""
+ROBOT = Robot("robot1", budget=12.0, dock=Pose(-2.0, -0.5, 0.0))
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 @pytest.fixture
 def complete_a_round(launch, graph, tmp_path):
     def complete_a_round(robot):
-        places = {
-            name: replace(place, serve=name in ROOMS, must_visit=False)
-            for name, place in SITE.places.items()
-        }
-        write_site(replace(SITE, places=places), tmp_path / "site.yaml")
+        (tmp_path / "site.yaml").write_text(SANDBOX % sandbox_map())
         write_fleet([robot], tmp_path / "fleet.yaml")
         (tmp_path / "params.yaml").write_text("/**: {ros__parameters: {localise_on_dock: true}}")
         witness = Witness(graph, [robot])
@@ -40,17 +47,21 @@ def complete_a_round(launch, graph, tmp_path):
         patrol = launch(fleet_launch(rounds=1, **files))
         graph.until(lambda: patrol.process.poll() is not None, 600)
         assert patrol.process.returncode == 0
-        assert set(witness.served()) == ROOMS and not witness.misses()
+        assert set(witness.served()) == {"near", "far"} and not witness.misses()
         assert witness.away_from(robot.name, robot.dock) < 0.5
 
     return complete_a_round
 
 
+def sandbox_map():
+    return get_package_share_path("nav2_bringup") / "maps" / "tb3_sandbox.yaml"
+
+
 def test_a_robot_with_no_namespace_under_nav2s_loopback_launch(needs, launch, complete_a_round):
     needs("nav2_bringup", "nav2_mppi_controller")
     file = "tb3_loopback_simulation.launch.py"
-    launch(["ros2", "launch", "nav2_bringup", file, "use_rviz:=False", f"map:={SITE.map}"])
-    complete_a_round(replace(FLEET[0], name="ada", namespace="/"))
+    launch(["ros2", "launch", "nav2_bringup", file, "use_rviz:=False"])
+    complete_a_round(replace(ROBOT, name="ada", namespace="/"))
 
 
 def test_the_manuals_steps_on_robotis_parameters(
@@ -62,11 +73,11 @@ def test_the_manuals_steps_on_robotis_parameters(
         r"^stock=.*turtlebot3_navigation2.*?> nav2\.yaml$", MANUAL.read_text(), re.M | re.S
     )
     subprocess.run(["bash", "-ec", step[0]], check=True)
-    given = ["namespace:=robot1", "use_namespace:=True", f"map:={SITE.map}"]
+    given = ["namespace:=robot1", "use_namespace:=True", f"map:={sandbox_map()}"]
     parameters = f"params_file:={Path('nav2.yaml').resolve()}"
     launch(["ros2", "launch", "nav2_bringup", "bringup_launch.py", *given, parameters])
     stand_in_for_the_drivers(launch, graph)
-    complete_a_round(FLEET[0])
+    complete_a_round(ROBOT)
 
 
 def stand_in_for_the_drivers(launch, graph):
@@ -96,6 +107,4 @@ def stand_in_for_the_drivers(launch, graph):
 
 def executable(package, name):
     """Its own process, as `ros2 run` passes no SIGINT on."""
-    from ament_index_python.packages import get_package_prefix
-
     return str(Path(get_package_prefix(package), "lib", package, name))

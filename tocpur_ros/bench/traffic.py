@@ -70,6 +70,7 @@ def _patrol(scenario: Scenario) -> dict[str, float]:
             "hours waited": round(sum(fleet.journal.waits().values()) / 3600, 1),
             "median decision (ms)": round(median(milliseconds), 2),
             "99th percentile (ms)": round(quantiles(milliseconds * 2, n=100)[-1], 2),
+            "slowest (ms)": round(max(milliseconds), 2),
         }
 
 

@@ -19,6 +19,7 @@ STANDING_ROOM = 0.26  # between the rims of two robots that stand
 AT_HOME = 0.5
 OFF_THE_LANE = 1.5  # metres up to which a robot still counts as on an edge
 A_HAIR = 0.01  # the approach of a robot that counts as at a place, and stands beside it
+LINES_KEPT = 1000
 GRID = 0.2  # points off the edges are rounded to this, so that their number stays bounded
 
 
@@ -78,6 +79,10 @@ class Way:
         return self
 
 
+def _on_the_grid(point: Point) -> Point:
+    return round(GRID * round(point[0] / GRID), 3), round(GRID * round(point[1] / GRID), 3)
+
+
 def _way_from(station: Station, arc: Arc | None = None) -> Way:
     return Way([station], [0.0], [arc], [True])
 
@@ -92,6 +97,7 @@ class Stations:
         self._known: dict[tuple[Point, bool], Station] = {}
         self._squares: dict[tuple[int, int], list[Station]] = defaultdict(list)
         self._lanes: dict[Arc, list[Station]] = {}
+        self._lines: dict[tuple[Point, Point], list[Station]] = {}  # off the edges
         self._neighbours = {place: list(exits) for place, exits in site.exits.items()}
         for source, exits in site.exits.items():
             for target in (target for target in exits if not site.has_arc(target, source)):
@@ -109,7 +115,7 @@ class Stations:
         return any(math.dist(point, home) <= AT_HOME for home in homes)
 
     def standing_at(self, point: Point) -> Way:
-        way = _way_from(self._off_the_edges(point, narrow=False)).finished()
+        way = _way_from(self._station(_on_the_grid(point), narrow=False)).finished()
         way.moves = False
         return way
 
@@ -206,12 +212,13 @@ class Stations:
         return lane[round((1 - share) * (len(lane) - 1)) :]
 
     def _straight(self, start: Point, end: Point) -> list[Station]:
-        lane = self._narrows.along((start, end))
-        return [self._off_the_edges(p, narrow=n) for p, n in zip(*lane, strict=True)]
-
-    def _off_the_edges(self, point: Point, *, narrow: bool) -> Station:
-        x, y = (round(GRID * round(value / GRID), 3) for value in point)
-        return self._station((x, y), narrow)
+        ends = _on_the_grid(start), _on_the_grid(end)
+        if ends not in self._lines:
+            if len(self._lines) >= LINES_KEPT:
+                self._lines.clear()
+            points, narrow = self._narrows.along(ends)
+            self._lines[ends] = [*map(self._station, map(_on_the_grid, points), narrow)]
+        return self._lines[ends]
 
     def _station(self, point: Point, narrow: bool) -> Station:
         if (station := self._known.get((point, narrow))) is not None:

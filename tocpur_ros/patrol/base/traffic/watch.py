@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict
 from itertools import pairwise
 from typing import Any
 
@@ -42,7 +41,7 @@ class Watch:
         self._gained_at = 0.0
 
     def saved(self) -> dict[str, Any]:
-        course = self.course and asdict(self.course)
+        course = self.course and vars(self.course)
         return {
             "mission": self.mission_id,
             "course": course,
