@@ -64,7 +64,7 @@ def test_who_goes_first_is_decided_before_either_enters():
     assert not 3 <= x_of(fleet, second) <= 11
     assert_smooth(fleet)
     assert fleet.journal.waits().keys() == {("e", "w")} and fleet.journal.waits()["e", "w"] > 5
-    assert not fleet.planner.traffic.deadlocks_broken
+    assert not fleet.planner.traffic.orders.deadlocks_broken
 
 
 def test_with_the_grants_taken_away_they_block_each_other():

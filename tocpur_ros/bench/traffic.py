@@ -66,7 +66,7 @@ def _patrol(scenario: Scenario) -> dict[str, float]:
             "services an hour": round(3600 * served / fleet.now.steady, 1),
             "misses": int(missed),
             "meetings": fleet.crowd.meetings,
-            "deadlocks": fleet.planner.traffic.deadlocks_broken,
+            "deadlocks": fleet.planner.traffic.orders.deadlocks_broken,
             "hours waited": round(sum(fleet.journal.waits().values()) / 3600, 1),
             "median decision (ms)": round(median(milliseconds), 2),
             "99th percentile (ms)": round(quantiles(milliseconds * 2, n=100)[-1], 2),

@@ -96,7 +96,7 @@ def fleet_state(planner: Planner, now: Now) -> FleetState:
         backlog={place: estimate.backlog(moment) for place, estimate in estimates.items()},
         blocked=blocked,
         obstructions=planner.traffic.obstructions(),
-        meetings=tuple(planner.traffic.meetings),
+        meetings=tuple(planner.traffic.orders.meetings),
         failing=ledger.failing_jobs(),
         misses=ledger.recent_misses(),
         obstructed=tuple(sorted(ledger.obstructed(rounds.number))),

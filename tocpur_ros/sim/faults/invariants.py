@@ -161,7 +161,7 @@ def check_schedule(schedule: Schedule) -> Ordeal:
             plans - rounds,
             trials,
             int(schedule.has_traffic),
-            fleet.planner.traffic.deadlocks_broken,
+            fleet.planner.traffic.orders.deadlocks_broken,
         )
 
 

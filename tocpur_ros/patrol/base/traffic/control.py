@@ -11,20 +11,18 @@ from tocpur_ros.patrol.base.link import RESEND_SECONDS
 from tocpur_ros.patrol.base.settings import LONGEST_BACK_OFF, PatrolSettings
 from tocpur_ros.patrol.base.supervisor import Supervisor
 from tocpur_ros.patrol.base.traffic.interlocking import Interlocking
-from tocpur_ros.patrol.base.traffic.orders import Instruction, WaysAside, deadlocks, going_round
+from tocpur_ros.patrol.base.traffic.orders import Orders
 from tocpur_ros.patrol.base.traffic.stations import Station, Stations
 from tocpur_ros.patrol.base.traffic.waits import Waits
-from tocpur_ros.patrol.base.traffic.watch import STALL_SECONDS, Watch
+from tocpur_ros.patrol.base.traffic.watch import Watch
 from tocpur_ros.patrol.courses import Clearance, Order
 from tocpur_ros.patrol.records import Now
 from tocpur_ros.site.model import Arc, Site
 from tocpur_ros.site.narrows import Narrows, widest_radius
 
-# In the robots' own seconds:
 TURN_SECONDS = 30.0  # of waiting, after which no further robot is let in ahead
 OBSTACLE_SECONDS = 60.0  # of standing in another's way
 
-MEETING_METRES = 3.5  # Nav2 finds no path as soon as its lidar shows the other robot
 PROOF_METRES = 1.0  # all that is granted to a robot that may not be able to move
 
 
@@ -55,8 +53,7 @@ class Traffic:
         self._waits = Waits(journal)
         self.watches: dict[str, Watch] = {}
         self.obstacles: set[str] = set()  # robots that the others go round
-        self.meetings: list[Arc] = []  # edges that were thought wide
-        self.deadlocks_broken = 0
+        self.orders = Orders(site, self._stations, self.interlocking)
         self._obstructions: dict[str, tuple[set[Station], Obstruction]] = {}
         self._sent: dict[str, tuple[Clearance, float]] = {}
         for supervisor in supervisors if self.is_on else ():
@@ -106,9 +103,9 @@ class Traffic:
             if watch.course and name in self.interlocking.ways and self._is_heard(watch, now)
         ]
         under_way.sort(key=lambda watch: watch.rank)
-        self._part_those_that_have_met(under_way)
+        self.orders.part_those_that_have_met(under_way)
         self._grant(under_way)
-        self._break_deadlocks(under_way)
+        self.orders.break_deadlocks(under_way)
         self._waits.keep(now, at_once=not under_way)
         return [clearance for watch in under_way if (clearance := self._due(watch, now))]
 
@@ -165,30 +162,6 @@ class Traffic:
         is_in_the_way = watch.is_out_of_action or watch.seconds_in_the_way > OBSTACLE_SECONDS
         return is_lost or (is_in_the_way and not is_at_home)
 
-    def _part_those_that_have_met(self, under_way: list[Watch]) -> None:
-        """Their edges are narrow from now on. Both stop, and one is then told to give way."""
-        sound = [
-            w for w in under_way if w.supervisor.fault is None and w.instruction.order is Order.GO
-        ]
-        for watch in (watch for watch in sound if watch.seconds_stalled > STALL_SECONDS):
-            for other in sound:
-                here, there = watch.pose(), other.pose()
-                gap = math.dist(here, there) if here and there else math.inf
-                stands = other.is_held or other.seconds_stalled > STALL_SECONDS / 2
-                if other is not watch and stands and gap < MEETING_METRES:
-                    self._part(watch, other)
-
-    def _part(self, *pair: Watch) -> None:
-        for watch in pair:
-            way = self.interlocking.ways[watch.supervisor.name]
-            ahead = min(way.at + 1, way.end)
-            if (arc := way.arcs[ahead]) is not None and not way.stations[ahead].narrow:
-                if arc not in self.meetings and arc[::-1] not in self.meetings:
-                    self.meetings.append(arc)
-                    self._stations.mark_narrow(arc)
-                for each in pair:
-                    each.instruction = Instruction(Order.HALT)
-
     def _grant(self, under_way: list[Watch]) -> None:
         reserved: dict[Station, str] = {}
         for watch in under_way:
@@ -198,7 +171,7 @@ class Traffic:
             reach = PROOF_METRES if watch.is_doubted else beat.reach
             asks = way.limit < way.end and way.metres[way.limit] - beat.metres <= reach / 2
             if self.obstacles and watch.instruction.order is Order.GO:
-                self._steer_round_obstacles(watch, way.end if asks else way.limit)
+                self.orders.steer_round(self.obstacles, watch, way.end if asks else way.limit)
             if not asks or watch.instruction.order is not Order.GO:
                 continue
             watch.waits_for = self.interlocking.extend(
@@ -208,51 +181,6 @@ class Traffic:
                 self._keep(watch)
             elif watch.is_held and (watch.is_pressed or watch.seconds_held > TURN_SECONDS):
                 reserved = dict.fromkeys(self.interlocking.next_run(name), name) | reserved
-
-    def _steer_round_obstacles(self, watch: Watch, last: int) -> None:
-        name, ways = watch.supervisor.name, self.interlocking.ways
-        assert watch.course is not None
-        while conflict := self.interlocking.first_conflict(name, self.obstacles, last):
-            index, obstacle = conflict
-            if not watch.course.insists and (instruction := going_round(ways[name], index)):
-                watch.instruction = instruction
-                return
-            is_tried = any(way.moves and obstacle in way.ignores for way in ways.values())
-            if is_tried or ways[obstacle].moves:
-                return  # one robot at a time tries to get past, and only while that one stands
-            self.interlocking.set_terms(name, moves=True, ignores=ways[name].ignores | {obstacle})
-
-    def _break_deadlocks(self, under_way: list[Watch]) -> None:
-        """Grants lead to none, but robots that change course in a narrow stretch can."""
-        waiting = {
-            watch.supervisor.name: watch
-            for watch in reversed(under_way)
-            if watch.is_held and watch.waits_for and watch.instruction.order is Order.GO
-        }
-        aside = WaysAside(self._site, self._stations, self.interlocking)
-        for ring in deadlocks(self.interlocking.locked_in()) if len(waiting) > 1 else ():
-            if not waiting.keys() >= {*ring}:
-                continue
-            self.deadlocks_broken += 1
-            members = [watch for name, watch in waiting.items() if name in ring]
-            walks = {w: found for w in members if (found := aside.shortest(w.supervisor.robot))}
-            if walks:
-                watch = min(walks, key=lambda watch: (watch.is_pressed, walks[watch][0]))
-                watch.instruction = Instruction(Order.GIVE_WAY, walks[watch][1])
-            else:
-                self._send_one_another_way(members, {*ring})
-
-    def _send_one_another_way(self, members: list[Watch], ring: set[str]) -> None:
-        """If none can be, one tries to get past on Nav2 alone."""
-        for watch in sorted(members, key=lambda w: w.course is not None and w.course.insists):
-            name = watch.supervisor.name
-            way = self.interlocking.ways[name]
-            conflict = self.interlocking.first_conflict(name, ring, way.end)
-            if conflict and (instruction := going_round(way, conflict[0])):
-                watch.instruction = instruction
-                return
-        name = members[0].supervisor.name
-        self.interlocking.set_terms(name, moves=True, ignores=frozenset(ring - {name}))
 
     def _due(self, watch: Watch, now: Now) -> Clearance | None:
         name = watch.supervisor.name

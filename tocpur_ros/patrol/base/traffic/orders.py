@@ -2,27 +2,103 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from itertools import islice
-from typing import NamedTuple
+import math
+from collections.abc import Iterator, Mapping, Set
 
+from tocpur_ros.patrol.base.traffic.aside import WaysAside
 from tocpur_ros.patrol.base.traffic.interlocking import Interlocking
 from tocpur_ros.patrol.base.traffic.stations import Stations, Way
-from tocpur_ros.patrol.courses import Course, Order
-from tocpur_ros.site.fleet import Robot
-from tocpur_ros.site.model import Site
-from tocpur_ros.site.walks import Walk, Ways, walk_length
+from tocpur_ros.patrol.base.traffic.watch import STALL_SECONDS, Instruction, Watch
+from tocpur_ros.patrol.courses import Order
+from tocpur_ros.site.model import Arc, Site
 
-PLACES_TRIED = 200
-
-
-class Instruction(NamedTuple):
-    order: Order = Order.GO
-    places: tuple[str, ...] = ()
+MEETING_METRES = 3.5  # Nav2 finds no path as soon as its lidar shows the other robot
 
 
-def going_round(way: Way, index: int) -> Instruction | None:
+class Orders:
+    """An order stands until the robot declares another course."""
+
+    def __init__(self, site: Site, stations: Stations, interlocking: Interlocking) -> None:
+        self._stations, self._interlocking = stations, interlocking
+        self._aside = WaysAside(site, stations, interlocking)
+        self.meetings: list[Arc] = []  # edges that were thought wide
+        self.deadlocks_broken = 0
+
+    def part_those_that_have_met(self, under_way: list[Watch]) -> None:
+        """Their edges are narrow from now on. Both stop, and one is then told to give way."""
+        sound = [
+            w for w in under_way if w.supervisor.fault is None and w.instruction.order is Order.GO
+        ]
+        for watch in (watch for watch in sound if watch.seconds_stalled > STALL_SECONDS):
+            for other in sound:
+                here, there = watch.pose(), other.pose()
+                gap = math.dist(here, there) if here and there else math.inf
+                stands = (
+                    other.is_held or other.is_serving or other.seconds_stalled > STALL_SECONDS / 2
+                )
+                if other is not watch and stands and gap < MEETING_METRES:
+                    self._part(watch, other)
+
+    def _part(self, *pair: Watch) -> None:
+        for watch in pair:
+            way = self._interlocking.ways[watch.supervisor.name]
+            ahead = min(way.at + 1, way.end)
+            if (arc := way.arcs[ahead]) is not None and not way.stations[ahead].narrow:
+                if arc not in self.meetings and arc[::-1] not in self.meetings:
+                    self.meetings.append(arc)
+                    self._stations.mark_narrow(arc)
+                for each in pair:
+                    each.instruction = Instruction(Order.HALT)
+
+    def steer_round(self, obstacles: Set[str], watch: Watch, last: int) -> None:
+        """If one of them keeps the robot from a claim up to `last`."""
+        name, ways = watch.supervisor.name, self._interlocking.ways
+        assert watch.course is not None
+        while conflict := self._interlocking.first_conflict(name, obstacles, last):
+            index, obstacle = conflict
+            if not watch.course.insists and (instruction := _going_round(ways[name], index)):
+                watch.instruction = instruction
+                return
+            is_tried = any(way.moves and obstacle in way.ignores for way in ways.values())
+            if is_tried or ways[obstacle].moves:
+                return  # one robot at a time tries to get past, and only while that one stands
+            self._interlocking.set_terms(name, moves=True, ignores=ways[name].ignores | {obstacle})
+
+    def break_deadlocks(self, under_way: list[Watch]) -> None:
+        """Grants lead to none, but robots that change course in a narrow stretch can."""
+        waiting = {
+            watch.supervisor.name: watch
+            for watch in reversed(under_way)
+            if watch.is_held and watch.waits_for and watch.instruction.order is Order.GO
+        }
+        for ring in _deadlocks(self._interlocking.locked_in()) if len(waiting) > 1 else ():
+            if not waiting.keys() >= {*ring}:
+                continue
+            self.deadlocks_broken += 1
+            members = [watch for name, watch in waiting.items() if name in ring]
+            walks = {
+                w: found for w in members if (found := self._aside.shortest(w.supervisor.robot))
+            }
+            if walks:
+                watch = min(walks, key=lambda watch: (watch.is_pressed, walks[watch][0]))
+                watch.instruction = Instruction(Order.GIVE_WAY, walks[watch][1])
+            else:
+                self._send_one_another_way(members, {*ring})
+
+    def _send_one_another_way(self, members: list[Watch], ring: set[str]) -> None:
+        """If none can be, one tries to get past on Nav2 alone."""
+        for watch in sorted(members, key=lambda w: w.course is not None and w.course.insists):
+            name = watch.supervisor.name
+            way = self._interlocking.ways[name]
+            conflict = self._interlocking.first_conflict(name, ring, way.end)
+            if conflict and (instruction := _going_round(way, conflict[0])):
+                watch.instruction = instruction
+                return
+        name = members[0].supervisor.name
+        self._interlocking.set_terms(name, moves=True, ignores=frozenset(ring - {name}))
+
+
+def _going_round(way: Way, index: int) -> Instruction | None:
     """Keeps the robot from that station of its way. Not off the edges, nor from its end."""
     arc = way.arcs[index]
     if index in way.stops and index < way.end:
@@ -33,7 +109,7 @@ def going_round(way: Way, index: int) -> Instruction | None:
     return Instruction(Order.TURN_BACK if is_on_it else Order.AVOID, arc)
 
 
-def deadlocks(locked_in: Mapping[str, str]) -> Iterator[list[str]]:
+def _deadlocks(locked_in: Mapping[str, str]) -> Iterator[list[str]]:
     """Each ring of robots that are in each other's way."""
     seen: set[str] = set()
     for robot in locked_in:
@@ -44,53 +120,3 @@ def deadlocks(locked_in: Mapping[str, str]) -> Iterator[list[str]]:
             robot = locked_in[robot]
         if robot in chain:
             yield chain[chain.index(robot) :]
-
-
-@dataclass(frozen=True)
-class WaysAside:
-    site: Site
-    stations: Stations
-    interlocking: Interlocking
-
-    def shortest(self, robot: Robot) -> tuple[float, Walk] | None:
-        """The metres and the walk to the nearest place at which it is in nobody's way."""
-        return min(self._from_both_ends(robot), default=None)
-
-    def _from_both_ends(self, robot: Robot) -> Iterator[tuple[float, Walk]]:
-        site, taken = self.site, _Taken(self, robot.name)
-        way = self.interlocking.ways[robot.name]
-        for behind, first, metres in self._ends(way):
-            ways = Ways(site, first, taken)
-            for place, _ in islice(ways.nearest_first(), PLACES_TRIED):
-                walk = ways.walk_to(place) or ()
-                stop = (len(walk) - 1,)
-                origin = way.stations[way.at].point
-                course = Course(0, *origin, behind, metres, walk, stop, False, 0.0, False)
-                aside = self.stations.way_of(robot, course)
-                is_spot = self.interlocking.is_waiting_spot(robot.name, aside.stations[-1])
-                if is_spot and aside.end and self.interlocking.is_clear(robot.name, aside):
-                    yield metres + walk_length(site, walk), walk
-                    break
-
-    def _ends(self, way: Way) -> Iterator[tuple[str, str, float]]:
-        """For each end of the edge that the robot is on: the other end, that one, and how far."""
-        ahead = way.at + 1
-        if (arc := way.arcs[ahead]) is None:
-            return
-        last = next((k - 1 for k in range(ahead, way.end + 1) if way.arcs[k] != arc), way.end)
-        onward, exits = way.metres[last] - way.metres[way.at], self.site.exits
-        length = (exits[arc[0]].get(arc[1]) or exits[arc[1]][arc[0]]).length
-        yield (*arc, onward)
-        yield arc[1], arc[0], max(0.0, length - onward)
-
-
-@dataclass(frozen=True)
-class _Taken:
-    """The arcs on which other robots are in this one's way."""
-
-    aside: WaysAside
-    robot: str
-
-    def __contains__(self, arc: object) -> bool:
-        assert isinstance(arc, tuple)
-        return not self.aside.interlocking.is_clear(self.robot, self.aside.stations.way_along(arc))

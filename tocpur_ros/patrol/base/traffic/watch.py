@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import math
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from tocpur_ros.patrol.base.supervisor import Supervisor
-from tocpur_ros.patrol.base.traffic.orders import Instruction
-from tocpur_ros.patrol.courses import Course
+from tocpur_ros.patrol.courses import Course, Order
 from tocpur_ros.patrol.missions import NO_MISSION, MissionId
 from tocpur_ros.patrol.records import Activity, Heartbeat, Now
 from tocpur_ros.site.model import Point, Site
@@ -18,6 +17,11 @@ GAINED_METRES = 0.25
 STALL_SECONDS = 8.0
 FARTHEST = 1e7  # metres from the origin at which a pose is still believed
 SHARE_OF_A_SHIFT_THAT_IS_LATE = 0.8
+
+
+class Instruction(NamedTuple):
+    order: Order = Order.GO
+    places: tuple[str, ...] = ()
 
 
 class Watch:
@@ -52,6 +56,10 @@ class Watch:
     @property
     def is_held(self) -> bool:
         return self.course is not None and self.beat is not None and self.beat.held
+
+    @property
+    def is_serving(self) -> bool:
+        return self.beat is not None and self.beat.state is Activity.SERVING
 
     @property
     def is_pressed(self) -> bool:
@@ -111,7 +119,7 @@ class Watch:
         self, beat: Heartbeat, seconds: float, *, is_new: bool, is_waited_for: bool
     ) -> None:
         self.seconds_held = self.seconds_held + seconds if beat.held else 0.0
-        is_excused = beat.held or beat.state is Activity.SERVING
+        is_excused = beat.held or self.is_serving
         self.seconds_in_the_way += seconds * (is_waited_for and not is_excused)
         is_driving = beat.state is Activity.DRIVING and not beat.held and not beat.detail
         if is_new or not is_driving or beat.metres >= self._gained_at + GAINED_METRES:
