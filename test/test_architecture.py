@@ -55,7 +55,7 @@ def test_the_base_and_the_robots_share_only_what_lies_above_both():
         (str(path), name[2])
         for path, part, name in imports()
         if part == "patrol" and name[:2] == ["tocpur_ros", "patrol"]
-        if name[2] in sides - {path.parent.name}
+        if name[2] in sides - {path.relative_to(PACKAGE).parts[1]}
     ]
     assert crossing == []
 
