@@ -11,6 +11,7 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import BatteryState
 
 from tocpur_ros.errors import InputError
+from tocpur_ros.patrol.courses import Clearance
 from tocpur_ros.patrol.database import claim
 from tocpur_ros.patrol.missions import Mission
 from tocpur_ros.patrol.records import Acknowledgement, Heartbeat
@@ -30,7 +31,7 @@ from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.sim.robot import SimulatedRobot, default_speedup
 from tocpur_ros.sim.service import SimulatedService
 from tocpur_ros.sim.world import WORLD_FILE, World, require_no_simulation
-from tocpur_ros.site.fleet import Robot
+from tocpur_ros.site.fleet import Pose, Robot
 from tocpur_ros.site.walks import distance
 
 if TYPE_CHECKING:
@@ -77,6 +78,7 @@ class ExecutorNode(PatrolNode):
         self._pose = self.publisher(topics.POSE, robot.name)
         self._observations = self.publisher(topics.OBSERVATIONS)
         self.subscribe(topics.ASSIGNMENT, messages.read_mission, self._on_mission, robot.name)
+        self.subscribe(topics.CLEARANCE, messages.read_clearance, self._on_clearance, robot.name)
         self.subscribe(
             topics.ACKNOWLEDGED, messages.read_acknowledgement, self._on_stored, robot.name
         )
@@ -119,10 +121,16 @@ class ExecutorNode(PatrolNode):
             return SimulatedRobot(log.pose, self._robot.speed)
         from tocpur_ros.ros.nav2.driver import Nav2Driver  # the simulator needs no Nav2
 
+        robot, dock = self._robot, self._robot.dock
+        if dock is None and not robot.is_round_trip(
+            self.site.depot
+        ):  # it first stands at its start
+            start = self.site.places[robot.start_place(self.site.depot)]
+            dock = Pose(start.x, start.y, start.yaw)
         return Nav2Driver(
             self,
             self.site,
-            self._robot.dock,
+            dock,
             self.settings,
             namespace=self._robot.namespace,
             last_pose=lambda: log.pose,
@@ -152,6 +160,10 @@ class ExecutorNode(PatrolNode):
         self._tick()  # so that the time before it is not spent on the new mission
         self._machine.on_mission(mission)
         self._tick()
+
+    def _on_clearance(self, clearance: Clearance) -> None:
+        self._tick()  # so that the time before it counts as waiting
+        self._machine.on_clearance(clearance)
 
     def _on_stored(self, acknowledgement: Acknowledgement) -> None:
         self._machine.on_acknowledgement(acknowledgement)

@@ -8,15 +8,17 @@ from itertools import pairwise, permutations
 
 from tocpur_ros.planning.problem import Trip
 from tocpur_ros.sim.faults.fleet import FaultyFleet
-from tocpur_ros.sim.faults.schedules import DISABLING, HALTING, Mishap
+from tocpur_ros.sim.faults.schedules import BAD_NETWORK_SECONDS, DISABLING, HALTING, Mishap
 from tocpur_ros.site.fleet import Robot
-from tocpur_ros.site.model import Arc
-from tocpur_ros.site.walks import Ways, distance
+from tocpur_ros.site.model import Arc, Place, Point
+from tocpur_ros.site.walks import Ways, both_ways, distance
 
 LONGEST_WAIT, LONGEST_WAIT_OF_A_MUST_VISIT = 30, 4  # rounds
 LONGEST_STANDSTILL = 90.0  # seconds with no service anywhere, after the longest rest of a robot
 SECONDS_TO_NOTICE = 30.0
+MILD_LOSS = 0.1  # of messages; with more, the fault may take several rounds to show
 BUDGET_COUNTED = 0.9
+A_ROBOTS_BERTH = 1.3  # metres
 # What the base has learned of these takes a back-off, or some rounds, to wear off.
 LINGERING = (Mishap.OBSTACLE, Mishap.END_SHUT, Mishap.DEPOT_SHUT, Mishap.SLOW, Mishap.FAILING_JOB)
 ROUNDS_TO_WEAR_OFF = 17
@@ -40,7 +42,8 @@ class Liveness:
 
     def on_work(self, robot: str) -> None:
         if self._is_disabled(robot) and not self._fleet.obstacles():  # which may hide its fault
-            self._given_work_at.setdefault(robot, self._fleet.now.steady)
+            unheard_until = BAD_NETWORK_SECONDS if self._fleet.schedule.loss > MILD_LOSS else 0.0
+            self._given_work_at.setdefault(robot, max(self._fleet.now.steady, unheard_until))
 
     def violations(self) -> Iterator[str]:
         """After each step."""
@@ -48,7 +51,8 @@ class Liveness:
         rounds = fleet.planner.rounds
         before, self._round = self._round, rounds.number - rounds.is_open
         # Behind an obstacle, what a robot can reach depends on where it stands.
-        if self._judged_on != fleet.active or (self._round != before and fleet.obstacles()):
+        may_be_blocked = fleet.obstacles() or fleet.schedule.has_traffic
+        if self._judged_on != fleet.active or (self._round != before and may_be_blocked):
             self._on_change()
         if not self._owed:
             self._owing_since = now
@@ -64,7 +68,7 @@ class Liveness:
         if self._judged_on != fleet.active:
             self._changed_at = fleet.now.steady
             self._given_work_at = {}  # another fault may have kept that work from showing anything
-            if fleet.suffers(LINGERING):
+            if fleet.suffers(LINGERING) or fleet.schedule.has_traffic:
                 self._excused_until = self._round + ROUNDS_TO_WEAR_OFF
         self._judged_on = fleet.active
         self._owed = {place: self._owed.get(place, self._round) for place in self._within_reach()}
@@ -101,13 +105,26 @@ class Liveness:
         fleet = self._fleet
         if fleet.mended or any(map(fleet.has, HALTING)):
             return set()
-        shut = self._shut_arcs()
+        strays = self._strays()
+        taken = {name for name, place in self._site.places.items() if _is_beside(place, strays)}
+        failing = {fleet.schedule.failing_place} if fleet.has(Mishap.FAILING_JOB) else set()
+        # A stray may or may not keep a must-visit out of the plans, which changes what else fits.
+        reach = self._reach_with(strays) & self._reach_with([]) if strays else self._reach_with([])
+        return reach - failing - taken
+
+    def _reach_with(self, strays: list[Point]) -> set[str]:
+        fleet, shut = self._fleet, self._shut_arcs(strays)
         metres = {p: dict(Ways(self._site, p, shut).nearest_first()) for p in self._site.places}
         healthy = [
             r for r in fleet.scenario.fleet if not any(fleet.has(k, r.name) for k in DISABLING)
         ]
-        failing = {fleet.schedule.failing_place} if fleet.has(Mishap.FAILING_JOB) else set()
-        return {p for robot in healthy for p in self._affordable(robot, metres)} - failing
+        return {place for robot in healthy for place in self._affordable(robot, metres)}
+
+    def _strays(self) -> list[Point]:
+        """Where disabled robots stand, on a site where that can matter."""
+        fleet = self._fleet
+        names = [n for n in fleet.bodies if fleet.schedule.has_traffic and self._is_disabled(n)]
+        return [fleet.bodies[name].true_point for name in names if not fleet.crowd.is_at_home(name)]
 
     def _affordable(self, robot: Robot, metres: dict[str, dict[str, float]]) -> Iterator[str]:
         """Besides the must-visits, from its start, if it can get there, to its end or else back."""
@@ -133,13 +150,30 @@ class Liveness:
             if min(map(cost, permutations({place, *musts}))) <= BUDGET_COUNTED * trip.budget:
                 yield place
 
-    def _shut_arcs(self) -> set[Arc]:
+    def _shut_arcs(self, strays: list[Point]) -> set[Arc]:
         site, obstacles = self._site, self._fleet.obstacles()
         points = {name: (place.x, place.y) for name, place in site.places.items()}
-        return {
+        beside_a_stray = both_ways(
+            (edge.source, edge.target)
+            for edge in site.edges
+            for at in strays
+            if edge.narrow
+            and _distance_to(points[edge.source], points[edge.target], at) < A_ROBOTS_BERTH
+        )
+        return {*beside_a_stray} | {
             (a, b)
             for a, exits in site.exits.items()
             for b, way in exits.items()
             for at in obstacles
             if math.isclose(math.dist(points[a], at) + math.dist(at, points[b]), way.length)
         }
+
+
+def _is_beside(place: Place, points: list[Point]) -> bool:
+    return any(math.dist(point, (place.x, place.y)) < A_ROBOTS_BERTH for point in points)
+
+
+def _distance_to(a: Point, b: Point, point: Point) -> float:
+    """From an edge along an axis, as all of the grid's are."""
+    nearest = [min(max(p, min(u, v)), max(u, v)) for u, v, p in zip(a, b, point, strict=True)]
+    return math.dist(nearest, point)
