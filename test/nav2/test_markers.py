@@ -73,6 +73,14 @@ def test_routes_that_share_a_corridor_lie_apart_in_their_own_colours():
     assert len({(route.color.r, route.color.g, route.color.b) for route in routes}) == 3
 
 
+def test_a_narrow_stretch_is_a_band_under_its_edge():
+    view = FleetView(line_site(["a", "b", "c"]), 1, narrow=[[(1.0, 0.0), (2.0, 0.0)]])
+    (band,), (edges, *_) = layer(view, "narrow"), layer(view, "graph")
+    assert [point.x for point in band.points] == [1.0, 2.0]
+    assert band.scale.x > edges.scale.x
+    assert not layer(FleetView(view.site, 1), "narrow")
+
+
 def test_the_part_behind_the_robot_fades():
     behind, ahead = layer(
         FleetView(OFFICE, 1, [RobotView("a", "", None, WALK[:3], (), 1)]), "routes"

@@ -10,7 +10,7 @@ from diagnostic_msgs.msg import DiagnosticArray, KeyValue
 from rclpy.serialization import deserialize_message, serialize_message
 
 from tocpur_ros.learning.estimate import Estimate, Moment
-from tocpur_ros.patrol import missions, records
+from tocpur_ros.patrol import courses, missions, records
 from tocpur_ros.ros import messages
 from tocpur_ros.site.fleet import Pose
 
@@ -42,13 +42,18 @@ def record(kind, **special):
     return st.builds(kind, **fields | special)
 
 
+SIGNED = st.floats(-1e6, 1e6)
+COURSE = record(courses.Course, x=SIGNED, y=SIGNED, walk=few(NAME), stops=few(COUNT))
 CASES = {
     "mission": record(
         missions.Mission,
         steps=st.builds(missions.steps_through, few(PASSAGE), QUANTITY),
         blocked=ARCS,
     ),
-    "heartbeat": record(records.Heartbeat, trail=few(NAME), blocked=ARCS, suspected=ARCS),
+    "heartbeat": record(
+        records.Heartbeat, trail=few(NAME), blocked=ARCS, suspected=ARCS, course=st.none() | COURSE
+    ),
+    "clearance": record(courses.Clearance, order=st.sampled_from(courses.Order), places=few(NAME)),
     "report": st.builds(records.Report, few(record(records.Observation))),
     "acknowledgement": record(records.Acknowledgement, stored=few(st.tuples(ROUTE, NAME))),
     "estimates": record(

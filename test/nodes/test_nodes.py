@@ -100,6 +100,47 @@ def test_the_operator_pauses_withdraws_and_recalls(running):
     )
 
 
+CORRIDOR = """\
+depot: west
+places:
+  west: {x: 0, y: 0, serve: false}
+  east: {x: 12, y: 0, serve: false}
+  desk: {x: -3, y: 3, must_visit: true}
+  bin: {x: 15, y: 3, must_visit: true}
+edges:
+  - {from: west, to: east, narrow: true}
+  - [west, desk]
+  - [east, bin]
+"""
+SWAP = """\
+robots:
+  robot1: {budget: 25, start: desk, end: bin}
+  robot2: {budget: 25, start: bin, end: desk}
+"""
+
+
+def test_one_waits_for_another_that_has_died_in_the_corridor_until_it_is_removed(running):
+    (running.folder / "site.yaml").write_text(CORRIDOR)
+    (running.folder / "fleet.yaml").write_text(SWAP)
+    beats = {n: running.collect(topics.STATUS, messages.read_heartbeat, n) for n in EVERYONE[2:]}
+    said = conditions_of(running)
+    running.settings |= {"speedup": 5.0, "grace": 600.0}
+    running.start()
+
+    def inside():
+        return [n for n, heard in beats.items() if heard and 2 < (heard[-1].x or 0) < 10]
+
+    (first,) = running.until(inside)
+    (second,) = beats.keys() - {first}
+    assert not running.call(Trigger, f"/{first}/removed").success
+    running.kill(first)
+    running.until(lambda: "silent" in said(f"robot {first}"))
+    running.until(lambda: said(f"robot {second}") == f"waits for {first}")
+    assert second not in inside()
+    assert running.call(Trigger, f"/{first}/removed").success
+    running.until(lambda: second in inside())
+
+
 def test_malformed_messages_are_dropped_and_counted_and_no_node_dies(running):
     said = conditions_of(running)
     running.start()
@@ -108,6 +149,7 @@ def test_malformed_messages_are_dropped_and_counted_and_no_node_dies(running):
     )
     targets = (
         topics.ASSIGNMENT,
+        topics.CLEARANCE,
         topics.STATUS,
         topics.ACKNOWLEDGED,
         topics.OBSERVATIONS,

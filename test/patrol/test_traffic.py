@@ -202,6 +202,26 @@ def test_a_silent_robot_keeps_its_grant_through_a_restart_of_the_base_until_it_i
     assert not fleet.crowd.meetings
 
 
+@pytest.mark.parametrize("restarted", [None, "planner", "executor"])
+def test_nobody_is_let_in_against_a_robot_that_is_silent_for_a_moment(restarted):
+    team = [replace(robot, speed=0.25) for robot in SWAP]
+    fleet = swap(fleet=team, grace=30.0)
+    fleet.until(lambda: any(3 < x_of(fleet, name) < 11 for name in fleet.bodies))
+    first, second = sorted(team, key=lambda robot: abs(x_of(fleet, robot.name) - 7))
+    fleet.cut_off.add(first.name)  # while it is cleared for only a part of the corridor
+    if restarted == "planner":
+        fleet.start_planner()
+    fleet.steps(40)
+    if restarted == "executor":
+        fleet.start_executor(first)
+    fleet.cut_off.clear()
+    while 3 < x_of(fleet, first.name) < 11:
+        assert not 3 < x_of(fleet, second.name) < 11
+        fleet.step()
+    assert_smooth(fleet, 1)
+    assert not fleet.planner.traffic.orders.deadlocks_broken
+
+
 def test_a_robot_under_way_cannot_be_called_removed():
     fleet = swap()
     first, _ = one_inside(fleet)

@@ -126,7 +126,9 @@ class Traffic:
             if watch.course and name in ways:
                 self.interlocking.follow(name, beat.metres)
         if (way := ways.get(name)) is not None:
-            moves = watch.course is not None and self._is_heard(watch, now)
+            # A silence often passes, so nobody is let in against the robot until it is an obstacle.
+            is_expected = self._is_heard(watch, now) or name not in self.obstacles
+            moves = watch.course is not None and is_expected
             self.interlocking.set_terms(name, moves=moves, ignores=way.ignores)
             if self._is_forgotten(watch, now):
                 self.interlocking.set_way(name, None)

@@ -66,6 +66,10 @@ class Interlocking:
         if reserved and not self._blocks_nobody(robot, way.stations[began]):
             reserved = {}
         free, blocker = self._free_ahead(robot, reach, reserved)
+        if barred := self._barred_entrance(robot):
+            entrance, blocker = barred
+            near = way.stations[entrance - 1].near | way.stations[entrance].near
+            free = [index for index in free if index < entrance and way.stations[index] not in near]
         if sparingly:
             free = free[: 1 + bisect_left(free, way.index_at(way.metres[way.at] + reach))]
         for limit in self._choices(robot, free):
@@ -162,6 +166,17 @@ class Interlocking:
             elif way.may_wait[index] and (not is_far or self._blocks_nobody(robot, station)):
                 free.append(index)
         return free, blocker
+
+    def _barred_entrance(self, robot: str) -> tuple[int, str] | None:
+        """Of a narrow stretch ahead in which another stands, who may yet come out this way."""
+        way, standing = self.ways[robot], {name for name, w in self.ways.items() if not w.moves}
+        if (conflict := self.first_conflict(robot, standing, way.end)) is None:
+            return None
+        entrance, blocker = conflict
+        while entrance > way.limit and way.stations[entrance - 1].narrow:
+            entrance -= 1
+        is_ahead = entrance > way.limit and way.stations[entrance].narrow
+        return (entrance, blocker) if is_ahead else None
 
     def _choices(self, robot: str, free: list[int]) -> Iterator[int]:
         """The furthest station, then the furthest waiting spot, and then the nearest."""
