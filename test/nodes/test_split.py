@@ -31,16 +31,16 @@ def hosts():
         pytest.skip("needs the ip command of iproute2")
     made = []
     try:
-        for host in HOSTS:
+        # The bridge has a host of its own: on the base, an unplugged port would still be heard.
+        for host in ("switch", *HOSTS):
             if subprocess.run(["ip", "netns", "add", namespace(host)]).returncode:
                 pytest.skip("needs the right to make network namespaces")
             made.append(host)
             ip(host, "link set lo up")
-        ip("base", "link add lan type bridge")
-        for robot in ("robot1", "robot2"):
-            ip("base", f"link add {robot} type veth peer name lan netns {namespace(robot)}")
-            ip("base", f"link set {robot} master lan up")
+        ip("switch", "link add lan up type bridge")
         for host, address in HOSTS.items():
+            ip("switch", f"link add {host} type veth peer name lan netns {namespace(host)}")
+            ip("switch", f"link set {host} master lan up")
             ip(host, f"address add {address}/24 dev lan")
             ip(host, "link set lan up")
         yield
@@ -62,13 +62,13 @@ def test_a_split_that_heals_loses_nothing(hosts, running):
 
     running.until(lambda: journal.rounds_ended() >= 1)
     running.in_mid_round()
-    ip("base", "link set robot2 nomaster")
+    ip("switch", "link set robot2 nomaster")
     cut_in = journal.latest_round().moment.round
     running.until(lambda: journal.rounds_ended() >= cut_in + 2)
     assert robots_in(cut_in + 2) == {"robot1"}
     assert ("robot2",) in journal.execute("SELECT subject FROM incidents WHERE kind = 'silent'")
 
-    ip("base", "link set robot2 master lan")
+    ip("switch", "link set robot2 master lan")
     running.until(lambda: robots_in(journal.rounds_ended()) == {"robot1", "robot2"})
     running.until(running.has_counted_all_once)
     assert not running.fleet.ended()
