@@ -8,6 +8,8 @@ from patrols import Rehearsal, robots, star
 
 from tocpur_ros import load_fleet, load_site, resources
 from tocpur_ros.patrol.base.settings import Mode, PatrolSettings
+from tocpur_ros.patrol.missions import Dock, Drive, Serve
+from tocpur_ros.patrol.records import BATTERY_LOW
 from tocpur_ros.patrol.robot.energy import Energy, Mark, Meter
 from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.sim.charging import SimulatedBattery
@@ -15,6 +17,7 @@ from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.sim.simulation import simulate
 from tocpur_ros.site.fleet import BatterySpec, Pose
+from tocpur_ros.site.model import Edge, Place, Site
 from tocpur_ros.site.walks import distance
 
 SPEC = BatterySpec(empty=0.2, low=0.35, charged=0.9, range=200.0, charge_time=400.0)
@@ -87,6 +90,25 @@ def test_a_battery_that_falls_under_way_turns_the_robot_round_in_mid_leg():
     furthest = []
     fleet.until(lambda: furthest.append(abs(body.pose().x)) or says(fleet) == "charging")
     assert max(furthest) < 6
+
+
+def test_a_battery_that_falls_on_a_leg_towards_home_does_not_turn_the_robot_away_from_it():
+    places = {name: Place(name, x, 0.0) for name, x in (("hub", 0.0), ("near", 1.0), ("far", 9.0))}
+    edges = (Edge("hub", "near", 1.0), Edge("near", "far", 8.0))
+    fleet = Rehearsal(Site("line", "hub", places, edges), robots(1, budget=21.0, battery=SPEC))
+    executor, body = fleet.executors["robot1"], fleet.bodies["robot1"]
+    fleet.until(lambda: executor.busy)
+    steps = (Drive(("hub", "near", "far")), Serve("far"), Drive(("far", "near")), Serve("near"))
+    link = fleet.planner.roster.supervisors["robot1"].link
+    mission = link.mission
+    later = mission.id._replace(serial=mission.id.serial + 1)
+    link.send(replace(mission, id=later, steps=(*steps, Dock(("near", "hub")))), fleet.now)
+    fleet.until(lambda: body.pose().x > 8.9)
+    fleet.until(lambda: body.pose().x < 7)
+    body.battery.level, way = 0.34, []
+    fleet.until(lambda: way.append(body.pose().x) or not executor.busy)
+    assert fleet.executors["robot1"].latest_observation.reason == BATTERY_LOW
+    assert way == sorted(way, reverse=True)
 
 
 def test_a_sudden_fall_of_the_reading_does_not_ground_the_robot_for_good():

@@ -163,6 +163,14 @@ class Itinerary:
         back = back or shortest_walk(self._site, place, self._destination) or ()
         return walk_length(self._site, back) + self._docking
 
+    def is_home_nearer_behind(self) -> bool:
+        """Than by way of the rest of its edge. A one-way edge is driven to its end."""
+        behind, ahead, gone = position = self._log.position
+        if ahead is None:
+            return True
+        onward = position.approach(self._site) + self.metres_home(ahead)
+        return self._site.has_arc(ahead, behind) and gone + self.metres_home(behind) < onward
+
     def left_beyond_the_way_home(self, place: str) -> float:
         metres = self.metres_home(place)
         return self._budget - self._log.used - metres * self.trip.per_metre * self._log.pace.stretch

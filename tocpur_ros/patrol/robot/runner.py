@@ -285,7 +285,8 @@ class Runner:
         if is_flat or is_late:
             driving.cancel()
             self._handler = None
-            self._log.turn_round()
+            if self.gate.is_held or self._itinerary.is_home_nearer_behind():
+                self._log.turn_round()
         if is_flat:
             self._turn_back_below = math.inf
         elif is_late:
