@@ -21,7 +21,7 @@ class ScriptedNav2:
 
     def __init__(self, node, position=(0.0, 0.0), speed=0.0):
         self.node, self.position, self.speed = node, position, speed
-        self.active = self.accepts = self.talks = self.localised = True
+        self.active = self.accepts = self.talks = self.localised = self.stops = True
         self.goals, self.recoveries, self.tour = [], 0, None
         self._endings = {}
         self._tf = node.create_publisher(TFMessage, "tf", 100)
@@ -111,7 +111,7 @@ class ScriptedNav2:
         self._tf.publish(_link("odom", "base_footprint", self.position[0] - 100, self.position[1]))
         if (goal := self.running) is None:
             return
-        if goal.is_cancel_requested:
+        if goal.is_cancel_requested and self.stops:
             self.finish("canceled")
             return
         if self.talks:

@@ -218,13 +218,37 @@ def test_a_goal_cancelled_before_it_is_accepted_still_ends(rig):
     rig.until(lambda: goal.status == GoalStatus.STATUS_CANCELED)
 
 
+def test_a_leg_that_is_extended_pre_empts_its_goal_so_that_the_robot_rolls_on(rig):
+    rig.connect()
+    rig.go((5, 0))
+    old = rig.accepted()
+    rig.go((9, 0))
+    rig.accepted(2)
+    rig.until(lambda: rig.driver.progress() and old.status == GoalStatus.STATUS_ABORTED)
+    rig.graph.throughout(lambda: rig.driver.progress().state == "driving", 0.3)
+
+
 def test_a_new_leg_waits_for_the_old_goal_to_be_cancelled(rig):
     rig.connect()
     rig.go((5, 0))
     old = rig.accepted()
+    rig.driver.cancel()
     rig.go((0, 5))
     rig.accepted(2)
     assert old.status == GoalStatus.STATUS_CANCELED
+
+
+def test_it_waits_too_if_it_hears_that_the_old_goal_runs_only_after_cancelling_it(rig):
+    rig.connect()
+    rig.nav2.stops = False
+    rig.go((5, 0))
+    rig.until(lambda: rig.nav2.running)
+    rig.driver.cancel()
+    rig.go((0, 5))
+    rig.until(lambda: rig.driver.progress() and rig.nav2.goals[0].is_cancel_requested)
+    rig.graph.throughout(lambda: rig.driver.progress() and len(rig.nav2.goals) == 1, 0.5)
+    rig.nav2.stops = True
+    rig.accepted(2)
 
 
 def test_closing_cancels_the_goal(rig):

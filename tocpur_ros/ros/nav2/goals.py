@@ -54,6 +54,7 @@ class Goal:
 @dataclass
 class _Cancellation:
     since: float
+    seen_running: bool = False  # in Nav2's status, which will then show its end too
     asked: float = -math.inf
     answer: Future | None = None
 
@@ -183,7 +184,7 @@ class Goals:
                     self._others_until[action] = time.monotonic() + RIGHT_OF_WAY
                 elif goal_id not in self._wanted:
                     # Ask afresh: an earlier request may have overtaken the goal.
-                    self._unwanted[goal_id] = _Cancellation(time.monotonic())
+                    self._unwanted[goal_id] = _Cancellation(time.monotonic(), seen_running=True)
             elif status.status != GoalStatus.STATUS_CANCELING:
                 self._unwanted.pop(goal_id, None)
 
@@ -192,8 +193,10 @@ class Goals:
         for goal_id, cancellation in list(self._unwanted.items()):
             answer, overdue = cancellation.answer, now - cancellation.asked > ASK_AGAIN
             if answer is not None and answer.done():
+                # A second request gets "terminated" while the first is still being carried out.
+                is_over = answer.result().return_code in ALREADY_OVER
                 # A server that answers and yet carries on can still be pre-empted.
-                if overdue or answer.result().return_code in ALREADY_OVER:
+                if overdue or (is_over and not cancellation.seen_running):
                     del self._unwanted[goal_id]
             elif overdue and self._cancel.service_is_ready():
                 if answer is not None:
