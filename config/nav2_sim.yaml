@@ -48,7 +48,7 @@
       yaw_goal_tolerance: 0.25
     FollowPath:
       plugin: nav2_regulated_pure_pursuit_controller::RegulatedPurePursuitController
-      lookahead_dist: 0.45
+      lookahead_dist: 0.25  # with more, it cuts the corners of a gap of 0.6 m and sticks there
       approach_velocity_scaling_dist: 0.4
       min_approach_linear_velocity: 0.1
       regulated_linear_scaling_min_speed: 0.15
@@ -66,7 +66,7 @@
     width: 3
     height: 3
     resolution: 0.05
-    robot_radius: 0.2
+    robot_radius: 0.15  # ROBOTIS's figure for a waffle
     update_frequency: 4.0
     publish_frequency: 1.0
     transform_tolerance: 1.5
@@ -83,7 +83,7 @@
 /**/global_costmap:
   ros__parameters:
     global_frame: map
-    robot_radius: 0.22
+    robot_radius: 0.17
     track_unknown_space: true
     update_frequency: 2.0
     publish_frequency: 0.2
@@ -100,7 +100,7 @@
     inflation_layer:
       plugin: nav2_costmap_2d::InflationLayer
       inflation_radius: 0.7
-      cost_scaling_factor: 3.0
+      cost_scaling_factor: 5.0
 
 /**/planner_server:
   ros__parameters:

@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -74,6 +75,16 @@ def test_site_check_lists_narrow_edges_and_warns_of_a_dock_in_one(tmp_path, caps
     result = json.loads(capsys.readouterr().out)
     assert result["narrow_edges"] == [["east", "west"]]
     assert ["'ada' blocks the narrow way" in note for note in result["notes"]] == [True]
+
+
+@pytest.mark.parametrize(("width", "warned"), [(0.5, True), (0.6, False)])
+def test_a_gap_that_one_robot_only_just_fits_is_named(tmp_path, capsys, monkeypatch, width, warned):
+    monkeypatch.chdir(tmp_path)
+    two_rooms(tmp_path, width, length=0.1)
+    for command in ("check site.yaml", "from-map map.yaml --out made.yaml"):
+        assert main(["site", *command.split()]) == 0
+        said = capsys.readouterr().err
+        assert bool(re.search(r"only just fits.* at \(4.\d, 2.6\).*--radius 0.32", said)) is warned
 
 
 def test_a_radius_in_centimetres_is_refused(tmp_path):

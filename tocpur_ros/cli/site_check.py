@@ -22,7 +22,7 @@ from tocpur_ros.site.faults import InputFault, located, quoted, quoted_list
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.loading import complete_edges, read_draft
 from tocpur_ros.site.model import Site
-from tocpur_ros.site.narrows import Narrows, blocking_docks, widest_radius
+from tocpur_ros.site.narrows import Narrows, blocking_docks, tight_gap_warnings, widest_radius
 from tocpur_ros.site.occupancy import OccupancyMap, load_map
 from tocpur_ros.terminal import printable, say
 
@@ -65,7 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
     faults = sorted(faults + missed, key=lambda fault: fault.line or 0)
     radius = widest_radius(fleet)
     narrows = Narrows(site, radius)
-    for warning in blocking_docks(fleet, narrows):
+    for warning in (*tight_gap_warnings(site, radius), *blocking_docks(fleet, narrows)):
         notes.append(f"Warning: {warning}")
         say(notes[-1])
     narrow = {"narrow_edges": sorted({arc for arc, _ in narrows.stretches()})}

@@ -23,6 +23,9 @@ SPACING = 0.25  # metres between the points at which a line is judged
 MOST_POINTS = 2000  # on one line
 ELBOW_ROOM = 0.6  # metres; docs/traffic.md has the experiment
 ROUGHNESS = 0.1  # of a wall, or a corner of a room, which narrows nothing
+LEEWAY = 0.05  # on each side of a robot; in Gazebo, Nav2 sticks in gaps with less
+AT_A_PLACE = 0.5  # metres; users put places close to walls on purpose
+TIGHT_GAPS_NAMED = 5
 DIRECTIONS = np.exp(2j * np.pi * np.arange(24) / 24).view(float).reshape(-1, 2)
 
 
@@ -46,7 +49,7 @@ class Narrows:
     """With no map, or one that cannot be read, only the marked edges are narrow."""
 
     def __init__(self, site: Site, radius: float = DEFAULT_RADIUS) -> None:
-        self._site, self._half_width = site, passing_width(radius) / 2
+        self._site, self._radius, self._half_width = site, radius, passing_width(radius) / 2
         self._lanes: dict[Arc, Lane] = {}
         self._marks: dict[Arc, bool | None] = {}
         for edge in sorted(site.edges, key=lambda edge: -edge.length):  # as in Site.exits
@@ -82,6 +85,20 @@ class Narrows:
             narrow = [bool(mark)] * len(points)
         return Lane([(x, y) for x, y in points.round(3).tolist()], narrow)
 
+    def tight_gaps(self) -> Iterator[tuple[Arc, Point]]:
+        """The tightest point of each edge on which even a single robot only just fits."""
+        if self._walls is None:
+            return
+        least = self._radius + LEEWAY
+        for edge in self._site.edges:
+            line = np.array(self._site.polyline(edge.source, edge.target), float)
+            points = _evenly_along(line, LEEWAY)[round(AT_A_PLACE / LEEWAY) :]
+            points = points[: -round(AT_A_PLACE / LEEWAY)]
+            room = self._walls.clearance(points, least)
+            if len(room) and 0 < room.min() < least:  # one through a wall is a fault already
+                x, y = points[room.argmin()].tolist()
+                yield (edge.source, edge.target), (x, y)
+
     def stretches(self) -> Iterator[tuple[Arc, list[Point]]]:
         """Each narrow part of each edge, as a line."""
         site = self._site
@@ -108,9 +125,20 @@ def blocking_docks(fleet: Fleet, narrows: Narrows) -> Iterator[str]:
                 break
 
 
-def _evenly_along(line: NDArray[np.float64]) -> NDArray[np.float64]:
+def tight_gap_warnings(site: Site, radius: float) -> Iterator[str]:
+    if gaps := list(Narrows(site, radius).tight_gaps()):
+        named = [f"{quoted(a)} to {quoted(b)} at ({x:.1f}, {y:.1f})" for (a, b), (x, y) in gaps]
+        more = len(gaps) - TIGHT_GAPS_NAMED
+        yield (
+            f"a robot of radius {radius:g} m only just fits, and Nav2 may give up, from "
+            f"{'; '.join(named[:TIGHT_GAPS_NAMED])}{f'; and on {more} more' if more > 0 else ''}. "
+            f"Bend or remove such edges, or make the site with --radius {radius + 2 * LEEWAY:g}."
+        )
+
+
+def _evenly_along(line: NDArray[np.float64], spacing: float = SPACING) -> NDArray[np.float64]:
     marks = np.append(0.0, np.hypot(*np.diff(line, axis=0).T).cumsum())
-    count = min(MOST_POINTS, max(1, math.ceil(marks[-1] / SPACING - 1e-6)))
+    count = min(MOST_POINTS, max(1, math.ceil(marks[-1] / spacing - 1e-6)))
     along = np.linspace(0, marks[-1], count + 1)
     return np.stack([np.interp(along, marks, axis) for axis in line.T], axis=1)
 
@@ -128,14 +156,14 @@ class _Walls:
 
     def are_narrow(self, points: NDArray[np.float64], half_width: float) -> NDArray[np.bool_]:
         """A point beside a wall is wide, if the floor is wide straight out from that wall."""
-        lacking = half_width - self._clearance(points, half_width)
+        lacking = half_width - self.clearance(points, half_width)
         narrow = lacking > 0
         out = points[narrow, None] + (lacking[narrow] + ROUGHNESS)[:, None, None] * DIRECTIONS
-        has_room = (self._clearance(out, half_width) >= half_width).any(axis=1)
+        has_room = (self.clearance(out, half_width) >= half_width).any(axis=1)
         narrow[narrow] = ~has_room | (lacking[narrow] >= half_width - ROUGHNESS)
         return narrow
 
-    def _clearance(self, points: NDArray[np.float64], most: float) -> NDArray[np.float64]:
+    def clearance(self, points: NDArray[np.float64], most: float) -> NDArray[np.float64]:
         cell = self._grid.resolution
         metres = self._rim.query(points, distance_upper_bound=most + cell)[0] - cell / 2
         cells = self._grid.at(points[..., 0], points[..., 1])
