@@ -396,3 +396,11 @@ def test_a_round_that_a_long_pause_drew_out_sets_no_pace_for_a_confined_patrol()
         body.obstacles = [(6.0, 0.0)]
     fleet.to_the_end_of(6)
     assert "e2" not in fleet.served(6) and "w2" in fleet.served(6)
+
+
+def test_a_robot_that_is_stopped_on_its_way_says_so_before_its_mission_ends():
+    fleet = Rehearsal(star(), robots(1, budget=40.0))
+    fleet.bodies["robot1"].obstacles = [(6.0, 0.0)]
+    fleet.until(lambda: fleet.condition("robot robot1").message.startswith("could not drive"))
+    assert "from e1 to e2" in fleet.condition("robot robot1").message
+    assert fleet.condition("robot robot1").level == "warn" and fleet.executors["robot1"].busy

@@ -83,6 +83,9 @@ def _robot(status: RobotStatus, state: FleetState) -> Condition:
         troubles.insert(0, f"{beat.charger_fault}. Check the dock, or charge the robot by hand")
     if status.has_rival:
         troubles.append("its name is in use by a second robot, which gets no route")
+    if beat is not None and beat.on_mission and beat.suspected and not fault:
+        ways = listed([f"{a} to {b}" for a, b in beat.suspected])
+        troubles.append(f"could not drive from {ways}, and tries another way; look there")
     if status.refuge is not None:
         end = robot.end_place(state.site.depot)
         troubles.append(f"cannot reach {end}, and parks at {status.refuge}; open the way")
