@@ -59,10 +59,10 @@ class Crowd:
         self.meetings += room < 1 and not was_stopped
         return room
 
-    def is_at_home(self, name: str) -> bool:
-        return any(
-            math.dist(self._bodies[name].true_point, h) <= AT_HOME for h in self._homes[name]
-        )
+    def is_at_home(self, name: str, point: Point | None = None) -> bool:
+        """Where it is, or would be at that point."""
+        point = point or self._bodies[name].true_point
+        return any(math.dist(point, home) <= AT_HOME for home in self._homes[name])
 
     def _is_narrow(self, point: Point) -> bool:
         near = SPACING * 0.6

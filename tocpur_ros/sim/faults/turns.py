@@ -31,7 +31,9 @@ class Turns:
 
     def on_drive(self, robot: str, start: Point, end: Point) -> None:
         other = self._fleet.crowd.stopped.get(robot)
-        if other is not None and not self._is_at_a_mouth(other):
+        # A dock needs no grant, even in a narrow way, where `site check` warns of it.
+        is_docking = self._fleet.crowd.is_at_home(robot, end)
+        if other is not None and not is_docking and not self._is_at_a_mouth(other):
             self._bumps[robot] = other
         for edge, (a, b) in self._lines.items():
             if all(
