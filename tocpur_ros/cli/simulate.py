@@ -108,7 +108,7 @@ def _scenario(arguments: argparse.Namespace, site: Site, robots: int | None) -> 
 
 
 def _simulate(scenario: Scenario, arguments: argparse.Namespace) -> Simulation:
-    unit = "Per cent" if arguments.duration else "Rounds"
+    unit = "Per cent of the run" if arguments.duration else "Rounds"
     label = f"{unit} with {counted(len(scenario.fleet), 'robot')}"
     rows = io.StringIO() if arguments.trace else None
     with (
