@@ -52,11 +52,14 @@ class Liveness:
         before, self._round = self._round, rounds.number - rounds.is_open
         # Behind an obstacle, what a robot can reach depends on where it stands.
         may_be_blocked = fleet.obstacles() or fleet.schedule.has_traffic
-        if self._judged_on != fleet.active or (self._round != before and may_be_blocked):
+        stands_still = now - max(self._served_at, self._owing_since) > LONGEST_STANDSTILL
+        # A creeping robot can move into the way while no round ends.
+        is_due = self._round != before or stands_still
+        if self._judged_on != fleet.active or (is_due and may_be_blocked):
             self._on_change()
         if not self._owed:
             self._owing_since = now
-        if now - max(self._served_at, self._owing_since) > LONGEST_STANDSTILL:
+        elif stands_still:
             yield f"nothing is served, though {min(self._owed)} could be"
         if self._round != before:
             yield from self._overlong_waits()
