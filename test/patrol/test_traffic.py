@@ -289,6 +289,17 @@ def test_robots_that_meet_where_it_was_thought_wide_never_retreat_in_step():
     assert_smooth(fleet, 3)
 
 
+def test_a_meeting_does_not_let_a_robot_that_is_withdrawn_there_shut_a_wide_way():
+    fleet = swap(narrowed(ROOMS, wide="west-w w-e e-east west-ws"))
+    wide_floor, fleet.crowd = fleet.crowd, Crowd(TWO_ROOMS, SWAP, fleet.bodies)
+    fleet.until(lambda: fleet.planner.traffic.orders.meetings)
+    fleet.crowd = wide_floor
+    fleet.planner.set_enabled("bob", False)
+    fleet.until(lambda: "bob" in fleet.planner.traffic.obstacles)
+    assert fleet.condition("corridors").message == "none is blocked"
+    fleet.until(lambda: x_of(fleet, "ada") > 13)
+
+
 def test_a_stream_of_followers_lets_one_that_waits_through():
     site = narrowed(
         site_of({"h": (0, 0), "w": (3, 0), "e": (13, 0), "far": (20, 0)}, "h-w w-e e-far"),

@@ -56,7 +56,7 @@ class Narrows:
             self._marks[edge.source, edge.target] = edge.narrow
             if not edge.one_way:
                 self._marks[edge.target, edge.source] = edge.narrow
-        self._walls = None
+        self._given, self._walls = dict(self._marks), None
         if site.map is not None:
             with suppress(InputError, OSError):  # whoever draws the map says what is wrong
                 self._walls = _walls_of(site.map, site.map.stat().st_mtime_ns)
@@ -65,10 +65,10 @@ class Narrows:
     def knows_the_floor(self) -> bool:
         return self._walls is not None or any(self._marks.values())
 
-    def mark(self, source: str, target: str) -> None:
-        """As narrow, both ways, whatever the map shows."""
+    def mark(self, source: str, target: str, *, narrow: bool = True) -> None:
+        """As narrow, both ways, whatever the site says; or else as the site says again."""
         for arc in ((source, target), (target, source)):
-            self._marks[arc] = True
+            self._marks[arc] = narrow or self._given.get(arc)
             self._lanes.pop(arc, None)
 
     def lane(self, source: str, target: str) -> Lane:

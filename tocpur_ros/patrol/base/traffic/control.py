@@ -97,6 +97,9 @@ class Traffic:
         for name, watch in self.watches.items():
             self._follow(watch, now, is_waited_for=name in waited_for)
         self.obstacles = {name for name in self.interlocking.ways if self._is_obstacle(name, now)}
+        for name in sorted(self.obstacles):
+            if self.watches[name].supervisor.fault and self.orders.doubt_meetings_beside(name):
+                self._obstructions = {}
         under_way = [
             watch
             for name, watch in self.watches.items()

@@ -50,6 +50,15 @@ class Orders:
                 for each in pair:
                     each.instruction = Instruction(Order.HALT)
 
+    def doubt_meetings_beside(self, robot: str) -> bool:
+        """Else one that has broken down there would shut a way that may be wide. True if any."""
+        way, lane = self._interlocking.ways[robot], self._stations.lane
+        beside = [arc for arc in self.meetings if any(s.near & way.held() for s in lane(arc))]
+        for arc in beside:
+            self.meetings.remove(arc)
+            self._stations.mark_narrow(arc, narrow=False)
+        return bool(beside)
+
     def steer_round(self, obstacles: Set[str], watch: Watch, last: int) -> None:
         """If one of them keeps the robot from a claim up to `last`."""
         name, ways = watch.supervisor.name, self._interlocking.ways

@@ -150,8 +150,8 @@ class Stations:
             self._lanes[arc] = [*map(self._station, *self._narrows.lane(*arc))]
         return self._lanes[arc]
 
-    def mark_narrow(self, arc: Arc) -> None:
-        self._narrows.mark(*arc)
+    def mark_narrow(self, arc: Arc, *, narrow: bool = True) -> None:
+        self._narrows.mark(*arc, narrow=narrow)
         for way in (arc, arc[::-1]):
             self._lanes.pop(way, None)
 
