@@ -21,6 +21,12 @@ def test_nothing_is_lost_doubled_overrun_stalled_or_hidden(first):
     assert all(sum(vars(o)[key] for o in ordeals) for key in ("crashes", "replans", "trials"))
 
 
+@pytest.mark.parametrize("seed", [339, 2401, 2644, 3511])
+def test_schedules_with_a_rare_turn_of_events(seed):
+    """Flat in mid-edge; a meeting against a one-way edge, or where one breaks down; shut out."""
+    assert check_schedule(draw_schedule(seed)).rounds >= ROUNDS
+
+
 def all_ok(name):
     return lambda *_: Condition(name, "ok", "")
 

@@ -19,7 +19,7 @@ class Orders:
     """An order stands until the robot declares another course."""
 
     def __init__(self, site: Site, stations: Stations, interlocking: Interlocking) -> None:
-        self._stations, self._interlocking = stations, interlocking
+        self._site, self._stations, self._interlocking = site, stations, interlocking
         self._aside = WaysAside(site, stations, interlocking)
         self.meetings: list[Arc] = []  # edges that were thought wide
         self.deadlocks_broken = 0
@@ -45,7 +45,8 @@ class Orders:
             ahead = min(way.at + 1, way.end)
             if (arc := way.arcs[ahead]) is not None and not way.stations[ahead].narrow:
                 if arc not in self.meetings and arc[::-1] not in self.meetings:
-                    self.meetings.append(arc)
+                    # A robot that has turned round may be going against a one-way edge.
+                    self.meetings.append(arc if self._site.has_arc(*arc) else arc[::-1])
                     self._stations.mark_narrow(arc)
                 for each in pair:
                     each.instruction = Instruction(Order.HALT)
