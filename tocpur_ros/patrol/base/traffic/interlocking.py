@@ -196,34 +196,37 @@ class Interlocking:
                 stands.setdefault(way.stations[way.limit], []).append(name)
                 if not self._blocks_nobody(name, way.stations[way.limit]):
                     pending[name] = ""
+        crowded = set[Station]().union(*(station.near for station in stands if pending))
         moved: set[str] = {""}  # a robot is tried again only if the one in its way has moved
         while due := [name for name, blocker in pending.items() if blocker in moved]:
             moved = set()
             for name in due:
-                if blocker := self._move_to_a_waiting_spot(name, stands):
+                if blocker := self._move_to_a_waiting_spot(name, stands, crowded):
                     pending[name] = blocker
                 else:
                     del pending[name]
                     moved.add(name)
         return pending
 
-    def _move_to_a_waiting_spot(self, robot: str, stands: Holders) -> str | None:
-        """Or home. Returns who is in the way, if it cannot."""
+    def _move_to_a_waiting_spot(
+        self, robot: str, stands: Holders, crowded: set[Station]
+    ) -> str | None:
+        """Or home. Returns who is in the way, if it cannot. Nobody is near what is not crowded."""
         way = self.ways[robot]
-        for index in range(way.limit + 1, way.end + 1):
-            station, is_stop = way.stations[index], index in way.stops
-            is_taken = not stands.keys().isdisjoint(station.near)
-            is_contested = is_taken and (is_stop or station.narrow)
+        stations, stops, may_wait, end = way.stations, way.stops, way.may_wait, way.end
+        for index in range(way.limit + 1, end + 1):
+            station = stations[index]
+            is_crowded = station in crowded
+            is_contested = is_crowded and (station.narrow or index in stops)
             if is_contested and (
-                holder := _in_the_way(robot, way, index, stands, passing=not is_stop)
+                holder := _in_the_way(robot, way, index, stands, passing=index not in stops)
             ):
                 return holder
-            if index == way.end or not way.may_wait[index]:
+            if index == end or not may_wait[index] or not self._blocks_nobody(robot, station):
                 continue
-            if is_taken and _in_the_way(robot, way, index, stands, passing=False):
-                continue
-            if self._blocks_nobody(robot, station):
+            if not (is_crowded and _in_the_way(robot, way, index, stands, passing=False)):
                 stands.setdefault(station, []).append(robot)
+                crowded |= station.near
                 break
         _remove(stands, way.stations[way.limit], robot)
         return None
