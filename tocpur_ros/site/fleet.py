@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from tocpur_ros.site.hours import Hours
+
 DEFAULT_SPEED = 0.25
 DEFAULT_RADIUS = 0.22  # as in Nav2's defaults
 CHARGERS = ("manual", "nav2", "create3")
@@ -47,7 +49,7 @@ class BatterySpec:
 
 @dataclass(frozen=True)
 class Robot:
-    """Has either a `budget` in metres or a `shift` in seconds."""
+    """For rounds, it has either a `budget` in metres or a `shift` in seconds."""
 
     name: str
     budget: float | None = None
@@ -61,6 +63,8 @@ class Robot:
     charger: str = "manual"  # one of CHARGERS
     battery: BatterySpec = BatterySpec()
     radius: float = DEFAULT_RADIUS
+    hours: Hours | None = None  # this and the next are the same for a whole fleet
+    timezone: str | None = None  # the base's if absent
 
     @property
     def charges_itself(self) -> bool:

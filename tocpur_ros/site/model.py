@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from tocpur_ros.site.fleet import Fleet
+from tocpur_ros.site.hours import Hours
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -31,6 +32,8 @@ class Place:
     rate: float | None = None
     service_time: float = 0.0
     max_gap: int | None = None
+    every: float | None = None  # the most seconds between two services, in the fleet's hours
+    hours: Hours | None = None  # it is served only then
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ class Edge:
     one_way: bool = False
     path: tuple[Point, ...] = ()  # bends, from source to target
     narrow: bool | None = None  # as the map shows, if absent
+    hours: Hours | None = None  # it is driven only then
 
 
 class Exit(NamedTuple):

@@ -14,6 +14,7 @@ from tocpur_ros.patrol.database import Database, StorageError
 from tocpur_ros.patrol.missions import Mission, MissionId, Passage, Purpose, steps_through
 from tocpur_ros.patrol.records import Heartbeat, Observation
 from tocpur_ros.planning.problem import Plan, Route
+from tocpur_ros.site.hours import Hours
 from tocpur_ros.site.model import Arc, Edge, Place, Site
 from tocpur_ros.site.text import canonical
 
@@ -25,6 +26,14 @@ class Round:
     moment: Moment
     started: float  # the base's date
     ended: float | None
+
+
+def _texts(hours: Hours | None) -> tuple[str, ...] | None:
+    return hours.texts if hours else None
+
+
+def _hours(texts: list[str] | None) -> Hours | None:
+    return Hours.of(texts) if texts else None
 
 
 class Journal(Database):
@@ -89,12 +98,21 @@ class Journal(Database):
                 "depot": site.depot,
                 "frame": site.frame,
                 "map": str(site.map.resolve()) if site.map else None,
-                "places": [vars(place) for place in site.places.values()],
+                "places": [vars(p) | {"hours": _texts(p.hours)} for p in site.places.values()],
                 "edges": [
-                    [e.source, e.target, e.length, e.one_way, e.path, e.narrow] for e in site.edges
+                    [e.source, e.target, e.length, e.one_way, e.path, e.narrow, _texts(e.hours)]
+                    for e in site.edges
                 ],
             },
         )
+
+    def keep_hours(self, hours: Hours | None, zone: str | None) -> None:
+        self.put("hours", [_texts(hours), zone])
+
+    def hours(self) -> tuple[Hours | None, str | None]:
+        """The fleet's, with their time zone."""
+        texts, zone = self.get("hours") or (None, None)
+        return _hours(texts), zone
 
     def site(self) -> Site:
         kept = self.get("site")
@@ -103,10 +121,10 @@ class Journal(Database):
         site = Site(
             kept["name"],
             kept["depot"],
-            {place["name"]: Place(**place) for place in kept["places"]},
+            {p["name"]: Place(**p | {"hours": _hours(p.get("hours"))}) for p in kept["places"]},
             tuple(
-                Edge(a, b, length, one_way, tuple(map(tuple, path)), *narrow)
-                for a, b, length, one_way, path, *narrow in kept["edges"]
+                Edge(a, b, length, one_way, (*map(tuple, path),), *more[:1], *map(_hours, more[1:]))
+                for a, b, length, one_way, path, *more in kept["edges"]
             ),
             kept["frame"],
             Path(kept["map"]) if kept["map"] else None,

@@ -1,0 +1,1 @@
+"""A continuous patrol's plan: closed walks, each with its robots."""

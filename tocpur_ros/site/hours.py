@@ -1,0 +1,129 @@
+"""Weekly hours, such as `Mon-Fri 19:00-06:00`, and the spans of time that they stand for."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from functools import lru_cache
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from tocpur_ros.site.faults import quoted
+
+DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+DAY = 86400.0
+LAST_DATE = 2e11  # a clock beyond this is wrong, and too late for `datetime`
+EXAMPLES = 'such as "Mon-Fri 19:00-06:00", "Sat,Sun 08:00-12:00" or "22:00-05:00"'
+_WINDOW = re.compile(r"([a-z][a-z, -]*?)?[ ,]*(\d\d?):([0-5]\d) ?- ?(\d\d?):([0-5]\d)", re.ASCII)
+
+Span = tuple[float, float]  # dates: from the first, up to the second
+
+
+class Window(NamedTuple):
+    """It belongs to the day on which it starts."""
+
+    days: frozenset[int]  # Monday is 0
+    opens: int  # minutes after midnight
+    closes: int  # after the same midnight, so perhaps above 24 hours
+
+
+@dataclass(frozen=True)
+class Hours:
+    """In local time. A `zone` is a name such as Europe/Berlin, or None for this computer's."""
+
+    texts: tuple[str, ...]  # one for each window, as written
+    windows: tuple[Window, ...]
+
+    @classmethod
+    def of(cls, texts: Iterable[str]) -> Hours:
+        texts = tuple(texts)
+        return cls(texts, tuple(map(parse_window, texts)))
+
+    def spans(self, since: float, until: float, zone: str | None) -> Iterator[Span]:
+        """Those that overlap that time, in order. One that never ends is cut a week away."""
+        since, until = (min(max(0.0, moment), LAST_DATE) for moment in (since, until))
+        last = -math.inf
+        for week in range(int(since // (7 * DAY)), int(until // (7 * DAY)) + 1):
+            for opens, closes in _spans_around(self, week, zone):
+                if closes > max(since, last) and opens <= until:
+                    yield max(opens, last), closes
+                    last = closes
+
+    def span_from(self, moment: float, zone: str | None) -> Span:
+        """The one that is open at that date, or else the next."""
+        return next(self.spans(moment, moment + 15 * DAY, zone), (math.inf, math.inf))
+
+
+@lru_cache(maxsize=256)
+def _spans_around(hours: Hours, week: int, zone: str | None) -> list[Span]:
+    """From over a week before that week of the epoch, until over a week after it."""
+    first = date(1970, 1, 1) + timedelta(weeks=week, days=-9)
+    days = (first + timedelta(days=offset) for offset in range(25))
+    each = sorted(
+        (_date_of(day, window.opens, zone), _date_of(day, window.closes, zone))
+        for day in days
+        for window in hours.windows
+        if day.weekday() in window.days
+    )
+    spans: list[Span] = []
+    for opens, closes in each:
+        if spans and opens <= spans[-1][1]:
+            spans[-1] = spans[-1][0], max(closes, spans[-1][1])
+        elif opens < closes:
+            spans.append((opens, closes))
+    return spans
+
+
+def _date_of(day: date, minutes: int, zone: str | None) -> float:
+    """When the clocks first show that time; or, if they skip it, when they do that."""
+    wall = datetime.combine(day, time()) + timedelta(minutes=minutes)
+    tzinfo = ZoneInfo(zone) if zone else None
+    while True:
+        moment = wall.replace(tzinfo=tzinfo).timestamp()
+        if local_time(moment, zone).replace(tzinfo=None) == wall:
+            return moment
+        wall += timedelta(minutes=1)
+
+
+def local_time(moment: float, zone: str | None) -> datetime:
+    return datetime.fromtimestamp(min(moment, 1.1 * LAST_DATE), ZoneInfo(zone) if zone else None)
+
+
+def parse_window(text: str) -> Window:
+    plain = " ".join(re.sub("[\u2010-\u2015]", "-", text).lower().split())
+    match = _WINDOW.fullmatch(plain)
+    days = match and _parse_days(match[1] or "mon-sun")
+    if match and days:
+        opens, closes = (60 * int(match[k]) + int(match[k + 1]) for k in (2, 4))
+        if opens == closes:
+            raise ValueError(f"{quoted(text)} has no length. For a whole day, write 00:00-24:00.")
+        if opens < 1440 and closes <= 1440:
+            return Window(days, opens, closes + 1440 * (closes < opens))
+    raise ValueError(f"must be hours {EXAMPLES}, or a list of them, not {quoted(text)}.")
+
+
+def _parse_days(text: str) -> frozenset[int] | None:
+    days: set[int] = set()
+    for part in re.split("[ ,]+", re.sub(" ?- ?", "-", text).strip(" ,")):
+        ends = [
+            [number for number, day in enumerate(DAYS) if len(name) > 1 and day.startswith(name)]
+            for name in part.split("-")
+        ]
+        if len(ends) > 2 or not all(ends):
+            return None
+        first, last = ends[0][0], ends[-1][0]
+        days.update((first + step) % 7 for step in range((last - first) % 7 + 1))
+    return frozenset(days)
+
+
+def parse_zone(text: str) -> str:
+    try:
+        return ZoneInfo(text.strip()).key
+    except (ValueError, LookupError, OSError):
+        raise ValueError(
+            "must be a time zone such as Europe/Berlin, America/New_York or UTC, "
+            f"not {quoted(text)}."
+        ) from None
