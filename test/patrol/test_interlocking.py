@@ -1,11 +1,13 @@
 """Every order in which robots could ask, on small sites: none meets, and none is locked in."""
 
+import random
 from itertools import combinations, pairwise, product
 
 import pytest
 from patrols import narrowed, site_of
 
 from tocpur_ros.patrol.base.traffic.interlocking import Interlocking
+from tocpur_ros.patrol.base.traffic.needs import Needs
 from tocpur_ros.patrol.base.traffic.stations import Stations
 from tocpur_ros.patrol.courses import Course
 from tocpur_ros.site.fleet import Robot
@@ -70,3 +72,37 @@ def test_no_order_of_asking_leads_to_a_deadlock(name, robots, reach):
 def test_the_search_finds_deadlocks_without_the_bankers_rule(monkeypatch):
     monkeypatch.setattr(Interlocking, "_rehearse", lambda _: {})
     assert search(narrowed(RING), ["habch", "hcbah"], 0.5)[1]
+
+
+def blocks_nobody(station, own, ways):
+    return not any(
+        way.stations[index] in station.near
+        for way in ways
+        if way.moves and way is not own
+        for index in way.claims_between(way.limit + 1, way.end)
+    )
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_what_is_remembered_of_waiting_spots_agrees_with_a_fresh_search(name):
+    """Ways come and go, stop and start, limits move both ways, and new stations appear."""
+    (site, walks), robot, draw = CASES[name], Robot("r", budget=99.0), random.Random(0)
+    stations, needs, ways = Stations(site, (robot,), Narrows(site)), Needs(), []
+    for _ in range(400):
+        x, y, change = draw.uniform(0, 4), draw.uniform(0, 2), draw.random()
+        if len(ways) < 2 or (change < 0.1 and len(ways) < 4):
+            course = Course(1, x, y, "", 1.0, tuple(draw.choice(walks)), (2,), True, 0.0, False)
+            ways.append(stations.way_of(robot, course))
+            needs.add(ways[-1])
+        elif change < 0.2:
+            needs.remove(ways.pop(draw.randrange(len(ways))))
+        else:
+            way = draw.choice(ways)
+            way.limit, way.moves = draw.randint(0, way.end), draw.random() < 0.8
+            needs.forget_behind(way)
+        aside = stations.standing_at((x, y)).stations[0]
+        assert (needs.blocked_way(aside, None) is None) == blocks_nobody(aside, None, ways)
+        for way in (way for way in ways if way.limit < way.end):
+            ahead = (k for k in range(way.limit + 1, way.end) if way.may_wait[k])
+            spots = (k for k in ahead if blocks_nobody(way.stations[k], way, ways))
+            assert needs.next_waiting_spot(way, way.limit + 1) == next(spots, way.end)

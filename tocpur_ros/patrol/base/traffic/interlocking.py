@@ -12,6 +12,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Set
 
+from tocpur_ros.patrol.base.traffic.needs import Needs
 from tocpur_ros.patrol.base.traffic.stations import Station, Way
 
 Holders = dict[Station, list[str]]
@@ -20,21 +21,17 @@ Holders = dict[Station, list[str]]
 class Interlocking:
     def __init__(self) -> None:
         self.ways: dict[str, Way] = {}
-        self._needs: dict[Station, dict[str, int]] = {}  # each robot's last claim on a station
+        self._needs = Needs()
         self._holders: Holders = {}
         self._held: dict[str, set[Station]] = {}
         self._locked_in: dict[str, str] | None = None
 
     def set_way(self, robot: str, way: Way | None) -> None:
         if (before := self.ways.pop(robot, None)) is not None:
-            for station in {before.stations[index] for index in before.claims}:
-                del self._needs[station][robot]
-                if not self._needs[station]:
-                    del self._needs[station]
+            self._needs.remove(before)
         if way is not None:
             self.ways[robot] = way
-            for index in way.claims:
-                self._needs.setdefault(way.stations[index], {})[robot] = index
+            self._needs.add(way)
         self._hold(robot)
         self._locked_in = None
 
@@ -77,6 +74,7 @@ class Interlocking:
             after = self._rehearse()
             if robot not in after and after.keys() <= before.keys():
                 self._locked_in = after
+                self._needs.forget_behind(way)
                 self._hold(robot)
                 return None
             others = (name for name in after if name not in before)
@@ -132,13 +130,7 @@ class Interlocking:
             self._holders.setdefault(station, []).append(robot)
 
     def _blocks_nobody(self, robot: str, station: Station) -> bool:
-        needs, ways = self._needs, self.ways
-        for other in station.near:
-            if other in needs:
-                for name, last in needs[other].items():
-                    if name != robot and last > ways[name].limit and ways[name].moves:
-                        return False
-        return True
+        return self._needs.blocked_way(station, self.ways.get(robot)) is None
 
     def _free_ahead(
         self, robot: str, reach: float, reserved: Mapping[Station, str]
@@ -213,20 +205,17 @@ class Interlocking:
     ) -> str | None:
         """Or home. Returns who is in the way, if it cannot. Nobody is near what is not crowded."""
         way = self.ways[robot]
-        stations, stops, may_wait, end = way.stations, way.stops, way.may_wait, way.end
-        for index in range(way.limit + 1, end + 1):
-            station = stations[index]
-            is_crowded = station in crowded
-            is_contested = is_crowded and (station.narrow or index in stops)
-            if is_contested and (
-                holder := _in_the_way(robot, way, index, stands, passing=index not in stops)
-            ):
-                return holder
-            if index == end or not may_wait[index] or not self._blocks_nobody(robot, station):
-                continue
-            if not (is_crowded and _in_the_way(robot, way, index, stands, passing=False)):
-                stands.setdefault(station, []).append(robot)
-                crowded |= station.near
+        stations, spot, end = way.stations, way.limit, way.end
+        while spot < end:
+            start, spot = spot + 1, self._needs.next_waiting_spot(way, spot + 1)
+            for index in way.claims_between(start, spot):
+                if stations[index] in crowded and (
+                    holder := _in_the_way(robot, way, index, stands, passing=index not in way.stops)
+                ):
+                    return holder
+            if spot < end and not _in_the_way(robot, way, spot, stands, passing=False):
+                stands.setdefault(stations[spot], []).append(robot)
+                crowded |= stations[spot].near
                 break
         _remove(stands, way.stations[way.limit], robot)
         return None
@@ -235,6 +224,8 @@ class Interlocking:
 def _in_the_way(robot: str, way: Way, index: int, holders: Holders, *, passing: bool) -> str | None:
     """A robot that is `passing` may move away from another, however near that one stands."""
     here, before = way.stations[index], way.stations[index - 1]
+    if holders.keys().isdisjoint(here.near):
+        return None
     names = [
         name
         for other in here.near

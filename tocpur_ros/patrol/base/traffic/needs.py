@@ -1,0 +1,88 @@
+"""Who has a claim near each station. One grant asks this thousands of times."""
+
+from __future__ import annotations
+
+import math
+
+from tocpur_ros.patrol.base.traffic.stations import Station, Way
+
+LastClaims = dict[Way, int]
+
+
+class Needs:
+    """Reads limits and terms from the ways when asked, so a grant is tried and undone freely."""
+
+    def __init__(self) -> None:
+        self._on: dict[Station, LastClaims] = {}
+        self._near: dict[Station, LastClaims] = {}
+        # For each way and start: where the search ended, and the claims that ruled out the rest.
+        self._searches: dict[Way, dict[int, tuple[int, dict[Way, int]]]] = {}
+
+    def add(self, way: Way) -> None:
+        self._searches[way] = {}
+        # Now, so that no grant waits for it. A home is near nothing, and is made anew for each way.
+        for station in way.stations:
+            if station.near and station not in self._near:
+                self._near[station] = self._gather(station)
+        for index in way.claims:
+            self._on.setdefault(way.stations[index], {})[way] = index
+        for station, last in _last_claims_near(way).items():
+            if station in self._near:
+                self._near[station][way] = last
+
+    def remove(self, way: Way) -> None:
+        del self._searches[way]
+        for station in {way.stations[index] for index in way.claims}:
+            del self._on[station][way]
+            if not self._on[station]:
+                del self._on[station]
+        for station in _last_claims_near(way):
+            if station in self._near:
+                del self._near[station][way]
+
+    def blocked_way(self, station: Station, own: Way | None) -> Way | None:
+        """Another way that moves, and has a claim near the station beyond its limit."""
+        if (claims := self._near.get(station)) is None:
+            claims = self._gather(station)
+        for way, last in claims.items():
+            if last > way.limit and way is not own and way.moves:
+                return way
+        return None
+
+    def next_waiting_spot(self, way: Way, start: int) -> int:
+        """From `start` on, or else the end. A search resumes while its reasons still hold."""
+        searches = self._searches[way]
+        index, reasons = searches.get(start, (start, {}))
+        for other, claim in reasons.items():
+            if claim <= other.limit or not other.moves or other not in self._searches:
+                index, reasons = start, {}
+                break
+        stations, may_wait, end = way.stations, way.may_wait, way.end
+        while index < end:
+            if may_wait[index]:
+                if (blocked := self.blocked_way(stations[index], way)) is None:
+                    break
+                claim = self._near[stations[index]][blocked]
+                if claim < reasons.get(blocked, math.inf):
+                    reasons[blocked] = claim
+            index += 1
+        searches[start] = index, reasons
+        return index
+
+    def forget_behind(self, way: Way) -> None:
+        """Searches start beyond the limit. Piling up old ones would set the collector off."""
+        searches = self._searches[way]
+        for start in [start for start in searches if start <= way.limit]:
+            del searches[start]
+
+    def _gather(self, station: Station) -> LastClaims:
+        claims = LastClaims()
+        for other in self._on.keys() & station.near:
+            for way, last in self._on[other].items():
+                if last > claims.get(way, -1):
+                    claims[way] = last
+        return claims
+
+
+def _last_claims_near(way: Way) -> dict[Station, int]:
+    return {station: index for index in way.claims for station in way.stations[index].near}
