@@ -1,4 +1,4 @@
-"""The loop planner's front door: a problem in, a plan out."""
+"""The loop planner's front door: a problem in, a checked plan out."""
 
 from __future__ import annotations
 
@@ -6,73 +6,75 @@ import math
 import threading
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
+from tocpur_ros.planning.compiled import announcing_compilation
+from tocpur_ros.planning.effort import Effort
 from tocpur_ros.planning.feasibility import require_plannable_size
-from tocpur_ros.planning.loops.problem import Loop, LoopPlan, LoopProblem, Timetable
-from tocpur_ros.planning.network import network_of
+from tocpur_ros.planning.loops import checker
+from tocpur_ros.planning.loops.problem import Loop, LoopPlan, LoopProblem, Patroller
+from tocpur_ros.planning.loops.scoring import score
+from tocpur_ros.planning.loops.search import search
+from tocpur_ros.planning.loops.terrain import Terrain
 from tocpur_ros.planning.problem import SolverSettings, Trip
-from tocpur_ros.site.model import Site
+from tocpur_ros.site.model import Edge, Place, Site
+
+CHECKING = 5e-5  # seconds per place, kept back from a time limit
+
+_prepared = threading.Event()
+
+
+def solve(
+    problem: LoopProblem,
+    settings: SolverSettings = SolverSettings(),  # noqa: B008 (it is frozen)
+    cancel: threading.Event | None = None,
+) -> LoopPlan:
+    """Blocks until the limit is reached or `cancel` is set. A small site takes less."""
+    require_plannable_size(len(problem.site.places), len(problem.patrollers))
+    prepare(problem.site, (), settings, lambda _: None)
+    return _solve(problem, settings, cancel)
 
 
 def prepare(
     site: Site, trips: Sequence[Trip], settings: SolverSettings, announce: Callable[[str], None]
 ) -> None:
-    """Compile or load the search, outside any time limit."""
+    """Compile or load the search, outside any time limit. It does no work on the site."""
     require_plannable_size(len(site.places), len(trips))
+    if not _prepared.is_set():
+        with announcing_compilation(announce):
+            _solve(_rehearsal(), SolverSettings(work_limit=0.1), None)
+        _prepared.set()
 
 
-def solve(
-    problem: LoopProblem, settings: SolverSettings, cancel: threading.Event | None = None
+def _solve(
+    problem: LoopProblem, settings: SolverSettings, cancel: threading.Event | None
 ) -> LoopPlan:
-    """One nearest-neighbour tour for each kind of patroller that finds places left."""
-    began, site = time.monotonic(), problem.site
-    network = network_of(site, problem.blocked)
-    left, loops, area, late = set(problem.rates), [], 0.0, []
-    crews: dict[object, list] = {}  # type: ignore[type-arg]
-    for p in sorted(problem.patrollers):
-        home = network.index[p.home]
-        part = (network.outward.row(home) + network.inward.row(home) < math.inf).argmax()
-        crews.setdefault(p if p.recharge else int(part), []).append(p)
-    for crew in crews.values():
-        p = max(crew, key=lambda p: p.endurance)
-        home = network.index[p.home]
-        out, back = network.outward.row(home), network.inward.row(home)
-        stop = network.service_time + p.per_stop
-        trip = (out + back) / p.speed + stop
-        todo = [network.index[name] for name in sorted(left)]
-        todo = [v for v in todo if trip[v] <= p.endurance and trip[v] < math.inf]
-        if not todo:
-            continue
-        left -= {network.names[v] for v in todo}
-        walk, serves, charges, used = [home], [home in todo], [0], stop[home]
-        todo = [v for v in todo if v != home]
-        if not todo:
-            todo = [int(v) for v in (out + back).argsort() if 0 < out[v] + back[v] < math.inf][:1]
-        while todo or walk[-1] != home:
-            row = network.outward.row(walk[-1])
-            to = min(todo, key=row.item, default=home)
-            need = used + (row[to] + back[to]) / p.speed + stop[to]
-            if p.recharge and need > p.endurance and walk[-1] != home:
-                to = home
-            path = network.outward.path(walk[-1], to)
-            walk += path
-            serves += [v == to != home and network.names[v] in problem.rates for v in path]
-            used += row[to] / p.speed + stop[to]
-            if to == home:
-                charges, used = [*charges, len(walk) - 1], stop[home]
-            else:
-                todo.remove(to)
-        names = tuple(network.names[v] for v in walk[:-1])
-        if len(names) < 2:
-            continue
-        if problem.spacing:
-            crew = crew[: max(1, int(network.length(walk) / problem.spacing))]
-        loop = Loop(names, tuple(serves[:-1]), tuple(crew), tuple(charges[:-1]) * (p.recharge > 0))
-        loops.append(loop)
-        gap = Timetable.of(site, loop).lap / len(crew)
-        served = [name for name, serve in zip(names, serves, strict=False) if serve]
-        area += sum(problem.rates[name] for name in served) * gap / 2
-        late += [name for name in served if gap > problem.every.get(name, math.inf)]
-    total = sum(rate for name, rate in problem.rates.items() if name not in left)
-    idleness, seconds = area / total if total else 0.0, time.monotonic() - began
-    return LoopPlan(tuple(loops), idleness, math.inf, seconds, tuple(sorted(left)), tuple(late))
+    began = time.monotonic()
+    signals = () if cancel is None else (cancel,)
+    if settings.work_limit is None:
+        seconds = 0.99 * settings.time_limit - CHECKING * len(problem.site.places)
+        effort = Effort(deadline=began + seconds, signals=signals)
+    else:
+        effort = Effort(work=settings.work_limit, signals=signals)
+    terrain, ranges = Terrain(problem), checker.Ranges(problem)
+    for patroller in problem.patrollers:
+        ranges.of(patroller.home)  # while the clock still counts it
+    loops: tuple[Loop, ...] = ()
+    if len(terrain.targets):
+        found = map(terrain.loop, search(terrain, problem.start, effort, settings.seed))
+        loops = tuple(loop for loop in found if any(loop.serves))
+    new, start_idleness = score(problem, loops), math.inf
+    if not any(checker.loop_faults(problem, problem.start, ranges)):
+        old = score(problem, problem.start)
+        if old.served == new.served and len(old.late) <= len(new.late):
+            start_idleness = old.idleness
+    plan = LoopPlan(loops, new.idleness, start_idleness, 0.0, terrain.unreachable, new.late)
+    checker.check(problem, plan, ranges)
+    return replace(plan, seconds=time.monotonic() - began)
+
+
+def _rehearsal() -> LoopProblem:
+    """Small, but large enough to run every kernel."""
+    places = {name: Place(name, 0.0, 0.0) for name in "abcde"}
+    site = Site("rehearsal", "a", places, tuple(Edge("a", name, 1.0) for name in "bcde"))
+    return LoopProblem(site, (Patroller("a", 1.0),) * 2, dict.fromkeys(places, 1.0))

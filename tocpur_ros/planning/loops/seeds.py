@@ -1,0 +1,140 @@
+"""First plans, which keep every rule: a short tour, cut into a piece for each crew."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from tocpur_ros.planning.effort import Effort
+from tocpur_ros.planning.loops.tables import OUT_OF_RANGE, SERVABLE, SHIFT, STOP
+from tocpur_ros.planning.loops.terrain import Circuit, Terrain
+from tocpur_ros.planning.loops.tours import shortest_tour
+
+KICKS_PER_PLACE = 30
+
+
+class Seeds:
+    def __init__(self, terrain: Terrain, effort: Effort, seed: int) -> None:
+        self._terrain = terrain
+        parts = defaultdict(list)  # the robots of each strongly connected part
+        for robot, home in enumerate(terrain.homes):
+            if (terrain.reach[robot] == SERVABLE).any():
+                parts[int(np.isfinite(terrain.round_trips(home)).argmax())].append(robot)
+        self._tours: list[tuple[list[int], list[int]]] = []
+        for done, robots in enumerate(parts.values()):
+            places = np.flatnonzero((terrain.reach[robots] == SERVABLE).any(axis=0))
+            whole = len(places) == terrain.network.size
+            far = terrain.distance if whole else terrain.distance[np.ix_(places, places)]
+            kicks = min(KICKS_PER_PLACE, len(places) // 4) * len(places)
+            share = effort.share(1 / (len(parts) - done))
+            order = shortest_tour(far, terrain.ground.two_way, kicks, share, seed)
+            self._tours.append((robots, places[order].tolist()))
+
+    def plan(self, crew_size: int, turn: float = 0.0) -> list[Circuit]:
+        """The first cut is `turn` of the way round the tour."""
+        circuits = []
+        for robots, tour in self._tours:
+            first = int(turn * len(tour))
+            order = tour[first:] + tour[:first]
+            crews = self._crews(robots, crew_size, order)
+            for crew, places in zip(crews, self._divide(order, crews), strict=True):
+                if places:
+                    circuits.append(self._circuit(crew, places))
+        return circuits
+
+    def _crews(self, robots: list[int], size: int, order: list[int]) -> list[list[int]]:
+        """Of robots that can share any loop, in the order in which the tour passes their homes."""
+        terrain, kinds = self._terrain, defaultdict(list)
+        for robot in sorted(robots, key=lambda robot: terrain.patrollers[robot].speed):
+            p = terrain.patrollers[robot]
+            kinds[p if p.recharge > 0 else terrain.reach[robot].tobytes()].append(robot)
+        crews = [
+            kind[at : at + size] for kind in kinds.values() for at in range(0, len(kind), size)
+        ]
+        return sorted(crews, key=lambda c: terrain.distance[terrain.homes[c[0]], order].argmin())
+
+    def _divide(self, order: list[int], crews: list[list[int]]) -> list[list[int]]:
+        terrain = self._terrain
+        leaders = [terrain.patrollers[crew[0]] for crew in crews]
+        power = np.cumsum(
+            [len(c) * p.speed / (1 + p.recharge) for c, p in zip(crews, leaders, strict=True)]
+        )
+        metres = terrain.distance[order, order[1:] + order[:1]]
+        metres += (terrain.network.service_time[order] + leaders[0].per_stop) * leaders[0].speed
+        # The best share of robots goes with the square root of length times rate.
+        need = np.sqrt(metres * terrain.rates[order]) + 1e-9
+        middles = (need.cumsum() - need / 2) / need.sum()
+        owners = np.searchsorted(power[:-1] / power[-1], middles)
+        able = terrain.reach[[crew[0] for crew in crews]][:, order] == SERVABLE
+        away = terrain.distance[[terrain.homes[crew[0]] for crew in crews]][:, order]
+        nearest = np.where(able, away, np.inf).argmin(axis=0)
+        owners = np.where(able[owners, np.arange(len(order))], owners, nearest)
+        return [np.array(order)[owners == crew].tolist() for crew in range(len(crews))]
+
+    def _circuit(self, crew: list[int], places: list[int]) -> Circuit:
+        terrain, robot = self._terrain, crew[0]
+        if terrain.patrollers[robot].recharge > 0:
+            walk = self._sorties(robot, places)
+        else:
+            walk = self._through(robot, [place << SHIFT | STOP for place in places])
+        at = np.array(walk) >> SHIFT
+        metres = terrain.distance[at, np.roll(at, -1)].sum()
+        if terrain.spacing > 0:
+            crew = crew[-max(1, int(min(len(crew), metres / terrain.spacing))) :]
+        return Circuit(walk, crew)
+
+    def _through(self, robot: int, entries: Sequence[int]) -> list[int]:
+        """A closed walk within the robot's range, of two places at least, that takes some time."""
+        terrain, home = self._terrain, self._terrain.homes[robot]
+        reach, path = terrain.reach[robot].tolist(), terrain.network.outward.path
+        places = [entry >> SHIFT for entry in entries]
+        trips = terrain.distance[places[0]] + terrain.distance[:, places[0]]
+        if not trips[places].any():
+            trips[terrain.reach[robot] == OUT_OF_RANGE] = np.inf
+            served = [entry >> SHIFT for entry in entries if entry & STOP]
+            stops = terrain.network.service_time[served] + terrain.patrollers[robot].per_stop
+            if not stops.any() or len(places) == 1:
+                trips[places[0] if stops.any() else trips == 0] = np.inf
+                entries = [*entries, int(trips.argmin()) << SHIFT]
+        walk = [entries[0]]
+        for entry in [*entries[1:], entries[0]]:
+            source, target = walk[-1] >> SHIFT, entry >> SHIFT
+            way = path(source, target)
+            if not all(reach[place] for place in way):
+                way = path(source, home) + path(home, target)
+            walk += [place << SHIFT for place in way]
+            walk[-1] |= entry
+        return [walk[0] | walk[-1], *walk[1:-1]]
+
+    def _sorties(self, robot: int, places: list[int]) -> list[int]:
+        """The places in their order, with the cheapest returns home that the battery needs."""
+        terrain, p = self._terrain, self._terrain.patrollers[robot]
+        home = terrain.homes[robot]
+        first = int(terrain.distance[home, places].argmin())
+        places = places[first:] + places[:first]
+        stops = terrain.network.service_time[places] + p.per_stop
+        out, back = terrain.distance[home, places], terrain.distance[places, home]
+        along = np.cumsum(terrain.distance[places[:1] + places[:-1], places])
+        # A sortie from the i-th place to the j-th takes begun[i] + ended[j].
+        begun = (out - along) / p.speed - stops.cumsum() + stops
+        ended = (back + along) / p.speed + stops.cumsum()
+        least, cuts = np.zeros(len(places) + 1), []
+        for last in range(len(places)):
+            seconds = begun[: last + 1] + ended[last]
+            fits = seconds <= p.endurance
+            fits[last] = True
+            costs = np.where(fits, least[: last + 1] + seconds + p.docking + 1e-6, math.inf)
+            cuts.append(int(costs.argmin()))
+            least[last + 1] = costs[cuts[-1]]
+        walk: list[int] = []
+        end = len(places)
+        while end:
+            sortie, end = places[cuts[end - 1] : end], cuts[end - 1]
+            away = [place << SHIFT | STOP for place in sortie if place != home]
+            closed = self._through(robot, [home << SHIFT | STOP * (home in sortie), *away])
+            # A stop at home comes before charging, so it belongs to the sortie that it ends.
+            walk = closed[1:] + closed[:1] + walk
+        return walk
