@@ -40,6 +40,7 @@ setup(
         "rich>=13.0",
         "scikit-image>=0.22",
         "scipy>=1.11",
+        "tzdata",  # for zoneinfo, on a system with no time zones of its own
     ],
     extras_require={
         # A third party's build of ROS, hence the exact versions.

@@ -35,7 +35,7 @@ def test_the_keys_are_read_and_written_again(load, tmp_path):
         (["charger: wireless"], "one of manual, nav2, create3"),
         (["battery: {low: 45}"], "such as 0.45"),
         (["battery: {empty: 0.5, low: 0.4}"], "must be above its 'empty'"),
-        (["battery: {charge_time: 2 hours}"], "30min, 2h"),
+        (["battery: {charge_time: 2 weeks}"], "30min, 2h"),
         (["battery: {rnage: 4}"], "range"),
         (["namespace: my robot"], "/ for none"),
         (["namespace: /", "namespace: /"], "would drive one robot"),

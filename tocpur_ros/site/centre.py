@@ -30,5 +30,5 @@ def central_place(site: Site) -> str:
             distances = nx.single_source_dijkstra_path_length(direction, source, weight="length")
             for name in part:
                 totals[name] += distances[name]
-    due = {name for name, place in site.places.items() if place.must_visit or place.max_gap}
+    due = {name for name, p in site.places.items() if p.must_visit or p.max_gap or p.every}
     return min(part, key=lambda name: (name in due, round(totals[name], 6)))

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from tocpur_ros.site.faults import Faults, quoted, refusal
 from tocpur_ros.site.fleet import Fleet
+from tocpur_ros.site.hours import Hours
 from tocpur_ros.site.limits import MOST_PLACES, TOO_MANY_PLACES
 from tocpur_ros.site.model import Edge, Place, Point, Site
 from tocpur_ros.site.text import canonical
@@ -63,6 +64,15 @@ class Draft:
         self.depot = self.spelled(name)
         self.knows(self.depot, what, line)
 
+    def check_depot(self) -> None:
+        """Once the depot is settled: it is never served, so it can keep no times."""
+        place = self.places.get(self.depot or "")
+        for key in ("every", "hours"):
+            if place and getattr(place, key):
+                message = f"place {quoted(place.name)} has '{key}', but is the depot, which is"
+                advice = f"never served. Remove '{key}', or choose another depot."
+                self.faults.add(self.place_lines.get(place.name), f"{message} {advice}")
+
     def place_named_depot(self) -> str | None:
         alike = (name for name in self.places if name.casefold() == DEPOT_NAME)
         return DEPOT_NAME if DEPOT_NAME in self.places else next(alike, None)
@@ -76,6 +86,7 @@ class Draft:
         one_way: bool = False,
         path: Sequence[Point] = (),
         narrow: bool | None = None,
+        hours: Hours | None = None,
     ) -> None:
         source, target = self.spelled(source), self.spelled(target)
         if source not in self.places or target not in self.places:
@@ -86,7 +97,7 @@ class Draft:
             return
         if length is None:
             length = drawn_length(self.places[source], self.places[target], path)
-        self.edges.append(Edge(source, target, length, one_way, tuple(path), narrow))
+        self.edges.append(Edge(source, target, length, one_way, tuple(path), narrow, hours))
         self.edge_lines.setdefault((source, target), line)
 
     def pair_edges(self) -> None:
@@ -99,12 +110,12 @@ class Draft:
         paired: dict[tuple[object, ...], Edge] = {}
         for edge in distinct:
             length = round(edge.length, 9)  # summed from the other end, it may differ slightly
-            mirror = (edge.target, edge.source, length, True, edge.path[::-1])
+            mirror = (edge.target, edge.source, length, True, edge.path[::-1], edge.hours)
             if edge.one_way and mirror in paired:
                 narrow = paired[mirror].narrow if edge.narrow is None else edge.narrow
                 paired[mirror] = replace(paired[mirror], one_way=False, narrow=narrow)
             else:
-                paired[edge.source, edge.target, length, edge.one_way, edge.path] = edge
+                paired[edge.source, edge.target, length, edge.one_way, edge.path, edge.hours] = edge
         self.edges = list(paired.values())
 
     def unique_names(self, wanted: Iterable[tuple[str | None, str]]) -> list[str]:
@@ -139,6 +150,8 @@ class Draft:
         assert depot is not None
         if self.places[depot].must_visit:
             notes.append(f"The must-visit {quoted(depot)} is the depot, which is never served.")
+        elif self.places[depot].every and depot != self.depot:
+            notes.append(f"{quoted(depot)} has 'every', but is the depot, which is never served.")
         edges = tuple(self.edges)
         return Site(
             self.name, depot, self.places, edges, self.frame, self.map, self.fleet, tuple(notes)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from typing import TypeVar
 
 from tocpur_ros.site.document import Node
 from tocpur_ros.site.faults import Faults, quoted, refusal
+from tocpur_ros.site.hours import EXAMPLES, Hours, parse_hours
 from tocpur_ros.site.text import (
     NUMBER,
     parse_flag,
@@ -31,6 +33,22 @@ def convert(node: Node, what: str, parse: Callable[[str], T], faults: Faults) ->
     except ValueError as error:
         faults.add(node.line, f"{what} {error}")
         return None
+
+
+def read_hours(node: Node, what: str, faults: Faults) -> Hours | None:
+    """One window, or a list of them."""
+    parts = node.value if isinstance(node.value, list) else [node]
+    if not parts or not all(isinstance(part.value, str) for part in parts):
+        faults.add(node.line, f"{what} must be hours {EXAMPLES}, or a list of them.")
+        return None
+    whole: list[Node] = []
+    for part in parts:
+        # Between brackets, YAML cuts an unquoted `Sat,Sun 08:00-12:00` at the comma.
+        if whole and whole[-1].bare and part.bare and not re.search("[0-9]", str(whole[-1].value)):
+            part = Node(f"{whole.pop().value},{part.value}", part.line, bare=True)
+        whole.append(part)
+    each = [convert(part, what, parse_hours, faults) for part in whole]
+    return None if None in each else Hours.of(t for hours in each if hours for t in hours.texts)
 
 
 def items(node: Node | None, what: str, faults: Faults) -> list[Node]:
@@ -104,6 +122,8 @@ class Fields:
     def _hint(self, typed: str, known: Sequence[str]) -> str:
         if NUMBER.fullmatch(typed):
             return f" {COMMA_ADVICE}"
+        if re.search("[0-9]:[0-9][0-9]", typed):
+            return " Between brackets a comma separates values, so put such hours in quotes."
         if ":" in typed:
             return " Put a space after the colon."
         return self.faults.hint(typed, known) or f" The keys are {', '.join(known)}."
@@ -121,6 +141,10 @@ class Fields:
     def get(self, key: str, parse: Callable[[str], T]) -> T | None:
         node = self.node(key)
         return None if node is None else convert(node, self.what(key), parse, self.faults)
+
+    def hours(self) -> Hours | None:
+        node = self.node("hours")
+        return None if node is None else read_hours(node, self.what("hours"), self.faults)
 
     def number(
         self, key: str, *, least: float | None = None, above: float | None = None

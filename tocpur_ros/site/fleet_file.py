@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
@@ -21,10 +22,12 @@ from tocpur_ros.site.fleet import (
     Pose,
     Robot,
 )
+from tocpur_ros.site.hours import parse_zone
 from tocpur_ros.site.limits import MOST_ROBOTS, TOO_MANY_ROBOTS
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.text import parse_duration, parse_number, spelling_among, write_whole
 
+FLEET_KEYS = ("format", "hours", "timezone", "robots")
 ROBOT_KEYS = (
     "budget",
     "shift",
@@ -48,26 +51,33 @@ ROS_WORD = r"[A-Za-z_][A-Za-z0-9_]{0,99}"
 ROS_NAME = re.compile(rf"(~?/)?{ROS_WORD}(/{ROS_WORD})*")
 
 
-def uniform_fleet(robots: int, budget: float) -> Fleet:
+def uniform_fleet(robots: int, budget: float | None) -> Fleet:
     if robots > MOST_ROBOTS:
         raise InputError(TOO_MANY_ROBOTS)
-    return tuple(Robot(f"robot{n}", budget=float(budget)) for n in range(1, robots + 1))
+    metres = None if budget is None else float(budget)
+    return tuple(Robot(f"robot{n}", budget=metres) for n in range(1, robots + 1))
 
 
-def load_fleet(path: Path, site: Site, notes: list[str] | None = None) -> Fleet:
-    """A guessed encoding is added to `notes`."""
+def load_fleet(
+    path: Path, site: Site, notes: list[str] | None = None, *, needs_budget: bool = True
+) -> Fleet:
+    """A guessed encoding is added to `notes`. A continuous patrol needs no budgets."""
     faults = Faults(Path(path))
     root = read_document(faults, notes)
     require_known_format(root, faults)
     if "places" in root.entries:
         raise refusal(faults.path, None, "this is a site. Give the fleet file, with its 'robots'.")
-    robots = Fields(root, "the fleet", ("format", "robots"), faults, ("robots",)).node("robots")
+    fields = Fields(root, "the fleet", FLEET_KEYS, faults, ("robots",))
+    robots, hours, zone = fields.node("robots"), fields.hours(), fields.get("timezone", parse_zone)
     if robots and not robots.entries:
         faults.add(robots.line, "'robots' must have a line like `robot1: {budget: 50}` for each.")
     if robots and len(robots.entries) > MOST_ROBOTS:
         raise refusal(faults.path, robots.line, TOO_MANY_ROBOTS)
     entries = robots.entries if robots else {}
-    fleet = tuple(_read_robot(name, node, site, faults) for name, node in entries.items())
+    fleet = tuple(
+        replace(_read_robot(name, node, site, faults, needs_budget), hours=hours, timezone=zone)
+        for name, node in entries.items()
+    )
     for a, b in combinations(fleet, 2):
         if a.name != b.name and a.resolve("") == b.resolve(""):
             message = (
@@ -78,7 +88,7 @@ def load_fleet(path: Path, site: Site, notes: list[str] | None = None) -> Fleet:
     return fleet
 
 
-def _read_robot(name: str, node: Node, site: Site, faults: Faults) -> Robot:
+def _read_robot(name: str, node: Node, site: Site, faults: Faults, needs_budget: bool) -> Robot:
     owner = f"robot {quoted(name)}"
     if not re.fullmatch(ROS_WORD, name) or "__" in name:
         faults.add(
@@ -90,10 +100,12 @@ def _read_robot(name: str, node: Node, site: Site, faults: Faults) -> Robot:
         faults.add(node.line, f"the name of {owner} has another use in tocpur_ros. Rename it.")
     faults_before = len(faults.found)
     fields = Fields(node, owner, ROBOT_KEYS, faults)
-    if fields.node("budget") and fields.node("shift"):
+    allowances = [key for key in ("budget", "shift") if fields.node(key)]
+    if len(allowances) == 2:
         faults.add(fields.line_of("shift"), f"{owner} has both 'budget' and 'shift'. Keep one.")
-    elif not (fields.node("budget") or fields.node("shift")) and len(faults.found) == faults_before:
-        faults.add(node.line, f"{owner} needs a 'budget' in metres or a 'shift' in seconds.")
+    elif needs_budget and not allowances and len(faults.found) == faults_before:
+        message = f"{owner} needs a 'budget' in metres or a 'shift' in seconds."
+        faults.add(node.line, f"{message} A continuous patrol (--mode continuous) needs neither.")
     dock, charger = _read_dock(fields), fields.get("charger", _parse_charger) or "manual"
     if (
         charger != "manual"
@@ -244,7 +256,12 @@ def _parse_class(text: str, fleet_path: Path) -> str:
 
 
 def write_fleet(fleet: Fleet, path: Path) -> None:
-    lines = [f"format: {FORMAT}", "robots:"]
+    lines = [f"format: {FORMAT}"]
+    if fleet and fleet[0].hours:
+        lines.append(f"hours: {inline(fleet[0].hours.written)}")
+    if fleet and fleet[0].timezone:
+        lines.append(f"timezone: {inline(fleet[0].timezone)}")
+    lines.append("robots:")
     for robot in fleet:
         entry = _given(
             budget=robot.budget,

@@ -18,6 +18,7 @@ DAY = 86400.0
 LAST_DATE = 2e11  # a clock beyond this is wrong, and too late for `datetime`
 EXAMPLES = 'such as "Mon-Fri 19:00-06:00", "Sat,Sun 08:00-12:00" or "22:00-05:00"'
 _WINDOW = re.compile(r"([a-z][a-z, -]*?)?[ ,]*(\d\d?):([0-5]\d) ?- ?(\d\d?):([0-5]\d)", re.ASCII)
+_BETWEEN_WINDOWS = re.compile(r"[;\n]|(?<=:\d\d)\s*,")
 
 Span = tuple[float, float]  # dates: from the first, up to the second
 
@@ -41,6 +42,11 @@ class Hours:
     def of(cls, texts: Iterable[str]) -> Hours:
         texts = tuple(texts)
         return cls(texts, tuple(map(parse_window, texts)))
+
+    @property
+    def written(self) -> str | list[str]:
+        """As a file's `hours`."""
+        return self.texts[0] if len(self.texts) == 1 else list(self.texts)
 
     def spans(self, since: float, until: float, zone: str | None) -> Iterator[Span]:
         """Those that overlap that time, in order. One that never ends is cut a week away."""
@@ -90,6 +96,12 @@ def _date_of(day: date, minutes: int, zone: str | None) -> float:
 
 def local_time(moment: float, zone: str | None) -> datetime:
     return datetime.fromtimestamp(min(moment, 1.1 * LAST_DATE), ZoneInfo(zone) if zone else None)
+
+
+def parse_hours(text: str) -> Hours:
+    """One window or several, as in a table's cell: `Mon-Fri 19:00-06:00; Sat 08:00-12:00`."""
+    parts = (part.strip() for part in _BETWEEN_WINDOWS.split(text))
+    return Hours.of([part for part in parts if part] or [text])
 
 
 def parse_window(text: str) -> Window:

@@ -48,6 +48,7 @@ def read_draft(path: Path, depot: str | None = None) -> Draft:
         draft.set_depot(depot, "--depot", None)
     elif draft.depot is None:
         draft.depot = draft.place_named_depot()
+    draft.check_depot()
     if turned := [n for n, place in draft.places.items() if abs(place.yaw or 0) > math.tau + 0.01]:
         draft.notes.append(
             f"The yaw of {quoted_list(turned)} is over a full turn. It is taken as radians; "

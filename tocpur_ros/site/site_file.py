@@ -14,9 +14,12 @@ from tocpur_ros.site.document import Node, inline, read_document
 from tocpur_ros.site.draft import Draft, drawn_length
 from tocpur_ros.site.faults import Faults, quoted
 from tocpur_ros.site.fields import FORMAT, Fields, convert, numbers, require_known_format
+from tocpur_ros.site.hours import parse_hours
 from tocpur_ros.site.map_file import find_file, read_map_file
 from tocpur_ros.site.model import Edge, Place, Site
 from tocpur_ros.site.text import (
+    duration_text,
+    parse_duration,
     parse_flag,
     parse_name,
     parse_number,
@@ -26,7 +29,7 @@ from tocpur_ros.site.text import (
 )
 
 SITE_KEYS = ("format", "name", "map", "frame", "depot", "places", "edges")
-EDGE_KEYS = ("from", "to", "length", "one_way", "path", "narrow")
+EDGE_KEYS = ("from", "to", "length", "one_way", "path", "narrow", "hours")
 PLACE_KEYS: dict[str, Callable[[str], Any]] = {
     "x": parse_number,
     "y": parse_number,
@@ -36,11 +39,13 @@ PLACE_KEYS: dict[str, Callable[[str], Any]] = {
     "rate": partial(parse_number, least=0),
     "service_time": partial(parse_number, least=0),
     "max_gap": partial(parse_whole, least=1),
+    "every": parse_duration,
+    "hours": parse_hours,
 }
 HEADING = """\
 # Metres, radians and seconds. After editing, run `tocpur site check` on this file.
-# A place may also have yaw, must_visit, rate, service_time, max_gap, or `serve: false`.
-# An edge is [a, b], or {from, to} with any of length, one_way, narrow and path (its bends)."""
+# A place may also have yaw, must_visit, rate, service_time, max_gap, every, hours, `serve: false`.
+# An edge is [a, b], or {from, to} with any of length, one_way, narrow, hours and path (bends)."""
 MOST_FOLDERS_UP = 2  # in a relative path to the map
 
 
@@ -88,15 +93,22 @@ def _read_place(name: str, node: Node, draft: Draft) -> None:
     if convert(Node(name, node.line), "a place's name", parse_name, draft.faults) is None:
         return
     fields = Fields(node, f"place {quoted(name)}", tuple(PLACE_KEYS), draft.faults, ("x", "y"))
-    values = {key: fields.get(key, PLACE_KEYS[key]) for key in fields.nodes}
-    add_place(draft, name, values, node.line)
+    add_place(draft, name, place_values(fields), node.line)
+
+
+def place_values(fields: Fields) -> dict[str, Any]:
+    return {
+        key: fields.hours() if key == "hours" else fields.get(key, PLACE_KEYS[key])
+        for key in fields.nodes
+        if key in PLACE_KEYS
+    }
 
 
 def add_place(draft: Draft, name: str, values: dict[str, Any], line: int) -> None:
     """`values` are by the keys of PLACE_KEYS, with None for what was absent or faulty."""
     given = {key: value for key, value in values.items() if value is not None}
     place = Place(name, **given) if "x" in given and "y" in given else None
-    for key in ("must_visit", "max_gap"):
+    for key in ("must_visit", "max_gap", "every", "hours"):
         if given.get(key) and given.get("serve") is False:
             message = f"place {quoted(name)} has '{key}', but 'serve' is false. Remove one."
             draft.faults.add(line, message)
@@ -118,12 +130,12 @@ def _read_edge(node: Node, draft: Draft) -> None:
     if source and target:
         fields.owner = f"the edge from {quoted(source)} to {quoted(target)}"
     length, one_way = fields.number("length", least=0), fields.flag("one_way")
-    narrow = fields.get("narrow", parse_flag)
+    narrow, hours = fields.get("narrow", parse_flag), fields.hours()
     what = f"each bend in {fields.what('path')}"
     bends = [numbers(bend, what, "[x, y]", (2,), faults) for bend in fields.items("path")]
     if source and target:
         path = [(bend[0], bend[1]) for bend in bends if bend]
-        draft.add_edge(source, target, node.line, length, one_way, path, narrow)
+        draft.add_edge(source, target, node.line, length, one_way, path, narrow, hours)
 
 
 def write_site(site: Site, path: Path, force: bool = False) -> None:
@@ -150,7 +162,12 @@ def _map_reference(map_path: Path, site_path: Path) -> str:
 
 def place_entry(place: Place) -> dict[str, object]:
     plain = Place(place.name, math.nan, math.nan)
-    return {k: getattr(place, k) for k in PLACE_KEYS if getattr(place, k) != getattr(plain, k)}
+    entry = {k: getattr(place, k) for k in PLACE_KEYS if getattr(place, k) != getattr(plain, k)}
+    if place.every is not None:
+        entry["every"] = duration_text(place.every)
+    if place.hours is not None:
+        entry["hours"] = place.hours.written
+    return entry
 
 
 def _edge_entry(edge: Edge, site: Site) -> object:
@@ -161,6 +178,8 @@ def _edge_entry(edge: Edge, site: Site) -> object:
         entry["one_way"] = True
     if edge.narrow is not None:
         entry["narrow"] = edge.narrow
+    if edge.hours is not None:
+        entry["hours"] = edge.hours.written
     if edge.path:
         entry["path"] = edge.path
     return entry if len(entry) > 2 else [edge.source, edge.target]

@@ -16,7 +16,12 @@ from tocpur_ros.site.faults import quoted, refusal
 from tocpur_ros.site.limits import LARGEST_NUMBER, LONGEST_NAME, MOST_FILE_BYTES
 
 CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
-SECONDS = {"": 1, "s": 1, "min": 60, "h": 3600, "d": 86400}
+SECONDS = {
+    **dict.fromkeys(("", "s", "sec", "second", "seconds"), 1),
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60),
+    **dict.fromkeys(("h", "hour", "hours"), 3600),
+    **dict.fromkeys(("d", "day", "days"), 86400),
+}
 LONGEST_DURATION = 3653 * 86400
 NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 COMMA_OR_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
@@ -127,13 +132,20 @@ def parse_name(text: str) -> str:
 
 def parse_duration(text: str) -> float:
     """In seconds."""
-    match = re.fullmatch(r"\s*([0-9.eE+]+)\s*(s|min|h|d|)\s*", text)
+    match = re.fullmatch(r"\s*([0-9.]+(?:e[-+]?[0-9]+)?)\s*([a-z]*)\s*", text.lower())
     with contextlib.suppress(ValueError):
-        if match and 0 < (seconds := float(match[1]) * SECONDS[match[2]]) <= LONGEST_DURATION:
+        unit = SECONDS.get(match[2], 0) if match else 0
+        if match and 0 < (seconds := float(match[1]) * unit) <= LONGEST_DURATION:
             return seconds
     raise ValueError(
         f"must be a time of up to ten years, in seconds or as 90s, 30min, 2h or 7d, not {text!r}."
     )
+
+
+def duration_text(seconds: float) -> str:
+    """In the largest unit that keeps it exact, for `parse_duration` to read back."""
+    unit = next((unit for unit in ("d", "h", "min", "s") if seconds % SECONDS[unit] == 0), None)
+    return f"{int(seconds // SECONDS[unit])}{unit}" if unit else f"{seconds!r}s"
 
 
 def canonical(name: str) -> str:

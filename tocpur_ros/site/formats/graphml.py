@@ -14,7 +14,7 @@ from tocpur_ros.site.faults import quoted, refusal
 from tocpur_ros.site.fields import Fields, convert
 from tocpur_ros.site.formats.unread import NO_LATITUDES
 from tocpur_ros.site.limits import MOST_NESTING, MOST_VALUES
-from tocpur_ros.site.site_file import PLACE_KEYS, add_place
+from tocpur_ros.site.site_file import PLACE_KEYS, add_place, place_values
 from tocpur_ros.site.text import canonical, parse_name, plain_key
 
 NAME_KEYS = ("name", "label")
@@ -104,8 +104,7 @@ class _Reader:
         wanted = ((data.name("name") or data.name("label"), key) for key, data in nodes.items())
         names = dict(zip(nodes, self.draft.unique_names(wanted), strict=True))
         for key, data in nodes.items():
-            values = {name: data.get(name, parse) for name, parse in PLACE_KEYS.items()}
-            add_place(self.draft, names[key], values, data.line)
+            add_place(self.draft, names[key], place_values(data), data.line)
         return {canonical(key): name for key, name in names.items()}
 
     def add_edges(self, graph: _Element, names: dict[str, str]) -> None:
@@ -113,7 +112,7 @@ class _Reader:
         for edge in graph.all("edge"):
             ends = [canonical(edge.attributes.get(end, "")) for end in ("source", "target")]
             owner = f"the edge from {quoted(ends[0])} to {quoted(ends[1])}"
-            data = self.data(edge, owner, LENGTH_KEYS)
+            data = self.data(edge, owner, (*LENGTH_KEYS, "hours"))
             first, *others = [key for key in LENGTH_KEYS if data.node(key)] or ["length"]
             self.unused.update(others)
             length = data.number(first, least=0)
@@ -123,7 +122,8 @@ class _Reader:
                 message = f"{owner} names an unknown node, {quoted(unknown[0])}.{hint}"
                 self.draft.faults.add(edge.line, message)
             else:
-                self.draft.add_edge(names[ends[0]], names[ends[1]], edge.line, length, one_way)
+                source, target = (names[end] for end in ends)
+                self.draft.add_edge(source, target, edge.line, length, one_way, hours=data.hours())
         self.draft.pair_edges()
 
 

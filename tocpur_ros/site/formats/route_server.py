@@ -19,12 +19,13 @@ from tocpur_ros.site.draft import Draft
 from tocpur_ros.site.faults import quoted, quoted_list
 from tocpur_ros.site.fields import Fields, numbers
 from tocpur_ros.site.model import Point, Site
-from tocpur_ros.site.site_file import PLACE_KEYS, add_place, place_entry
-from tocpur_ros.site.text import plain_key, write_whole
+from tocpur_ros.site.site_file import PLACE_KEYS, add_place, place_entry, place_values
+from tocpur_ros.site.text import parse_flag, plain_key, write_whole
 
 NODE_KEYS = ("id", "frame", "name", "metadata")
 EDGE_KEYS = ("id", "startid", "endid", "overridable", "metadata")
 NODE_METADATA = ("name", "depot", "bend", *PLACE_KEYS)
+EDGE_METADATA = ("length", "narrow", "hours")
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def read_route_graph(root: Node, draft: Draft) -> None:
         metadata = Fields(given.node("metadata") or Node({}, item.line), owner, None, faults)
         feature = _Feature(item.line, given, metadata, coordinates)
         keys, metadata_keys = (
-            (NODE_KEYS, NODE_METADATA) if kind == "point" else (EDGE_KEYS, ("length",))
+            (NODE_KEYS, NODE_METADATA) if kind == "point" else (EDGE_KEYS, EDGE_METADATA)
         )
         used = {*keys, "cost"} if metadata.node("length") else set(keys)
         unused.update(key for key in given.nodes if key not in used and given.node(key))
@@ -100,7 +101,7 @@ def _add_places(nodes: dict[str, _Feature], draft: Draft) -> dict[str, str]:
     wanted = ((n.properties.label("name") or n.metadata.label("name"), k) for k, n in kept.items())
     names = dict(zip(kept, draft.unique_names(wanted), strict=True))
     for key, node in kept.items():
-        values = {name: node.metadata.get(name, parse) for name, parse in PLACE_KEYS.items()}
+        values = place_values(node.metadata)
         values["x"], values["y"] = _position(key, node, draft) or (None, None)
         add_place(draft, names[key], values, node.line)
         if node.metadata.flag("depot"):
@@ -123,7 +124,8 @@ def _add_edges(
                 end, bends = _follow_bends(start, end, nodes, leaving, draft)
                 if end in names:
                     length = edge.metadata.number("length", least=0)
-                    draft.add_edge(names[start], names[end], edge.line, length, True, bends)
+                    marks = edge.metadata.get("narrow", parse_flag), edge.metadata.hours()
+                    draft.add_edge(names[start], names[end], edge.line, length, True, bends, *marks)
     draft.pair_edges()
 
 
@@ -174,16 +176,18 @@ def _features(site: Site) -> Iterator[dict[str, object]]:
             yield feature("Point", point, id=identifier, frame=site.frame, metadata={"bend": True})
         chain = [stops[edge.source], *bends, stops[edge.target]]
         drawn = sum(math.dist(a, b) for (_, a), (_, b) in pairwise(chain))
+        marks = {"narrow": edge.narrow, "hours": edge.hours and edge.hours.written}
+        marks = {key: value for key, value in marks.items() if value is not None}
         for direction in (chain,) if edge.one_way else (chain, chain[::-1]):
             for (start, a), (end, b) in pairwise(direction):
-                extra: dict[str, object] = {}
+                extra: dict[str, object] = {"metadata": marks} if marks else {}
                 if not math.isclose(edge.length, drawn):
                     share = math.dist(a, b) / drawn if drawn else 1 / (len(chain) - 1)
                     cost = share * edge.length
                     extra = {
                         "cost": cost,
                         "overridable": False,
-                        "metadata": {"length": edge.length},
+                        "metadata": {"length": edge.length, **marks},
                     }
                 properties = {"id": next(ids), "startid": start, "endid": end, **extra}
                 yield feature("LineString", [a, b], **properties)

@@ -154,7 +154,7 @@ def role_of(entry: Entry) -> str | None:
             return "orientation"
         if not entry.words.isdisjoint(POSE_WORDS | NAMING_WORDS):
             return "pose"
-    return role if isinstance(entry.node.value, str) or role in ("x", "y", "yaw") else None
+    return role if isinstance(entry.node.value, str) or role in ("x", "y", "yaw", "hours") else None
 
 
 def is_group(key: str) -> bool:

@@ -20,7 +20,7 @@ from tocpur_ros.site.faults import (
     refusal,
     suggestion,
 )
-from tocpur_ros.site.fields import COMMA_ADVICE, convert
+from tocpur_ros.site.fields import COMMA_ADVICE, convert, read_hours
 from tocpur_ros.site.formats.unread import NO_LATITUDES, unread_graph
 from tocpur_ros.site.limits import MOST_PLACES, TOO_MANY_PLACES
 from tocpur_ros.site.site_file import PLACE_KEYS, add_place
@@ -73,13 +73,14 @@ def read_places(path: Path) -> Draft:
     if len(waypoints) > MOST_PLACES:
         raise refusal(path, waypoints[MOST_PLACES].line, TOO_MANY_PLACES)
     remarks = _add_places(waypoints, table, draft)
+    draft.depot = draft.place_named_depot()
+    draft.check_depot()
     draft.faults.raise_any()
     summary = f"read {counted(len(draft.places), 'place')} from {source}"
     draft.notes.append(located(path, None, summary + " ".join(remarks)))
     draft.note_unused(
         ignored + Counter(e.title or "column 1" for w in waypoints for e in w.ignored)
     )
-    draft.depot = draft.place_named_depot()
     return draft
 
 
@@ -211,6 +212,8 @@ def _add_places(
             return table.plain_number(cell)
 
         owner = f" of place {quoted(owners[entry])}" if entry in owners else ""
+        if parse is PLACE_KEYS["hours"]:
+            return read_hours(entry.node, quoted(entry.title) + owner, faults)
         return convert(entry.node, quoted(entry.title) + owner, lambda t: parse(plain(t)), faults)
 
     number = cache(lambda entry: read(entry, parse_number, is_pose=True))
