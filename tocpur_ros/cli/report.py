@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 from contextlib import nullcontext
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from tocpur_ros.command import options
@@ -15,6 +15,7 @@ from tocpur_ros.command.output import print_json, print_table
 from tocpur_ros.report import attention, page, spreadsheet, wording
 from tocpur_ros.report.snapshot import open_snapshot
 from tocpur_ros.report.summary import Summary, summarise
+from tocpur_ros.report.times import Times, in_minutes
 from tocpur_ros.site.text import write_whole
 from tocpur_ros.terminal import counted, printable, say
 
@@ -47,6 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
         spreadsheet.services_csv(arguments.state, snapshot) if csv else nullcontext(()) as parts,
     ):
         summary, series = summarise(snapshot)
+        times = Times(snapshot)
         findings = attention.findings(snapshot, summary)
         made = page.make_page(snapshot, summary, series, findings)
         rows = b"".join(parts)
@@ -54,11 +56,14 @@ def run(arguments: argparse.Namespace) -> int:
     if csv:
         write_whole(csv, rows)
 
-    notes = wording.caveats(summary) + made.notes
+    notes = wording.caveats(summary, times) + made.notes
     if arguments.json:
         found = [asdict(finding) for finding in findings]
         about_page = {"path": str(out), "rounds_shown": made.rounds_shown}
-        print_json(asdict(summary) | {"attention": found, "notes": notes, "page": about_page})
+        figures = asdict(replace(summary, idleness=None))
+        if summary.idleness:
+            figures["idleness"] = wording.idleness_as_json(summary.idleness, times)
+        print_json(figures | {"attention": found, "notes": notes, "page": about_page})
     else:
         _print_summary(summary, findings, notes)
     say(f"Wrote the page to {out}")
@@ -72,18 +77,39 @@ def _default_page(state: Path) -> Path:
     return Path(DEFAULT_PAGE) if read_only else state / DEFAULT_PAGE
 
 
+def _print_continuous(summary: Summary) -> None:
+    if summary.idleness and summary.has_results:
+        print_table(
+            "Longest waits",
+            ("place", "present", "mean", "longest"),
+            [
+                (place.name, *map(in_minutes, (place.present, place.mean, place.longest)))
+                for place in wording.by_minutes(summary.idleness)[:ROWS_LISTED]
+            ],
+        )
+    if summary.rounds:
+        needy = wording.by_need(summary)[:ROWS_LISTED]
+        rates = [(place.name, wording.rate_in_words(place), place.services) for place in needy]
+        print_table("Greatest need", ("place", "rate", "services"), rates)
+    if summary.robots:
+        metres = [(robot.name, f"{robot.metres:,.0f}") for robot in summary.robots]
+        print_table("Robots", ("robot", "metres"), metres)
+
+
 def _print_summary(summary: Summary, findings: list[attention.Finding], notes: list[str]) -> None:
     kind = "Simulated patrol" if summary.simulated else "Patrol"
     print(printable(f"{kind} of {summary.site}: {wording.overview(summary)}"))
     print(attention.verdict(summary, findings), end="\n\n")
     if headlines := wording.headlines(summary):
         print_table("", ("Figure", "Value", ""), [line[:3] for line in headlines])
-    for concern in attention.concerns(findings):
+    for concern in attention.concerns(findings, summary.mode):
         rows = [(f.subject, "now" if f.ongoing else "earlier", f.detail) for f in concern.findings]
         more = len(rows) - ROWS_LISTED
         rest = [(f"and {more:,} more", "", "")] if more > 0 else []
         print_table(concern.title, ("name", "when", "detail"), rows[:ROWS_LISTED] + rest)
-    if summary.rounds:
+    if summary.period_seconds:
+        _print_continuous(summary)
+    elif summary.rounds:
         print_table(
             "Greatest need",
             ("place", "rate", "services", "longest wait"),
@@ -92,7 +118,7 @@ def _print_summary(summary: Summary, findings: list[attention.Finding], notes: l
                 for place in wording.by_need(summary)[:ROWS_LISTED]
             ],
         )
-    if summary.robots:
+    if summary.robots and not summary.period_seconds:
         print_table(
             "Robots",
             ("robot", "metres", "budget used", "at most"),

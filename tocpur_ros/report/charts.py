@@ -42,7 +42,12 @@ class Chart:
         stride = max(1, int(_round_step(self._rounds / MOST_TICKS)))
         marked = sorted({1, *range(stride, self._rounds + 1, stride)})
         self.ticks = [(self._x(round_ - 0.5), round_) for round_ in marked]
+        self.tick_names: dict[int, str] = {}
         self.lines = {name: self._points(line) for name, line in lines.items() if line}
+
+    def name_ticks(self, names: Mapping[int, str]) -> None:
+        """By their dates, in place of their numbers."""
+        self.tick_names = {round_: names.get(round_, "") for _, round_ in self.ticks}
 
     def _x(self, rounds: float) -> float:
         return round(100 * rounds / self._rounds, 2)

@@ -1,9 +1,10 @@
-"""How many robots are needed: the cost and the longest wait for each size of fleet, as a plot."""
+"""How many robots are needed: the cost or idleness, and the longest wait, by size of fleet."""
 
 from __future__ import annotations
 
 import io
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,23 +27,49 @@ class FleetSize:
 def draw_fleet_sizes(sizes: Sequence[FleetSize], path: str | Path) -> None:
     """The file's suffix picks the format."""
     sizes = sorted(sizes, key=lambda size: size.robots)
-    robots = [size.robots for size in sizes]
-    figure = Figure(figsize=(8, 3.2), layout="constrained")
     panels: dict[str, Sequence[float]] = {
         "Cost (backlog left, summed over rounds)": [size.cost for size in sizes],
         "Longest wait (rounds)": [size.longest_wait for size in sizes],
     }
-    for axes, (title, values) in zip(figure.subplots(1, 2), panels.items(), strict=True):
+    figure = _plot([size.robots for size in sizes], panels)
+    figure.axes[1].yaxis.set_major_locator(MaxNLocator(integer=True))
+    _save(figure, path)
+
+
+def draw_idleness_by_size(
+    sizes: Sequence[tuple[int, float, float, float | None]], path: str | Path
+) -> None:
+    """Of robots, mean and worst idleness in seconds, and the share of `every` met, if any."""
+    sizes = sorted(sizes, key=lambda size: size[0])
+    panels: dict[str, Sequence[float]] = {
+        "Mean idleness (min)": [size[1] / 60 for size in sizes],
+        "Worst idleness (min)": [size[2] / 60 for size in sizes],
+    }
+    if any(size[3] is not None for size in sizes):
+        # Rounded down, so that only all is 100.
+        panels["“every” met (%)"] = [math.floor(1000 * (size[3] or 0)) / 10 for size in sizes]
+    figure = _plot([size[0] for size in sizes], panels)
+    for axes in figure.axes[2:]:
+        axes.set(ylim=(0, 115), yticks=range(0, 101, 25))
+    _save(figure, path)
+
+
+def _plot(robots: Sequence[int], panels: Mapping[str, Sequence[float]]) -> Figure:
+    figure = Figure(figsize=(4 * len(panels), 3.2), layout="constrained")
+    for axes, (title, values) in zip(figure.subplots(1, len(panels)), panels.items(), strict=True):
         axes.plot(robots, values, "o-", color="#0072b2", clip_on=False)
         axes.set(title=title, xlabel="Robots", ylim=(0, 1.15 * max(values, default=0) or 1))
         axes.spines[["top", "right"]].set_visible(False)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.margins(x=0.08)
-        if len(sizes) <= MOST_LABELLED:
+        if len(robots) <= MOST_LABELLED:
             axes.set_xticks(robots)
             for point in zip(robots, values, strict=True):
                 axes.annotate(_label(point[1]), point, (3, 6), textcoords="offset points")
-    figure.axes[1].yaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure
+
+
+def _save(figure: Figure, path: str | Path) -> None:
     picture = io.BytesIO()
     figure.savefig(picture, dpi=100, format=picture_format(Path(path)))
     write_whole(Path(path), picture.getvalue())

@@ -17,6 +17,8 @@ from tocpur_ros.report.floor import Floor
 from tocpur_ros.report.replay import Replay
 from tocpur_ros.report.snapshot import Snapshot
 from tocpur_ros.report.summary import PlaceSummary, Series, Summary
+from tocpur_ros.report.times import Times, in_minutes, length_in_words
+from tocpur_ros.site.hours import DAY
 from tocpur_ros.terminal import counted
 
 OPENING = '<!doctype html>\n<html lang="en" data-generator="tocpur report">'
@@ -50,7 +52,9 @@ def make_page(
 ) -> Page:
     floor = Floor(snapshot.site)
     replay = Replay(snapshot, summary, series, floor)
-    places, charts = wording.by_need(summary), _charts(summary, series)
+    times, idleness = Times(snapshot), summary.idleness
+    places, charts = wording.by_need(summary), _charts(summary, series, times)
+    hours = snapshot.journal.hours()[0]
     top_rate = max((place.rate or 0 for place in places), default=0) or 1.0
     troubled = [name for f in findings if f.ongoing for name in f.names if name in floor.points]
     named = dict.fromkeys([snapshot.site.depot, *troubled[:5], *(place.name for place in places)])
@@ -60,10 +64,14 @@ def make_page(
     script = environment.get_template("report.js").render()
     context = {
         "summary": summary,
-        "period": "" if summary.simulated else _period(series),
-        "written": _date(datetime.now().timestamp()),
+        "period": _period(summary, series, times),
+        "written": times.full(datetime.now().timestamp()),
+        "times": times,
+        "continuous": summary.mode == "continuous",
+        "hours": hours.texts if hours else (),
+        "timed": {place.name: place for place in idleness.places} if idleness else {},
         "verdict": attention.verdict(summary, findings),
-        "concerns": attention.concerns(findings),
+        "concerns": attention.concerns(findings, summary.mode),
         "unserved": _unserved(findings),
         "blocked": _blocked(floor, findings),
         "floor": floor,
@@ -81,8 +89,8 @@ def make_page(
     notes, shown, total = list(floor.notes), len(replay.rounds), len(series.started)
     if shown < total:
         notes.append(
-            f"To stay small, the page holds the routes of {shown:,} of {total:,} rounds: recent "
-            "ones, ones with incidents, and a spread over the run. Its figures cover all rounds."
+            f"To stay small, the page holds the routes of {shown:,} of {times.rounds(total)}: "
+            "recent ones, ones with incidents, and a spread over the run. Its figures cover all."
         )
     html = template.render(context, notes=notes, thinned=shown < total)
     return Page(OPENING + html.replace(REPLAY_SLOT, replay.json()), shown, notes)
@@ -101,21 +109,35 @@ def _environment() -> Environment:
         "number": wording.number,
         "percent": wording.percent,
         "counted": counted,
+        "minutes": in_minutes,
+        "length_in_words": length_in_words,
         "whole": "{:,.0f}".format,
     }
     return environment
 
 
-def _charts(summary: Summary, series: Series) -> dict[str, Chart]:
+def _charts(summary: Summary, series: Series, times: Times) -> dict[str, Chart]:
     backlog = {"estimated": series.estimated_backlog, "true": series.true_backlog}
     gaps = {round_: max(plan.gap for plan in plans) for round_, plans in series.plans.items()}
-    due = sum(place.must_visit for place in summary.places)
-    met = {round_: count / due for round_, count in series.must_visits_met.items() if due}
-    return {
+    due = series.must_visits_due
+    met = {round_: n / due[round_] for round_, n in series.must_visits_met.items() if due[round_]}
+    charts = {
         "backlog": Chart(summary.rounds, backlog),
         "gap": Chart(summary.open_round or summary.rounds, {"gap": gaps}, least_top=0.02),
         "must": Chart(summary.rounds, {"met": met}, least_top=1),
     }
+    if summary.mode == "continuous" and summary.idleness:
+        course = dict(enumerate(summary.idleness.course, 1))
+        form = "%H:%M" if summary.idleness.until - summary.idleness.since < DAY else "%d %b\n%H:%M"
+        for chart in charts.values():
+            chart.name_ticks({n: times.short(date, form) for n, date in series.started.items()})
+        lines = {
+            "worst": {n: part.worst / 60 for n, part in course.items()},
+            "mean": {n: part.mean / 60 for n, part in course.items()},
+        }
+        charts["idleness"] = Chart(len(course), lines)
+        charts["idleness"].name_ticks({n: times.short(p.start, form) for n, p in course.items()})
+    return charts
 
 
 def _disc(floor: Floor, place: PlaceSummary, top_rate: float) -> Disc:
@@ -145,10 +167,9 @@ def _blocked(floor: Floor, findings: list[attention.Finding]) -> list[str]:
     return lines
 
 
-def _date(epoch: float) -> str:
-    return datetime.fromtimestamp(epoch).astimezone().strftime("%d %b %Y, %H:%M %Z")
-
-
-def _period(series: Series) -> str:
-    dates = list(series.started.values())
-    return f"Rounds begun from {_date(dates[0])} to {_date(dates[-1])}" if dates else ""
+def _period(summary: Summary, series: Series, times: Times) -> str:
+    if summary.mode == "continuous" and summary.idleness:
+        return f"From {times.full(summary.idleness.since)} to {times.full(summary.idleness.until)}"
+    if summary.simulated or not (dates := list(series.started.values())):
+        return ""
+    return f"Rounds begun from {times.full(dates[0])} to {times.full(dates[-1])}"

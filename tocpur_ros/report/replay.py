@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from itertools import chain, pairwise, zip_longest
+from itertools import chain, islice, pairwise, zip_longest
 from typing import Any
 
 from jinja2.utils import htmlsafe_json_dumps
@@ -11,10 +11,12 @@ from jinja2.utils import htmlsafe_json_dumps
 from tocpur_ros.report.floor import Floor
 from tocpur_ros.report.snapshot import Snapshot
 from tocpur_ros.report.summary import Series, Summary
+from tocpur_ros.report.times import Times, in_minutes
 from tocpur_ros.report.wording import number, percent
 from tocpur_ros.site.model import Point
 
 Index = dict[str, int]
+MOST_PERIODS = 100  # each has thousands of services to read, and its loops seldom differ
 
 
 def as_json(value: object) -> str:
@@ -30,6 +32,7 @@ class Replay:
 
     def __init__(self, snapshot: Snapshot, summary: Summary, series: Series, floor: Floor) -> None:
         self._snapshot, self._series, self._floor = snapshot, series, floor
+        self._times = Times(snapshot)
         self._robots = [robot.name for robot in summary.robots]
         self._incidents = snapshot.incidents_by_round()
         estimated = summary.backlog is None or summary.backlog.estimated
@@ -44,12 +47,14 @@ class Replay:
             "robots": [self._index(name) for name in self._robots],
             "radius": floor.radius,
             "estimated": estimated,
+            "continuous": bool(snapshot.period),
         }
 
     def fill(self, most_bytes: int) -> None:
         """The last round is always kept."""
         self._size = len(self.json().encode())
-        for round_ in _by_interest(list(self._series.started), self._incidents):
+        most = MOST_PERIODS if self._snapshot.period else None
+        for round_ in islice(_by_interest(list(self._series.started), self._incidents), most):
             texts, bends = len(self._texts), len(self._bends)
             record = self._record(round_)
             self._size += len(as_json(record)) + 1
@@ -80,6 +85,7 @@ class Replay:
 
     def _record(self, round_: int) -> list[Any]:
         walks, index = self._snapshot.walks_in(round_), self._index
+        is_period = bool(self._snapshot.journal.period_of(round_))
         serves: dict[str, list[int]] = {robot: [] for robot in walks}
         misses = []
         for robot, place, served, reason in self._snapshot.observations_in(round_):
@@ -91,8 +97,11 @@ class Replay:
         for robot, places in serves.items():
             # A walk is recorded when it ends, so a robot still on its way has only services.
             walk, metres, share = walks.get(robot, ([], None, None))
+            if is_period:
+                walk, places = walk + walk[:1], list(dict.fromkeys(places))
             self._keep_bends(walk)
             spent = [] if share is None else [round(metres or 0, 1), round(100 * share)]
+            spent = spent[: 1 if is_period else 2]
             routes.append([index(robot), [index(place) for place in walk], places, *spent])
         blocked: list[list[int]] = []
         faults: list[list[int]] = []
@@ -101,10 +110,12 @@ class Replay:
                 self._keep_bends([subject, detail])
             (blocked if kind == "blocked" else faults).append([index(subject), index(detail)])
         plans = [
-            index(_verdict(plan.status, plan.gap)) for plan in self._series.plans.get(round_, ())
+            index(in_minutes(plan.reward) if is_period else _verdict(plan.status, plan.gap))
+            for plan in self._series.plans.get(round_, ())
         ]
+        start = [self._times.short(self._series.started[round_])] if is_period else []
         backlog = number(self._backlog[round_]) if round_ in self._backlog else None
-        return [round_, backlog, plans, routes, misses, blocked, faults]
+        return [round_, backlog, plans, routes, misses, blocked, faults, *start]
 
 
 def _verdict(status: str, gap: float) -> str:

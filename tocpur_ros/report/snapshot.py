@@ -4,13 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from itertools import pairwise
+from itertools import pairwise, repeat
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from tocpur_ros.patrol.base.journal import Journal
 from tocpur_ros.sim.world import World
 from tocpur_ros.site.model import Arc
+
+OBSERVATIONS_AT_ONCE = 200_000
+OF_PLACES = ("late", "closed")  # kinds of incident; the rest are of edges and robots
 
 
 class PlanRecord(NamedTuple):
@@ -35,6 +41,7 @@ class Incidents(NamedTuple):
     detail: str
     times: int
     last_round: int
+    last_date: float
 
 
 class Misses(NamedTuple):
@@ -50,6 +57,12 @@ class Snapshot:
         self.site = journal.site()
         self.latest = journal.latest_round()
         self.ended = journal.rounds_ended()
+        # The seconds of a continuous patrol's period, or 0 if it last ran in rounds.
+        self.period = journal.period_of(self.latest.moment.round) if self.latest else 0.0
+        self.first_in_mode = 1
+        for (_, before), (first, seconds) in pairwise([(1, 0.0), *journal.periods()]):
+            if bool(before) != bool(seconds):
+                self.first_in_mode = first
         self.true_rates = world.rates() if world else {}
         self.true_backlog: dict[int, float] = {}
         if world is not None:
@@ -66,14 +79,86 @@ class Snapshot:
             "SELECT round, started, estimated_backlog FROM rounds ORDER BY round"
         )
 
-    def site_edits(self) -> list[int]:
-        """The first round to run wholly on each later version of the site."""
+    def _edits(self) -> list[tuple[int, int]]:
+        """The last round on each version of the site, and the first on the next."""
         rows = self.journal.execute(
-            "SELECT DISTINCT round, site_digest FROM routes WHERE purpose = 'patrol' "
+            "SELECT DISTINCT round, site_digest FROM routes WHERE purpose IN ('patrol', 'stint') "
             "ORDER BY serial"
         )
         rows.append((self.latest.moment.round + 1 if self.latest else 1, self.site.digest))
-        return [before + 1 for (before, old), (_, new) in pairwise(rows) if old != new]
+        return [(before, after) for (before, old), (after, new) in pairwise(rows) if old != new]
+
+    def site_edits(self) -> list[int]:
+        """The first round to run wholly on each later version of the site."""
+        return [before + 1 for before, _ in self._edits()]
+
+    def edit_dates(self) -> list[float]:
+        """The start of the round in which each later version was first driven."""
+        started = {round_: date for round_, date, _ in self.rounds()}
+        return [started.get(after, self.dates_in_mode()[1]) for _, after in self._edits()]
+
+    def dates_in_mode(self) -> tuple[float, float]:
+        """The first and last on record, since any change of mode."""
+        query = "SELECT started FROM rounds WHERE round >= ? ORDER BY round LIMIT 1"
+        first = self.journal.execute(query, self.first_in_mode)
+        if not first or self.journal.format == 1:  # which dated no service
+            return 0.0, 0.0
+        [(latest,)] = self.journal.execute(
+            "SELECT coalesce(max(date), 0) FROM (SELECT date FROM observations "
+            "WHERE round = (SELECT max(round) FROM rounds) UNION ALL "
+            "SELECT date FROM incidents WHERE kind = 'late')"
+        )
+        return first[0][0], max(first[0][0], latest, self.journal.last_date())
+
+    def service_dates(self, since: float) -> dict[str, NDArray[np.float64]]:
+        """In order, for each place to serve."""
+        names = self.site.servable
+        index = {name: slot for slot, name in enumerate(names)}
+        slots, dates = [np.zeros(0, np.uint16)], [np.zeros(0)]
+        count = self.journal.last_observation() if self.journal.format > 1 else 0
+        for first in range(0, count, OBSERVATIONS_AT_ONCE):
+            # Whole milliseconds are far quicker to write and read than fractions.
+            [(places, times)] = self.journal.execute(
+                "SELECT json_group_array(place), "
+                "json_group_array(CAST(1000 * (date - ?3) + 0.5 AS INTEGER)) "
+                "FROM observations WHERE id > ?1 AND id <= ?2 AND served AND date >= ?3",
+                *(first, first + OBSERVATIONS_AT_ONCE, since),
+            )
+            found = map(index.get, self.journal.decode(places), repeat(len(names)))
+            slots.append(np.fromiter(found, np.uint16))
+            dates.append(since + np.array(self.journal.decode(times), float) / 1000)
+        slot = np.concatenate(slots)
+        ends = np.bincount(slot, minlength=len(names)).cumsum()
+        each = np.split(np.concatenate(dates)[slot.argsort(kind="stable")], ends)
+        return dict(zip(names, map(np.sort, each), strict=False))
+
+    def late_dates(self, since: float) -> dict[str, list[float]]:
+        """When each place missed its `every`."""
+        rows = self.journal.execute(
+            "SELECT subject, json_group_array(date) FROM incidents "
+            "WHERE kind = 'late' AND date >= ? GROUP BY subject",
+            since,
+        )
+        return {place: self.journal.decode(dates) for place, dates in rows}
+
+    def closed_by_round(self) -> dict[int, list[str]]:
+        """The places that were not due, as they were outside their hours."""
+        rows = self.journal.execute(
+            "SELECT round, json_group_array(DISTINCT subject) FROM incidents "
+            "WHERE kind = 'closed' GROUP BY round"
+        )
+        return {round_: self.journal.decode(places) for round_, places in rows}
+
+    def has_served_since(self, robot: str, incidents: Incidents) -> bool:
+        query = "SELECT 1 FROM observations WHERE round >= ? AND robot = ? AND date > ? LIMIT 1"
+        return bool(self.journal.execute(query, incidents.last_round, robot, incidents.last_date))
+
+    def verdict_in_force(self) -> tuple[list[str], list[str]]:
+        """The places that a continuous patrol's latest plan cannot reach, and not in time."""
+        query = "SELECT unreachable, missed FROM plans WHERE round >= ? ORDER BY id DESC LIMIT 1"
+        for unreachable, missed in self.journal.execute(query, self.first_in_mode):
+            return self.journal.decode(unreachable), self.journal.decode(missed)
+        return [], []
 
     def served_by_round(self) -> Iterator[tuple[int, list[str], list[str]]]:
         """Each round's services, and those of them that brought no reading."""
@@ -106,16 +191,17 @@ class Snapshot:
 
     def incidents(self) -> list[Incidents]:
         rows = self.journal.execute(
-            "SELECT kind, subject, detail, count(*), max(round) FROM incidents "
+            "SELECT kind, subject, detail, count(*), round, date, max(id) FROM incidents "
             "GROUP BY kind, subject, CASE kind WHEN 'blocked' THEN detail END"
         )
-        return [Incidents(*row) for row in rows]
+        return [Incidents(*row[:-1]) for row in rows if row[0] not in OF_PLACES]
 
     def incidents_by_round(self) -> dict[int, list[tuple[str, str, str]]]:
         """Kind, subject and detail."""
         found: dict[int, list[tuple[str, str, str]]] = {}
         for round_, kind, subject, detail in self.journal.execute(
-            "SELECT DISTINCT round, kind, subject, detail FROM incidents ORDER BY id"
+            "SELECT DISTINCT round, kind, subject, detail FROM incidents WHERE kind != 'closed' "
+            "ORDER BY id"
         ):
             found.setdefault(round_, []).append((kind, subject, detail))
         return found
@@ -148,7 +234,8 @@ class Snapshot:
     def observations_in(self, round_: int) -> list[tuple[str, str, int, str]]:
         """Robot, place, whether it was served, and the reason if not."""
         return self.journal.execute(
-            "SELECT robot, place, served, reason FROM observations WHERE round = ? ORDER BY id",
+            f"SELECT {'DISTINCT' if self.period else ''} robot, place, served, reason "
+            "FROM observations WHERE round = ? ORDER BY id",
             round_,
         )
 

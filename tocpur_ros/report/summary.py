@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import starmap
+from itertools import repeat, starmap
 from statistics import fmean
 from typing import Literal
 
 import numpy as np
 
+from tocpur_ros.report.idleness import Idleness, measure
 from tocpur_ros.report.snapshot import PlanRecord, Snapshot
 
 BUDGET_TOLERANCE = 0.005  # less than the page's rounding
@@ -99,6 +100,14 @@ class Summary:
     robots: list[RobotSummary]
     places: list[PlaceSummary]
     waits: list[WaitSummary]  # the longest first
+    mode: Literal["rounds", "continuous"]  # the latest; in the second, a round is a period
+    period_seconds: float | None
+    first_round_in_mode: int
+    idleness: Idleness | None  # in rounds, only where a place has an `every`
+
+    @property
+    def has_results(self) -> bool:
+        return bool(self.rounds or (self.period_seconds and self.services))
 
 
 @dataclass(frozen=True)
@@ -109,6 +118,7 @@ class Series:
     estimated_backlog: dict[int, float]
     true_backlog: dict[int, float]
     must_visits_met: dict[int, float]
+    must_visits_due: dict[int, int]
     plans: dict[int, list[PlanRecord]]
 
 
@@ -125,35 +135,49 @@ class Tally:
         # One more slot takes the places that the site no longer has.
         size = len(names) + 1
         self.services, self.readings, self.last, self.longest = np.zeros((4, size), int)
-        self.kept, self.last_skipped = np.zeros((2, size), int)
+        self.skipped, self.last_skipped, excused = np.zeros((3, size), int)
+        self.due: dict[int, int] = {}
+        closed = snapshot.closed_by_round()
 
         def slots(places: list[str]) -> np.ndarray:
-            return np.array([index.get(place, len(names)) for place in places], int)
+            return np.fromiter(map(index.get, places, repeat(len(names))), int)
 
         def waits(round_: int, last: np.ndarray) -> np.ndarray:
             # A place with no service yet may be as new as the site's latest version.
             version = edits[edits <= max(round_, 1)][-1]
             return round_ - np.where(last > 0, last, version - 1)
 
-        for round_, served, unread in snapshot.served_by_round():
-            places = slots(served)
-            counts = np.bincount(places, minlength=size)
+        def every_round() -> Iterator[tuple[int, list[str], list[str]]]:
+            before = 0
+            for row in snapshot.served_by_round():
+                yield from ((round_, [], []) for round_ in range(before + 1, row[0]))
+                yield row
+                before = row[0]
+            yield from ((round_, [], []) for round_ in range(before + 1, snapshot.ended + 1))
+
+        for round_, served, unread in every_round():
+            counts = np.bincount(slots(served), minlength=size)
+            places, skipped = np.flatnonzero(counts), counts == 0
+            shut = slots(closed.get(round_, []) if round_ <= snapshot.ended else [])
+            excused[shut] += skipped[shut]  # a round outside its hours is no part of its wait
+            skipped[shut] = False
             self.services += counts
             self.readings += counts - np.bincount(slots(unread), minlength=size)
-            waited = waits(round_, self.last[places])
+            waited = waits(round_, self.last[places]) - excused[places]
             self.longest[places] = np.maximum(self.longest[places], waited)
-            self.last_skipped[places[waited > 1]] = round_ - 1
-            self.last[places] = round_
+            self.last[places], excused[places] = round_, 0
             if round_ in self.met:
-                self.kept[places] += 1
-                self.met[round_] = int(np.count_nonzero(counts[musts]))
-        self.waiting = waits(snapshot.ended + 1, self.last)
+                self.skipped += skipped
+                self.last_skipped[skipped] = round_
+                self.met[round_] = met = int(np.count_nonzero(counts[musts]))
+                self.due[round_] = met + int(skipped[musts].sum())
+        self.waiting = np.maximum(waits(snapshot.ended + 1, self.last) - excused, 0)
         self.longest = np.maximum(self.longest, self.waiting)
-        self.last_skipped[self.waiting > 1] = snapshot.ended
 
 
 def summarise(snapshot: Snapshot) -> tuple[Summary, Series]:
     tally, rounds, plans = Tally(snapshot), snapshot.rounds(), snapshot.plans()
+    plans = [plan for plan in plans if plan.round >= snapshot.first_in_mode]
     plans_by_round = defaultdict(list)
     for plan in plans:
         plans_by_round[plan.round].append(plan)
@@ -162,9 +186,11 @@ def summarise(snapshot: Snapshot) -> tuple[Summary, Series]:
         {number: backlog for number, _, backlog in rounds if backlog is not None},
         snapshot.true_backlog,
         tally.met,
+        tally.due,
         dict(plans_by_round),
     )
-    latest, due = snapshot.latest, len(tally.met) * len(snapshot.site.must_visits)
+    latest, due = snapshot.latest, sum(tally.due.values())
+    is_timed = snapshot.period or any(place.every for place in snapshot.site.places.values())
     summary = Summary(
         snapshot.site.name,
         bool(snapshot.true_rates),
@@ -177,6 +203,10 @@ def summarise(snapshot: Snapshot) -> tuple[Summary, Series]:
         _robots(snapshot),
         _places(snapshot, tally),
         sorted(starmap(WaitSummary, snapshot.journal.waits().items()), key=lambda w: -w.seconds),
+        "continuous" if snapshot.period else "rounds",
+        snapshot.period or None,
+        snapshot.first_in_mode,
+        measure(snapshot) if is_timed and latest else None,
     )
     return summary, series
 
@@ -222,7 +252,8 @@ def _robots(snapshot: Snapshot) -> list[RobotSummary]:
     robots, charges = [], snapshot.charges()
     for name in in_counting_order(drives):
         charge = charges.get(name, {})
-        rounds, lengths, shares = zip(*drives[name], strict=True)
+        rounds, lengths, _ = zip(*drives[name], strict=True)
+        shares = [s for round_, _, s in drives[name] if round_ >= snapshot.first_in_mode] or [0.0]
         over = [round_ for round_, _, share in drives[name] if share > 1 + BUDGET_TOLERANCE]
         robots.append(
             RobotSummary(
@@ -246,7 +277,7 @@ def _places(snapshot: Snapshot, tally: Tally) -> list[PlaceSummary]:
     estimates, places = snapshot.journal.estimates(), []
     for slot, name in enumerate(snapshot.site.servable):
         place, estimate = snapshot.site.places[name], estimates.get(name)
-        missed = len(tally.met) - int(tally.kept[slot]) if place.must_visit else 0
+        missed = int(tally.skipped[slot]) if place.must_visit else 0
         places.append(
             PlaceSummary(
                 name,

@@ -6,7 +6,9 @@ import math
 from statistics import fmean
 from typing import NamedTuple
 
+from tocpur_ros.report.idleness import Idleness, PlaceWaits
 from tocpur_ros.report.summary import PlaceSummary, Summary
+from tocpur_ros.report.times import Times, in_minutes, length_in_words
 from tocpur_ros.terminal import counted
 
 DEVIATIONS = 2  # the width of every ± that the report shows
@@ -57,9 +59,54 @@ def by_wait(summary: Summary) -> list[PlaceSummary]:
     return sorted(summary.places, key=lambda place: -place.longest_wait)
 
 
+def by_minutes(idleness: Idleness) -> list[PlaceWaits]:
+    return sorted(idleness.places, key=lambda place: -place.longest)
+
+
+def with_every(idleness: Idleness) -> list[PlaceWaits]:
+    """The least often met first."""
+    timed = (place for place in idleness.places if place.every)
+    return sorted(timed, key=lambda place: (share_met(place), place.every))
+
+
+def share_met(place: PlaceWaits) -> float:
+    return place.met / (place.met + place.missed) if place.missed else 1.0
+
+
+def idleness_as_json(idleness: Idleness, times: Times) -> dict[str, object]:
+    def minutes(seconds: float | None) -> float | None:
+        return None if seconds is None else round(seconds / 60, 4)
+
+    places = [
+        {
+            "name": place.name,
+            "last_served": times.iso(place.last_served),
+            "present_wait_minutes": minutes(place.present),
+            "mean_wait_minutes": minutes(place.mean),
+            "longest_wait_minutes": minutes(place.longest),
+            "every_minutes": minutes(place.every),
+            "every_met": share_met(place) if place.every else None,
+            "every_missed": place.missed,
+        }
+        for place in idleness.places
+    ]
+    return {
+        "since": times.iso(idleness.since),
+        "until": times.iso(idleness.until),
+        "mean_minutes": minutes(idleness.mean),
+        "worst_minutes": minutes(idleness.worst),
+        "every_met": idleness.every_met,
+        "late": idleness.late,
+        "places": places,
+    }
+
+
 def overview(summary: Summary) -> str:
+    length = counted(summary.rounds, "round")
+    if summary.period_seconds and (idleness := summary.idleness):
+        length = f"{length_in_words(idleness.until - idleness.since)} of continuous patrol"
     sizes = (
-        counted(summary.rounds, "round"),
+        length,
         counted(len(summary.robots), "robot"),
         counted(len(summary.places), "place"),
         counted(summary.services, "service"),
@@ -68,6 +115,8 @@ def overview(summary: Summary) -> str:
 
 
 def headlines(summary: Summary) -> list[Headline]:
+    if summary.period_seconds and summary.idleness:
+        return _continuous_headlines(summary, summary.idleness)
     backlog, musts, plans = summary.backlog, summary.must_visits, summary.plans
     lines = []
     if backlog:
@@ -83,6 +132,8 @@ def headlines(summary: Summary) -> list[Headline]:
         remark = f"{musts.met:,} of {musts.due:,}{since}"
         share = musts.met / musts.due
         lines.append(Headline("Must-visits met", percent(share), remark, share < 1))
+    if summary.idleness:
+        lines += _every_met(summary.idleness)
     if summary.rounds and summary.places:
         place = by_wait(summary)[0]
         ongoing = ", if the next round serves it" if 1 < place.waiting == place.longest_wait else ""
@@ -100,10 +151,47 @@ def headlines(summary: Summary) -> list[Headline]:
     return lines
 
 
-def caveats(summary: Summary) -> list[str]:
+def _every_met(idleness: Idleness) -> list[Headline]:
+    if (share := idleness.every_met) is None:
+        return []
+    timed, late = counted(len(with_every(idleness)), "place"), len(idleness.late)
+    remark = f"missed at {late:,} of {timed}" if late else f"always, at {timed}"
+    return [Headline("“every” met", percent(share), remark, share < 1)]
+
+
+def _continuous_headlines(summary: Summary, idleness: Idleness) -> list[Headline]:
+    if not summary.has_results or not idleness.places:
+        return []
+    worst, backlog, musts = by_minutes(idleness)[0], summary.backlog, summary.must_visits
+    ongoing = ", and still waiting" if worst.present == worst.longest else ""
+    lines = [
+        Headline("Mean idleness", in_minutes(idleness.mean), "since a service, weighted by rate"),
+        Headline("Worst idleness", in_minutes(idleness.worst), f"at {worst.name}{ongoing}"),
+        *_every_met(idleness),
+    ]
+    if musts.due:
+        share, remark = musts.met / musts.due, f"{musts.met:,} of {musts.due:,}, one in each period"
+        lines.append(Headline("Must-visits met", percent(share), remark, share < 1))
+    if backlog:
+        label = "Backlog left, estimated" if backlog.estimated else "Backlog left"
+        trend = f"{backlog.trend}; " if backlog.trend else ""
+        remark = f"{trend}{number(backlog.mean)} on average"
+        lines.append(Headline(label, number(backlog.latest), remark, backlog.trend == "rising"))
+    return lines
+
+
+def caveats(summary: Summary, times: Times) -> list[str]:
     """What the reader must know to take the figures rightly."""
     notes = []
-    if summary.open_round:
+    if summary.first_round_in_mode > 1:
+        notes.append(
+            f"The patrol changed its mode with {times.round(summary.first_round_in_mode)}. "
+            "Figures in minutes, and those of plans, count from then."
+        )
+    if summary.period_seconds:
+        if summary.open_round and not summary.rounds:
+            notes.append("Rates, backlog and must-visits are shown once a period has ended.")
+    elif summary.open_round:
         notes.append(
             f"Round {summary.open_round:,} is under way or was cut short. Its services and drives "
             "so far are counted; rates, backlog and must-visits cover only rounds that ended."
@@ -122,8 +210,8 @@ def caveats(summary: Summary) -> list[str]:
         )
     if (first := summary.must_visits.first_round) > 1:
         notes.append(
-            f"The site was edited before round {first:,}, and only its latest version is kept. "
-            "Must-visits count from that round, and the wait for a place's first service counts "
+            f"The site was edited before {times.round(first)}, and only its latest version is "
+            "kept. Must-visits count from then, and the wait for a place's first service counts "
             "from the edit before it."
         )
     return notes

@@ -63,6 +63,20 @@ class Hours:
         return next(self.spans(moment, moment + 15 * DAY, zone), (math.inf, math.inf))
 
 
+def common_spans(
+    each: Iterable[Hours | None], since: float, until: float, zone: str | None
+) -> list[Span]:
+    """When all of them are open, between two dates. None stands for always."""
+    spans = [(since, until)]
+    for hours in filter(None, each):
+        spans = [
+            (max(a, opens), min(b, closes))
+            for a, b in spans
+            for opens, closes in hours.spans(a, b, zone)
+        ]
+    return [(a, b) for a, b in spans if a < b]
+
+
 @lru_cache(maxsize=256)
 def _spans_around(hours: Hours, week: int, zone: str | None) -> list[Span]:
     """From over a week before that week of the epoch, until over a week after it."""

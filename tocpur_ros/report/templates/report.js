@@ -1,6 +1,6 @@
 "use strict";
 // Users' text reaches the page only as text nodes.
-const { texts, points, bends, robots, radius, estimated, rounds } = JSON.parse(
+const { texts, points, bends, robots, radius, estimated, continuous, rounds } = JSON.parse(
   document.getElementById("replay").textContent,
 );
 const COLOURS = 7;
@@ -94,7 +94,7 @@ function listRoutes(routes) {
     const names = shortened(serves.map(named), MOST_NAMES);
     add(row, "td", {}, names.join(", ") || "nothing");
     add(row, "td", {}, metres?.toFixed(1) ?? "–");
-    add(row, "td", {}, percent === undefined ? "–" : `${percent}%`);
+    if (!continuous) add(row, "td", {}, percent === undefined ? "–" : `${percent}%`);
   }
 }
 
@@ -112,21 +112,26 @@ function listEvents(routes, misses, blocked, faults) {
 }
 
 function show(position) {
-  const [round, backlog, plans, routes, misses, blocked, faults] = rounds[position];
+  const [round, backlog, plans, routes, misses, blocked, faults, start] = rounds[position];
+  // Only a continuous patrol's period has a start to go by.
+  const title = start ? `From ${start}` : `Round ${round.toLocaleString("en")}`;
   for (const [robot] of routes) if (!robots.includes(robot)) robots.push(robot);
   routes.sort(([one], [other]) => robots.indexOf(one) - robots.indexOf(other));
   if (!routes.some(([robot]) => robot === singledOut)) singledOut = null;
   byId("slider").value = position;
-  byId("slider").setAttribute("aria-valuetext", `Round ${round}`);
+  byId("slider").setAttribute("aria-valuetext", title);
   byId("number").value = round;
   byId("previous").disabled = position === 0;
   byId("next").disabled = position === rounds.length - 1;
-  byId("round-title").textContent = `Round ${round.toLocaleString("en")}`;
+  byId("round-title").textContent = title;
+  const planned = start
+    ? plans.slice(-1).map((plan) => `New loops, planned for a mean idleness of ${texts[plan]}.`)
+    : plans.map((plan, n) => `${n ? "Repair" : "Plan"} ${texts[plan]}.`);
   byId("round-facts").textContent = [
     backlog === null
-      ? "Not ended; a route is drawn once it is driven."
+      ? `Not ended${start ? "" : "; a route is drawn once it is driven"}.`
       : `${estimated ? "Estimated backlog" : "Backlog"} left ${backlog}.`,
-    ...shortened(plans.map((plan, n) => `${n ? "Repair" : "Plan"} ${texts[plan]}.`), MOST_NAMES),
+    ...shortened(planned, MOST_NAMES),
   ].join(" ");
   byId("drawn").replaceChildren();
   drawRoutes(routes);

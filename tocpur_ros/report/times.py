@@ -1,0 +1,53 @@
+"""Dates and waits in words. A continuous patrol's rounds are periods, known by their start."""
+
+from __future__ import annotations
+
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+from tocpur_ros.site.hours import local_time
+from tocpur_ros.terminal import counted
+
+if TYPE_CHECKING:
+    from tocpur_ros.report.snapshot import Snapshot
+
+
+def in_minutes(seconds: float) -> str:
+    minutes = seconds / 60
+    return f"{minutes:,.{0 if minutes >= 100 else 2 if 0 < minutes < 1 else 1}f} min"
+
+
+def length_in_words(seconds: float) -> str:
+    """Of a run, a period or an `every`."""
+    units = (("days", 2 * 86400, 86400), ("h", 3600, 3600), ("min", 60, 60), ("s", 0, 1))
+    unit, size = next((unit, size) for unit, least, size in units if max(seconds, 0) >= least)
+    return f"{round(seconds / size, 2 if unit == 'h' else 1):,g} {unit}"
+
+
+class Times:
+    """In the fleet's time zone."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._zone, self._continuous = snapshot.journal.hours()[1], bool(snapshot.period)
+        self._started = {round_: started for round_, started, _ in snapshot.rounds()}
+
+    def _local(self, date: float) -> datetime:
+        local = local_time(date, self._zone)
+        return local if self._zone else local.astimezone()
+
+    def full(self, date: float) -> str:
+        return self._local(date).strftime("%d %b %Y, %H:%M %Z")
+
+    def short(self, date: float, form: str = "%a %d %b %H:%M") -> str:
+        return self._local(date).strftime(form)
+
+    def iso(self, date: float | None) -> str | None:
+        return None if date is None else self._local(date).isoformat(timespec="seconds")
+
+    def round(self, number: int) -> str:
+        if self._continuous and number in self._started:
+            return f"the period from {self.short(self._started[number])}"
+        return f"{'period' if self._continuous else 'round'} {number:,}"
+
+    def rounds(self, count: int) -> str:
+        return counted(count, "period" if self._continuous else "round")
