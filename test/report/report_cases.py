@@ -1,14 +1,19 @@
 """Patrols for the report's tests, run by the real state machines."""
 
 import json
+import math
+from contextlib import closing
 from dataclasses import replace
 
+from tocpur_ros.learning.estimate import Moment
 from tocpur_ros.main import main
+from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
 from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.sim.fleet import Scenario, SimulatedFleet
 from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.site.fleet_file import uniform_fleet
+from tocpur_ros.site.hours import parse_hours
 from tocpur_ros.site.model import Edge, Place, Site
 
 HOSTILE = (
@@ -74,3 +79,27 @@ def report(capsys, folder, *flags):
     capsys.readouterr()
     assert main(["report", str(folder), "--json", *map(str, flags)]) == 0
     return json.loads(capsys.readouterr().out)
+
+
+def continuous_journal(
+    folder, site, services, period=3600.0, hours=None, incidents=(), minutes=120
+):
+    """Times are in minutes after 13:00 in Berlin on a Monday. A round lasts an hour."""
+    start = 1799064000.0
+    with closing(Journal(folder / JOURNAL_FILE)) as journal, journal.transaction():
+        journal.keep_site(site)
+        journal.keep_hours(hours and parse_hours(hours), "Europe/Berlin")
+        for before in range(minutes // 60 or 1):
+            moment = Moment(before + 1, before)
+            journal.open_round(moment, start + 3600 * before, period)
+            journal.add_to_drive(moment.round, "robot1", ["base", "north", "base", "east"], 900.0)
+            if minutes:
+                journal.close_round(moment, start + 3600 * moment.round, {})
+        rows = sorted((minute, place) for place, times in services.items() for minute in times)
+        journal.write_many(
+            "INSERT INTO observations VALUES (NULL, ?, ?, 'robot1', ?, 1, NULL, '', ?)",
+            [(m, math.ceil(m / 60), place, start + 60 * m) for m, place in rows],
+        )
+        for minute, kind, subject in incidents:
+            journal.add_incident(math.ceil(minute / 60), start + 60 * minute, kind, subject, "why")
+    return folder

@@ -18,7 +18,7 @@ from tocpur_ros.site.fleet_file import write_fleet
 from tocpur_ros.site.formats.route_server import write_route_graph
 from tocpur_ros.site.limits import LARGEST_NUMBER
 from tocpur_ros.site.model import DEFAULT_SPACING, Site
-from tocpur_ros.site.narrows import tight_gap_warnings
+from tocpur_ros.site.narrows import Narrows, tight_gap_warnings
 from tocpur_ros.site.site_file import is_site_file, write_site
 from tocpur_ros.site.text import require_writable
 from tocpur_ros.site.waypoints.reader import read_places
@@ -117,7 +117,7 @@ def _from_map(arguments: argparse.Namespace) -> int:
     for note in site.notes:
         if note not in said:
             say(note)
-    for warning in tight_gap_warnings(site, arguments.radius):
+    for warning in tight_gap_warnings(Narrows(site, arguments.radius), arguments.radius):
         say(f"Warning: {warning}")
     write_site(site, out, arguments.force)
     draw_site(site, picture, left_out=generated.left_out, radius=arguments.radius)

@@ -10,6 +10,8 @@ from pathlib import Path
 
 import networkx as nx
 
+from tocpur_ros.cli.site_check_every import every_faults
+from tocpur_ros.cli.site_check_hours import hours_faults
 from tocpur_ros.command import options
 from tocpur_ros.command.guard import guard_outputs
 from tocpur_ros.command.output import print_json, print_table
@@ -38,6 +40,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_site(parser)
     options.add_fleet(parser)
     parser.add_argument(
+        "--mode",
+        choices=("rounds", "continuous"),
+        help="the patrol to check for (default: rounds, if each robot has a budget or shift)",
+    )
+    parser.add_argument(
         "--picture",
         metavar="FILE.png",
         type=Path,
@@ -58,25 +65,35 @@ def run(arguments: argparse.Namespace) -> int:
     if site.edges or not draft.faults.found:  # else every place would be listed as cut off
         faults += checking.reach_faults(draft, site)
     fleet, elsewhere = _load_fleet(arguments, site, grid)
-    missed = list(_must_visit_faults(draft, site, fleet))
-    if fleet is not site.fleet:  # a team-orienteering instance is meant to have too little
-        missed += _budget_faults(site, fleet)
+    has_budgets = all((robot.budget, robot.shift) != (None, None) for robot in fleet)
+    continuous = arguments.mode == "continuous" or not has_budgets
+    if continuous and not arguments.mode:
+        notes.append("Checking for a continuous patrol, as a robot has no budget or shift.")
+        say(notes[-1])
+    missed = [*hours_faults(draft, site, fleet), *every_faults(draft, site, fleet, continuous)]
+    if not continuous:
+        missed += _must_visit_faults(draft, site, fleet)
+        if fleet is not site.fleet:  # a team-orienteering instance is meant to have too little
+            missed += _budget_faults(site, fleet)
     status = BAD_INPUT if faults or elsewhere else options.MUST_VISITS_MISSED if missed else 0
     faults = sorted(faults + missed, key=lambda fault: fault.line or 0)
     radius = widest_radius(fleet)
     narrows = Narrows(site, radius)
-    for warning in (*tight_gap_warnings(site, radius), *blocking_docks(fleet, narrows)):
+    for warning in (*tight_gap_warnings(narrows, radius), *blocking_docks(fleet, narrows)):
         notes.append(f"Warning: {warning}")
         say(notes[-1])
     narrow = {"narrow_edges": sorted({arc for arc, _ in narrows.stretches()})}
     figures = {**summary(site), **narrow, **_draw(arguments, site, faults, radius)}
     if arguments.json:
+        figures["mode"] = "continuous" if continuous else "rounds"
         listing = [{"line": fault.line, "message": fault.message} for fault in faults]
         listing += [{"line": None, "message": message} for message in elsewhere]
         print_json({**figures, "faults": listing, "notes": notes})
         return status
+    if continuous:
+        del figures["least_budget"]
     print_table("", (site.name, ""), summary_rows(figures))
-    if site.servable:
+    if site.servable and not continuous:
         print("That budget is for one place and back. A round that serves many needs more.")
     messages = [located(arguments.site, f.line, f.message) for f in faults] + elsewhere
     for number, message in enumerate(messages, 1):
@@ -127,7 +144,7 @@ def _load_fleet(
     if (arguments.fleet, arguments.robots, arguments.budget, site.fleet) == (None,) * 4:
         return (), []
     try:
-        fleet = options.fleet_from(arguments, site)
+        fleet = options.fleet_from(arguments, site, needs_budget=arguments.mode == "rounds")
     except InputError as error:
         if arguments.fleet is None:
             raise

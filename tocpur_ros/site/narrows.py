@@ -125,8 +125,8 @@ def blocking_docks(fleet: Fleet, narrows: Narrows) -> Iterator[str]:
                 break
 
 
-def tight_gap_warnings(site: Site, radius: float) -> Iterator[str]:
-    if gaps := list(Narrows(site, radius).tight_gaps()):
+def tight_gap_warnings(narrows: Narrows, radius: float) -> Iterator[str]:
+    if gaps := list(narrows.tight_gaps()):
         named = [f"{quoted(a)} to {quoted(b)} at ({x:.1f}, {y:.1f})" for (a, b), (x, y) in gaps]
         more = len(gaps) - TIGHT_GAPS_NAMED
         yield (

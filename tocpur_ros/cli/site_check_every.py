@@ -1,0 +1,99 @@
+"""For `tocpur site check`: the places whose `every` the fleet cannot meet."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from tocpur_ros.cli.site_check_hours import Errands, dwell
+from tocpur_ros.planning.loops.problem import LoopProblem, Patroller
+from tocpur_ros.planning.problem import Problem, SolverSettings, Trip
+from tocpur_ros.report.times import in_minutes, length_in_words
+from tocpur_ros.site.draft import Draft
+from tocpur_ros.site.faults import InputFault, quoted
+from tocpur_ros.site.fleet import Fleet, Robot
+from tocpur_ros.site.model import Site
+from tocpur_ros.terminal import say
+
+PLANNED_SHARE = 0.9  # of an `every`, as robots are never quite on time
+
+
+def every_faults(draft: Draft, site: Site, fleet: Fleet, continuous: bool) -> Iterator[InputFault]:
+    every = {name: limit for name in site.servable if (limit := site.places[name].every)}
+    if not fleet or not every:
+        return
+    for name, reason in (_on_loops if continuous else _in_rounds)(site, fleet, every):
+        place, limit = site.places[name], length_in_words(every[name])
+        message = f"place {quoted(name)} cannot be served every {limit}: {reason}"
+        yield InputFault(message, draft.place_lines[name], ((place.x, place.y),))
+
+
+def _patroller(robot: Robot, site: Site) -> Patroller:
+    patroller = Patroller(robot.end_place(site.depot), robot.speed, dwell(robot))
+    if robot.battery.range is None:
+        return patroller
+    endurance = robot.battery.range / robot.speed
+    recharge = (robot.battery.charge_time or 0.0) / endurance
+    return replace(patroller, endurance=endurance, recharge=recharge)
+
+
+def _on_loops(site: Site, fleet: Fleet, every: dict[str, float]) -> Iterator[tuple[str, str]]:
+    from tocpur_ros.planning.loops.solve import prepare, solve  # slow to import
+
+    patrollers = tuple(_patroller(robot, site) for robot in fleet)
+    rates = {name: site.places[name].rate or 1.0 for name in site.servable}
+    limits = {name: PLANNED_SHARE * limit for name, limit in every.items()}
+    prepare(site, [Trip.of(robot, site) for robot in fleet], SolverSettings(), say)
+    plan = solve(LoopProblem(site, patrollers, rates, limits))
+    charging = ", counting their time to charge" * any(p.recharge for p in patrollers)
+    for name in every:
+        if name in plan.unreachable:
+            yield name, "no robot can get there and back. Check the edges, and any battery's range."
+        elif name in plan.late:
+            reason = f"no loops were found on which the robots come that often{charging}"
+            yield name, f"{reason}, with a tenth to spare. Raise 'every', or add a robot."
+
+
+def _in_rounds(site: Site, fleet: Fleet, every: dict[str, float]) -> Iterator[tuple[str, str]]:
+    """The base shortens rounds to half the shortest `every`, but leaves time for each place."""
+    from tocpur_ros.planning.solve import prepare, solve  # slow to import
+
+    errands = Errands(site, fleet)
+
+    def alone(robot: Robot, name: str) -> float:
+        """Seconds, if its budget allows."""
+        place = site.places[name]
+        seconds = errands.nominal(robot, place)
+        driving = seconds - place.service_time - dwell(robot)
+        spent = seconds if robot.shift is not None else driving * robot.speed
+        return seconds if spent <= robot.allowance + 1e-6 else math.inf
+
+    trip_times = {name: min(alone(robot, name) for robot in fleet) for name in site.servable}
+    in_reach = {name: seconds for name, seconds in trip_times.items() if seconds < math.inf}
+    farthest = max(in_reach, key=in_reach.__getitem__, default="")
+    longest = in_reach.get(farthest, 0.0)
+    length = max(min(every.values()) / 2, longest)
+    advice = "Raise 'every', or patrol with --mode continuous."
+    due = {}  # in each round
+    for name, limit in every.items():
+        if name not in in_reach:
+            yield name, "no robot can get there and back within its budget or shift."
+        elif limit < longest:
+            reason = f"a round that serves {quoted(farthest)} takes {in_minutes(longest)}."
+            yield name, f"{reason} {advice}"
+        elif limit <= 2 * length:
+            due[name] = 1.0
+    if not due:
+        return
+    trips = tuple(Trip.of(_shortened(robot, length), site) for robot in fleet)
+    prepare(site, trips, SolverSettings(), say)
+    plan = solve(Problem(site, trips, due, frozenset(due)))
+    for name in plan.missed:
+        reason = f"no plan was found that serves it with the others in {in_minutes(length)}"
+        yield name, f"{reason}, which a round may last. Raise 'every' or a budget, or add a robot."
+
+
+def _shortened(robot: Robot, seconds: float) -> Robot:
+    own = robot.shift if robot.shift is not None else robot.allowance / robot.speed
+    return robot if own < seconds else replace(robot, budget=None, shift=seconds)

@@ -1,0 +1,143 @@
+"""For `tocpur site check`: the places and edges that their hours keep every robot from."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from functools import cache
+
+import networkx as nx
+
+from tocpur_ros.patrol.base.calendar import DOCKING_SECONDS, SPARE_SECONDS, TIME_FACTOR
+from tocpur_ros.report.times import in_minutes
+from tocpur_ros.site.draft import Draft
+from tocpur_ros.site.faults import InputFault, quoted, quoted_list
+from tocpur_ros.site.fleet import Fleet, Robot
+from tocpur_ros.site.hours import DAY, Hours, common_spans
+from tocpur_ros.site.model import Edge, Place, Site
+
+ZONE = "UTC"  # all hours are in one zone, so any will do in which the clocks never change
+WEEK = (7 * DAY, 14 * DAY)
+
+Openings = dict[Hours | None, float]  # the seconds for which each stays open; None is the fleet
+
+
+class Errands:
+    """How long a robot needs for one place or edge alone, from its home and back."""
+
+    def __init__(self, site: Site, fleet: Fleet) -> None:
+        self._site, self._fleet = site, fleet
+        self._metres = cache(self._search)
+
+    def _search(self, home: str, towards: bool, shut: frozenset[Hours]) -> dict[str, float]:
+        graph = nx.DiGraph()
+        graph.add_node(home)
+        for edge in sorted(self._site.edges, key=lambda edge: -edge.length):
+            if edge.hours not in shut:
+                graph.add_edges_from(
+                    (way[::-1] if towards else way for way in _ways(edge)), length=edge.length
+                )
+        return nx.single_source_dijkstra_path_length(graph, home, weight="length")
+
+    def nominal(
+        self, robot: Robot, goal: Place | Edge, shut: frozenset[Hours] = frozenset()
+    ) -> float:
+        home = robot.end_place(self._site.depot)
+        there, back = (self._metres(home, towards, shut) for towards in (False, True))
+        if isinstance(goal, Place):
+            ways, length, stop = [(goal.name, goal.name)], 0.0, goal.service_time + dwell(robot)
+        else:
+            ways, length, stop = _ways(goal), goal.length, 0.0
+        metres = min(there.get(a, math.inf) + back.get(b, math.inf) for a, b in ways)
+        return (metres + length) / robot.speed + stop
+
+    def allowed(self, goal: Place | Edge, shut: frozenset[Hours] = frozenset()) -> float:
+        """What the base wants left of a window before it sends the quickest robot."""
+        return SPARE_SECONDS + min(
+            TIME_FACTOR * self.nominal(robot, goal, shut) + DOCKING_SECONDS * robot.charges_itself
+            for robot in self._fleet
+        )
+
+
+def dwell(robot: Robot) -> float:
+    return robot.job.dwell if robot.job else 0.0
+
+
+def _ways(edge: Edge) -> list[tuple[str, str]]:
+    return [(edge.source, edge.target), (edge.target, edge.source)][: 1 if edge.one_way else 2]
+
+
+def _openings(fleet_hours: Hours | None, each: Iterable[Hours | None]) -> list[Openings]:
+    """At each moment of a week at which something opens: no other is better to set out at."""
+    spans = {
+        hours: common_spans((fleet_hours, hours), WEEK[0], WEEK[1] + 7 * DAY, ZONE)
+        for hours in {None, *each}
+    }
+    moments = {opens for own in spans.values() for opens, _ in own if opens < WEEK[1]}
+    return [
+        {hours: b - moment for hours, own in spans.items() for a, b in own if a <= moment < b}
+        for moment in sorted(moments)
+    ]
+
+
+def hours_faults(draft: Draft, site: Site, fleet: Fleet) -> Iterator[InputFault]:
+    """With no fleet, only what no robot's speed would mend."""
+    places = [site.places[name] for name in site.servable]
+    edges = [edge for edge in site.edges if edge.hours]
+    fleet_hours, of_edges = fleet[0].hours if fleet else None, {e.hours for e in edges if e.hours}
+    if not (fleet_hours or edges or any(place.hours for place in places)):
+        return
+    errands = Errands(site, fleet or (Robot("any"),))
+    openings = _openings(fleet_hours, (*of_edges, *(place.hours for place in places)))
+
+    @cache
+    def chances(own: Hours | None) -> dict[frozenset[Hours], float]:
+        """The longest errand there is time for, by the hours of the edges that it must avoid."""
+        longest: dict[frozenset[Hours], float] = defaultdict(float)
+        for left in (left for left in openings if own in left):
+            for seconds in {min(left[own], left.get(hours, 0.0)) for hours in (own, *of_edges)}:
+                if seconds:
+                    shut = frozenset(h for h in of_edges if left.get(h, 0.0) < seconds)
+                    longest[shut] = max(longest[shut], seconds)
+        return longest
+
+    def reason(goal: Place | Edge) -> str | None:
+        if not (windows := chances(goal.hours)):
+            return "its hours never overlap the fleet's. Change one of them."
+        if errands.allowed(goal) == math.inf:
+            return None  # it is cut off at any time, which has its own message
+        times = [(errands.allowed(goal, shut), seconds) for shut, seconds in windows.items()]
+        needed, seconds = min(times, key=lambda pair: pair[0] - pair[1])
+        if needed == math.inf:
+            return "no way there and back is open during its hours and the fleet's. Change some."
+        if fleet and needed > seconds:
+            return (
+                f"getting there and home again takes {in_minutes(needed)} with time to spare, and "
+                f"the hours leave {in_minutes(seconds)} at most. Lengthen its own, the fleet's, or "
+                "those of the edges on the way."
+            )
+        return None
+
+    others = []
+    for place in places:
+        if (why := reason(place)) and (place.hours or not others):
+            message = f"place {quoted(place.name)} would never be served: {why}"
+            yield InputFault(message, draft.place_lines[place.name], ((place.x, place.y),))
+        if why and not place.hours:  # one cause, such as the fleet's hours, may take hundreds
+            others.append(place)
+    if rest := others[1:]:
+        yield InputFault(
+            f"as with {quoted(others[0].name)}, the hours of the fleet or of edges leave no time "
+            f"for {quoted_list([place.name for place in rest])}.",
+            draft.place_lines[rest[0].name],
+            tuple((place.x, place.y) for place in rest),
+        )
+    for edge in edges:
+        if why := reason(edge):
+            a, b = site.places[edge.source], site.places[edge.target]
+            yield InputFault(
+                f"the edge from {quoted(a.name)} to {quoted(b.name)} would never be driven: {why}",
+                draft.edge_lines.get((a.name, b.name)),
+                (((a.x + b.x) / 2, (a.y + b.y) / 2),),
+            )
