@@ -18,7 +18,7 @@ class Hourly(Rehearsal):
         self.time_off, self._cleared_at = 0.0, {}
         self.world.serve = self._collect
 
-    def _collect(self, visit, _):
+    def _collect(self, visit, *_):
         now, place = self.now.steady + self.time_off, visit.place.name
         since, self._cleared_at[place] = self._cleared_at.get(place, -HOUR), now
         return 2 * (now - since) / HOUR

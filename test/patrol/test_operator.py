@@ -37,7 +37,7 @@ def test_recall_sends_everyone_home_and_keeps_them_there():
     fleet.steps(100)
     assert positions(fleet) == [(0, 0), (0, 0)]
     assert (fleet.planner.rounds.number, fleet.planner.rounds.is_open) == (1, False)
-    assert "Resume" in fleet.planner.request_round()
+    assert "Resume" in fleet.planner.request_round(fleet.now)
     fleet.planner.set_mode(Mode.RUNNING)
     fleet.to_the_end_of(2)
 
@@ -59,9 +59,9 @@ def test_rounds_on_request():
     fleet = Rehearsal(star(), robots(1, budget=16.0), on_request=True)
     fleet.steps(50)
     assert fleet.planner.rounds.number == 0
-    assert fleet.planner.request_round() is None
+    assert fleet.planner.request_round(fleet.now) is None
     fleet.until(lambda: fleet.planner.rounds.is_open)
-    assert "under way" in fleet.planner.request_round()
+    assert "under way" in fleet.planner.request_round(fleet.now)
     fleet.steps(200)
     assert fleet.journal.rounds_ended() == fleet.planner.rounds.number == 1
 

@@ -126,9 +126,11 @@ def one_place_each(fleet):
     offers, site = fleet.planner.rounds._offers, fleet.scenario.site
     hand_out = offers.hand_out
 
-    def spread(problem, routes):
+    def spread(problem, routes, now):
         shares = [site.servable[n :: len(routes)] for n in range(len(routes))]
-        hand_out(problem, [tour(site, r.robot, s) for r, s in zip(routes, shares, strict=True)])
+        hand_out(
+            problem, [tour(site, r.robot, s) for r, s in zip(routes, shares, strict=True)], now
+        )
 
     return spread
 
@@ -166,7 +168,7 @@ def test_waiting_counts_against_a_shift():
     offers = fleet.planner.rounds._offers
     hand_out = offers.hand_out
     routes = [tour(site, "slow", ("a",)), replace(tour(site, "hurried", ("b",)), length=0.0)]
-    offers.hand_out = lambda problem, _: hand_out(problem, routes)
+    offers.hand_out = lambda problem, _, now: hand_out(problem, routes, now)
     fleet.to_the_end_of(1)
     assert [(place, why) for _, place, why in fleet.misses()] == [("b", BUDGET_SPENT)]
     ((used,),) = fleet.journal.execute("SELECT used FROM drives WHERE robot = 'hurried'")

@@ -5,6 +5,7 @@ BENCHMARKS = {
     "paper": "the source paper's experiment",
     "learning": "the default policy's cost, beside the paper's",
     "learning-visits": "rounds between visits with no sensor, beside greedy",
+    "idleness": "continuous patrols, beside the classic strategies",
     "maps": "sites made from occupancy maps",
     "report": "the report's time and size on long runs, beside a plain read",
     "faults": "seeded fault schedules against the state machines",

@@ -7,6 +7,7 @@ import time
 import traceback
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import fields
+from itertools import repeat
 from multiprocessing import get_context
 
 from tocpur_ros.command import options
@@ -27,12 +28,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", metavar="N", type=options.whole_number(0), default=0, help="the first one's seed"
     )
+    options.add_mode(parser)
     options.add_json(parser)
 
 
-def _attempt(seed: int) -> Ordeal | str:
+def _attempt(seed: int, mode: str) -> Ordeal | str:
     try:
-        return check_schedule(draw_schedule(seed))
+        return check_schedule(draw_schedule(seed, mode))
     except Violation as violation:
         return str(violation)
     except Exception:
@@ -45,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
     pool = ProcessPoolExecutor(mp_context=get_context("spawn"))
     try:
         with progress("Schedules", len(seeds)) as step:
-            for outcome in pool.map(_attempt, seeds, chunksize=10):
+            for outcome in pool.map(_attempt, seeds, repeat(arguments.mode), chunksize=10):
                 if isinstance(outcome, Ordeal):
                     ordeals.append(outcome)
                 else:

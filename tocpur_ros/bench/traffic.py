@@ -12,10 +12,10 @@ from typing import Any
 from tocpur_ros.command import options
 from tocpur_ros.command.output import print_json, print_table, progress
 from tocpur_ros.patrol.base.settings import PatrolSettings
+from tocpur_ros.planning.either import prepare_either
 from tocpur_ros.planning.feasibility import require_feasible_fleet
 from tocpur_ros.planning.problem import Trip
-from tocpur_ros.planning.solve import prepare
-from tocpur_ros.sim.fleet import STEP_SECONDS, Scenario
+from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.sim.simulation import QuietFleet
 from tocpur_ros.terminal import say
@@ -26,6 +26,7 @@ DAY = 86400.0
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_site(parser, optional=True)
     options.add_fleet(parser)
+    options.add_mode(parser)
     options.add_solver(parser)
     parser.add_argument(
         "--rounds",
@@ -57,7 +58,7 @@ def _patrol(scenario: Scenario) -> dict[str, float]:
     duration = math.inf if scenario.patrol.rounds else DAY
     with _TimedFleet(scenario) as fleet:
         while not fleet.planner.finished and (left := duration - fleet.now.steady) > 0:
-            fleet.step(min(left, max(STEP_SECONDS, fleet.seconds_to_next_event())))
+            fleet.step_to_next_event(left)
         ((served, missed),) = fleet.journal.execute(
             "SELECT total(served), total(NOT served) FROM observations"
         )
@@ -76,10 +77,11 @@ def _patrol(scenario: Scenario) -> dict[str, float]:
 
 def run(arguments: argparse.Namespace) -> int:
     site = options.site_from(arguments)
-    fleet, solver = options.fleet_from(arguments, site), options.solver_from(arguments)
-    require_feasible_fleet(site, fleet)
-    prepare(site, tuple(Trip.of(robot, site) for robot in fleet), solver, say)
-    settings = PatrolSettings(rounds=arguments.rounds or 0)
+    settings = PatrolSettings(rounds=arguments.rounds or 0, mode=arguments.mode)
+    loops, solver = settings.is_continuous, options.solver_from(arguments)
+    fleet = options.fleet_from(arguments, site, needs_budget=not loops)
+    require_feasible_fleet(site, fleet, has_budgets=not loops)
+    prepare_either(site, tuple(Trip.of(robot, site) for robot in fleet), solver, say, loops=loops)
     open_floor = replace(site, map=None, edges=tuple(replace(e, narrow=None) for e in site.edges))
     rows = {}
     with progress("Patrols", 2) as step:

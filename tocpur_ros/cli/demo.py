@@ -12,7 +12,6 @@ from pathlib import Path
 from tocpur_ros import resources
 from tocpur_ros.cli import patrol_output
 from tocpur_ros.command import options
-from tocpur_ros.command.output import progress
 from tocpur_ros.errors import BAD_INPUT
 from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
 from tocpur_ros.patrol.base.state_folder import BASE_ROLES, open_journal
@@ -20,13 +19,13 @@ from tocpur_ros.ros.launching.local_fleet import LocalFleet, own_domain, ros_is_
 from tocpur_ros.ros.launching.processes import Process, fleet_processes
 from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.results import results, round_result
-from tocpur_ros.sim.simulation import simulate
 from tocpur_ros.sim.world import OTHER_GROWTH, World
 from tocpur_ros.site.fleet_file import write_fleet
 from tocpur_ros.terminal import counted, say
 
 POLL_SECONDS = 0.05
 NODE_CRASHED = 1
+CONTINUOUS_SPEEDUP, PERIOD_SECONDS = 60.0, 5.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--speedup",
         metavar="X",
         type=options.number(0, inclusive=False),
-        help="how much faster the robots' time runs (default: about 3 s a round)",
+        help="how much faster the robots' time runs (default: about 3 s a round; 60 if continuous)",
     )
     parser.add_argument(
         "--domain",
@@ -52,20 +51,24 @@ def run(arguments: argparse.Namespace) -> int:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     site = options.site_from(arguments)
-    scenario = patrol_output.scenario_from(arguments, site, options.fleet_from(arguments, site))
+    scenario = patrol_output.scenario_from(arguments, site)
+    is_continuous = scenario.patrol.is_continuous
     if not ros_is_installed():
         say(
             "ROS 2 is not installed here, so this is `tocpur simulate`: the same logic, with no "
             "nodes. For the nodes, source ROS 2, or on Linux x86_64 install the `ros` extra."
         )
-        with (
-            patrol_output.advising_on_interrupt(arguments),
-            progress("Rounds", scenario.patrol.rounds) as step,
-        ):
-            simulation = simulate(scenario, arguments.state, say, step)
-        for result in () if arguments.json else simulation.rounds:
+        simulation, idleness = patrol_output.simulate_patrol(scenario, arguments)
+        for result in () if arguments.json or is_continuous else simulation.rounds:
             patrol_output.print_round(result, None, stderr=False)
-        return patrol_output.print_outcome(simulation, scenario, arguments)
+        return patrol_output.print_outcome(simulation, idleness, scenario, arguments)
+    if is_continuous:
+        say(
+            f"Robots drive {arguments.speedup or CONTINUOUS_SPEEDUP:g} times as fast as real "
+            f"ones, and a growth period takes {PERIOD_SECONDS:g} s. Waits are in real time."
+        )
+    if any(robot.hours for robot in scenario.fleet):
+        say("The fleet has `hours`, and outside them its robots stay at home.")
     for robot in scenario.fleet:
         if robot.job is not None and robot.job.kind in ("topic", "python"):
             say(f"{robot.name} runs its own service, which clears none of the simulated backlog.")
@@ -90,7 +93,8 @@ def run(arguments: argparse.Namespace) -> int:
         if status:
             return status
         simulation = results(journal, world, scenario.growth)
-    return patrol_output.print_outcome(simulation, scenario, arguments)
+        idleness = patrol_output.idleness_if_asked(journal, scenario)
+    return patrol_output.print_outcome(simulation, idleness, scenario, arguments)
 
 
 def _processes(
@@ -100,6 +104,7 @@ def _processes(
     if arguments.fleet is None:
         write_fleet(scenario.fleet, fleet_path)
     names = (
+        "mode",
         "new_site",
         "policy",
         "growth",
@@ -110,6 +115,8 @@ def _processes(
         "speedup",
     )
     settings = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    if scenario.patrol.is_continuous:
+        settings = {"speedup": CONTINUOUS_SPEEDUP, "growth_period": PERIOD_SECONDS} | settings
     return fleet_processes(
         arguments.site or resources.example_site(),
         fleet_path,
@@ -134,7 +141,11 @@ def _watch(
             learned = {place: estimate.rate for place, estimate in journal.estimates().items()}
             error = patrol_output.rate_error(learned, scenario.growth.rates)
             result = round_result(journal, world, scenario.growth, number)
-            patrol_output.print_round(result, error, stderr=arguments.json)
+            if scenario.patrol.is_continuous:
+                services = counted(sum(len(route.serves) for route in result.routes), "service")
+                say(f"Period {number}: {services}, learned rates off by {error:.3f} on average")
+            else:
+                patrol_output.print_round(result, error, stderr=arguments.json)
             shown = number
         if ended.get("planner") == 0 and shown >= scenario.patrol.rounds:
             return 0

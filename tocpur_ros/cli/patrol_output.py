@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import argparse
+import math
 import shlex
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
+from typing import IO
+from zoneinfo import ZoneInfo
 
 from tocpur_ros.command import options
-from tocpur_ros.command.output import print_json, print_table
+from tocpur_ros.command.output import print_json, print_table, progress
 from tocpur_ros.learning.estimate import POLICIES
+from tocpur_ros.patrol.base.journal import Journal
 from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.planning.feasibility import require_feasible_fleet
+from tocpur_ros.report.idleness import Idleness, idleness_of
 from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.sim.results import RoundResult, Simulation, longest_waits
-from tocpur_ros.site.fleet import Fleet
+from tocpur_ros.sim.simulation import simulate
 from tocpur_ros.site.model import Site
-from tocpur_ros.terminal import listed, say
+from tocpur_ros.terminal import counted, listed, minutes, say
 
 RATES_LISTED = 50
 
@@ -27,11 +32,12 @@ RATES_LISTED = 50
 def add_patrol(parser: argparse.ArgumentParser, rounds: int) -> None:
     """`arguments.rounds` stays None unless it is given."""
     parser.set_defaults(default_rounds=rounds)
+    options.add_mode(parser)
     parser.add_argument(
         "--rounds",
         metavar="N",
         type=options.whole_number(1),
-        help=f"the round to end with, also when resuming (default: {rounds})",
+        help=f"the round or growth period to end with, also when resuming (default: {rounds})",
     )
     parser.add_argument(
         "--policy", choices=POLICIES, default="auto", help="how to learn (default: %(default)s)"
@@ -54,16 +60,25 @@ def add_patrol(parser: argparse.ArgumentParser, rounds: int) -> None:
     options.add_json(parser)
 
 
-def scenario_from(arguments: argparse.Namespace, site: Site, fleet: Fleet) -> Scenario:
-    require_feasible_fleet(site, fleet)
+def scenario_from(arguments: argparse.Namespace, site: Site) -> Scenario:
+    in_rounds = arguments.mode == "rounds"
+    fleet = options.fleet_from(arguments, site, needs_budget=in_rounds)
+    require_feasible_fleet(site, fleet, has_budgets=in_rounds)
     growth = make_growth(arguments.growth, site, arguments.seed)
     endless = getattr(arguments, "duration", None) is not None
     rounds = 0 if endless else arguments.rounds or arguments.default_rounds
     if growth.rounds is not None and (endless or growth.rounds < rounds):
         say(f"{arguments.growth} has {growth.rounds} rounds; after them it starts again.")
-    patrol, solver = PatrolSettings(arguments.policy, rounds), options.solver_from(arguments)
-    start = getattr(arguments, "start", None)
-    return Scenario(site, fleet, growth, patrol, solver, arguments.new_site, start)
+    patrol, solver = (
+        PatrolSettings(arguments.policy, rounds, mode=arguments.mode),
+        options.solver_from(arguments),
+    )
+    start, zone = getattr(arguments, "start", None), fleet[0].timezone
+    if start is not None and start.tzinfo is None and zone is not None:
+        start = start.replace(tzinfo=ZoneInfo(zone))
+    return Scenario(
+        site, fleet, growth, patrol, solver, arguments.new_site, start and start.timestamp()
+    )
 
 
 def how_to_resume(arguments: argparse.Namespace) -> str:
@@ -96,10 +111,58 @@ def print_round(result: RoundResult, error: float | None, *, stderr: bool) -> No
     )
 
 
-def print_outcome(simulation: Simulation, scenario: Scenario, arguments: argparse.Namespace) -> int:
+def idleness_if_asked(journal: Journal, scenario: Scenario) -> Idleness | None:
+    """For a continuous patrol, or a site with an `every`."""
+    is_timed = any(place.every for place in scenario.site.places.values())
+    return idleness_of(journal) if is_timed or scenario.patrol.is_continuous else None
+
+
+def simulate_patrol(
+    scenario: Scenario, arguments: argparse.Namespace, trace_file: IO[str] | None = None
+) -> tuple[Simulation, Idleness | None]:
+    duration, found = getattr(arguments, "duration", None), []
+    unit = "Growth periods" if scenario.patrol.is_continuous else "Rounds"
+    unit = "Per cent of the run" if duration else unit
+    label = f"{unit} with {counted(len(scenario.fleet), 'robot')}"
+    with advising_on_interrupt(arguments), progress(label, scenario.patrol.rounds or 100) as step:
+        simulation = simulate(
+            *(scenario, arguments.state, say, step),
+            duration=duration or math.inf,
+            trace_file=trace_file,
+            on_end=lambda journal: found.append(idleness_if_asked(journal, scenario)),
+        )
+    return simulation, found[0]
+
+
+def share(value: float | None) -> str:
+    """Rounded down, so that 100% means all."""
+    return "" if value is None else f"{math.floor(1000 * value) / 1000:.1%}"
+
+
+def _print_waits(idleness: Idleness) -> None:
+    longest = sorted(idleness.places, key=lambda place: -place.longest)[:RATES_LISTED]
+    print_table(
+        "Waits" if len(longest) == len(idleness.places) else "The longest waits",
+        ("place", "mean", "longest", "every"),
+        [
+            (p.name, minutes(p.mean), minutes(p.longest), minutes(p.every) if p.every else "")
+            for p in longest
+        ],
+    )
+    met = "" if idleness.every_met is None else f"; `every` met: {share(idleness.every_met)}"
+    print(f"Mean idleness: {minutes(idleness.mean)}; worst: {minutes(idleness.worst)}{met}")
+
+
+def print_outcome(
+    simulation: Simulation,
+    idleness: Idleness | None,
+    scenario: Scenario,
+    arguments: argparse.Namespace,
+) -> int:
     true_rates = scenario.growth.rates
     if arguments.json:
-        print_json(asdict(simulation))
+        waits = {"idleness": asdict(replace(idleness, course=()))} if idleness else {}
+        print_json(asdict(simulation) | waits)
     else:
         highest = sorted(simulation.rates.items(), key=lambda item: -item[1])[:RATES_LISTED]
         print_table(
@@ -107,14 +170,21 @@ def print_outcome(simulation: Simulation, scenario: Scenario, arguments: argpars
             ("place", "learned", "true"),
             [(p, f"{rate:.3f}", f"{true_rates[p]:.3f}") for p, rate in highest],
         )
-        print(f"Cost up to round {len(simulation.rounds)}: {simulation.cost:.2f}")
+        if idleness is not None:
+            _print_waits(idleness)
+        if not scenario.patrol.is_continuous:
+            print(f"Cost up to round {len(simulation.rounds)}: {simulation.cost:.2f}")
         state = shlex.quote(str(arguments.state)) if arguments.state else "DIR, after --state DIR"
         say(f"To see what the patrol achieved: tocpur report {state}")
-    return exit_status(simulation, scenario.site)
+    return exit_status(simulation, idleness, scenario)
 
 
-def exit_status(simulation: Simulation, site: Site) -> int:
-    for place, wait in longest_waits(simulation).items():
+def exit_status(simulation: Simulation, idleness: Idleness | None, scenario: Scenario) -> int:
+    site, is_continuous = scenario.site, scenario.patrol.is_continuous
+    # A place that is outside its hours is not due, which only the report can tell.
+    has_hours = any(p.hours for p in site.places.values()) or any(e.hours for e in site.edges)
+    by_rounds = not (is_continuous or has_hours)
+    for place, wait in longest_waits(simulation).items() if by_rounds else ():
         if wait > 1 and place in site.must_visits and place not in simulation.missed:
             rounds = [
                 str(result.round)
@@ -127,6 +197,12 @@ def exit_status(simulation: Simulation, site: Site) -> int:
     if simulation.unreachable:
         say(f"Out of reach: {listed(simulation.unreachable)}")
     if simulation.missed:
-        say(f"Must-visits that could not always be served: {listed(simulation.missed)}")
-        return options.MUST_VISITS_MISSED
-    return 0
+        what = (
+            "Places that the fleet could not always serve as often as asked"
+            if is_continuous
+            else "Must-visits that could not always be served"
+        )
+        say(f"{what}: {listed(simulation.missed)}")
+    if idleness is not None and idleness.late:
+        say(f"Places that missed their `every`: {listed(idleness.late)}")
+    return options.MUST_VISITS_MISSED if simulation.missed or (idleness and idleness.late) else 0

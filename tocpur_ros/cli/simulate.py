@@ -1,10 +1,9 @@
-"""`tocpur simulate`: many rounds without ROS, for one fleet or for several fleet sizes."""
+"""`tocpur simulate`: a patrol without ROS, for one fleet or for several fleet sizes."""
 
 from __future__ import annotations
 
 import argparse
 import io
-import math
 from contextlib import suppress
 from dataclasses import asdict
 from datetime import datetime
@@ -13,15 +12,15 @@ from pathlib import Path
 from tocpur_ros.cli import patrol_output
 from tocpur_ros.command import options
 from tocpur_ros.command.guard import guard_outputs, require_earlier
-from tocpur_ros.command.output import print_json, print_table, progress
+from tocpur_ros.command.output import print_json, print_table
 from tocpur_ros.errors import InputError
+from tocpur_ros.report.idleness import Idleness
 from tocpur_ros.sim import trace
 from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.results import Simulation, longest_waits
-from tocpur_ros.sim.simulation import simulate
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.text import parse_duration, write_whole
-from tocpur_ros.terminal import counted, say
+from tocpur_ros.terminal import counted, minutes, say
 
 ROUNDS_LISTED = 50
 
@@ -40,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--start",
         metavar="DATE",
         type=_date,
-        help="when it starts, in local time, as in 2027-03-26T12:00 (default: now)",
+        help="when it starts, in the fleet's time zone, as in 2027-03-26T12:00 (default: now)",
     )
     parser.add_argument("--trace", metavar="FILE.csv", type=Path, help="write what each robot did")
     parser.add_argument(
@@ -58,10 +57,10 @@ def _duration(text: str) -> float:
         raise argparse.ArgumentTypeError(str(error)) from error
 
 
-def _date(text: str) -> float:
+def _date(text: str) -> datetime:
     with suppress(ValueError, OverflowError):
         if 1970 < (date := datetime.fromisoformat(text.replace("Z", "+00:00"))).year < 9000:
-            return date.timestamp()
+            return date
     raise argparse.ArgumentTypeError(
         f"needs a date after 1970, as in 2027-03-26T12:00, not {text!r}"
     )
@@ -83,8 +82,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.picture is not None:
         raise InputError("--picture compares fleet sizes. Give several, as in --robots 2 3 4.")
     scenario = _scenario(arguments, site, arguments.robots[0] if arguments.robots else None)
-    simulation = _simulate(scenario, arguments)
-    if not arguments.json:
+    simulation, idleness = _simulate(scenario, arguments)
+    if not arguments.json and not scenario.patrol.is_continuous:
         shown = simulation.rounds[-ROUNDS_LISTED:]
         print_table(
             "Rounds" if len(shown) == len(simulation.rounds) else f"The last {len(shown)} rounds",
@@ -99,30 +98,24 @@ def run(arguments: argparse.Namespace) -> int:
                 for result in shown
             ],
         )
-    return patrol_output.print_outcome(simulation, scenario, arguments)
+    return patrol_output.print_outcome(simulation, idleness, scenario, arguments)
 
 
 def _scenario(arguments: argparse.Namespace, site: Site, robots: int | None) -> Scenario:
-    fleet = options.fleet_from(argparse.Namespace(**vars(arguments) | {"robots": robots}), site)
-    return patrol_output.scenario_from(arguments, site, fleet)
+    return patrol_output.scenario_from(
+        argparse.Namespace(**vars(arguments) | {"robots": robots}), site
+    )
 
 
-def _simulate(scenario: Scenario, arguments: argparse.Namespace) -> Simulation:
-    unit = "Per cent of the run" if arguments.duration else "Rounds"
-    label = f"{unit} with {counted(len(scenario.fleet), 'robot')}"
+def _simulate(
+    scenario: Scenario, arguments: argparse.Namespace
+) -> tuple[Simulation, Idleness | None]:
     rows = io.StringIO() if arguments.trace else None
-    with (
-        patrol_output.advising_on_interrupt(arguments),
-        progress(label, scenario.patrol.rounds or 100) as step,
-    ):
-        duration = arguments.duration or math.inf
-        simulation = simulate(
-            scenario, arguments.state, say, step, duration=duration, trace_file=rows
-        )
+    outcome = patrol_output.simulate_patrol(scenario, arguments, rows)
     if rows is not None:
         write_whole(arguments.trace, rows.getvalue().encode())
         say(f"Wrote the trace to {arguments.trace}")
-    return simulation
+    return outcome
 
 
 def _compare_sizes(arguments: argparse.Namespace, site: Site) -> int:
@@ -131,6 +124,8 @@ def _compare_sizes(arguments: argparse.Namespace, site: Site) -> int:
     for option in ("state", "trace"):
         if getattr(arguments, option) is not None:
             raise InputError(f"--{option} keeps one run. Give one fleet size, or leave it out.")
+    if arguments.mode == "continuous":
+        return _compare_idleness(arguments, site)
     if arguments.duration:  # the cost adds up over rounds, of which each size would have its own
         raise InputError(
             "Fleet sizes are compared over equal rounds. Give --rounds, not --duration."
@@ -138,7 +133,7 @@ def _compare_sizes(arguments: argparse.Namespace, site: Site) -> int:
     scenarios = [_scenario(arguments, site, robots) for robots in sorted(set(arguments.robots))]
     sizes, missed = [], []
     for scenario in scenarios:
-        simulation = _simulate(scenario, arguments)
+        simulation, idleness = _simulate(scenario, arguments)
         wait = max(longest_waits(simulation).values(), default=0)
         sizes.append(FleetSize(len(scenario.fleet), simulation.cost, wait))
         missed.append(simulation.missed)
@@ -159,4 +154,35 @@ def _compare_sizes(arguments: argparse.Namespace, site: Site) -> int:
         say("Add --picture FILE.png for a plot.")
     else:
         draw_fleet_sizes(sizes, arguments.picture)
-    return patrol_output.exit_status(simulation, site)
+    return patrol_output.exit_status(simulation, idleness, scenarios[-1])
+
+
+def _compare_idleness(arguments: argparse.Namespace, site: Site) -> int:
+    from tocpur_ros.report.fleet_sizes import draw_idleness_by_size  # matplotlib is slow
+
+    scenarios = [_scenario(arguments, site, robots) for robots in sorted(set(arguments.robots))]
+    sizes = []
+    for scenario in scenarios:
+        simulation, idleness = _simulate(scenario, arguments)
+        assert idleness is not None
+        sizes.append((len(scenario.fleet), idleness.mean, idleness.worst, idleness.every_met))
+    enough = next((robots for robots, *_, met in sizes if met == 1), None)
+    if arguments.json:
+        keys = ("robots", "mean_idleness", "worst_idleness", "every_met")
+        print_json(
+            {"sizes": [dict(zip(keys, size, strict=True)) for size in sizes], "enough": enough}
+        )
+    else:
+        rows = [
+            (n, minutes(mean), minutes(worst), patrol_output.share(met))
+            for n, mean, worst, met in sizes
+        ]
+        print_table("Fleet sizes", ("robots", "mean idleness", "worst", "`every` met"), rows)
+        if sizes[0][-1] is not None:
+            fleet = counted(enough, "robot") if enough else "none of these"
+            print(f"The smallest fleet that meets each `every`: {fleet}")
+    if arguments.picture is None:
+        say("Add --picture FILE.png for a plot.")
+    else:
+        draw_idleness_by_size(sizes, arguments.picture)
+    return patrol_output.exit_status(simulation, idleness, scenarios[-1])

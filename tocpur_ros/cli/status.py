@@ -22,6 +22,8 @@ from tocpur_ros.terminal import printable
 REFRESH_SECONDS = 0.5
 PATIENCE_SECONDS = 10.0
 ROBOT_COLUMNS = ("place", "progress", "budget", "battery", "charging time")
+FIGURES = ("mean wait", "longest wait", "on time")
+WAITS_LISTED = 20
 STYLES = {"ok": "", "warn": "yellow", "error": "bold red"}
 
 
@@ -69,7 +71,7 @@ def _view(conditions: list[Condition]) -> Group:
     columns = [
         key
         for key in ROBOT_COLUMNS
-        if key != "charging time" or any(c.values.get(key) for c in robots)
+        if key not in ("budget", "charging time") or any(c.values.get(key) for c in robots)
     ]
     rows = [
         (
@@ -88,7 +90,15 @@ def _view(conditions: list[Condition]) -> Group:
         for c in conditions
         if c not in robots + headline and (c.level != "ok" or c.values.get("dropped", "0") != "0")
     ]
-    return Group(*map(_line, headline), "", fleet, "", *map(_line, notes))
+    figures = [f"{key} {c.values[key]}" for c in headline for key in FIGURES if key in c.values]
+    waits = [pair for c in conditions if c.name == "places" for pair in c.values.items()]
+    return Group(
+        *map(_line, headline),
+        *([Text(", ".join(figures))] if figures else []),
+        *("", fleet, ""),
+        *map(_line, notes),
+        *([table("", ("place", "waits"), waits[:WAITS_LISTED])] if waits else []),
+    )
 
 
 def _line(condition: Condition) -> Text:

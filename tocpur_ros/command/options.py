@@ -11,6 +11,7 @@ from typing import Any
 from tocpur_ros import resources
 from tocpur_ros.command.help import SOLVERS_EXPLAINED, TERMS_EXPLAINED
 from tocpur_ros.errors import InputError
+from tocpur_ros.patrol.base.settings import MODES
 from tocpur_ros.planning.problem import SOLVERS, SolverSettings
 from tocpur_ros.site.faults import quoted_list
 from tocpur_ros.site.fleet import Fleet
@@ -124,6 +125,15 @@ def add_solver(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_mode(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--mode",
+        choices=MODES,
+        default="rounds",
+        help="rounds from the depot, or loops without end (default: %(default)s)",
+    )
+
+
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON document")
 
@@ -145,14 +155,14 @@ def say_cut_off(site: Site, names: Iterable[str]) -> list[str]:
     return [place for places in causes.values() for place in places]
 
 
-def fleet_from(arguments: argparse.Namespace, site: Site) -> Fleet:
+def fleet_from(arguments: argparse.Namespace, site: Site, *, needs_budget: bool = True) -> Fleet:
     uniform = (arguments.robots, arguments.budget)
     if arguments.fleet is not None:
         if uniform != (None, None):
             raise InputError("Give either --fleet or --robots and --budget, not both.")
         with saying_notes() as notes:
-            return load_fleet(arguments.fleet, site, notes)
-    if None not in uniform:
+            return load_fleet(arguments.fleet, site, notes, needs_budget=needs_budget)
+    if None not in uniform or (arguments.robots and not needs_budget):
         return uniform_fleet(*uniform)
     if uniform == (None, None):
         if site.fleet is not None:

@@ -35,6 +35,8 @@ class History:
     span: float = 0.0
     settled: Moment = NEVER
     recent: dict[int, tuple[float, float | None]] = field(default_factory=dict)  # time, amount
+    # Of a continuous patrol's period: the time in which grew what visits cleared with no reading.
+    unread: dict[int, float] = field(default_factory=dict)
 
     @property
     def last_service(self) -> Moment:
@@ -51,16 +53,27 @@ class History:
             self.amount += amount or 0.0
             return
         time, earlier = self.recent.get(moment.round, (moment.time, None))
+        if moment.time > time and None in (amount, earlier):
+            self._note_unread(moment, moment.time if amount is None else time, earlier is None)
         if earlier is not None:
             amount = earlier + (amount or 0.0)
         self.recent[moment.round] = (max(time, moment.time), amount)
+
+    def _note_unread(self, moment: Moment, until: float, from_the_start: bool) -> None:
+        if from_the_start:
+            before = [time for round_, (time, _) in self.recent.items() if round_ < moment.round]
+            self.unread[moment.round] = max(0.0, until - max([self.settled.time, *before]))
+        else:
+            since = self.recent[moment.round][0]
+            self.unread[moment.round] = self.unread.get(moment.round, 0.0) + until - since
 
     def readings(self) -> list[Reading]:
         """The recent ones, oldest first. A visit without an amount takes its span with it."""
         readings, since = [], self.settled.time
         for round_, (time, amount) in sorted(self.recent.items()):
             if amount is not None:
-                readings.append(Reading(amount, max(0.0, time - since), round_))
+                span = max(0.0, time - since - self.unread.get(round_, 0.0))
+                readings.append(Reading(amount, span, round_))
             since = max(since, time)
         return readings
 
@@ -68,9 +81,10 @@ class History:
         """Move one service into the sums, which fade by `discount` for each round passed."""
         oldest = min(self.recent)
         time, amount = self.recent.pop(oldest)
+        unread = self.unread.pop(oldest, 0.0)
         self.fade(discount ** (oldest - self.settled.round))
         if amount is not None:
-            span = max(0.0, time - self.settled.time)
+            span = max(0.0, time - self.settled.time - unread)
             self.amount += min(amount, ceiling * max(span, 1.0))
             self.span += span
         self.settled = Moment(oldest, max(time, self.settled.time))
@@ -89,6 +103,7 @@ def to_snapshot(histories: dict[str, History]) -> dict[str, Any]:
             "settled": [history.settled.round, history.settled.time],
             "recent": [[round_, *service] for round_, service in sorted(history.recent.items())],
         }
+        | ({"unread": [*history.unread.items()]} if history.unread else {})
         for name, history in histories.items()
         if history != History()
     }
@@ -109,5 +124,7 @@ def from_snapshot(site: Site, snapshot: dict[str, Any] | None) -> dict[str, Hist
         if name in histories:
             recent = {round_: (time, amount) for round_, time, amount in saved["recent"]}
             settled = Moment(*saved["settled"])
-            histories[name] = History(saved["amount"], saved["span"], settled, recent)
+            histories[name] = History(
+                saved["amount"], saved["span"], settled, recent, dict(saved.get("unread", ()))
+            )
     return histories

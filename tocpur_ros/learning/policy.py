@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from statistics import median
 from typing import Any
 
@@ -13,7 +13,7 @@ from tocpur_ros.learning.gaps import overdue, with_deadlines
 from tocpur_ros.learning.paper import PaperEstimator
 from tocpur_ros.site.model import Site
 
-__all__ = ["make_estimator", "overdue", "rewards"]
+__all__ = ["make_estimator", "overdue", "rewards", "weights"]
 
 OPTIMISM = 0.5  # deviations added to a rate
 LEAST_SHARE = 0.05  # of the typical rate: no place is taken to grow more slowly
@@ -44,13 +44,23 @@ def rewards(
     return with_deadlines(worth, site, known, now.round)
 
 
+def weights(estimates: Mapping[str, Estimate]) -> dict[str, float]:
+    """What a second of each place's wait costs. Loops pass every place, so they need no hope."""
+    least = _least_rate(estimate.rate for estimate in estimates.values())
+    return {name: max(estimate.rate, least) for name, estimate in estimates.items()}
+
+
+def _least_rate(rates: Iterable[float]) -> float:
+    growing = [rate for rate in rates if rate > SMALLEST_RATE]
+    return LEAST_SHARE * median(growing) if growing else 1.0
+
+
 def _savings(
     estimates: dict[str, Estimate], now: Moment, rounds_left: int | None
 ) -> dict[str, float]:
     """The backlog, times the rounds for which it would otherwise still lie there."""
     hopes = {name: e.rate + OPTIMISM * e.uncertainty for name, e in estimates.items()}
-    growing = [hope for hope in hopes.values() if hope > SMALLEST_RATE]
-    least = LEAST_SHARE * median(growing) if growing else 1.0
+    least = _least_rate(hopes.values())
     savings = {}
     for name, estimate in estimates.items():
         waited = max(1, now.round - estimate.last_service.round)

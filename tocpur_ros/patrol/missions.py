@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum
@@ -16,6 +17,7 @@ DEFAULT_PATIENCE = 30.0  # seconds added to the deadline of every drive
 FAILURES_TO_GIVE_UP = 5  # drives in a row
 MANOEUVRE_SECONDS = 180.0  # for docking or undocking, with the robot's own retries
 MANOEUVRE_ATTEMPTS = 3
+NO_BUDGET = 1e9  # of a stint; a message cannot hold infinity
 
 
 class Word(str, Enum):
@@ -32,12 +34,17 @@ class MissionId(NamedTuple):
     def __str__(self) -> str:
         return f"{self.run}-{self.serial}"
 
+    def for_repeat(self, repeat: int) -> MissionId:
+        """A mission's second stop at a place is reported under the next serial, and so on."""
+        return MissionId(self.run, self.serial + repeat)
+
 
 NO_MISSION = MissionId("none", 0)
 
 
 class Purpose(Word):
     PATROL = "patrol"
+    STINT = "stint"  # about a minute of a continuous patrol
     HOME = "home"
     RETURN = "return"  # to its start, between two rounds
     TRIAL = "trial"  # a short drive, perhaps with a job, to show that the robot works again
@@ -48,6 +55,10 @@ class Purpose(Word):
     def is_outside_rounds(self) -> bool:
         """No round's budget or trail covers it."""
         return self in (Purpose.RETURN, Purpose.TRIAL)
+
+    @property
+    def is_work(self) -> bool:
+        return self in (Purpose.PATROL, Purpose.STINT)
 
 
 @dataclass(frozen=True)
@@ -99,6 +110,7 @@ class Mission:
     blocked: tuple[Arc, ...] = ()  # to avoid on any detour
     deadline: float | None = None  # seconds from its start, on the robot's own clock
     grace: float | None = None  # if it needs clearances: seconds without one, until it goes alone
+    curfew: float | None = None  # seconds from its start by which it must be home
 
     @cached_property
     def passages(self) -> tuple[Passage, ...]:
@@ -117,6 +129,16 @@ class Mission:
         return tuple(passage.place for passage in self.passages)
 
     @property
+    def stays_out(self) -> bool:
+        """A stint that ends with a service waits there for the next, if all has gone well."""
+        return self.purpose is Purpose.STINT and bool(self.steps) and self.passages[-1].serve
+
+    @property
+    def serials(self) -> int:
+        """How many it takes up."""
+        return max(Counter(self.serves).values(), default=1)
+
+    @cached_property
     def serves(self) -> tuple[str, ...]:
         return tuple(step.place for step in self.steps if isinstance(step, Serve))
 

@@ -21,6 +21,10 @@ BATTERY_LOW, BUDGET_SPENT = (
     f"{DROPPED}: the battery is low",
     f"{DROPPED}: too little budget is left",
 )
+TIME_IS_UP = f"{DROPPED}: its hours end"
+
+RESERVE = 0.1  # of a battery, above empty, which no plan touches
+CAUTION = 1.5  # times the learned cost of a way, for one that must not fail
 
 
 class Now(NamedTuple):
@@ -52,7 +56,7 @@ def fleet_entry(robot: Robot, site: Site) -> str:
     return f"start {start}, end {end} and a {'budget' if robot.shift is None else 'shift'}"
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)  # never changed; freezing so many fields would slow simulations
 class Heartbeat:
     robot: str
     instance: str  # drawn at each start of the executor
@@ -101,11 +105,17 @@ class Heartbeat:
     reach: float = 0.0  # metres of clearance that let it drive on without a stop
     held: bool = False  # at the limit of its clearance
     waited: float = 0.0  # seconds for which it has been held on this mission
+    knows_stints: bool = False
+    slowness: float = 1.0  # how long its drives take, over what its speed promises
+    speedup: float = 1.0  # of a simulated robot's clock
+    low_level: float = 0.0  # at which it turns for home at the latest
+    charged_level: float = 1.0
+    odometer: float = 0.0
 
 
 @dataclass(frozen=True)
 class Observation:
-    """A service or a miss. A mission has at most one for each place, which makes it unique."""
+    """A service or a miss. Its `mission_id` and place are unique: see `MissionId.for_repeat`."""
 
     robot: str
     mission_id: MissionId

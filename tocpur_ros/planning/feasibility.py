@@ -19,10 +19,10 @@ def require_plannable_size(places: int, robots: int) -> None:
         raise InputError(f"The fleet has {robots:,} robots. {TOO_MANY_ROBOTS}")
 
 
-def require_feasible_fleet(site: Site, fleet: Fleet) -> None:
+def require_feasible_fleet(site: Site, fleet: Fleet, *, has_budgets: bool = True) -> None:
     """Raise InputError if the job is too large, or a robot cannot even reach its end."""
     require_plannable_size(len(site.places), len(fleet))
-    for robot in fleet:
+    for robot in fleet if has_budgets else ():
         trip = Trip.of(robot, site)
         docking = sum(dock_distance(robot, site, place) for place in (trip.start, trip.end))
         if docking * trip.per_metre > robot.allowance:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from tocpur_ros.learning.estimate import POLICIES
+from tocpur_ros.patrol.base.settings import MODES
 from tocpur_ros.patrol.robot.battery import CHARGED_ABOVE, LOW_BELOW
 from tocpur_ros.planning.problem import SOLVERS, SolverSettings
 
@@ -34,7 +35,10 @@ PARAMETERS = (
     Parameter("new_site", BASE, False,
               "Go on with a state folder although fewer than half of its places remain"),
     Parameter("policy", BASE, "auto", "How rates are learned and rewarded", choices=POLICIES),
-    Parameter("rounds", PLANNER, 0, "The round after which to end; 0 for never", (0, LARGEST)),
+    Parameter("mode", (*PLANNER, *EXECUTOR), "rounds",
+              "Rounds from the depot, or loops without end", choices=MODES),
+    Parameter("rounds", PLANNER, 0, "The round or growth period after which to end; 0 for never",
+              (0, LARGEST)),
     Parameter("solver", PLANNER, "auto", "The planning method", choices=SOLVERS),
     Parameter("time_limit", PLANNER, SolverSettings.time_limit, "Seconds allowed for a plan",
               (1e-9, 86400)),
@@ -45,9 +49,9 @@ PARAMETERS = (
     Parameter("period", PLANNER, 0.0, "Seconds from one round's start to the next; 0 for no pause",
               (0, YEAR)),
     Parameter("on_request", PLANNER, False, "Start rounds only on `/tocpur/start_round`"),
-    Parameter("growth_period", PLANNER, 0.0,
+    Parameter("growth_period", (*PLANNER, *EXECUTOR), 0.0,
               "If above 0, growth is measured by the base's clock, and rates are per this many "
-              "seconds", (0, YEAR)),
+              "seconds; a continuous patrol takes an hour for 0", (0, YEAR)),
     Parameter("grace", PLANNER, 30.0, "Seconds before a robot with a fault loses its places",
               (0, 86400)),
     Parameter("muster", PLANNER, 30.0,
@@ -81,6 +85,7 @@ PARAMETERS = (
               "Drain and charge by the fleet file's `range`, as the built-in simulator does"),
     Parameter("growth", EXECUTOR, "paper", "Simulated growth: `paper`, `bursty` or a CSV file"),
     Parameter("speedup", EXECUTOR, 0.0,
-              "Hastens the built-in simulator; 0 for about three seconds a round", (0, 1e9)),
+              "Hastens the built-in simulator; 0 for about three seconds a round, or real "
+              "time in a continuous patrol", (0, 1e9)),
 )
 # fmt: on

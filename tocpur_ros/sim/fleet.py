@@ -25,8 +25,8 @@ from tocpur_ros.patrol.robot.executor import Executor
 from tocpur_ros.patrol.robot.interfaces import Charger, Service
 from tocpur_ros.patrol.robot.logbook import fitted
 from tocpur_ros.patrol.robot.memory import Memory, memory_file
+from tocpur_ros.planning.either import solve_either
 from tocpur_ros.planning.problem import SolverSettings
-from tocpur_ros.planning.solve import solve
 from tocpur_ros.sim.charging import SimulatedBattery, SimulatedCharger
 from tocpur_ros.sim.crowd import Crowd
 from tocpur_ros.sim.growth import Growth
@@ -81,8 +81,9 @@ class SimulatedFleet(ExitStack):
             self.now = Now(
                 0.0, max(time.time(), self.journal.last_date()) if start is None else start
             )
+            self._started = self.now.date
             for robot in scenario.fleet:
-                memory = Memory(state and memory_file(state, robot.name), durable=False)
+                memory = self.make_memory(state and memory_file(state, robot.name))
                 self.memories[robot.name] = opened.enter_context(closing(memory))
                 self.start_executor(robot)
             self.start_planner()
@@ -113,6 +114,9 @@ class SimulatedFleet(ExitStack):
             equipment, memory, log, Battery.of(robot.battery), self.now
         )
 
+    def make_memory(self, path: Path | None) -> Memory:
+        return Memory(path, durable=False)
+
     def make_body(self, robot: Robot, pose: Pose) -> SimulatedRobot:
         return SimulatedRobot(pose, robot.speed)
 
@@ -124,7 +128,14 @@ class SimulatedFleet(ExitStack):
 
     def make_service(self, robot: Robot) -> Service:
         stay = self.bodies[robot.name].stay
-        return SimulatedService(self.world, self.scenario.growth, stay, robot.job)
+        return SimulatedService(
+            self.world, self.scenario.growth, stay, robot.job, partial(self._periods, robot.name)
+        )
+
+    def _periods(self, robot: str) -> float | None:
+        patrol = self.scenario.patrol
+        date = self._started + self.executors[robot].now.steady
+        return date / patrol.growth_seconds if patrol.is_continuous else None
 
     def conditions(self) -> list[Condition]:
         return conditions(fleet_state(self.planner, self.now))
@@ -154,7 +165,7 @@ class SimulatedFleet(ExitStack):
             self.send(clearance)
         missions = self.planner.tick(self.now)
         while problem := self.planner.problem:
-            self.planner.on_plan(problem, solve(problem, self.scenario.solver), self.now)
+            self.planner.on_plan(problem, solve_either(problem, self.scenario.solver), self.now)
             missions += self.planner.tick(self.now)
         for mission in missions:
             self.send(mission)

@@ -37,7 +37,8 @@ def longest_waits(simulation: Simulation) -> dict[str, int]:
 
 
 def round_result(journal: Journal, world: World, growth: Growth, number: int) -> RoundResult:
-    world.grow_to(number, growth)  # in case no robot served anything
+    if not journal.period_of(number):
+        world.grow_to(number, growth)  # in case no robot served anything
     return RoundResult(number, world.cost(number) or 0.0, tuple(journal.driven(number)))
 
 

@@ -98,7 +98,7 @@ class SimulatedRobot:
                 self.time += seconds
                 return
             else:
-                passed = most
+                passed = min(most, self.seconds_between_readings) if self.is_charging else most
             self._live(passed, self._metres - metres)
             left -= passed
             gone = seconds - left / speedup
@@ -118,8 +118,10 @@ class SimulatedRobot:
 
     @property
     def seconds_between_readings(self) -> float:
-        """While it charges."""
-        return CHARGE_STEP / self.battery.per_second if self.battery else math.inf
+        """While it charges. One comes just as it is full, or the charging would seem slower."""
+        if self.battery is None:
+            return math.inf
+        return min(CHARGE_STEP, 1 - self.battery.level + SHORTEST_STEP) / self.battery.per_second
 
     def _can_move(self) -> bool:
         return self.speed > 0 and not (self.battery and self.battery.is_empty)

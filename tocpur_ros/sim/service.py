@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from tocpur_ros.patrol.robot.interfaces import Outcome, Service, Visit
 from tocpur_ros.sim.growth import Growth
 from tocpur_ros.sim.world import World
@@ -12,11 +14,19 @@ class SimulatedService(Service):
     """`presence` is the stay at the place, after which the backlog is cleared in one go.
 
     A robot whose job is only the visit clears it too, but learns nothing of the amount.
+    `periods` gives the date in growth periods, or None where growth goes by rounds.
     """
 
-    def __init__(self, world: World, growth: Growth, presence: Service, job: Job | None) -> None:
+    def __init__(
+        self,
+        world: World,
+        growth: Growth,
+        presence: Service,
+        job: Job | None,
+        periods: Callable[[], float | None],
+    ) -> None:
         self._measures = job is None or job.kind != "visit"
-        self._world = world
+        self._world, self._periods = world, periods
         self._growth = growth
         self._presence = presence
         self._visit: Visit | None = None
@@ -29,7 +39,7 @@ class SimulatedService(Service):
         if self._visit is None or self._presence.outcome() is None:
             return None
         visit, self._visit = self._visit, None
-        return self._reading(self._world.serve(visit, self._growth))
+        return self._reading(self._world.serve(visit, self._growth, self._periods()))
 
     def cancel(self) -> None:
         self._visit = None

@@ -3,60 +3,129 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import IO
 
 from tocpur_ros.errors import InputError
+from tocpur_ros.patrol.base.journal import Journal
 from tocpur_ros.patrol.base.rounds import Phase
 from tocpur_ros.patrol.base.settings import Mode
+from tocpur_ros.patrol.missions import Dock, Drive, MissionId, Serve
+from tocpur_ros.patrol.records import Observation
 from tocpur_ros.patrol.robot.executor import Executor
+from tocpur_ros.patrol.robot.logbook import Logbook
+from tocpur_ros.patrol.robot.memory import Memory
+from tocpur_ros.planning.either import prepare_either
 from tocpur_ros.planning.problem import Trip
-from tocpur_ros.planning.solve import prepare
 from tocpur_ros.sim.fleet import STEP_SECONDS, Message, Scenario, SimulatedFleet
 from tocpur_ros.sim.results import Simulation, results
-from tocpur_ros.sim.robot import SimulatedRobot
+from tocpur_ros.sim.robot import CHARGE_STEP, SimulatedRobot
 from tocpur_ros.sim.trace import Trace
 from tocpur_ros.sim.world import OTHER_GROWTH
+from tocpur_ros.site.walks import walk_length
 
 IDLE_SECONDS = 30.0
 WAITING_SECONDS = 2.0
+LONGEST_REST, SHORTEST_STEP = 600.0, 1e-3
+ESTIMATES_SECONDS = 120.0
 STALLED_SECONDS = 600.0  # with every robot at a standstill, beyond any wait of the planner's own
 
 
+class _NoMemory(Memory):
+    """For a robot that is never restarted, and whose run is not kept."""
+
+    def save(self, log: Logbook) -> None:
+        pass
+
+    def keep(self, observation: Observation, date: float) -> None:
+        pass
+
+    def forget(self, stored: Iterable[tuple[MissionId, str]]) -> None:
+        pass
+
+
 class QuietFleet(SimulatedFleet):
+    _estimates_due = 0.0
+
+    def make_memory(self, path: Path | None) -> Memory:
+        return super().make_memory(path) if path else _NoMemory(None)
+
     def send(self, message: Message) -> None:
         """At once, so that a long step leaves nothing unanswered for that long."""
         self.deliver(message)
 
     def step_estimator(self) -> None:
-        """Only a round's end needs estimates, and on a large site they cost more than a step."""
-        if self.planner.estimates is None or not any(e.busy for e in self.executors.values()):
+        """Only a plan needs estimates, and on a large site they cost more than a step."""
+        is_due = self.scenario.patrol.is_continuous and self.now.steady >= self._estimates_due
+        is_quiet = not any(e.busy for e in self.executors.values()) and self._is_at_home()
+        if self.planner.estimates is None or is_due or is_quiet:
+            self._estimates_due = self.now.steady + ESTIMATES_SECONDS
             super().step_estimator()
+
+    def _is_at_home(self) -> bool:
+        beats = (supervisor.link.beat for supervisor in self.planner.roster)
+        return not self.scenario.patrol.is_continuous or all(b and b.parked for b in beats)
 
     def progress(self, duration: float) -> int:
         if duration < math.inf:
             return int(100 * self.now.steady / duration)
         return self.planner.rounds.number - self.planner.rounds.is_open
 
-    def seconds_to_next_event(self) -> float:
-        """With no fault, the base rests until a robot needs a clearance, or all are home."""
+    def step_to_next_event(self, most: float = math.inf) -> None:
+        """With no fault, the base rests until a robot needs a clearance or a mission."""
+        rounds, continuous = self.planner.rounds, self.scenario.patrol.is_continuous
         busy = [(self.bodies[name], e) for name, e in self.executors.items() if e.busy]
-        ahead = max((body.seconds_to_next_event(executor) for body, executor in busy), default=0)
-        if busy:
-            to_a_limit = min(_seconds_to_its_limit(body, executor) for body, executor in busy)
-            ahead = ahead if to_a_limit == math.inf else to_a_limit
-            return ahead if self.planner.rounds.phase is Phase.UNDER_WAY else 0.0
-        if self.planner.rounds.phase is not Phase.BETWEEN or self.planner.roster.ready():
+        to_a_limit = min((_seconds_to_its_limit(*robot) for robot in busy), default=math.inf)
+        if continuous:
+            ends = (self.seconds_to_the_end(*robot) for robot in busy)
+            seconds = min(max(STEP_SECONDS, to_a_limit), *ends, self._rest())
+        elif busy and rounds.phase in (Phase.UNDER_WAY, Phase.BETWEEN):
+            ahead = (body.seconds_to_next_event(executor) for body, executor in busy)
+            seconds = max(ahead) if to_a_limit == math.inf else to_a_limit
+            seconds *= rounds.phase is Phase.UNDER_WAY or bool(rounds.rests_for(self.now))
+        else:
+            seconds = 0.0 if busy else self._rest()
+        self.step(min(most, max(SHORTEST_STEP if continuous else STEP_SECONDS, seconds)))
+
+    def seconds_to_the_end(self, body: SimulatedRobot, executor: Executor) -> float:
+        """Of its mission, at the least."""
+        site, seconds = self.scenario.site, body.seconds_to_next_event(executor)
+        if seconds < 0:  # it has yet to take its mission
+            return STEP_SECONDS
+        for step in executor.steps_ahead():
+            if isinstance(step, Drive | Dock):
+                seconds += walk_length(site, step.walk) / body.speed
+            elif isinstance(step, Serve):
+                seconds += site.places[step.place].service_time
+        return min(seconds, LONGEST_REST) + SHORTEST_STEP
+
+    def _rest(self) -> float:
+        """Of the robots with no mission, and of the base."""
+        rounds, roster = self.planner.rounds, self.planner.roster
+        resting = [body for name, body in self.bodies.items() if not self.executors[name].busy]
+        charging = [
+            CHARGE_STEP / 4 / b.battery.per_second for b in resting if b.battery and b.is_charging
+        ]
+        rest = rounds.rests_for(self.now)
+        if self.planner.estimates is None or roster.is_mustering:
+            return STEP_SECONDS
+        if self.scenario.patrol.is_continuous:
+            most = LONGEST_REST if rounds.phase is Phase.BETWEEN or not resting else IDLE_SECONDS
+            return min(rest, most, *charging)
+        if rest and rounds.phase in (Phase.BETWEEN, Phase.HELD_UP):
+            return min(rest, LONGEST_REST, *charging)
+        if rounds.phase is not Phase.BETWEEN or roster.ready():
             return 0.0
-        charging = (
-            body.seconds_between_readings / 4 for body in self.bodies.values() if body.is_charging
-        )
-        return min(charging, default=IDLE_SECONDS if self.planner.rounds.number else 0.0)
+        return min(charging, default=IDLE_SECONDS if rounds.number else 0.0)
 
     def is_at_a_standstill(self) -> bool:
         charging = any(body.is_charging for body in self.bodies.values())
-        return not charging and not any(executor.busy for executor in self.executors.values())
+        busy = any(executor.busy for executor in self.executors.values())
+        resting = self.planner.rounds.phase is Phase.BETWEEN and self.planner.rounds.rests_for(
+            self.now
+        )
+        return not (charging or busy or resting)
 
 
 def simulate(
@@ -67,6 +136,7 @@ def simulate(
     *,
     duration: float = math.inf,
     trace_file: IO[str] | None = None,
+    on_end: Callable[[Journal], None] = lambda journal: None,
 ) -> Simulation:
     """Up to the scenario's last round, or for `duration` seconds of the robots' time.
 
@@ -74,7 +144,9 @@ def simulate(
     """
     with QuietFleet(scenario, state) as fleet:
         trips = tuple(Trip.of(robot, scenario.site) for robot in scenario.fleet)
-        prepare(scenario.site, trips, scenario.solver, announce)
+        prepare_either(
+            scenario.site, trips, scenario.solver, announce, loops=scenario.patrol.is_continuous
+        )
         planner = fleet.planner
         if planner.site_news:
             announce(planner.site_news)
@@ -85,12 +157,15 @@ def simulate(
             planner.set_mode(Mode.RUNNING)
         trace, moved_at = trace_file and Trace(fleet, trace_file), 0.0
         done = fleet.progress(duration)
+        waits_for_rounds = duration == math.inf and not scenario.patrol.is_continuous
         while not planner.finished and (left := duration - fleet.now.steady) > 0:
             if not fleet.is_at_a_standstill():
                 moved_at = fleet.now.steady
-            elif fleet.now.steady - moved_at > STALLED_SECONDS and duration == math.inf:
+            elif fleet.now.steady - moved_at > STALLED_SECONDS and (
+                waits_for_rounds or not planner.rounds.number
+            ):
                 raise InputError(f"The patrol cannot go on. {_faults(fleet)}")
-            fleet.step(min(left, max(STEP_SECONDS, fleet.seconds_to_next_event())))
+            fleet.step_to_next_event(left)
             if trace:
                 trace.flush()
             while done < fleet.progress(duration):
@@ -102,6 +177,9 @@ def simulate(
             announce(f"The patrol stopped after {moved_at:.0f} s. {_faults(fleet)}")
         for name, executor in fleet.executors.items():
             executor.stop(fleet.bodies[name].time)
+        if scenario.patrol.is_continuous and (estimates := fleet.estimator.tick(math.inf)):
+            fleet.journal.keep_estimates(estimates.places)
+        on_end(fleet.journal)
         return results(fleet.journal, fleet.world, scenario.growth)
 
 

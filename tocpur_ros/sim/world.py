@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from tocpur_ros.patrol.base.journal import Journal
@@ -10,6 +11,7 @@ from tocpur_ros.patrol.robot.interfaces import Visit
 from tocpur_ros.sim.growth import Growth
 
 WORLD_FILE = "world.sqlite"
+MOST_PERIODS_AWAY = 1000  # that it makes up for; a longer absence is a wrong date
 OTHER_GROWTH = "This run began with another seed or growth, so the true rates change from here."
 
 
@@ -22,9 +24,10 @@ def require_no_simulation(folder: Path) -> None:
 
 
 class World(Database):
-    """It grows when a round is first mentioned, so it needs no process of its own."""
+    """It grows when a round or a date is first mentioned, so it needs no process of its own."""
 
     VERSION = 1
+    _latest: tuple[int, Mapping[str, float]] = (0, {})  # a row of growth
     SCHEMA = """
         CREATE TABLE places (place TEXT PRIMARY KEY, rate REAL, backlog REAL);
         CREATE TABLE costs (round INTEGER PRIMARY KEY, cost REAL);
@@ -63,31 +66,57 @@ class World(Database):
 
     def grow_to(self, round_: int, growth: Growth) -> None:
         with self.transaction():
-            reached = self._round()
-            if reached >= round_:
-                return
-            for number in range(reached + 1, round_ + 1):
-                if number > 1:
-                    self.execute("INSERT INTO costs VALUES (?, ?)", number - 1, self._cost_now())
-                for (place,) in self.execute("SELECT place FROM places"):
-                    if place not in growth.rates:  # the user has taken it out of the site
-                        self.execute("DELETE FROM places WHERE place = ?", place)
-                self.write_many(
-                    "INSERT INTO places VALUES (?1, ?2, ?3) "
-                    "ON CONFLICT (place) DO UPDATE SET rate = ?2, backlog = backlog + ?3",
-                    [(p, growth.rates[p], amount) for p, amount in growth.amounts(number).items()],
-                )
-            self.put("round", round_)
+            for number in range(self._round() + 1, round_ + 1):
+                rows = self.rows_grown()
+                self._begin_round(number, self._cost_now())
+                self._grow(rows + 1, growth)
 
-    def serve(self, visit: Visit, growth: Growth) -> float:
+    def serve(self, visit: Visit, growth: Growth, periods: float | None = None) -> float:
+        """`periods` is the date in growth periods, if the world grows by the clock."""
         place = visit.place.name
         with self.transaction():
-            self.grow_to(visit.round, growth)
+            if periods is None:
+                self.grow_to(visit.round, growth)
+            to_come = 0.0 if periods is None else self._grow_until(periods, visit, growth)
             rows = self.execute("SELECT backlog FROM places WHERE place = ?", place)
-            amount = float(rows[0][0]) if rows else 0.0
-            self.execute("UPDATE places SET backlog = 0 WHERE place = ?", place)
+            amount = max(0.0, rows[0][0] - to_come) if rows else 0.0
+            self.execute("UPDATE places SET backlog = backlog - ? WHERE place = ?", amount, place)
             self.execute("INSERT INTO services VALUES (?, ?)", visit.id, amount)
         return amount
+
+    def _grow_until(self, periods: float, visit: Visit, growth: Growth) -> float:
+        """A period's growth is booked at its start. Returns what of it has yet to come there."""
+        rows, origin = self.rows_grown(), self.get("origin")
+        if origin is None or not rows - 2 < periods - origin < rows + MOST_PERIODS_AWAY:
+            self.put("origin", origin := periods - rows)
+        while rows <= periods - origin:
+            self._grow(rows := rows + 1, growth)
+        if self._latest[0] != rows:
+            self._latest = rows, growth.amounts(rows)
+        share, amounts = rows - (periods - origin), self._latest[1]
+        for number in range(self._round() + 1, visit.round + 1):
+            self._begin_round(number, max(0.0, self._cost_now() - share * sum(amounts.values())))
+        return share * amounts.get(visit.place.name, 0.0)
+
+    def _begin_round(self, number: int, cost_of_the_last: float) -> None:
+        if number > 1:
+            self.execute("INSERT INTO costs VALUES (?, ?)", number - 1, cost_of_the_last)
+        self.put("round", number)
+
+    def _grow(self, row: int, growth: Growth) -> None:
+        for (place,) in self.execute("SELECT place FROM places"):
+            if place not in growth.rates:  # the user has taken it out of the site
+                self.execute("DELETE FROM places WHERE place = ?", place)
+        self.write_many(
+            "INSERT INTO places VALUES (?1, ?2, ?3) "
+            "ON CONFLICT (place) DO UPDATE SET rate = ?2, backlog = backlog + ?3",
+            [(p, growth.rates[p], amount) for p, amount in growth.amounts(row).items()],
+        )
+        self.put("rows", row)
+
+    def rows_grown(self) -> int:
+        """One for each round, and for each period that has begun."""
+        return int(self.get("rows") or self._round())
 
     def cleared_by(self, visit: Visit) -> float | None:
         rows = self.execute("SELECT amount FROM services WHERE visit = ?", visit.id)

@@ -49,6 +49,7 @@ def within_charge(
 class Charge(NamedTuple):
     robot: Robot
     beat: Heartbeat
+    stint: float = 0.0  # seconds, in a continuous patrol
 
     @property
     def drain(self) -> float:
@@ -57,7 +58,9 @@ class Charge(NamedTuple):
 
     @property
     def round_seconds(self) -> float:
-        return self.robot.allowance / (1.0 if self.robot.shift is not None else self.robot.speed)
+        return self.stint or self.robot.allowance / (
+            1.0 if self.robot.shift is not None else self.robot.speed
+        )
 
     @property
     def seconds_left(self) -> float:
@@ -68,15 +71,18 @@ class Charge(NamedTuple):
 def who_stays_in(ready: Sequence[Charge], charging: Sequence[Charge]) -> set[str]:
     """Those that cannot afford a round; and one early, if they would else all charge at once."""
     short = [one for one in ready if one.beat.charge_wanted and _is_short(one)]
-    others = [one for one in ready if one not in short and _can_take_turns(one)]
-    taking_turns = [one for one in (*charging, *short) if _can_take_turns(one)]
-    early = _early_one(sorted(others, key=lambda one: one.seconds_left), taking_turns)
-    return {one.robot.name for one in (*short, *early)}
+    early = who_charges_early([one for one in ready if one not in short], (*charging, *short))
+    return {one.robot.name for one in short} | early
+
+
+def who_charges_early(working: Sequence[Charge], charging: Sequence[Charge]) -> set[str]:
+    able = sorted(filter(_can_take_turns, working), key=lambda one: one.seconds_left)
+    return {one.robot.name for one in _early_one(able, [*filter(_can_take_turns, charging)])}
 
 
 def _is_short(one: Charge) -> bool:
     share = 1.0 if one.beat.charges_itself else LEAST_SHARE_OF_A_ROUND
-    return affordable(*one) < share * one.robot.allowance
+    return affordable(one.robot, one.beat) < share * one.robot.allowance
 
 
 def _can_take_turns(one: Charge) -> bool:

@@ -16,13 +16,19 @@ class RoundClock:
     """The steady clock while the base runs, and the date only for the time that it was off."""
 
     def __init__(
-        self, settings: PatrolSettings, started: float | None, stepped: bool, now: Now
+        self,
+        settings: PatrolSettings,
+        started: float | None,
+        stepped: bool,
+        now: Now,
+        lateness: float = 0.0,
     ) -> None:
         self._settings = settings
         gap = math.inf if started is None else now.date - started
         self._began = now.steady - gap if gap >= 0 else -math.inf
         self._offset = now.date - now.steady
         self.stepped = stepped
+        self.lateness = lateness  # of the last round, after the start that `period` gave it
 
     def watch(self, now: Now) -> None:
         offset, self._offset = self._offset, now.date - now.steady
@@ -32,21 +38,32 @@ class RoundClock:
         """Seconds since the last round began."""
         return now.steady - self._began
 
+    def until_due(self, now: Now) -> float:
+        """A round that starts late, as after a pause, moves none of the later starts."""
+        return self._settings.period - self.lateness - self.elapsed(now)
+
     def has_lost_count(self, now: Now) -> bool:
         """Nobody knows for how long the places have grown."""
         too_long = self.elapsed(now) > max(LONGEST_GAP, 2 * self._settings.period)
-        return self._settings.growth_period > 0 and (self.stepped or too_long)
+        return self._settings.growth_seconds > 0 and (self.stepped or too_long)
 
     def moment(self, number: int, last: Moment | None, now: Now) -> Moment:
         """Of a round that begins now. It may be the last one, tried again."""
         if last is None:
             return Moment(number, 1.0)
-        if not self._settings.growth_period:
+        if not self._settings.growth_seconds:
             return Moment(number, last.time + number - last.round)
-        periods = self.elapsed(now) / self._settings.growth_period
+        periods = self.elapsed(now) / self._settings.growth_seconds
         return Moment(
             number, last.time + (min(periods, 1) if self.has_lost_count(now) else periods)
         )
 
-    def begin_round(self, planned_at: Now) -> None:
+    def begin_round(self, planned_at: Now, on_duty_since: float = -math.inf) -> None:
+        """Starts are counted from the date at which the fleet's hours began, if it has any."""
+        since = planned_at.date - on_duty_since
+        since = (
+            since if since < self.elapsed(planned_at) else self.lateness + self.elapsed(planned_at)
+        )
+        period = self._settings.period
+        self.lateness = since % period if period and since < math.inf else 0.0
         self._began, self.stepped = planned_at.steady, False

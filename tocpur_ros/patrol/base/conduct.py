@@ -9,7 +9,7 @@ from typing import Any
 from tocpur_ros.patrol.base.faults import FaultKind, RobotFault
 from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.patrol.missions import Purpose, Word
-from tocpur_ros.patrol.records import BATTERY_LOW, Cause, Heartbeat, Now
+from tocpur_ros.patrol.records import BATTERY_LOW, TIME_IS_UP, Cause, Heartbeat, Now
 
 STRIKES_FOR_A_TRIAL = 2  # failed jobs, or restarts, in a row
 
@@ -76,11 +76,11 @@ class Conduct:
             return
         if ending is Ending.CUT_SHORT:
             self._restarts += 1
-        elif purpose in (Purpose.PATROL, Purpose.TRIAL):
+        elif purpose in (Purpose.PATROL, Purpose.STINT, Purpose.TRIAL):
             self._restarts = 0
         if None in outcomes:
             self._failures = 0
-        elif outcomes == {Cause.DROPPED} and self._last_miss != BATTERY_LOW:
+        elif outcomes == {Cause.DROPPED} and self._last_miss not in (BATTERY_LOW, TIME_IS_UP):
             self._failures += 1
         fault = self._fault(ending, beat, failed_its_job=Cause.JOB in outcomes)
         if fault is None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from tocpur_ros.learning.estimate import Moment
 from tocpur_ros.learning.policy import make_estimator
 from tocpur_ros.patrol.base.journal import Journal
 from tocpur_ros.patrol.missions import Mission, MissionId
@@ -13,11 +14,17 @@ from tocpur_ros.site.model import Site
 
 # A restart replays at most this many observations.
 SNAPSHOT_INTERVAL = 1000
+MISSIONS_KEPT = 200
 
 
 def repeat_seconds(site: Site) -> float:
     """Estimates are sent again this often: one may be lost, and they show that we are alive."""
     return max(2.0, len(site.servable) / 100)
+
+
+def _was_asked_for(observation: Observation, mission: Mission) -> bool:
+    repeat = observation.mission_id.serial - mission.id.serial
+    return mission.robot == observation.robot and mission.serves.count(observation.place) > repeat
 
 
 class Estimator:
@@ -32,17 +39,18 @@ class Estimator:
             self._rates = make_estimator(policy, site, saved["snapshot"])
             self._includes = self._saved_at = int(saved["includes"])
             self._clock_break: int = saved.get("clock_break", 0)
-            self._first_since_break: dict[str, int] = saved.get("first_since_break", {})
+            self._first_since_break: dict[str, float] = saved.get("first_since_break", {})
             # The paper's formula takes every place to be empty before round 1, and stays as it is.
             self._latecomers = {} if policy == "paper" else self._unserved_latecomers()
         self._estimates: Estimates | None = None
+        self._missions: dict[MissionId, Mission] = {}
         self._repeat_at = 0.0
         self._servable = frozenset(site.servable)
         self._unusable: dict[str, str] = {}
         self.foreign = 0
 
-    def _unserved_latecomers(self) -> dict[str, int | None]:
-        """Places that an edit added, each with the round of its first service once that comes."""
+    def _unserved_latecomers(self) -> dict[str, float | None]:
+        """Places that an edit added, each with the time of its first service once that comes."""
         known = self._journal.estimates()
         noted = set(self._journal.get("latecomers") or ())
         if known and (added := set(self._site.servable) - known.keys() - noted):
@@ -55,7 +63,7 @@ class Estimator:
         """The acknowledgements exist only once the observations are on disk."""
         stored: dict[str, list[tuple[MissionId, str]]] = {}
         ids = {observation.mission_id for observation in report.observations}
-        missions = {mission_id: self._journal.mission(mission_id) for mission_id in ids}
+        missions = {mission_id: self._mission(mission_id) for mission_id in ids}
         with self._journal.transaction():
             for observation in report.observations:
                 self._store(observation, missions[observation.mission_id], date)
@@ -65,9 +73,18 @@ class Estimator:
                     stored.setdefault(observation.robot, []).append(key)
         return [Acknowledgement(robot, tuple(keys)) for robot, keys in stored.items()]
 
+    def _mission(self, id_: MissionId) -> Mission | None:
+        if id_ not in self._missions and (mission := self._journal.mission(id_)):
+            if id_.serial >= mission.id.serial + mission.serials:
+                return None
+            if len(self._missions) >= MISSIONS_KEPT:
+                self._missions.clear()
+            self._missions[id_] = mission
+        return self._missions.get(id_)
+
     def _store(self, observation: Observation, mission: Mission | None, date: float) -> None:
         robot, place, amount = observation.robot, observation.place, observation.amount
-        if mission is None or mission.robot != robot or place not in mission.serves:
+        if mission is None or not _was_asked_for(observation, mission):
             self.foreign += 1
             return
         if amount is not None and not 0 <= amount < math.inf:
@@ -95,8 +112,8 @@ class Estimator:
             self._journal.clock_breaks(),
         )
         for place, moment, amount in services:
-            after_break = self._is_first_since_break(place, moment.round, breaks)
-            if after_break or self._is_first_of_latecomer(place, moment.round):
+            after_break = self._is_first_since_break(place, moment, breaks)
+            if after_break or self._is_first_of_latecomer(place, moment.time):
                 amount = None  # nobody knows for how long it grew
             if place in self._servable:
                 self._rates.observe(place, moment, amount)
@@ -111,19 +128,19 @@ class Estimator:
             self._journal.put("estimator", saved)
         return Estimates(self._journal.run, self._site.digest, latest, self._rates.estimates())
 
-    def _is_first_of_latecomer(self, place: str, round_: int) -> bool:
+    def _is_first_of_latecomer(self, place: str, time: float) -> bool:
         if place not in self._latecomers:
             return False
-        first = self._latecomers[place] = self._latecomers[place] or round_
-        return round_ <= first
+        first = self._latecomers[place] = self._latecomers[place] or time
+        return time <= first
 
-    def _is_first_since_break(self, place: str, round_: int, breaks: list[int]) -> bool:
-        latest = max((number for number in breaks if number <= round_), default=0)
+    def _is_first_since_break(self, place: str, moment: Moment, breaks: list[int]) -> bool:
+        latest = max((number for number in breaks if number <= moment.round), default=0)
         if latest > self._clock_break:
             self._clock_break, self._first_since_break = latest, {}
         if not latest or latest < self._clock_break:
             return False
-        return round_ <= self._first_since_break.setdefault(place, round_)
+        return moment.time <= self._first_since_break.setdefault(place, moment.time)
 
     def condition(self) -> Condition:
         values = {"observations": str(self._includes), "foreign observations": str(self.foreign)}

@@ -14,6 +14,7 @@ class FaultKind(Word):
     SILENT = "silent"
     OTHER_SITE = "other site"
     OTHER_ENTRY = "other fleet entry"
+    TOO_OLD = "too old"
     DEAF = "deaf"
     WAITING = "waiting"
     FROZEN = "frozen"

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime
 
 from tocpur_ros.learning.estimate import NEVER
-from tocpur_ros.learning.policy import overdue
+from tocpur_ros.learning.policy import overdue, weights
+from tocpur_ros.patrol.base.continuous.patrol import Continuous
 from tocpur_ros.patrol.base.faults import RobotFault
 from tocpur_ros.patrol.base.ledger import FailingJob
 from tocpur_ros.patrol.base.planner import Planner
-from tocpur_ros.patrol.base.rounds import Phase
+from tocpur_ros.patrol.base.rounds import Phase, Rounds
 from tocpur_ros.patrol.base.settings import Mode, PatrolSettings
 from tocpur_ros.patrol.base.supervisor import RobotState, Supervisor
 from tocpur_ros.patrol.base.traffic.control import Obstruction
@@ -18,6 +20,7 @@ from tocpur_ros.patrol.base.trips import way_to_park
 from tocpur_ros.patrol.missions import Mission
 from tocpur_ros.patrol.records import Activity, Heartbeat, Now
 from tocpur_ros.site.fleet import Robot
+from tocpur_ros.site.hours import local_time
 from tocpur_ros.site.model import Arc, Site
 
 
@@ -72,17 +75,32 @@ class FleetState:
     unserved_must_visits: tuple[str, ...]  # others, in the last round
     unreachable: tuple[str, ...]
     overdue: tuple[str, ...]  # past their max_gap
+    turn: int  # the round, or a continuous patrol's lap; tries are counted in these
+    turn_seconds: float  # of a lap; 0 for rounds
+    opens: datetime | None  # the fleet's next hours, while it is outside them
+    waits: Mapping[str, float]  # seconds since each place's last service
+    idleness: float  # their mean, weighted by rate
+    limited: int  # places with an `every`, or with no rounds a `must_visit` or a `max_gap`
+    late: tuple[str, ...]  # those of them that wait longer than that
 
 
 def fleet_state(planner: Planner, now: Now) -> FleetState:
     site, rounds, ledger = planner.site, planner.rounds, planner.roster.ledger
+    roster, visits = planner.roster, planner.roster.visits
     estimates = planner.estimates.places if planner.estimates else {}
     moment = rounds.current.moment if rounds.current else NEVER
     ended = rounds.number - rounds.is_open
-    plan, blocked = rounds.opening_plan, ledger.blocked_corridors(rounds.number)
+    plan, blocked = rounds.opening_plan, ledger.blocked_corridors(roster.turn)
+    by_rounds = estimates if isinstance(rounds, Rounds) else {}
     passed_over = {
-        p for p in site.must_visits & {*estimates} if estimates[p].last_service.round < ended
+        p for p in site.must_visits & {*by_rounds} if estimates[p].last_service.round < ended
     }
+    excused = rounds.excused(now) if isinstance(rounds, Rounds) else frozenset()
+    waits = {place: visits.waited(place, now) for place in site.servable}
+    rates, calendar = weights(estimates), roster.calendar
+    opens = calendar.span(calendar.hours, now.date)[0]
+    if isinstance(rounds, Continuous) and rounds.current:
+        moment = rounds.moment(now)
     return FleetState(
         site=site,
         settings=planner.settings,
@@ -99,17 +117,28 @@ def fleet_state(planner: Planner, now: Now) -> FleetState:
         meetings=tuple(planner.traffic.orders.meetings),
         failing=ledger.failing_jobs(),
         misses=ledger.recent_misses(),
-        obstructed=tuple(sorted(ledger.obstructed(rounds.number))),
-        unserved_must_visits=tuple(sorted(passed_over.difference(plan.missed if plan else ()))),
+        obstructed=tuple(sorted(ledger.obstructed(roster.turn))),
+        unserved_must_visits=tuple(
+            sorted(passed_over.difference(excused, plan.missed if plan else ()))
+        ),
         impossible_must_visits=plan.missed if plan else (),
         unreachable=plan.unreachable if plan else (),
-        overdue=tuple(overdue(site, estimates, ended)) if estimates else (),
+        overdue=tuple(p for p in overdue(site, by_rounds, ended) if p not in excused)
+        if by_rounds
+        else (),
+        turn=roster.turn,
+        turn_seconds=rounds.lap_seconds if isinstance(rounds, Continuous) else 0.0,
+        opens=local_time(opens, calendar.zone) if opens > now.date else None,
+        waits=waits,
+        idleness=sum(rate * waits[p] for p, rate in rates.items()) / (sum(rates.values()) or 1.0),
+        limited=len(visits.limits),
+        late=tuple(sorted(visits.late)),
     )
 
 
 def _robot_status(planner: Planner, supervisor: Supervisor, now: Now) -> RobotStatus:
     site, link, robot = planner.site, supervisor.link, supervisor.robot
-    avoided, refuge = planner.roster.ledger.avoided(planner.rounds.number), None
+    avoided, refuge = planner.roster.avoided(), None
     if avoided and link.beat is not None and link.beat.place in site.places:
         refuge = way_to_park(site, robot, link.beat.place, avoided)[-1]
     return RobotStatus(

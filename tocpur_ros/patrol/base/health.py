@@ -2,27 +2,46 @@
 
 from __future__ import annotations
 
+from heapq import nlargest
+
 from tocpur_ros.patrol.base.faults import FaultKind, flat
 from tocpur_ros.patrol.base.fleet_state import FleetState, RobotStatus
 from tocpur_ros.patrol.base.rounds import Phase
 from tocpur_ros.patrol.base.settings import Mode
 from tocpur_ros.patrol.base.supervisor import RobotState
 from tocpur_ros.patrol.records import Condition, Level
-from tocpur_ros.terminal import listed
+from tocpur_ros.terminal import listed, minutes
 
 SKEW_SECONDS = 10.0
+WAITS_SHOWN = 200  # the longest
 # Normal for a while, at a start or by the operator's wish.
 MILD = (FaultKind.WITHDRAWN, FaultKind.ABSENT, FaultKind.WAITING, FaultKind.FROZEN)
 
 
+def wait_figures(state: FleetState) -> dict[str, str]:
+    figures = {}
+    if state.settings.is_continuous:
+        figures["mean wait"] = minutes(state.idleness)
+        figures["longest wait"] = minutes(max(state.waits.values(), default=0.0))
+    if state.limited:
+        figures["on time"] = f"{1 - len(state.late) / state.limited:.0%}"
+    return figures
+
+
 def conditions(state: FleetState) -> list[Condition]:
-    values = {"round": str(state.round), "mode": str(state.mode)}
+    values = {"round": str(state.round), "mode": str(state.mode), **wait_figures(state)}
     return [
         Condition("patrol", *_patrol(state), values),
         *(_robot(status, state) for status in state.robots),
         _corridors(state),
         _places(state),
     ]
+
+
+def _next_try(state: FleetState, turn: int) -> str:
+    if state.turn_seconds:
+        return f"next try within {minutes(max(1, turn - state.turn) * state.turn_seconds)}"
+    return f"next try in round {max(turn, state.round)}"
 
 
 def _patrol(state: FleetState) -> tuple[Level, str]:
@@ -36,6 +55,8 @@ def _patrol(state: FleetState) -> tuple[Level, str]:
     kinds = {status.fault and status.fault.kind for status in state.robots}
     if state.phase is not Phase.FINISHED and None not in kinds:
         return _nobody_patrols(state, kinds)
+    if state.opens is not None and state.phase is not Phase.FINISHED:
+        return "ok", f"outside its hours, until {state.opens:%a %H:%M}"
     working = {status.state for status in state.robots if not status.fault}
     if working == {RobotState.CHARGING} and state.phase is not Phase.FINISHED:
         return "ok", "the robots are charging"
@@ -60,6 +81,9 @@ def _nobody_patrols(state: FleetState, kinds: set[FaultKind | None]) -> tuple[Le
 
 
 def _activity(state: FleetState) -> str:
+    if state.settings.is_continuous and state.phase is not Phase.FINISHED:
+        words = {Phase.UNDER_WAY: "patrolling", Phase.PLANNING: "planning the loops"}
+        return words.get(state.phase, "waiting to start")
     match state.phase:
         case Phase.UNDER_WAY:
             return f"round {state.round} is under way"
@@ -90,9 +114,11 @@ def _robot(status: RobotStatus, state: FleetState) -> Condition:
         end = robot.end_place(state.site.depot)
         troubles.append(f"cannot reach {end}, and parks at {status.refuge}; open the way")
     if abs(status.skew) > SKEW_SECONDS:
-        minutes, side = abs(status.skew) / 60, "ahead of" if status.skew > 0 else "behind"
-        troubles.append(f"its clock is {minutes:.1f} min {side} the base's; synchronise them")
-    name, values = f"robot {robot.name}", _figures(status)
+        side = "ahead of" if status.skew > 0 else "behind"
+        troubles.append(
+            f"its clock is {abs(status.skew) / 60:.1f} min {side} the base's; synchronise them"
+        )
+    name, values = f"robot {robot.name}", _figures(status, state)
     if troubles or beat is None:
         severe = fault is not None and fault.kind not in (*MILD, FaultKind.FLAT)
         severe |= beat is not None and bool(beat.charger_fault)
@@ -100,15 +126,16 @@ def _robot(status: RobotStatus, state: FleetState) -> Condition:
     return Condition(name, "ok", status.activity, values)
 
 
-def _figures(status: RobotStatus) -> dict[str, str]:
+def _figures(status: RobotStatus, state: FleetState) -> dict[str, str]:
     robot, beat = status.robot, status.beat
     if beat is None:
         return {}
+    budget = f"{beat.used:.0f}/{robot.allowance:.0f} {'m' if robot.shift is None else 's'}"
     passages = len(status.mission.passages) if status.mission and beat.on_mission else 0
     return {
         "place": beat.place,
         "progress": f"{beat.progress + 1}/{passages}" if passages else "",
-        "budget": f"{beat.used:.0f}/{robot.allowance:.0f} {'m' if robot.shift is None else 's'}",
+        "budget": "" if state.settings.is_continuous else budget,
         "battery": "unknown" if beat.battery is None else f"{beat.battery:.0%}",
         "charging time": f"{beat.seconds_charging / 3600:.1f} h" if beat.charges_itself else "",
         "unacknowledged": str(beat.unacknowledged),
@@ -116,7 +143,7 @@ def _figures(status: RobotStatus) -> dict[str, str]:
 
 
 def _corridors(state: FleetState) -> Condition:
-    texts = [f"{a} to {b} (next try in round {retry})" for (a, b), retry in state.blocked.items()]
+    texts = [f"{a} to {b} ({_next_try(state, retry)})" for (a, b), retry in state.blocked.items()]
     troubles = [f"blocked: {listed(texts)}"] if texts else []
     for robot, (arcs, places) in state.obstructions.items():
         ways = [f"{a} to {b}" for a, b in sorted(arcs) if a < b or (b, a) not in arcs]
@@ -132,14 +159,18 @@ def _corridors(state: FleetState) -> Condition:
 
 def _places(state: FleetState) -> Condition:
     failing = [
-        f"{place} ({job.reason}; next try in round {max(job.retry, state.round)})"
+        f"{place} ({job.reason}; {_next_try(state, job.retry)})"
         for place, job in state.failing.items()
     ]
     missed = [
         f"{place} ({why})" for place, why in state.misses.items() if place not in state.failing
     ]
+    beyond = "must-visits that cannot be served"
+    if state.settings.is_continuous:
+        beyond = "too few robots to serve as often as asked"
     troubles = {
-        "must-visits that cannot be served": state.impossible_must_visits,
+        beyond: state.impossible_must_visits,
+        "not served in time": [f"{p} (waits {minutes(state.waits[p])})" for p in state.late],
         "must-visits left out of the last round": state.unserved_must_visits,
         "the job fails at": failing,
         "missed": missed,
@@ -147,6 +178,10 @@ def _places(state: FleetState) -> Condition:
         "obstructed, and left out for now": state.obstructed,
         "past their max_gap": state.overdue,
     }
+    longest = nlargest(
+        WAITS_SHOWN * state.settings.is_continuous, state.waits, state.waits.__getitem__
+    )
+    waits = {place: minutes(state.waits[place]) for place in longest}
     if texts := [f"{what}: {listed(places)}" for what, places in troubles.items() if places]:
-        return Condition("places", "warn", "; ".join(texts))
-    return Condition("places", "ok", "none is out of reach or overdue")
+        return Condition("places", "warn", "; ".join(texts), waits)
+    return Condition("places", "ok", "none is out of reach or overdue", waits)

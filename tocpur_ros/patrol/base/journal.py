@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 import secrets
-from collections.abc import Mapping
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -19,6 +20,7 @@ from tocpur_ros.site.model import Arc, Edge, Place, Site
 from tocpur_ros.site.text import canonical
 
 JOURNAL_FILE = "journal.sqlite"
+LONGEST_STINT = 900.0  # seconds; an observation that is later still has a wrong date
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,11 @@ def _texts(hours: Hours | None) -> tuple[str, ...] | None:
 
 def _hours(texts: list[str] | None) -> Hours | None:
     return Hours.of(texts) if texts else None
+
+
+def _period_among(periods: Sequence[tuple[int, float]], round_: int) -> float:
+    index = bisect_right(periods, round_, key=lambda entry: entry[0])
+    return periods[index - 1][1] if index else 0.0
 
 
 class Journal(Database):
@@ -160,9 +167,20 @@ class Journal(Database):
                 self.execute("UPDATE OR REPLACE estimates SET place = ? WHERE place = ?", new, old)
             self.execute("DELETE FROM meta WHERE key = 'estimator'")  # it learns again
 
-    def open_round(self, moment: Moment, date: float) -> None:
+    def periods(self) -> list[tuple[int, float]]:
+        """From which round on each round is a continuous patrol's period of so many seconds."""
+        return [(first, seconds) for first, seconds in self.get("periods") or ()]
+
+    def period_of(self, round_: int) -> float:
+        """0 for an ordinary round."""
+        return _period_among(self.periods(), round_)
+
+    def open_round(self, moment: Moment, date: float, period: float = 0.0) -> None:
         """A round that has served nothing may be opened again, and then starts afresh."""
         with self.transaction():
+            if self.period_of(moment.round) != period:
+                earlier = [entry for entry in self.periods() if entry[0] < moment.round]
+                self.put("periods", [*earlier, (moment.round, period)])
             self.execute("DELETE FROM plans WHERE round = ?", moment.round)
             self.execute(
                 "INSERT OR REPLACE INTO rounds VALUES (?, ?, ?, NULL, NULL)",
@@ -183,13 +201,16 @@ class Journal(Database):
                 "UPDATE rounds SET ended = ?, estimated_backlog = ? WHERE round = ?",
                 *(date, backlog, moment.round),
             )
-            self.write_many(
-                "INSERT OR REPLACE INTO estimates VALUES (?, ?, ?, ?, ?)",
-                [
-                    (place, e.rate, e.uncertainty, e.last_service.round, e.last_service.time)
-                    for place, e in estimates.items()
-                ],
-            )
+            self.keep_estimates(estimates)
+
+    def keep_estimates(self, estimates: Mapping[str, Estimate]) -> None:
+        self.write_many(
+            "INSERT OR REPLACE INTO estimates VALUES (?, ?, ?, ?, ?)",
+            [
+                (place, e.rate, e.uncertainty, e.last_service.round, e.last_service.time)
+                for place, e in estimates.items()
+            ],
+        )
 
     def latest_round(self) -> Round | None:
         rows = self.execute(
@@ -244,9 +265,12 @@ class Journal(Database):
         )
 
     def mission(self, id_: MissionId) -> Mission | None:
-        rows = self.execute("SELECT * FROM routes WHERE serial = ?", id_.serial)
+        """The one that has this id, or else the last before it, whose repeats may have."""
+        query = "SELECT * FROM routes WHERE serial <= ? ORDER BY serial DESC LIMIT 1"
+        rows = self.execute(query, id_.serial)
         if not rows or id_.run != self.run:
             return None
+        id_ = id_._replace(serial=rows[0][0])
         _, round_, robot, purpose, budget, digest, instance, walk, delay, arcs, deadline = rows[0]
         with self.interpreting():
             passages = [Passage(place, *map(bool, flags)) for place, *flags in self.decode(walk)]
@@ -267,6 +291,14 @@ class Journal(Database):
             "INSERT OR REPLACE INTO drives SELECT ?1, ?2, ?3, ?4, ?5, ?6 WHERE NOT EXISTS "
             "(SELECT 1 FROM drives WHERE (round, robot, length, used) = (?1, ?2, ?4, ?5))",
             *(beat.round, beat.robot, json.dumps(beat.trail), beat.length, beat.used, budget),
+        )
+
+    def add_to_drive(self, round_: int, robot: str, loop: Sequence[str], metres: float) -> None:
+        """Of a continuous patrol, which keeps the loop in place of all that was driven."""
+        self.write(
+            "INSERT INTO drives VALUES (?1, ?2, ?3, ?4, 0, 0) "
+            "ON CONFLICT (round, robot) DO UPDATE SET walk = ?3, length = length + ?4",
+            *(round_, robot, json.dumps(loop), metres),
         )
 
     def keep_charge(self, beat: Heartbeat) -> None:
@@ -307,10 +339,10 @@ class Journal(Database):
             *(date, o.age),
         )
 
-    def outcomes_after(self, number: int) -> list[tuple[int, int, str, str, str | None]]:
-        """Number, round, robot and place of each observation, and the reason if it is a miss."""
+    def outcomes_after(self, number: int) -> list[tuple[int, int, str, str, float, str | None]]:
+        """Number, round, robot, place and date of each observation, and the reason for a miss."""
         return self.execute(
-            "SELECT id, round, robot, place, CASE WHEN NOT served THEN reason END "
+            "SELECT id, round, robot, place, date, CASE WHEN NOT served THEN reason END "
             "FROM observations WHERE id > ? ORDER BY id",
             number,
         )
@@ -319,18 +351,39 @@ class Journal(Database):
         return int(self.execute("SELECT coalesce(max(id), 0) FROM observations")[0][0])
 
     def services_after(self, number: int) -> list[tuple[str, Moment, float | None]]:
-        return [
-            (place, Moment(round_, time), amount)
-            for place, round_, time, amount in self.execute(
-                "SELECT place, round, time, amount FROM observations JOIN rounds USING (round) "
-                "WHERE id > ? AND served ORDER BY id",
-                number,
-            )
-        ]
+        """A round's services count at its start, and a continuous patrol's at their own time."""
+        services, periods = [], self.periods()
+        for place, round_, time, seconds, amount in self.execute(
+            "SELECT place, round, time, date - started, amount FROM observations "
+            "JOIN rounds USING (round) WHERE id > ? AND served ORDER BY id",
+            number,
+        ):
+            period = _period_among(periods, round_)
+            if period and 0 <= seconds <= 2 * period + LONGEST_STINT:
+                time += seconds / period
+            elif period:
+                amount = None
+            services.append((place, Moment(round_, time), amount))
+        return services
+
+    def last_services(self, observations: int) -> tuple[dict[str, float], float | None]:
+        """Each place's date among so many of the latest, and the date at which those begin."""
+        first = self.last_observation() - observations
+        dates = self.execute(
+            "SELECT place, max(date) FROM observations WHERE id > ? AND served GROUP BY +place",
+            first,
+        )
+        since = self.execute("SELECT date FROM observations WHERE id = ?", first)
+        since = since or self.execute("SELECT started FROM rounds ORDER BY round LIMIT 1")
+        return dict(dates), since[0][0] if since else None
 
     def served_in(self, round_: int) -> set[str]:
         rows = self.execute("SELECT place FROM observations WHERE round = ? AND served", round_)
         return {place for (place,) in rows}
+
+    def has_served_in(self, round_: int) -> bool:
+        query = "SELECT 1 FROM observations WHERE round = ? AND served LIMIT 1"
+        return bool(self.execute(query, round_))
 
     def add_incident(self, round_: int, date: float, kind: str, subject: str, detail: str) -> None:
         values = (round_, date, str(kind), subject, detail)

@@ -1,4 +1,7 @@
-"""Who owns each place, and which places and corridors have failed and when each is tried again."""
+"""Who owns each place, and which places and corridors have failed and when each is tried again.
+
+Back-offs count rounds. In a continuous patrol they count laps, as `Roster.turn` does.
+"""
 
 from __future__ import annotations
 
@@ -8,8 +11,8 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from tocpur_ros.patrol.base.settings import LONGEST_BACK_OFF
-from tocpur_ros.patrol.missions import Mission, Purpose
-from tocpur_ros.patrol.records import Cause, Heartbeat, cause_of
+from tocpur_ros.patrol.missions import Mission
+from tocpur_ros.patrol.records import TIME_IS_UP, Cause, Heartbeat, cause_of
 from tocpur_ros.site.model import Arc, Site
 from tocpur_ros.site.walks import both_ways
 
@@ -77,7 +80,7 @@ class Ledger:
     def grant(self, mission: Mission, reported: Iterable[str] = ()) -> None:
         """The robot gives up whatever it owned before."""
         self._owners = {p: robot for p, robot in self._owners.items() if robot != mission.robot}
-        if mission.purpose is Purpose.PATROL:
+        if mission.purpose.is_work:
             self._owners |= dict.fromkeys({*mission.serves}.difference(reported), mission.robot)
 
     def owner(self, place: str) -> str | None:
@@ -87,6 +90,8 @@ class Ledger:
         """`miss` is the reason, or None for a service."""
         if self._owners.get(place) == robot:
             del self._owners[place]
+        if miss == TIME_IS_UP:
+            return
         if miss is not None:
             self._misses[place] = Miss(round_, miss)
             if cause_of(miss) is Cause.JOB:

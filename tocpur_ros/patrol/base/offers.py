@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 
 from tocpur_ros.learning.estimate import Estimate, Moment
 from tocpur_ros.learning.policy import rewards
+from tocpur_ros.patrol.base.calendar import TIME_FACTOR, Shut, with_time_to_spare, work_within
 from tocpur_ros.patrol.base.journal import Journal
 from tocpur_ros.patrol.base.roster import Roster
 from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.patrol.base.supervisor import Supervisor
 from tocpur_ros.patrol.base.traffic.departures import arrange
-from tocpur_ros.patrol.base.trips import trip_for
+from tocpur_ros.patrol.base.trips import farthest_metres, trip_for
 from tocpur_ros.patrol.missions import Purpose, steps_through
+from tocpur_ros.patrol.records import Heartbeat, Now
 from tocpur_ros.planning.problem import Problem, Route
+from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.model import Site
 
 
@@ -22,16 +26,59 @@ class Offers:
         self, site: Site, settings: PatrolSettings, journal: Journal, roster: Roster
     ) -> None:
         self._site, self._settings, self._journal, self._roster = site, settings, journal, roster
+        self._farthest = farthest_metres(site) if roster.visits.limits else 0.0
+        self._service_seconds = sum(site.places[place].service_time for place in site.servable)
+
+    def longest_round(self) -> float:
+        """Seconds on the base's clock, with time to spare."""
+        beats = [(s.robot, s.link.beat) for s in self._roster if s.link.beat]
+        seconds = (with_time_to_spare(self._seconds(robot, beat), beat) for robot, beat in beats)
+        return max(seconds, default=0.0) / self._roster.speedup
+
+    def shut(self, now: Now) -> Shut:
+        """What is outside its hours, or would be before a round ends."""
+        calendar = self._roster.calendar
+        return Shut() if calendar.is_empty else calendar.shut(now.date, self.longest_round())
+
+    def due(self, now: Now) -> dict[str, float]:
+        """The places whose `every` the next round might be too late for, each with its slack."""
+        visits = self._roster.visits
+        if not visits.limits:
+            return {}
+        seconds, shut = self.longest_round(), self.shut(now).places
+        slacks = {place: visits.slack(place, now) for place in visits.limits if place not in shut}
+        latest = max(self._settings.period, seconds) + seconds
+        return {place: slack for place, slack in slacks.items() if slack < latest}
+
+    def _seconds(self, robot: Robot, beat: Heartbeat) -> float:
+        if robot.shift is not None:
+            return robot.shift
+        standing = self._service_seconds + beat.overhead * len(self._site.servable)
+        return robot.allowance * max(1.0, beat.slowness) / robot.speed + standing
+
+    def _brisk_seconds(self, robot: Robot, beat: Heartbeat) -> float:
+        """A place may be first in one round and last in the next, so two must fit its `every`."""
+        site, speed = self._site, robot.speed / max(1.0, beat.slowness)
+        ends = {robot.start_place(site.depot), robot.end_place(site.depot)}
+        metres = 2 * (self._farthest + beat.approach) * (1 if ends == {site.depot} else 2)
+        job = max(place.service_time for place in site.places.values()) + beat.overhead
+        half = min(self._roster.visits.limits.values()) * beat.speedup / 2
+        return max(half / TIME_FACTOR, TIME_FACTOR * (metres / speed + job))
 
     def problem(
         self,
         robots: Sequence[Supervisor],
         moment: Moment,
         estimates: Mapping[str, Estimate],
+        now: Now,
         *,
         hopeful: bool = False,
+        brisk: bool = False,
     ) -> Problem:
-        """All that no other robot is working on. `hopeful` ignores what has failed before."""
+        """All that no other robot is working on.
+
+        `hopeful` ignores what has failed before. `brisk` shortens the round, for `every`.
+        """
         site, settings, ledger = self._site, self._settings, self._roster.ledger
         number = moment.round
         rounds_left = max(1, settings.rounds - number + 1) if settings.rounds else None
@@ -39,26 +86,42 @@ class Offers:
         others = {s.name for s in self._roster if s.is_awaited and s not in robots}
         taken = self._journal.served_in(number) | (set() if hopeful else ledger.left_out(number))
         blocked = frozenset() if hopeful else ledger.avoided(number)
-        for arcs, places in self._roster.traffic.obstructions().values():
+        for arcs, places in (self._roster.obstructed(), self.shut(now)):
             blocked, taken = blocked | arcs, taken | places
         worth = {p: r for p, r in worth.items() if p not in taken and ledger.owner(p) not in others}
         self._temper(worth, number)
-        trips = []
+        self._press(worth, now)
+        calendar, trips = self._roster.calendar, []
+        left = math.inf if calendar.is_empty else calendar.time_left(now.date, self.longest_round())
         for supervisor in robots:
             robot, link, beat = supervisor.robot, supervisor.link, supervisor.link.beat
             assert beat is not None
             used = beat.used if link.took_part_in(number) else 0.0
             budget = robot.allowance * (1 - settings.margin) - used
-            trips.append(trip_for(site, robot, beat, budget, blocked))
+            seconds = work_within(left * beat.speedup, beat)
+            if brisk:
+                seconds = min(seconds, self._brisk_seconds(robot, beat))
+            trips.append(
+                trip_for(site, robot, beat, budget, blocked, seconds / max(1.0, beat.slowness))
+            )
         return Problem(site, tuple(trips), worth, site.must_visits.intersection(worth), blocked)
 
-    def hand_out(self, problem: Problem, routes: Sequence[Route]) -> None:
+    def hand_out(self, problem: Problem, routes: Sequence[Route], now: Now) -> None:
         roster = self._roster
         robots = {supervisor.name: supervisor.robot for supervisor in roster}
         departures = arrange(problem, routes, robots, roster.traffic.narrows)
         for name, (passages, delay) in departures.items():
             steps = steps_through(passages, delay)
-            roster.assign(roster.supervisors[name], Purpose.PATROL, steps, problem.blocked)
+            curfew = roster.calendar.curfew(passages, now.date) * roster.speedup
+            roster.assign(roster.supervisors[name], Purpose.PATROL, steps, problem.blocked, curfew)
+
+    def _press(self, worth: dict[str, float], now: Now) -> None:
+        """Puts the places that are due above all others, and the most pressed of them highest."""
+        due, failing = self.due(now), self._roster.ledger.failing_jobs()
+        pressed = sorted(due.keys() & worth.keys() - failing.keys(), key=lambda p: (-due[p], p))
+        step = 2 * sum(worth.values()) or 1.0
+        for rank, place in enumerate(pressed):
+            worth[place] += step * (1 + 2 * rank / len(pressed))
 
     def _temper(self, worth: dict[str, float], number: int) -> None:
         """A place whose job fails gains reward without end, and would crowd out all the others.

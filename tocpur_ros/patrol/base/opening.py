@@ -16,27 +16,59 @@ class Opening:
         self._roster, self._offers = roster, offers
         self.moment, self.planned_at = moment, now
         self._robots = roster.ready()
+        self._ready = len(self._robots)
         self._reserves = roster.reserves()
         self._hopeful = False
+        self._due = offers.due(now)
+        self._brisk = bool(roster.visits.limits)
         self.best: tuple[Problem, Plan] | None = None
 
     def problem(self, estimates: Mapping[str, Estimate]) -> Problem:
-        return self._offers.problem(self._robots, self.moment, estimates, hopeful=self._hopeful)
+        return self._offers.problem(
+            *(self._robots, self.moment, estimates, self.planned_at),
+            hopeful=self._hopeful,
+            brisk=self._brisk,
+        )
+
+    @property
+    def has_failed_ways(self) -> bool:
+        """Which the best plan avoids, besides those that are outside their hours."""
+        assert self.best is not None
+        return bool(self.best[0].blocked - self._offers.shut(self.planned_at).arcs)
+
+    @property
+    def comes_too_late(self) -> bool:
+        """The fleet's hours end before it could serve anything, or the must-visits."""
+        assert self.best is not None
+        plan, date = self.best[1], self.planned_at.date
+        is_short = self._roster.calendar.on_duty_for(date) < self._offers.longest_round()
+        return is_short and (bool(plan.missed) or not _serves_any(plan))
 
     def is_final(self, problem: Problem, plan: Plan) -> bool:
         """If not, there is another `problem` to solve."""
         before = self.best[1] if self.best else None
-        if before and _serves_any(before) and len(plan.missed) >= len(before.missed):
+        is_better = not (
+            before and _serves_any(before) and self._shortfall(plan) >= self._shortfall(before)
+        )
+        if is_better:
+            self.best = (problem, plan)
+        elif len(self._robots) > self._ready:
             return True  # one more robot was no help, so it goes on charging
-        self.best = (problem, plan)
-        if plan.missed and self._reserves:
+        if any(self._shortfall(plan)) and self._brisk:
+            self._brisk = False
+            return False
+        if any(self._shortfall(plan)) and self._reserves:
             self._robots.append(self._reserves.pop(0))
             return False
-        ruled_out = problem.blocked or self._roster.ledger.left_out(self.moment.round)
+        ruled_out = self.has_failed_ways or self._roster.ledger.left_out(self.moment.round)
         if ruled_out and not self._hopeful and not has_any_in_reach(problem, plan):
             self._hopeful = True  # only past failures stand in the way, so they are tried again
             return False
         return True
+
+    def _shortfall(self, plan: Plan) -> tuple[int, int]:
+        served = (place for route in plan.routes for place in route.serves)
+        return len(plan.missed), len(self._due.keys() - served)
 
 
 def has_any_in_reach(problem: Problem, plan: Plan) -> bool:

@@ -7,17 +7,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
+from tocpur_ros.patrol.base.continuous.patrol import Continuous
 from tocpur_ros.patrol.base.estimator import repeat_seconds
 from tocpur_ros.patrol.base.journal import Journal
-from tocpur_ros.patrol.base.roster import Roster
+from tocpur_ros.patrol.base.roster import TRIAL_SECONDS, Roster
 from tocpur_ros.patrol.base.rounds import Phase, Rounds
 from tocpur_ros.patrol.base.settings import Mode, PatrolSettings
 from tocpur_ros.patrol.base.supervisor import RobotState
 from tocpur_ros.patrol.courses import Clearance
 from tocpur_ros.patrol.missions import Mission
 from tocpur_ros.patrol.records import Estimates, Heartbeat, Now
-from tocpur_ros.planning.problem import Plan, Problem
+from tocpur_ros.planning.loops.problem import LoopProblem
+from tocpur_ros.planning.problem import Problem
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.model import Site
 
@@ -37,15 +40,19 @@ class Planner:
             self.mode = Mode(saved.get("mode", Mode.RUNNING))
             self.roster = Roster(site, fleet, settings, journal, saved, now)
             self.traffic = self.roster.traffic
-            self.rounds = Rounds(site, settings, journal, self.roster, saved, now)
+            # A continuous patrol's rounds are its growth periods.
+            self.rounds: Rounds | Continuous = (Continuous if settings.is_continuous else Rounds)(
+                site, settings, journal, self.roster, saved, now
+            )
         self.site_news = journal.news_of(site)
         journal.keep_site(site)
+        journal.keep_hours(self.roster.calendar.hours, self.roster.calendar.zone)
         self.estimates: Estimates | None = None
         self._estimates_heard_at = now.steady
         self.foreign = 0
 
     @property
-    def problem(self) -> Problem | None:
+    def problem(self) -> Problem | LoopProblem | None:
         return self.rounds.problem
 
     @property
@@ -74,7 +81,8 @@ class Planner:
         elif self.estimates is None or estimates.includes >= self.estimates.includes:
             self.estimates, self._estimates_heard_at = estimates, now.steady
 
-    def on_plan(self, problem: Problem, plan: Plan, now: Now) -> None:
+    def on_plan(self, problem: Problem | LoopProblem, plan: Any, now: Now) -> None:
+        """`plan` is of the problem's kind."""
         if problem is self.problem and self.estimates is not None:
             with self._recording():
                 self.rounds.on_plan(plan, now, self.estimates)
@@ -88,15 +96,12 @@ class Planner:
                     self.roster.stop_all()
                 self.rounds.on_mode(mode)
 
-    def request_round(self) -> str | None:
+    def request_round(self, now: Now) -> str | None:
         """The reason why not, if no round can be started."""
         if self.mode is not Mode.RUNNING:
             return f"The patrol is {self.mode}. Resume it first."
-        if self.rounds.phase in (Phase.UNDER_WAY, Phase.REPAIRING):
-            return f"Round {self.rounds.number} is still under way."
         with self._recording():
-            self.rounds.requested = True
-        return None
+            return self.rounds.request(now)
 
     def set_enabled(self, robot: str, enabled: bool) -> None:
         supervisor = self.roster.supervisors[robot]
@@ -115,7 +120,8 @@ class Planner:
             for mission in roster.update(now, heard):
                 rounds.on_taken_away(mission)
             if self.mode is not Mode.PAUSED and rounds.phase is not Phase.FINISHED:
-                roster.send_on_trials(only_homeward=self.mode is Mode.RECALLED)
+                closing = roster.calendar.on_duty_for(now.date) < TRIAL_SECONDS / roster.speedup
+                roster.send_on_trials(only_homeward=closing or self.mode is Mode.RECALLED)
             rounds.tick(now, self.mode, self.estimates)
             if self._strays_go_home():
                 roster.send_strays_home()

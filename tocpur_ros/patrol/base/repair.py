@@ -13,6 +13,7 @@ from tocpur_ros.patrol.base.offers import Offers
 from tocpur_ros.patrol.base.roster import Roster
 from tocpur_ros.patrol.base.supervisor import RobotState, Supervisor
 from tocpur_ros.patrol.missions import Purpose
+from tocpur_ros.patrol.records import Now
 from tocpur_ros.planning.problem import Plan, Problem
 
 LEAST_GAIN = 1e-9
@@ -26,7 +27,7 @@ class Repair:
         self._under_way: Supervisor | None = None  # if the problem is only a question
         self.done = False
 
-    def next_problem(self, estimates: Mapping[str, Estimate]) -> Problem | None:
+    def next_problem(self, estimates: Mapping[str, Estimate], now: Now) -> Problem | None:
         roster = self._roster
         if any(s.is_awaited and s.purpose in (Purpose.HOLD, Purpose.STOP) for s in roster):
             return None
@@ -35,21 +36,21 @@ class Repair:
         if any(s.name not in self._offered for s in resting):
             self._offered |= {s.name for s in resting}
             self._under_way = None
-            return self._offers.problem(resting, self._moment, estimates)
+            return self._offers.problem(resting, self._moment, estimates, now)
         for supervisor in with_budget:
             if supervisor.name not in self._asked and _could_take_more(supervisor):
                 self._asked.add(supervisor.name)
                 self._under_way = supervisor
-                return self._offers.problem([supervisor], self._moment, estimates)
+                return self._offers.problem([supervisor], self._moment, estimates, now)
         self.done = True
         return None
 
-    def on_plan(self, problem: Problem, plan: Plan) -> bool:
+    def on_plan(self, problem: Problem, plan: Plan, now: Now) -> bool:
         """True if the plan was handed out."""
         if self._under_way is None:
             routes = [route for route in plan.routes if route.serves]
             self._asked |= {route.robot for route in routes}
-            self._offers.hand_out(problem, routes)
+            self._offers.hand_out(problem, routes, now)
             return True
         supervisor = self._under_way
         if _could_take_more(supervisor) and self._gains(supervisor.name, problem, plan):

@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 from tocpur_ros.patrol.base import trips
+from tocpur_ros.patrol.base.calendar import Calendar, Shut
 from tocpur_ros.patrol.base.charging import Charge, who_stays_in
 from tocpur_ros.patrol.base.faults import PASSING, FaultKind
 from tocpur_ros.patrol.base.journal import Journal
@@ -19,10 +20,14 @@ from tocpur_ros.patrol.base.link import SILENCE_SECONDS, Link
 from tocpur_ros.patrol.base.settings import LONGEST_BACK_OFF, PatrolSettings
 from tocpur_ros.patrol.base.supervisor import RobotState, Supervisor, Surroundings
 from tocpur_ros.patrol.base.traffic.control import Traffic
-from tocpur_ros.patrol.missions import Dock, Mission, MissionId, Purpose, Step
+from tocpur_ros.patrol.base.visits import Visits
+from tocpur_ros.patrol.missions import NO_BUDGET, Dock, Mission, MissionId, Purpose, Step
 from tocpur_ros.patrol.records import Heartbeat, Now, cause_of
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.model import Arc, Site
+from tocpur_ros.site.walks import shortest_walk
+
+TRIAL_SECONDS = 300.0  # allowed for one, before hours end
 
 
 class Roster:
@@ -39,7 +44,12 @@ class Roster:
         self._now = now
         latest = journal.latest_round()
         self.round = latest.moment.round if latest else 0
-        self.ledger = Ledger(site, saved)
+        # What the ledger counts: the round, or a continuous patrol's lap.
+        self.turn: int = saved.get("turn", self.round) if settings.is_continuous else self.round
+        counted_laps = "turn" in saved and not settings.is_continuous
+        self.ledger = Ledger(site, {} if counted_laps else saved)
+        self.calendar = Calendar(site, fleet)
+        self.visits = Visits(site, settings, self.calendar, journal, saved, now)
         self.observed: int = saved.get("observed", journal.last_observation())
         self._serial: int = saved.get("serial", 0)
         self._muster_ends = math.inf
@@ -68,13 +78,21 @@ class Roster:
         return iter(self.supervisors.values())
 
     def saved(self) -> dict[str, Any]:
-        return self.ledger.saved() | {
-            "observed": self.observed,
-            "serial": self._serial,
-            "withdrawn": sorted({s.name for s in self if s.withdrawn} | self._gone_but_withdrawn),
-            "assignments": {s.name: s.link.mission.id.serial for s in self if s.link.mission},
-            "supervisors": {s.name: s.saved() for s in self},
-        }
+        laps = {"turn": self.turn} if self._settings.is_continuous else {}
+        return (
+            self.ledger.saved()
+            | self.visits.saved()
+            | laps
+            | {
+                "observed": self.observed,
+                "serial": self._serial,
+                "withdrawn": sorted(
+                    {s.name for s in self if s.withdrawn} | self._gone_but_withdrawn
+                ),
+                "assignments": {s.name: s.link.mission.id.serial for s in self if s.link.mission},
+                "supervisors": {s.name: s.saved() for s in self},
+            }
+        )
 
     @property
     def is_mustering(self) -> bool:
@@ -84,6 +102,11 @@ class Roster:
     @property
     def _grace_alone(self) -> float | None:
         return max(self._settings.grace, SILENCE_SECONDS) if self.traffic.is_on else None
+
+    @property
+    def speedup(self) -> float:
+        """Of the robots' clocks, in a hastened simulation."""
+        return max((s.link.beat.speedup for s in self if s.link.beat), default=1.0) or 1.0
 
     def ready(self) -> list[Supervisor]:
         return [supervisor for supervisor in self if supervisor.state is RobotState.READY]
@@ -107,7 +130,23 @@ class Roster:
 
     def begin_round(self, number: int) -> None:
         self.round = number
+        if not self._settings.is_continuous:
+            self.begin_turn(number)
+
+    def begin_turn(self, number: int) -> None:
+        self.turn = number
         self.ledger.begin_round(number)
+
+    def avoided(self, turn: int | None = None) -> frozenset[Arc]:
+        """The ways that have failed, or are outside their hours."""
+        closed = self.calendar.shut(self._now.date).arcs
+        return self.ledger.avoided(self.turn if turn is None else turn) | closed
+
+    def obstructed(self) -> Shut:
+        """By robots that have a fault."""
+        found = self.traffic.obstructions().values()
+        arcs = frozenset(arc for some, _ in found for arc in some)
+        return Shut(arcs, frozenset(place for _, some in found for place in some))
 
     def hear(self, supervisor: Supervisor, beat: Heartbeat, now: Now) -> None:
         before = supervisor.link.beat
@@ -115,7 +154,7 @@ class Roster:
             return
         self._serial = max(self._serial, beat.mission_id.serial)  # in case of a restored journal
         if before is not None or beat.round == self.round:  # else it is old news
-            for source, target in self.ledger.on_heartbeat(self.round, before, beat):
+            for source, target in self.ledger.on_heartbeat(self.turn, before, beat):
                 self._journal.add_incident(self.round, now.date, "blocked", source, target)
         was_moving = before is None or before.on_mission or before.mission_id != beat.mission_id
         if was_moving and not beat.on_mission:
@@ -144,6 +183,7 @@ class Roster:
             self._muster()
         elif self.round:
             self._record_faults()
+            self.visits.watch(self.round, now)
         return taken
 
     def assign(
@@ -152,22 +192,25 @@ class Roster:
         purpose: Purpose,
         steps: tuple[Step, ...] = (),
         blocked: Collection[Arc] = (),
+        curfew: float = math.inf,
     ) -> None:
-        self._serial += 1
         robot, link = supervisor.robot, supervisor.link
+        way_home = (Dock((self._end_of(supervisor),)),) if purpose is Purpose.STINT else ()
         mission = Mission(
             robot.name,
-            MissionId(self._run, self._serial),
+            MissionId(self._run, self._serial + 1),
             self.round,
             purpose,
-            robot.allowance,
+            NO_BUDGET if self._settings.is_continuous else robot.allowance,
             self._site.digest,
             link.instance,
             steps,
             tuple(sorted(blocked)),
-            trips.time_allowed(self._site, robot, link.beat, steps),
+            trips.time_allowed(self._site, robot, link.beat, steps + way_home),
             self._grace_alone,
+            curfew if curfew < math.inf else None,
         )
+        self._serial += mission.serials
         self._journal.add_mission(mission)
         self.ledger.grant(mission)
         supervisor.assign(mission, self._now)
@@ -182,14 +225,21 @@ class Roster:
             beat, probation = supervisor.link.beat, supervisor.probation
             if not (beat and probation and supervisor.is_due_for_trial(self._now)):
                 continue
+            closed = self.calendar.shut(self._now.date, TRIAL_SECONDS / self.speedup)
             if not (only_homeward and beat.parked):
                 jobs: tuple[Collection[str], ...] = ()
                 if probation.fault.kind is FaultKind.FAILING:
-                    everywhere = {*self._site.servable}
+                    everywhere = {*self._site.servable} - closed.places
                     jobs = (everywhere - self.ledger.failing_jobs().keys(), everywhere)
-                blocked, attempt = self.ledger.avoided(self.round), probation.failed_trials
+                blocked, attempt = self.avoided(), probation.failed_trials
                 steps = trips.trial_steps(
-                    self._site, supervisor.robot, beat, blocked, attempt, jobs
+                    self._site,
+                    supervisor.robot,
+                    beat,
+                    blocked,
+                    attempt,
+                    jobs,
+                    self.calendar.shut(self._now.date).arcs,
                 )
                 self.assign(supervisor, Purpose.TRIAL, steps)
 
@@ -199,7 +249,7 @@ class Roster:
             beat = supervisor.link.beat
             if beat is None or not _is_stray(supervisor, beat):
                 continue
-            robot, avoided = supervisor.robot, self.ledger.avoided(self.round)
+            robot, avoided = supervisor.robot, self.avoided()
             way = trips.way_to_park(self._site, robot, beat.place, avoided)
             is_home = way[-1] in (robot.start_place(self._site.depot), self._end_of(supervisor))
             rested = self._now.steady - supervisor.link.assigned_at
@@ -207,7 +257,9 @@ class Roster:
             if not has_tried and (is_home or len(way) > 1 or beat.approach):
                 self.assign(supervisor, Purpose.HOME, (Dock(way),), avoided)
             elif rested >= self._settings.rest_after(LONGEST_BACK_OFF):
-                self.assign(supervisor, Purpose.HOME, (Dock((self._end_of(supervisor),)),))
+                end, closed = self._end_of(supervisor), self.calendar.shut(self._now.date).arcs
+                if not closed or shortest_walk(self._site, beat.place, end, closed):
+                    self.assign(supervisor, Purpose.HOME, (Dock((end,)),), closed)
 
     def due(self) -> list[Mission]:
         return [mission for s in self if (mission := s.link.due(self._now))]
@@ -216,13 +268,16 @@ class Roster:
         return supervisor.robot.end_place(self._site.depot)
 
     def _read_observations(self) -> None:
-        for number, round_, robot, place, miss in self._journal.outcomes_after(self.observed):
+        for number, round_, robot, place, date, miss in self._journal.outcomes_after(self.observed):
             self.observed = number
             if supervisor := self.supervisors.get(robot):
                 cause = None if miss is None else cause_of(miss)
                 excused = self.ledger.is_known_to_fail(place, robot)
                 supervisor.conduct.on_observation(cause, miss or "", excused=excused)
-            self.ledger.on_observation(round_, robot, place, miss)
+            turn = self.turn if self._settings.is_continuous else round_
+            self.ledger.on_observation(turn, robot, place, miss)
+            if miss is None:
+                self.visits.on_service(place, date, round_, self._now)
 
     def _on_verdict(self, supervisor: Supervisor, *, first: bool) -> None:
         """A trial tells whether the fault was the robot's own, or lay where it was going."""
@@ -233,7 +288,7 @@ class Roster:
         )
         if probation is None:
             if stop := self._breakdowns.pop(name, None):
-                self.ledger.on_breakdown(self.round, name, stop)
+                self.ledger.on_breakdown(self.turn, name, stop)
         elif not first:
             self._breakdowns.pop(name, None)
             if probation.fault.kind is FaultKind.FAILING:
@@ -263,7 +318,13 @@ class Roster:
 
     def _keep_drive(self, supervisor: Supervisor) -> None:
         beat = supervisor.link.beat
-        if beat and beat.mission_id.run == self._run and 0 < beat.round <= self.round:
+        in_a_round = beat is not None and 0 < beat.round <= self.round
+        if (
+            beat
+            and in_a_round
+            and beat.mission_id.run == self._run
+            and not self._settings.is_continuous
+        ):
             self._journal.keep_drive(beat, supervisor.robot.allowance)
         if beat and beat.battery is not None:
             self._journal.keep_charge(beat)
@@ -271,7 +332,13 @@ class Roster:
 
 def _is_stray(supervisor: Supervisor, beat: Heartbeat) -> bool:
     """A flat robot that someone has moved is most likely at a charger."""
-    if beat.parked or not supervisor.link.is_at_rest:
+    fault, link = supervisor.fault, supervisor.link
+    if beat.parked or not link.stands_still:
         return False
-    fault = supervisor.fault
+    if not link.is_at_rest:  # no stint follows one whose observations are not stored
+        return (
+            supervisor.purpose is Purpose.STOP
+            and fault is not None
+            and fault.kind is FaultKind.UNACKNOWLEDGED
+        )
     return fault is None or (fault.kind is FaultKind.FLAT and not beat.carried)

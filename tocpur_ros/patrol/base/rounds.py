@@ -19,6 +19,7 @@ from tocpur_ros.patrol.base.trips import way_to_park
 from tocpur_ros.patrol.missions import Dock, Mission, Purpose, Word
 from tocpur_ros.patrol.records import Estimates, Now
 from tocpur_ros.planning.problem import Plan, Problem
+from tocpur_ros.site.hours import Span
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.walks import shortest_walk
 
@@ -51,12 +52,15 @@ class Rounds:
         self._offers = Offers(site, settings, journal, roster)
         self.current = journal.latest_round()
         started = self.current.started if self.current else None
-        self._clock = RoundClock(settings, started, saved.get("date_stepped", False), now)
+        self._clock = RoundClock(
+            settings, started, saved.get("date_stepped", False), now, saved.get("lateness", 0.0)
+        )
         self.requested: bool = saved.get("requested", False)
         self.attempts: int = saved.get("attempts", 0)  # at this round, which all served nothing
         self._idle_by_right = False  # the plan is empty, and no fault has made it so
         self._confined = False  # by blocked corridors, to a part of the site
         self._durations: deque[float] = deque(maxlen=3)  # of the last rounds that were not
+        self._closed: deque[frozenset[str]] = deque(maxlen=2)
         self._unbroken = False  # by a restart, a pause or a repair, so its duration is a usual one
         self.problem: Problem | None = None
         self.plan = self.opening_plan = journal.first_plan(self.number)
@@ -64,6 +68,7 @@ class Rounds:
         self._opening: Opening | None = None
         self._repair: Repair | None = None
         self._returned: set[str] = set()
+        self._done_for: Span | None = None  # the hours of which too little is left
         self._rests_until, self._working_at = -math.inf, now.steady
         self.phase = Phase.UNDER_WAY
         if not self.is_open or saved.get("held_up"):
@@ -79,6 +84,7 @@ class Rounds:
             "gave_up": self.gave_up,  # for whoever watches; a new start tries again
             "requested": self.requested,
             "date_stepped": self._clock.stepped,
+            "lateness": self._clock.lateness,
         }
 
     @property
@@ -97,6 +103,42 @@ class Rounds:
     @property
     def _is_out(self) -> bool:
         return self.phase in (Phase.UNDER_WAY, Phase.REPAIRING)
+
+    def request(self, now: Now) -> str | None:
+        """The reason why not, if no round can be started."""
+        if self._is_out:
+            return f"Round {self.number} is still under way."
+        if not self._roster.calendar.on_duty_for(now.date):
+            return "It is outside the fleet's hours."
+        self.requested = True
+        return None
+
+    def rests_for(self, now: Now) -> float:
+        """Seconds for which the calendar and `period` let no round start."""
+        opening = self._roster.calendar.until_next_opening(now.date)
+        if self._is_closed(now):
+            return opening
+        due = 0.0 if self._is_first_on_duty(now) else self._clock.until_due(now)
+        return max(0.0, min(due, opening))
+
+    def excused(self, now: Now) -> frozenset[str]:
+        """Places that are outside their hours, or were in this round or the last."""
+        return self._offers.shut(now).places.union(*self._closed)
+
+    def _is_closed(self, now: Now) -> bool:
+        """Or about to be, with no time for another round."""
+        calendar, date = self._roster.calendar, now.date
+        if calendar.is_empty:
+            return False
+        if not calendar.on_duty_for(date) or self._done_for == calendar.span(calendar.hours, date):
+            return True
+        return self._offers.shut(now).places.issuperset(self._site.servable)
+
+    def _is_first_on_duty(self, now: Now) -> bool:
+        return now.date - self._on_duty_since(now) < self._clock.elapsed(now)
+
+    def _on_duty_since(self, now: Now) -> float:
+        return self._roster.calendar.span(self._roster.calendar.hours, now.date)[0]
 
     def on_taken_away(self, mission: Mission) -> None:
         ours = mission.purpose is Purpose.PATROL and self._is_out and mission.round == self.number
@@ -120,13 +162,13 @@ class Rounds:
 
     def tick(self, now: Now, mode: Mode, estimates: Estimates | None) -> None:
         self._clock.watch(now)
-        if mode is not Mode.RUNNING or estimates is None or not self._is_stalled():
+        if mode is not Mode.RUNNING or estimates is None or not self._is_stalled(now):
             self._working_at = now.steady
         if mode is Mode.PAUSED or estimates is None or self.problem is not None:
             return
         current = estimates.includes >= self._roster.observed
         if self.phase is Phase.REPAIRING:
-            self._go_on_repairing(estimates, mode)
+            self._go_on_repairing(now, estimates, mode)
         if self.phase is Phase.UNDER_WAY and current and not any(map(self._is_in, self._roster)):
             self._conclude(now, mode, estimates)
         if self.phase is Phase.HELD_UP and current and self._counts(mode):
@@ -140,7 +182,7 @@ class Rounds:
         problem, self.problem = self.problem, None
         assert problem is not None
         if self._repair is not None and self.phase is Phase.REPAIRING:
-            if self._repair.on_plan(problem, plan):
+            if self._repair.on_plan(problem, plan, now):
                 self.plan = plan
                 self._journal.add_plan(self.number, plan)
         elif self.is_open and self._counts(Mode.RUNNING):  # a late report has made it count
@@ -169,18 +211,20 @@ class Rounds:
             self.phase = Phase.GATHERING
 
     def _is_due(self, now: Now) -> bool:
+        if self._is_closed(now):
+            return False
         if self.requested:
             return True
         if now.steady < self._rests_until:
             return False
         if self.phase is Phase.HELD_UP:
             return True
-        return not self._settings.on_request and self._clock.elapsed(now) >= self._settings.period
+        return not self._settings.on_request and not self.rests_for(now)
 
-    def _is_stalled(self) -> bool:
+    def _is_stalled(self, now: Now) -> bool:
         """By something that only trying again can mend. For a person, a run waits without end."""
         states = {supervisor.state for supervisor in self._roster}
-        if RobotState.CHARGING in states:
+        if RobotState.CHARGING in states or not self._roster.calendar.on_duty_for(now.date):
             return False
         if states & {RobotState.READY, RobotState.BUSY}:
             return self.attempts > 0
@@ -209,7 +253,7 @@ class Rounds:
     def _send_to_start(self, supervisor: Supervisor) -> None:
         beat, robot, site = supervisor.link.beat, supervisor.robot, self._site
         assert beat is not None
-        avoided = self._roster.ledger.avoided(self._next_number)
+        avoided = self._roster.avoided(self._next_number)
         way = shortest_walk(site, beat.place, robot.start_place(site.depot), avoided)
         if supervisor.link.took_part_in(self._next_number):  # this also gives it its budget back
             way = way or way_to_park(site, robot, beat.place, avoided)
@@ -236,32 +280,41 @@ class Rounds:
     def _open(self, opening: Opening, now: Now) -> None:
         assert opening.best is not None
         (problem, plan), moment, planned_at = opening.best, opening.moment, opening.planned_at
+        if opening.comes_too_late and not self._is_first_on_duty(now):
+            calendar = self._roster.calendar
+            self._done_for, self._returned = calendar.span(calendar.hours, planned_at.date), set()
+            self._wait_for_a_round()
+            return
         if self.current is not None and self._clock.has_lost_count(planned_at):
             self._journal.add_clock_break(moment.round)
-        self._clock.begin_round(planned_at)
+        self._clock.begin_round(planned_at, self._on_duty_since(planned_at))
         self.current = Round(moment, now.date, None)
         self.plan = self.opening_plan = plan
         self.phase, self.requested, self._returned = Phase.UNDER_WAY, False, set()
         empty = not any(route.serves for route in plan.routes)
         fit = sum(not s.withdrawn for s in self._roster) == len(plan.routes)
         self._idle_by_right = empty and (
-            (fit and not problem.blocked) or has_any_in_reach(problem, plan)
+            (fit and not opening.has_failed_ways) or has_any_in_reach(problem, plan)
         )
-        self._confined, self._unbroken = bool(problem.blocked and plan.unreachable), True
+        self._confined, self._unbroken = opening.has_failed_ways and bool(plan.unreachable), True
         self._journal.open_round(moment, now.date)
         self._journal.add_plan(moment.round, plan)
         self._roster.begin_round(moment.round)
-        self._offers.hand_out(problem, plan.routes)
+        self._offers.hand_out(problem, plan.routes, now)
+        self._closed.append(self._offers.shut(planned_at).places)
+        for place in sorted(self._closed[-1]):
+            if self._site.places[place].must_visit or self._site.places[place].max_gap:
+                self._journal.add_incident(moment.round, now.date, "closed", place, "")
 
     def _begin_repair(self) -> None:
         assert self.current is not None
         self.phase, self.problem, self._unbroken = Phase.REPAIRING, None, False
         self._repair = Repair(self._roster, self._offers, self.current.moment)
 
-    def _go_on_repairing(self, estimates: Estimates, mode: Mode) -> None:
+    def _go_on_repairing(self, now: Now, estimates: Estimates, mode: Mode) -> None:
         assert self._repair is not None
         if mode is Mode.RUNNING and not self._roster.is_mustering:
-            self.problem = self._repair.next_problem(estimates.places)
+            self.problem = self._repair.next_problem(estimates.places, now)
         if self._repair.done or mode is Mode.RECALLED:
             self.phase = Phase.UNDER_WAY
 
@@ -273,7 +326,7 @@ class Rounds:
         return mission.purpose in (Purpose.PATROL, Purpose.HOLD, Purpose.STOP)
 
     def _counts(self, mode: Mode) -> bool:
-        return mode is Mode.RECALLED or bool(self._journal.served_in(self.number))
+        return mode is Mode.RECALLED or self._journal.has_served_in(self.number)
 
     def _conclude(self, now: Now, mode: Mode, estimates: Estimates) -> None:
         if self._counts(mode):

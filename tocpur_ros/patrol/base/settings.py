@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from tocpur_ros.patrol.missions import Word
 
 LONGEST_BACK_OFF = 16  # rounds for a corridor or a job; times `grace` for a robot or a round
+MODES = ("rounds", "continuous")
+DEFAULT_GROWTH_PERIOD = 3600.0  # of a continuous patrol
 
 
 class Mode(Word):
@@ -25,6 +27,16 @@ class PatrolSettings:
     muster: float = 30.0  # seconds to wait for the whole fleet after a start
     margin: float = 0.0  # share of each budget that plans leave unused
     growth_period: float = 0.0  # seconds that count as one round of growth; 0 counts rounds
+    mode: str = "rounds"  # one of MODES
+
+    @property
+    def is_continuous(self) -> bool:
+        return self.mode == "continuous"
+
+    @property
+    def growth_seconds(self) -> float:
+        """Those that rates are for; 0 if they are for a round of any length."""
+        return self.growth_period or DEFAULT_GROWTH_PERIOD * self.is_continuous
 
     def rest_after(self, failures: int) -> float:
         """Seconds before a robot or a round is tried again."""

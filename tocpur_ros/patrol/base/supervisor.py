@@ -60,7 +60,7 @@ class Supervisor:
     ) -> None:
         self.robot, self.link = robot, link
         self._site, self._grace = site, settings.grace
-        self._entry = fleet_entry(robot, site)
+        self._entry, self._is_continuous = fleet_entry(robot, site), settings.is_continuous
         self.state = RobotState.OUT
         self.fault: RobotFault | None = self._absent()
         self.withdrawn = False
@@ -101,11 +101,11 @@ class Supervisor:
     @property
     def must_be_stopped(self) -> bool:
         """Its mission has ended badly, or it is out before the end."""
-        if self.purpose in (None, Purpose.STOP):
+        if self.purpose is None or self.purpose is Purpose.STOP:
             return False
         if self.ending is Ending.PENDING:
             return self.state is RobotState.OUT and not self.link.is_at_rest
-        failing = self.purpose is Purpose.PATROL and self.conduct.probation is not None
+        failing = self.purpose.is_work and self.conduct.probation is not None
         return failing or self.ending is not Ending.DONE
 
     def is_due_for_trial(self, now: Now) -> bool:
@@ -138,7 +138,7 @@ class Supervisor:
         self.ending = Ending.PENDING
         if mission.purpose is Purpose.TRIAL:
             self.state, self.tried_in_round = RobotState.ON_TRIAL, mission.round
-        elif mission.purpose is Purpose.PATROL:
+        elif mission.purpose.is_work:
             self.state, self.tried_in_round = RobotState.BUSY, 0
         elif self.state in (RobotState.READY, RobotState.CHARGING):
             self.state = RobotState.BUSY
@@ -231,6 +231,9 @@ class Supervisor:
                 "give both the same file, and restart them"
             )
             return RobotFault(FaultKind.OTHER_ENTRY, detail)
+        if self._is_continuous and not beat.knows_stints:
+            detail = "its tocpur_ros is too old for a continuous patrol; upgrade it"
+            return RobotFault(FaultKind.TOO_OLD, detail)
         if self._unheard.seconds > patience:
             detail = f"is heard, but hears nothing on /{name}/assignment; check the network to it"
             return RobotFault(FaultKind.DEAF, detail)

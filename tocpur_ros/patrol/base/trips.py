@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from itertools import islice
 
 from tocpur_ros.patrol.base.charging import within_charge
@@ -36,8 +37,21 @@ def way_to_park(site: Site, robot: Robot, place: str, blocked: Collection[Arc]) 
     return walk_to_safety(site, place, homes, blocked)
 
 
+def farthest_metres(site: Site) -> float:
+    """From the depot to the farthest place to serve."""
+    servable = {*site.servable}
+    return max(
+        (m for place, m in Ways(site, site.depot).nearest_first() if place in servable), default=0.0
+    )
+
+
 def trip_for(
-    site: Site, robot: Robot, beat: Heartbeat, budget: float, blocked: Collection[Arc]
+    site: Site,
+    robot: Robot,
+    beat: Heartbeat,
+    budget: float,
+    blocked: Collection[Arc],
+    seconds: float = math.inf,
 ) -> Trip:
     """From where the robot stands, at the pace that it keeps, to an end that it can reach."""
     nominal = Trip.of(robot, site)
@@ -56,7 +70,18 @@ def trip_for(
         overhead * nominal.per_service_second,
     )
     standing = sum(site.places[place].service_time + overhead for place in site.servable)
-    return within_charge(trip, robot, beat, off_site, standing)
+    trip = within_charge(trip, robot, beat, off_site, standing)
+    if robot.shift is not None:
+        return replace(trip, budget=max(0.0, min(trip.budget, seconds - off_site)))
+    reach = max(0.0, seconds * robot.speed - off_site)
+    if reach >= trip.budget + standing * robot.speed:
+        return trip
+    # The solvers know one budget. A route within this one is short enough in metres and in time.
+    budget = min(trip.budget, reach)
+    per_second = max(trip.per_service_second, robot.speed * budget / (reach or 1.0))
+    return replace(
+        trip, budget=budget, per_service_second=per_second, per_stop=per_second * overhead
+    )
 
 
 def _end_within(
@@ -83,19 +108,21 @@ def trial_steps(
     blocked: Collection[Arc],
     attempt: int,
     jobs: Sequence[Collection[str]] = (),
+    closed: Collection[Arc] = (),
 ) -> tuple[Step, ...]:
     """A short drive and then home; each time another way, as a shut door may be all the trouble.
 
-    With `jobs`, it serves a place on the way, from the first of them that it can reach.
+    With `jobs`, it serves a place on the way, from the first of them that it can reach. It tries
+    a `blocked` way if need be, but none that is `closed`.
     """
     avoided = {*blocked, *both_ways(beat.suspected)}
-    options = ((shut, places) for shut in (avoided, set()) for places in (*jobs, None))
+    options = ((shut, places) for shut in (avoided, closed) for places in (*jobs, None))
     for shut, places in options:
         if walks := _trial_walks(site, beat.place, shut, places):
             out = walks[attempt % len(walks)]
             job = (Serve(out[-1]),) if places is not None else ()
             return (Drive(out), *job, Dock(way_to_park(site, robot, out[-1], shut)))
-    return (Dock(way_to_park(site, robot, beat.place, ())),)
+    return (Dock(way_to_park(site, robot, beat.place, closed)),)
 
 
 def _trial_walks(

@@ -44,8 +44,9 @@ class Account:
             log.reach(self._site, place)
         return reached
 
-    def book_arrival(self, leg: Leg) -> None:
+    def book_arrival(self, leg: Leg, seconds: float) -> None:
         if leg.metres > 0:
+            self._log.pace.time_leg(leg.metres / self._robot.speed, seconds)
             metres_a_unit = 1.0 if self._robot.shift is None else self._robot.speed
             spent = (self._log.used - self._used_before_leg) * metres_a_unit
             self._log.pace.time_drive(leg.metres, spent)

@@ -30,4 +30,4 @@ class Equipment:
         ) or self.charger.awaiting()
 
     def visit(self, log: Logbook, place: str, round_: int) -> Visit:
-        return Visit(f"{log.mission_id}/{place}", self.site.places[place], round_)
+        return Visit(f"{log.reporting_id}/{place}", self.site.places[place], round_)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from tocpur_ros.patrol.courses import Clearance
-from tocpur_ros.patrol.missions import Dock, Mission, Purpose
+from tocpur_ros.patrol.missions import Dock, Mission, Purpose, Step
 from tocpur_ros.patrol.records import (
     Acknowledgement,
     Activity,
@@ -84,6 +84,14 @@ class Executor:
     @property
     def gate(self) -> Gate | None:
         return self._runner.gate if self._runner else None
+
+    @property
+    def now(self) -> Now:
+        return self._now
+
+    def steps_ahead(self) -> list[Step]:
+        """Those that it has yet to begin, if all goes well."""
+        return self._runner.itinerary.later_steps() if self._runner else []
 
     @property
     def activity(self) -> tuple[Activity, str]:
@@ -177,11 +185,17 @@ class Executor:
     def _run(self, robot_time: float, *, pausing: bool = False) -> None:
         if self._runner is not None:
             self._runner.advance(robot_time, pausing=pausing)
-            self._progress = self._runner.progress
+            self._progress = self._runner.itinerary.progress
             if self._runner.done:
+                self._await_the_next_stint(self._runner, robot_time)
                 self._put_runner_away()
             elif self._log.odometer - self._saved_at_metres >= MOVED_METRES:
                 self._save()  # after a power cut, this is the pose that it is offered
+
+    def _await_the_next_stint(self, runner: Runner, robot_time: float) -> None:
+        if runner.itinerary.is_where_it_stays and not self._log.stuck:
+            spare = runner.seconds_to_spare((self._log.position.place,), robot_time) / self.speedup
+            self._hold = (runner.mission, self._now.steady + min(HOLD_SECONDS, spare))
 
     def _put_runner_away(self) -> None:
         self._save()
@@ -198,7 +212,7 @@ class Executor:
         place, outcome = finished
         served = not outcome.reason
         self.latest_observation = Observation(
-            *(self._robot.name, log.mission_id, place),
+            *(self._robot.name, log.reporting_id, place),
             *(served, outcome.amount if served else None, outcome.reason),
         )
         with self._memory.transaction():
@@ -296,4 +310,10 @@ class Executor:
             reach=self._robot.speed * max(REACH_SECONDS, HEARTBEAT_SECONDS * self.speedup),
             held=gate is not None and gate.is_held,
             waited=self._runner.waited if self._runner else 0.0,
+            knows_stints=True,
+            odometer=log.odometer,
+            slowness=log.pace.slowness,
+            speedup=self.speedup,
+            low_level=power.battery.low_below,
+            charged_level=power.battery.charged_above,
         )

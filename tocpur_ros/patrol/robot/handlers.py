@@ -24,6 +24,7 @@ PROOF_METRES = 0.5
 @dataclass(frozen=True)
 class Waiting:
     deadline: float
+    as_told: bool = False  # and not before another try
 
 
 class Driving:
@@ -70,6 +71,10 @@ class Driving:
     def cancel(self) -> None:
         self._gate.cancel()
         self.progress = replace(self.progress, state="unavailable")
+
+    def seconds_taken(self, now: float) -> float:
+        """But for waiting its turn."""
+        return now - self._began
 
     def shows_a_sound_robot(self, now: float) -> bool:
         """It has arrived somewhere else, at something like its pace."""

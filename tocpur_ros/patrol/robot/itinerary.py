@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from itertools import islice, pairwise
 from typing import NamedTuple
 
 from tocpur_ros.patrol.courses import Clearance, Order
-from tocpur_ros.patrol.missions import Dock, Drive, Mission, Serve, Step
+from tocpur_ros.patrol.missions import NO_BUDGET, Dock, Drive, Mission, Serve, Step
+from tocpur_ros.patrol.robot.legs import Position
 from tocpur_ros.patrol.robot.logbook import Logbook
 from tocpur_ros.planning.problem import Trip, dock_distance
 from tocpur_ros.site.fleet import Robot
@@ -49,11 +50,16 @@ class Itinerary:
         self.progress = 0  # index of the mission's last passage behind the robot
         self._passages_before = 0  # the next drive
         self._destination = mission.walk[-1]
+        self._stays_at = Position(self._destination) if mission.stays_out else None
+        if mission.stays_out:  # but it must always be able to get home
+            self._destination = self.trip.end
+            self.steps[-1] = Dock((self._destination,))
+        self._stops: Counter[str] = Counter()
         self._docking = dock_distance(robot, site, self._destination)
         self._avoided = {*mission.blocked, *both_ways(log.blocked)}
         self._has_insisted = False
         self.taken: set[str] = set()  # stops at which other robots stand
-        self._parking_pose = robot.parking_pose
+        self._parking_pose, self._speed = robot.parking_pose, robot.speed
 
     def avoids(self, arc: Arc) -> bool:
         return arc in self._avoided
@@ -103,6 +109,19 @@ class Itinerary:
         if type(step) is Drive:
             self._passages_before += len(step.walk) - 1
 
+    def count_stop(self, place: str) -> int:
+        """Returns the number of earlier ones there."""
+        self._stops[place] += 1
+        return self._stops[place] - 1
+
+    @property
+    def is_where_it_stays(self) -> bool:
+        return self._log.position == self._stays_at
+
+    def later_steps(self) -> list[Step]:
+        """After the first, if all goes well."""
+        return [*islice(self.steps, 1, len(self.steps) - (self._stays_at is not None))]
+
     def skip_stop(self) -> str | None:
         """Leave out the next drive and the service after it. Returns the place of that, if any."""
         self.finish_step()
@@ -114,7 +133,7 @@ class Itinerary:
     def outlook(self, way: Walk) -> Outlook:
         """`way` is that of the step in hand."""
         walks, parks = [way], isinstance(self.steps[0], Dock)
-        for step in islice(self.steps, 1, None):
+        for step in self.later_steps():
             if isinstance(step, Dock) or (
                 isinstance(step, Drive) and step.walk[-1] not in self.taken
             ):
@@ -146,6 +165,8 @@ class Itinerary:
 
     def affords(self, way: Walk) -> bool:
         """Whether the next stop leaves enough for the later must-visits and the way home."""
+        if self._budget >= NO_BUDGET:
+            return True
         later = [step.walk for step in self.steps if isinstance(step, Drive | Dock)][1:]
         if self._fits([way, *later]):
             return True
@@ -162,6 +183,11 @@ class Itinerary:
         back = self._way_on((place,), self._destination)
         back = back or shortest_walk(self._site, place, self._destination) or ()
         return walk_length(self._site, back) + self._docking
+
+    def seconds_home(self, way: Walk) -> float:
+        """By way of its last place, with no stop."""
+        metres = self._log.position.approach(self._site) + walk_length(self._site, way)
+        return (metres + self.metres_home(way[-1])) * self._log.pace.slowness / self._speed
 
     def is_home_nearer_behind(self) -> bool:
         """Than by way of the rest of its edge. A one-way edge is driven to its end."""

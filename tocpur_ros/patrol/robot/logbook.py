@@ -38,6 +38,7 @@ class Logbook:
     stalls: int = 0
     stuck: str = ""  # why, if its last mission ended so
     serving: str | None = None
+    repeat: int = 0  # earlier stops of this mission at the place of its latest
     battery_low: bool = False
     battery_in_percent: bool = False  # a nearly empty one would pass for a full share
     pace: Pace = field(default_factory=Pace)
@@ -50,6 +51,10 @@ class Logbook:
     @property
     def is_on_its_dock(self) -> bool:
         return self.parked and self.may_be_docked
+
+    @property
+    def reporting_id(self) -> MissionId:
+        return self.mission_id.for_repeat(self.repeat)
 
     def is_news(self, mission_id: MissionId) -> bool:
         return mission_id.serial > self.serials.get(mission_id.run, 0)

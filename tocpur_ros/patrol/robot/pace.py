@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 # How many metres of this round's driving the usual pace weighs as much as.
 TRUSTED_METRES, DOUBTED_METRES = 20.0, 2.0
 SLOWER_THAN_USUAL = 1.1
+SECONDS_REMEMBERED = 900.0  # of driving
 
 
 def _middle(values: list[float]) -> float:
@@ -24,6 +25,8 @@ class Pace:
     spent_metres: float = 0.0
     services: int = 0
     extra_seconds: float = 0.0
+    slowness: float = 1.0  # a drive's time over its plan, whatever the budget counts
+    seconds_timed: float = 20.0  # as planned; the weight of that
 
     @property
     def usual_stretch(self) -> float:
@@ -47,6 +50,10 @@ class Pace:
     def time_drive(self, planned_metres: float, spent_metres: float) -> None:
         self.planned_metres += planned_metres
         self.spent_metres += spent_metres
+
+    def time_leg(self, planned: float, took: float) -> None:
+        self.seconds_timed = min(SECONDS_REMEMBERED, self.seconds_timed) + planned
+        self.slowness += (took - self.slowness * planned) / self.seconds_timed
 
     def time_service(self, extra_seconds: float) -> None:
         self.services += 1

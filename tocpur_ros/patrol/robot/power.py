@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
+from tocpur_ros.patrol.records import CAUTION, RESERVE
 from tocpur_ros.patrol.robot.battery import Battery
 from tocpur_ros.patrol.robot.energy import Energy, Mark, Meter
 from tocpur_ros.patrol.robot.logbook import Logbook
 from tocpur_ros.site.fleet import Robot
 
-RESERVE = 0.1  # above empty, which no plan touches
-CAUTION = 1.5  # times the learned cost of a way, for one that must not fail
 PLANNING_MARGIN = 1.1  # so that a mission ends before the battery counts as low
 NOISE = 0.01
 GROUNDED_BELOW = 0.5  # of a round

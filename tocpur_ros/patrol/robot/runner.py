@@ -16,7 +16,14 @@ from tocpur_ros.patrol.missions import (
     Serve,
     Wait,
 )
-from tocpur_ros.patrol.records import BATTERY_LOW, BUDGET_SPENT, NOT_REACHED, WAY_BLOCKED, Activity
+from tocpur_ros.patrol.records import (
+    BATTERY_LOW,
+    BUDGET_SPENT,
+    NOT_REACHED,
+    TIME_IS_UP,
+    WAY_BLOCKED,
+    Activity,
+)
 from tocpur_ros.patrol.robot.account import Account
 from tocpur_ros.patrol.robot.docking import Docking
 from tocpur_ros.patrol.robot.equipment import Equipment
@@ -33,6 +40,7 @@ from tocpur_ros.site.walks import Walk, distance, walk_length
 RETRY_SECONDS = 2.0
 FAILURES_TO_TURN_BACK = 3
 MOST_ORDERS = 20
+SECONDS_IN_HAND = 15.0  # at the end of its hours
 
 Save = Callable[[tuple[str, Outcome] | None], None]
 
@@ -51,16 +59,18 @@ class Runner:
     ) -> None:
         self._equipment, self._site, self._robot = equipment, equipment.site, equipment.robot
         self._log, self._power, self._save = log, power, save
-        self._round, self._is_trial = mission.round, mission.purpose is Purpose.TRIAL
+        self.mission, self._is_trial = mission, mission.purpose is Purpose.TRIAL
         if mission.purpose.is_outside_rounds:
             log.begin_round(0)
+        elif mission.purpose is Purpose.STINT:
+            log.begin_round(mission.round)
         elif mission.purpose is Purpose.PATROL and mission.round != log.round:
             log.begin_round(mission.round)
             if not mission.serves:
                 log.pace.relax()
                 power.doubt_if_grounded()
         log.carried, log.stuck = False, ""
-        self._itinerary = Itinerary(self._site, self._robot, mission, log)
+        self.itinerary = Itinerary(self._site, self._robot, mission, log)
         self._account = Account(equipment, log, now)
         self._setbacks = Setbacks(equipment, log, on_trial=self._is_trial)
         self._docking = Docking(equipment, log)
@@ -69,14 +79,17 @@ class Runner:
         self._orders = 0  # since it last reached a place
         self._handler: Handler | None = None
         self._deadline = math.inf if mission.deadline is None else now + mission.deadline
+        self._curfew = math.inf if mission.curfew is None else now + mission.curfew
         self._leg_deadline = math.inf  # outlasts interruptions, so that retries cannot go on
         self._turn_back_below = 0.0  # the charge; infinite once it has turned back
         self._awaited = ""
         self.done = False
 
-    @property
-    def progress(self) -> int:
-        return self._itinerary.progress
+    def seconds_to_spare(self, way: Walk, now: float) -> float:
+        """Before its curfew, if it drives that way and then home."""
+        if self._curfew == math.inf:
+            return math.inf
+        return self._curfew - SECONDS_IN_HAND - now - self.itinerary.seconds_home(way)
 
     @property
     def activity(self) -> tuple[Activity, str]:
@@ -84,9 +97,11 @@ class Runner:
             return Activity.SERVING, self._handler.place.name
         if isinstance(self._handler, Manoeuvring):
             return Activity.DRIVING, "docking" if self._handler.docking else "undocking"
+        if isinstance(self._handler, Waiting) and self._handler.as_told:
+            return Activity.DRIVING, "charging" if self._power.is_charging else "keeping apart"
         if self._awaited and not self.gate.is_held:
             return Activity.WAITING, self._awaited
-        return Activity.DRIVING, "giving way" if self._itinerary.is_stepping_aside else ""
+        return Activity.DRIVING, "giving way" if self.itinerary.is_stepping_aside else ""
 
     @property
     def due(self) -> float:
@@ -144,7 +159,7 @@ class Runner:
         self.gate.give_up_course()
         self._leg_deadline, self._orders = math.inf, self._orders + 1
         pose = self._equipment.driver.pose() or self._log.pose
-        self._itinerary.obey(clearance, lambda place: self._log.head_for(place, pose))
+        self.itinerary.obey(clearance, lambda place: self._log.head_for(place, pose))
         if self._orders > MOST_ORDERS and self._handler is None:
             self._end("other robots stand in all of its ways")
 
@@ -166,54 +181,67 @@ class Runner:
                 self._manoeuvred(manoeuvre, outcome, now)
 
     def _start_step(self, now: float) -> None:
-        match self._itinerary.steps[0]:
+        match self.itinerary.steps[0]:
             case Wait(seconds):
-                self._itinerary.finish_step()
-                self._handler = Waiting(now + seconds)
+                self.itinerary.finish_step()
+                self._handler = Waiting(now + seconds, as_told=True)
             case Drive(planned):
-                way = self._itinerary.way_along(planned)
-                if way is not None and self._itinerary.is_stepping_aside:
+                way = self.itinerary.way_along(planned)
+                if way is not None and self.itinerary.is_stepping_aside:
                     self._set_off(way, now)
-                elif planned[-1] in self._itinerary.taken:
+                elif planned[-1] in self.itinerary.taken:
                     self._skip_stop(f"{NOT_REACHED}: another robot stands there")
                 elif way is None or self._setbacks.in_a_row >= FAILURES_TO_TURN_BACK:
                     self._skip_stop(WAY_BLOCKED)
-                elif reason := self._reason_to_drop(way):
+                elif reason := self._reason_to_drop(way, now):
                     self._setbacks.on_stop_dropped(reason)
                     self._skip_stop(reason)
                 else:
                     self._set_off(way, now)
             case Serve(place):
-                self._log.serving = place
+                self._log.serving, self._log.repeat = place, self.itinerary.count_stop(place)
                 self._save(None)  # before the job starts, so that a restart can recover it
-                visit = self._equipment.visit(self._log, place, self._round)
+                visit = self._equipment.visit(self._log, place, self.mission.round)
                 self._handler = Serving(self._equipment, visit, now)
+            case Dock() if self._may_stay_out():
+                self._end()
             case Dock(planned):
                 self._make_for_parking(planned, now)
 
-    def _reason_to_drop(self, way: Walk) -> str | None:
+    def _may_stay_out(self) -> bool:
+        has_turned_back = self._turn_back_below == math.inf
+        return self.itinerary.is_where_it_stays and not (has_turned_back or self._setbacks.doubt)
+
+    def _reason_to_drop(self, way: Walk, now: float) -> str | None:
+        if self.seconds_to_spare(way, now) < self._seconds_at(way[-1]):
+            return TIME_IS_UP
         if not self._has_the_charge_for(way):
             self._turn_back_below = math.inf
             return BATTERY_LOW
-        return None if self._is_trial or self._itinerary.affords(way) else BUDGET_SPENT
+        return None if self._is_trial or self.itinerary.affords(way) else BUDGET_SPENT
 
     def _has_the_charge_for(self, way: Walk) -> bool:
         """For the stop, and for the way home from there."""
         if self._turn_back_below == math.inf or not any(self._log.energy.use):
             return self._turn_back_below < math.inf and not self._power.is_low
         there = self._log.position.approach(self._site) + walk_length(self._site, way)
-        home = self._itinerary.metres_home(way[-1])
-        standing = self._site.places[way[-1]].service_time + self._log.pace.overhead
+        home = self.itinerary.metres_home(way[-1])
         self._turn_back_below = self._power.level_needed(home, 0.0)
-        return not self._power.is_below(self._power.level_needed(there + home, standing))
+        return not self._power.is_below(
+            self._power.level_needed(there + home, self._seconds_at(way[-1]))
+        )
+
+    def _seconds_at(self, place: str) -> float:
+        return self._site.places[place].service_time + self._log.pace.overhead
 
     def _skip_stop(self, reason: str) -> None:
         self._leg_deadline = math.inf
-        if place := self._itinerary.skip_stop():
+        if place := self.itinerary.skip_stop():
+            self._log.repeat = self.itinerary.count_stop(place)
             self._save((place, Outcome(reason=reason)))
 
     def _make_for_parking(self, planned: Walk, now: float) -> None:
-        way = self._itinerary.way_to_park(planned) if not self._is_at(planned[-1]) else planned
+        way = self.itinerary.way_to_park(planned) if not self._is_at(planned[-1]) else planned
         if self._is_at(way[-1]):
             self._end()
         elif self._setbacks.in_a_row >= FAILURES_TO_GIVE_UP:
@@ -222,7 +250,7 @@ class Runner:
             self._set_off(way, now)
 
     def _is_at(self, place: str) -> bool:
-        if self._itinerary.is_home(place):
+        if self.itinerary.is_home(place):
             return self._log.parked and self._log.position == self._parking(place)
         return self._log.position == Position(place)
 
@@ -230,8 +258,8 @@ class Runner:
         return parking(self._site, self._robot, home)
 
     def _set_off(self, way: Walk, now: float) -> None:
-        to_park = isinstance(self._itinerary.steps[0], Dock)
-        dock = self._robot.parking_pose if to_park and self._itinerary.is_home(way[-1]) else None
+        to_park = isinstance(self.itinerary.steps[0], Dock)
+        dock = self._robot.parking_pose if to_park and self.itinerary.is_home(way[-1]) else None
         leg = Leg(self._site, self._log.position, way, dock)
         planned, patience = leg.metres / self._robot.speed, self._equipment.patience
         allowed = patience + DEADLINE_FACTOR * planned
@@ -245,9 +273,9 @@ class Runner:
         if self._robot.shift is not None and not to_park and not self._is_trial:
             # Waiting at a closed door must leave time to get home.
             least = 1.5 * planned * self._log.pace.stretch + patience / 3
-            allowed = min(allowed, max(least, self._itinerary.left_beyond_the_way_home(way[-1])))
+            allowed = min(allowed, max(least, self.itinerary.left_beyond_the_way_home(way[-1])))
         self._account.begin_leg()
-        self.gate.enter(leg, lambda: self._itinerary.outlook(way))
+        self.gate.enter(leg, lambda: self.itinerary.outlook(way))
         self._handler = Driving(
             self._equipment, self.gate, leg, now, now + allowed, exact=not to_park
         )
@@ -263,8 +291,8 @@ class Runner:
         progress = driving.poll(now)
         reached = self._follow(driving)
         if progress.state == "driving":
-            if type(self._itinerary.steps[0]) is Drive:
-                self._turn_back_if_need_be(driving)
+            if type(self.itinerary.steps[0]) is Drive:
+                self._turn_back_if_need_be(driving, now)
             if reached:
                 self._save(None)
             return
@@ -277,20 +305,21 @@ class Runner:
             self._interrupted(progress.reason or "navigation is unavailable", now)
             self._save(None)
 
-    def _turn_back_if_need_be(self, driving: Driving) -> None:
-        """For its battery, or because waiting has used up its shift."""
+    def _turn_back_if_need_be(self, driving: Driving, now: float) -> None:
+        """For its battery, or because waiting has used up its shift or its hours."""
         is_flat = self._power.is_below(self._turn_back_below)
         is_waiting = self.gate.is_held and self._robot.shift is not None and not self._is_trial
-        is_late = is_waiting and self._itinerary.left_beyond_the_way_home(driving.leg.walk[-1]) < 0
-        if is_flat or is_late:
+        is_late = is_waiting and self.itinerary.left_beyond_the_way_home(driving.leg.walk[-1]) < 0
+        is_over = self.gate.is_held and self.seconds_to_spare((self._log.position.origin,), now) < 0
+        if is_flat or is_late or is_over:
             driving.cancel()
             self._handler = None
-            if self.gate.is_held or self._itinerary.is_home_nearer_behind():
+            if self.gate.is_held or self.itinerary.is_home_nearer_behind():
                 self._log.turn_round()
         if is_flat:
             self._turn_back_below = math.inf
-        elif is_late:
-            self._skip_stop(BUDGET_SPENT)
+        elif is_late or is_over:
+            self._skip_stop(BUDGET_SPENT if is_late else TIME_IS_UP)
 
     def _follow(self, driving: Driving) -> bool:
         """True if a place was reached."""
@@ -300,26 +329,26 @@ class Runner:
         for place in reached:
             self._orders = 0
             self._setbacks.on_place_reached()
-            self._itinerary.reach(place)
+            self.itinerary.reach(place)
         return bool(reached)
 
     def _arrived(self, driving: Driving, now: float) -> None:
         self._leg_deadline = math.inf
-        self._account.book_arrival(driving.leg)
+        self._account.book_arrival(driving.leg, driving.seconds_taken(now))
         if driving.shows_a_sound_robot(now):
             self._setbacks.on_sound_drive()
-        if isinstance(self._itinerary.steps[0], Dock):
+        if isinstance(self.itinerary.steps[0], Dock):
             self._park(driving.leg.walk[-1], now)
         else:
-            self._itinerary.finish_step()
+            self.itinerary.finish_step()
 
     def _failed(self, driving: Driving, now: float) -> None:
-        to_park, goal = isinstance(self._itinerary.steps[0], Dock), driving.leg.walk[-1]
+        to_park, goal = isinstance(self.itinerary.steps[0], Dock), driving.leg.walk[-1]
         self._leg_deadline = math.inf
         if to_park and self._is_near_home(goal):
             self._park(goal, now)
             return
-        self._setbacks.on_failure(driving, self._itinerary)
+        self._setbacks.on_failure(driving, self.itinerary)
         self._save(None)
         if not to_park:
             self._skip_stop(f"{NOT_REACHED}: {self._setbacks.last}")
@@ -327,18 +356,18 @@ class Runner:
     def _is_near_home(self, place: str) -> bool:
         pose = self._equipment.driver.pose()
         home = self._robot.parking_pose or self._site.places[place]
-        is_home = self._itinerary.is_home(place)
+        is_home = self.itinerary.is_home(place)
         return is_home and pose is not None and distance(pose, home) <= NEAR_HOME
 
     def _served(self, serving: Serving, outcome: Outcome, now: float) -> None:
         if not outcome.reason:
             self._log.pace.time_service(max(0.0, now - serving.began - serving.place.service_time))
         self._handler, self._log.serving = None, None
-        self._itinerary.finish_step()
+        self.itinerary.finish_step()
         self._save((serving.place.name, outcome))
 
     def _park(self, place: str, now: float) -> None:
-        at_home = self._itinerary.is_home(place)
+        at_home = self.itinerary.is_home(place)
         if at_home and self._equipment.charger is not None:
             self._manoeuvre(now, docking=True)
             return

@@ -7,6 +7,7 @@ from functools import partial
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.patrol.base.fleet_state import RobotStatus, fleet_state
+from tocpur_ros.patrol.base.health import wait_figures
 from tocpur_ros.patrol.base.planner import Planner
 from tocpur_ros.ros import messages, topics
 from tocpur_ros.ros.display.markers import FleetView, RobotView, fleet_markers, map_message
@@ -46,7 +47,7 @@ class FleetDisplay:
 
     def _view(self) -> FleetView:
         state = fleet_state(self._planner, now())
-        blocked = both_ways(arc for arc, retry in state.blocked.items() if state.round < retry)
+        blocked = both_ways(arc for arc, retry in state.blocked.items() if state.turn < retry)
         blocked = blocked.union(*(arcs for arcs, _ in state.obstructions.values()))
         robots = [self._robot_view(status) for status in state.robots]
         return FleetView(
@@ -56,6 +57,9 @@ class FleetDisplay:
             state.backlog,
             blocked,
             self._narrow_lines(state.meetings),
+            state.waits if state.settings.is_continuous else {},
+            "Continuous" if state.settings.is_continuous else "",
+            "     ".join(f"{name}: {value}" for name, value in wait_figures(state).items()),
         )
 
     def _narrow_lines(self, meetings: tuple[Arc, ...]) -> list[list[Point]]:

@@ -28,6 +28,7 @@ from tocpur_ros.ros.display.marker_lines import (
 )
 from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.model import Arc, Point, Site
+from tocpur_ros.terminal import minutes
 
 Colour = tuple[float, float, float]
 
@@ -81,6 +82,9 @@ class FleetView:
     backlog: Mapping[str, float] = field(default_factory=dict)
     blocked: frozenset[Arc] = frozenset()
     narrow: Sequence[Sequence[Point]] = ()  # lines
+    waits: Mapping[str, float] = field(default_factory=dict)  # shown in place of backlogs
+    heading: str = ""  # in place of the round
+    footing: str = ""
 
 
 def fleet_markers(view: FleetView) -> MarkerArray:
@@ -228,6 +232,7 @@ def _draw_backlog(canvas: _Canvas, view: FleetView) -> None:
     for place in ranked[:MOST_LABELS]:
         (x, y), amount = canvas.where(place), backlog[place]
         figure = f"{amount:.1f}" if amount < 100 and most >= 0.5 else f"{amount:.3g}"
+        figure = minutes(view.waits[place]) if view.waits else figure
         side = _free_side(site, place)
         canvas.text("labels", (x, y + side * 0.68 * unit), f"{place}: {figure}", 0.3 * unit, INK)
 
@@ -291,7 +296,7 @@ def _draw_robot(canvas: _Canvas, robot: RobotView, index: int) -> None:
 def _draw_legend(canvas: _Canvas, view: FleetView) -> None:
     left, bottom, right, top = site_bounds(view.site)
     unit, columns = canvas.far_unit, 4
-    entries = [(f"Round {view.round}", 0.7 * unit, INK)]
+    entries = [(view.heading or f"Round {view.round}", 0.7 * unit, INK)]
     for index, robot in enumerate(view.robots):
         entries.append((f"{robot.name}: {robot.state}", 0.45 * unit, _robot_colour(index)))
     rows = math.ceil(len(entries) / columns)
@@ -300,6 +305,10 @@ def _draw_legend(canvas: _Canvas, view: FleetView) -> None:
         x = (left + right) / 2 + (column - (columns - 1) / 2) * 6 * unit
         canvas.text("round", (x, top + (rows - row) * 0.7 * unit), words, height, colour)
     canvas.text("round", ((left + right) / 2, bottom - 0.45 * unit), KEY, 0.36 * unit, INK)
+    if view.footing:
+        canvas.text(
+            "round", ((left + right) / 2, bottom - 1.0 * unit), view.footing, 0.42 * unit, INK
+        )
 
 
 def _robot_colour(index: int) -> Colour:

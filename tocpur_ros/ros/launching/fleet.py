@@ -98,7 +98,12 @@ def _fleet(options: Options, site: Site) -> Fleet:
     if options.fleet is None and site.fleet is not None:
         return site.fleet
     if options.fleet is not None or options.site is None:
-        return load_fleet(options.fleet or resources.example_fleet(), site)
+        # The mode may be in the parameter file, or be the base's alone. The planner checks again.
+        plans_rounds = options.role in ("all", "base") and options.params_file is None
+        plans_rounds &= options.settings.get("mode") != "continuous"
+        return load_fleet(
+            options.fleet or resources.example_fleet(), site, needs_budget=plans_rounds
+        )
     logger.warning("No fleet:= was given, so the example's three robots patrol, without its docks.")
     example = load_fleet(resources.example_fleet(), load_site(resources.example_site()))
     return tuple(replace(robot, dock=None, start=None, end=None) for robot in example)

@@ -13,6 +13,7 @@ import yaml
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.learning.estimate import POLICIES
+from tocpur_ros.patrol.base.settings import MODES
 from tocpur_ros.planning.problem import SOLVERS
 
 SIMULATORS = ("none", "builtin", "loopback", "gazebo")
@@ -32,7 +33,8 @@ ARGUMENTS = {
         "",
         "true lets a state folder go on although fewer than half of its places remain.",
     ),
-    "rounds": ("", "The launch ends after this round. Default: 0, for ever."),
+    "mode": ("", "rounds from the depot, or continuous: loops without end. Default: rounds."),
+    "rounds": ("", "The launch ends after this round or growth period. Default: 0, for ever."),
     "solver": ("", f"One of {', '.join(SOLVERS)}. Default: auto."),
     "policy": ("", f"One of {', '.join(POLICIES)}. Default: auto."),
     "params_file": ("", "A ROS parameter file for the patrol's nodes, and a simulation's Nav2."),
@@ -111,7 +113,7 @@ def _settings(text: Mapping[str, str]) -> dict[str, object]:
         if not rounds.isdecimal() or len(rounds) > 9:
             raise InputError(f"rounds:= takes a whole number, or 0 for ever, not {rounds!r}.")
         settings["rounds"] = int(rounds)
-    for name, choices in (("solver", SOLVERS), ("policy", POLICIES)):
+    for name, choices in (("mode", MODES), ("solver", SOLVERS), ("policy", POLICIES)):
         if text[name]:
             settings[name] = _choice(text, name, choices)
     return settings

@@ -55,7 +55,7 @@ def fleet_processes(
 ) -> list[Process]:
     """Each setting goes to the nodes that declare it. `simulated` is the built-in simulator."""
     site = load_site(site_path, depot=str(settings.get("depot") or "") or None)
-    fleet = load_fleet(fleet_path, site)
+    fleet = load_fleet(fleet_path, site, needs_budget=False)
     robots = [robot.name for robot in fleet]
     if role not in ("all", "base", *robots):
         raise InputError(

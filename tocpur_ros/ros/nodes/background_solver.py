@@ -10,18 +10,19 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 
 from tocpur_ros.errors import InputError
+from tocpur_ros.planning.either import prepare_either, solve_either
+from tocpur_ros.planning.loops.problem import LoopPlan, LoopProblem
 from tocpur_ros.planning.problem import Plan, Problem, SolverSettings, Trip
 from tocpur_ros.ros.executables import lasting_objects
 from tocpur_ros.site.model import Site
 
-Solve = Callable[[Problem, SolverSettings, threading.Event], Plan]
 SWITCH_SECONDS = 0.0005
 
 
 @dataclass(frozen=True)
 class _Solving:
-    problem: Problem
-    plan: Future[Plan]
+    problem: Problem | LoopProblem
+    plan: Future[Plan | LoopPlan]
     cancel: threading.Event
 
 
@@ -32,26 +33,28 @@ class BackgroundSolver:
         trips: Sequence[Trip],
         settings: SolverSettings,
         announce: Callable[[str], None],
+        *,
+        loops: bool,
     ) -> None:
         # A callback waits for the GIL after every call into rclpy, by default 5 ms each time.
         sys.setswitchinterval(SWITCH_SECONDS)
         self._settings = settings
         self._worker = ThreadPoolExecutor(max_workers=1)
-        self._loading = self._worker.submit(_load, site, trips, settings, announce)
+        self._loading = self._worker.submit(_load, site, trips, settings, announce, loops)
         self._solving: _Solving | None = None
 
-    def poll(self, problem: Problem | None) -> Plan | None:
+    def poll(self, problem: Problem | LoopProblem | None) -> Plan | LoopPlan | None:
         """The problem's plan, once it is ready. Work on any other problem is cancelled."""
         if not self._loading.done():
             return None
-        solve = self._loading.result()
+        self._loading.result()
         if self._solving is not None and self._solving.problem is not problem:
             self.cancel()
         if problem is None:
             return None
         if self._solving is None:
             cancel = threading.Event()
-            plan = self._worker.submit(solve, problem, self._settings, cancel)
+            plan = self._worker.submit(solve_either, problem, self._settings, cancel)
             self._solving = _Solving(problem, plan, cancel)
         return self._solving.plan.result() if self._solving.plan.done() else None
 
@@ -62,19 +65,21 @@ class BackgroundSolver:
 
 
 def _load(
-    site: Site, trips: Sequence[Trip], settings: SolverSettings, announce: Callable[[str], None]
-) -> Solve:
+    site: Site,
+    trips: Sequence[Trip],
+    settings: SolverSettings,
+    announce: Callable[[str], None],
+    loops: bool,
+) -> None:
     def compiling(message: str) -> None:
         gc.enable()  # unlike loading, this leaves much garbage
         announce(message)
 
     with lasting_objects():
         try:
-            from tocpur_ros.planning.solve import prepare, solve
+            prepare_either(site, trips, settings, compiling, loops=loops)
         except ImportError as error:
             raise InputError(
                 f"The planner cannot load its solvers: {error}. OR-Tools and numba come from pip, "
                 "and colcon must run from their environment; see docs/install.md."
             ) from error
-        prepare(site, trips, settings, compiling)
-    return solve

@@ -11,6 +11,7 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import BatteryState
 
 from tocpur_ros.errors import InputError
+from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.patrol.courses import Clearance
 from tocpur_ros.patrol.database import claim
 from tocpur_ros.patrol.missions import Mission
@@ -55,7 +56,9 @@ class ExecutorNode(PatrolNode):
         log = fitted(self._memory.logbook(), self.site, robot)
         self._time = 0.0
         self._clock_read = self._read_clock()
-        self._speedup = values["speedup"] or default_speedup(self.site, self.fleet)
+        self._speedup = values["speedup"] or (
+            1.0 if values["mode"] == "continuous" else default_speedup(self.site, self.fleet)
+        )
         self._driver = self._make_driver(log)
         equipment = Equipment(
             self.site,
@@ -149,7 +152,13 @@ class ExecutorNode(PatrolNode):
         if "simulated" not in (job and job.kind, self.settings["default_service"]):
             return stay
         growth = make_growth(self.settings["growth"], self.site, self.settings["seed"])
-        return SimulatedService(World(self.state / WORLD_FILE), growth, stay, job)
+        return SimulatedService(World(self.state / WORLD_FILE), growth, stay, job, self._periods)
+
+    def _periods(self) -> float | None:
+        patrol = PatrolSettings(
+            mode=self.settings["mode"], growth_period=self.settings["growth_period"]
+        )
+        return time.time() / patrol.growth_seconds if patrol.is_continuous else None
 
     def _read_clock(self) -> float:
         if self.get_parameter("use_sim_time").value:

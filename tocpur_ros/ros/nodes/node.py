@@ -53,7 +53,10 @@ class PatrolNode(Node):
         fleet_path = Path(fleet).expanduser() if fleet else resources.example_fleet()
         own_fleet = None if fleet else self.site.fleet
         with saying_notes() as notes:
-            self.fleet = own_fleet or load_fleet(fleet_path, self.site, notes)
+            plans_rounds = kind == "planner" and self.settings["mode"] == "rounds"
+            self.fleet = own_fleet or load_fleet(
+                fleet_path, self.site, notes, needs_budget=plans_rounds
+            )
         self.state = Path(state).expanduser() if state else default_state(self.site)
         self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._diagnostics = self.publisher(topics.DIAGNOSTICS)

@@ -18,12 +18,13 @@ from tocpur_ros.patrol.base.state_folder import open_journal
 from tocpur_ros.patrol.missions import Mission, MissionId
 from tocpur_ros.patrol.records import Estimates, Heartbeat
 from tocpur_ros.planning.feasibility import require_feasible_fleet
-from tocpur_ros.planning.problem import SolverSettings, Trip
+from tocpur_ros.planning.loops.problem import LoopPlan
+from tocpur_ros.planning.problem import Plan, SolverSettings, Trip
 from tocpur_ros.ros import messages, topics
 from tocpur_ros.ros.display.fleet_display import FleetDisplay
 from tocpur_ros.ros.nodes.background_solver import BackgroundSolver
 from tocpur_ros.ros.nodes.node import DIAGNOSTICS_SECONDS, PatrolNode, now, run
-from tocpur_ros.terminal import counted
+from tocpur_ros.terminal import counted, minutes
 
 TICK_SECONDS = 0.05
 MODES = {"pause": Mode.PAUSED, "resume": Mode.RUNNING, "recall": Mode.RECALLED}
@@ -33,11 +34,11 @@ class PlannerNode(PatrolNode):
     def __init__(self, spinner: SingleThreadedExecutor) -> None:
         super().__init__("planner", spinner)
         values = self.settings
-        require_feasible_fleet(self.site, self.fleet)
+        settings = PatrolSettings(**{f.name: values[f.name] for f in fields(PatrolSettings)})
+        require_feasible_fleet(self.site, self.fleet, has_budgets=not settings.is_continuous)
         self._journal = open_journal(
             self.state, self.site, new_site=values["new_site"], roles=["planner"]
         )
-        settings = PatrolSettings(**{f.name: values[f.name] for f in fields(PatrolSettings)})
         self._planner = Planner(self.site, self.fleet, settings, self._journal, now())
         self._drawn: dict[str, MissionId] = {}
         self._route_stamp = 0
@@ -54,6 +55,7 @@ class PlannerNode(PatrolNode):
                 values["solver"], values["time_limit"], values["seed"], values["work_limit"] or None
             ),
             self.get_logger().info,
+            loops=settings.is_continuous,
         )
 
     def _connect(self) -> None:
@@ -104,7 +106,13 @@ class PlannerNode(PatrolNode):
     def _follow_solver(self) -> None:
         problem = self._planner.problem
         plan = self._solver.poll(problem)
-        if problem is not None and plan is not None:
+        if problem is not None and isinstance(plan, LoopPlan):
+            self._planner.on_plan(problem, plan, now())
+            self.get_logger().info(
+                f"Planned {counted(len(plan.loops), 'loop')} in {plan.seconds:.2f} s, "
+                f"for a mean wait of {minutes(plan.idleness)}"
+            )
+        elif problem is not None and isinstance(plan, Plan):
             rounds = self._planner.rounds
             again = "planned again, " if rounds.phase is Phase.REPAIRING else ""
             self._planner.on_plan(problem, plan, now())
@@ -142,7 +150,7 @@ class PlannerNode(PatrolNode):
         return Trigger.Response(success=True, message=f"The patrol is {mode}.")
 
     def _start_round(self, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
-        refusal = self._planner.request_round()
+        refusal = self._planner.request_round(now())
         message = refusal or "The round starts as soon as a robot is ready."
         return Trigger.Response(success=refusal is None, message=message)
 

@@ -14,7 +14,7 @@ from tocpur_ros.patrol.records import DROPPED, Heartbeat
 from tocpur_ros.patrol.robot.interfaces import Visit
 from tocpur_ros.sim.faults.fleet import FaultyFleet
 from tocpur_ros.sim.faults.liveness import Liveness
-from tocpur_ros.sim.faults.schedules import OBSTACLES, ROUNDS, Mishap, Schedule
+from tocpur_ros.sim.faults.schedules import OBSTACLES, PERIODS, ROUNDS, Mishap, Schedule
 from tocpur_ros.sim.faults.turns import Turns
 from tocpur_ros.sim.fleet import Message
 from tocpur_ros.sim.growth import Growth
@@ -67,7 +67,7 @@ class _WatchedFleet(FaultyFleet):
         if not holds:
             raise Violation(f"seed {self.schedule.seed}, at {self.now.steady:g} s: {what}")
 
-    def _witness(self, visit: Visit, growth: Growth) -> float:
+    def _witness(self, visit: Visit, growth: Growth, periods: float | None = None) -> float:
         serial = int(visit.id.split("/")[0].split("-")[1])
         mission = self._missions[serial]
         key = (serial, visit.place.name)
@@ -76,7 +76,7 @@ class _WatchedFleet(FaultyFleet):
         self.require(away < TOLERANCE, f"{visit.id} was served from {away:.2f} m away")
         instance = self.executors[mission.robot].instance
         self.require(instance == mission.instance, f"mission {serial} was replayed after a restart")
-        amount = self._serve(visit, growth)
+        amount = self._serve(visit, growth, periods)
         self.cleared[key] = (mission.robot, mission.round, amount)
         self.liveness.on_service(visit.place.name, mission.round)
         return amount
@@ -94,8 +94,9 @@ class _WatchedFleet(FaultyFleet):
         elif isinstance(message, Clearance) and message.order is not Order.GO:
             self.rerouted.add(message.robot)
         elif isinstance(message, Mission):
-            self._missions[message.id.serial] = message
-            if message.purpose is Purpose.PATROL and message.serves:
+            for repeat in range(message.serials):
+                self._missions[message.id.serial + repeat] = message
+            if message.purpose.is_work and message.serves:
                 self.liveness.on_work(message.robot)
                 self._check_owners()
         super().send(message)
@@ -116,7 +117,8 @@ class _WatchedFleet(FaultyFleet):
     def step_planner(self) -> None:
         super().step_planner()
         number, estimates = self.planner.rounds.number, self.planner.estimates
-        if number > self._checked_round and "planner" not in self.down and estimates:
+        is_new = number > self._checked_round and not self.scenario.patrol.is_continuous
+        if is_new and "planner" not in self.down and estimates:
             self._checked_round = number
             current = estimates.includes == self.journal.last_observation()
             self.require(current, "a round was planned on old estimates")
@@ -132,13 +134,14 @@ class _WatchedFleet(FaultyFleet):
             return False
         links = [supervisor.link for supervisor in self.planner.roster]
         heard = all(link.is_at_rest and not link.is_silent(self.now) for link in links)
-        return heard and not self.planner.rounds.is_open
+        return heard and (self.scenario.patrol.is_continuous or not self.planner.rounds.is_open)
 
 
 def check_schedule(schedule: Schedule) -> Ordeal:
     """Raises Violation, with the seed, if anything is lost, doubled, overrun, stalled or hidden."""
     with _WatchedFleet(schedule) as fleet:
-        while fleet.planner.rounds.number <= ROUNDS and fleet.now.steady < LONGEST_RUN:
+        last = PERIODS if schedule.scenario.patrol.is_continuous else ROUNDS
+        while fleet.planner.rounds.number <= last and fleet.now.steady < LONGEST_RUN:
             fleet.step()
             for violation in chain(fleet.liveness.violations(), fleet.turns.violations()):
                 fleet.require(False, violation)
@@ -158,7 +161,7 @@ def check_schedule(schedule: Schedule) -> Ordeal:
             rounds,
             len(fleet.cleared),
             fleet.crashes,
-            plans - rounds,
+            plans - rounds * (not schedule.scenario.patrol.is_continuous),
             trials,
             int(schedule.has_traffic),
             fleet.planner.traffic.orders.deadlocks_broken,
@@ -176,9 +179,13 @@ def _check_counted_once(fleet: _WatchedFleet) -> None:
 
 def _check_amounts_add_up(fleet: _WatchedFleet) -> None:
     growth, rounds = fleet.scenario.growth, fleet.planner.rounds.number
-    fleet.world.grow_to(rounds, growth)
+    if not fleet.scenario.patrol.is_continuous:
+        fleet.world.grow_to(rounds, growth)
+    rounds = fleet.world.rows_grown() if fleet.scenario.patrol.is_continuous else rounds
     balance: dict[str, float] = defaultdict(float, fleet.world.backlog())
-    for place, _, amount in fleet.journal.services_after(0):
+    for place, amount in fleet.journal.execute(
+        "SELECT place, amount FROM observations WHERE served"
+    ):
         balance[place] += amount or 0.0
     for number in range(1, rounds + 1):
         for place, amount in growth.amounts(number).items():

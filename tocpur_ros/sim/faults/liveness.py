@@ -8,12 +8,13 @@ from itertools import pairwise, permutations
 
 from tocpur_ros.planning.problem import Trip
 from tocpur_ros.sim.faults.fleet import FaultyFleet
-from tocpur_ros.sim.faults.schedules import BAD_NETWORK_SECONDS, DISABLING, HALTING, Mishap
+from tocpur_ros.sim.faults.schedules import BAD_NETWORK_SECONDS, DISABLING, HALTING, PERIOD, Mishap
 from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.model import Arc, Place, Point
 from tocpur_ros.site.walks import Ways, both_ways, distance
 
 LONGEST_WAIT, LONGEST_WAIT_OF_A_MUST_VISIT = 30, 4  # rounds
+LONGEST_WAIT_ON_A_LOOP = 20  # growth periods
 LONGEST_STANDSTILL = 90.0  # seconds with no service anywhere, after the longest rest of a robot
 SECONDS_TO_NOTICE = 30.0
 MILD_LOSS = 0.1  # of messages; with more, the fault may take several rounds to show
@@ -31,12 +32,15 @@ class Liveness:
         self._judged_on: object = None
         self._owed: dict[str, int] = {}  # places within a healthy robot's reach, and since when
         self._served_in: dict[str, int] = {}
+        self._last_served: dict[str, float] = {}
+        self._is_continuous = fleet.scenario.patrol.is_continuous
         self._served_at = self._owing_since = self._changed_at = 0.0
         self._excused_until = 0
         self._given_work_at: dict[str, float] = {}  # of disabled robots
 
     def on_service(self, place: str, round_: int) -> None:
         self._served_at, self._served_in[place] = self._fleet.now.steady, round_
+        self._last_served[place] = self._served_at
         if place in self._owed:
             self._owed[place] = self._round
 
@@ -79,7 +83,8 @@ class Liveness:
     def _overlong_waits(self) -> Iterator[str]:
         for place, since in self._owed.items():
             must = place in self._site.must_visits and self._round > self._excused_until
-            if self._round - since > (LONGEST_WAIT_OF_A_MUST_VISIT if must else LONGEST_WAIT):
+            longest = LONGEST_WAIT_ON_A_LOOP if self._is_continuous else LONGEST_WAIT
+            if self._round - since > (LONGEST_WAIT_OF_A_MUST_VISIT if must else longest):
                 yield f"{place} has waited {self._round - since} rounds, within a robot's reach"
 
     def _false_oks(self, *, round_has_ended: bool) -> Iterator[str]:
@@ -87,8 +92,11 @@ class Liveness:
         degraded = []
         if now - max(self._served_at, self._changed_at) > SECONDS_TO_NOTICE:
             degraded.append("nothing is being served")
-        if round_has_ended:
-            musts = self._site.must_visits
+        musts = self._site.must_visits
+        if self._is_continuous:
+            waits = {p: now - max(self._last_served.get(p, 0), self._changed_at) for p in musts}
+            degraded += [f"{p} is overdue" for p, wait in waits.items() if wait > 2 * PERIOD]
+        elif round_has_ended:
             degraded += [
                 f"{p} was left out" for p in musts if self._served_in.get(p, 0) < self._round
             ]
@@ -148,9 +156,10 @@ class Liveness:
             serving = sum(site.places[place].service_time for place in stops)
             return way * trip.per_metre + serving * trip.per_service_second
 
+        budget = math.inf if self._is_continuous else trip.budget
         musts = {place for place in site.must_visits if cost((place,)) < math.inf}
         for place in site.servable:
-            if min(map(cost, permutations({place, *musts}))) <= BUDGET_COUNTED * trip.budget:
+            if min(map(cost, permutations({place, *musts}))) < BUDGET_COUNTED * budget:
                 yield place
 
     def _shut_arcs(self, strays: list[Point]) -> set[Arc]:

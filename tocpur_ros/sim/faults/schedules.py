@@ -17,10 +17,11 @@ from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.site.fleet import BatterySpec, Fleet, Pose, Robot
 from tocpur_ros.site.model import Edge, Place, Point, Site
 
-ROUNDS = 50
+ROUNDS, PERIODS = 50, 40  # the second for a continuous patrol
 FAULTS_BEGIN_WITHIN = 40.0  # seconds, in which some ten rounds go by
 BAD_NETWORK_SECONDS = 60.0
 MAX_GAP = 8
+PERIOD = 4.0  # seconds, about as long as a round
 FAR_END = "p00"
 BATTERY = BatterySpec(range=600.0, charge_time=120.0)
 
@@ -93,18 +94,19 @@ class Schedule:
         return any(edge.narrow for edge in self.scenario.site.edges)
 
 
-def draw_schedule(seed: int) -> Schedule:
+def draw_schedule(seed: int, mode: str = "rounds") -> Schedule:
     rng = random.Random(seed)
     policy, growth = rng.choice(("auto", "auto", "paper")), rng.choice(("paper", "bursty"))
     # Without a max_gap, the paper's policy starves a place where it has found little.
     site = _draw_site(rng, MAX_GAP if policy == "paper" else None)
     fleet = tuple(_draw_robot(rng, number) for number in range(1, rng.randint(2, 3) + 1))
     site, fleet = _with_traffic(random.Random(f"traffic {seed}"), site, fleet)
+    growth_period = max(rng.choice((0.0, PERIOD)), PERIOD * (mode == "continuous"))
     scenario = Scenario(
         site,
         fleet,
         make_growth(growth, site, seed),
-        PatrolSettings(policy, grace=2.0, muster=3.0, growth_period=rng.choice((0.0, 4.0))),
+        PatrolSettings(policy, grace=2.0, muster=3.0, growth_period=growth_period, mode=mode),
         SolverSettings(seed=seed, work_limit=0.05),
         start=1.8e9,
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from itertools import takewhile
 from typing import NamedTuple
 
 from tocpur_ros.patrol.base.journal import Journal
@@ -84,6 +85,18 @@ class Traffic:
                     known[name] = held, Obstruction(*self._stations.shut_by(held))
                 self._obstructions[name] = known[name]
         return {name: found for name, (_, found) in self._obstructions.items()}
+
+    def has_room(self, place: str, onward: str) -> bool:
+        """Whether a robot that stands there can let another by, as it sets off to `onward`."""
+        if not self.is_on:
+            return True
+        lane = self._stations.lane((place, onward))
+        here, there = lane[0], lane[-1]
+        for station in takewhile(lambda station: not station.narrow, lane):
+            is_apart = here not in station.near and there not in station.near
+            if is_apart and station.may_wait and not any(other.narrow for other in station.near):
+                return True
+        return False
 
     def waits_for(self, robot: str) -> str | None:
         watch = self.watches.get(robot)

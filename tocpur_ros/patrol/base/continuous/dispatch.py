@@ -1,0 +1,235 @@
+"""Keeps the robots on the loops of one plan: a stint each time that one is ready."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+
+from tocpur_ros.patrol.base.calendar import Shut
+from tocpur_ros.patrol.base.continuous.seats import (
+    Candidate,
+    Circuit,
+    Seat,
+    seconds_ahead,
+    take_seats,
+)
+from tocpur_ros.patrol.base.continuous.stamina import NOISE, Stamina
+from tocpur_ros.patrol.base.continuous.stints import (
+    STINT_SECONDS,
+    Stint,
+    StintCutter,
+    metres_between,
+)
+from tocpur_ros.patrol.base.roster import Roster
+from tocpur_ros.patrol.base.supervisor import RobotState, Supervisor
+from tocpur_ros.patrol.base.traffic.stations import FOLLOWING_GAP
+from tocpur_ros.patrol.missions import MissionId, Purpose, steps_through
+from tocpur_ros.patrol.records import Now
+from tocpur_ros.planning.loops.problem import Loop, Patroller
+from tocpur_ros.site.model import Site
+
+LONGEST_HOLD = STINT_SECONDS / 4  # so that one robot's long wait spreads slowly, if at all
+SHORTEST_HOLD, SHORTEST_HOLD_SHARE = 0.5, 0.02  # seconds; of the headway
+
+
+class Dispatcher:
+    def __init__(self, site: Site, roster: Roster, farthest: float) -> None:
+        self._site, self._roster, self._farthest = site, roster, farthest
+        self.circuits: list[Circuit] = []
+        self.seats: dict[str, Seat] = {}
+        self._roomy: dict[Circuit, list[bool]] = {}
+        self._stints: dict[str, tuple[MissionId, Stint]] = {}
+
+    def set_loops(self, loops: tuple[Loop, ...]) -> None:
+        self.circuits, self.seats = [Circuit(self._site, loop) for loop in loops], {}
+        users = Counter(place for loop in loops for place in {*loop.walk} for _ in loop.crew)
+        self._roomy = {circuit: self._room_on(circuit.loop, users) for circuit in self.circuits}
+
+    def _room_on(self, loop: Loop, users: Counter[str]) -> list[bool]:
+        """Where a stint may end: the robot can let another by there, or no other comes."""
+        walk, has_room = loop.walk, self._roster.traffic.has_room
+        return [
+            serves
+            and (
+                all(users[other] <= (other in walk) for other in (place, *self._site.exits[place]))
+                or has_room(place, walk[(index + 1) % len(walk)])
+            )
+            for index, (place, serves) in enumerate(zip(walk, loop.serves, strict=True))
+        ]
+
+    def seat(
+        self, crew: Mapping[str, Patroller], rates: Mapping[str, float], shut: Shut, now: Now
+    ) -> None:
+        robots = {name: Candidate(kind, *self._free_at(name)) for name, kind in crew.items()}
+        speedup = self._roster.speedup
+
+        def cost(place: str, seconds: float) -> float:
+            waited = self._roster.visits.waited(place, now) * speedup
+            return rates.get(place, 0.0) * seconds * (seconds + 2 * waited)
+
+        self.seats = take_seats(self._site, self.circuits, robots, shut.arcs, cost)
+
+    def has_left_its_stint(self, supervisor: Supervisor) -> bool:
+        """A robot at rest, that is not where its seat has it."""
+        beat, (_, stint) = supervisor.link.beat, self._stints.get(supervisor.name, (None, None))
+        if stint is None or beat is None:
+            return False
+        if beat.place == stint.passages[-1].place or (beat.parked and not stint.passages[-1].serve):
+            return False
+        del self._stints[supervisor.name]
+        return True
+
+    def send_on(self, supervisor: Supervisor, shut: Shut, late: frozenset[str], now: Now) -> bool:
+        """False if it can do nothing. No errand is run for places that are bound to be `late`."""
+        seat, beat = self.seats[supervisor.name], supervisor.link.beat
+        assert beat is not None
+        stamina, circuit = Stamina(supervisor.robot, beat), seat.circuit
+        if seat.charges_at is not None and not beat.parked:
+            return False  # the roster sends it onto its dock
+        charging = self._charging(seat, stamina)
+        level = min(1.0, (beat.battery or 1.0) + charging * beat.charge_rate)
+        cutter = StintCutter(
+            self._site, self._roster.calendar, stamina, shut, now.date, level, charging
+        )
+        errand = self._errand(supervisor, stamina, shut.places | late, shut, now)
+        stint = cutter.cut(seat, self._roomy[circuit], errand)
+        self._move_on(seat, stint)
+        if stint.is_short_of_charge:
+            self._on_short_of_charge(supervisor, seat, stint, level)
+        if stint.reached is None and not any(passage.serve for passage in stint.passages):
+            return False
+        delay = charging + self._hold(supervisor, stint, charging, can_wait=errand is None)
+        stint.began = (beat.clock or 0.0) + delay
+        steps = steps_through(stint.passages, delay)
+        self._roster.assign(supervisor, Purpose.STINT, steps, shut.arcs, cutter.curfew(stint))
+        assert supervisor.link.mission is not None
+        self._stints[supervisor.name] = supervisor.link.mission.id, stint
+        return True
+
+    def _on_short_of_charge(
+        self, supervisor: Supervisor, seat: Seat, stint: Stint, level: float
+    ) -> None:
+        """One whose loop passes its dock keeps its seat, since a new plan would unsettle all."""
+        beat, loop = supervisor.link.beat, seat.circuit.loop
+        assert beat is not None
+        if stint.reached is None and beat.parked and level >= beat.charged_level - NOISE:
+            seat.next = (seat.next + 1) % len(loop.walk)  # that stop is beyond a full battery
+        elif loop.charges and not (seat.charges_at is not None and stint.reached is None):
+            seat.charges_at = max(
+                (i for i in loop.charges if i < seat.next), default=loop.charges[-1]
+            )
+        else:
+            supervisor.stays_in = beat.charge_wanted > 0
+
+    def _move_on(self, seat: Seat, stint: Stint) -> None:
+        if (index := stint.reached) is not None:
+            times = seat.circuit.times
+            seat.next, seat.charges_at = (index + 1) % len(times.done), None
+            seat.phase = times.done[index] + stint.departures[-1] - stint.on_the_loop
+            if index in times.charging:
+                seat.charges_at = index
+
+    def _charging(self, seat: Seat, stamina: Stamina) -> float:
+        """Seconds on the dock: as planned, or what it takes to reach the dock again."""
+        beat, circuit, index = stamina.beat, seat.circuit, seat.charges_at
+        if index is None or not beat.charge_rate:
+            return 0.0
+        docking = max(patroller.docking for patroller in circuit.loop.crew)
+        needed = stamina.level_for(circuit.seconds_to_charge_after(index), self._farthest)
+        lacking = min(needed, beat.charged_level) - (beat.battery or 0.0)
+        driven = 2 * beat.approach / stamina.speed  # which the plan counts with the docking
+        return max(
+            0.0, circuit.times.charging[index] - min(docking, driven), lacking / beat.charge_rate
+        )
+
+    def _hold(
+        self, supervisor: Supervisor, stint: Stint, charging: float, *, can_wait: bool
+    ) -> float:
+        seat, beat = self.seats[supervisor.name], supervisor.link.beat
+        assert beat is not None
+        circuit, seconds = seat.circuit, stint.departures[-1]
+        others = [
+            (other.phase - self._free_at(name)[1], self._gets_on(name))
+            for name, other in self.seats.items()
+            if other.circuit is circuit and other is not seat
+        ]
+        hold = seconds_ahead(circuit, seat.phase - seconds - charging, others) * can_wait
+        if hold < max(SHORTEST_HOLD, SHORTEST_HOLD_SHARE * circuit.headway):
+            hold = 0.0
+        if not beat.parked:
+            return min(hold, LONGEST_HOLD + seconds * max(0.0, stint.speed / circuit.speed - 1))
+        hold = min(hold, circuit.headway if charging else LONGEST_HOLD)
+        return self._behind_others(supervisor, charging + hold) - charging
+
+    def _behind_others(self, supervisor: Supervisor, delay: float) -> float:
+        """Robots with docks all make for their start, so they leave one behind another."""
+        if supervisor.robot.dock is None:
+            return delay
+        gap, starts = FOLLOWING_GAP / supervisor.robot.speed, []
+        for name, (_, stint) in self._stints.items():
+            beat = self._roster.supervisors[name].link.beat
+            if beat and beat.parked and name != supervisor.name and self._is_on_its_stint(name):
+                starts.append(stint.began - (beat.clock or 0.0))
+        for start in sorted(starts) if self._roster.traffic.is_on else ():
+            if abs(start - delay) < gap:
+                delay = start + gap
+        return delay
+
+    def _is_on_its_stint(self, name: str) -> bool:
+        link, (id_, _) = self._roster.supervisors[name].link, self._stints.get(name, (None, None))
+        return link.mission is not None and link.mission.id == id_ and not link.stands_still
+
+    def _free_at(self, name: str) -> tuple[str, float]:
+        """The place from which it can take another stint, and the seconds until then."""
+        link = self._roster.supervisors[name].link
+        assert link.beat is not None
+        if not self._is_on_its_stint(name):
+            return link.beat.place, 0.0
+        id_, stint = self._stints[name]
+        left = stint.departures[-1] + max(0.0, stint.began - (link.beat.clock or 0.0))
+        heard = link.beat.mission_id == id_
+        return stint.passages[-1].place, stint.seconds_left(link.beat) if heard else left
+
+    def _gets_on(self, name: str) -> bool:
+        supervisor = self._roster.supervisors[name]
+        beat, state = supervisor.link.beat, supervisor.state
+        is_out = self._is_on_its_stint(name) or (beat is not None and not beat.parked)
+        is_held = beat is None or beat.held or bool(beat.suspected)
+        return state in (RobotState.READY, RobotState.BUSY) and is_out and not is_held
+
+    def _errand(
+        self, supervisor: Supervisor, stamina: Stamina, lost: frozenset[str], shut: Shut, now: Now
+    ) -> str | None:
+        """A place that the loops would reach too late, as after a change of plan or a night off."""
+        visits, beat = self._roster.visits, stamina.beat
+        horizon = 2 * STINT_SECONDS + 2 * self._farthest / stamina.speed
+        slacks = {p: visits.slack(p, now) * beat.speedup for p in visits.limits if p not in lost}
+        pressed = [place for place, slack in slacks.items() if slack < horizon]
+        free = {name: self._free_at(name) for name in self.seats} if pressed else {}
+        for place in sorted(pressed, key=slacks.__getitem__):
+            slack, due = slacks[place], self._due_at(place, free)
+            if due <= slack or self._roster.ledger.owner(place) is not None:
+                continue
+            ways = {
+                n: metres_between(self._site, at, place, shut.arcs) for n, (at, _) in free.items()
+            }
+            times = {name: free[name][1] + metres / stamina.speed for name, metres in ways.items()}
+            own = times[supervisor.name] + self._site.places[place].service_time
+            is_nearest = times[supervisor.name] <= min(times.values())
+            is_worth_it = own <= slack or own + STINT_SECONDS < due
+            if is_nearest and is_worth_it and slack - own < 2 * STINT_SECONDS:
+                return place
+        return None
+
+    def _due_at(self, place: str, free: Mapping[str, tuple[str, float]]) -> float:
+        """Seconds until a robot serves it on its loop, after the stint in hand."""
+        return min(
+            (
+                free[name][1]
+                + ((time - seat.phase) % seat.circuit.times.lap or seat.circuit.times.lap)
+                for name, seat in self.seats.items()
+                for time in seat.circuit.services.get(place, ())
+            ),
+            default=math.inf,
+        )

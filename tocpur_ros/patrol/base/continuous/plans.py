@@ -1,0 +1,68 @@
+"""Which plan is in use: when to make another, and whether that is worth the change."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from tocpur_ros.planning.loops.problem import LoopPlan, LoopProblem
+
+PLANS_KEPT = 32
+RATES_MOVED = 0.04  # the share of all growth that lies elsewhere than the plan thought
+LEAST_GAIN = 0.015  # for which robots change their loops
+LONGEST_REST = 32  # laps between two looks for a better plan
+
+
+class Answer(NamedTuple):
+    plan: LoopPlan
+    rates: Mapping[str, float]  # for which it is the best known
+
+
+class Plans:
+    """A fleet or a site that is as it was before gets its plan of then at once."""
+
+    def __init__(self) -> None:
+        self.problem: LoopProblem | None = None  # for the host to solve
+        self.in_use: LoopPlan | None = None
+        self.fits = False  # the plan in use is for the fleet and the site as they are
+        self._answers: dict[Hashable, Answer] = {}
+        self._rest, self._rests_until = 1, -math.inf
+
+    def ask(self, problem: LoopProblem, lap: int) -> None:
+        """Brings `in_use` up to date with the fleet and the site, or sets `problem`."""
+        key = _key(problem)
+        if self.problem is not None and _key(self.problem) == key:
+            return
+        self.problem, answer = None, self._answers.pop(key, None)
+        self.fits = answer is not None
+        if answer is not None:
+            self._answers[key], self.in_use = answer, answer.plan
+            if lap < self._rests_until or _moved(answer.rates, problem.rates) < RATES_MOVED:
+                return
+        self._rests_until = lap + self._rest
+        self.problem = replace(problem, start=self.in_use.loops if self.in_use else ())
+
+    def on_plan(self, plan: LoopPlan) -> None:
+        problem, self.problem = self.problem, None
+        assert problem is not None
+        before = self._answers.pop(_key(problem), None)
+        if before and plan.idleness > (1 - LEAST_GAIN) * plan.start_idleness:
+            plan, self._rest = before.plan, min(LONGEST_REST, 2 * self._rest)
+        else:
+            self._rest = max(1, self._rest // 2)
+        self._answers[_key(problem)], self.in_use = Answer(plan, problem.rates), plan
+        self.fits = True
+        if len(self._answers) > PLANS_KEPT:
+            del self._answers[next(iter(self._answers))]
+
+
+def _key(problem: LoopProblem) -> Hashable:
+    places, every = frozenset(problem.rates), frozenset(problem.every.items())
+    return problem.patrollers, places, every, problem.blocked
+
+
+def _moved(before: Mapping[str, float], after: Mapping[str, float]) -> float:
+    first, second = sum(before.values()), sum(after.values())
+    return sum(abs(before[place] / first - after[place] / second) for place in after) / 2

@@ -1,0 +1,92 @@
+"""How long each place has waited for a service, and which have waited too long."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from tocpur_ros.patrol.base.calendar import Calendar
+from tocpur_ros.patrol.base.journal import Journal
+from tocpur_ros.patrol.base.settings import PatrolSettings
+from tocpur_ros.patrol.records import Now
+from tocpur_ros.site.model import Place, Site
+
+OBSERVATIONS_A_PLACE = 100  # looked through at a start
+WATCH_SECONDS = 1.0
+LONGEST_WAIT_COUNTED = 60 * 86400.0
+
+
+def _limit(place: Place, settings: PatrolSettings) -> float:
+    """With no rounds, a must-visit and a `max_gap` count growth periods."""
+    periods = 1 if place.must_visit else place.max_gap or math.inf
+    in_periods = periods * settings.growth_seconds if settings.is_continuous else math.inf
+    return min(place.every or math.inf, in_periods)
+
+
+class Visits:
+    """On the steady clock, so that a step of the date makes no place late."""
+
+    def __init__(
+        self,
+        site: Site,
+        settings: PatrolSettings,
+        calendar: Calendar,
+        journal: Journal,
+        saved: dict[str, Any],
+        now: Now,
+    ) -> None:
+        self._site, self._calendar, self._journal = site, calendar, journal
+        limits = {name: _limit(site.places[name], settings) for name in site.servable}
+        self.limits = {name: limit for name, limit in limits.items() if limit < math.inf}
+        dates, since = journal.last_services(OBSERVATIONS_A_PLACE * len(site.servable))
+        self._served_at = {
+            name: now.steady - max(0.0, now.date - (dates.get(name) or since or now.date))
+            for name in site.servable
+        }
+        self.late: set[str] = self.limits.keys() & set(saved.get("late", ()))
+        self.latest = self._watch_due = -math.inf  # the first is of any place's service
+
+    def saved(self) -> dict[str, Any]:
+        return {"late": sorted(self.late)} if self.late else {}
+
+    def waited(self, place: str, now: Now) -> float:
+        return now.steady - self._served_at[place]
+
+    def slack(self, place: str, now: Now) -> float:
+        """Seconds until it should be served. If it can be, what it waited last time counts too."""
+        limit, waited = self.limits[place], min(self.waited(place, now), LONGEST_WAIT_COUNTED)
+        counted = self._counted(place, now)
+        if counted < waited:
+            in_all = self._calendar.seconds_open(place, now.date - waited, now.date)
+            counted = in_all if in_all < limit else counted
+        return limit - counted
+
+    def on_service(self, place: str, date: float, round_: int, now: Now) -> None:
+        if place in self._served_at:
+            age = max(0.0, min(now.date - date, self.waited(place, now)))
+            if place in self.limits:
+                self._judge(place, round_, Now(now.steady - age, now.date - age))
+            self._served_at[place] = self.latest = now.steady - age
+            self.late.discard(place)
+
+    def watch(self, round_: int, now: Now) -> None:
+        if now.steady >= self._watch_due:
+            self._watch_due = now.steady + WATCH_SECONDS
+            for place in self.limits:
+                self._judge(place, round_, now)
+
+    def _judge(self, place: str, round_: int, now: Now) -> None:
+        limit = self.limits[place]
+        if self.waited(place, now) <= limit or self._counted(place, now) <= limit:
+            self.late.discard(place)
+        elif place not in self.late:
+            self.late.add(place)
+            if limit == self._site.places[place].every:
+                detail = f"not served for over {limit / 60:g} min"
+                self._journal.add_incident(round_, now.date, "late", place, detail)
+
+    def _counted(self, place: str, now: Now) -> float:
+        """Its wait, which begins again when its hours or the fleet's do."""
+        calendar, own = self._calendar, self._site.places[place].hours
+        opened = max(calendar.span(hours, now.date)[0] for hours in (calendar.hours, own))
+        return max(0.0, min(self.waited(place, now), now.date - opened))

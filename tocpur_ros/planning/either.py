@@ -1,0 +1,39 @@
+"""One front door for a round's planner and the loop planner. Each is loaded only if it is used."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Sequence
+
+from tocpur_ros.planning.loops.problem import LoopPlan, LoopProblem
+from tocpur_ros.planning.problem import Plan, Problem, SolverSettings, Trip
+from tocpur_ros.site.model import Site
+
+
+def prepare_either(
+    site: Site,
+    trips: Sequence[Trip],
+    settings: SolverSettings,
+    announce: Callable[[str], None],
+    *,
+    loops: bool,
+) -> None:
+    if loops:
+        import scipy.optimize  # noqa: F401 (the base seats robots with it, and must not stall then)
+
+        from tocpur_ros.planning.loops.solve import prepare
+    else:
+        from tocpur_ros.planning.solve import prepare
+    prepare(site, trips, settings, announce)
+
+
+def solve_either(
+    problem: Problem | LoopProblem, settings: SolverSettings, cancel: threading.Event | None = None
+) -> Plan | LoopPlan:
+    if isinstance(problem, LoopProblem):
+        from tocpur_ros.planning.loops.solve import solve as solve_loops
+
+        return solve_loops(problem, settings, cancel)
+    from tocpur_ros.planning.solve import solve
+
+    return solve(problem, settings, cancel)
