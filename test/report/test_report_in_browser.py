@@ -6,7 +6,7 @@ from contextlib import closing
 from dataclasses import replace
 
 import pytest
-from report_cases import HOSTILE, faulty_patrol, open_fleet, patrol, star
+from report_cases import HOSTILE, continuous_journal, faulty_patrol, open_fleet, patrol, star
 
 from tocpur_ros.bench.report import grid_site, make_state
 from tocpur_ros.main import main
@@ -153,3 +153,15 @@ def test_a_thinned_page_keeps_the_ends_and_the_incidents(tmp_path, show, monkeyp
     go_to(page, 97)
     go_to(page, 96)
     assert int(page.input_value("#number")) < 96
+
+
+def test_a_continuous_patrol_shows_loops_by_their_time(show, tmp_path):
+    site = star(("north", "east", HOSTILE[0]), **{HOSTILE[0]: {"every": 600.0}})
+    services = {"north": range(10, 121, 10), "east": range(30, 121, 30)}
+    late = [(10, "late", HOSTILE[0])]
+    page = show(continuous_journal(tmp_path, site, services, incidents=late))
+    assert page.inner_text("#round-title") == "From Mon 04 Jan 14:00"
+    page.click("#previous")
+    assert page.locator("#drawn .served").count() == 2
+    assert HOSTILE[0] in page.inner_text("#every")
+    assert not re.search("round|budget|proven", page.inner_text("body"), re.IGNORECASE)

@@ -15,7 +15,7 @@ from tocpur_ros.command.output import print_json, print_table
 from tocpur_ros.report import attention, page, spreadsheet, wording
 from tocpur_ros.report.snapshot import open_snapshot
 from tocpur_ros.report.summary import Summary, summarise
-from tocpur_ros.report.times import Times, in_minutes
+from tocpur_ros.report.times import Times, in_minutes, length_in_words
 from tocpur_ros.site.text import write_whole
 from tocpur_ros.terminal import counted, printable, say
 
@@ -89,8 +89,9 @@ def _print_continuous(summary: Summary) -> None:
         )
     if summary.rounds:
         needy = wording.by_need(summary)[:ROWS_LISTED]
+        period = length_in_words(summary.period_seconds or 0.0)
         rates = [(place.name, wording.rate_in_words(place), place.services) for place in needy]
-        print_table("Greatest need", ("place", "rate", "services"), rates)
+        print_table("Greatest need", ("place", f"rate per {period}", "services"), rates)
     if summary.robots:
         metres = [(robot.name, f"{robot.metres:,.0f}") for robot in summary.robots]
         print_table("Robots", ("robot", "metres"), metres)

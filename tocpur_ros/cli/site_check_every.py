@@ -24,8 +24,8 @@ def every_faults(draft: Draft, site: Site, fleet: Fleet, continuous: bool) -> It
     if not fleet or not every:
         return
     for name, reason in (_on_loops if continuous else _in_rounds)(site, fleet, every):
-        place, limit = site.places[name], length_in_words(every[name])
-        message = f"place {quoted(name)} cannot be served every {limit}: {reason}"
+        place, often = site.places[name], length_in_words(every[name])
+        message = f"place {quoted(name)} cannot be served every {often}: {reason}"
         yield InputFault(message, draft.place_lines[name], ((place.x, place.y),))
 
 

@@ -119,7 +119,7 @@ def hours_faults(draft: Draft, site: Site, fleet: Fleet) -> Iterator[InputFault]
             )
         return None
 
-    others = []
+    others: list[Place] = []
     for place in places:
         if (why := reason(place)) and (place.hours or not others):
             message = f"place {quoted(place.name)} would never be served: {why}"

@@ -14,7 +14,7 @@ from tocpur_ros.report.snapshot import Snapshot
 from tocpur_ros.site.hours import Hours, Span, common_spans
 from tocpur_ros.site.model import Place
 
-SLICES = 120  # of the run, for its chart
+SLICES = 200  # of the run, for its chart
 SAME_MOMENT = 0.5  # a miss that is noted with its service belongs to the wait before
 
 Floats = NDArray[np.float64]

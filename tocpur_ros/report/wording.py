@@ -165,7 +165,7 @@ def _continuous_headlines(summary: Summary, idleness: Idleness) -> list[Headline
     worst, backlog, musts = by_minutes(idleness)[0], summary.backlog, summary.must_visits
     ongoing = ", and still waiting" if worst.present == worst.longest else ""
     lines = [
-        Headline("Mean idleness", in_minutes(idleness.mean), "since a service, weighted by rate"),
+        Headline("Mean idleness", in_minutes(idleness.mean), "weighted by rate"),
         Headline("Worst idleness", in_minutes(idleness.worst), f"at {worst.name}{ongoing}"),
         *_every_met(idleness),
     ]

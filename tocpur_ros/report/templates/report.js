@@ -40,6 +40,10 @@ function pathOf(walk) {
 function drawRoutes(routes) {
   const size = Math.max(0.62 * radius, 3.5);
   const [lines, marks] = [add(byId("drawn"), "g"), add(byId("drawn"), "g")];
+  const servers = {};
+  for (const [, , serves] of routes) {
+    for (const place of new Set(serves)) servers[place] = (servers[place] ?? 0) + 1;
+  }
   for (const [robot, walk, serves] of routes) {
     const rank = robots.indexOf(robot);
     const faded = singledOut !== null && singledOut !== robot;
@@ -56,8 +60,11 @@ function drawRoutes(routes) {
     const group = add(marks, "g", style);
     for (const place of serves.filter((place) => points[place])) {
       const [x, y] = points[place];
-      add(add(group, "circle", { class: "served", cx: x, cy: y, r: size }), "title", {}, texts[place]);
-      if (size >= SMALLEST_NUMBERED_MARK) {
+      // Robots on one loop share its places, and the last drawn must not claim them all.
+      const shared = continuous && singledOut === null && servers[place] > 1;
+      const mark = { class: `served${shared ? " shared" : ""}`, cx: x, cy: y, r: size };
+      add(add(group, "circle", mark), "title", {}, texts[place]);
+      if (!shared && size >= SMALLEST_NUMBERED_MARK) {
         add(group, "text", { x, y, dy: ".36em", "font-size": 1.3 * size }, rank + 1);
       }
     }
