@@ -21,7 +21,7 @@ from tocpur_ros.planning.network import Floats
 STEPS_PER_WORK = 4.5e7  # of walks, drafted or priced
 STEPS_PER_MOVE = 25  # what a move costs besides
 SLICE = 0.01  # of work, between looks at the clock
-COOLING = 0.03  # the last temperature, as a share of the first
+COOLING = 0.015  # the last temperature, as a share of the first
 
 
 def _recompiled_with_its_parts(function: Function) -> Function:

@@ -24,7 +24,8 @@ from tocpur_ros.planning.loops.tables import (
 )
 
 OVER_CAP = 0.5  # seconds of one place's idleness, for each second of weighted gap above the cap
-MISS, LATENESS = 0.4, 6.0  # a missed `every` costs at once, and more with the log of the excess
+# A missed `every` counts at once, by the share of the time overdue, and by the longest gap.
+MISS, EXCESS, LATENESS = 0.4, 0.3, 6.0
 SHARING, CROWDING = 0.05, 3.0  # in average places' costs, for each place that loops share
 STEP = 2e-4  # of the cost, for walks with one step per place: of equal plans, the shorter wins
 # Gauss and Legendre's rule, on 0 to 1.
@@ -92,13 +93,16 @@ def _fold(board: Board, slot: int) -> None:
     loop.distinct = distinct
     for index in range(distinct):
         share = shares[passed[index]]
-        at, squares, longest = share.first, 0.0, 0.0
+        at, squares, longest, overdue = share.first, 0.0, 0.0, 0.0
+        every = board.places[passed[index]].every
         while at >= 0:
             visit = visits[at]
             at = visit.next
             gap = (visits[at].time if at >= 0 else visits[share.first].time + headway) - visit.time
             visit.gap, squares, longest = gap, squares + gap * gap, max(longest, gap)
+            overdue += max(0.0, gap - every)
         share.mean, share.longest = squares * (0.5 / headway), longest
+        share.overdue = overdue
 
 
 @kernel
@@ -206,7 +210,12 @@ def price(board: Board) -> float:
             over = max(0.0, place.rate * longest - totals.cap)
             place.new_area = place.rate * mean + OVER_CAP * over
             if longest > place.every * SLACK:
-                place.new_late = MISS + math.log(longest / place.every)
+                # The longest gap alone would not reward shortening one of two.
+                overdue = 1.0
+                for server in range(servers):
+                    slot = board.lists[SERVERS, server]
+                    overdue *= board.shares[slot, at].overdue / board.slots[slot].headway
+                place.new_late = MISS + overdue + EXCESS * math.log(longest / place.every)
         if users > 1 and totals.spacing > 0:
             place.new_crowd = SHARING * (users - 1) + CROWDING * max(0.0, density - 1)
         area += place.new_area - place.area

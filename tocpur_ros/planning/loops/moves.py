@@ -131,8 +131,9 @@ def propose(ground: Ground, board: Board) -> bool:
     way, walks, slots, crews = ground.previous, board.walks, board.slots, board.crews
     totals, move, nobody = board.totals, board.lists[MOVE], _whole(NONE)
     x, y = _whole(move[0]), _whole(move[1])
-    a = _whole(board.lists[POSTS, _below(totals, len(ground.robots))])
-    while a == NONE:
+    a = nobody
+    # A large crew has a long loop, on which a move is slow.
+    while a == NONE or chance(totals) ** 2 * slots[a].robots > 1:
         a = _whole(board.lists[POSTS, _below(totals, len(ground.robots))])
     size, kind = slots[a].size, chance(totals)
     i = _below(totals, size)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +16,14 @@ from tocpur_ros.planning.loops.tables import SLACK
 from tocpur_ros.planning.loops.terrain import Circuit, Terrain
 
 FULL_EFFORT = 35  # places; a smaller site gets less, by the square of its size
-TOUR_SHARE, RELEASE_SHARE = 0.12, 0.25
+TOUR_SHARE, RELEASE_SHARE = 0.25, 0.25
 WORST = 1.15  # a weighted gap is penalised above so many times the single tour's worst
-RUN = 5e-4  # the least work per place that makes a run from a first plan worth while
-MOST_RUNS = 8
-HEAT, REHEAT = 0.15, 0.1
+RUN = 7e-4  # work per place, for each first plan that is tried
+LARGE = 120  # places; beyond that, a few long runs beat many short ones
+MOST_RUNS = 16
+HEAT, REHEAT = 0.2, 0.6  # in the first round, and the share of that in later ones
+AMPLE = 0.04  # work per place; with less, a run could not recover from the full heat
+SPLIT_NOISE = 0.1
 GROWTH = 4  # how many times longer than the longest first walk a walk may get
 
 
@@ -33,11 +36,9 @@ def search(terrain: Terrain, start: Sequence[Loop], effort: Effort, seed: int) -
     places, robots = len(terrain.targets), len(terrain.patrollers)
     effort = effort.share(min(1.0, (max(places, 3) / FULL_EFFORT) ** 2))
     seeds = Seeds(terrain, effort.share(TOUR_SHARE), seed)
-    runs = max(1, min(MOST_RUNS, int(effort.left / (RUN * places) / 3)))
-    plans = [seeds.plan(robots)]
-    for turn in range(max(1, runs - 1) if robots > 1 and effort.left else 0):
-        plans.append(seeds.plan(min(robots - 1, (1, 2, 1, 3)[turn % 4]), turn * 0.382 % 1))
-    plans.append(terrain.circuits(start))
+    least = RUN * places * max(1.0, places / LARGE) ** 2
+    runs = max(1, min(MOST_RUNS, int(effort.left / least)))
+    plans = [*_first_plans(seeds, robots, runs, effort, seed), terrain.circuits(start)]
     longest = max(len(circuit.walk) for plan in plans for circuit in plan)
     annealer = Annealer(terrain, GROWTH * longest + 32, seed)
     if annealer.load(plans[0]) < math.inf:
@@ -45,26 +46,47 @@ def search(terrain: Terrain, start: Sequence[Loop], effort: Effort, seed: int) -
         annealer.cap = WORST * worst.max()
 
     field = _ranked(annealer, plans)
-    timed = np.isfinite(terrain.every).any()
+    # The single tour is slow to anneal, so on a large site it may be only a fallback.
+    fallback = field[0]
+    if runs == 1 and places > LARGE:
+        field = ([entrant for entrant in field if entrant.plan is not plans[0]] or field)[:1]
+    hottest = HEAT * min(1.0, effort.left / places / AMPLE * max(1, FULL_EFFORT / places)) ** 0.8
+    timed = np.isfinite(annealer.every).any()
     race = effort.share(1 - RELEASE_SHARE * timed)
     # Each round has the same effort, and the better half goes on to the next.
-    rounds, heat = (len(field) - 1).bit_length() + 1, HEAT
+    rounds, heat = (len(field) - 1).bit_length() + 1, hottest
     for left in range(rounds, 0, -1):
-        heats = race.share(1 / left if runs > 1 or left == 1 else 0.15)
+        heats = race.share(1 / left)
         field = [
             _improved(annealer, entrant, heats.share(1 / (len(field) - done)), heat)
             for done, entrant in enumerate(field)
         ]
-        field, heat = sorted(field)[: (len(field) + 1) // 2], REHEAT
-    best = field[0]
+        field, heat = sorted(field)[: (len(field) + 1) // 2], REHEAT * hottest
+    best = min(field[0], fallback)
     if timed and effort.left:
         # What is still late is given up, or it would go on bending the plan to no purpose.
         annealer.load(best.plan)
         late = annealer.longest_gaps() > terrain.every * SLACK
-        annealer.every = np.where(late, np.inf, terrain.every)
-        best = _improved(annealer, _ranked(annealer, [best.plan, *plans])[0], effort, HEAT)
+        annealer.every = np.where(late, np.inf, annealer.every)
+        best = _improved(annealer, _ranked(annealer, [best.plan, *plans])[0], effort, hottest)
     annealer.load(best.plan)
     return annealer.plan()
+
+
+def _first_plans(
+    seeds: Seeds, robots: int, runs: int, effort: Effort, seed: int
+) -> Iterator[list[Circuit]]:
+    """The single tour, and then ever more ways to divide it."""
+    yield seeds.plan(robots)
+    draw = np.random.default_rng(abs(seed))
+    crew_sizes = (max(1, robots // 3), max(1, robots // 6), 0, 2, 1, 3, 0)  # 0: cut, not split
+    for turn in range(max(1, runs - 1)):
+        if robots < 2 or not effort.left:
+            return
+        if crew_size := crew_sizes[turn % len(crew_sizes)]:
+            yield seeds.split_plan(crew_size, draw, SPLIT_NOISE * (turn > 0))
+        else:
+            yield seeds.plan(1, draw.random())
 
 
 def _ranked(annealer: Annealer, plans: Sequence[list[Circuit]]) -> list[Entrant]:

@@ -1,4 +1,4 @@
-"""First plans, which keep every rule: a short tour, cut into a piece for each crew."""
+"""First plans, which keep every rule: a short tour, divided among crews."""
 
 from __future__ import annotations
 
@@ -13,7 +13,8 @@ from tocpur_ros.planning.loops.tables import OUT_OF_RANGE, SERVABLE, SHIFT, STOP
 from tocpur_ros.planning.loops.terrain import Circuit, Terrain
 from tocpur_ros.planning.loops.tours import shortest_tour
 
-KICKS_PER_PLACE = 30
+KICKS_PER_PLACE = 10
+NEIGHBOURS = 16
 
 
 class Seeds:
@@ -44,6 +45,62 @@ class Seeds:
                 if places:
                     circuits.append(self._circuit(crew, places))
         return circuits
+
+    def split_plan(self, crew_size: int, draw: np.random.Generator, noise: float) -> list[Circuit]:
+        """Splits the tour where it comes close to itself, while that pays or a crew is too big."""
+        circuits = []
+        for robots, tour in self._tours:
+            crews = self._crews(robots, len(robots), tour)
+            pending = list(zip(crews, self._divide(tour, crews), strict=True))
+            while pending:
+                crew, places = pending.pop()
+                if halves := self._halves(crew, places, len(crew) > crew_size, draw, noise):
+                    pending += halves
+                elif places:
+                    circuits.append(self._circuit(crew, places))
+        return circuits
+
+    def _halves(
+        self,
+        crew: list[int],
+        places: list[int],
+        forced: bool,
+        draw: np.random.Generator,
+        noise: float,
+    ) -> list[tuple[list[int], list[int]]]:
+        terrain, size, robots = self._terrain, len(places), len(crew)
+        p, far = terrain.patrollers[crew[0]], terrain.distance
+        if robots < 2 or size < 4 or p.recharge > 0:
+            return []
+        order, position = np.array(places), np.full(terrain.network.size + 1, -1)
+        position[order] = np.arange(size)
+        # One half runs from a place to a near one, or failing that to any, and closes there.
+        near = position[terrain.ground.nearest[order, 1:NEIGHBOURS]]
+        last = np.hstack([near, draw.integers(size, size=(size, NEIGHBOURS // 2))])
+        first = np.nonzero(last >= 0)[0]
+        count = (last[last >= 0] - first) % size + 1
+        first, end = first[count < size - 1], (first + count)[count < size - 1]
+        if not len(first):
+            return []
+        twice = np.tile(order, 2)
+        stops = (terrain.network.service_time[twice] + p.per_stop) * p.speed
+        legs = far[np.roll(twice, 1), twice]
+        along, weight = (
+            np.append(0, (legs + stops).cumsum()),
+            np.append(0, terrain.rates[twice].cumsum()),
+        )
+        inside, weighs = along[end] - along[first], weight[end] - weight[first]
+        one = weighs * (inside - legs[first] + far[twice[end - 1], twice[first]])
+        rest = along[size] - inside - legs[end] + far[twice[first - 1], twice[end]]
+        two = (weight[size] - weighs) * rest
+        roots = np.sqrt(np.maximum([one, two], 1e-30))
+        leaving = np.clip(np.rint(robots * roots[0] / roots.sum(axis=0)), 1, robots - 1)
+        costs = one / leaving + two / (robots - leaving)
+        best = (costs * (1 + noise / robots * draw.random(len(costs)))).argmin()
+        if not forced and costs[best] >= along[size] * weight[size] / robots:
+            return []
+        a, b, gone = first[best], end[best], int(leaving[best])
+        return [(crew[:gone], twice[a:b].tolist()), (crew[gone:], twice[b : a + size].tolist())]
 
     def _crews(self, robots: list[int], size: int, order: list[int]) -> list[list[int]]:
         """Of robots that can share any loop, in the order in which the tour passes their homes."""

@@ -33,7 +33,7 @@ PLACE = _record(
 )
 SLOT = _record("size robots distinct broken home", "per_stop headway density")
 VISIT = _record("next", "time gap")  # a place's visits are linked in the order of their phase
-SHARE = _record("first", "mean longest")  # what one loop does for one place
+SHARE = _record("first", "mean longest overdue")  # what one loop does for one place
 TOTALS = _record(
     "random stamp touched steps",
     "area late crowd cost new_area new_late new_crowd work cap spacing places",

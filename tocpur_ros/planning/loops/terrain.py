@@ -16,6 +16,7 @@ from tocpur_ros.planning.loops.tables import (
     SERVABLE,
     SHIFT,
     SKIP,
+    SLACK,
     STOP,
     Ground,
 )
@@ -52,6 +53,8 @@ class Terrain:
             self.rates = np.maximum(self.rates / self.rates.max(), LEAST_RATE) * wanted
             self.rates /= self.rates[wanted].mean()
 
+        self._waive_hopeless()
+
         robots, zones = np.zeros(len(self.patrollers), ROBOT), dict[bytes, int]()
         for robot, (p, reach) in enumerate(zip(self.patrollers, self.reach, strict=True)):
             anywhere = (reach > wanted).all()
@@ -67,6 +70,17 @@ class Terrain:
 
     def round_trips(self, place: int) -> Floats:
         return self.network.outward.row(place) + self.network.inward.row(place)
+
+    def _waive_hopeless(self) -> None:
+        """Drops an `every` that the whole fleet would miss, going to a neighbour and back."""
+        network, out, back = self.network, *np.full((2, self.network.size), np.inf)
+        np.minimum.at(out, network.tails, network.lengths)
+        np.minimum.at(back, network.heads, network.lengths)
+        visits = np.zeros(network.size)
+        for p, reach in zip(self.patrollers, self.reach, strict=True):
+            lap = (out + back) / p.speed + network.service_time + p.per_stop
+            visits += (reach > 0) / np.maximum(lap * (1 + p.recharge), 1e-9)
+        self.every[visits * SLACK < 1 / self.every] = np.inf
 
     def _reach(self, patroller: Patroller, wanted: NDArray[np.bool_]) -> Integers:
         home = self.network.index[patroller.home]
