@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.patrol.missions import Mission
@@ -9,6 +10,7 @@ from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.sim.faults.parts import BreakableCharger, BreakableRobot, BreakableService
 from tocpur_ros.sim.fleet import Scenario, SimulatedFleet
 from tocpur_ros.sim.growth import make_growth
+from tocpur_ros.sim.simulation import QuietFleet
 from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.model import Edge, Place, Site
 
@@ -138,3 +140,30 @@ def narrowed(site, wide=""):
     """All edges are marked as narrow, but those named."""
     edges = [replace(e, narrow=f"{e.source}-{e.target}" not in wide.split()) for e in site.edges]
     return replace(site, edges=tuple(edges))
+
+
+class Timed(QuietFleet):
+    """Goes from event to event, as `tocpur simulate` does, so hours pass quickly."""
+
+    def __init__(self, site, fleet, growth=None, state=None, start=1.8e9, **settings):
+        growth, solver = growth or make_growth("paper", site, 1), SolverSettings(work_limit=0.1)
+        patrol = PatrolSettings(**settings)
+        super().__init__(Scenario(site, fleet, growth, patrol, solver, start=start), state)
+
+    def run(self, seconds):
+        end = self.now.steady + seconds
+        while (left := end - self.now.steady) > 0:
+            self.step_to_next_event(left)
+
+    def conditions(self):
+        self.send(self.estimator.tick(math.inf))  # which a long step has left out
+        return super().conditions()
+
+
+def service_times(fleet, place):
+    query = "SELECT date - ? FROM observations WHERE served AND place = ? ORDER BY date"
+    return [time for (time,) in fleet.journal.execute(query, fleet.scenario.start, place)]
+
+
+def gaps(fleet, place, since=0.0):
+    return [b - a for a, b in pairwise(service_times(fleet, place)) if a >= since]

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 from tocpur_ros.learning.estimate import Estimate, Moment
 from tocpur_ros.learning.policy import rewards
-from tocpur_ros.patrol.base.calendar import TIME_FACTOR, Shut, with_time_to_spare, work_within
+from tocpur_ros.patrol.base.calendar import Shut, with_time_to_spare, work_within
 from tocpur_ros.patrol.base.journal import Journal
 from tocpur_ros.patrol.base.roster import Roster
 from tocpur_ros.patrol.base.settings import PatrolSettings
@@ -19,6 +19,8 @@ from tocpur_ros.patrol.records import Heartbeat, Now
 from tocpur_ros.planning.problem import Problem, Route
 from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.model import Site
+
+LEEWAY = 1.1
 
 
 class Offers:
@@ -56,14 +58,17 @@ class Offers:
         standing = self._service_seconds + beat.overhead * len(self._site.servable)
         return robot.allowance * max(1.0, beat.slowness) / robot.speed + standing
 
-    def _brisk_seconds(self, robot: Robot, beat: Heartbeat) -> float:
-        """A place may be first in one round and last in the next, so two must fit its `every`."""
+    def _brisk_seconds(self, robot: Robot, beat: Heartbeat, trips: int) -> float:
+        """A place may be first in one round and last in the next, so two must fit its `every`.
+
+        But there is always time for so many `trips` to the farthest place, lest that starve.
+        """
         site, speed = self._site, robot.speed / max(1.0, beat.slowness)
         ends = {robot.start_place(site.depot), robot.end_place(site.depot)}
         metres = 2 * (self._farthest + beat.approach) * (1 if ends == {site.depot} else 2)
         job = max(place.service_time for place in site.places.values()) + beat.overhead
         half = min(self._roster.visits.limits.values()) * beat.speedup / 2
-        return max(half / TIME_FACTOR, TIME_FACTOR * (metres / speed + job))
+        return max(half / LEEWAY, LEEWAY * trips * (metres / speed + job))
 
     def problem(
         self,
@@ -100,7 +105,10 @@ class Offers:
             budget = robot.allowance * (1 - settings.margin) - used
             seconds = work_within(left * beat.speedup, beat)
             if brisk:
-                seconds = min(seconds, self._brisk_seconds(robot, beat))
+                seconds = min(
+                    seconds,
+                    self._brisk_seconds(robot, beat, 1 + (len(self.due(now)) >= len(robots))),
+                )
             trips.append(
                 trip_for(site, robot, beat, budget, blocked, seconds / max(1.0, beat.slowness))
             )

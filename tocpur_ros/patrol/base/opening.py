@@ -10,6 +10,8 @@ from tocpur_ros.patrol.base.roster import Roster
 from tocpur_ros.patrol.records import Now
 from tocpur_ros.planning.problem import Plan, Problem
 
+FULL_LENGTH_EVERY = 6  # rounds
+
 
 class Opening:
     def __init__(self, roster: Roster, offers: Offers, moment: Moment, now: Now) -> None:
@@ -20,7 +22,10 @@ class Opening:
         self._reserves = roster.reserves()
         self._hopeful = False
         self._due = offers.due(now)
-        self._brisk = bool(roster.visits.limits)
+        # Where short rounds miss an `every` all the same, they must not starve the far places.
+        in_vain = moment.round - roster.visits.late_in_round < FULL_LENGTH_EVERY / 2
+        is_full_length = in_vain and moment.round % FULL_LENGTH_EVERY == 0
+        self._brisk = bool(roster.visits.limits) and not is_full_length
         self.best: tuple[Problem, Plan] | None = None
 
     def problem(self, estimates: Mapping[str, Estimate]) -> Problem:
@@ -35,6 +40,12 @@ class Opening:
         """Which the best plan avoids, besides those that are outside their hours."""
         assert self.best is not None
         return bool(self.best[0].blocked - self._offers.shut(self.planned_at).arcs)
+
+    @property
+    def is_cut_short(self) -> bool:
+        """By a closing time."""
+        seconds = self._offers.longest_round()
+        return self._roster.calendar.time_left(self.planned_at.date, seconds) < seconds
 
     @property
     def comes_too_late(self) -> bool:

@@ -285,6 +285,9 @@ class Rounds:
             self._done_for, self._returned = calendar.span(calendar.hours, planned_at.date), set()
             self._wait_for_a_round()
             return
+        if opening.is_cut_short and self.opening_plan:  # which puts no place out of reach for good
+            before = self.opening_plan.unreachable
+            plan = replace(plan, unreachable=tuple(p for p in plan.unreachable if p in before))
         if self.current is not None and self._clock.has_lost_count(planned_at):
             self._journal.add_clock_break(moment.round)
         self._clock.begin_round(planned_at, self._on_duty_since(planned_at))

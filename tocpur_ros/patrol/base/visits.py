@@ -44,6 +44,7 @@ class Visits:
             for name in site.servable
         }
         self.late: set[str] = self.limits.keys() & set(saved.get("late", ()))
+        self.late_in_round = -math.inf  # the last in which a place fell late
         self.latest = self._watch_due = -math.inf  # the first is of any place's service
 
     def saved(self) -> dict[str, Any]:
@@ -81,6 +82,7 @@ class Visits:
             self.late.discard(place)
         elif place not in self.late:
             self.late.add(place)
+            self.late_in_round = round_
             if limit == self._site.places[place].every:
                 detail = f"not served for over {limit / 60:g} min"
                 self._journal.add_incident(round_, now.date, "late", place, detail)

@@ -116,7 +116,7 @@ class PlannerNode(PatrolNode):
             rounds = self._planner.rounds
             again = "planned again, " if rounds.phase is Phase.REPAIRING else ""
             self._planner.on_plan(problem, plan, now())
-            if rounds.plan is not plan:  # it only answered a question
+            if rounds.plan is None or rounds.plan.routes is not plan.routes:  # only a question
                 return
             served = sum(len(route.serves) for route in plan.routes)
             self.get_logger().info(

@@ -9,8 +9,8 @@ from collections.abc import Mapping
 from tocpur_ros.patrol.base.calendar import Shut
 from tocpur_ros.patrol.base.continuous.seats import (
     Candidate,
-    Circuit,
     Seat,
+    TimedLoop,
     seconds_ahead,
     take_seats,
 )
@@ -36,13 +36,13 @@ SHORTEST_HOLD, SHORTEST_HOLD_SHARE = 0.5, 0.02  # seconds; of the headway
 class Dispatcher:
     def __init__(self, site: Site, roster: Roster, farthest: float) -> None:
         self._site, self._roster, self._farthest = site, roster, farthest
-        self.circuits: list[Circuit] = []
+        self.circuits: list[TimedLoop] = []
         self.seats: dict[str, Seat] = {}
-        self._roomy: dict[Circuit, list[bool]] = {}
+        self._roomy: dict[TimedLoop, list[bool]] = {}
         self._stints: dict[str, tuple[MissionId, Stint]] = {}
 
     def set_loops(self, loops: tuple[Loop, ...]) -> None:
-        self.circuits, self.seats = [Circuit(self._site, loop) for loop in loops], {}
+        self.circuits, self.seats = [TimedLoop(self._site, loop) for loop in loops], {}
         users = Counter(place for loop in loops for place in {*loop.walk} for _ in loop.crew)
         self._roomy = {circuit: self._room_on(circuit.loop, users) for circuit in self.circuits}
 

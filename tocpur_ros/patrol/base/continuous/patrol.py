@@ -11,7 +11,7 @@ from tocpur_ros.patrol.base.calendar import SPARE_SECONDS, TIME_FACTOR, Shut
 from tocpur_ros.patrol.base.charging import Charge, who_charges_early
 from tocpur_ros.patrol.base.continuous.dispatch import Dispatcher
 from tocpur_ros.patrol.base.continuous.periods import Periods
-from tocpur_ros.patrol.base.continuous.plans import Plans
+from tocpur_ros.patrol.base.continuous.plans import PlanKeeper
 from tocpur_ros.patrol.base.continuous.stamina import Stamina, are_alike
 from tocpur_ros.patrol.base.continuous.stints import STINT_SECONDS
 from tocpur_ros.patrol.base.journal import Journal, Round
@@ -49,7 +49,7 @@ class Continuous:
         self._site, self._settings, self._journal, self._roster = site, settings, journal, roster
         self._periods = Periods(settings, journal, roster, saved.get("date_stepped", False), now)
         self._farthest = farthest_metres(site)
-        self._plans, self.dispatcher = Plans(), Dispatcher(site, roster, self._farthest)
+        self._plans, self.dispatcher = PlanKeeper(), Dispatcher(site, roster, self._farthest)
         self._crew: dict[str, Patroller] = {}  # those at work
         self._kinds: dict[str, Patroller] = {}  # as each robot was last planned
         self._adopted: LoopPlan | None = None

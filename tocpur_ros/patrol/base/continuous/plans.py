@@ -15,19 +15,19 @@ LEAST_GAIN = 0.015  # for which robots change their loops
 LONGEST_REST = 32  # laps between two looks for a better plan
 
 
-class Answer(NamedTuple):
+class KeptPlan(NamedTuple):
     plan: LoopPlan
     rates: Mapping[str, float]  # for which it is the best known
 
 
-class Plans:
+class PlanKeeper:
     """A fleet or a site that is as it was before gets its plan of then at once."""
 
     def __init__(self) -> None:
         self.problem: LoopProblem | None = None  # for the host to solve
         self.in_use: LoopPlan | None = None
         self.fits = False  # the plan in use is for the fleet and the site as they are
-        self._answers: dict[Hashable, Answer] = {}
+        self._answers: dict[Hashable, KeptPlan] = {}
         self._rest, self._rests_until = 1, -math.inf
 
     def ask(self, problem: LoopProblem, lap: int) -> None:
@@ -52,7 +52,7 @@ class Plans:
             plan, self._rest = before.plan, min(LONGEST_REST, 2 * self._rest)
         else:
             self._rest = max(1, self._rest // 2)
-        self._answers[_key(problem)], self.in_use = Answer(plan, problem.rates), plan
+        self._answers[_key(problem)], self.in_use = KeptPlan(plan, problem.rates), plan
         self.fits = True
         if len(self._answers) > PLANS_KEPT:
             del self._answers[next(iter(self._answers))]

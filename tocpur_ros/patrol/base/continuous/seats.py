@@ -16,7 +16,7 @@ FAR = 1e9  # seconds to a place with no way there
 PHASES_SPREAD, PHASES_BY_ROBOTS = 4, 12  # tried for each loop
 
 
-class Circuit:
+class TimedLoop:
     """A loop with its times."""
 
     def __init__(self, site: Site, loop: Loop) -> None:
@@ -46,7 +46,7 @@ class Circuit:
 
 @dataclass
 class Seat:
-    circuit: Circuit
+    circuit: TimedLoop
     next: int  # the index in the walk for which its next stint makes
     phase: float  # the time in the lap at which that stint begins
     charges_at: int | None = None  # the index, if that stint begins with a charge
@@ -64,7 +64,7 @@ Cost = Callable[[str, float], float]  # of serving a place only after so many se
 
 def take_seats(
     site: Site,
-    circuits: Sequence[Circuit],
+    circuits: Sequence[TimedLoop],
     robots: Mapping[str, Candidate],
     blocked: Collection[Arc],
     cost: Cost,
@@ -84,7 +84,7 @@ def take_seats(
         [near[name, circuit] + FAR * (robots[name].patroller != kind) for circuit, kind in vacant]
         for name in names
     ]
-    crews: dict[Circuit, list[str]] = {}
+    crews: dict[TimedLoop, list[str]] = {}
     for row, column in _matching(costs):
         crews.setdefault(vacant[column][0], []).append(names[row])
     seats: dict[str, Seat] = {}
@@ -97,7 +97,7 @@ def take_seats(
     return seats
 
 
-def seconds_ahead(circuit: Circuit, own: float, others: Sequence[tuple[float, bool]]) -> float:
+def seconds_ahead(circuit: TimedLoop, own: float, others: Sequence[tuple[float, bool]]) -> float:
     """Of the latest robot on the loop, if all were evenly spaced in the order that they have.
 
     Each other's phase comes with whether it gets on. Nobody holds back for one that does not.
@@ -117,7 +117,7 @@ def _matching(costs: Sequence[Sequence[float]]) -> list[tuple[int, int]]:
     return list(zip(*linear_sum_assignment(costs), strict=True))
 
 
-def _phases(circuit: Circuit, crew: Sequence[str], travel: Travel) -> list[float]:
+def _phases(circuit: TimedLoop, crew: Sequence[str], travel: Travel) -> list[float]:
     """Those at which some robot can simply go on from where it is, and a few others."""
     walk, done, phases = circuit.loop.walk, circuit.times.done, []
     for name in crew:
@@ -128,18 +128,20 @@ def _phases(circuit: Circuit, crew: Sequence[str], travel: Travel) -> list[float
     return [*phases[:PHASES_BY_ROBOTS], *spread]
 
 
-def _place_at(circuit: Circuit, phase: float) -> str:
+def _place_at(circuit: TimedLoop, phase: float) -> str:
     return circuit.loop.walk[next(circuit.ahead_of(phase))[0]]
 
 
-def _slots(circuit: Circuit, crew: Sequence[str], phase: float, travel: Travel) -> dict[str, float]:
+def _slots(
+    circuit: TimedLoop, crew: Sequence[str], phase: float, travel: Travel
+) -> dict[str, float]:
     phases = [phase + rank * circuit.times.lap / len(crew) for rank in range(len(crew))]
     places = [_place_at(circuit, phase) for phase in phases]
     costs = [[travel(name, place) ** 2 for place in places] for name in crew]
     return {crew[row]: phases[column] for row, column in _matching(costs)}
 
 
-def _cost_of(circuit: Circuit, slots: Mapping[str, float], travel: Travel, cost: Cost) -> float:
+def _cost_of(circuit: TimedLoop, slots: Mapping[str, float], travel: Travel, cost: Cost) -> float:
     """Of each place's present wait. So a loop that is joined again and again starves none."""
     first: dict[str, float] = {}
     for name, phase in slots.items():
@@ -153,7 +155,7 @@ def _cost_of(circuit: Circuit, slots: Mapping[str, float], travel: Travel, cost:
     return sum(cost(place, seconds) for place, seconds in first.items())
 
 
-def _entry(circuit: Circuit, name: str, phase: float, travel: Travel, *, alone: bool) -> int:
+def _entry(circuit: TimedLoop, name: str, phase: float, travel: Travel, *, alone: bool) -> int:
     """The first place at which the robot can be before its slot is."""
     lap, soonest = circuit.times.lap, travel(name, _place_at(circuit, phase))
     ahead = circuit.ahead_of(phase)

@@ -1,0 +1,227 @@
+"""A continuous patrol on the real state machines."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+
+import pytest
+from patrols import Rehearsal, Timed, gaps, narrowed, robots, site_of, star
+
+from tocpur_ros.patrol.base.settings import Mode
+from tocpur_ros.patrol.missions import Mission, Purpose
+from tocpur_ros.patrol.records import Heartbeat
+from tocpur_ros.sim.growth import BurstyGrowth
+from tocpur_ros.site.fleet import BatterySpec, Job, Pose, Robot
+
+VISIT = Job("visit")
+
+
+def ring(count=12, radius=20.0, one_way=False, **details):
+    points = {
+        f"p{n}": (radius * math.cos(math.tau * n / count), radius * math.sin(math.tau * n / count))
+        for n in range(count)
+    }
+    site = site_of(points, " ".join(f"p{n}-p{(n + 1) % count}" for n in range(count)), **details)
+    return replace(site, edges=tuple(replace(edge, one_way=one_way) for edge in site.edges))
+
+
+def lap_of(site):
+    return sum(edge.length for edge in site.edges)
+
+
+def looping(site, fleet, **settings):
+    return Rehearsal(site, fleet, mode="continuous", policy="auto", **settings)
+
+
+def plans(fleet):
+    return fleet.journal.execute("SELECT count(*) FROM plans")[0][0]
+
+
+def test_robots_on_one_loop_spread_out_evenly_and_never_go_home():
+    site = ring(one_way=True)
+    with Timed(site, robots(3, job=VISIT), mode="continuous") as fleet:
+        fleet.run(1800)
+        for place in site.servable:
+            assert gaps(fleet, place, since=600) == pytest.approx(
+                [lap_of(site) / 3] * len(gaps(fleet, place, since=600)), rel=0.06
+            )
+        assert {p for (p,) in fleet.journal.execute("SELECT purpose FROM routes")} == {"stint"}
+        assert plans(fleet) == 1
+        assert {c.level for c in fleet.conditions()} == {"ok"}
+
+
+def test_a_faster_robot_keeps_its_distance_from_a_slower_one():
+    site = ring(one_way=True)
+    fleet = (Robot("slow", speed=1.0, job=VISIT), Robot("fast", speed=1.2, job=VISIT))
+    with Timed(site, fleet, mode="continuous") as patrol:
+        patrol.run(3000)
+        assert max(gaps(patrol, "p5", since=1000)) < 0.65 * lap_of(site)
+
+
+def test_each_pass_of_a_place_within_a_stint_is_served_and_stored_once():
+    with looping(star(), robots(1)) as fleet:
+        fleet.lost = lambda message: (
+            type(message).__name__ == "Acknowledgement" and (fleet.now.steady % 3)
+        )
+        fleet.until(lambda: len(fleet.missions_of("robot1")) > 3)
+        first = fleet.missions_of("robot1")[0]
+        assert first.serials > 1
+        rows = fleet.journal.execute(
+            "SELECT place FROM observations WHERE route < ? ORDER BY id",
+            first.id.serial + first.serials,
+        )
+        assert tuple(place for (place,) in rows) == first.serves
+        assert fleet.estimator.foreign == 0
+
+
+def test_rates_are_learned_from_each_observations_time_and_change_the_plan():
+    site = star()
+    growth = BurstyGrowth({"e1": 1e5, "e2": 1e5, "w1": 1e3, "w2": 1e3}, seed=1)
+    with Timed(site, robots(1), growth, mode="continuous") as fleet:
+        fleet.run(2400)
+        rates = {place: e.rate for place, e in fleet.planner.estimates.places.items()}
+        assert rates["e2"] == pytest.approx(1e5, rel=0.1)
+        assert rates["w2"] < 1e4
+        assert len(gaps(fleet, "e2", since=1200)) > 2 * len(gaps(fleet, "w2", since=1200)) > 0
+        assert plans(fleet) <= 4
+
+
+def test_noisy_readings_do_not_keep_changing_the_plan():
+    site = ring()
+    growth = BurstyGrowth(dict.fromkeys(site.servable, 2.0), seed=3)
+    with Timed(site, robots(2), growth, mode="continuous", growth_period=120.0) as fleet:
+        fleet.run(4 * 3600)
+        assert plans(fleet) <= 8
+
+
+def test_the_others_take_over_from_a_silent_robot_and_it_rejoins():
+    site = ring(radius=10)
+    with looping(site, robots(2, job=VISIT)) as fleet:
+        fleet.steps(100)
+        fleet.cut_off.add("robot2")
+        fleet.steps(80)
+        since = fleet.journal.last_observation()
+        fleet.steps(200)
+        rows = fleet.journal.execute("SELECT place FROM observations WHERE id > ?", since)
+        assert {place for (place,) in rows} == {*site.servable}
+        assert fleet.condition("robot robot2").level == "error"
+        fleet.cut_off.clear()
+        fleet.until(lambda: fleet.mission("robot2").purpose is Purpose.STINT)
+
+
+def test_a_robot_that_hears_no_more_stints_goes_home_by_itself():
+    with looping(ring(radius=10), robots(1)) as fleet:
+        fleet.steps(30)
+        fleet.cut_off.add("robot1")
+        fleet.steps(450)
+        assert fleet.bodies["robot1"].true_point == pytest.approx((10, 0))
+        assert not fleet.executors["robot1"].busy
+
+
+def test_pause_resume_and_recall():
+    with looping(ring(radius=10), robots(2)) as fleet:
+        fleet.steps(25)
+        fleet.planner.set_mode(Mode.PAUSED)
+        fleet.steps(4)
+        stored, where = fleet.journal.last_observation(), fleet.bodies["robot1"].true_point
+        fleet.steps(300)
+        assert (fleet.journal.last_observation(), fleet.bodies["robot1"].true_point) == (
+            stored,
+            where,
+        )
+        fleet.planner.set_mode(Mode.RUNNING)
+        fleet.until(lambda: fleet.journal.last_observation() > stored + 20)
+        fleet.planner.set_mode(Mode.RECALLED)
+        fleet.until(lambda: all(s.link.beat.parked for s in fleet.planner.roster))
+        assert "recalled" in fleet.planner.request_round(fleet.now)
+
+
+def test_a_shut_door_is_planned_around_and_tried_again():
+    site = ring(radius=10)
+    with looping(site, robots(1, job=VISIT)) as fleet:
+        a, b = site.places["p5"], site.places["p6"]
+        fleet.bodies["robot1"].obstacles = [((a.x + b.x) / 2, (a.y + b.y) / 2)]
+        fleet.until(lambda: fleet.condition("corridors").level == "warn")
+        assert "next try within" in fleet.condition("corridors").message
+        since = fleet.journal.last_observation()
+        fleet.steps(400)
+        query = "SELECT place FROM observations WHERE id > ? AND served"
+        assert {place for (place,) in fleet.journal.execute(query, since)} == {*site.servable}
+        fleet.bodies["robot1"].obstacles = []
+        fleet.until(lambda: not fleet.planner.roster.ledger.saved()["blockages"])
+
+
+def test_robots_that_are_of_no_use_stay_at_home():
+    site = narrowed(site_of({"base": (0, 0), "room": (4, 0)}, "base-room"))
+    with Timed(site, robots(4), mode="continuous") as fleet:
+        fleet.run(900)
+        assert len(fleet.journal.execute("SELECT DISTINCT robot FROM observations")) < 4
+        assert max(gaps(fleet, "room", since=100)) < 30
+        assert fleet.crowd.meetings == 0
+        assert {c.level for c in fleet.conditions()} == {"ok"}
+
+
+def test_robots_take_turns_in_a_building_that_is_narrow_throughout():
+    site = narrowed(star())
+    with Timed(site, robots(3), mode="continuous") as fleet:
+        fleet.run(3600)
+        assert (fleet.crowd.meetings, fleet.planner.traffic.orders.deadlocks_broken) == (0, 0)
+        assert max(max(gaps(fleet, place)) for place in site.servable) < 120
+
+
+@pytest.mark.parametrize("metres", [500.0, 4000.0], ids=["on each lap", "as a detour"])
+def test_robots_charge_in_turn_and_never_run_low(metres):
+    site, battery = ring(), BatterySpec(empty=0.1, low=0.25, range=metres, charge_time=metres / 2)
+    fleet = tuple(
+        replace(robot, dock=Pose(22.0, n - 1.0, 0.0), charger="nav2", battery=battery)
+        for n, robot in enumerate(robots(3, job=VISIT))
+    )
+    with Timed(site, fleet, mode="continuous") as patrol:
+        lowest = 1.0
+        while patrol.now.steady < 3 * 3600:
+            patrol.step_to_next_event()
+            lowest = min(lowest, *(body.battery.level for body in patrol.bodies.values()))
+        assert 0.24 < lowest < 0.9
+        assert max(gaps(patrol, "p6")) < 2.5 * lap_of(site)
+        assert not patrol.journal.execute("SELECT * FROM observations WHERE NOT served")
+
+
+def test_a_must_visit_is_served_in_each_growth_period():
+    site = star(w2={"must_visit": True, "rate": 0.01}, e1={"rate": 9.0}, e2={"rate": 9.0})
+    with Timed(site, robots(1, job=VISIT), mode="continuous", growth_period=60.0) as fleet:
+        fleet.run(1200)
+        assert max(gaps(fleet, "w2")) <= 60
+
+
+def test_an_executor_that_knows_no_stints_is_named_with_the_fix():
+    with looping(star(), robots(2)) as fleet:
+        send = fleet.send
+        fleet.send = lambda m: send(
+            replace(m, knows_stints=m.robot == "robot1") if isinstance(m, Heartbeat) else m
+        )
+        fleet.until(lambda: fleet.journal.last_observation() > 10)
+        assert "upgrade" in fleet.condition("robot robot2").message
+        assert not any(isinstance(m, Mission) and m.robot == "robot2" for m in fleet.sent)
+
+
+def test_one_state_folder_goes_from_rounds_to_loops_and_back(tmp_path):
+    site, fleet, counts = star(), robots(2, budget=16.0), [0]
+    for mode, last in (("rounds", 2), ("continuous", 4), ("rounds", 6)):
+        with Rehearsal(site, fleet, tmp_path, mode=mode, rounds=last, growth_period=30.0) as run:
+            run.to_the_end()
+            counts.append(run.journal.last_observation())
+            assert all(s.link.beat.parked for s in run.planner.roster)
+            periods = [run.journal.period_of(number) for number in range(1, 7)]
+    assert all(before < after for before, after in pairwise(counts))
+    assert periods == [0, 0, 30, 30, 0, 0]
+
+
+def test_a_step_of_the_date_teaches_nothing():
+    site = star()
+    growth = BurstyGrowth(dict.fromkeys(site.servable, 1e4), seed=1)
+    with Timed(site, robots(1), growth, mode="continuous", growth_period=300.0) as fleet:
+        for leap in (1e8, -2e8, 0):
+            fleet.run(1000)
+            fleet.now = fleet.now._replace(date=fleet.now.date + leap)
+        for estimate in fleet.planner.estimates.places.values():
+            assert estimate.rate == pytest.approx(1e4, rel=0.1)
