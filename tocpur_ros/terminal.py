@@ -47,4 +47,6 @@ def counted(count: int, noun: str) -> str:
 
 
 def minutes(seconds: float) -> str:
+    if seconds < 30:
+        return f"{seconds:.0f} s"
     return f"{seconds / 60:.1f} min" if seconds < 600 else f"{seconds / 60:.0f} min"

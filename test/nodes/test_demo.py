@@ -54,6 +54,14 @@ def test_the_nodes_and_simulate_agree_with_the_papers_formulas(running):
     assert nodes["rates"] == pytest.approx({p: sum(GROWTH[p][:t]) / t for p, t in last.items()})
 
 
+def test_a_continuous_patrol_needs_no_budgets_and_learns_on_the_way(running):
+    site = running.folder / "site.yaml"
+    command = [sys.executable, "-m", "tocpur_ros", "demo", site, "--mode", "continuous", "--json"]
+    result = json.loads(subprocess.check_output([*command, "--robots", "2", "--rounds", "1"]))
+    assert result["rates"].keys() == GROWTH.keys()
+    assert all(place["last_served"] for place in result["idleness"]["places"])
+
+
 def test_ctrl_c_leaves_no_process_behind(running):
     with patrolling(running, "--rounds", 1000) as (demo, nodes):
         demo.send_signal(signal.SIGINT)

@@ -103,6 +103,8 @@ class Supervisor:
         """Its mission has ended badly, or it is out before the end."""
         if self.purpose is None or self.purpose is Purpose.STOP:
             return False
+        if self.withdrawn and self.purpose is Purpose.STINT:  # else it might go home by itself
+            return True
         if self.ending is Ending.PENDING:
             return self.state is RobotState.OUT and not self.link.is_at_rest
         failing = self.purpose.is_work and self.conduct.probation is not None

@@ -19,6 +19,7 @@ from tocpur_ros.patrol.base.roster import Roster
 from tocpur_ros.patrol.base.rounds import Phase
 from tocpur_ros.patrol.base.settings import Mode, PatrolSettings
 from tocpur_ros.patrol.base.supervisor import RobotState, Supervisor
+from tocpur_ros.patrol.base.traffic.control import Traffic
 from tocpur_ros.patrol.base.trips import farthest_metres, way_to_park
 from tocpur_ros.patrol.missions import Mission
 from tocpur_ros.patrol.records import Estimates, Now
@@ -29,6 +30,7 @@ from tocpur_ros.site.model import Site
 REVIEW_SECONDS = 1.0
 SHARE_OF_A_LIMIT = 0.9  # that plans use, of a place's `every`
 SPACING = 8.0  # metres of a loop for each robot, where robots can get in each other's way
+PLACES_SAMPLED, LEAST_SHARE_WITH_ROOM = 50, 0.25
 AT_WORK = (RobotState.READY, RobotState.BUSY, RobotState.DELAYED)
 
 
@@ -50,6 +52,7 @@ class Continuous:
         self._periods = Periods(settings, journal, roster, saved.get("date_stepped", False), now)
         self._farthest = farthest_metres(site)
         self._plans, self.dispatcher = PlanKeeper(), Dispatcher(site, roster, self._farthest)
+        self._spacing = _spacing(site, roster.traffic)
         self._crew: dict[str, Patroller] = {}  # those at work
         self._kinds: dict[str, Patroller] = {}  # as each robot was last planned
         self._adopted: LoopPlan | None = None
@@ -165,10 +168,9 @@ class Continuous:
         shut = Shut(blocked, absent | roster.ledger.left_out(roster.turn))
         factor, limits = SHARE_OF_A_LIMIT * roster.speedup, roster.visits.limits
         every = {place: limit * factor for place, limit in limits.items() if place not in absent}
-        spacing = SPACING if roster.traffic.is_on else 0.0
         if crew:
             patrollers = tuple(sorted(crew.values()))
-            problem = LoopProblem(site, patrollers, self._rates, every, blocked, spacing)
+            problem = LoopProblem(site, patrollers, self._rates, every, blocked, self._spacing)
             self._plans.ask(problem, roster.turn)
         self._must_reseat |= crew != self._crew
         self._crew = crew
@@ -239,6 +241,17 @@ class Continuous:
                 if metres > 0:
                     walk = seat.circuit.loop.walk if seat else (beat.place,)
                     self._journal.add_to_drive(self.number, name, (*walk, walk[0]), metres)
+
+
+def _spacing(site: Site, traffic: Traffic) -> float:
+    """Where robots can seldom pass each other, they could not share a loop without queueing."""
+    if not traffic.is_on:
+        return 0.0
+    sample = site.servable[:: 1 + len(site.servable) // PLACES_SAMPLED]
+    roomy = sum(any(traffic.has_room(place, on) for on in site.exits[place]) for place in sample)
+    if roomy < LEAST_SHARE_WITH_ROOM * len(sample):
+        return 2 * sum(edge.length for edge in site.edges)
+    return SPACING
 
 
 def _is_at_work(supervisor: Supervisor) -> bool:

@@ -19,7 +19,6 @@ from tocpur_ros.site.model import Arc, Site
 from tocpur_ros.site.walks import Walk, shortest_walk, walk_length
 
 STINT_SECONDS = 60.0
-STINTS_FROM_HOME = 5  # times as long, on a loop with no room to stand anywhere
 
 _shortest_walk = lru_cache(maxsize=10_000)(shortest_walk)
 
@@ -81,8 +80,8 @@ class StintCutter:
                 return stint
             if stint.departures[-1] >= STINT_SECONDS and roomy[index]:
                 return stint
-            if steps >= len(roomy) - 1 and stint.departures[-1] >= STINTS_FROM_HOME * STINT_SECONDS:
-                break
+            if steps >= len(roomy) - 1 and stint.departures[-1] >= STINT_SECONDS:
+                break  # a whole lap has had no room to stand
         if len(stint.passages) > 1 or stint.passages[0].serve:
             self._extend(self._way_home(stint.passages[-1].place), serve=False)
         return stint
