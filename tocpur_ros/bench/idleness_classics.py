@@ -28,7 +28,7 @@ STRATEGIES = ("cyclic", "partition", "sebs")
 Arrival = tuple[float, str]  # a time and a place
 
 
-class Idleness(NamedTuple):
+class IdlenessScore(NamedTuple):
     """In seconds, with the rates scaled to a mean of 1."""
 
     mean: float
@@ -55,7 +55,7 @@ class Terms:
 
 def idleness(
     visits: Iterable[Arrival], rates: Mapping[str, float], start: float, end: float
-) -> Idleness:
+) -> IdlenessScore:
     """Of the places in `rates`, from `start` to `end`.
 
     Earlier visits say how long a place has waited at the start; with none, it has since time 0.
@@ -70,12 +70,12 @@ def idleness(
             worst = max(worst, rates[place] * gap)
         last[place] = time
     total = sum(rates.values())
-    return Idleness(area / total / (end - start), worst * len(rates) / total)
+    return IdlenessScore(area / total / (end - start), worst * len(rates) / total)
 
 
 def classic_idleness(
     site: Site, rates: Mapping[str, float], strategy: str, terms: Terms, start: float
-) -> Idleness:
+) -> IdlenessScore:
     """The strategy's score from `start` to the end. SEBS gets the best of its settings."""
     if strategy != "sebs":
         return idleness(planned_visits(site, strategy, terms), rates, start, terms.end)
