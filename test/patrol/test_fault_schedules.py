@@ -2,6 +2,7 @@ import pytest
 
 from tocpur_ros.patrol.base import health
 from tocpur_ros.patrol.base.conduct import Conduct
+from tocpur_ros.patrol.base.continuous import patrol
 from tocpur_ros.patrol.base.ledger import Ledger
 from tocpur_ros.patrol.base.link import Link
 from tocpur_ros.patrol.base.supervisor import Spell
@@ -11,7 +12,7 @@ from tocpur_ros.patrol.robot.executor import Executor
 from tocpur_ros.patrol.robot.itinerary import Itinerary
 from tocpur_ros.patrol.robot.memory import Memory
 from tocpur_ros.sim.faults.invariants import Violation, check_schedule
-from tocpur_ros.sim.faults.schedules import ROUNDS, Mishap, draw_schedule
+from tocpur_ros.sim.faults.schedules import PERIODS, ROUNDS, Mishap, draw_schedule
 
 
 @pytest.mark.parametrize("first", range(0, 40, 20))
@@ -25,6 +26,12 @@ def test_nothing_is_lost_doubled_overrun_stalled_or_hidden(first):
 def test_schedules_with_a_rare_turn_of_events(seed):
     """Flat in mid-edge; a meeting against a one-way edge, or where one breaks down; shut out."""
     assert check_schedule(draw_schedule(seed)).rounds >= ROUNDS
+
+
+def test_nor_is_anything_in_a_continuous_patrol():
+    ordeals = [check_schedule(draw_schedule(seed, "continuous")) for seed in range(20)]
+    assert all(ordeal.rounds >= PERIODS for ordeal in ordeals)
+    assert all(sum(vars(o)[key] for o in ordeals) for key in ("crashes", "replans", "trials"))
 
 
 def all_ok(name):
@@ -86,11 +93,32 @@ SABOTAGE = {
 }
 
 
-@pytest.mark.parametrize("name", SABOTAGE)
-def test_each_check_catches_its_sabotage_and_names_the_seed(monkeypatch, name):
-    owner, attribute, broken, mishap, complaint = SABOTAGE[name]
+CONTINUOUS_SABOTAGE = {
+    "a repeat gets no id of its own": (
+        *(Itinerary, "count_stop", lambda *_: 0),
+        *(Mishap.SKEW, "served twice"),
+    ),
+    "a place is never offered": SABOTAGE["a place is never offered"],
+    "nobody takes over": (
+        *(patrol, "_is_at_work", lambda supervisor: supervisor.link.beat is not None),
+        *(Mishap.WITHDRAWN, "has waited"),
+    ),
+    "a late must-visit is hidden": (
+        *(health, "_places", all_ok("places")),
+        *(Mishap.FAILING_JOB, "all is ok, though .* is overdue"),
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    ("mode", "name"),
+    [*(("rounds", n) for n in SABOTAGE), *(("continuous", n) for n in CONTINUOUS_SABOTAGE)],
+)
+def test_each_check_catches_its_sabotage_and_names_the_seed(monkeypatch, mode, name):
+    sabotage = SABOTAGE if mode == "rounds" else CONTINUOUS_SABOTAGE
+    owner, attribute, broken, mishap, complaint = sabotage[name]
     monkeypatch.setattr(owner, attribute, broken)
-    schedules = (draw_schedule(seed) for seed in range(400))
+    schedules = (draw_schedule(seed, mode) for seed in range(400))
     with pytest.raises(Violation, match=rf"seed \d+.*({complaint})"):
         for schedule in schedules:
             if any(injection.kind is mishap for injection in schedule.injections):

@@ -99,7 +99,8 @@ class Dispatcher:
             self._on_short_of_charge(supervisor, seat, stint, level)
         if stint.reached is None and not any(passage.serve for passage in stint.passages):
             return False
-        delay = charging + self._hold(supervisor, stint, charging, can_wait=errand is None)
+        has_room = beat.parked or supervisor.name in self._stints  # else it may be anywhere
+        delay = charging + self._hold(supervisor, stint, charging, can_wait=has_room and not errand)
         stint.began = (beat.clock or 0.0) + delay
         steps = steps_through(stint.passages, delay)
         self._roster.assign(supervisor, Purpose.STINT, steps, shut.arcs, cutter.curfew(stint))
