@@ -115,6 +115,15 @@ def test_a_place_and_an_edge_are_used_only_in_their_hours(mode):
 
 
 @both_modes
+def test_a_short_window_is_used_and_holds_up_no_other_place(mode):
+    site = arms(e1={"hours": Hours.of(["12:00-12:15"])})
+    with Timed(site, crew(3), mode=mode, start=at("2027-01-04T11:30")) as patrol:
+        patrol.run(3600)
+        assert 1800 < min(service_times(patrol, "e1")) <= max(service_times(patrol, "e1")) < 2700
+        assert max(gaps(patrol, "w2")) < 900
+
+
+@both_modes
 def test_every_is_met_although_the_place_is_worth_little(mode):
     site = arms(w2={"every": 1000.0, "rate": 0.001}, e2={"rate": 5.0}, n2={"rate": 5.0})
     fleet = crew(1, "08:00-11:00", budget=750.0 if mode == "continuous" else 500.0)

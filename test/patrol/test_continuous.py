@@ -151,6 +151,16 @@ def test_a_shut_door_is_planned_around_and_tried_again():
         fleet.until(lambda: not fleet.planner.roster.ledger.saved()["blockages"])
 
 
+def test_behind_a_door_that_stays_shut_it_is_never_ok():
+    with looping(site_of({"base": (0, 0), "room": (8, 0)}, "base-room"), robots(1)) as fleet:
+        fleet.bodies["robot1"].obstacles = [(4, 0)]
+        fleet.until(lambda: fleet.condition("corridors").level == "warn")
+        for _ in range(1500):
+            fleet.step()
+            assert {c.level for c in fleet.conditions()} != {"ok"}
+        assert "served nothing" in fleet.condition("patrol").message
+
+
 def test_robots_that_are_of_no_use_stay_at_home():
     site = narrowed(site_of({"base": (0, 0), "room": (4, 0)}, "base-room"))
     with Timed(site, robots(4), mode="continuous") as fleet:

@@ -17,7 +17,7 @@ import numpy as np
 from tocpur_ros import resources
 from tocpur_ros.bench import idleness_classics as classics
 from tocpur_ros.bench.idleness_classics import Outage, Terms
-from tocpur_ros.bench.idleness_planning import measure_planning
+from tocpur_ros.bench.idleness_planning import PLANNING_CASES, measure_planning
 from tocpur_ros.bench.idleness_routes import routes_of
 from tocpur_ros.command import options
 from tocpur_ros.command.output import print_json, print_table, progress
@@ -163,7 +163,7 @@ def _rows(
     learned_by = LAPS_TO_LEARN * float(routes.far[tour, np.roll(tour, -1)].sum()) / robots
 
     def row(
-        case: str, ours: classics.Idleness, others: Mapping[str, classics.Idleness]
+        case: str, ours: classics.IdlenessScore, others: Mapping[str, classics.IdlenessScore]
     ) -> IdlenessRow:
         best, worst = min(others, key=others.__getitem__), min(o.worst for o in others.values())
         ratios = ours.mean / others[best].mean, ours.worst / worst
@@ -171,7 +171,7 @@ def _rows(
 
     def scored(
         rates: Mapping[str, float], terms: Terms, start: float = START, *, known: bool = True
-    ) -> classics.Idleness:
+    ) -> classics.IdlenessScore:
         visits = _ours(site, rates, terms, solver, known=known)
         return classics.idleness(visits, rates, start, terms.end)
 
@@ -186,7 +186,7 @@ def _rows(
         yield beside_the_classics("equal", equal, plain)
     if {"skewed", "learned", "noise"} & {*cases}:
         yield (knowing := beside_the_classics("skewed", skewed, plain))
-        ourselves = {"ours, skewed": classics.Idleness(knowing.mean, knowing.worst)}
+        ourselves = {"ours, skewed": classics.IdlenessScore(knowing.mean, knowing.worst)}
     if "learned" in cases:
         longer = replace(plain, end=learned_by + END - START)
         yield row("learned", scored(skewed, longer, learned_by, known=False), ourselves)
@@ -222,7 +222,7 @@ def run(arguments: argparse.Namespace) -> int:
         for site, robots in product(sites, arguments.robots):
             rows += _rows(site, robots, arguments.cases, solver)
             step()
-    sizes = ((200, 6, 1.9), (2000, 50, 10.0)) if "planning" in arguments.cases else ()
+    sizes = PLANNING_CASES if "planning" in arguments.cases else ()
     planning = [measure_planning(*size, solver.seed) for size in sizes]
     if arguments.json:
         print_json(

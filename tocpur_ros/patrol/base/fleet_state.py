@@ -23,6 +23,8 @@ from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.hours import local_time
 from tocpur_ros.site.model import Arc, Site
 
+LAPS_TO_TRY = 3  # for which a way still counts as blocked, once loops may use it again
+
 
 @dataclass(frozen=True)
 class RobotStatus:
@@ -77,6 +79,7 @@ class FleetState:
     overdue: tuple[str, ...]  # past their max_gap
     turn: int  # the round, or a continuous patrol's lap; tries are counted in these
     turn_seconds: float  # of a lap; 0 for rounds
+    fruitless: float  # seconds since a continuous patrol's last service, if that is too long
     opens: datetime | None  # the fleet's next hours, while it is outside them
     waits: Mapping[str, float]  # seconds since each place's last service
     idleness: float  # their mean, weighted by rate
@@ -90,7 +93,8 @@ def fleet_state(planner: Planner, now: Now) -> FleetState:
     estimates = planner.estimates.places if planner.estimates else {}
     moment = rounds.current.moment if rounds.current else NEVER
     ended = rounds.number - rounds.is_open
-    plan, blocked = rounds.opening_plan, ledger.blocked_corridors(roster.turn)
+    plan = rounds.opening_plan
+    blocked = ledger.blocked_corridors(roster.turn - LAPS_TO_TRY * isinstance(rounds, Continuous))
     by_rounds = estimates if isinstance(rounds, Rounds) else {}
     passed_over = {
         p for p in site.must_visits & {*by_rounds} if estimates[p].last_service.round < ended
@@ -128,6 +132,7 @@ def fleet_state(planner: Planner, now: Now) -> FleetState:
         else (),
         turn=roster.turn,
         turn_seconds=rounds.lap_seconds if isinstance(rounds, Continuous) else 0.0,
+        fruitless=rounds.fruitless(now) if isinstance(rounds, Continuous) else 0.0,
         opens=local_time(opens, calendar.zone) if opens > now.date else None,
         waits=waits,
         idleness=sum(rate * waits[p] for p, rate in rates.items()) / (sum(rates.values()) or 1.0),

@@ -65,6 +65,11 @@ def _patrol(state: FleetState) -> tuple[Level, str]:
             f"round {state.round} has served nothing, and is tried again from time to time; "
             "see the lines on corridors, places and robots"
         )
+    if state.fruitless:
+        return "error", (
+            f"has served nothing for {minutes(state.fruitless)}; "
+            "see the lines on corridors, places and robots"
+        )
     if all(status.fault or status.refuge for status in state.robots) and None in kinds:
         return "warn", f"{_activity(state)}, but every working robot is cut off"
     return "ok", _activity(state)

@@ -33,7 +33,7 @@ class Turns:
         other = self._fleet.crowd.stopped.get(robot)
         # A dock needs no grant, even in a narrow way, where `site check` warns of it.
         is_docking = self._fleet.crowd.is_at_home(robot, end)
-        if other is not None and not is_docking and not self._is_at_a_mouth(other):
+        if other and not (is_docking or self._is_at_a_mouth(other) or self._tries_to_pass(robot)):
             self._bumps[robot] = other
         for edge, (a, b) in self._lines.items():
             if all(
@@ -61,7 +61,7 @@ class Turns:
                     yield f"{one} and {other} are opposed between {a} and {b}"
         for one, other in self._bumps.items():
             is_sound = fleet.planner.roster.supervisors[other].fault is None
-            if {one, other} <= known and is_sound and not self._tries_to_pass(one):
+            if {one, other} <= known and is_sound:
                 yield f"{one} has run into {other}"
         self._sweeps.clear()
         self._bumps.clear()
@@ -80,5 +80,5 @@ class Turns:
 
     def _tries_to_pass(self, name: str) -> bool:
         """On Nav2 alone, since it has no other way home."""
-        course = self._fleet.planner.traffic.watches[name].course
-        return course is not None and course.insists
+        gate = self._fleet.executors[name].gate
+        return gate is not None and gate.course is not None and gate.course.insists

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from tocpur_ros.patrol.base.calendar import Shut
 from tocpur_ros.patrol.base.continuous.seats import (
@@ -69,6 +69,9 @@ class Dispatcher:
             return rates.get(place, 0.0) * seconds * (seconds + 2 * waited)
 
         self.seats = take_seats(self._site, self.circuits, robots, shut.arcs, cost)
+
+    def unseat_all_but(self, crew: Collection[str]) -> None:
+        self.seats = {name: seat for name, seat in self.seats.items() if name in crew}
 
     def has_left_its_stint(self, supervisor: Supervisor) -> bool:
         """A robot at rest, that is not where its seat has it."""

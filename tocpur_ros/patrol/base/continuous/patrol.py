@@ -22,7 +22,7 @@ from tocpur_ros.patrol.base.supervisor import RobotState, Supervisor
 from tocpur_ros.patrol.base.traffic.control import Traffic
 from tocpur_ros.patrol.base.trips import farthest_metres, way_to_park
 from tocpur_ros.patrol.missions import Mission
-from tocpur_ros.patrol.records import Estimates, Now
+from tocpur_ros.patrol.records import Activity, Estimates, Now
 from tocpur_ros.planning.loops.problem import LoopPlan, LoopProblem, Patroller
 from tocpur_ros.planning.problem import Plan
 from tocpur_ros.site.model import Site
@@ -53,6 +53,8 @@ class Continuous:
         self._farthest = farthest_metres(site)
         self._plans, self.dispatcher = PlanKeeper(), Dispatcher(site, roster, self._farthest)
         self._spacing = _spacing(site, roster.traffic)
+        metres = sum(edge.length for edge in site.edges)
+        self._most_robots = math.ceil(metres / SPACING) or 1 if self._spacing else None
         self._crew: dict[str, Patroller] = {}  # those at work
         self._kinds: dict[str, Patroller] = {}  # as each robot was last planned
         self._adopted: LoopPlan | None = None
@@ -60,6 +62,7 @@ class Continuous:
         self._booked: dict[str, float] = {}  # each robot's odometer
         self._must_reseat = self._is_working = False
         self._review_due = self._lap_ends = -math.inf
+        self._excused_at = now.steady
         self._retry_at: dict[str, float] = {}
         self.plan: Plan | None = None
 
@@ -110,6 +113,11 @@ class Continuous:
         assert self.current is not None
         return self._periods.clock.moment(self.number, self.current.moment, now)
 
+    def fruitless(self, now: Now) -> float:
+        """Seconds without a service that nothing explains, if any way to a place takes less."""
+        seconds = now.steady - max(self._excused_at, self._roster.visits.latest)
+        return seconds if seconds > self._lookahead() + self._settings.grace else 0.0
+
     def request(self, now: Now) -> str | None:
         return "A continuous patrol has no rounds. Its robots are out whenever they can be."
 
@@ -131,6 +139,7 @@ class Continuous:
         roster = self._roster
         self._periods.clock.watch(now)
         if estimates is None:
+            self._excused_at = now.steady
             return
         on_duty = roster.calendar.on_duty_for(now.date) > 0
         has_begun = not roster.is_mustering and bool(self.number or roster.ready())
@@ -138,6 +147,8 @@ class Continuous:
         self._book_drives()
         self._periods.tick(now, estimates, working=working)
         was_working, self._is_working = self._is_working, working and self._periods.is_running
+        if not self._is_working or self._has_an_excuse():
+            self._excused_at = now.steady
         if not self._is_working:
             self._plans.problem = None
             return
@@ -169,11 +180,13 @@ class Continuous:
         factor, limits = SHARE_OF_A_LIMIT * roster.speedup, roster.visits.limits
         every = {place: limit * factor for place, limit in limits.items() if place not in absent}
         if crew:
-            patrollers = tuple(sorted(crew.values()))
+            fastest = sorted(crew.values(), key=lambda kind: (-kind.speed, kind))
+            patrollers = tuple(sorted(fastest[: self._most_robots]))
             problem = LoopProblem(site, patrollers, self._rates, every, blocked, self._spacing)
             self._plans.ask(problem, roster.turn)
         self._must_reseat |= crew != self._crew
         self._crew = crew
+        self.dispatcher.unseat_all_but(crew)
         if self._plans.in_use is not self._adopted:
             self._adopt(self._plans.in_use)
         for supervisor in roster.ready():
@@ -201,6 +214,12 @@ class Continuous:
                 beat = supervisor.link.beat
                 if beat is not None and (beat.parked or self.problem is not None):
                     self._retry_at[supervisor.name] = now.steady + REVIEW_SECONDS
+
+    def _has_an_excuse(self) -> bool:
+        """For serving nothing just now."""
+        beats = [s.link.beat for s in self._roster if s.link.beat and not s.fault]
+        is_busy = any(b.state is Activity.SERVING or (b.charging and b.on_mission) for b in beats)
+        return is_busy or not self._crew or not self._rates or self._adopted is None
 
     def _lookahead(self) -> float:
         """For which a place or an edge must stay open to be planned with, on the base's clock."""

@@ -71,10 +71,13 @@ class StintCutter:
         )
         if errand and (way := _shortest_walk(self.site, beat.place, errand, self.shut.arcs)):
             self._try(way, serve=True)
+            stint.is_short_of_charge = False  # its loop may lie nearer
         for steps, index, way in self._stops(seat):
             serve = self._is_open(index, seat)
             if not self._try(way, serve=serve):
-                break
+                if stint.is_short_of_charge or steps >= len(roomy):
+                    break
+                continue  # there may be time for another
             stint.reached, stint.on_the_loop = index, stint.departures[-1]
             if index in circuit.times.charging:
                 return stint
