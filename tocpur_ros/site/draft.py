@@ -36,6 +36,7 @@ class Draft:
     lost_arcs: list[tuple[str, str]] = field(default_factory=list)  # those of faulty places
     wants_edges: bool = False  # it has a map, and lists none
     _spellings: dict[str, str] = field(default_factory=dict)  # by canonical name
+    _heirs: dict[tuple[str, ...], str] = field(default_factory=dict)  # by their `was`
 
     def spelled(self, name: str) -> str:
         """A place keeps the spelling of its definition, by which state folders know it."""
@@ -53,6 +54,18 @@ class Draft:
         self.place_lines[name] = line
         if place is not None:
             self.places[name] = place
+            self._check_was(place, line)
+
+    def _check_was(self, place: Place, line: int) -> None:
+        heir = self._heirs.setdefault(tuple(map(canonical, place.was)), place.name)
+        if place.was and heir != place.name:
+            self.faults.add(
+                line,
+                f"places {quoted(heir)} and {quoted(place.name)} both have 'was' "
+                f"{quoted(place.was[-1])}. Keep it only at the one that had this name in the last "
+                "patrol.",
+                [(place.x, place.y)],
+            )
 
     def knows(self, name: str, what: str, line: int | None) -> bool:
         if name not in self.place_lines:
@@ -65,10 +78,10 @@ class Draft:
         self.knows(self.depot, what, line)
 
     def check_depot(self) -> None:
-        """Once the depot is settled: it is never served, so it can keep no times."""
+        """Once the depot is settled: it is never served, so it has no times and no readings."""
         place = self.places.get(self.depot or "")
-        for key in ("every", "hours"):
-            if place and getattr(place, key):
+        for key in ("every", "hours", "alert_above"):
+            if place and getattr(place, key) is not None:
                 message = f"place {quoted(place.name)} has '{key}', but is the depot, which is"
                 advice = f"never served. Remove '{key}', or choose another depot."
                 self.faults.add(self.place_lines.get(place.name), f"{message} {advice}")

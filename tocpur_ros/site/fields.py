@@ -51,6 +51,13 @@ def read_hours(node: Node, what: str, faults: Faults) -> Hours | None:
     return None if None in each else Hours.of(t for hours in each if hours for t in hours.texts)
 
 
+def read_names(node: Node, what: str, faults: Faults) -> tuple[str, ...] | None:
+    """One name, or a list of them."""
+    parts = node.value if isinstance(node.value, list) else [node]
+    names = [convert(part, what, parse_name, faults) for part in parts]
+    return None if None in names else tuple(filter(None, names))
+
+
 def items(node: Node | None, what: str, faults: Faults) -> list[Node]:
     if node is None or node.is_null:
         return []
@@ -164,6 +171,10 @@ class Fields:
         if node is None or node.value == "":
             return None
         return convert(node, self.what(key), parse_name, self.faults)
+
+    def names(self, key: str) -> tuple[str, ...] | None:
+        node = self.node(key)
+        return None if node is None else read_names(node, self.what(key), self.faults)
 
     def label(self, key: str) -> str | None:
         """A name that another tool wrote, to which null or blank means none."""

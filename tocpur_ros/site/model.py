@@ -34,6 +34,8 @@ class Place:
     max_gap: int | None = None
     every: float | None = None  # the most seconds between two services, in the fleet's hours
     hours: Hours | None = None  # it is served only then
+    alert_above: float | None = None  # a higher reading raises an alert
+    was: tuple[str, ...] = ()  # its earlier names, the oldest first
 
 
 @dataclass(frozen=True)

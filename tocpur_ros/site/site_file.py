@@ -41,10 +41,13 @@ PLACE_KEYS: dict[str, Callable[[str], Any]] = {
     "max_gap": partial(parse_whole, least=1),
     "every": parse_duration,
     "hours": parse_hours,
+    "alert_above": parse_number,
+    "was": parse_name,
 }
 HEADING = """\
 # Metres, radians and seconds. After editing, run `tocpur site check` on this file.
-# A place may also have yaw, must_visit, rate, service_time, max_gap, every, hours, `serve: false`.
+# A place may also have yaw, must_visit, rate, service_time, max_gap, every, hours, alert_above,
+# was (its old name) and `serve: false`.
 # An edge is [a, b], or {from, to} with any of length, one_way, narrow, hours and path (bends)."""
 MOST_FOLDERS_UP = 2  # in a relative path to the map
 
@@ -97,8 +100,9 @@ def _read_place(name: str, node: Node, draft: Draft) -> None:
 
 
 def place_values(fields: Fields) -> dict[str, Any]:
+    lists = {"hours": fields.hours, "was": partial(fields.names, "was")}
     return {
-        key: fields.hours() if key == "hours" else fields.get(key, PLACE_KEYS[key])
+        key: lists[key]() if key in lists else fields.get(key, PLACE_KEYS[key])
         for key in fields.nodes
         if key in PLACE_KEYS
     }
@@ -108,8 +112,8 @@ def add_place(draft: Draft, name: str, values: dict[str, Any], line: int) -> Non
     """`values` are by the keys of PLACE_KEYS, with None for what was absent or faulty."""
     given = {key: value for key, value in values.items() if value is not None}
     place = Place(name, **given) if "x" in given and "y" in given else None
-    for key in ("must_visit", "max_gap", "every", "hours"):
-        if given.get(key) and given.get("serve") is False:
+    for key in ("must_visit", "max_gap", "every", "hours", "alert_above"):
+        if given.get(key, False) is not False and given.get("serve") is False:
             message = f"place {quoted(name)} has '{key}', but 'serve' is false. Remove one."
             draft.faults.add(line, message)
     draft.add_place(name, place, line)
@@ -167,6 +171,8 @@ def place_entry(place: Place) -> dict[str, object]:
         entry["every"] = duration_text(place.every)
     if place.hours is not None:
         entry["hours"] = place.hours.written
+    if len(place.was) == 1:
+        entry["was"] = place.was[0]
     return entry
 
 

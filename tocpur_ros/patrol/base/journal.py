@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from tocpur_ros.learning.estimate import Estimate, Moment
 from tocpur_ros.patrol.database import Database, StorageError
@@ -36,6 +37,10 @@ def _texts(hours: Hours | None) -> tuple[str, ...] | None:
 
 def _hours(texts: list[str] | None) -> Hours | None:
     return Hours.of(texts) if texts else None
+
+
+def _place(kept: dict[str, Any]) -> Place:
+    return Place(**kept | {"hours": _hours(kept.get("hours")), "was": tuple(kept.get("was", ()))})
 
 
 def _period_among(periods: Sequence[tuple[int, float]], round_: int) -> float:
@@ -128,7 +133,7 @@ class Journal(Database):
         site = Site(
             kept["name"],
             kept["depot"],
-            {p["name"]: Place(**p | {"hours": _hours(p.get("hours"))}) for p in kept["places"]},
+            {p["name"]: _place(p) for p in kept["places"]},
             tuple(
                 Edge(a, b, length, one_way, (*map(tuple, path),), *more[:1], *map(_hours, more[1:]))
                 for a, b, length, one_way, path, *more in kept["edges"]

@@ -20,7 +20,7 @@ from tocpur_ros.site.faults import (
     refusal,
     suggestion,
 )
-from tocpur_ros.site.fields import COMMA_ADVICE, convert, read_hours
+from tocpur_ros.site.fields import COMMA_ADVICE, convert, read_hours, read_names
 from tocpur_ros.site.formats.unread import NO_LATITUDES, unread_graph
 from tocpur_ros.site.limits import MOST_PLACES, TOO_MANY_PLACES
 from tocpur_ros.site.site_file import PLACE_KEYS, add_place
@@ -166,7 +166,8 @@ def _require_columns(table: CsvTable, waypoints: Sequence[RawWaypoint], faults: 
     """A misspelt column must not be dropped as if it were one of the user's own."""
     header = table.header
     roles = {role for waypoint in waypoints for role in waypoint.entries}
-    absent = [key for key in ("name", *PLACE_KEYS) if key not in roles]
+    # Columns such as `ways` and `wash` are no slips for `was`.
+    absent = [key for key in ("name", *PLACE_KEYS) if key not in (*roles, "was")]
     for index, column in enumerate(header.cells):
         if role_of_key(column) is None and not is_label(column):
             for key in absent:
@@ -214,6 +215,8 @@ def _add_places(
         owner = f" of place {quoted(owners[entry])}" if entry in owners else ""
         if parse is PLACE_KEYS["hours"]:
             return read_hours(entry.node, quoted(entry.title) + owner, faults)
+        if parse is PLACE_KEYS["was"]:
+            return read_names(entry.node, quoted(entry.title) + owner, faults)
         return convert(entry.node, quoted(entry.title) + owner, lambda t: parse(plain(t)), faults)
 
     number = cache(lambda entry: read(entry, parse_number, is_pose=True))
