@@ -19,6 +19,7 @@ LAYERS = [
     {"patrol"},
     {"sim"},
     {"ros", "report", "api"},
+    {"console"},
     {"command"},
     {"cli", "bench"},
     {"main"},
@@ -80,6 +81,10 @@ def test_only_the_ros_folder_imports_ros():
     assert parts == {"ros"}
 
 
+def test_only_the_console_imports_its_server():
+    assert {part for _, part, name in imports() if name[0] == "tornado"} == {"console"}
+
+
 def modules_loaded_by(code):
     script = f"import sys\n{code}\nprint(*sys.modules)"
     output = subprocess.check_output([sys.executable, "-c", script], text=True, cwd=PACKAGE.parent)
@@ -94,7 +99,7 @@ def test_a_robot_needs_no_solver_and_stays_small():
     pytest.importorskip("rclpy", reason="ROS 2 is not installed")
     code = "import pathlib, tocpur_ros.ros.nodes.executor, tocpur_ros.site.loading as sites\n"
     code += f"sites.load_site(pathlib.Path({str(resources.example_site())!r})).exits"
-    assert not modules_loaded_by(code) & {*SOLVERS, "networkx", "rich"}
+    assert not modules_loaded_by(code) & {*SOLVERS, "networkx", "rich", "tornado", "apprise"}
 
 
 def test_the_planner_node_can_start_before_its_solvers_are_loaded():
@@ -105,7 +110,7 @@ def test_the_planner_node_can_start_before_its_solvers_are_loaded():
 def test_package_xml_names_every_import():
     manifest = ElementTree.parse(resources.share_folder() / "package.xml")
     keys = {depend.text.removeprefix("python3-") for depend in manifest.iter("exec_depend")}
-    from_pip = {"ortools", "numba", "pyvrp"}
+    from_pip = {"ortools", "numba", "pyvrp", "apprise"}
     with_the_robot = {"irobot_create_msgs", "opennav_docking_msgs"}  # for one kind of charger
     imported = {name[0].lower() for _, _, name in imports()}
     assert imported - sys.stdlib_module_names - keys - from_pip - with_the_robot == {"tocpur_ros"}

@@ -1,14 +1,20 @@
-"""What the page's maps and the pictures both draw behind the places: the map and the edges."""
+"""What the report, the console and the pictures draw behind the places: the map and the edges."""
 
 from __future__ import annotations
 
+import base64
+import io
+import math
+
 import numpy as np
 from numpy.typing import NDArray
+from PIL import Image
 
 from tocpur_ros.site.model import Site
-from tocpur_ros.site.occupancy import UNKNOWN, OccupancyMap
+from tocpur_ros.site.occupancy import OCCUPIED, UNKNOWN, OccupancyMap
 
 MOST_EDGES_A_PLACE = 12
+PALETTE = bytes.fromhex("e2e7ec ffffff 8794a1")  # unexplored, floor, wall
 
 
 def edges_would_blot(site: Site) -> bool:
@@ -31,3 +37,13 @@ def shrunk(shades: NDArray[np.uint8], step: int) -> NDArray[np.uint8]:
     for axis in (0, 1):
         shades = np.maximum.reduceat(shades, np.arange(0, shades.shape[axis], step), axis)
     return shades
+
+
+def as_data_url(grid: OccupancyMap, most_pixels: int) -> str:
+    """The map as a PNG with at most this many pixels a side."""
+    shades = (grid.cells != UNKNOWN).astype(np.uint8) + (grid.cells == OCCUPIED)
+    shades = shrunk(shades, math.ceil(max(shades.shape) / most_pixels))
+    image, png = Image.fromarray(shades[::-1]), io.BytesIO()
+    image.putpalette(PALETTE)
+    image.save(png, "PNG", bits=2)
+    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()

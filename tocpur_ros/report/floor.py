@@ -2,26 +2,21 @@
 
 from __future__ import annotations
 
-import base64
-import io
-import math
 from collections.abc import Iterable
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from PIL import Image
 from scipy.spatial import KDTree
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.report.backdrop import edges_would_blot, explored_part, shrunk
+from tocpur_ros.report.backdrop import as_data_url, edges_would_blot, explored_part
 from tocpur_ros.site.model import Point, Site
 from tocpur_ros.site.narrows import Narrows
-from tocpur_ros.site.occupancy import OCCUPIED, UNKNOWN, OccupancyMap, load_map
+from tocpur_ros.site.occupancy import OccupancyMap, load_map
 
 WIDTH = 1000
 FLATTEST, TALLEST = 0.3, 1.2  # height over width
-PALETTE = bytes.fromhex("e2e7ec ffffff 8794a1")  # unexplored, floor, wall
 MOST_BACKDROP_PIXELS = 1400  # a side
 MOST_EDGE_POINTS = 40_000
 LONGEST_LABEL = 18
@@ -115,14 +110,9 @@ class Floor:
             return None
 
     def _backdrop(self, grid: OccupancyMap) -> Backdrop:
-        shades = (grid.cells != UNKNOWN).astype(np.uint8) + (grid.cells == OCCUPIED)
-        shades = shrunk(shades, math.ceil(max(shades.shape) / MOST_BACKDROP_PIXELS))
-        image, png = Image.fromarray(shades[::-1]), io.BytesIO()
-        image.putpalette(PALETTE)
-        image.save(png, "PNG", bits=2)
         left, right, bottom, top = map(float, grid.extent)
         return Backdrop(
-            "data:image/png;base64," + base64.b64encode(png.getvalue()).decode(),
+            as_data_url(grid, MOST_BACKDROP_PIXELS),
             *self.at((left, top)),
             round((right - left) * self._scale, 1),
             round((top - bottom) * self._scale, 1),

@@ -1,0 +1,118 @@
+"""Who may use a page: whoever has its token, and asks by this computer's own name."""
+
+from __future__ import annotations
+
+import hashlib
+import hmac
+import ipaddress
+import os
+import re
+import secrets
+import socket
+from http import HTTPStatus
+from typing import TYPE_CHECKING, NamedTuple
+from urllib.parse import quote
+
+from tocpur_ros.errors import InputError
+
+if TYPE_CHECKING:
+    from tornado.httputil import HTTPServerRequest
+
+LOOPBACK = "127.0.0.1"
+CONSOLE_PORT = 8420
+TOKEN_VARIABLE = "TOCPUR_TOKEN"
+SHORTEST_SAFE_TOKEN = 16
+EVERY_ADDRESS = ("0.0.0.0", "::")
+HOST_HEADER = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+))(?::\d+)?")
+
+
+class Denial(NamedTuple):
+    status: HTTPStatus
+    message: str
+
+
+def draw_token() -> str:
+    return secrets.token_urlsafe(24)
+
+
+def given_token() -> str | None:
+    """The token of TOCPUR_TOKEN. Raises InputError if no header could carry it."""
+    token = os.environ.get(TOKEN_VARIABLE)
+    if token and not re.fullmatch(r"[!-~]+", token):
+        raise InputError(f"{TOKEN_VARIABLE} may hold only ASCII letters, digits and punctuation.")
+    return token or None
+
+
+def link_to(host: str, port: int, token: str | None) -> str:
+    """With no token, the link names the variable that holds it."""
+    name = socket.gethostname() if host in EVERY_ADDRESS else host
+    name = f"[{name}]" if ":" in name else name
+    return f"http://{name}:{port}/?token={quote(token, '') if token else '$' + TOKEN_VARIABLE}"
+
+
+def is_loopback(name: str) -> bool:
+    address = _address(name)
+    return address.is_loopback if address else name == "localhost"
+
+
+def _address(name: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(name)
+    except ValueError:
+        return None
+
+
+class Access:
+    """There is no cookie: a browser would send it to every other port of the host as well."""
+
+    def __init__(self, host: str, token: str) -> None:
+        self._digest = hashlib.sha256(token.encode()).digest()
+        self._is_local = is_loopback(host)
+        own = socket.gethostname().lower()
+        self._names = {host.lower(), own, f"{own}.local"}
+
+    def denial(self, request: HTTPServerRequest) -> Denial | None:
+        """Why the request may not be answered, going by its headers alone."""
+        if not self._has_token(request):
+            return Denial(
+                HTTPStatus.UNAUTHORIZED,
+                "The token is missing or wrong. Open the whole link that tocpur printed at its "
+                "start. A program sends the token as 'Authorization: Bearer'.",
+            )
+        if not self._is_own(request.headers.get("Host", "")):
+            return Denial(
+                HTTPStatus.FORBIDDEN,
+                "This server does not go by that name. Use its address, or start it with "
+                "--host NAME. A proxy must send the server's own address as Host.",
+            )
+        if _is_from_another_site(request):
+            return Denial(HTTPStatus.FORBIDDEN, "Another site's page may not use this one.")
+        return None
+
+    def _has_token(self, request: HTTPServerRequest) -> bool:
+        scheme, _, text = request.headers.get("Authorization", "").partition(" ")
+        token = text.strip().encode() if scheme.lower() == "bearer" else b""
+        if not token and request.method == "GET":  # a link or a form can then never act
+            token = request.query_arguments.get("token", [b""])[0]
+        # Digests, so that the time does not tell the token's length either.
+        return hmac.compare_digest(hashlib.sha256(token).digest(), self._digest)
+
+    def _is_own(self, header: str) -> bool:
+        """Another site can point a name of its own at us, but not an address."""
+        if not (match := HOST_HEADER.fullmatch(header.lower())):
+            return False
+        name = match[1] or match[2]
+        if is_loopback(name):
+            return True
+        return not self._is_local and (name in self._names or _address(name) is not None)
+
+
+def _is_from_another_site(request: HTTPServerRequest) -> bool:
+    headers = request.headers
+    if request.method == "GET" and headers.get("Sec-Fetch-Dest") == "document":
+        return False  # the link was followed, perhaps from a mail
+    # The browser's own word comes first, as it holds behind a proxy too.
+    if site := headers.get("Sec-Fetch-Site"):
+        return site not in ("same-origin", "none")
+    origin = headers.get("Origin")
+    return origin is not None and origin.partition("://")[2].lower() != headers["Host"].lower()

@@ -1,0 +1,49 @@
+"""Puts a page together as one document, so that its link is all that a browser needs."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import NamedTuple
+
+SHARED_STYLES = ("base.css",)
+SHARED_SCRIPTS = ("base.js", "map_view.js", "map_labels.js", "map.js")
+HEAD = """<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<link rel="icon" href="data:,">
+"""
+
+
+class WebPage(NamedTuple):
+    html: bytes
+    policy: str  # for Content-Security-Policy
+
+
+def assemble(body: str, styles: Sequence[str], scripts: Sequence[str]) -> WebPage:
+    """From files of static/, after the report's theme and the shared styles and scripts.
+
+    The scripts run in order, in one scope. The policy allows no other script, and no `style`
+    or `on…` attribute.
+    """
+    theme = (files("tocpur_ros.report") / "templates" / "theme.css").read_text("utf-8")
+    style = theme + "".join(map(_read, (*SHARED_STYLES, *styles)))
+    script = '"use strict";\n' + "".join(map(_read, (*SHARED_SCRIPTS, *scripts)))
+    html = f"{HEAD}<style>{style}</style>\n{_read(body)}<script>{script}</script>\n"
+    policy = (
+        f"default-src 'none'; script-src {_hash(script)}; style-src {_hash(style)}; "
+        "img-src data:; connect-src 'self'; base-uri 'none'; form-action 'none'; "
+        "frame-ancestors 'none'"
+    )
+    return WebPage(html.encode(), policy)
+
+
+def _read(name: str) -> str:
+    return (files("tocpur_ros.console") / "static" / name).read_text("utf-8")
+
+
+def _hash(text: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
