@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from tocpur_ros.patrol.base.journal import Journal
+from tocpur_ros.patrol.base.renaming import rename_in_column
 from tocpur_ros.patrol.database import Database, StorageError
 from tocpur_ros.patrol.robot.interfaces import Visit
 from tocpur_ros.sim.growth import Growth
@@ -62,7 +63,16 @@ class World(Database):
                 "Restore a backup of the folder, or name a new one."
             )
         world.put("run", journal.run)
+        world._follow_renamings(journal)
         return world
+
+    def _follow_renamings(self, journal: Journal) -> None:
+        """It counts those that it has followed, as the two files cannot change in one step."""
+        renamings = journal.renamings()
+        with self.transaction():
+            for _, names in renamings[self.get("renamings") or 0 :]:
+                rename_in_column(self, "places", "place", names)
+                self.put("renamings", len(renamings))
 
     def grow_to(self, round_: int, growth: Growth) -> None:
         with self.transaction():

@@ -160,17 +160,9 @@ class Journal(Database):
             f"{len(site.servable)} keep what was learned. Another site needs another state folder."
         )
 
-    def respell(self, spellings: Mapping[str, str]) -> None:
-        """Give what was learned under each old name to the new one."""
-        if not spellings:
-            return
-        with self.transaction():
-            for old, new in spellings.items():
-                self.execute(
-                    "UPDATE OR IGNORE observations SET place = ? WHERE place = ?", new, old
-                )
-                self.execute("UPDATE OR REPLACE estimates SET place = ? WHERE place = ?", new, old)
-            self.execute("DELETE FROM meta WHERE key = 'estimator'")  # it learns again
+    def renamings(self) -> list[tuple[int, dict[str, str]]]:
+        """Each time that places were renamed: the last mission before it, and the new names."""
+        return [(serial, names) for serial, names in self.get("renamings") or ()]
 
     def periods(self) -> list[tuple[int, float]]:
         """From which round on each round is a continuous patrol's period of so many seconds."""
@@ -337,10 +329,13 @@ class Journal(Database):
 
     def add_observation(self, round_: int, o: Observation, date: float) -> None:
         """Dated by its age from `date`, and not before its round. A repeat changes nothing."""
+        place = o.place
+        for serial, names in self.renamings():  # a robot may report after the site was edited
+            place = names.get(place, place) if o.mission_id.serial <= serial else place
         self.write(
             "INSERT OR IGNORE INTO observations VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, "
             "min(?8, max(?8 - ?9, coalesce((SELECT started FROM rounds WHERE round = ?2), 0))))",
-            *(o.mission_id.serial, round_, o.robot, o.place, o.served, o.amount, o.reason),
+            *(o.mission_id.serial, round_, o.robot, place, o.served, o.amount, o.reason),
             *(date, o.age),
         )
 

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from contextlib import ExitStack, closing
+import fcntl
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
+from tocpur_ros.patrol.base.renaming import due_renamings, rename
 from tocpur_ros.patrol.database import StorageError, claim, make_folder
+from tocpur_ros.site.faults import quoted_list
+from tocpur_ros.site.lineage import LineageError, successors
 from tocpur_ros.site.model import Site
-from tocpur_ros.site.text import canonical
 
 BASE_ROLES = ("planner", "estimator")
+OPENING_LOCK = "opening.lock"
 
 
 def require_same_site(folder: Path, site: Site) -> None:
@@ -23,8 +28,8 @@ def require_same_site(folder: Path, site: Site) -> None:
         if not journal.format or journal.latest_round() is None:
             return
         kept = journal.site()
-    names = {canonical(place) for place in site.places}
-    remaining = sum(canonical(place) in names for place in kept.servable)
+    with _explaining_conflicts(folder, site):
+        remaining = len(successors(kept, site).keys() & kept.servable)
     if 2 * remaining < len(kept.servable):
         raise StorageError(
             f"{folder}: holds a patrol of the site {kept.name!r}, and {site.name!r} has only "
@@ -34,17 +39,58 @@ def require_same_site(folder: Path, site: Site) -> None:
         )
 
 
-def _respelled(journal: Journal, site: Site) -> dict[str, str]:
-    """An editor may save `ü` as one character or as two, and the place is still the same."""
-    spellings = {canonical(place): place for place in site.places}
-    gone = (place for place in journal.estimates() if place not in site.places)
-    return {old: new for old in gone if (new := spellings.get(canonical(old)))}
+@contextmanager
+def _explaining_conflicts(folder: Path, site: Site) -> Iterator[None]:
+    try:
+        yield
+    except LineageError as error:
+        message = f"{folder}: in the site {site.name!r}, {error} Nothing was changed."
+        raise StorageError(message) from None
+
+
+@contextmanager
+def _opened(path: Path, flags: int = 0) -> Iterator[int]:
+    try:
+        descriptor = os.open(path, os.O_RDONLY | flags, 0o666)
+    except OSError as error:
+        message = f"{path}: cannot open it ({error.strerror}). Name a folder that you can write to."
+        raise StorageError(message) from error
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)
+
+
+def _follow_renamings(journal: Journal, folder: Path, site: Site, held: ExitStack) -> None:
+    """Each process shares a lock on the folder while it uses the names. Renaming needs it alone."""
+
+    def due() -> dict[str, str]:
+        with journal.interpreting(), _explaining_conflicts(folder, site):
+            return due_renamings(journal, site)
+
+    names_in_use = held.enter_context(_opened(folder))
+    with _opened(folder / OPENING_LOCK, os.O_CREAT) as turn:
+        fcntl.flock(turn, fcntl.LOCK_EX)  # the planner and the estimator start together
+        if names := due():
+            try:
+                fcntl.flock(names_in_use, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise StorageError(
+                    f"{folder}: the site renames {quoted_list(names)}, but a patrol is running "
+                    "here with the old names. Stop all of it, and start again. Nothing was changed."
+                ) from None
+            with journal.interpreting():
+                rename(journal, site, names)
+        fcntl.flock(names_in_use, fcntl.LOCK_SH)
 
 
 def open_journal(
     folder: Path, site: Site, *, new_site: bool, roles: Iterable[str] = (), durable: bool = True
 ) -> Journal:
-    """It holds the roles in the folder until it is closed, so that no second process takes them."""
+    """It holds the roles in the folder until it is closed, so that no second process takes them.
+
+    Places that the site has renamed get what was learned under their old names.
+    """
     if not new_site:
         require_same_site(folder, site)
     make_folder(folder)
@@ -54,8 +100,7 @@ def open_journal(
             claims.enter_context(claim(folder, role))
         journal = opened.enter_context(closing(Journal(folder / JOURNAL_FILE, durable=durable)))
         journal.verify()
-        with journal.interpreting():
-            journal.respell(_respelled(journal, site))
+        _follow_renamings(journal, folder, site, claims)
         journal.close_with(claims)
         opened.pop_all()
     return journal
