@@ -55,14 +55,16 @@ class Interlocking:
         """Clear it for `reach` metres if that is safe, or else for less.
 
         Unless `sparingly`, it also gets the wide floor beyond.
-        Returns the robot that it must wait for, if it got nothing. One that is at a waiting spot
-        keeps away from what is `reserved` for others.
+        Returns the robot that it must wait for, if it got nothing. From its next waiting spot on,
+        it keeps away from what is `reserved` for others.
         """
         way, before = self.ways[robot], self.locked_in()
         began = way.limit
         if reserved and not self._blocks_nobody(robot, way.stations[began]):
-            reserved = {}
-        free, blocker = self._free_ahead(robot, reach, reserved)
+            free, blocker = self._free_ahead(robot, reach, {})
+            free = self._before_it_returns_to(reserved, robot, free)
+        else:
+            free, blocker = self._free_ahead(robot, reach, reserved)
         if barred := self._barred_entrance(robot):
             entrance, blocker = barred
             near = way.stations[entrance - 1].near | way.stations[entrance].near
@@ -158,6 +160,17 @@ class Interlocking:
             elif way.may_wait[index] and (not is_far or self._blocks_nobody(robot, station)):
                 free.append(index)
         return free, blocker
+
+    def _before_it_returns_to(
+        self, reserved: Mapping[Station, str], robot: str, free: list[int]
+    ) -> list[int]:
+        """Else a robot on a short loop would never stop where another can get by."""
+        stations, has_left = self.ways[robot].stations, False
+        for count, index in enumerate(free):
+            if has_left and stations[index] in reserved:
+                return free[:count]
+            has_left = has_left or self._blocks_nobody(robot, stations[index])
+        return free
 
     def _barred_entrance(self, robot: str) -> tuple[int, str] | None:
         """Of a narrow stretch ahead in which another stands, who may yet come out this way."""

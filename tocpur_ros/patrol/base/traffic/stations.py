@@ -196,6 +196,8 @@ class Stations:
         else:
             rest, exits = rests[source], self._site.exits
             way = _way_from(rest[0], (source, place))
+            if source != behind and off[source] > AT_HOME:  # it may never get as far as the lane
+                way.stations[0] = self._station(_on_the_grid(origin), rest[0].narrow)
             # A robot that has turned round heads straight for the place, whatever the bends.
             bends = (exits[source].get(place) or exits[place][source]).path
             line = rest if len(rest) > 1 else rest * 2
