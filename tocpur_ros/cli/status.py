@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import os
 import sys
 import time
 from dataclasses import asdict
@@ -28,13 +27,7 @@ STYLES = {"ok": "", "warn": "yellow", "error": "bold red"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--domain",
-        metavar="ID",
-        type=options.ros_domain,
-        default=os.environ.get("ROS_DOMAIN_ID") or "0",
-        help="the fleet's ROS domain (default: ROS_DOMAIN_ID)",
-    )
+    options.add_domain(parser)
     options.add_json(parser)
     parser.epilog = "On a terminal it runs until Ctrl-C. Otherwise, or with --json, it prints once."
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -131,6 +132,16 @@ def add_mode(parser: argparse.ArgumentParser) -> None:
         choices=MODES,
         default="rounds",
         help="rounds from the depot, or loops without end (default: %(default)s)",
+    )
+
+
+def add_domain(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--domain",
+        metavar="ID",
+        type=ros_domain,
+        default=os.environ.get("ROS_DOMAIN_ID") or "0",
+        help="the fleet's ROS domain (default: ROS_DOMAIN_ID)",
     )
 
 

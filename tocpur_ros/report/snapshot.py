@@ -16,7 +16,7 @@ from tocpur_ros.sim.world import World
 from tocpur_ros.site.model import Arc
 
 OBSERVATIONS_AT_ONCE = 200_000
-OF_PLACES = ("late", "closed")  # kinds of incident; the rest are of edges and robots
+NO_FAULTS = ("late", "closed", "action", "alert")  # other kinds of incident are of edges and robots
 
 
 class PlanRecord(NamedTuple):
@@ -194,14 +194,14 @@ class Snapshot:
             "SELECT kind, subject, detail, count(*), round, date, max(id) FROM incidents "
             "GROUP BY kind, subject, CASE kind WHEN 'blocked' THEN detail END"
         )
-        return [Incidents(*row[:-1]) for row in rows if row[0] not in OF_PLACES]
+        return [Incidents(*row[:-1]) for row in rows if row[0] not in NO_FAULTS]
 
     def incidents_by_round(self) -> dict[int, list[tuple[str, str, str]]]:
         """Kind, subject and detail."""
         found: dict[int, list[tuple[str, str, str]]] = {}
         for round_, kind, subject, detail in self.journal.execute(
-            "SELECT DISTINCT round, kind, subject, detail FROM incidents WHERE kind != 'closed' "
-            "ORDER BY id"
+            "SELECT DISTINCT round, kind, subject, detail FROM incidents "
+            "WHERE kind NOT IN ('closed', 'action', 'alert') ORDER BY id"
         ):
             found.setdefault(round_, []).append((kind, subject, detail))
         return found

@@ -60,6 +60,7 @@ PARAMETERS = (
     Parameter("margin", PLANNER, NAV2_MARGIN,
               "The share of each budget that plans leave unused; 0 with the built-in simulator",
               (0, 0.9)),
+    Parameter("alerts", PLANNER, "", "The path of an Apprise configuration file, if any"),
     Parameter("driver", EXECUTOR, "nav2", "What drives the robot", choices=("nav2", "builtin")),
     Parameter("default_service", EXECUTOR, "visit", "The job of a robot whose fleet entry has none",
               choices=("visit", "simulated")),

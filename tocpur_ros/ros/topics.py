@@ -8,6 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid, Path
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
 
@@ -37,5 +38,8 @@ OBSERVATIONS = Topic("/tocpur/observations", DiagnosticArray, depth=500)
 ESTIMATES = Topic("/tocpur/estimates", DiagnosticArray, latched=True)
 PLAN = Topic("/tocpur/plan", DiagnosticArray, latched=True)
 MARKERS = Topic("/tocpur/markers", MarkerArray, latched=True)
+STATE = Topic("/tocpur/state", String)
 MAP = Topic("/tocpur/map", OccupancyGrid, latched=True)
 DIAGNOSTICS = Topic("/diagnostics", DiagnosticArray, depth=50)
+
+CONTROL = "/tocpur/control"  # a service

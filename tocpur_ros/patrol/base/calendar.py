@@ -1,4 +1,4 @@
-"""The hours of the fleet, of places and of edges: what is open at a date, and for how long."""
+"""What is open at a date, and for how long: by the hours, and by the operator's closures."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from tocpur_ros.patrol.missions import Passage
-from tocpur_ros.patrol.records import Heartbeat
+from tocpur_ros.patrol.records import Heartbeat, Now
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.hours import Hours, Span
 from tocpur_ros.site.model import Arc, Site
@@ -50,11 +50,17 @@ class Calendar:
             if (hours := site.places[name].hours) is not None:
                 self._timed[hours][1].add(name)
         self._spans: dict[Hours, tuple[float, Span]] = {}  # each with when it was looked up
-        self._shut = {frozenset[Hours](): Shut()}
+        self._shut: dict[frozenset[Hours], Shut] = {}
+        self.closed = Shut()  # by the operator
+        self.reopened: dict[str, float] = {}  # when, on the steady clock
 
     @property
     def is_empty(self) -> bool:
-        return self.hours is None and not self._timed
+        return self.hours is None and not self._timed and not self.closed.arcs
+
+    def set_closed(self, closed: Shut, now: Now) -> None:
+        self.reopened |= dict.fromkeys(self.closed.places - closed.places, now.steady)
+        self.closed, self._shut = closed, {}
 
     def span(self, hours: Hours | None, date: float) -> Span:
         """The one that is open then, or else the next."""
@@ -86,8 +92,8 @@ class Calendar:
         """
         closed = frozenset(hours for hours in self._timed if self._closes(hours, date, seconds))
         if closed not in self._shut:
-            arcs = frozenset(arc for hours in closed for arc in self._timed[hours][0])
-            places = frozenset(place for hours in closed for place in self._timed[hours][1])
+            arcs = self.closed.arcs.union(*(self._timed[hours][0] for hours in closed))
+            places = self.closed.places.union(*(self._timed[hours][1] for hours in closed))
             self._shut[closed] = Shut(arcs, places | self._cut_off_by(arcs))
         return self._shut[closed]
 

@@ -1,16 +1,19 @@
-"""One typed picture of the patrol, for the diagnostics, `tocpur status` and rviz."""
+"""One typed picture of the patrol, for the diagnostics, rviz, the console and alerts."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
 from tocpur_ros.learning.estimate import NEVER
 from tocpur_ros.learning.policy import overdue, weights
+from tocpur_ros.patrol.base.calendar import Shut
+from tocpur_ros.patrol.base.closures import Closure
 from tocpur_ros.patrol.base.continuous.patrol import Continuous
-from tocpur_ros.patrol.base.faults import RobotFault
-from tocpur_ros.patrol.base.ledger import FailingJob
+from tocpur_ros.patrol.base.faults import FaultKind, RobotFault
+from tocpur_ros.patrol.base.ledger import BackOff, FailingJob
 from tocpur_ros.patrol.base.planner import Planner
 from tocpur_ros.patrol.base.rounds import Phase, Rounds
 from tocpur_ros.patrol.base.settings import Mode, PatrolSettings
@@ -37,6 +40,13 @@ class RobotStatus:
     skew: float  # seconds by which its date is ahead of the base's
     refuge: str | None  # where it parks, while it is cut off from its end
     waits_for: str | None  # another robot, to take its turn
+    errand: str | None  # the place to which the operator has it sent
+    failed_trials: int
+    silence: float  # seconds since it was heard
+
+    @property
+    def is_withdrawn(self) -> bool:
+        return self.fault is not None and self.fault.kind is FaultKind.WITHDRAWN
 
     @property
     def activity(self) -> str:
@@ -85,6 +95,19 @@ class FleetState:
     idleness: float  # their mean, weighted by rate
     limited: int  # places with an `every`, or with no rounds a `must_visit` or a `max_gap`
     late: tuple[str, ...]  # those of them that wait longer than that
+    closes: datetime | None  # the end of the fleet's hours, while it is within them
+    is_mustering: bool
+    failed_ways: Mapping[Arc, BackOff]  # also those that no plan has needed since; oldest first
+    closures: Mapping[Closure, float]  # with the seconds left, which may be infinite
+    closed: Shut  # by those
+    shut: Shut  # by those, and by the hours
+    asked: tuple[str, ...]  # visits that the operator waits for
+    failed_visits: tuple[str, ...]  # those that have been given up
+    too_high: Mapping[str, float]  # readings over `alert_above`
+
+    @property
+    def is_all_closed(self) -> bool:
+        return bool(self.closures) and self.closed.places.issuperset(self.site.servable)
 
 
 def fleet_state(planner: Planner, now: Now) -> FleetState:
@@ -102,7 +125,8 @@ def fleet_state(planner: Planner, now: Now) -> FleetState:
     excused = rounds.excused(now) if isinstance(rounds, Rounds) else frozenset()
     waits = {place: visits.waited(place, now) for place in site.servable}
     rates, calendar = weights(estimates), roster.calendar
-    opens = calendar.span(calendar.hours, now.date)[0]
+    opens, closes = calendar.span(calendar.hours, now.date)
+    asked = planner.errands.asked
     if isinstance(rounds, Continuous) and rounds.current:
         moment = rounds.moment(now)
     return FleetState(
@@ -138,6 +162,15 @@ def fleet_state(planner: Planner, now: Now) -> FleetState:
         idleness=sum(rate * waits[p] for p, rate in rates.items()) / (sum(rates.values()) or 1.0),
         limited=len(visits.limits),
         late=tuple(sorted(visits.late)),
+        closes=local_time(closes, calendar.zone) if opens <= now.date < closes < math.inf else None,
+        is_mustering=roster.is_mustering,
+        failed_ways=ledger.failed_corridors(),
+        closures={closure: end - now.steady for closure, end in roster.closures.ends.items()},
+        closed=calendar.closed,
+        shut=calendar.shut(now.date),
+        asked=tuple(place for place, errand in asked.items() if not errand.has_failed),
+        failed_visits=tuple(place for place, errand in asked.items() if errand.has_failed),
+        too_high=dict(visits.too_high),
     )
 
 
@@ -156,4 +189,7 @@ def _robot_status(planner: Planner, supervisor: Supervisor, now: Now) -> RobotSt
         link.skew,
         None if refuge == robot.end_place(site.depot) else refuge,
         planner.traffic.waits_for(robot.name),
+        supervisor.errand,
+        probation.failed_trials if (probation := supervisor.conduct.probation) else 0,
+        link.silence(now),
     )

@@ -31,7 +31,7 @@ def wait_figures(state: FleetState) -> dict[str, str]:
 def conditions(state: FleetState) -> list[Condition]:
     values = {"round": str(state.round), "mode": str(state.mode), **wait_figures(state)}
     return [
-        Condition("patrol", *_patrol(state), values),
+        Condition("patrol", *patrol_verdict(state), values),
         *(_robot(status, state) for status in state.robots),
         _corridors(state),
         _places(state),
@@ -44,7 +44,7 @@ def _next_try(state: FleetState, turn: int) -> str:
     return f"next try in round {max(turn, state.round)}"
 
 
-def _patrol(state: FleetState) -> tuple[Level, str]:
+def patrol_verdict(state: FleetState) -> tuple[Level, str]:
     if state.mode is not Mode.RUNNING:
         return "warn", f"{state.mode}; call /tocpur/resume to go on"
     if state.estimator_silence:
@@ -57,6 +57,8 @@ def _patrol(state: FleetState) -> tuple[Level, str]:
         return _nobody_patrols(state, kinds)
     if state.opens is not None and state.phase is not Phase.FINISHED:
         return "ok", f"outside its hours, until {state.opens:%a %H:%M}"
+    if state.is_all_closed:
+        return "warn", "every place is closed, or lies behind a closure; open one to go on"
     working = {status.state for status in state.robots if not status.fault}
     if working == {RobotState.CHARGING} and state.phase is not Phase.FINISHED:
         return "ok", "the robots are charging"
@@ -156,6 +158,8 @@ def _corridors(state: FleetState) -> Condition:
             fix = f"move it, and call /{robot}/removed if it is off"
             troubles.append(f"{robot} is in the way of {listed(shut)}; {fix}")
     notes = troubles or ["none is blocked"]
+    if state.closures:
+        notes = [*notes, f"closed: {listed([str(closure) for closure in state.closures])}"]
     if state.meetings:
         ways = [f"{a} to {b}" for a, b in state.meetings]
         notes = [*notes, f"robots could not pass on {listed(ways)}, so give it `narrow: true`"]
@@ -182,6 +186,8 @@ def _places(state: FleetState) -> Condition:
         "out of reach": state.unreachable,
         "obstructed, and left out for now": state.obstructed,
         "past their max_gap": state.overdue,
+        "asked for, and not served": state.failed_visits,
+        "over their alert_above": [f"{p} ({amount:g})" for p, amount in state.too_high.items()],
     }
     longest = nlargest(
         WAITS_SHOWN * state.settings.is_continuous, state.waits, state.waits.__getitem__

@@ -40,7 +40,8 @@ def _hours(texts: list[str] | None) -> Hours | None:
 
 
 def _place(kept: dict[str, Any]) -> Place:
-    return Place(**kept | {"hours": _hours(kept.get("hours")), "was": tuple(kept.get("was", ()))})
+    kept |= {"hours": _hours(kept.get("hours")), "was": tuple(kept.get("was", ()))}
+    return Place(**kept)
 
 
 def _period_among(periods: Sequence[tuple[int, float]], round_: int) -> float:
@@ -339,10 +340,10 @@ class Journal(Database):
             *(date, o.age),
         )
 
-    def outcomes_after(self, number: int) -> list[tuple[int, int, str, str, float, str | None]]:
-        """Number, round, robot, place and date of each observation, and the reason for a miss."""
+    def outcomes_after(self, number: int) -> list[Any]:
+        """Number, round, robot, place, date and amount of each, and the reason for a miss."""
         return self.execute(
-            "SELECT id, round, robot, place, date, CASE WHEN NOT served THEN reason END "
+            "SELECT id, round, robot, place, date, amount, CASE WHEN NOT served THEN reason END "
             "FROM observations WHERE id > ? ORDER BY id",
             number,
         )

@@ -6,7 +6,7 @@ Back-offs count rounds. In a continuous patrol they count laps, as `Roster.turn`
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -140,6 +140,15 @@ class Ledger:
             p: job for p, job in self._jobs.items() if job.certain or robot not in job.witnesses
         }
 
+    def try_again(self, arcs: Collection[Arc], place: str | None, round_: int) -> bool:
+        """A person has seen to them, so they rest no longer. False if none has failed."""
+        failed = both_ways(arcs) & self._corridors.keys()
+        for arc in failed:
+            del self._corridors[arc]
+        if place in self._jobs:
+            self._jobs[place] = self._jobs[place]._replace(retry=round_)
+        return bool(failed) or place in self._jobs
+
     def on_heartbeat(self, round_: int, before: Heartbeat | None, beat: Heartbeat) -> list[Arc]:
         """Take in the ways that the robot has driven or found shut since. Returns the latter."""
         trail, blocked = beat.trail, beat.blocked
@@ -174,6 +183,10 @@ class Ledger:
     def blocked_corridors(self, round_: int) -> dict[Arc, int]:
         """With the round of the next try. Once that is past, no plan has needed the corridor."""
         return {arc: retry for arc, (_, retry) in self._corridors.items() if retry >= round_}
+
+    def failed_corridors(self) -> dict[Arc, BackOff]:
+        """All that no robot has got through since, the oldest first."""
+        return dict(self._corridors)
 
     def failing_jobs(self) -> dict[str, FailingJob]:
         return dict(self._jobs)

@@ -71,6 +71,9 @@ class Link:
         self._sent_at = now.steady
         return self.mission
 
+    def silence(self, now: Now) -> float:
+        return now.steady - self._heard_at
+
     def is_silent(self, now: Now) -> bool:
         return now.steady - self._heard_at > SILENCE_SECONDS
 

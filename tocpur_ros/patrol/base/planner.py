@@ -9,7 +9,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from tocpur_ros.patrol.base.closures import Closure
 from tocpur_ros.patrol.base.continuous.patrol import Continuous
+from tocpur_ros.patrol.base.errands import Errands
 from tocpur_ros.patrol.base.estimator import repeat_seconds
 from tocpur_ros.patrol.base.journal import Journal
 from tocpur_ros.patrol.base.roster import TRIAL_SECONDS, Roster
@@ -44,6 +46,7 @@ class Planner:
             self.rounds: Rounds | Continuous = (Continuous if settings.is_continuous else Rounds)(
                 site, settings, journal, self.roster, saved, now
             )
+            self.errands = Errands(site, self.roster, self.rounds, saved, now)
         self.site_news = journal.news_of(site)
         journal.keep_site(site)
         journal.keep_hours(self.roster.calendar.hours, self.roster.calendar.zone)
@@ -84,13 +87,13 @@ class Planner:
     def on_plan(self, problem: Problem | LoopProblem, plan: Any, now: Now) -> None:
         """`plan` is of the problem's kind."""
         if problem is self.problem and self.estimates is not None:
-            with self._recording():
+            with self.recording():
                 self.rounds.on_plan(plan, now, self.estimates)
 
     def set_mode(self, mode: Mode) -> None:
         """Pause stops the robots where they are. Recall ends the round and sends them home."""
         if mode is not self.mode:
-            with self._recording():
+            with self.recording():
                 self.mode = mode
                 if mode is not Mode.RUNNING:
                     self.roster.stop_all()
@@ -100,28 +103,47 @@ class Planner:
         """The reason why not, if no round can be started."""
         if self.mode is not Mode.RUNNING:
             return f"The patrol is {self.mode}. Resume it first."
-        with self._recording():
+        with self.recording():
             return self.rounds.request(now)
 
     def set_enabled(self, robot: str, enabled: bool) -> None:
         supervisor = self.roster.supervisors[robot]
-        with self._recording():
+        with self.recording():
             supervisor.withdrawn = not enabled
             if enabled:
                 supervisor.conduct.try_at_once()
             else:
                 self.rounds.drop_problem()
 
+    def close(self, closure: Closure, seconds: float | None, now: Now) -> None:
+        """For so many seconds, or until it is opened. Routes under way are planned again."""
+        with self.recording():
+            self.roster.closures.close(closure, seconds, now)
+            self.roster.hold_all()
+            self.rounds.plan_again()
+
+    def open(self, closure: Closure, now: Now) -> None:
+        with self.recording():
+            self.roster.closures.open(closure, now)
+            self.rounds.plan_again()
+
+    def note_action(self, action: str, outcome: str, now: Now) -> None:
+        self._journal.add_incident(self.rounds.number, now.date, "action", action, outcome)
+
     def tick(self, now: Now) -> list[Mission]:
         """Move the patrol on, and return the missions to send."""
         roster, rounds = self.roster, self.rounds
-        with self._recording():
+        with self.recording():
+            for closure in roster.closures.expire(now):
+                self.note_action(f"open {closure}", "Its time was up.", now)
+                rounds.plan_again()
             heard = self.estimates is not None and not self.estimator_silence(now)
             for mission in roster.update(now, heard):
                 rounds.on_taken_away(mission)
             if self.mode is not Mode.PAUSED and rounds.phase is not Phase.FINISHED:
                 closing = roster.calendar.on_duty_for(now.date) < TRIAL_SECONDS / roster.speedup
                 roster.send_on_trials(only_homeward=closing or self.mode is Mode.RECALLED)
+            self.errands.tick(now, running=self.mode is Mode.RUNNING)
             rounds.tick(now, self.mode, self.estimates)
             if self._strays_go_home():
                 roster.send_strays_home()
@@ -140,10 +162,12 @@ class Planner:
         return started and not self.rounds.has_use_for_every_robot
 
     @contextmanager
-    def _recording(self) -> Iterator[None]:
+    def recording(self) -> Iterator[None]:
+        """Whatever changes inside goes to the journal in one transaction."""
         with self._journal.batch():
             yield
             saved = {"mode": self.mode} | self.roster.saved() | self.rounds.saved()
+            saved |= self.errands.saved()
             if saved != self._saved:
                 self._journal.put("planner", saved)
                 self._saved = saved

@@ -20,7 +20,7 @@ from tocpur_ros.site.text import canonical
 INCIDENTS_OF_PLACES = "kind IN ('late', 'closed', 'blocked')"
 # What the planner saves: how many names each row of a list begins with, and mappings by name.
 PLANNER_ROWS = {"blockages": 2, "closures": 2, "asked": 1}
-PLANNER_MAPPINGS = ("failing", "misses")
+PLANNER_MAPPINGS = ("failing", "misses", "too_high")
 
 
 def due_renamings(journal: Journal, site: Site) -> dict[str, str]:

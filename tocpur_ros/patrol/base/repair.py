@@ -72,4 +72,4 @@ class Repair:
 def _could_take_more(supervisor: Supervisor) -> bool:
     on_its_way = supervisor.purpose in (Purpose.PATROL, Purpose.HOME)
     fit = supervisor.fault is None and not supervisor.needs_charge
-    return supervisor.state is RobotState.BUSY and fit and on_its_way
+    return supervisor.state is RobotState.BUSY and fit and on_its_way and not supervisor.errand

@@ -13,6 +13,7 @@ from typing import Any
 from tocpur_ros.patrol.base import trips
 from tocpur_ros.patrol.base.calendar import Calendar, Shut
 from tocpur_ros.patrol.base.charging import Charge, who_stays_in
+from tocpur_ros.patrol.base.closures import Closures
 from tocpur_ros.patrol.base.faults import PASSING, FaultKind
 from tocpur_ros.patrol.base.journal import Journal
 from tocpur_ros.patrol.base.ledger import Ledger
@@ -49,7 +50,9 @@ class Roster:
         counted_laps = "turn" in saved and not settings.is_continuous
         self.ledger = Ledger(site, {} if counted_laps else saved)
         self.calendar = Calendar(site, fleet)
+        self.closures = Closures(site, self.calendar, saved, now)
         self.visits = Visits(site, settings, self.calendar, journal, saved, now)
+        self.just_served: dict[str, float] = {}  # as the last update found; on the steady clock
         self.observed: int = saved.get("observed", journal.last_observation())
         self._serial: int = saved.get("serial", 0)
         self._muster_ends = math.inf
@@ -82,6 +85,7 @@ class Roster:
         return (
             self.ledger.saved()
             | self.visits.saved()
+            | self.closures.saved()
             | laps
             | {
                 "observed": self.observed,
@@ -138,7 +142,7 @@ class Roster:
         self.ledger.begin_round(number)
 
     def avoided(self, turn: int | None = None) -> frozenset[Arc]:
-        """The ways that have failed, or are outside their hours."""
+        """The ways that have failed, are closed, or are outside their hours."""
         closed = self.calendar.shut(self._now.date).arcs
         return self.ledger.avoided(self.turn if turn is None else turn) | closed
 
@@ -193,6 +197,7 @@ class Roster:
         steps: tuple[Step, ...] = (),
         blocked: Collection[Arc] = (),
         curfew: float = math.inf,
+        extra_budget: float = 0.0,
     ) -> None:
         robot, link = supervisor.robot, supervisor.link
         way_home = (Dock((self._end_of(supervisor),)),) if purpose is Purpose.STINT else ()
@@ -201,7 +206,7 @@ class Roster:
             MissionId(self._run, self._serial + 1),
             self.round,
             purpose,
-            NO_BUDGET if self._settings.is_continuous else robot.allowance,
+            NO_BUDGET if self._settings.is_continuous else robot.allowance + extra_budget,
             self._site.digest,
             link.instance,
             steps,
@@ -220,6 +225,18 @@ class Roster:
             if supervisor.purpose not in (None, Purpose.STOP):
                 self.assign(supervisor, Purpose.STOP)
 
+    def hold(self, supervisor: Supervisor) -> None:
+        """It finishes the job in hand, and waits for another mission."""
+        self.assign(supervisor, Purpose.HOLD, blocked=self.avoided())
+
+    def hold_all(self) -> None:
+        """All that are under way, as any of them might make a detour by a way that has closed."""
+        for supervisor in self:
+            if supervisor.purpose is Purpose.TRIAL and supervisor.state is RobotState.ON_TRIAL:
+                self.assign(supervisor, Purpose.STOP)
+            elif supervisor.is_awaited and supervisor.purpose not in (None, Purpose.STOP):
+                self.hold(supervisor)
+
     def send_on_trials(self, *, only_homeward: bool) -> None:
         for supervisor in self:
             beat, probation = supervisor.link.beat, supervisor.probation
@@ -232,16 +249,9 @@ class Roster:
                     everywhere = {*self._site.servable} - closed.places
                     jobs = (everywhere - self.ledger.failing_jobs().keys(), everywhere)
                 blocked, attempt = self.avoided(), probation.failed_trials
-                steps = trips.trial_steps(
-                    self._site,
-                    supervisor.robot,
-                    beat,
-                    blocked,
-                    attempt,
-                    jobs,
-                    self.calendar.shut(self._now.date).arcs,
-                )
-                self.assign(supervisor, Purpose.TRIAL, steps)
+                barred, robot = self.calendar.shut(self._now.date).arcs, supervisor.robot
+                steps = trips.trial_steps(self._site, robot, beat, blocked, attempt, jobs, barred)
+                self.assign(supervisor, Purpose.TRIAL, steps, barred)
 
     def send_strays_home(self) -> None:
         """One that is cut off makes for a safe place, and tries the way home now and then."""
@@ -268,7 +278,8 @@ class Roster:
         return supervisor.robot.end_place(self._site.depot)
 
     def _read_observations(self) -> None:
-        for number, round_, robot, place, date, miss in self._journal.outcomes_after(self.observed):
+        self.just_served, outcomes = {}, self._journal.outcomes_after(self.observed)
+        for number, round_, robot, place, date, amount, miss in outcomes:
             self.observed = number
             if supervisor := self.supervisors.get(robot):
                 cause = None if miss is None else cause_of(miss)
@@ -278,6 +289,9 @@ class Roster:
             self.ledger.on_observation(turn, robot, place, miss)
             if miss is None:
                 self.visits.on_service(place, date, round_, self._now)
+                self.just_served[place] = self._now.steady - max(0.0, self._now.date - date)
+            if amount is not None:
+                self.visits.on_reading(place, amount)
 
     def _on_verdict(self, supervisor: Supervisor, *, first: bool) -> None:
         """A trial tells whether the fault was the robot's own, or lay where it was going."""

@@ -153,6 +153,13 @@ class Rounds:
             self._begin_repair()
         self.drop_problem()
 
+    def plan_again(self) -> None:
+        """The operator has changed what may be driven, or by whom."""
+        if self._is_out:
+            self._begin_repair()
+        else:
+            self.drop_problem()
+
     def drop_problem(self) -> None:
         if self.phase is Phase.REPAIRING:
             self._begin_repair()

@@ -64,6 +64,7 @@ class Supervisor:
         self.state = RobotState.OUT
         self.fault: RobotFault | None = self._absent()
         self.withdrawn = False
+        self.errand: str | None = None  # the place to which the operator has it sent
         self.conduct = Conduct(settings, saved)
         self.ending = Ending(saved.get("ending", Ending.PENDING))  # of its latest mission
         # A trial wipes the robot's account of that round's budget.
@@ -103,8 +104,8 @@ class Supervisor:
         """Its mission has ended badly, or it is out before the end."""
         if self.purpose is None or self.purpose is Purpose.STOP:
             return False
-        if self.withdrawn and self.purpose is Purpose.STINT:  # else it might go home by itself
-            return True
+        if self.withdrawn and self.purpose in (Purpose.STINT, Purpose.HOLD):
+            return True  # else it might go home by itself
         if self.ending is Ending.PENDING:
             return self.state is RobotState.OUT and not self.link.is_at_rest
         failing = self.purpose.is_work and self.conduct.probation is not None

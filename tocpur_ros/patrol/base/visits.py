@@ -1,4 +1,4 @@
-"""How long each place has waited for a service, and which have waited too long."""
+"""How long each place has waited for a service, which are late, and which read too high."""
 
 from __future__ import annotations
 
@@ -44,11 +44,17 @@ class Visits:
             for name in site.servable
         }
         self.late: set[str] = self.limits.keys() & set(saved.get("late", ()))
+        self.too_high: dict[str, float] = {  # the last reading, where it is over `alert_above`
+            place: amount
+            for place, amount in saved.get("too_high", {}).items()
+            if place in self._served_at and self._is_too_high(place, amount)
+        }
         self.late_in_round = -math.inf  # the last in which a place fell late
         self.latest = self._watch_due = -math.inf  # the first is of any place's service
 
     def saved(self) -> dict[str, Any]:
-        return {"late": sorted(self.late)} if self.late else {}
+        kept = {"late": sorted(self.late), "too_high": dict(self.too_high)}
+        return {key: value for key, value in kept.items() if value}
 
     def waited(self, place: str, now: Now) -> float:
         return now.steady - self._served_at[place]
@@ -70,6 +76,16 @@ class Visits:
             self._served_at[place] = self.latest = now.steady - age
             self.late.discard(place)
 
+    def on_reading(self, place: str, amount: float) -> None:
+        if place in self._served_at and self._is_too_high(place, amount):
+            self.too_high[place] = amount
+        else:
+            self.too_high.pop(place, None)
+
+    def _is_too_high(self, place: str, amount: float) -> bool:
+        limit = self._site.places[place].alert_above
+        return limit is not None and amount > limit
+
     def watch(self, round_: int, now: Now) -> None:
         if now.steady >= self._watch_due:
             self._watch_due = now.steady + WATCH_SECONDS
@@ -88,7 +104,10 @@ class Visits:
                 self._journal.add_incident(round_, now.date, "late", place, detail)
 
     def _counted(self, place: str, now: Now) -> float:
-        """Its wait, which begins again when its hours or the fleet's do."""
+        """Its wait, which begins again when its hours or the fleet's do, or it is reopened."""
         calendar, own = self._calendar, self._site.places[place].hours
+        if place in calendar.closed.places:
+            return 0.0
         opened = max(calendar.span(hours, now.date)[0] for hours in (calendar.hours, own))
-        return max(0.0, min(self.waited(place, now), now.date - opened))
+        since_reopened = now.steady - calendar.reopened.get(place, -math.inf)
+        return max(0.0, min(self.waited(place, now), now.date - opened, since_reopened))

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import time
-from functools import partial
+from collections.abc import Mapping
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.patrol.base.fleet_state import RobotStatus, fleet_state
 from tocpur_ros.patrol.base.health import wait_figures
 from tocpur_ros.patrol.base.planner import Planner
-from tocpur_ros.ros import messages, topics
+from tocpur_ros.ros import topics
 from tocpur_ros.ros.display.markers import FleetView, RobotView, fleet_markers, map_message
 from tocpur_ros.ros.nodes.node import PatrolNode, now
 from tocpur_ros.site.fleet import Pose
@@ -21,9 +21,8 @@ MAP_SECONDS = 30.0  # a clock that steps back clears rviz's displays
 
 
 class FleetDisplay:
-    def __init__(self, node: PatrolNode, planner: Planner) -> None:
-        self._planner = planner
-        self._poses: dict[str, Pose] = {}
+    def __init__(self, node: PatrolNode, planner: Planner, poses: Mapping[str, Pose]) -> None:
+        self._planner, self._poses = planner, poses
         self._narrow: tuple[tuple[Arc, ...], list[list[Point]]] | None = None
         self._markers = node.publisher(topics.MARKERS)
         self._maps = node.publisher(topics.MAP)
@@ -33,9 +32,6 @@ class FleetDisplay:
             node.get_logger().warning(f"The map will not be shown. {error}")
             self._map = None
         self._map_due = time.monotonic()
-        for name in planner.roster.supervisors:
-            keep = partial(self._poses.__setitem__, name)
-            node.subscribe(topics.POSE, messages.read_pose, keep, name)
         node.every(MARKER_SECONDS, self._publish)
 
     def _publish(self) -> None:

@@ -48,8 +48,8 @@ class PatrolNode(Node):
         self.done = False
         self.settings = {p.name: self._declare(p) for p in PARAMETERS if kind in p.nodes}
         site, fleet, state = (self.settings[name] for name in ("site", "fleet", "state"))
-        site_path = Path(site).expanduser() if site else resources.example_site()
-        self.site = load_site(site_path, depot=self.settings["depot"] or None)
+        self.site_path = Path(site).expanduser() if site else resources.example_site()
+        self.site = load_site(self.site_path, depot=self.settings["depot"] or None)
         fleet_path = Path(fleet).expanduser() if fleet else resources.example_fleet()
         own_fleet = None if fleet else self.site.fleet
         with saying_notes() as notes:

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import fields
 from functools import partial
 
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.time import Time
-from std_srvs.srv import SetBool, Trigger
+from std_msgs.msg import String
 
+from tocpur_ros.patrol.base.actions import Action, Answer
+from tocpur_ros.patrol.base.alerts.alarm import Alarm
+from tocpur_ros.patrol.base.alerts.receivers import read_receivers
+from tocpur_ros.patrol.base.desk import Desk
 from tocpur_ros.patrol.base.fleet_state import fleet_state
 from tocpur_ros.patrol.base.health import conditions
+from tocpur_ros.patrol.base.overview import overview
 from tocpur_ros.patrol.base.planner import Planner
 from tocpur_ros.patrol.base.rounds import Phase
-from tocpur_ros.patrol.base.settings import Mode, PatrolSettings
+from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.patrol.base.state_folder import open_journal
 from tocpur_ros.patrol.missions import Mission, MissionId
 from tocpur_ros.patrol.records import Estimates, Heartbeat
@@ -23,11 +29,14 @@ from tocpur_ros.planning.problem import Plan, SolverSettings, Trip
 from tocpur_ros.ros import messages, topics
 from tocpur_ros.ros.display.fleet_display import FleetDisplay
 from tocpur_ros.ros.nodes.background_solver import BackgroundSolver
+from tocpur_ros.ros.nodes.controls import offer_controls
 from tocpur_ros.ros.nodes.node import DIAGNOSTICS_SECONDS, PatrolNode, now, run
-from tocpur_ros.terminal import counted, minutes
+from tocpur_ros.site.fleet import Pose
+from tocpur_ros.terminal import counted, minutes, printable
 
 TICK_SECONDS = 0.05
-MODES = {"pause": Mode.PAUSED, "resume": Mode.RUNNING, "recall": Mode.RECALLED}
+STATE_SECONDS = 0.25
+LAST_ALERT_SECONDS = 2.0
 
 
 class PlannerNode(PatrolNode):
@@ -40,9 +49,19 @@ class PlannerNode(PatrolNode):
             self.state, self.site, new_site=values["new_site"], roles=["planner"]
         )
         self._planner = Planner(self.site, self.fleet, settings, self._journal, now())
+        alerts = values["alerts"]
+        receivers = read_receivers(alerts, self._journal.run) if alerts else []
+        self._alarm = Alarm(self._planner, self._journal, receivers, now())
+        self._desk = Desk(self._planner, self._alarm)
+        self._files = {
+            "site": str(self.site_path.resolve()),
+            "depot": self.site.depot,
+            "folder": str(self.state.resolve()),
+        }
         self._drawn: dict[str, MissionId] = {}
         self._route_stamp = 0
-        self._display = FleetDisplay(self, self._planner)
+        self._poses: dict[str, Pose] = {}
+        self._display = FleetDisplay(self, self._planner, self._poses)
         self._connect()
         self.get_logger().info(f"Keeping the patrol's state in {self.state}")
         if self._planner.site_news:
@@ -64,19 +83,20 @@ class PlannerNode(PatrolNode):
         self._clearances = {name: self.publisher(topics.CLEARANCE, name) for name in names}
         self._routes = {name: self.publisher(topics.ROUTE, name) for name in names}
         self._plans = self.publisher(topics.PLAN)
+        self._states = self.publisher(topics.STATE)
         self.subscribe(topics.ESTIMATES, messages.read_estimates, self._on_estimates)
         for name in names:
             self.subscribe(topics.STATUS, messages.read_heartbeat, self._on_heartbeat, name)
-            self.create_service(SetBool, f"/{name}/enable", partial(self._enable, name))
-            self.create_service(Trigger, f"/{name}/removed", partial(self._removed, name))
-        for service, mode in MODES.items():
-            self.create_service(Trigger, f"/tocpur/{service}", partial(self._set_mode, mode))
-        self.create_service(Trigger, "/tocpur/start_round", self._start_round)
+            keep = partial(self._poses.__setitem__, name)
+            self.subscribe(topics.POSE, messages.read_pose, keep, name)
+        offer_controls(self, names, self._act)
+        self.every(STATE_SECONDS, self._publish_state)
         self.every(TICK_SECONDS, self._tick)
         self.every(DIAGNOSTICS_SECONDS, self._diagnose)
 
     def close(self) -> None:
         self._solver.cancel()
+        self._alarm.courier.finish(LAST_ALERT_SECONDS, now())
         self._journal.close()
 
     def _on_heartbeat(self, beat: Heartbeat) -> None:
@@ -98,6 +118,7 @@ class PlannerNode(PatrolNode):
         for mission in missions:
             self._send(mission)
         self._follow_solver()
+        self._alarm.courier.tick(now())
         if self._planner.finished:
             self._diagnose()
             self.get_logger().info(f"Round {self._planner.rounds.number} was the last")
@@ -142,30 +163,24 @@ class PlannerNode(PatrolNode):
 
     def _diagnose(self) -> None:
         state = fleet_state(self._planner, now())
-        self.diagnose("planner", conditions(state), self._planner.foreign)
+        self._alarm.watch(state, now())
+        lines = [*conditions(state), *self._alarm.courier.conditions()]
+        self.diagnose("planner", lines, self._planner.foreign)
 
-    def _set_mode(self, mode: Mode, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
-        self._planner.set_mode(mode)
+    def _publish_state(self) -> None:
+        if self._states.get_subscription_count():
+            at, alerts = now(), self._alarm.courier.conditions()
+            state = overview(fleet_state(self._planner, at), self._poses, alerts, at.date)
+            self._states.publish(
+                String(data=json.dumps(self._files | state, separators=(",", ":")))
+            )
+
+    def _act(self, action: Action) -> Answer:
+        answer = self._desk.carry_out(action, now())
+        self.get_logger().info(printable(f"Asked to {action}: {answer.message}"))
         self._tick()
-        return Trigger.Response(success=True, message=f"The patrol is {mode}.")
-
-    def _start_round(self, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
-        refusal = self._planner.request_round(now())
-        message = refusal or "The round starts as soon as a robot is ready."
-        return Trigger.Response(success=refusal is None, message=message)
-
-    def _removed(self, robot: str, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
-        refusal = self._planner.traffic.remove(robot, now())
-        message = refusal or f"{robot} is in nobody's way, until it sets off again."
-        return Trigger.Response(success=refusal is None, message=message)
-
-    def _enable(
-        self, robot: str, request: SetBool.Request, _: SetBool.Response
-    ) -> SetBool.Response:
-        self._planner.set_enabled(robot, request.data)
-        self._tick()
-        state = "back in the patrol" if request.data else "withdrawn, and stops where it is"
-        return SetBool.Response(success=True, message=f"{robot} is {state}.")
+        self._publish_state()
+        return answer
 
 
 def main() -> None:

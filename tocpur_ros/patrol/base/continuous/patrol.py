@@ -132,6 +132,9 @@ class Continuous:
     def on_mode(self, mode: Mode) -> None:
         self._must_reseat = True
 
+    def plan_again(self) -> None:
+        self._must_reseat, self._review_due, self._retry_at = True, -math.inf, {}
+
     def drop_problem(self) -> None:
         self._review_due = -math.inf
 

@@ -1,0 +1,107 @@
+"""What an operator can ask of a patrol, whether by the console, the command or a ROS service."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from tocpur_ros.errors import InputError
+from tocpur_ros.patrol.missions import Word
+from tocpur_ros.site.faults import quoted, suggestion
+from tocpur_ros.site.text import duration_text, parse_duration, parse_name
+
+
+class Verb(Word):
+    PAUSE = "pause"
+    RESUME = "resume"
+    RECALL = "recall"
+    START = "start"
+    ENABLE = "enable"
+    DISABLE = "disable"
+    VISIT = "visit"
+    CLOSE = "close"
+    OPEN = "open"
+    REMOVED = "removed"
+    ALERT = "alert"
+
+
+# The first of each is needed. In place of `place`, a corridor has `from` and `to`.
+KEYS = {
+    Verb.ENABLE: ("robot",),
+    Verb.DISABLE: ("robot",),
+    Verb.REMOVED: ("robot",),
+    Verb.VISIT: ("place",),
+    Verb.CLOSE: ("place", "from", "to", "for"),
+    Verb.OPEN: ("place", "from", "to"),
+}
+
+
+class Action(NamedTuple):
+    verb: Verb
+    robot: str = ""
+    place: str = ""
+    to: str = ""  # with it, the action is on the corridor from `place` to there
+    seconds: float | None = None
+
+    def arguments(self) -> dict[str, str]:
+        """As `read_action` takes them."""
+        given = {
+            "robot": self.robot,
+            "from" if self.to else "place": self.place,
+            "to": self.to,
+            "for": duration_text(self.seconds) if self.seconds else "",
+        }
+        return {key: value for key, value in given.items() if value}
+
+    def __str__(self) -> str:
+        words = (self.verb, self.robot, self.place, self.to and f"to {self.to}")
+        lasting = f" for {duration_text(self.seconds)}" if self.seconds else ""
+        return " ".join(filter(None, words)) + lasting
+
+
+class Answer(NamedTuple):
+    ok: bool  # the action took effect, or things were so already
+    message: str
+
+
+class Unanswered(InputError):
+    """No planner has said what came of an action."""
+
+
+def read_action(verb: str, arguments: Mapping[str, object]) -> Action:
+    """Raises InputError. Whether the names exist is for the planner to say."""
+    verbs = [known.value for known in Verb]
+    if verb not in verbs:
+        hint = suggestion(verb, verbs) or f" The actions are {', '.join(verbs)}."
+        raise InputError(f"There is no action {quoted(verb)}.{hint}")
+    keys = KEYS.get(Verb(verb), ())
+    given = {key: value for key, value in arguments.items() if value is not None}
+    if stray := next((key for key in given if key not in keys), None):
+        takes = ", ".join(keys) or "no argument"
+        raise InputError(f"{verb} takes {takes}, and not {quoted(stray)}.")
+    if "place" in given and "from" in given:
+        raise InputError(f"{verb} takes either a place, or from and to.")
+    seconds = _duration(given.pop("for")) if "for" in given else None
+    names = {key: _name(key, value) for key, value in given.items()}
+    if "from" in names:
+        names["place"] = names.pop("from")
+    if keys and keys[0] not in names:
+        raise InputError(f"{verb} needs a {keys[0]}{', or from and to' * ('to' in keys)}.")
+    return Action(Verb(verb), seconds=seconds, **names)
+
+
+def _name(key: str, value: object) -> str:
+    """A whole number will do, as many sites name their places so."""
+    if not isinstance(value, str) and type(value) is not int:
+        raise InputError(f"{key} must be a name.")
+    try:
+        return parse_name(str(value))
+    except ValueError as error:
+        raise InputError(f"{key} {error}") from error
+
+
+def _duration(value: object) -> float:
+    try:
+        return parse_duration(str(value)[:80])
+    except ValueError as error:
+        raise InputError(f"for {error}") from error

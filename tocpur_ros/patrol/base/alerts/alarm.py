@@ -1,0 +1,130 @@
+"""Decides when a matter begins and when it clears, so that each makes two messages and no more."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from tocpur_ros.patrol.base.alerts.courier import Courier, Notice, Receiver
+from tocpur_ros.patrol.base.alerts.matter import Matter, effects_of
+from tocpur_ros.patrol.base.alerts.matters import matters
+from tocpur_ros.patrol.base.fleet_state import FleetState
+from tocpur_ros.patrol.base.journal import Journal
+from tocpur_ros.patrol.base.planner import Planner
+from tocpur_ros.patrol.records import Now
+from tocpur_ros.site.hours import local_time
+
+CALM = 2.0  # times `grace`, for which a matter must be gone to count as cleared
+FLAP_SECONDS = 3600.0  # one that is back sooner is slower to clear the next time
+LONGEST_CALM = 2 * FLAP_SECONDS
+FRESH_EVIDENCE = 2  # rounds or laps, in which an effect may outlast its cause
+EFFECTS_TOLD = 6
+
+
+@dataclass
+class Case:
+    """What is known of one matter, from when it is first seen until a while after its end."""
+
+    calm: float  # seconds
+    seen_at: float
+    notice: Notice | None = None  # that raised it, until it clears
+    lasted: float = 0.0  # seconds for which it has been a cause of its own
+    is_present: bool = False  # at the last look
+    has_cleared: bool = False
+    explained_up_to: int | None = None  # the evidence that an alert on its cause has covered
+
+
+class Alarm:
+    def __init__(
+        self, planner: Planner, journal: Journal, receivers: Sequence[Receiver], now: Now
+    ) -> None:
+        self._planner, self._journal = planner, journal
+        self._grace, self._looked_at = planner.settings.rest_after(0), now.steady
+        with journal.interpreting():
+            self._saved = journal.get("alarm") or {}
+            self._cases = {
+                key: Case(calm, now.steady, notice and Notice(*notice), explained_up_to=covered)
+                for key, (calm, notice, covered) in self._saved.items()
+            }
+            raised = [case.notice for case in self._cases.values() if case.notice]
+            self.courier = Courier(journal, receivers, raised)
+
+    @property
+    def raised(self) -> list[str]:
+        return [key for key, case in self._cases.items() if case.notice]
+
+    def watch(self, state: FleetState, now: Now) -> None:
+        """What is decided and what is to be sent go to the journal together."""
+        present = {matter.key: matter for matter in matters(state)}
+        seconds, self._looked_at = now.steady - self._looked_at, now.steady
+        # Just after a start, or with no estimates, a matter may only seem to be gone.
+        is_sure = not state.is_mustering and not state.estimator_silence
+        with self._journal.batch():
+            for matter in present.values():
+                self._see(matter, list(present.values()), seconds, now)
+            for key in [key for key in self._cases if key not in present]:
+                self._miss(key, now, is_sure=is_sure)
+            self._save()
+
+    def send_a_trial(self, now: Now) -> int:
+        """Returns the number of receivers."""
+        body = "Somebody asked for this trial. Real alerts will reach you the same way."
+        return self.courier.post(self._notice("info", "A trial alert", [body], now))
+
+    def _see(self, matter: Matter, present: Sequence[Matter], seconds: float, now: Now) -> None:
+        case = self._cases.setdefault(matter.key, Case(CALM * self._grace, now.steady))
+        if case.has_cleared:
+            case.calm = min(LONGEST_CALM, 2 * max(case.calm, now.steady - case.seen_at))
+        if matter.cause is not None:
+            case.lasted = 0.0
+        elif case.is_present and matter.may_be_raised:
+            case.lasted += seconds
+        case.seen_at, case.is_present, case.has_cleared = now.steady, True, False
+        if matter.cause in self.raised:
+            case.explained_up_to = matter.evidence
+        covered = case.explained_up_to
+        is_news = covered is None or (matter.evidence or 0) >= covered + FRESH_EVIDENCE
+        is_due = matter.may_be_raised and case.lasted >= matter.patience * self._grace
+        if case.notice is None and is_due and is_news:
+            effects = [f"{effect}." for effect in effects_of(matter, present)[:EFFECTS_TOLD]]
+            kind = "failure" if matter.level == "error" else "warning"
+            case.notice = self._notice(kind, matter.title, [matter.advice, *effects], now)
+            self._tell(matter.key, case.notice, now)
+
+    def _miss(self, key: str, now: Now, *, is_sure: bool) -> None:
+        case = self._cases[key]
+        case.is_present = False
+        if case.notice is not None and not is_sure:
+            case.seen_at = now.steady
+        gone_for = now.steady - case.seen_at
+        if gone_for < case.calm:
+            return
+        case.lasted = 0.0
+        if case.notice is not None:
+            title, case.notice, case.has_cleared = case.notice.title, None, True
+            cleared = self._notice("success", f"Cleared: {title}", ["This is over."], now)
+            self._tell(key, cleared, now)
+        elif gone_for > case.calm + FLAP_SECONDS:
+            del self._cases[key]
+
+    def _notice(self, kind: str, title: str, lines: Sequence[str], now: Now) -> Notice:
+        """It names its date, as it may be delivered much later."""
+        date = local_time(now.date, self._planner.roster.calendar.zone)
+        origin = f"{self._planner.site.name}, {date:%a %d %b %Y, %H:%M}"
+        return Notice(kind, title, "\n".join([*lines, origin]))
+
+    def _tell(self, key: str, notice: Notice, now: Now) -> None:
+        self._journal.add_incident(
+            self._planner.rounds.number, now.date, "alert", key, notice.title
+        )
+        self.courier.post(notice)
+
+    def _save(self) -> None:
+        saved = {
+            key: [case.calm, case.notice and list(case.notice), case.explained_up_to]
+            for key, case in self._cases.items()
+            if case.notice or case.explained_up_to is not None
+        }
+        if saved != self._saved:
+            self._journal.put("alarm", saved)
+            self._saved = saved

@@ -1,0 +1,73 @@
+"""Reads an Apprise configuration file. Its URLs hold secrets, so no message repeats any of it."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+import re
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from tocpur_ros.errors import InputError
+from tocpur_ros.patrol.base.alerts.courier import Notice, Receiver
+from tocpur_ros.site.faults import refusal
+from tocpur_ros.site.text import read_text
+
+EXAMPLE = "such as mailtos://user:password@example.org"
+HASH_ROUNDS = 50_000  # so that a copy of the journal is of little use for guessing a password
+
+
+class _Complaints(logging.Handler):
+    """Apprise skips what it cannot read, and only logs that, at times with the URL."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.places: list[tuple[str, int]] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if found := re.findall(r"(on line |entry #)(\d+)", record.getMessage()):
+            self.places.append((found[-1][0], int(found[-1][1])))
+
+
+def read_receivers(given: str, salt: str) -> list[Receiver]:
+    """`given` is the path. Raises InputError unless every receiver in the file can be used."""
+    refuse_a_url(given)
+    path = Path(given).expanduser()
+    text = read_text(path)
+    try:
+        import apprise
+    except ImportError:
+        raise InputError("Alerts need Apprise on the base: pip install apprise") from None
+    logger, complaints = logging.getLogger("apprise"), _Complaints()
+    logger.handlers, logger.propagate = [complaints], False
+    config: Any = apprise.AppriseConfig(recursion=0)
+    config.add_config(text, format="yaml" if path.suffix.lower() in (".yaml", ".yml") else None)
+    services = config.services() if hasattr(config, "services") else config.servers()
+    logger.handlers = [logging.NullHandler()]
+    for kind, number in complaints.places[:1]:
+        line, what = (None, f"entry {number}") if "entry" in kind else (number, "this line")
+        raise refusal(path, line, f"Apprise cannot use {what}. Give one of its URLs, {EXAMPLE}")
+    if not services:
+        raise refusal(path, None, f"It names no receiver. Put an Apprise URL on a line, {EXAMPLE}")
+    receivers = {}
+    for number, service in enumerate(services, 1):
+        id_ = hashlib.pbkdf2_hmac(
+            "sha256", service.url().encode(), salt.encode(), HASH_ROUNDS
+        ).hex()
+        name = f"receiver {number}, {service.service_name}"
+        receivers[id_] = Receiver(id_, name, partial(_send, apprise.Apprise(service)))
+    return list(receivers.values())
+
+
+def refuse_a_url(given: str) -> None:
+    if "://" in given:
+        raise InputError("`alerts` is the path of a file that holds the URLs, as they are secret.")
+
+
+def _send(sender: Any, notice: Notice) -> bool:
+    """As plain text, which Apprise escapes for a receiver that takes HTML."""
+    try:
+        return bool(sender.notify(notice.body, notice.title, notice.kind, body_format="text"))
+    except Exception:  # whose traceback might show the URL
+        return False
