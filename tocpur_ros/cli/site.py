@@ -1,4 +1,4 @@
-"""`tocpur site`: make a site from a map, convert one, or check one."""
+"""`tocpur site`: make a site from a map, convert one, check one, or edit one."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import contextlib
 import os
 from pathlib import Path
 
-from tocpur_ros.cli import site_check
+from tocpur_ros.cli import site_check, site_edit
 from tocpur_ros.command import options
 from tocpur_ros.command.guard import guard_outputs
 from tocpur_ros.command.output import print_json, print_table
@@ -37,6 +37,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add(subparser)
         options.add_json(subparser)
         subparser.set_defaults(action=action)
+    summary = "change a site on its map, in a browser"
+    editing = actions.add_parser("edit", help=summary, description=summary)
+    site_edit.add_arguments(editing)
+    editing.set_defaults(action=site_edit.run)
 
 
 def run(arguments: argparse.Namespace) -> int:

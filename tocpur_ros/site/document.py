@@ -171,12 +171,18 @@ def parse_document(text: str, faults: Faults) -> Node:
     return first
 
 
-def parse_documents(text: str, faults: Faults) -> list[Node]:
-    """One for each part between `---` lines."""
+def as_yaml(text: str) -> str:
+    """Mends what YAML would misread in pasted text and in JSON. Lines keep their numbers."""
     if "\xa0" in text:
         text = PASTED_SPACES.sub(lambda found: found[1] or found[0].replace("\xa0", " "), text)
     if JSON_OPENING.match(text):  # the two points where YAML differs
         text = SURROGATE_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text.replace("\t", " "))
+    return text
+
+
+def parse_documents(text: str, faults: Faults) -> list[Node]:
+    """One for each part between `---` lines."""
+    text = as_yaml(text)
     builder = _TreeBuilder(faults)
     collecting = gc.isenabled()
     gc.disable()  # the tree has no cycles, and searching it for some would double the time

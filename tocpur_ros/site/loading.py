@@ -29,10 +29,13 @@ def load_site(path: Path, depot: str | None = None) -> Site:
     return draft.site()
 
 
-def read_draft(path: Path, depot: str | None = None) -> Draft:
-    """All that can be read, and the faults on the way. Raises only if reading cannot go on."""
+def read_draft(path: Path, depot: str | None = None, text: str | None = None) -> Draft:
+    """All that can be read, and the faults on the way. Raises only if reading cannot go on.
+
+    With `text`, that is taken for the file's content.
+    """
     draft = Draft(Faults(path), path.stem)
-    text = read_text(path, draft.notes)
+    text = read_text(path, draft.notes) if text is None else text
     if orienteering.OPENING.match(text):
         orienteering.read_orienteering(text, draft)
     elif XML_OPENING.match(text):

@@ -85,6 +85,13 @@ class Narrows:
             narrow = [bool(mark)] * len(points)
         return Lane([(x, y) for x, y in points.round(3).tolist()], narrow)
 
+    def clearance(self, line: Sequence[Point], most: float) -> float:
+        """The least metres from the line to a wall, up to `most`."""
+        if self._walls is None:
+            return most
+        points = _evenly_along(np.array(line, float), LEEWAY)
+        return float(self._walls.clearance(points, most).min())
+
     def tight_gaps(self) -> Iterator[tuple[Arc, Point]]:
         """The tightest point of each edge on which even a single robot only just fits."""
         if self._walls is None:

@@ -100,7 +100,10 @@ def _read_place(name: str, node: Node, draft: Draft) -> None:
 
 
 def place_values(fields: Fields) -> dict[str, Any]:
-    lists = {"hours": fields.hours, "was": partial(fields.names, "was")}
+    lists: dict[str, Callable[[], Any]] = {
+        "hours": fields.hours,
+        "was": partial(fields.names, "was"),
+    }
     return {
         key: lists[key]() if key in lists else fields.get(key, PLACE_KEYS[key])
         for key in fields.nodes
@@ -151,7 +154,9 @@ def write_site(site: Site, path: Path, force: bool = False) -> None:
     lines += [f"frame: {inline(site.frame)}", f"depot: {inline(site.depot)}", "places:"]
     lines += [f"  {inline(name)}: {inline(place_entry(p))}" for name, p in site.places.items()]
     lines.append("edges:" if site.edges else "edges: []")
-    lines += [f"  - {inline(_edge_entry(edge, site))}" for edge in site.edges]
+    for edge in site.edges:
+        drawn = drawn_length(site.places[edge.source], site.places[edge.target], edge.path)
+        lines.append(f"  - {inline(edge_entry(edge, edge.length != drawn))}")
     write_whole(path, "\n".join(lines) + "\n", force)
 
 
@@ -176,9 +181,9 @@ def place_entry(place: Place) -> dict[str, object]:
     return entry
 
 
-def _edge_entry(edge: Edge, site: Site) -> object:
+def edge_entry(edge: Edge, with_length: bool) -> object:
     entry: dict[str, object] = {"from": edge.source, "to": edge.target}
-    if edge.length != drawn_length(site.places[edge.source], site.places[edge.target], edge.path):
+    if with_length:
         entry["length"] = edge.length
     if edge.one_way:
         entry["one_way"] = True

@@ -1,0 +1,141 @@
+"""The routes of the site editor. The edits are kept here, so a page can be closed or reloaded."""
+
+from __future__ import annotations
+
+import asyncio
+from http import HTTPStatus
+from typing import Any
+
+from tocpur_ros.console import pages
+from tocpur_ros.console.editor_view import backdrop, editor_state, findings_view
+from tocpur_ros.console.server import PageHandler, UrlRule, WebHandler
+from tocpur_ros.errors import InputError
+from tocpur_ros.site.editing import changes
+from tocpur_ros.site.editing.changes import Change
+from tocpur_ros.site.editing.editor import Editor
+from tocpur_ros.site.editing.saving import ChangedElsewhereError
+from tocpur_ros.site.limits import LARGEST_NUMBER
+from tocpur_ros.site.model import Point
+
+SCRIPTS = ("editor_map.js", "editor_panel.js", "editor_lists.js", "editor.js")
+ACTIONS = "add|move|set|depot|join|reverse|delete|undo|redo|save|copy|reload"
+
+Body = dict[str, Any]
+
+
+class EditorApi:
+    """Only the server's thread uses it while that runs."""
+
+    def __init__(self, editor: Editor) -> None:
+        self.editor = editor
+
+    def rules(self) -> list[UrlRule]:
+        page = pages.assemble("editor.html", ["editor.css"], SCRIPTS)
+        return [
+            ("/", PageHandler, {"page": page}),
+            ("/api/site", _SiteHandler, {"api": self}),
+            ("/api/faults", _FaultsHandler, {"api": self}),
+            (f"/api/({ACTIONS})", _EditHandler, {"api": self}),
+        ]
+
+    def act(self, action: str, body: Body) -> tuple[str, int | None]:
+        """Gives what happened, and the id of the place or edge that it happened to."""
+        editor, name = self.editor, self.editor.file.path.name
+        if action == "save":
+            editor.save()
+            return f"Saved {name}. A running patrol takes it up when it is next started.", None
+        if action == "copy":
+            return f"Saved your version as {editor.save_copy().name}.", None
+        if action == "reload":
+            self.editor = Editor(editor.settings)
+            return f"Read {name} again.", None
+        if action in ("undo", "redo"):
+            step = editor.undo() if action == "undo" else editor.redo()
+            return f"{action.capitalize()}ne: {step.summary}.", step.subject
+        editor.apply(change := self._change(action, body))
+        return f"{change.summary}. {change.remark}".strip(), change.subject
+
+    def _change(self, action: str, body: Body) -> Change:
+        editor = self.editor
+        sketch, ways = editor.sketch, editor.ways
+        if action == "add":
+            return changes.add(sketch, _point(body), ways, editor.names_used())
+        key = body.get("id")
+        if type(key) is int and key in sketch.joins:
+            return self._change_of_edge(action, key, body)
+        key = self._place(body, "id")
+        if action == "move":
+            return changes.move(sketch, key, _point(body), ways)
+        if action == "depot":
+            return changes.make_depot(sketch, key)
+        if action == "join":
+            return changes.join(sketch, key, self._place(body, "to"), ways)
+        if action == "delete":
+            return changes.delete(sketch, key, ways)
+        if action != "set":
+            raise InputError(f"'{action}' is for an edge, and that is a place.")
+        word, text = _text(body, "key"), _text(body, "text")
+        if word == "name":
+            return changes.rename(sketch, key, text, editor.saved_names[key])
+        return changes.set_place_key(sketch, key, word, text, ways)
+
+    def _change_of_edge(self, action: str, key: int, body: Body) -> Change:
+        sketch = self.editor.sketch
+        if action == "delete":
+            return changes.part(sketch, key)
+        if action == "reverse":
+            return changes.reverse(sketch, key)
+        if action != "set":
+            raise InputError(f"'{action}' is for a place, and that is an edge.")
+        return changes.set_join_key(sketch, key, _text(body, "key"), _text(body, "text"))
+
+    def _place(self, body: Body, word: str) -> int:
+        key = body.get(word)
+        if type(key) is not int or key not in self.editor.sketch.places:
+            raise InputError("That place or edge is no longer there. Pick it again.")
+        return key
+
+
+def _text(body: Body, word: str) -> str:
+    if not isinstance(text := body.get(word), str):
+        raise InputError(f"'{word}' must be text.")
+    return text
+
+
+def _point(body: Body) -> Point:
+    x, y = (body.get(axis, "") for axis in "xy")
+    if not all(type(at) in (int, float) and abs(at) <= LARGEST_NUMBER for at in (x, y)):
+        raise InputError("'x' and 'y' must be numbers of metres.")
+    return round(x, 2) + 0.0, round(y, 2) + 0.0  # never -0.0
+
+
+class _EditorHandler(WebHandler):
+    def initialize(self, api: EditorApi) -> None:
+        self.api = api
+
+
+class _SiteHandler(_EditorHandler):
+    def get(self) -> None:
+        self.send_json(editor_state(self.api.editor) | {"backdrop": backdrop(self.api.editor)})
+
+
+class _FaultsHandler(_EditorHandler):
+    async def get(self) -> None:
+        """In a thread, so that edits go on while a large site is checked."""
+        editor = self.api.editor
+        findings = await asyncio.to_thread(editor.inspector.inspect, editor.sketch)
+        self.send_json(findings_view(findings))
+
+
+class _EditHandler(_EditorHandler):
+    def post(self, action: str) -> None:
+        """A refusal comes with the site as well, since the page may have shown an old one."""
+        status, subject = HTTPStatus.OK, None
+        try:
+            message, subject = self.api.act(action, self.json_body())
+        except InputError as error:
+            is_conflict = isinstance(error, ChangedElsewhereError)
+            status = HTTPStatus.CONFLICT if is_conflict else HTTPStatus.BAD_REQUEST
+            message = f"Not saved. {error}" if action in ("save", "copy") else str(error)
+        answer = {"ok": status == HTTPStatus.OK, "message": message, "subject": subject}
+        self.send_json(answer | {"site": editor_state(self.api.editor)}, status)

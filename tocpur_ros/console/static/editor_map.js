@@ -1,0 +1,98 @@
+// The editor's map: what it draws over the shared one, and dragging a place.
+const metres = (value) => (Math.round(100 * value) / 100 + 0).toFixed(2);
+
+class EditorMap extends SiteMap {
+  faults = [];
+  tool = "select";
+  spot = null; // a point of the floor that was clicked
+  onDrop = (place, point) => {};
+  #pointed = null;
+  #faulty = new Set();
+
+  constructor(holder) {
+    super(holder);
+    this.styleOf = (place) => this.#styleOf(place);
+    this.drawUnder = () => this.#drawUnder();
+    this.drawOver = () => this.#drawOver();
+    this.onPoint = (hit) => this.#point(hit);
+    this.onGrab = (hit, event) => this.#grab(hit, event);
+  }
+
+  showFindings({ faults, narrow }) {
+    this.faults = faults;
+    this.#faulty = new Set(faults.map((fault) => fault.id));
+    this.plan.narrow = narrow;
+    this.refresh();
+  }
+
+  useTool(tool) {
+    this.tool = tool;
+    this.canvas.classList.toggle("aiming", tool !== "select");
+    this.redraw();
+  }
+
+  #styleOf(place) {
+    if (this.#faulty.has(place.id)) {
+      return { fill: "#fff", stroke: colour("--alarm"), size: 0.8, label: place.name, urgent: !this.isCrowded };
+    }
+    if (!place.serve) return { size: 0.45 };
+    return { fill: place.must_visit ? colour("--blue") : "#d5eaf7", stroke: colour("--blue") };
+  }
+
+  #drawUnder() {
+    const edges = this.plan.edges.filter((edge) => this.#faulty.has(edge.id));
+    this.stroke(edges.map((edge) => this.lineOf(edge)), colour("--alarm"), 3, { dash: [6, 4] });
+    const chosen = this.selected?.place;
+    const own = this.plan.edges.filter(({ from, to }) => from === chosen?.name || to === chosen?.name);
+    const sound = own.filter((edge) => !this.#faulty.has(edge.id));
+    this.stroke(sound.map((edge) => this.lineOf(edge)), colour("--blue"), 2);
+    const reach = (this.radius + 8) / this.view.scale;
+    const turned = this.isCrowded ? [] : this.plan.places.filter((place) => place.yaw !== null);
+    const noses = turned.map(({ x, y, yaw }) => [[x, y], [x + reach * Math.cos(yaw), y + reach * Math.sin(yaw)]]);
+    this.stroke(noses, colour("--ink"), 2);
+    if (chosen && this.#pointed && ["join", "move"].includes(this.tool)) {
+      this.stroke([[[chosen.x, chosen.y], this.#pointed.point]], colour("--blue"), 2, { dash: [4, 4] });
+    }
+  }
+
+  #drawOver() {
+    const pixelOf = ({ x, y }) => this.view.toScreen([x, y]);
+    for (const place of this.plan.places.filter(({ id }) => this.#faulty.has(id))) {
+      this.disc(pixelOf(place), this.radius + 1, null, colour("--alarm"), this.isCrowded ? 1 : 2.5);
+    }
+    for (const cover of document.querySelectorAll(".tools, .message")) {
+      const { offsetLeft: left, offsetTop: top, offsetWidth, offsetHeight } = cover;
+      this.labels.reserve([left, top, left + offsetWidth, top + offsetHeight], true);
+    }
+    if (this.spot) {
+      const [[x, y], arm] = [this.spot, 9 / this.view.scale];
+      this.stroke([[[x - arm, y], [x + arm, y]], [[x, y - arm], [x, y + arm]]], colour("--blue"), 2);
+    }
+  }
+
+  #point(hit) {
+    this.#pointed = hit;
+    const readout = byId("pointer");
+    readout.hidden = !hit;
+    if (hit) readout.textContent = `x ${metres(hit.point[0])}   y ${metres(hit.point[1])}`;
+    this.canvas.classList.toggle("over", Boolean(hit?.place ?? hit?.edge));
+    if (this.tool !== "select") this.redraw();
+  }
+
+  // Where a press could hardly miss a place, it pans, unless that place is the selected one.
+  #grab({ place, point }, event) {
+    const isEasy = !this.isCrowded && event.pointerType === "mouse";
+    if (!place || this.tool !== "select" || !(isEasy || place.id === this.selected?.place?.id)) return null;
+    const [x, y] = [place.x, place.y];
+    const carried = (to) => [x + to[0] - point[0], y + to[1] - point[1]];
+    const put = (at) => {
+      [place.x, place.y] = at;
+      this.refresh();
+    };
+    return {
+      move: (to) => put(carried(to)),
+      drop: (to) => this.onDrop(place, carried(to)),
+      cancel: () => put([x, y]),
+    };
+  }
+}

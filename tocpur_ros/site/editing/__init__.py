@@ -1,0 +1,1 @@
+"""Changing a site file step by step, with undo, and saving it without loss."""

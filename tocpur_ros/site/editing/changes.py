@@ -1,0 +1,216 @@
+"""The changes that can be made to a sketch. One that cannot be made raises InputError."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from functools import partial
+from itertools import combinations, count
+from typing import Any, NamedTuple
+
+import networkx as nx
+
+from tocpur_ros.errors import InputError
+from tocpur_ros.site.editing.sketch import Join, Sketch, new_id
+from tocpur_ros.site.faults import quoted
+from tocpur_ros.site.from_map.roadmap import DETOUR
+from tocpur_ros.site.from_map.ways import FloorWays
+from tocpur_ros.site.hours import parse_hours
+from tocpur_ros.site.limits import MOST_PLACES, TOO_MANY_PLACES
+from tocpur_ros.site.model import Place, Point
+from tocpur_ros.site.site_file import PLACE_KEYS
+from tocpur_ros.site.text import canonical, parse_flag, parse_name, parse_number
+from tocpur_ros.terminal import listed
+
+MOST_BRIDGED = 12  # neighbours of a deleted place
+PLACE_PARSERS: dict[str, Callable[[str], Any]] = PLACE_KEYS | {
+    "was": lambda text: tuple(parse_name(line) for line in text.split("\n") if line.strip())
+}
+JOIN_PARSERS: dict[str, Callable[[str], Any]] = {
+    "length": partial(parse_number, least=0),
+    "one_way": parse_flag,
+    "narrow": parse_flag,
+    "hours": parse_hours,
+}
+
+
+class Change(NamedTuple):
+    sketch: Sketch
+    summary: str  # a sentence without its full stop
+    subject: int | None  # the place or edge to show
+    remark: str = ""
+
+
+def add(sketch: Sketch, point: Point, ways: FloorWays | None, taken: Collection[str]) -> Change:
+    """It gets a name outside `taken`, and an edge to the nearest place."""
+    if len(sketch.places) >= MOST_PLACES:
+        raise InputError(TOO_MANY_PLACES)
+    name = next(name for number in count(1) if (name := f"p{number}") not in taken)
+    others, key = list(sketch.places), new_id()
+    points = list(map(sketch.point, others))
+    sketch = sketch.with_place(key, Place(name, *point))
+    if ways is None:
+        nearest = min(range(len(others)), key=lambda index: math.dist(point, points[index]))
+    elif (found := ways.nearest(point, points)) is None:
+        return Change(sketch, f"Added {quoted(name)}", key, _no_way(ways, "to it"))
+    else:
+        nearest = found
+    summary = f"Added {quoted(name)}, joined to {_name(sketch, others[nearest])}"
+    return Change(join(sketch, others[nearest], key, ways).sketch, summary, key)
+
+
+def move(sketch: Sketch, key: int, point: Point, ways: FloorWays | None) -> Change:
+    summary, remarks = f"Moved {_name(sketch, key)}", []
+    if point == sketch.point(key):
+        return Change(sketch, summary, key)
+    sketch = sketch.with_place(key, replace(sketch.places[key], x=point[0], y=point[1]))
+    joins = sketch.joins_at(key)
+    if ways is not None:
+        ends = [sketch.point(_other_end(edge, key)) for edge in joins.values()]
+        paths = ways.bends(point, ends)
+        for (number, edge), path in zip(list(joins.items()), paths, strict=True):
+            if path is not None:
+                joins[number] = replace(edge, path=path if edge.source == key else path[::-1])
+        if None in paths:
+            remarks.append(_no_way(ways, "along all of its edges"))
+    if any(edge.length is not None for edge in joins.values()):
+        remarks.append("An edge with a length of its own keeps that length.")
+    return Change(sketch.with_joins(joins), summary, key, " ".join(remarks))
+
+
+def rename(sketch: Sketch, key: int, text: str, saved_as: Collection[str]) -> Change:
+    """Only a name that the place was saved under goes into `was`: no patrol knows another."""
+    place, name = sketch.places[key], _parsed("The name", parse_name, text.strip())
+    for other, rival in sketch.places.items():
+        if other != key and canonical(rival.name) == canonical(name):
+            raise InputError(f"Another place is named {quoted(name)}. Choose another name.")
+    was = place.was
+    if place.name in saved_as and canonical(name) != canonical(place.name):
+        was = (*was, place.name)
+    elif place.name not in saved_as and was[-1:] == (name,):
+        was = was[:-1]
+    summary = f"Renamed {quoted(place.name)} to {quoted(name)}"
+    return Change(sketch.with_place(key, replace(place, name=name, was=was)), summary, key)
+
+
+def set_place_key(sketch: Sketch, key: int, word: str, text: str, ways: FloorWays | None) -> Change:
+    """An empty text takes the key away."""
+    if word in ("x", "y"):
+        x, y = sketch.point(key)
+        value = _parsed(quoted(word), parse_number, text.strip())
+        return move(sketch, key, (value, y) if word == "x" else (x, value), ways)
+    value = _value(word, text, PLACE_PARSERS, Place("", 0.0, 0.0))
+    place = replace(sketch.places[key], **{word: value})
+    verb = "Set" if text.strip() else "Cleared"
+    return Change(sketch.with_place(key, place), f"{verb} '{word}' of {_name(sketch, key)}", key)
+
+
+def set_join_key(sketch: Sketch, key: int, word: str, text: str) -> Change:
+    edge = replace(sketch.joins[key], **{word: _value(word, text, JOIN_PARSERS, Join(0, 0))})
+    summary = f"{'Set' if text.strip() else 'Cleared'} '{word}' between {_ends(sketch, edge)}"
+    return Change(sketch.with_joins({key: edge}), summary, key)
+
+
+def make_depot(sketch: Sketch, key: int) -> Change:
+    return Change(replace(sketch, depot=key), f"Made {_name(sketch, key)} the depot", key)
+
+
+def join(sketch: Sketch, source: int, target: int, ways: FloorWays | None) -> Change:
+    edge = Join(source, target)
+    if source == target:
+        raise InputError("A place cannot be joined to itself. Pick another.")
+    if any(_other_end(other, source) == target for other in sketch.joins_at(source).values()):
+        raise InputError(f"{_ends(sketch, edge)} are joined already.")
+    (path,) = ways.bends(sketch.point(source), [sketch.point(target)]) if ways else [()]
+    remark = _no_way(ways, "between them, so the edge is straight") if path is None else ""
+    sketch = sketch.with_joins({new_id(): replace(edge, path=path or ())})
+    return Change(sketch, f"Joined {_ends(sketch, edge)}", source, remark)
+
+
+def reverse(sketch: Sketch, key: int) -> Change:
+    old = sketch.joins[key]
+    edge = replace(old, source=old.target, target=old.source, path=old.path[::-1])
+    summary = f"Turned the edge between {_ends(sketch, old)} round"
+    return Change(sketch.with_joins({key: edge}), summary, key)
+
+
+def part(sketch: Sketch, key: int) -> Change:
+    joins = {other: edge for other, edge in sketch.joins.items() if other != key}
+    return Change(replace(sketch, joins=joins), f"Parted {_ends(sketch, sketch.joins[key])}", None)
+
+
+def delete(sketch: Sketch, key: int, ways: FloorWays | None) -> Change:
+    """A place in a corridor is also the way along it, so its neighbours are joined."""
+    if key == sketch.depot:
+        raise InputError("The depot cannot be deleted. Make another place the depot first.")
+    lost = sketch.joins_at(key)
+    rest = Sketch(
+        sketch.depot,
+        {other: place for other, place in sketch.places.items() if other != key},
+        {other: edge for other, edge in sketch.joins.items() if other not in lost},
+    )
+    bridges = _bridges(sketch, rest, key, ways)
+    pairs = listed([_ends(rest, edge) for edge in bridges], 3)
+    remark = f"The way through it stays, between {pairs}." if bridges else ""
+    rest = rest.with_joins({new_id(): edge for edge in bridges})
+    return Change(rest, f"Deleted {_name(sketch, key)}", None, remark)
+
+
+def _bridges(sketch: Sketch, rest: Sketch, gone: int, ways: FloorWays | None) -> list[Join]:
+    """Where the way round would be long. Not across an edge with keys, which would be lost."""
+    arms = {
+        _other_end(edge, gone): edge.path if edge.source == gone else edge.path[::-1]
+        for edge in sketch.joins_at(gone).values()
+        if edge == Join(edge.source, edge.target, path=edge.path) and edge.source != edge.target
+    }
+    if len(arms) > MOST_BRIDGED:
+        return []
+    graph = nx.MultiGraph()
+    graph.add_nodes_from(rest.places)
+    for edge in rest.joins.values():
+        graph.add_edge(edge.source, edge.target, weight=rest.edge(edge).length)
+    through = [
+        Join(a, b, path=(*arms[a][::-1], sketch.point(gone), *arms[b]))
+        for a, b in combinations(arms, 2)
+    ]
+    bridges = []
+    for edge in sorted(through, key=lambda edge: rest.edge(edge).length):
+        a, b, length = edge.source, edge.target, rest.edge(edge).length
+        near = nx.single_source_dijkstra_path_length(graph, a, cutoff=DETOUR * length)
+        if b not in near and not graph.has_edge(a, b):
+            (path,) = ways.bends(rest.point(a), [rest.point(b)]) if ways else [None]
+            bridges.append(edge if path is None else replace(edge, path=path))
+            graph.add_edge(a, b, weight=length)
+    return bridges
+
+
+def _value(word: str, text: str, parsers: Mapping[str, Callable[[str], Any]], plain: object) -> Any:
+    if word not in parsers:
+        raise InputError(f"There is no key {quoted(word)}. The keys are {', '.join(parsers)}.")
+    if not text.strip():
+        return getattr(plain, word)
+    return _parsed(quoted(word), parsers[word], text if word == "was" else text.strip())
+
+
+def _parsed(what: str, parse: Callable[[str], Any], text: str) -> Any:
+    try:
+        return parse(text)
+    except ValueError as error:
+        raise InputError(f"{what} {error}") from None
+
+
+def _other_end(edge: Join, place: int) -> int:
+    return edge.target if edge.source == place else edge.source
+
+
+def _name(sketch: Sketch, place: int) -> str:
+    return quoted(sketch.places[place].name)
+
+
+def _ends(sketch: Sketch, edge: Join) -> str:
+    return f"{_name(sketch, edge.source)} and {_name(sketch, edge.target)}"
+
+
+def _no_way(ways: FloorWays | None, where: str) -> str:
+    return f"A robot of radius {ways.radius:g} m finds no way {where}." if ways else ""

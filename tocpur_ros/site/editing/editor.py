@@ -1,0 +1,114 @@
+"""One site file being edited: the present sketch, the steps to undo, and what is saved."""
+
+from __future__ import annotations
+
+from collections import defaultdict, deque
+from dataclasses import dataclass
+from pathlib import Path
+
+from tocpur_ros.errors import InputError
+from tocpur_ros.site.editing.changes import Change
+from tocpur_ros.site.editing.inspection import FurtherFaults, Inspector
+from tocpur_ros.site.editing.saving import SavedFile
+from tocpur_ros.site.editing.site_text import SiteText
+from tocpur_ros.site.editing.sketch import Sketch
+from tocpur_ros.site.from_map.floor import kept_out
+from tocpur_ros.site.from_map.usable import usable_floor
+from tocpur_ros.site.from_map.ways import FloorWays
+from tocpur_ros.site.occupancy import OccupancyMap, load_map
+
+MOST_STEPS = 500
+
+
+@dataclass(frozen=True)
+class EditorSettings:
+    path: Path
+    radius: float
+    keepout: Path | None
+    further_faults: FurtherFaults
+
+
+class Editor:
+    """Every sketch that it holds would load. Raises InputError if the file does not."""
+
+    def __init__(self, settings: EditorSettings) -> None:
+        self.settings, self.file = settings, SavedFile(settings.path)
+        self._text = SiteText(settings.path)
+        self.opened, self.notes = self._text.opened, self._text.notes
+        self.sketch = self._saved = self._text.sketch
+        self._copied: Sketch | None = None
+        grid = load_map(self.opened.map) if self.opened.map else None
+        self.ways = self._ways_over(grid)
+        self.inspector = Inspector(self.opened, grid, settings.radius, settings.further_faults)
+        # Each holds the sketch to go to, and the change that lies between.
+        self.undone: list[Change] = []
+        self.done: deque[Change] = deque(maxlen=MOST_STEPS)
+        self.saved_names: dict[int, set[str]] = defaultdict(set)
+        self._note_names()
+
+    @property
+    def is_saved(self) -> bool:
+        return self.sketch == self._saved
+
+    def names_used(self) -> set[str]:
+        """Also earlier ones, under which a patrol may have learned of another place."""
+        places = (*self._text.sketch.places.values(), *self.sketch.places.values())
+        now = {name for place in places for name in (place.name, *place.was)}
+        return now.union(*self.saved_names.values())
+
+    def apply(self, change: Change) -> None:
+        if faults := change.sketch.draft_of_places(self.opened).faults.found:
+            raise InputError(faults[0].message)
+        if change.sketch != self.sketch:
+            self.done.append(change._replace(sketch=self.sketch))
+            self.sketch, self.undone = change.sketch, []
+
+    def undo(self) -> Change:
+        if not self.done:
+            raise InputError("There is nothing to undo.")
+        step = self.done.pop()
+        self.undone.append(step._replace(sketch=self.sketch))
+        self.sketch = step.sketch
+        return step
+
+    def redo(self) -> Change:
+        if not self.undone:
+            raise InputError("There is nothing to redo.")
+        step = self.undone.pop()
+        self.done.append(step._replace(sketch=self.sketch))
+        self.sketch = step.sketch
+        return step
+
+    def save(self) -> None:
+        self.file.replace(self._text.rewritten(self.sketch))
+        self._saved = self.sketch
+        self._note_names()
+
+    def save_copy(self) -> Path:
+        copy = self.file.write_copy(self._text.rewritten(self.sketch))
+        self._copied = self.sketch
+        return copy
+
+    def keep_unsaved(self) -> Path | None:
+        """Writes a copy, unless the sketch is in a file already."""
+        return None if self.sketch in (self._saved, self._copied) else self.save_copy()
+
+    def _note_names(self) -> None:
+        for key, place in self.sketch.places.items():
+            self.saved_names[key].add(place.name)
+
+    def _ways_over(self, grid: OccupancyMap | None) -> FloorWays | None:
+        radius, keepout = self.settings.radius, self.settings.keepout
+        if grid is None:
+            if keepout:
+                raise InputError("--keepout needs a site that names a 'map'.")
+            self.notes.append("With no map, edges are straight and walls are not checked.")
+            return None
+        forbidden = kept_out(grid, load_map(keepout)) if keepout else None
+        self.notes += (note for note in grid.notes if note not in self.notes)
+        try:
+            places = list(self.sketch.places.values())
+            return FloorWays(usable_floor(grid, radius, [], forbidden, places))
+        except InputError as error:
+            self.notes.append(f"Edges will not follow the walls: {error}")
+            return None
