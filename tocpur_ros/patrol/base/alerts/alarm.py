@@ -30,6 +30,7 @@ class Case:
     notice: Notice | None = None  # that raised it, until it clears
     lasted: float = 0.0  # seconds for which it has been a cause of its own
     is_present: bool = False  # at the last look
+    owed: Matter | None = None  # to be raised, even if it ends first
     has_cleared: bool = False
     explained_up_to: int | None = None  # the evidence that an alert on its cause has covered
 
@@ -84,16 +85,23 @@ class Alarm:
             case.explained_up_to = matter.evidence
         covered = case.explained_up_to
         is_news = covered is None or (matter.evidence or 0) >= covered + FRESH_EVIDENCE
-        is_due = matter.may_be_raised and case.lasted >= matter.patience * self._grace
-        if case.notice is None and is_due and is_news:
-            effects = [f"{effect}." for effect in effects_of(matter, present)[:EFFECTS_TOLD]]
-            kind = "failure" if matter.level == "error" else "warning"
-            case.notice = self._notice(kind, matter.title, [matter.advice, *effects], now)
-            self._tell(matter.key, case.notice, now)
+        is_untold = case.notice is None and matter.may_be_raised and is_news
+        case.owed = matter if is_untold and matter.counts_if_brief else None
+        if is_untold and case.lasted >= matter.patience * self._grace:
+            self._raise(matter, present, now)
+
+    def _raise(self, matter: Matter, present: Sequence[Matter], now: Now) -> None:
+        case, kind = self._cases[matter.key], "failure" if matter.level == "error" else "warning"
+        effects = [f"{effect}." for effect in effects_of(matter, present)[:EFFECTS_TOLD]]
+        case.notice = self._notice(kind, matter.title, [matter.advice, *effects], now)
+        case.owed = None
+        self._tell(matter.key, case.notice, now)
 
     def _miss(self, key: str, now: Now, *, is_sure: bool) -> None:
         case = self._cases[key]
         case.is_present = False
+        if case.owed is not None:
+            self._raise(case.owed, (), now)
         if case.notice is not None and not is_sure:
             case.seen_at = now.steady
         gone_for = now.steady - case.seen_at

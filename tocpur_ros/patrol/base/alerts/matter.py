@@ -21,6 +21,7 @@ class Matter:
     patience: float = math.inf  # times `grace`, for which it must last to raise an alert
     cause: str | None = None  # the key of the matter that it is an effect of
     evidence: int | None = None  # rises with news of it, if it can linger after its cause is gone
+    counts_if_brief: bool = False  # it is raised as it ends, if that is before its patience does
     robot: str | None = None
     places: tuple[str, ...] = ()
     ways: tuple[Arc, ...] = ()

@@ -16,16 +16,18 @@ from tocpur_ros.patrol.records import Level
 from tocpur_ros.terminal import listed
 
 HALT_PATIENCE = 60.0  # graces, for a patrol that a person has stopped
+MISS_PATIENCE = 4.0  # graces, in which its cause may come to light
 JOBS_APART = 3  # more that fail at once most likely have one cause
 
 
 def matters(state: FleetState) -> list[Matter]:
     missed = _missed_places(state)
     robots = robot_matters(state)
-    local = [*way_matters(state, missed), *_jobs(state, missed)]
-    weakness = next((matter.key for matter in robots if matter.may_be_raised), None)
-    patrol = list(_patrol(state, weakness or next((m.key for m in local if m.may_be_raised), None)))
-    weakness = weakness or next((matter.key for matter in patrol if matter.may_be_raised), None)
+    ways = way_matters(state, has_cost_a_visit=bool({*missed} - state.failing.keys()))
+    local = [*ways, *_jobs(state, missed)]
+    patrol = list(_patrol(state, _first_cause([*robots, *local])))
+    # A robot that is out, or that loses time at a door, may make any place late.
+    weakness = _first_cause([*robots, *ways, *patrol])
     return [
         *patrol,
         *robots,
@@ -35,6 +37,10 @@ def matters(state: FleetState) -> list[Matter]:
         *clock_matters(state),
         *_left_out(state, local),
     ]
+
+
+def _first_cause(candidates: Sequence[Matter]) -> str | None:
+    return next((matter.key for matter in candidates if matter.may_be_raised), None)
 
 
 def _missed_places(state: FleetState) -> list[str]:
@@ -97,7 +103,8 @@ def _missed(
             "warn",
             f"Not served in time: {listed(unexplained or missed)}",
             "If this recurs, add a robot, or ask for fewer visits. `tocpur site check` says more.",
-            patience=0.0,
+            patience=MISS_PATIENCE,
+            counts_if_brief=True,
             cause=weakness if unexplained else causes[missed[0]],
             evidence=state.turn,
             places=tuple(unexplained or missed),

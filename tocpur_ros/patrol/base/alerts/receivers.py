@@ -19,20 +19,23 @@ HASH_ROUNDS = 50_000  # so that a copy of the journal is of little use for guess
 
 
 class _Complaints(logging.Handler):
-    """Apprise skips what it cannot read, and only logs that, at times with the URL."""
+    """Apprise skips what it cannot read. It only logs that, at any level, and with the URL."""
 
     def __init__(self) -> None:
-        super().__init__(logging.WARNING)
+        super().__init__()
         self.places: list[tuple[str, int]] = []
 
     def emit(self, record: logging.LogRecord) -> None:
-        if found := re.findall(r"(on line |entry #)(\d+)", record.getMessage()):
+        text = record.getMessage()
+        is_complaint = record.levelno >= logging.WARNING or text.startswith("Unparseable")
+        if is_complaint and (found := re.findall(r"(on line |entry #)(\d+)", text)):
             self.places.append((found[-1][0], int(found[-1][1])))
 
 
 def read_receivers(given: str, salt: str) -> list[Receiver]:
     """`given` is the path. Raises InputError unless every receiver in the file can be used."""
-    refuse_a_url(given)
+    if "://" in given:
+        raise InputError("`alerts` is the path of a file that holds the URLs, as they are secret.")
     path = Path(given).expanduser()
     text = read_text(path)
     try:
@@ -41,10 +44,12 @@ def read_receivers(given: str, salt: str) -> list[Receiver]:
         raise InputError("Alerts need Apprise on the base: pip install apprise") from None
     logger, complaints = logging.getLogger("apprise"), _Complaints()
     logger.handlers, logger.propagate = [complaints], False
+    logger.setLevel(logging.DEBUG)
     config: Any = apprise.AppriseConfig(recursion=0)
     config.add_config(text, format="yaml" if path.suffix.lower() in (".yaml", ".yml") else None)
     services = config.services() if hasattr(config, "services") else config.servers()
     logger.handlers = [logging.NullHandler()]
+    logger.setLevel(logging.CRITICAL)
     for kind, number in complaints.places[:1]:
         line, what = (None, f"entry {number}") if "entry" in kind else (number, "this line")
         raise refusal(path, line, f"Apprise cannot use {what}. Give one of its URLs, {EXAMPLE}")
@@ -58,11 +63,6 @@ def read_receivers(given: str, salt: str) -> list[Receiver]:
         name = f"receiver {number}, {service.service_name}"
         receivers[id_] = Receiver(id_, name, partial(_send, apprise.Apprise(service)))
     return list(receivers.values())
-
-
-def refuse_a_url(given: str) -> None:
-    if "://" in given:
-        raise InputError("`alerts` is the path of a file that holds the URLs, as they are secret.")
 
 
 def _send(sender: Any, notice: Notice) -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
 from functools import lru_cache
 
 from tocpur_ros.patrol.base.alerts.matter import DORMANT, Matter
@@ -16,8 +15,8 @@ from tocpur_ros.terminal import listed
 ADVICE = "Open the door or clear the way. If it is meant to be shut, close it in the console."
 
 
-def way_matters(state: FleetState, missed: Collection[str]) -> list[Matter]:
-    """A way counts once it has failed twice, or has kept a place from being served in time."""
+def way_matters(state: FleetState, *, has_cost_a_visit: bool) -> list[Matter]:
+    """A way counts once it has failed twice, or at once if a place was not served in time."""
     recent = {
         arc: back_off
         for arc, back_off in state.failed_ways.items()
@@ -27,8 +26,7 @@ def way_matters(state: FleetState, missed: Collection[str]) -> list[Matter]:
     for arcs, behind in _blockages(state.site, tuple(recent)):
         is_live = any(arc in state.blocked for arc in arcs)
         places = tuple(place for place in state.site.servable if place in behind)
-        has_effect = any(place in missed for place in places)
-        is_lasting = has_effect or any(recent[arc].wait > 1 for arc in arcs)
+        is_lasting = has_cost_a_visit or any(recent[arc].wait > 1 for arc in arcs)
         effects = [f"Robots cannot get to {listed(places)}"] if places else []
         effects += [
             f"{status.robot.name} cannot get home, and parks at {status.refuge}"
