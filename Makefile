@@ -17,10 +17,13 @@ UBUNTU_VENV ?= .venv-ubuntu
 UBUNTU_TESTS ?= test/planning/test_old_coverage.py test/planning/test_plan_command.py \
 	test/test_docs.py::test_the_commands_run
 
-.PHONY: demo test test-stack test-ubuntu
+.PHONY: demo console test test-stack test-ubuntu
 
 demo: $(VENV)/installed
 	$(BIN)/tocpur demo
+
+console: $(VENV)/installed
+	$(BIN)/tocpur demo --console
 
 test: $(VENV)/tools-installed
 	$(BIN)/ruff check .
@@ -30,7 +33,7 @@ test: $(VENV)/tools-installed
 
 # Real launch, Nav2, Gazebo and rviz. A part that is absent fails here instead of skipping.
 test-stack: $(VENV)/tools-installed
-	$(BIN)/python -m pytest --require-stack test/nav2 test/launching
+	$(BIN)/python -m pytest --require-stack test/nav2 test/launching test/console/test_console_launch.py
 
 # Ubuntu 24.04's versions of our dependencies, and then the pip step of docs/install.md.
 test-ubuntu:

@@ -18,6 +18,8 @@ COMMANDS = {
     "simulate": "run many rounds without ROS",
     "site": "make, convert and check sites",
     "status": "watch a running fleet",
+    "console": "watch and control a running fleet in a browser",
+    "control": "pause, resume or direct a running fleet",
     "report": "show what a patrol achieved",
     "bench": "reproduce the figures in the docs",
 }

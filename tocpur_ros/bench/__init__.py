@@ -10,5 +10,6 @@ BENCHMARKS = {
     "report": "the report's time and size on long runs, beside a plain read",
     "faults": "seeded fault schedules against the state machines",
     "traffic": "taking turns, beside robots that pass through each other",
+    "console": "ten viewers' load and delay, beside a bare server",
     "endurance": "memory, message size and time per round on the real nodes",
 }

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import argparse
+import os
 import signal
 import tempfile
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 
 from tocpur_ros import resources
 from tocpur_ros.cli import patrol_output
 from tocpur_ros.command import options
-from tocpur_ros.errors import BAD_INPUT
+from tocpur_ros.errors import BAD_INPUT, InputError
 from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
 from tocpur_ros.patrol.base.state_folder import BASE_ROLES, open_journal
-from tocpur_ros.ros.launching.local_fleet import LocalFleet, own_domain, ros_is_installed
+from tocpur_ros.ros.launching.console import ChildConsole
+from tocpur_ros.ros.launching.local_fleet import CONSOLE, LocalFleet, own_domain, ros_is_installed
 from tocpur_ros.ros.launching.processes import Process, fleet_processes
 from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.results import results, round_result
@@ -25,7 +29,10 @@ from tocpur_ros.terminal import counted, say
 
 POLL_SECONDS = 0.05
 NODE_CRASHED = 1
+NODES = {"planner": "The planner", "estimator": "The estimator", CONSOLE: "The console"}
 CONTINUOUS_SPEEDUP, PERIOD_SECONDS = 60.0, 5.0
+WATCHED_SPEEDUP, WATCHED_PERIOD_SECONDS = 6.0, 50.0  # slow enough to follow on the console
+RESTART_SECONDS = 8.0  # long enough for the console's warning to be read
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +43,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--speedup",
         metavar="X",
         type=options.number(0, inclusive=False),
-        help="how much faster the robots' time runs (default: about 3 s a round; 60 if continuous)",
+        help="how much faster the robots' time runs (default: about 3 s a round; "
+        f"{CONTINUOUS_SPEEDUP:g} if continuous; {WATCHED_SPEEDUP:g} with --console)",
+    )
+    parser.add_argument(
+        "--console",
+        action="store_true",
+        help="serve the live page, restart any node that is killed, and unless --rounds is "
+        "given, run until Ctrl-C",
+    )
+    parser.add_argument(
+        "--alerts",
+        metavar="FILE",
+        type=os.path.abspath,
+        help="an Apprise configuration file, which says whom to tell of trouble",
     )
     parser.add_argument(
         "--domain",
@@ -50,10 +70,17 @@ def run(arguments: argparse.Namespace) -> int:
     # A shell starts background jobs with SIGINT ignored; and SIGTERM should tidy up as well.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
+    if arguments.console:
+        arguments.default_rounds = 0
+        arguments.speedup = arguments.speedup or WATCHED_SPEEDUP
     site = options.site_from(arguments)
     scenario = patrol_output.scenario_from(arguments, site)
     is_continuous = scenario.patrol.is_continuous
     if not ros_is_installed():
+        if arguments.console or arguments.alerts:
+            raise InputError(
+                "--console and --alerts need ROS 2. Source it, or install the `ros` extra."
+            )
         say(
             "ROS 2 is not installed here, so this is `tocpur simulate`: the same logic, with no "
             "nodes. For the nodes, source ROS 2, or on Linux x86_64 install the `ros` extra."
@@ -65,7 +92,7 @@ def run(arguments: argparse.Namespace) -> int:
     if is_continuous:
         say(
             f"Robots drive {arguments.speedup or CONTINUOUS_SPEEDUP:g} times as fast as real "
-            f"ones, and a growth period takes {PERIOD_SECONDS:g} s. Waits are in real time."
+            f"ones, and a growth period takes {_period(arguments):g} s. Waits are in real time."
         )
     if any(robot.hours for robot in scenario.fleet):
         say("The fleet has `hours`, and outside them its robots stay at home.")
@@ -83,9 +110,16 @@ def run(arguments: argparse.Namespace) -> int:
         domain = stack.enter_context(own_domain()) if arguments.domain is None else arguments.domain
         say(f"Starting the nodes. To watch them: tocpur status --domain {domain}")
         with LocalFleet(domain, folder) as fleet:
-            fleet.start(_processes(arguments, scenario, folder, state))
+            processes = _processes(arguments, scenario, folder, state)
+            fleet.start(processes)
+            restarts = _Restarts()
             try:
-                status = _watch(fleet, journal, world, scenario, arguments)
+                if arguments.console:
+                    restarts.starters = {p.name: partial(fleet.start, [p]) for p in processes}
+                    restarts.starters[CONSOLE] = partial(fleet.start_console, ChildConsole())
+                    restarts.starters[CONSOLE]()
+                    say("Open that link in a browser. Ctrl-C ends the demo.")
+                status = _watch(fleet, restarts, journal, world, scenario, arguments)
             except KeyboardInterrupt:
                 done = counted(journal.rounds_ended(), "round")
                 say(f"Stopped after {done}. {patrol_output.how_to_resume(arguments)}")
@@ -95,6 +129,29 @@ def run(arguments: argparse.Namespace) -> int:
         simulation = results(journal, world, scenario.growth)
         idleness = patrol_output.idleness_if_asked(journal, scenario)
     return patrol_output.print_outcome(simulation, idleness, scenario, arguments)
+
+
+class _Restarts:
+    """Starts the processes that were killed again, after a while."""
+
+    def __init__(self) -> None:
+        self.starters: dict[str, Callable[[], None]] = {}
+        self.due: dict[str, float] = {}
+
+    def schedule(self, name: str, status: int) -> bool:
+        """Says whether the process, which has ended with this status, will be back."""
+        if name in self.starters and status <= 0:
+            self.due[name] = time.monotonic() + RESTART_SECONDS
+        return name in self.due
+
+    def start_those_due(self) -> None:
+        for name in [name for name, when in self.due.items() if when <= time.monotonic()]:
+            del self.due[name]
+            self.starters[name]()
+
+
+def _period(arguments: argparse.Namespace) -> float:
+    return WATCHED_PERIOD_SECONDS if arguments.console else PERIOD_SECONDS
 
 
 def _processes(
@@ -113,10 +170,11 @@ def _processes(
         "work_limit",
         "seed",
         "speedup",
+        "alerts",
     )
     settings = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     if scenario.patrol.is_continuous:
-        settings = {"speedup": CONTINUOUS_SPEEDUP, "growth_period": PERIOD_SECONDS} | settings
+        settings = {"speedup": CONTINUOUS_SPEEDUP, "growth_period": _period(arguments)} | settings
     return fleet_processes(
         arguments.site or resources.example_site(),
         fleet_path,
@@ -128,6 +186,7 @@ def _processes(
 
 def _watch(
     fleet: LocalFleet,
+    restarts: _Restarts,
     journal: Journal,
     world: World,
     scenario: Scenario,
@@ -136,6 +195,7 @@ def _watch(
     """Show each round as it ends, until the planner is done or the patrol cannot go on."""
     shown = journal.rounds_ended()
     while True:
+        restarts.start_those_due()
         ended = fleet.ended()
         for number in range(shown + 1, journal.rounds_ended() + 1):
             learned = {place: estimate.rate for place, estimate in journal.estimates().items()}
@@ -147,20 +207,22 @@ def _watch(
             else:
                 patrol_output.print_round(result, error, stderr=arguments.json)
             shown = number
-        if ended.get("planner") == 0 and shown >= scenario.patrol.rounds:
+        if ended.get("planner") == 0 and shown >= scenario.patrol.rounds > 0:
             return 0
         if ended.get("planner") == 0 and (journal.get("planner") or {}).get("gave_up"):
             say(f"The patrol gave up after round {shown}, as no robot could serve anything.")
             return 0
         for name, status in ended.items():
-            node = f"The {name}" if name in ("planner", "estimator") else f"The executor of {name}"
+            node = NODES.get(name, f"The executor of {name}")
             how = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
-            say(f"{node} {how}.")
+            back = f" It restarts in {RESTART_SECONDS:g} s." * restarts.schedule(name, status)
+            say(f"{node} {how}.{back}")
+        ended.pop(CONSOLE, None)  # the patrol does without it
         if BAD_INPUT in ended.values():
             return BAD_INPUT
-        if not fleet.children.keys() > {"planner", "estimator"}:
+        if not {*fleet.children, *restarts.due} - {CONSOLE} > {"planner", "estimator"}:
             say(f"The patrol cannot go on. {patrol_output.how_to_resume(arguments)}")
             return NODE_CRASHED
-        if ended:
-            say("The other robots carry on. The demo restarts no node; the launch file does.")
+        if ended and not arguments.console:
+            say("The other robots carry on. Only --console and the launch file restart a node.")
         time.sleep(POLL_SECONDS)

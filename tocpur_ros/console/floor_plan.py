@@ -17,7 +17,7 @@ MOST_BACKDROP_PIXELS = 4096  # a side; phones draw no larger image
 
 def floor_plan(site: Site, radius: float = DEFAULT_RADIUS) -> dict[str, Any]:
     """The site's geometry with its `backdrop`, and `notes` on what is not drawn."""
-    plan = site_geometry(site, radius) | {"backdrop": None}
+    plan: dict[str, Any] = site_geometry(site, radius) | {"backdrop": None}
     try:
         grid = site.map and explored_part(load_map(site.map).explored)
     except InputError as error:

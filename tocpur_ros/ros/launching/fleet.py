@@ -9,10 +9,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from launch import Action, LaunchContext
+from launch.actions import ExecuteProcess, RegisterEventHandler
+from launch.event_handlers import OnProcessIO
 from launch_ros.actions import Node
+from launch_ros.substitutions import ExecutableInPackage
 
 from tocpur_ros import resources
 from tocpur_ros.errors import InputError
+from tocpur_ros.ros.launching.console import ChildConsole
 from tocpur_ros.ros.launching.docks import with_docks
 from tocpur_ros.ros.launching.gazebo import gazebo_actions
 from tocpur_ros.ros.launching.nav2 import loopback_actions, verbatim, widen_discovery
@@ -91,6 +95,7 @@ def fleet_actions(context: LaunchContext) -> list[Action]:
         simulated=options.sim == "builtin",
         settings=settings,
     )
+    actions += _console_actions() if options.console else []
     return [*actions, *(_patrol_node(process, options) for process in processes)]
 
 
@@ -130,6 +135,30 @@ def _default_state(options: Options, site: Site) -> Path:
     if options.sim == "none":
         return default_state(site)
     return Path(tempfile.mkdtemp(prefix="tocpur_state_"))  # kept, for `tocpur report`
+
+
+def _console_actions() -> list[Action]:
+    console = ChildConsole()
+    started: list[Action] = []  # the latest
+
+    def make(on_exit: OnExit) -> Action:
+        started[:] = [
+            ExecuteProcess(
+                cmd=[ExecutableInPackage("tocpur", PACKAGE), "console"],
+                name="console",
+                additional_env=console.environment,
+                output="log",
+                on_exit=on_exit,
+            )
+        ]
+        return started[0]
+
+    # The link goes past the launch's logger, which would keep its token in a file.
+    announcer = OnProcessIO(
+        target_action=lambda action: action in started,
+        on_stdout=lambda event: console.announce(event.text),
+    )
+    return [RegisterEventHandler(announcer), restarted("console", make, is_optional=True)]
 
 
 def _patrol_node(process: Process, options: Options) -> Action:

@@ -14,13 +14,14 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import yaml
 
 from tocpur_ros import resources
 from tocpur_ros.errors import InputError
 from tocpur_ros.ros import executables
+from tocpur_ros.ros.launching.console import ChildConsole
 from tocpur_ros.ros.launching.processes import Process
 
 DOMAINS = range(30, 90)  # clear of the low ones that people use, and of Linux's ephemeral ports
@@ -32,6 +33,7 @@ NAMES_OF_PEERS = (  # variables that could lead discovery off this host
     "FASTDDS_DEFAULT_PROFILES_FILE",
 )
 MOST_FOUND_BY_DEFAULT = 28  # on one host, Fast DDS looks for 32 processes; some are the user's
+CONSOLE = "the console"  # among the children; no robot's name has a space
 STOP_SECONDS = 1.5
 PR_SET_PDEATHSIG = 1
 
@@ -89,6 +91,16 @@ def _end_with_parent() -> None:
     ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGTERM)
 
 
+def _spawn(words: Sequence[str], **details: Any) -> subprocess.Popen[bytes]:
+    return subprocess.Popen(
+        words,
+        stdin=subprocess.DEVNULL,
+        start_new_session=True,  # Ctrl-C reaches only us, and we end them in order
+        preexec_fn=_end_with_parent if sys.platform == "linux" else None,
+        **details,
+    )
+
+
 class LocalFleet:
     """Leaving the `with` block ends every process that is still running."""
 
@@ -106,15 +118,23 @@ class LocalFleet:
             profile = resources.share_folder() / "config" / "many_processes.xml"
             self.environment["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(profile)
         for process in processes:
-            self.children[process.name] = subprocess.Popen(
+            self.children[process.name] = _spawn(
                 [*prefix, *command(process, self._folder)],
                 env=self.environment,
-                stdin=subprocess.DEVNULL,
                 stdout=2,  # stdout is for results
                 stderr=log,
-                start_new_session=True,  # Ctrl-C reaches only us, and we end them in order
-                preexec_fn=_end_with_parent if sys.platform == "linux" else None,
             )
+
+    def start_console(self, console: ChildConsole) -> None:
+        """Returns once it has said where it listens, or has ended."""
+        child = self.children[CONSOLE] = _spawn(
+            [sys.executable, "-m", "tocpur_ros", "console"],
+            env=self.environment | console.environment,
+            stdout=subprocess.PIPE,
+        )
+        assert child.stdout is not None
+        with child.stdout:
+            console.announce(child.stdout.readline())
 
     def ended(self) -> dict[str, int]:
         """The processes that have ended since the last call, with their exit status."""

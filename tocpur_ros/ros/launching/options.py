@@ -37,6 +37,8 @@ ARGUMENTS = {
     "rounds": ("", "The launch ends after this round or growth period. Default: 0, for ever."),
     "solver": ("", f"One of {', '.join(SOLVERS)}. Default: auto."),
     "policy": ("", f"One of {', '.join(POLICIES)}. Default: auto."),
+    "console": ("false", "true serves the live page from the base, and prints its link."),
+    "alerts": ("", "An Apprise configuration file, which says whom to tell of trouble."),
     "params_file": ("", "A ROS parameter file for the patrol's nodes, and a simulation's Nav2."),
     "role": (
         "all",
@@ -65,6 +67,7 @@ class Options:
     params_file: Path | None
     role: str
     sim: str
+    console: bool
     rviz: bool | None  # None: if it is installed
     headless: bool
     render_engine: str
@@ -93,6 +96,7 @@ class Options:
             params_file=_parameter_file(_path(text["params_file"])),
             role=role,
             sim=sim,
+            console=bool(_switch(text, "console")) and role in ("all", "base"),
             rviz=rviz,
             headless=headless,
             render_engine=_choice(text, "render_engine", RENDER_ENGINES),
@@ -109,6 +113,8 @@ def _settings(text: Mapping[str, str]) -> dict[str, object]:
     settings: dict[str, object] = {"depot": text["depot"]} if text["depot"] else {}
     if text["new_site"]:
         settings["new_site"] = bool(_switch(text, "new_site"))
+    if alerts := _path(text["alerts"]):
+        settings["alerts"] = str(alerts)
     if rounds := text["rounds"]:
         if not rounds.isdecimal() or len(rounds) > 9:
             raise InputError(f"rounds:= takes a whole number, or 0 for ever, not {rounds!r}.")

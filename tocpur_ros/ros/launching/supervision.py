@@ -36,8 +36,17 @@ def require(purpose: str, packages: Iterable[str]) -> None:
         raise InputError(f"{purpose} needs more packages. Run: sudo apt install {names}")
 
 
-def restarted(name: str, make: Callable[[OnExit], Action], *, ends_launch: bool = False) -> Action:
-    """A node that is started again after a crash, unless it never got going."""
+def restarted(
+    name: str,
+    make: Callable[[OnExit], Action],
+    *,
+    ends_launch: bool = False,
+    is_optional: bool = False,
+) -> Action:
+    """A node that is started again after a crash, unless it never got going.
+
+    That fails the launch, unless the patrol can do without the node.
+    """
     launched = time.monotonic()
 
     def on_exit(event: ProcessExited, context: LaunchContext) -> list[Action] | None:
@@ -46,11 +55,12 @@ def restarted(name: str, make: Callable[[OnExit], Action], *, ends_launch: bool 
             return None
         if status == 0:
             return [EmitEvent(event=Shutdown(reason=f"{name} is done"))] if ends_launch else None
-        if status > 0 and time.monotonic() - launched < START_UP:
+        failed_to_start = status > 0 and time.monotonic() - launched < START_UP
+        if failed_to_start and not is_optional:
             raise LaunchFailure(f"{name} failed to start. Its message is above.")
         if status == BAD_INPUT and ends_launch:
             raise LaunchFailure(f"{name} cannot carry on. Its message is above.")
-        if status == BAD_INPUT:
+        if status == BAD_INPUT or failed_to_start:
             logger.error(f"{name} cannot carry on. Its message is above; the others patrol.")
             return None
         logger.error(f"{name} died with status {status}, and restarts in {RESTART_DELAY:g} s.")

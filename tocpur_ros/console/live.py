@@ -1,0 +1,124 @@
+"""The live console's routes: its page, the fleet's state, the actions, the site and the report."""
+
+from __future__ import annotations
+
+import asyncio
+import gzip
+import json
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any, Protocol
+
+from tocpur_ros.console.live_files import PatrolFiles
+from tocpur_ros.console.pages import assemble
+from tocpur_ros.console.server import PageHandler, UrlRule, WebHandler
+from tocpur_ros.errors import InputError
+from tocpur_ros.patrol.base.actions import Action, Answer, read_action
+
+STALE_SECONDS = 3.0  # the base speaks four times a second
+MOST_ACTIONS_AT_ONCE = 4  # more would queue, and take effect long after they were asked for
+LEAST_BYTES_TO_COMPRESS = 16_384
+SCRIPTS = ("words", "patch", "map", "lists", "detail", "page")
+
+
+class RemoteBase(Protocol):
+    def latest(self) -> tuple[dict[str, Any] | None, float]:
+        """The newest state, and its age in seconds."""
+
+    def act(self, action: Action) -> Answer:
+        """Blocks for a few seconds at most, and raises InputError if nobody answers."""
+
+
+def live_rules(base: RemoteBase, domain: int) -> list[UrlRule]:
+    page = assemble("console.html", ["console.css"], [f"console_{name}.js" for name in SCRIPTS])
+    patrol = {"patrol": _WatchedPatrol(base, domain)}
+    return [
+        ("/", PageHandler, {"page": page}),
+        ("/report", _ReportHandler, patrol),
+        ("/api/site", _FloorHandler, patrol),
+        ("/api/state", _StateHandler, patrol),
+        (r"/api/(\w+)", _ActionHandler, patrol),
+    ]
+
+
+class _WatchedPatrol:
+    """What all viewers share, so that a state is encoded once however many ask for it."""
+
+    def __init__(self, base: RemoteBase, domain: int) -> None:
+        self.base, self.files, self.acting = base, PatrolFiles(), 0
+        self._nobody = (
+            f"No patrol is heard on ROS domain {domain}. "
+            "Start one, or give the console the fleet's --domain."
+        )
+        self._encoded_from: tuple[object, int] | None = None
+        self._bodies: dict[bool, bytes] = {}
+
+    def state(self) -> Mapping[str, Any]:
+        if (state := self.base.latest()[0]) is None:
+            raise InputError(self._nobody)
+        return state
+
+    def body(self, may_compress: bool) -> tuple[bytes, bool]:
+        """The state's JSON, and whether it is compressed."""
+        state, age = self.base.latest()
+        silence = int(age) if state is not None and age >= STALE_SECONDS else 0
+        before = self._encoded_from
+        if before is None or before[0] is not state or before[1] != silence:
+            self._encoded_from = (state, silence)
+            text = json.dumps(self._dated(state, silence), separators=(",", ":"))
+            self._bodies = {False: text.encode()}
+        compress = may_compress and len(self._bodies[False]) >= LEAST_BYTES_TO_COMPRESS
+        if compress not in self._bodies:
+            self._bodies[True] = gzip.compress(self._bodies[False], compresslevel=1)
+        return self._bodies[compress], compress
+
+    def _dated(self, state: dict[str, Any] | None, silence: int) -> dict[str, Any]:
+        """A program that reads only `level` must not take old news for good news either."""
+        if state is None:
+            return {"live": False, "silence": None, "level": "error", "headline": self._nobody}
+        stale = {"level": "error", "headline": f"The base has been silent for {silence} s."}
+        return state | {"live": not silence, "silence": silence} | (stale if silence else {})
+
+
+class _PatrolHandler(WebHandler):
+    def initialize(self, patrol: _WatchedPatrol) -> None:
+        self.patrol = patrol
+
+
+class _StateHandler(_PatrolHandler):
+    def get(self) -> None:
+        body, compressed = self.patrol.body(
+            "gzip" in self.request.headers.get("Accept-Encoding", "")
+        )
+        if compressed:
+            self.set_header("Content-Encoding", "gzip")
+        self.send_json(body)
+
+
+class _ActionHandler(_PatrolHandler):
+    async def post(self, verb: str) -> None:
+        action, patrol = read_action(verb, self.json_body()), self.patrol
+        if patrol.acting >= MOST_ACTIONS_AT_ONCE:
+            message = "Other actions are still waiting for the base. Try again in a moment."
+            return self.send_failure(HTTPStatus.TOO_MANY_REQUESTS, message)
+        patrol.acting += 1
+        try:
+            answer = await asyncio.to_thread(patrol.base.act, action)
+        except InputError as error:
+            return self.send_failure(HTTPStatus.GATEWAY_TIMEOUT, str(error))
+        finally:
+            patrol.acting -= 1
+        return self.send_json(answer._asdict(), HTTPStatus.OK if answer.ok else HTTPStatus.CONFLICT)
+
+
+class _FloorHandler(_PatrolHandler):
+    async def get(self) -> None:
+        self.send_json(await self.patrol.files.floor(self.patrol.state()))
+
+
+class _ReportHandler(_PatrolHandler):
+    async def get(self) -> None:
+        html = await self.patrol.files.report(self.patrol.state())
+        # The report names its own sources, but only a header can forbid framing it.
+        self.set_header("Content-Security-Policy", "frame-ancestors 'none'")
+        self.finish(html)

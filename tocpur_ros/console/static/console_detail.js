@@ -1,0 +1,108 @@
+// The card on what is selected: {robot}, {place} or {way: [from, to]}, with what can be done to it.
+const CLOSING_TIMES = [
+  ["15min", "for 15 minutes"],
+  ["1h", "for an hour"],
+  ["4h", "for 4 hours"],
+  ["1d", "for a day"],
+  ["", "until reopened"],
+];
+const NEIGHBOURS_LISTED = 12;
+
+function detailCard(state, selected) {
+  if (!selected) return null;
+  const card = "robot" in selected ? robotCard : "way" in selected ? wayCard : placeCard;
+  const [title, facts, ...rest] = card(state, selected) ?? [];
+  if (!title) return null;
+  const dismiss = { class: "dismiss", "aria-label": "Dismiss", onclick: () => choose(null) };
+  return [
+    element(
+      "div",
+      { "data-key": JSON.stringify(selected) },
+      element("div", { class: "title" }, element("h2", {}, title), element("button", dismiss, "×")),
+      ...facts.filter(Boolean).map((fact) => element("p", {}, fact)),
+      ...rest,
+    ),
+  ];
+}
+
+function removedButton({ name }) {
+  const question = `Has ${named(name)} been carried away? The others will drive where it stood.`;
+  const onclick = () => confirm(question) && act("removed", { robot: name });
+  return actionButton("It was carried away", "removed", { robot: name }, { onclick });
+}
+
+function robotCard(state, selected) {
+  const robot = state.robots.find(({ name }) => name === selected.robot);
+  if (!robot) return null;
+  const { name, task, place, battery, charging, heard, serves, withdrawn } = robot;
+  const more = serves.length > 5 ? ` and ${serves.length - 5} more` : "";
+  const facts = [
+    capital(task),
+    place && `Last at ${named(place)}`,
+    battery != null && `${percent(battery)} charged${charging ? ", and charging" : ""}`,
+    heard > STALE_SECONDS && `Last heard ${duration(heard)} ago`,
+    serves.length > 0 && `Next: ${serves.slice(0, 5).map(named).join(", ")}${more}`,
+  ];
+  const [words, verb] = withdrawn ? ["Put back to work", "enable"] : ["Withdraw", "disable"];
+  const toggle = actionButton(words, verb, { robot: name }, { "data-key": "toggle" });
+  const note = !withdrawn && "A withdrawn robot stops where it is, and the others take its places.";
+  const buttons = actions(toggle, robot.in_the_way && removedButton(robot));
+  return [name, facts, buttons, note && element("p", { class: "quiet" }, note)];
+}
+
+function closingButtons(closure, details) {
+  if (closure) return [actionButton("Reopen", "open", details, { "data-key": "toggle" })];
+  const options = CLOSING_TIMES.map(([value, words]) =>
+    element("option", { value, selected: value === "1h" && "" }, words),
+  );
+  const onclick = () => act("close", { ...details, for: byId("closing-time").value || undefined });
+  return [
+    actionButton("Close", "close", details, { "data-key": "toggle", onclick }),
+    element("select", { id: "closing-time", "aria-label": "For how long" }, ...options),
+  ];
+}
+
+function placeCard(state, { place: name }) {
+  const facts = map.factsOf(name);
+  const closure = state.closures.find(({ from, to }) => from === name && to == null);
+  const coming = state.robots.filter(({ serves }) => serves.includes(name));
+  const lines = [
+    name === map.plan?.depot ? "The depot" : !facts && "A junction, which robots only pass",
+    facts?.backlog != null && `Estimated backlog: ${amount(facts.backlog)}`,
+    facts?.wait != null && `Has waited ${duration(facts.wait)}${facts.late ? ", and is late" : ""}`,
+    coming.length > 0 && `On the route of ${coming.map((robot) => named(robot.name)).join(", ")}`,
+    state.visits.includes(name) && "A visit was asked for",
+    state.shut.places.includes(name) && "Outside its hours",
+    closure && closedUntil(closure),
+  ];
+  const look = { class: "primary" };
+  const visit = facts && !closure && actionButton("Visit now", "visit", { place: name }, look);
+  // So that a corridor can be picked with no pointer.
+  const ends = (map.plan?.edges ?? []).flatMap(({ from, to }) =>
+    from === name ? [to] : to === name ? [from] : [],
+  );
+  const way = (to) =>
+    element("button", { "data-key": to, onclick: () => choose({ way: [name, to] }) }, to);
+  const ways = [...new Set(ends)].slice(0, NEIGHBOURS_LISTED).map(way);
+  return [
+    name,
+    lines,
+    actions(visit),
+    name !== map.plan?.depot && actions(...closingButtons(closure, { place: name })),
+    ways.length > 0 && element("div", { class: "actions ways" }, span("quiet", "Corridor to"), ...ways),
+  ];
+}
+
+function wayCard(state, { way }) {
+  const isThis = (other) => isSameWay(way, other);
+  const closure = state.closures.find(({ from, to }) => isThis([from, to]));
+  const lines = [
+    closure ? closedUntil(closure) : "A corridor",
+    state.blocked.some(isThis) && "A robot could not get through",
+    state.shut.ways.some(isThis) && "Outside its hours",
+  ];
+  const ends = { from: way[0], to: way[1] };
+  const isRetried = !closure && state.blocked.some(isThis);
+  const retry = isRetried && actionButton("It is clear again", "open", ends, { class: "primary" });
+  return [wayName(...way), lines, actions(retry), actions(...closingButtons(closure, ends))];
+}

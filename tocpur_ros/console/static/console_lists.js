@@ -1,0 +1,162 @@
+// The parts of the page that list things. Each gives elements for the present state.
+const MATTERS_UNFOLDED = 3;
+const PLACES_LISTED = 6;
+const PLACES_FOUND = 30;
+
+function actionButton(words, verb, details = {}, attributes = {}) {
+  const onclick = () => act(verb, details);
+  const key = JSON.stringify([verb, details]);
+  return element("button", { "data-key": key, disabled: !isLive(), onclick, ...attributes }, words);
+}
+
+// A line of a list, which selects what it is about.
+function row(subject, ...children) {
+  const isCurrent = JSON.stringify(subject) === JSON.stringify(page.selected);
+  const attributes = { class: "row", "aria-current": String(isCurrent) };
+  return element("button", { ...attributes, onclick: () => choose(subject) }, ...children);
+}
+
+const item = (key, ...children) => element("li", { "data-key": key }, ...children);
+const rows = (items) => element("ul", { class: "rows" }, ...items);
+const actions = (...buttons) => element("div", { class: "actions" }, ...buttons);
+const span = (className, ...children) => element("span", { class: className }, ...children);
+const nameOver = (name, line) => span("text", element("b", {}, name), line);
+
+function fleetControls(state) {
+  const isRunning = state.mode === "running";
+  // One button, so that it keeps the focus when it turns into its opposite.
+  const toggle = { "data-key": "toggle", class: !isRunning && "primary" };
+  const off = (isOff) => ({ disabled: isOff || !isLive() });
+  const report = { class: "button", href: `report?token=${encodeURIComponent(TOKEN)}` };
+  return [
+    actionButton(isRunning ? "Pause" : "Resume", isRunning ? "pause" : "resume", {}, toggle),
+    actionButton("Send home", "recall", {}, off(state.mode === "recalled")),
+    !state.continuous && actionButton("Start round", "start", {}, off(!isRunning)),
+    state.folder && element("a", { ...report, target: "_blank", rel: "noopener" }, "Report"),
+  ];
+}
+
+const folded = (summary, ...children) =>
+  element("details", {}, element("summary", { class: "quiet" }, summary), ...children);
+
+function matterArticle({ key, level, title, advice, effects, robot, places, ways }, robots) {
+  const subject = robot ? { robot } : ways.length ? { way: ways[0] } : { place: places[0] };
+  const show = element("button", { onclick: () => choose(subject) }, "Show on the map");
+  const isOnMap = Boolean(robot || ways.length || places.length);
+  const culprit = robots.find(({ name }) => name === robot);
+  const results = effects.map((effect) => element("p", { class: "quiet" }, effect));
+  return element(
+    "article",
+    { class: level, "data-key": key },
+    element("h3", {}, title),
+    element("p", {}, advice),
+    ...(results.length > 2 ? [folded(`${results.length} more about this`, ...results)] : results),
+    actions(isOnMap && show, culprit?.in_the_way && removedButton(culprit)),
+  );
+}
+
+function matterList(state) {
+  const articles = mattersOf(state).map((matter) => matterArticle(matter, state.robots));
+  const rest = articles.splice(MATTERS_UNFOLDED);
+  const more = rest.length > 0 && folded(`${rest.length} more`, ...rest);
+  return articles.length ? [element("h2", {}, "What to do"), ...articles, more] : null;
+}
+
+function figureTiles({ figures }) {
+  const tile = ([name, text]) =>
+    element("div", {}, element("dt", {}, capital(name)), element("dd", {}, text));
+  return Object.keys(figures).length ? Object.entries(figures).map(tile) : null;
+}
+
+function charge({ battery, charging }) {
+  if (battery == null) return null;
+  const bounds = { low: 0.2, high: 0.4, optimum: 1 };
+  const meter = element("meter", { value: battery.toFixed(2), "aria-label": "Charge", ...bounds });
+  const bolt = charging && element("span", { title: "Charging" }, "↯ ");
+  return span("amount", bolt, meter, percent(battery));
+}
+
+function robotList({ robots }) {
+  const line = ([index, robot]) => {
+    const { name, level } = robot;
+    const task = span(level === "ok" ? "quiet" : `trouble ${level}`, capital(robot.task));
+    const chip = span(`chip ${robotClass(index)}`, index + 1);
+    return item(name, row({ robot: name }, chip, nameOver(name, task), charge(robot)));
+  };
+  // In a long list, trouble must not hide below the fold.
+  const rank = ([, { level }]) => robots.length > FEW_ROBOTS && level === "ok";
+  const ordered = [...robots.entries()].sort((one, other) => rank(one) - rank(other));
+  return [element("h2", {}, counted(robots.length, "robot")), rows(ordered.map(line))];
+}
+
+function orderList({ closures, visits }) {
+  const closed = (closure) => {
+    const { from, to } = closure;
+    const [subject, details, name] =
+      to == null
+        ? [{ place: from }, { place: from }, from]
+        : [{ way: [from, to] }, { from, to }, wayName(from, to)];
+    return item(
+      JSON.stringify([from, to]),
+      row(subject, nameOver(name, span("quiet", closedUntil(closure)))),
+      actionButton("Reopen", "open", details, { "aria-label": `Reopen ${name}` }),
+    );
+  };
+  const asked = (place) =>
+    item(place, row({ place }, nameOver(place, span("quiet", "Waits for its visit"))));
+  const items = [...visits.map(asked), ...closures.map(closed)];
+  return items.length ? [element("h2", {}, "Your requests"), rows(items)] : null;
+}
+
+// The names that match the search, or else those in most need.
+function placesToList(state, query) {
+  const wanted = query.trim().toLowerCase();
+  if (!wanted) {
+    const need = (name) => state.places[name][map.measure] ?? 0;
+    return Object.keys(state.places).sort((one, other) => need(other) - need(one));
+  }
+  const names = map.plan ? [...map.places.keys()] : Object.keys(state.places);
+  const found = names.filter((name) => name.toLowerCase().includes(wanted));
+  return found.sort((one, other) => one.length - other.length);
+}
+
+function placeList(names, isSearch) {
+  const { name: measure, text } = MEASURES[map.measure];
+  const line = (name) => {
+    const facts = map.factsOf(name);
+    const value = facts?.[map.measure];
+    const dot = element("i", { class: `dot ${map.shadeOf(name) ?? ""}` });
+    const figure = span("amount", value == null ? "" : text(value));
+    const late = facts?.late && span("badge now", "late");
+    return item(name, row({ place: name }, dot, nameOver(name), late, figure));
+  };
+  const listed = names.slice(0, isSearch ? PLACES_FOUND : PLACES_LISTED);
+  const among = `${listed.length} of ${counted(names.length, "place")}`;
+  const note = isSearch ? `${among} with that in their name` : `${among}, by ${measure.toLowerCase()}`;
+  const words = names.length ? note : "No place has that name.";
+  return [rows(listed.map(line)), element("p", { class: "quiet" }, words)];
+}
+
+function legend(state, notes) {
+  const entry = (className, words) => element("li", {}, element("i", { class: className }), words);
+  const switches = Object.entries(MEASURES).map(([key, { name }]) => {
+    const onclick = () => update({ measure: key });
+    return element("button", { "aria-pressed": String(key === map.measure), onclick }, name);
+  });
+  const shades = Array.from({ length: SHADES }, (_, shade) => element("i", { class: `s${shade}` }));
+  const key = element(
+    "ul",
+    { class: "key" },
+    element("li", {}, ...switches),
+    element("li", {}, "0", span("ramp", ...shades), MEASURES[map.measure].text(map.top)),
+    entry("swatch depot", "depot"),
+    state.robots.some(({ dock }) => dock) && entry("dot dock", "dock"),
+    map.plan?.narrow.length > 0 && entry("swatch narrow-way", "one robot at a time"),
+    Object.values(state.places).some(({ late }) => late) && entry("dot late", "late"),
+    state.blocked.length > 0 && entry("dashes", "blocked"),
+    state.closures.length > 0 && entry("stroke closed", "closed"),
+    state.shut.places.length > 0 && entry("dot shut", "outside its hours"),
+  );
+  const hint = element("p", { class: "quiet" }, "Pick a place, a corridor or a robot to act on it.");
+  return [key, hint, ...notes.map((note) => element("p", { class: "caveat" }, note))];
+}

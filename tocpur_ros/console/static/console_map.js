@@ -1,0 +1,194 @@
+// The fleet on the site's map: each place's need, closures, routes and robots.
+const SHADES = 5;
+const ROBOT_COLOURS = 7;
+const FEW_TROUBLES = 20; // beyond these, a crowded map names no troubled place
+const FEW_ROBOTS = 8; // beyond these, routes are thin and only robots in trouble are named
+const robotClass = (index) => `r${index % ROBOT_COLOURS}`;
+const inkOn = (index) => colour("--on", robotClass(index)) || "#fff";
+
+class FleetMap extends SiteMap {
+  state = null;
+  measure = "backlog"; // a key of MEASURES
+  top = 1; // the value of the darkest shade
+  robot = null; // the name of the selected one
+  #marked = {}; // sets of places' names
+
+  update(state, measure, robot) {
+    Object.assign(this, { state, measure, robot });
+    const values = Object.values(state.places).map((facts) => facts[measure] ?? 0);
+    const most = values.reduce((one, other) => Math.max(one, other), 0);
+    // The scale holds still while it fits, so that shades change only when places do.
+    if (most > this.top || most < this.top / 2) this.top = roundedUp(most, measure === "wait");
+    this.#marked = {
+      closed: new Set(state.closures.filter(({ to }) => to == null).map(({ from }) => from)),
+      asked: new Set(state.visits),
+      shut: new Set(state.shut.places),
+      troubled: new Set(state.matters.flatMap(({ places }) => places)),
+    };
+    this.redraw();
+  }
+
+  factsOf(name) {
+    return Object.hasOwn(this.state.places, name) ? this.state.places[name] : null;
+  }
+
+  // The class of a place's shade, or null if nothing is known of it.
+  shadeOf(name) {
+    const value = this.factsOf(name)?.[this.measure];
+    if (value == null) return null;
+    return `s${Math.min(Math.max(Math.floor((SHADES * value) / this.top), 0), SHADES - 1)}`;
+  }
+
+  robotAt(point) {
+    const pixels = ({ x, y }) => (x == null ? Infinity : distance(point, [x, y]) * this.view.scale);
+    const [nearest] = [...this.state.robots].sort((one, other) => pixels(one) - pixels(other));
+    return nearest && pixels(nearest) <= this.#radiusOf(nearest) + 2 ? nearest : null;
+  }
+
+  styleOf = ({ name, serve }) => {
+    const { closed, asked, shut, troubled } = this.#marked;
+    if (!this.state) return {};
+    const isMarked = closed.has(name) || asked.has(name) || troubled.has(name);
+    const mark = isMarked && { label: name, urgent: !this.isCrowded || troubled.size < FEW_TROUBLES };
+    const shade = serve && this.shadeOf(name);
+    if (shut.has(name)) return { fill: colour("--edge"), stroke: colour("--spot"), ...mark };
+    return { ...(shade && { fill: colour("--c", shade), stroke: "#4f1a7880", size: 1 }), ...mark };
+  };
+
+  drawUnder = () => {
+    if (!this.state) return;
+    const { closures, robots, shut } = this.state;
+    this.stroke(this.#lines(shut.ways), colour("--spot"), 4, { dash: [2, 4] });
+    const closed = this.#lines(closures.map(({ from, to }) => [from, to]));
+    this.stroke(closed, colour("--ink"), 5);
+    const isFew = robots.length <= FEW_ROBOTS;
+    robots.forEach((robot, index) => {
+      const ink = colour("--c", robotClass(index));
+      const dock = robot.dock && this.view.toScreen(robot.dock);
+      if (dock) this.disc(dock, this.#radiusOf(robot) / 2, null, ink, 1.5);
+      const isChosen = robot.name === this.robot;
+      const shift = isFew ? 2.5 * (index - (robots.length - 1) / 2) : 0;
+      this.context.globalAlpha = isChosen || this.robot === null ? 1 : 0.3;
+      this.stroke([this.#routeOf(robot)], ink, isChosen ? 4 : isFew ? 3 : 2, { shift });
+      this.context.globalAlpha = 1;
+    });
+  };
+
+  drawOver = () => {
+    if (!this.state) return;
+    const { blocked, closures, places, robots } = this.state;
+    const [gap, width] = this.isCrowded ? [1.5, 1.2] : [3.5, 2.5];
+    const around = (name, ink) => {
+      const pixel = this.places.has(name) && this.view.toScreen(this.pointOf(name));
+      if (pixel && this.view.shows(pixel, 20)) this.disc(pixel, this.radius + gap, null, ink, width);
+    };
+    robots.forEach(({ name, serves }, index) => {
+      if (robots.length > FEW_ROBOTS && name !== this.robot) return;
+      for (const place of serves) around(place, colour("--c", robotClass(index)));
+    });
+    const late = Object.keys(places).filter((name) => places[name].late);
+    for (const name of new Set([...late, ...this.#marked.troubled])) around(name, colour("--alarm"));
+    for (const name of this.#marked.asked) this.#tag(this.pointOf(name), "→", colour("--blue"), 12);
+    this.stroke(this.#lines(blocked), colour("--alarm"), 7, { dash: [3, 3] });
+    for (const { from, to } of closures) {
+      const line = this.lineBetween(from, to);
+      this.#tag(line.length ? halfway(line) : this.pointOf(from), "×", colour("--ink"));
+    }
+    this.#drawRobots();
+  };
+
+  #lines(ways) {
+    return ways.map(([from, to]) => this.lineBetween(from, to));
+  }
+
+  // A small square sign, at a point or beside it.
+  #tag(point, sign, fill, aside = 0) {
+    if (!point) return;
+    const [x, y] = this.view.toScreen(point);
+    const pixel = [x + aside, y - aside];
+    this.context.beginPath();
+    this.context.roundRect(pixel[0] - 9, pixel[1] - 9, 18, 18, 4);
+    this.paint(fill, "#fff", 1.5);
+    this.#letter(sign, pixel, "#fff", 14);
+    this.labels.reserveAround(pixel, 9, true);
+  }
+
+  #letter(text, [x, y], ink, size) {
+    const font = `700 ${size}px ${this.labels.family}`;
+    Object.assign(this.context, { font, fillStyle: ink, textAlign: "center", textBaseline: "middle" });
+    this.context.fillText(text, x, y + 0.5);
+  }
+
+  #radiusOf(robot) {
+    const least = this.isCrowded || this.view.width < 500 ? 8 : 12;
+    return Math.max(robot.radius * this.view.scale, least);
+  }
+
+  // From where the robot is: the part of its first leg that lies behind it is left out.
+  #routeOf({ x, y, place, route }) {
+    if (x == null || !route.length) return [];
+    const stops = route[0] === place ? route : [place, ...route];
+    const [first = [], ...rest] = stops.slice(1).map((to, n) => this.lineBetween(stops[n], to));
+    // The first gap is to the leg's start, which a robot that leaves its dock has yet to reach.
+    const gaps = first.map((end, n) => distanceToLine([x, y], [first[n - 1] ?? end, end]));
+    return [[x, y], ...first.slice(gaps.indexOf(Math.min(...gaps))), ...rest.flat()];
+  }
+
+  #drawRobots() {
+    const { robots } = this.state;
+    const urgency = ({ robot }) => 2 * (robot.name === this.robot) + (robot.level !== "ok");
+    const shown = robots
+      .map((robot, index) => ({ robot, index, radius: this.#radiusOf(robot) }))
+      .filter(({ robot }) => robot.x != null)
+      .map((mark) => ({ ...mark, pixel: this.view.toScreen([mark.robot.x, mark.robot.y]) }))
+      .filter(({ pixel, radius }) => this.view.shows(pixel, radius))
+      .sort((one, other) => urgency(one) - urgency(other));
+    for (const mark of shown) this.#drawRobot(mark);
+    for (const mark of shown.reverse()) {
+      const { robot, index, pixel, radius } = mark;
+      if (!urgency(mark) && (this.isCrowded || robots.length > FEW_ROBOTS)) continue;
+      const [name, fill, ink] =
+        robot.level === "ok"
+          ? [robot.name, colour("--c", robotClass(index)), inkOn(index)]
+          : [`! ${robot.name}`, colour("--alarm"), "#fff"];
+      this.labels.write(name, pixel, radius + 3, { fill, ink, urgent: urgency(mark) > 0 });
+    }
+  }
+
+  #drawRobot({ robot, index, pixel, radius }) {
+    const { context } = this;
+    const ink = colour("--c", robotClass(index));
+    // Hollow, where it is no longer known to be there.
+    const isSilent = robot.heard == null || robot.heard > STALE_SECONDS;
+    if (robot.level !== "ok") this.disc(pixel, radius + 7, `${colour("--alarm")}40`);
+    if (robot.name === this.robot) this.disc(pixel, radius + 5, null, colour("--ink"), 2);
+    if (robot.yaw != null && !isSilent) {
+      context.beginPath();
+      for (const [turn, reach] of [[-0.7, 1], [0, 1.6], [0.7, 1]]) {
+        const [angle, length] = [robot.yaw + turn, reach * radius];
+        context.lineTo(pixel[0] + length * Math.cos(angle), pixel[1] - length * Math.sin(angle));
+      }
+      this.paint(ink, "#fff", 1);
+    }
+    this.disc(pixel, radius, isSilent ? "#fff" : ink, isSilent ? ink : "#fff", 2);
+    const letters = isSilent ? colour("--ink") : inkOn(index);
+    this.#letter(isSilent ? "?" : index + 1, pixel, letters, Math.min(1.1 * radius, 18));
+    this.labels.reserveAround(pixel, radius + 1, true);
+  }
+}
+
+// The next round number, or round time.
+function roundedUp(value, isTime) {
+  const times = [30, 60, 120, 300, 600, 1200, 1800, 3600, 7200, 14400, 28800, 43200, 86400];
+  if (isTime) return times.find((time) => time >= value) ?? 86400 * Math.ceil(value / 86400);
+  const power = 10 ** Math.floor(Math.log10(value || 1));
+  return power * [1, 1.5, 2, 3, 4, 6, 8, 10].find((step) => step * power >= value * 0.999);
+}
+
+function halfway(line) {
+  const lengths = line.slice(1).map((end, index) => distance(line[index], end));
+  let [left, index] = [lengths.reduce((sum, length) => sum + length) / 2, 0];
+  while (index < lengths.length - 1 && left > lengths[index]) left -= lengths[index++];
+  const share = left / (lengths[index] || 1);
+  return line[index].map((at, axis) => at + share * (line[index + 1][axis] - at));
+}

@@ -1,0 +1,73 @@
+// The fleet's facts in a few plain words.
+const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+const percent = (share) => `${Math.round(100 * share)}%`;
+const wayName = (from, to) => `${named(from)} – ${named(to)}`;
+const isSameWay = ([a, b], [c, d]) => (a === c && b === d) || (a === d && b === c);
+
+function duration(seconds) {
+  if (seconds < 90) return `${Math.round(seconds)} s`;
+  if (seconds < 5400) return `${Math.round(seconds / 60)} min`;
+  if (seconds < 172800) return `${Math.round(seconds / 360) / 10} h`;
+  return `${Math.round(seconds / 86400)} days`;
+}
+
+function amount(value) {
+  return value < 100 ? value.toFixed(value < 10 ? 2 : 1) : Math.round(value).toLocaleString("en");
+}
+
+function closedUntil({ seconds_left: left }) {
+  return left == null ? "Closed until reopened" : `Closed for another ${duration(left)}`;
+}
+
+const HALTS = { paused: "The patrol is paused", recalled: "The robots were sent home" };
+
+// What a place's shade can show.
+const MEASURES = {
+  backlog: { name: "Backlog", text: amount },
+  wait: { name: "Wait", text: duration },
+};
+
+// A pause or a recall is told by the verdict and undone by its button, so it is not listed too.
+const mattersOf = ({ matters, mode }) =>
+  matters.filter(({ key }) => key !== "halt" || mode === "running");
+
+// The answer to "is all well?": a tone, a sign, a title and a line under it.
+function verdictOn(state) {
+  const [first, ...others] = mattersOf(state);
+  const halt = HALTS[state.mode];
+  const line = (...sentences) => sentences.filter(Boolean).join(" · ");
+  const hours = state.hours?.text;
+  if (first) {
+    const more = others.length ? `And ${others.length} more` : "Needs attention";
+    return [first.level, "!", first.title, line(more, halt, hours)];
+  }
+  if (halt) return ["warn", "Ⅱ", halt, line("Press Resume to go on", hours)];
+  return ["good", "✓", "All is well", line(state.headline, hours)];
+}
+
+// In place of the verdict, when the facts are not live. `lost` is {why, since}.
+function verdictOnLoss({ why, since }, latest) {
+  const time = since && new Date(since).toLocaleTimeString([], { weekday: "short" });
+  const shown = time ? `What you see is from ${time}. ` : "";
+  const [title, line] = {
+    unreachable: [
+      "No connection to the console",
+      `${shown}The robots carry on without it, and this page keeps trying.`,
+    ],
+    refused: [
+      "This link no longer works",
+      `${shown}The console was started anew. Open the link that it printed.`,
+    ],
+    silent: [
+      "No news from the patrol",
+      `${shown}Check that the patrol's program is running on the base computer.`,
+    ],
+    unreadable: [
+      "The patrol's news cannot be read",
+      "Check that the console and the patrol are of the same version.",
+    ],
+    unheard: ["Waiting for the patrol", latest?.headline],
+  }[why];
+  return [why === "unheard" ? "warn" : "error", "?", title, line];
+}

@@ -1,0 +1,26 @@
+"""The console as a child of the demo or the launch. This module needs no ROS."""
+
+from __future__ import annotations
+
+import os
+import secrets
+
+from tocpur_ros.terminal import say
+
+TOKEN_VARIABLE = "TOCPUR_TOKEN"
+
+
+class ChildConsole:
+    """The parent holds the token, so that open pages outlast a restart of the console."""
+
+    def __init__(self) -> None:
+        is_given = bool(os.environ.get(TOKEN_VARIABLE))
+        self.environment = {} if is_given else {TOKEN_VARIABLE: secrets.token_urlsafe(24)}
+
+    def announce(self, output: bytes) -> None:
+        """The console's link only names the variable, so a log of its output holds no token."""
+        line = output.decode(errors="replace").strip()
+        for name, token in self.environment.items():
+            line = line.replace(f"${name}", token)
+        if line:
+            say(line)
