@@ -66,6 +66,18 @@ def test_a_closed_place_and_all_behind_it_are_left_out_and_count_as_neither_late
         assert patrol.alerts() == []
 
 
+@pytest.mark.parametrize("verbs", [("close",), ("pause", "resume")])
+def test_robots_that_are_stopped_on_their_way_home_get_there_before_the_next_round(verbs):
+    site = star(e2={"must_visit": True})
+    with Attended(site, robots(1, budget=17)) as patrol:
+        patrol.until(lambda: patrol.services("e2") and patrol.bodies["robot1"].true_point[0] < 7)
+        for verb in verbs:
+            patrol.act(verb, **({"place": "w2"} if verb == "close" else {}))
+            patrol.steps(2)
+        patrol.to_the_end_of(2)
+        assert patrol.services("e2") == 2
+
+
 def test_nobody_is_sent_into_a_one_way_part_whose_exit_is_closed():
     site = ring()
     edges = (*site.edges[3:], *(Edge(a, b, 6.0, True) for a, b in (("base", "a"), ("a", "b"))))

@@ -27,7 +27,7 @@ def listener(domain: int) -> Iterator[tuple[Node, Callable[[float], None]]]:
     rclpy.init(
         args=[], context=context, domain_id=domain, signal_handler_options=SignalHandlerOptions.NO
     )
-    node = rclpy.create_node(f"tocpur_listener_{os.getpid()}", context=context)
+    node = rclpy.create_node(f"tocpur_listener_{os.getpid()}", context=context, enable_rosout=False)
     spinner = SingleThreadedExecutor(context=context)
     spinner.add_node(node)
 

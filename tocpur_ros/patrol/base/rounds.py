@@ -266,8 +266,8 @@ class Rounds:
             way = way or way_to_park(site, robot, beat.place, avoided)
         elif way is None or len(way) == 1:
             return
-        elif not beat.parked and (not self.number or robot.end_place(site.depot) == way[-1]):
-            return  # a round trip, or the very first, begins where the robot stands
+        elif not beat.parked and not self.number:
+            return  # the very first round begins where the robot stands
         self._roster.assign(supervisor, Purpose.RETURN, (Dock(way),), avoided)
 
     @property
