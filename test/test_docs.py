@@ -53,7 +53,11 @@ def clone(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=lambda page: page.name)
 def test_the_commands_run(page, clone, monkeypatch):
     """Those that need a running fleet, other people's data or many minutes are only parsed."""
-    for module in ("cli.status", *(f"bench.{name.replace('-', '_')}" for name in BENCHMARKS)):
+    for module in (
+        "cli.status",
+        "cli.control",
+        *(f"bench.{name.replace('-', '_')}" for name in BENCHMARKS),
+    ):
         monkeypatch.setattr(f"tocpur_ros.{module}.run", lambda _: 0)
     if not any("from-map" in arguments for arguments in commands(page)):
         shutil.copy("office.yaml", "site.yaml")
