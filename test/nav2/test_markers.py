@@ -1,7 +1,9 @@
 import math
-from itertools import pairwise
+from itertools import combinations, pairwise
 
+import numpy as np
 import pytest
+from PIL import Image
 
 pytest.importorskip("visualization_msgs", reason="needs ROS")
 
@@ -10,9 +12,11 @@ from visualization_msgs.msg import Marker
 
 from tocpur_ros import resources
 from tocpur_ros.ros.display.markers import FleetView, RobotView, fleet_markers, map_message
+from tocpur_ros.site.checking import first_wall
 from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.model import Edge, Place, Site
+from tocpur_ros.site.occupancy import load_map
 
 OFFICE = load_site(resources.example_site())
 WALK = ("base", "north_3", "office_102", "north_3", "base")
@@ -71,6 +75,36 @@ def test_routes_that_share_a_corridor_lie_apart_in_their_own_colours():
     lanes = sorted(route.points[0].x for route in routes)
     assert min(lanes[1] - lanes[0], lanes[2] - lanes[1]) > routes[0].scale.x
     assert len({(route.color.r, route.color.g, route.color.b) for route in routes}) == 3
+
+
+def test_lanes_close_up_between_walls(tmp_path):
+    pixels = np.zeros((600, 600), np.uint8)
+    pixels[497:503, 50:303] = pixels[100:503, 297:303] = pixels[50:150, 250:350] = 254
+    Image.fromarray(pixels).save(tmp_path / "map.png")
+    keys = "resolution: 0.1\norigin: [0, 0, 0]\nnegate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.1"
+    (path := tmp_path / "map.yaml").write_text(f"image: map.png\n{keys}")
+    places = {"a": Place("a", 6.0, 10.0), "b": Place("b", 30.0, 50.0)}
+    site = Site("corridor", "a", places, (Edge("a", "b", 64.0, path=((30.0, 10.0),)),), map=path)
+    robots = [RobotView(f"r{n}", "", None, ("a", "b", "a"), (), 2) for n in range(6)]
+    routes = [[(p.x, p.y) for p in m.points] for m in layer(FleetView(site, 1, robots), "routes")]
+    assert [first_wall(route, load_map(path)) for route in routes] == [None] * 6
+    assert max(x for x, _ in routes[5]) > 31  # in the hall they spread out again
+
+
+def test_labels_cover_no_other():
+    names = [f"Meeting room {n}" for n in range(100)]
+    places = {name: Place(name, n % 10 * 2.0, n // 10 * 2.0) for n, name in enumerate(names)}
+    site = Site("grid", names[0], places, tuple(Edge(a, b, 2.0) for a, b in pairwise(names)))
+    state = "charging, 45%, charged for 12 min"
+    robots = [RobotView(f"robot{n}", state, Pose(4 + n / 9, 16)) for n in range(5)]
+    markers = fleet_markers(FleetView(site, 1, robots, {names[-1]: 1.0})).markers
+    texts = [marker for marker in markers if marker.text]
+    assert {"robot0", f"{names[-1]}: 1.0"} <= {marker.text for marker in texts}
+    assert len(texts) > 25
+    for one, other in combinations(texts, 2):
+        across = sum(len(m.text) * m.scale.z for m in (one, other)) / 4
+        a, b = one.pose.position, other.pose.position
+        assert abs(a.x - b.x) > across or abs(a.y - b.y) > (one.scale.z + other.scale.z) / 2
 
 
 def test_a_narrow_stretch_is_a_band_under_its_edge():

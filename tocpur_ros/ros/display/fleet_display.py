@@ -44,7 +44,9 @@ class FleetDisplay:
     def _view(self) -> FleetView:
         state = fleet_state(self._planner, now())
         blocked = both_ways(arc for arc, retry in state.blocked.items() if state.turn < retry)
-        blocked = blocked.union(*(arcs for arcs, _ in state.obstructions.values()))
+        blocked = blocked.union(
+            state.closed.arcs, *(arcs for arcs, _ in state.obstructions.values())
+        )
         robots = [self._robot_view(status) for status in state.robots]
         return FleetView(
             state.site,

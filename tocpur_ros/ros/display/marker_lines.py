@@ -8,21 +8,27 @@ from itertools import pairwise
 
 from tocpur_ros.site.model import Point
 
+MITRE = 1.45  # enough for a right angle
 
-def shifted(line: Sequence[Point], right: float) -> list[Point]:
-    """The line moved to its right. Gentle corners are mitred, and sharp ones bevelled."""
-    steps = [(a, b) for a, b in pairwise(line) if a != b]
+
+def shifted(steps: Sequence[tuple[Point, Point, float]]) -> list[Point]:
+    """A line, from its steps and how far to its right each may go.
+
+    Corners are mitred if that moves them no more than MITRE times as far, and else bevelled.
+    """
     moved: list[Point] = []
     before = None
-    for a, b in steps:
+    for index, (a, b, right) in enumerate(steps):
         length = math.dist(a, b)
         nx, ny = (b[1] - a[1]) / length, (a[0] - b[0]) / length
-        if before and (cosine := before[0] * nx + before[1] * ny) > -0.5:
-            reach = right / (1 + cosine)
+        first = min(right, steps[max(0, index - 1)][2])
+        last = min(right, steps[min(len(steps) - 1, index + 1)][2])
+        if before and (cosine := before[0] * nx + before[1] * ny) >= 2 / MITRE**2 - 1:
+            reach = first / (1 + cosine)
             moved[-1] = (a[0] + (before[0] + nx) * reach, a[1] + (before[1] + ny) * reach)
         else:
-            moved.append((a[0] + nx * right, a[1] + ny * right))
-        moved.append((b[0] + nx * right, b[1] + ny * right))
+            moved.append((a[0] + nx * first, a[1] + ny * first))
+        moved.append((b[0] + nx * last, b[1] + ny * last))
         before = nx, ny
     return moved
 

@@ -1,0 +1,56 @@
+"""Each robot's route keeps to a lane on its right, so the way out and back are apart too."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import groupby, pairwise
+
+from tocpur_ros.ros.display.marker_lines import MITRE, shifted
+from tocpur_ros.site.model import Arc, Point, Site
+from tocpur_ros.site.narrows import Narrows
+
+PIECE = 0.5  # metres of an edge that are squeezed together
+MOST_PIECES = 40  # of one straight line
+SQUEEZES = 8  # degrees of it; with few, most pieces join up again
+
+Step = tuple[Point, Point, float]  # with the share of the lanes' width that there is room for
+
+
+class RouteLanes:
+    """Between walls they close up, so that they stay `margin` metres off them."""
+
+    def __init__(self, site: Site, count: int, spacing: float, margin: float) -> None:
+        self._site, self._spacing, self._margin = site, spacing, margin
+        self._needed = MITRE * count * spacing
+        self._narrows: Narrows | None = None
+        self._steps: dict[Arc, list[Step]] = {}
+
+    def line(self, walk: Sequence[str], lane: int) -> list[Point]:
+        right = (1 + lane) * self._spacing
+        arcs = (arc for arc in pairwise(walk) if self._site.has_arc(*arc))
+        return shifted([(a, b, share * right) for arc in arcs for a, b, share in self._of(arc)])
+
+    def _of(self, arc: Arc) -> list[Step]:
+        if arc not in self._steps:
+            lines = ((a, b) for a, b in pairwise(self._site.polyline(*arc)) if a != b)
+            self._steps[arc] = [step for a, b in lines for step in self._squeezed(a, b)]
+        return self._steps[arc]
+
+    def _squeezed(self, a: Point, b: Point) -> list[Step]:
+        count = min(math.ceil(math.dist(a, b) / PIECE), MOST_PIECES)
+        between = (
+            (a[0] + (b[0] - a[0]) * n / count, a[1] + (b[1] - a[1]) * n / count)
+            for n in range(1, count)
+        )
+        runs = (
+            (share, list(run)) for share, run in groupby(pairwise((a, *between, b)), self._share)
+        )
+        return [(run[0][0], run[-1][1], share) for share, run in runs]
+
+    def _share(self, piece: tuple[Point, Point]) -> float:
+        if self._site.map is None:
+            return 1.0
+        self._narrows = self._narrows or Narrows(self._site)
+        room = self._narrows.clearance(piece, 2 * (self._needed + self._margin)) - self._margin
+        return min(1.0, max(0, math.floor(SQUEEZES * room / self._needed)) / SQUEEZES)
