@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from tocpur_ros.cli.site_check_hours import Errands, dwell
+from tocpur_ros.cli.site_check_hours import ErrandTimes, dwell
 from tocpur_ros.planning.loops.problem import LoopProblem, Patroller
 from tocpur_ros.planning.problem import Problem, SolverSettings, Trip
 from tocpur_ros.report.times import in_minutes, length_in_words
@@ -59,7 +59,7 @@ def _in_rounds(site: Site, fleet: Fleet, every: dict[str, float]) -> Iterator[tu
     """The base shortens rounds to half the shortest `every`, but leaves time for each place."""
     from tocpur_ros.planning.solve import prepare, solve  # slow to import
 
-    errands = Errands(site, fleet)
+    errands = ErrandTimes(site, fleet)
 
     def alone(robot: Robot, name: str) -> float:
         """Seconds, if its budget allows."""

@@ -23,7 +23,7 @@ WEEK = (7 * DAY, 14 * DAY)
 Openings = dict[Hours | None, float]  # the seconds for which each stays open; None is the fleet
 
 
-class Errands:
+class ErrandTimes:
     """How long a robot needs for one place or edge alone, from its home and back."""
 
     def __init__(self, site: Site, fleet: Fleet) -> None:
@@ -88,7 +88,7 @@ def hours_faults(draft: Draft, site: Site, fleet: Fleet) -> Iterator[InputFault]
     fleet_hours, of_edges = fleet[0].hours if fleet else None, {e.hours for e in edges if e.hours}
     if not (fleet_hours or edges or any(place.hours for place in places)):
         return
-    errands = Errands(site, fleet or (Robot("any"),))
+    errands = ErrandTimes(site, fleet or (Robot("any"),))
     openings = _openings(fleet_hours, (*of_edges, *(place.hours for place in places)))
 
     @cache

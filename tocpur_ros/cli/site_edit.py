@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import signal
 from functools import partial
 from pathlib import Path
 
@@ -54,6 +55,8 @@ def run(arguments: argparse.Namespace) -> int:
     server = WebServer(api.rules(), host, arguments.port)
     print(f"The editor is at {server.link}", flush=True)
     say("Open that link in a browser. Ctrl-C ends the editor.")
+    if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # a closed terminal loses no work either
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
     server.serve_until_interrupted()
     if copy := api.editor.keep_unsaved():
         say(f"Some changes were not saved to {arguments.site}. They are in {copy}.")

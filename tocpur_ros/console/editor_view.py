@@ -8,7 +8,7 @@ from typing import Any
 from tocpur_ros.console.floor_plan import floor_plan
 from tocpur_ros.report.backdrop import MOST_EDGES_A_PLACE
 from tocpur_ros.site.editing.editor import Editor
-from tocpur_ros.site.editing.inspection import Findings
+from tocpur_ros.site.editing.inspection import SiteFindings
 from tocpur_ros.site.editing.sketch import Join, Sketch
 from tocpur_ros.site.model import Place, Site
 from tocpur_ros.site.site_file import edge_entry, place_entry
@@ -38,7 +38,7 @@ def editor_state(editor: Editor) -> dict[str, Any]:
     }
 
 
-def findings_view(findings: Findings) -> dict[str, Any]:
+def findings_view(findings: SiteFindings) -> dict[str, Any]:
     faults = [{"id": f.line, "message": f.message, "points": f.points} for f in findings.faults]
     return {"faults": faults, "warnings": findings.warnings, "narrow": findings.narrow}
 

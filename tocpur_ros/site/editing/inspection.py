@@ -19,7 +19,7 @@ FurtherFaults = Callable[[Draft, Site], Iterable[InputFault]]
 Course = tuple[tuple[Point, ...], bool | None]  # an edge's line, and its `narrow`
 
 
-class Findings(NamedTuple):
+class SiteFindings(NamedTuple):
     faults: list[InputFault]  # each one's `line` is the id of its place or edge
     warnings: list[str]
     narrow: list[list[Point]]
@@ -40,7 +40,7 @@ class Inspector:
         self._verdicts: dict[Course, _Verdict] = {}
         self._lock = Lock()
 
-    def inspect(self, sketch: Sketch) -> Findings:
+    def inspect(self, sketch: Sketch) -> SiteFindings:
         draft, grid = sketch.draft(self._opened), self._grid
         site = draft.site()
         courses = [(sketch.line(join), join.narrow) for join in sketch.joins.values()]
@@ -59,7 +59,7 @@ class Inspector:
         if site.map and len(site.places) > 1 and not site.edges:
             warnings.append("With no edge at all, a patrol works them out from the map.")
         narrow = [line for verdict in known.values() for line in verdict.narrow]
-        return Findings(faults, warnings, narrow)
+        return SiteFindings(faults, warnings, narrow)
 
     def _judge(self, site: Site, edge: Edge, line: tuple[Point, ...]) -> _Verdict:
         narrows, grid = self._narrows(site, [edge]), self._grid

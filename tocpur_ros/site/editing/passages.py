@@ -16,7 +16,7 @@ DOCUMENT_MARK = re.compile(r"(---|\.\.\.)\s*")
 
 
 @dataclass(frozen=True)
-class Passage:
+class TextPassage:
     """An entry, with the comments and empty lines above it."""
 
     above: str
@@ -61,7 +61,7 @@ class Passages:
                 depth -= 1
         self.comments = list(map(_comment, self.lines, value_ends))
 
-    def cut(self, starts: Sequence[int], first: int, stop: int) -> list[Passage]:
+    def cut(self, starts: Sequence[int], first: int, stop: int) -> list[TextPassage]:
         """Those of the entries that begin on these lines. They share lines `first` to `stop`."""
         passages = []
         for start, following in pairwise((*map(self._with_its_dash, starts), stop)):
@@ -70,7 +70,9 @@ class Passages:
                 end -= 1
             above, text = "".join(self.lines[first:start]), "".join(self.lines[start:end])
             within = tuple(filter(None, self.comments[start + 1 : end]))
-            passages.append(Passage(above, text, range(start, end), self.comments[start], within))
+            passages.append(
+                TextPassage(above, text, range(start, end), self.comments[start], within)
+            )
             first = end
         return passages
 

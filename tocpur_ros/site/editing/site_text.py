@@ -12,7 +12,7 @@ from pathlib import Path
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.document import Node, as_yaml, inline, parse_document
 from tocpur_ros.site.draft import Draft
-from tocpur_ros.site.editing.passages import Passage, Passages
+from tocpur_ros.site.editing.passages import Passages, TextPassage
 from tocpur_ros.site.editing.sketch import Join, Sketch, new_id
 from tocpur_ros.site.faults import refusal
 from tocpur_ros.site.fields import FORMAT
@@ -59,11 +59,10 @@ class SiteText:
         for text in self._wordings(sketch):
             with suppress(InputError):
                 draft = read_draft(self.opened.faults.path, text=text)
-                draft.faults.raise_any()
-                if _content(draft) == wanted:
+                # A map that has gone since must not cost the work.
+                map_is_gone = self.opened.map is not None and draft.map is None
+                if len(draft.faults.found) == map_is_gone and _content(draft) == wanted:
                     return text
-        # Most likely the map has gone since, and then this says so.
-        read_draft(self.opened.faults.path, text=self._anew(sketch)).faults.raise_any()
         raise refusal(self.opened.faults.path, None, "it would not read back as it is shown.")
 
     def _wordings(self, sketch: Sketch) -> Iterator[str]:
@@ -100,7 +99,7 @@ class SiteText:
             parts += (f"{indent}{line}\n" for line in _block("edges", sketch))
         return "".join(parts + lines[passage.lines.stop :])
 
-    def _section(self, key: str, whole: Passage, sketch: Sketch, keep_aliases: bool) -> str:
+    def _section(self, key: str, whole: TextPassage, sketch: Sketch, keep_aliases: bool) -> str:
         before, now = _entries(key, self.sketch), _entries(key, sketch)
         starts = [node.line - 1 for node in self._items(key)]
         head = whole.lines.start
@@ -157,7 +156,7 @@ def _states_length(edge: Node) -> bool:
 
 
 def _content(draft: Draft) -> tuple[object, ...]:
-    return draft.name, draft.frame, draft.map, draft.depot, draft.places, draft.edges
+    return draft.name, draft.frame, draft.depot, draft.places, draft.edges
 
 
 def _depot_name(sketch: Sketch) -> str:
@@ -180,13 +179,13 @@ def _block(section: str, sketch: Sketch) -> list[str]:
     return [f"{section}:" if lines else f"{section}: []", *lines]
 
 
-def _kept_or(passage: Passage, words: str, is_same: bool, keep_aliases: bool) -> str:
+def _kept_or(passage: TextPassage, words: str, is_same: bool, keep_aliases: bool) -> str:
     if is_same and (keep_aliases or "*" not in passage.text):
         return passage.above + passage.text
     return passage.reworded(words)
 
 
-def _aligned(words: str, passage: Passage) -> str:
+def _aligned(words: str, passage: TextPassage) -> str:
     name, _, keys = words.rpartition(": {")
     column = ALIGNED.match(passage.text)
     return f"{name}: ".ljust(len(column[1])) + "{" + keys if column else words

@@ -1,0 +1,151 @@
+"""The editor in real Chromium."""
+
+import json
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import pytest
+from editor_cases import ROOMS, Editing, write_map
+
+from tocpur_ros.console.server import WebServer
+from tocpur_ros.main import main
+from tocpur_ros.ros.launching.local_fleet import ros_is_installed
+from tocpur_ros.site.loading import load_site
+
+HOSTILE = '<img src=x onerror="alert(1)">'
+
+
+@pytest.fixture
+def edit(tmp_path, open_console, monkeypatch):
+    """Opens the editor on a site's text. Gives the page, and a function that ends the server."""
+    monkeypatch.delenv("TOCPUR_TOKEN", raising=False)
+    with ExitStack() as stack:
+
+        def start(text, **device):
+            server = stack.enter_context(WebServer(Editing(tmp_path, text).api.rules()).running())
+            return settled(open_console(server.link, **device)), stack.close
+
+        yield start
+
+
+def settled(page):
+    page.wait_for_selector("body[aria-busy=false] #check[aria-busy=false]")
+    return page
+
+
+def pixel(page, x, y):
+    box = settled(page).locator("canvas").bounding_box()
+    across, down = page.evaluate("point => editor.map.view.toScreen(point)", [x, y])
+    return box["x"] + across, box["y"] + down
+
+
+def drag(page, start, end):
+    page.mouse.move(*pixel(page, *start))
+    page.mouse.down()
+    page.mouse.move(*pixel(page, *end), steps=2)
+    page.mouse.up()
+
+
+def keys(page, *presses):
+    """A text in a list is typed."""
+    for press in presses:
+        if isinstance(press, list):
+            page.keyboard.insert_text(*press)
+        else:
+            page.keyboard.press(press)
+
+
+def test_a_site_made_from_a_map_is_edited_saved_and_patrolled(tmp_path, edit, expect):
+    path = tmp_path / "site.yaml"
+    making = ["site", "from-map", str(write_map(tmp_path)), "--depot", "1", "4"]
+    assert main([*making, "--spacing", "4", "--out", str(path)]) == 0
+    made, (page, _) = load_site(path), edit(text := path.read_text())
+    first, *_, last = sorted((made.places[name] for name in made.servable), key=lambda p: p.x)
+
+    drag(page, (last.x, last.y), (5, 1))
+    expect(page.locator("#faults")).to_contain_text(f"Place '{last.name}' at (5, 1) is in a wall")
+    page.click("#undo")
+    expect(page.locator("#verdict")).to_have_text("No faults")
+    drag(page, (last.x, last.y), (6, 1))
+    settled(page).get_by_label("Name", exact=True).fill("Küche")
+    page.get_by_label("Must-visit").check()
+    page.get_by_role("button", name="Add", exact=True).click()
+    page.mouse.click(*pixel(page, 4, 0.8))
+    keys(settled(page), ["store"], "Enter")
+    page.click("#join")
+    page.mouse.click(*pixel(page, 6, 1))
+    page.mouse.click(*pixel(page, 9.3, 0.6))
+    expect(page.locator("#pointer")).to_have_text("x 9.30 y 0.60")
+    expect(page.locator("#dock")).to_have_value("dock: {x: 9.30, y: 0.60, yaw: 0}")
+    page.mouse.click(*pixel(page, first.x, first.y))
+    page.click("#make-depot")
+    page.click("#save")
+    expect(page.locator("#message")).to_contain_text("Saved site.yaml")
+    expect(settled(page).locator("#verdict")).to_have_text("No faults")
+
+    site = load_site(path)
+    kitchen = site.places["Küche"]
+    assert (kitchen.x, kitchen.y, kitchen.must_visit, kitchen.was) == (6, 1, True, (last.name,))
+    assert site.depot == first.name and site.exits["store"]["Küche"].length > 6
+    assert (tmp_path / "site.yaml.previous").read_text() == text
+    patrol = ["demo", "--speedup", "100"] if ros_is_installed() else ["simulate"]
+    patrol += [str(path), "--robots", "1", "--budget", "60", "--rounds", "1", "--json"]
+    output = subprocess.check_output([sys.executable, "-m", "tocpur_ros", *patrol], timeout=600)
+    (result,) = json.loads(output)["rounds"]
+    served = {place for route in result["routes"] for place in route["serves"]}
+    assert served == set(site.servable) >= {"Küche", "store", "depot"}
+
+
+def test_the_keyboard_does_it_all_and_names_stay_text(tmp_path, edit, expect):
+    page, _ = edit(ROOMS)
+    keys(page, "/", ["EAS"], "Enter", "F2", [HOSTILE], "PageUp", [HOSTILE], "Enter")
+    expect(page.locator("#complaint")).to_contain_text(f"Another place is named '{HOSTILE}'")
+    expect(page.locator("#neighbours")).to_contain_text(HOSTILE)
+    keys(page, "Escape", "Delete")
+    keys(settled(page), "ArrowLeft", "ArrowLeft", "a", "Enter")
+    keys(settled(page), ["store"], "Enter")
+    keys(settled(page), "Escape", "j", "/", ["img"], "Enter")
+    keys(settled(page), "ArrowLeft", "m", "Enter", "Control+z", "Control+y")
+    keys(settled(page), "F2", "Tab", "Tab", "Tab", ["1,5"], "Control+s")
+    expect(page.locator("#message")).to_contain_text("Saved")
+    site = load_site(tmp_path / "site.yaml")
+    assert list(site.places) == ["depot", HOSTILE, "store"]
+    assert set(site.exits["store"]) == {"depot", HOSTILE}
+    assert site.places["store"].yaw == 1.5 and site.places["store"].x < 4
+    assert page.locator("img").count() == 0
+
+
+def test_a_phone_shows_a_conflict_and_a_lost_editor(tmp_path, edit, expect):
+    page, end = edit(ROOMS, width=360, height=740, has_touch=True)
+    page.touchscreen.tap(*pixel(page, 8, 4))
+    page.fill("[name=name]", "W" * 200)
+    page.touchscreen.tap(*pixel(page, 3, 4))
+    expect(page.locator("#neighbours")).to_contain_text("WWW")
+    page.reload()
+    expect(page.locator("#standing")).to_contain_text("unsaved changes")
+    (tmp_path / "site.yaml").write_text(theirs := ROOMS.replace("east", "west"))
+    page.click("#save")
+    expect(page.locator("#message")).to_contain_text("Not saved")
+    page.click("#copy")
+    page.click("#reload")
+    expect(page.locator("#conflict")).to_be_hidden()
+    assert (tmp_path / "site.yaml").read_text() == theirs
+    assert "W" * 200 in load_site(tmp_path / "site.edited.yaml").places
+    assert settled(page).evaluate("document.documentElement.scrollWidth") == 360
+    end()
+    keys(page, "Control+s")
+    expect(page.locator("#lost")).to_be_visible()
+
+
+def test_two_thousand_places(tmp_path, edit, expect):
+    places = "".join(f"  p{n}: {{x: {n % 50}, y: {n // 50}}}\n" for n in range(2000))
+    edges = "".join(f"  - [p{n - (1 if n % 50 else 50)}, p{n}]\n" for n in range(1, 2000))
+    page, _ = edit(f"depot: p0\nplaces:\n{places}edges:\n{edges}")
+    drag(page, (20, 20), (22, 22))  # from this far, that pans
+    keys(page, "/", ["p1000"], "Enter")
+    page.get_by_label("Part from p950").click()
+    expect(page.locator("#verdict")).to_have_text("1,000 faults")
+    assert page.locator("#faults button").count() == 30
+    keys(page, "Control+z")
+    expect(page.locator("#standing")).to_contain_text("is saved")
