@@ -22,7 +22,7 @@ EFFECTS_TOLD = 6
 
 
 @dataclass
-class Case:
+class Episode:
     """What is known of one matter, from when it is first seen until a while after its end."""
 
     calm: float  # seconds
@@ -43,16 +43,16 @@ class Alarm:
         self._grace, self._looked_at = planner.settings.rest_after(0), now.steady
         with journal.interpreting():
             self._saved = journal.get("alarm") or {}
-            self._cases = {
-                key: Case(calm, now.steady, notice and Notice(*notice), explained_up_to=covered)
+            self._episodes = {
+                key: Episode(calm, now.steady, notice and Notice(*notice), explained_up_to=covered)
                 for key, (calm, notice, covered) in self._saved.items()
             }
-            raised = [case.notice for case in self._cases.values() if case.notice]
+            raised = [episode.notice for episode in self._episodes.values() if episode.notice]
             self.courier = Courier(journal, receivers, raised)
 
     @property
     def raised(self) -> list[str]:
-        return [key for key, case in self._cases.items() if case.notice]
+        return [key for key, episode in self._episodes.items() if episode.notice]
 
     def watch(self, state: FleetState, now: Now) -> None:
         """What is decided and what is to be sent go to the journal together."""
@@ -63,7 +63,7 @@ class Alarm:
         with self._journal.batch():
             for matter in present.values():
                 self._see(matter, list(present.values()), seconds, now)
-            for key in [key for key in self._cases if key not in present]:
+            for key in [key for key in self._episodes if key not in present]:
                 self._miss(key, now, is_sure=is_sure)
             self._save()
 
@@ -73,47 +73,48 @@ class Alarm:
         return self.courier.post(self._notice("info", "A trial alert", [body], now))
 
     def _see(self, matter: Matter, present: Sequence[Matter], seconds: float, now: Now) -> None:
-        case = self._cases.setdefault(matter.key, Case(CALM * self._grace, now.steady))
-        if case.has_cleared:
-            case.calm = min(LONGEST_CALM, 2 * max(case.calm, now.steady - case.seen_at))
+        episode = self._episodes.setdefault(matter.key, Episode(CALM * self._grace, now.steady))
+        if episode.has_cleared:
+            episode.calm = min(LONGEST_CALM, 2 * max(episode.calm, now.steady - episode.seen_at))
         if matter.cause is not None:
-            case.lasted = 0.0
-        elif case.is_present and matter.may_be_raised:
-            case.lasted += seconds
-        case.seen_at, case.is_present, case.has_cleared = now.steady, True, False
+            episode.lasted = 0.0
+        elif episode.is_present and matter.may_be_raised:
+            episode.lasted += seconds
+        episode.seen_at, episode.is_present, episode.has_cleared = now.steady, True, False
         if matter.cause in self.raised:
-            case.explained_up_to = matter.evidence
-        covered = case.explained_up_to
-        is_news = covered is None or (matter.evidence or 0) >= covered + FRESH_EVIDENCE
-        is_untold = case.notice is None and matter.may_be_raised and is_news
-        case.owed = matter if is_untold and matter.counts_if_brief else None
-        if is_untold and case.lasted >= matter.patience * self._grace:
+            episode.explained_up_to = matter.evidence
+        covered = episode.explained_up_to
+        is_news = covered is None or abs((matter.evidence or 0) - covered) >= FRESH_EVIDENCE
+        is_untold = episode.notice is None and matter.may_be_raised and is_news
+        episode.owed = matter if is_untold and matter.counts_if_brief else None
+        if is_untold and episode.lasted >= matter.patience * self._grace:
             self._raise(matter, present, now)
 
     def _raise(self, matter: Matter, present: Sequence[Matter], now: Now) -> None:
-        case, kind = self._cases[matter.key], "failure" if matter.level == "error" else "warning"
+        episode = self._episodes[matter.key]
+        kind = "failure" if matter.level == "error" else "warning"
         effects = [f"{effect}." for effect in effects_of(matter, present)[:EFFECTS_TOLD]]
-        case.notice = self._notice(kind, matter.title, [matter.advice, *effects], now)
-        case.owed = None
-        self._tell(matter.key, case.notice, now)
+        episode.notice = self._notice(kind, matter.title, [matter.advice, *effects], now)
+        episode.owed = None
+        self._tell(matter.key, episode.notice, now)
 
     def _miss(self, key: str, now: Now, *, is_sure: bool) -> None:
-        case = self._cases[key]
-        case.is_present = False
-        if case.owed is not None:
-            self._raise(case.owed, (), now)
-        if case.notice is not None and not is_sure:
-            case.seen_at = now.steady
-        gone_for = now.steady - case.seen_at
-        if gone_for < case.calm:
+        episode = self._episodes[key]
+        episode.is_present = False
+        if episode.owed is not None:
+            self._raise(episode.owed, (), now)
+        if episode.notice is not None and not is_sure:
+            episode.seen_at = now.steady
+        gone_for = now.steady - episode.seen_at
+        if gone_for < episode.calm:
             return
-        case.lasted = 0.0
-        if case.notice is not None:
-            title, case.notice, case.has_cleared = case.notice.title, None, True
+        episode.lasted = 0.0
+        if episode.notice is not None:
+            title, episode.notice, episode.has_cleared = episode.notice.title, None, True
             cleared = self._notice("success", f"Cleared: {title}", ["This is over."], now)
             self._tell(key, cleared, now)
-        elif gone_for > case.calm + FLAP_SECONDS:
-            del self._cases[key]
+        elif gone_for > episode.calm + FLAP_SECONDS:
+            del self._episodes[key]
 
     def _notice(self, kind: str, title: str, lines: Sequence[str], now: Now) -> Notice:
         """It names its date, as it may be delivered much later."""
@@ -129,9 +130,9 @@ class Alarm:
 
     def _save(self) -> None:
         saved = {
-            key: [case.calm, case.notice and list(case.notice), case.explained_up_to]
-            for key, case in self._cases.items()
-            if case.notice or case.explained_up_to is not None
+            key: [episode.calm, episode.notice and list(episode.notice), episode.explained_up_to]
+            for key, episode in self._episodes.items()
+            if episode.notice or episode.explained_up_to is not None
         }
         if saved != self._saved:
             self._journal.put("alarm", saved)
