@@ -58,9 +58,7 @@ def state_of(site_path, robot_names):
     def robot(name):
         walk = [chance.choice(site.servable)]
         for _ in range(12):
-            walk += [to for to in site.exits[walk[-1]] if to not in walk][-2:][
-                : chance.randint(1, 2)
-            ][-1:]
+            walk.append(chance.choice(list(site.exits[walk[-1]])))
         place = site.places[walk[0]]
         return {
             "name": name,

@@ -115,12 +115,12 @@ def test_a_paused_fleet_stands_and_then_visits_the_place_asked_for(demo, page, e
 
 
 def test_routes_avoid_a_corridor_that_is_closed_on_the_map(demo, page, expect):
-    x, y = page.evaluate("map.view.toScreen([2, 0])")
-    while (
-        "east" not in (card := page.locator("#detail")).text_content()
-        or "–" not in card.inner_text()
-    ):
-        page.locator("canvas").click(position={"x": x, "y": y})  # a passing robot may be hit
+    def has_picked_the_corridor():  # a click may hit a passing robot instead
+        x, y = page.evaluate("map.view.toScreen([2, 0])")
+        page.locator("canvas").click(position={"x": x, "y": y})
+        return "A corridor" in page.text_content("#detail")
+
+    wait_until(has_picked_the_corridor)
     page.get_by_label("For how long").select_option(label="until reopened")
     press(page, "Close")
     expect(page.locator("#orders")).to_contain_text("Closed until reopened")

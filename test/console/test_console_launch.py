@@ -44,7 +44,7 @@ def test_a_colcon_build_serves_the_page_and_logs_no_token(tmp_path, monkeypatch)
         console = SimpleNamespace(port=int(port), token=token)
         assert b"All is well" in ask(console, "/")[2]
         wait_until(lambda: json.loads(ask(console, "/api/state")[2])["live"])
-        assert b"Simulated patrol" in ask(console, "/report")[2]
+        assert b"office: patrol report" in ask(console, "/report")[2]
         launch.signal("console", signal.SIGKILL)
         assert wait_until(lambda: links()[1:]) == [(port, token)]
     finally:
