@@ -173,7 +173,9 @@ class FleetMap extends SiteMap {
     this.disc(pixel, radius, isSilent ? "#fff" : ink, isSilent ? ink : "#fff", 2);
     const letters = isSilent ? colour("--ink") : inkOn(index);
     this.#letter(isSilent ? "?" : index + 1, pixel, letters, Math.min(1.1 * radius, 18));
-    this.labels.reserveAround(pixel, radius + 1, true);
+    // In a crowd, the name of a robot in trouble matters more than a sound one beneath it.
+    const isFirm = robot.level !== "ok" || this.state.robots.length <= FEW_ROBOTS;
+    this.labels.reserveAround(pixel, radius + 1, isFirm);
   }
 }
 
