@@ -8,7 +8,7 @@ from http.client import HTTPConnection
 
 from tocpur_ros.console.live import live_rules
 from tocpur_ros.console.server import WebServer
-from tocpur_ros.patrol.base.actions import Answer
+from tocpur_ros.patrol.base.actions import Reply
 from tocpur_ros.site.loading import load_site
 
 PATIENCE = 120.0
@@ -31,7 +31,7 @@ class ScriptedBase:
 
     def act(self, action):
         self.actions.append(action)
-        return Answer(True, f"Did {action}.")
+        return Reply(True, f"Did {action}.")
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from console_cases import PATIENCE, ScriptedBase, ask, serving, state_of, wait_u
 from tocpur_ros.console import server as web
 from tocpur_ros.console.live import MOST_ACTIONS_AT_ONCE
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.base.actions import Action, Answer, Verb
+from tocpur_ros.patrol.base.actions import Action, Reply, Verb
 from tocpur_ros.resources import example_site
 
 PATHS = ("/", "/report", "/api/site", "/api/state", "/api/pause", "/favicon.ico", "/../setup.py")
@@ -166,7 +166,7 @@ def test_a_bad_action_says_what_is_wrong(server, base, path, body, words):
 def test_an_action_says_whether_it_took_effect(server, base):
     assert ask(server, "/api/close", {"from": "a", "to": "b", "for": "2h"})[0] == 200
     assert base.actions == [Action(Verb.CLOSE, place="a", to="b", seconds=7200)]
-    base.act = lambda _: Answer(False, "No.")
+    base.act = lambda _: Reply(False, "No.")
     status, _, answer = ask(server, "/api/start", {})
     assert (status, json.loads(answer)) == (409, {"ok": False, "message": "No."})
 

@@ -7,7 +7,7 @@ import pytest
 from console_cases import ScriptedBase, matter, serving, state_of, wait_until
 
 from tocpur_ros.bench.report import grid_site
-from tocpur_ros.patrol.base.actions import Action, Answer, Verb
+from tocpur_ros.patrol.base.actions import Action, Reply, Verb
 from tocpur_ros.resources import example_site
 from tocpur_ros.site.site_file import write_site
 
@@ -82,7 +82,7 @@ def test_the_keyboard_alone_closes_a_corridor_and_a_refusal_is_shown(base, open_
         assert base.actions == [Action(Verb.CLOSE, place="kitchen", to="coffee_bar", seconds=3600)]
         closure = {"from": "coffee_bar", "to": "kitchen", "seconds_left": 3600}
         base.state = base.state | {"closures": [closure]}
-        base.act = lambda _: Answer(False, "It stays shut.")
+        base.act = lambda _: Reply(False, "It stays shut.")
         expect(page.locator(":focus")).to_have_text("Reopen")
         page.keyboard.press("Enter")
         expect(page.locator("#answer")).to_contain_text("Not done: It stays shut.")

@@ -126,19 +126,20 @@ def test_a_faulty_alerts_file_is_refused_without_showing_it(tmp_path, name, text
     path = tmp_path / name
     path.write_text(text.format(url=f"json://127.0.0.1:9/{SECRET}", secret=SECRET))
     with pytest.raises(InputError) as error:
-        read_receivers(str(path), "salt")
+        read_receivers(path, "salt")
     assert reason in str(error.value)
     assert SECRET not in str(error.value) + "".join(capfd.readouterr())
 
 
-def test_a_url_in_place_of_the_file_is_refused_without_showing_it():
-    with pytest.raises(InputError, match="is the path of a file") as error:
-        read_receivers(f"json://127.0.0.1:9/{SECRET}", "salt")
-    assert SECRET not in str(error.value)
+def test_a_url_in_place_of_the_file_is_refused_without_showing_it(capsys, monkeypatch):
+    monkeypatch.setattr("signal.signal", lambda *_: None)  # the demo's are not for pytest
+    assert main(["demo", "--alerts", f"json://127.0.0.1:9/{SECRET}"]) == 2
+    said = capsys.readouterr().err
+    assert "is the path of a file" in said and SECRET not in said
 
 
 def test_names_stay_text_for_a_receiver_that_takes_html(tmp_path, webhook):
     (tmp_path / "a.txt").write_text(f"\ufeff{webhook.url}?format=html\r\n")
-    (receiver,) = read_receivers(str(tmp_path / "a.txt"), "salt")
+    (receiver,) = read_receivers(tmp_path / "a.txt", "salt")
     assert receiver.send(Notice("warning", "A way", "<b>hall</b>"))
     assert "&lt;b&gt;hall" in webhook.received[0]["message"]

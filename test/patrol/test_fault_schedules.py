@@ -34,6 +34,12 @@ def test_nor_is_anything_in_a_continuous_patrol():
     assert all(sum(vars(o)[key] for o in ordeals) for key in ("crashes", "replans", "trials"))
 
 
+@pytest.mark.parametrize("seed", [526, 2724, 2744])
+def test_continuous_schedules_with_a_rare_turn_of_events(seed):
+    """A robot waits behind one on a short loop, or stands off its lane."""
+    assert check_schedule(draw_schedule(seed, "continuous")).rounds >= PERIODS
+
+
 def all_ok(name):
     return lambda *_: Condition(name, "ok", "")
 

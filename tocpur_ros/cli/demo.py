@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import os
 import signal
 import tempfile
 import time
@@ -21,6 +20,7 @@ from tocpur_ros.patrol.base.state_folder import BASE_ROLES, open_journal
 from tocpur_ros.ros.launching.console import ChildConsole
 from tocpur_ros.ros.launching.local_fleet import CONSOLE, LocalFleet, own_domain, ros_is_installed
 from tocpur_ros.ros.launching.processes import Process, fleet_processes
+from tocpur_ros.ros.parameters import alerts_file
 from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.results import results, round_result
 from tocpur_ros.sim.world import OTHER_GROWTH, World
@@ -55,7 +55,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--alerts",
         metavar="FILE",
-        type=os.path.abspath,
         help="an Apprise configuration file, which says whom to tell of trouble",
     )
     parser.add_argument(
@@ -70,6 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
     # A shell starts background jobs with SIGINT ignored; and SIGTERM should tidy up as well.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
+    arguments.alerts = arguments.alerts and str(alerts_file(arguments.alerts))
     if arguments.console:
         arguments.default_rounds = 0
         arguments.speedup = arguments.speedup or WATCHED_SPEEDUP

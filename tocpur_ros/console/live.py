@@ -13,7 +13,7 @@ from tocpur_ros.console.live_files import PatrolFiles
 from tocpur_ros.console.pages import assemble
 from tocpur_ros.console.server import PageHandler, UrlRule, WebHandler
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.base.actions import Action, Answer, read_action
+from tocpur_ros.patrol.base.actions import Action, Reply, read_action
 
 STALE_SECONDS = 3.0  # the base speaks four times a second
 MOST_ACTIONS_AT_ONCE = 4  # more would queue, and take effect long after they were asked for
@@ -25,7 +25,7 @@ class RemoteBase(Protocol):
     def latest(self) -> tuple[dict[str, Any] | None, float]:
         """The newest state, and its age in seconds."""
 
-    def act(self, action: Action) -> Answer:
+    def act(self, action: Action) -> Reply:
         """Blocks for a few seconds at most, and raises InputError if nobody answers."""
 
 

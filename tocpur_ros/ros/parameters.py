@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 
+from tocpur_ros.errors import InputError
 from tocpur_ros.learning.estimate import POLICIES
 from tocpur_ros.patrol.base.settings import MODES
 from tocpur_ros.patrol.robot.battery import CHARGED_ABOVE, LOW_BELOW
@@ -24,6 +26,13 @@ class Parameter:
     description: str
     limits: tuple[float, float] | None = None
     choices: tuple[str, ...] = ()
+
+
+def alerts_file(given: str) -> Path:
+    """A URL is refused before it can get into a parameter, or into a message about a path."""
+    if "://" in given:
+        raise InputError("`alerts` is the path of a file that holds the URLs, as they are secret.")
+    return Path(given).expanduser().absolute()
 
 
 # fmt: off

@@ -14,7 +14,7 @@ from rcl_interfaces.msg import Parameter, ParameterType, ParameterValue
 from rcl_interfaces.srv import SetParametersAtomically
 from std_msgs.msg import String
 
-from tocpur_ros.patrol.base.actions import Action, Answer, Unanswered
+from tocpur_ros.patrol.base.actions import Action, Reply, Unanswered
 from tocpur_ros.ros import topics
 from tocpur_ros.ros.watcher import listener
 
@@ -52,7 +52,7 @@ class Remote(ExitStack):
             self._read = read = text, _decoded(text)
         return read[1], time.monotonic() - heard_at
 
-    def act(self, action: Action, patience: float = 1.0) -> Answer:
+    def act(self, action: Action, patience: float = 1.0) -> Reply:
         """`patience` is the seconds in which a planner must be found."""
         if not self._client.wait_for_service(patience):
             raise Unanswered(f"No planner is heard on ROS domain {self._domain}.")
@@ -71,7 +71,7 @@ class Remote(ExitStack):
             self._client.remove_pending_request(future)
             raise Unanswered("The planner has not answered, so this may or may not have been done.")
         result = future.result().result
-        return Answer(result.successful, result.reason)
+        return Reply(result.successful, result.reason)
 
     def _keep(self, message: String) -> None:
         self._heard = message.data, time.monotonic()

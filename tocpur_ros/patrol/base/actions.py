@@ -59,7 +59,7 @@ class Action(NamedTuple):
         return " ".join(filter(None, words)) + lasting
 
 
-class Answer(NamedTuple):
+class Reply(NamedTuple):
     ok: bool  # the action took effect, or things were so already
     message: str
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-from tocpur_ros.patrol.base.actions import Action, Answer, Verb
+from tocpur_ros.patrol.base.actions import Action, Reply, Verb
 from tocpur_ros.patrol.base.alerts.alarm import Alarm
 from tocpur_ros.patrol.base.closures import Closure, shut_by
 from tocpur_ros.patrol.base.planner import Planner
@@ -28,12 +28,12 @@ class Desk:
         self._planner, self._alarm = planner, alarm
         self._site, self._roster = planner.site, planner.roster
 
-    def carry_out(self, action: Action, now: Now) -> Answer:
+    def carry_out(self, action: Action, now: Now) -> Reply:
         with self._planner.recording():
             try:
-                answer = Answer(True, self._do(action, now))
+                answer = Reply(True, self._do(action, now))
             except Refusal as refusal:
-                answer = Answer(False, str(refusal))
+                answer = Reply(False, str(refusal))
             outcome = answer.message if answer.ok else f"Refused. {answer.message}"
             self._planner.note_action(str(action), outcome, now)
         return answer

@@ -15,6 +15,7 @@ from tocpur_ros.errors import InputError
 from tocpur_ros.learning.estimate import POLICIES
 from tocpur_ros.patrol.base.settings import MODES
 from tocpur_ros.planning.problem import SOLVERS
+from tocpur_ros.ros.parameters import alerts_file
 
 SIMULATORS = ("none", "builtin", "loopback", "gazebo")
 RENDER_ENGINES = ("ogre2", "ogre")
@@ -113,8 +114,8 @@ def _settings(text: Mapping[str, str]) -> dict[str, object]:
     settings: dict[str, object] = {"depot": text["depot"]} if text["depot"] else {}
     if text["new_site"]:
         settings["new_site"] = bool(_switch(text, "new_site"))
-    if alerts := _path(text["alerts"]):
-        settings["alerts"] = str(alerts)
+    if text["alerts"]:
+        settings["alerts"] = str(alerts_file(text["alerts"]))
     if rounds := text["rounds"]:
         if not rounds.isdecimal() or len(rounds) > 9:
             raise InputError(f"rounds:= takes a whole number, or 0 for ever, not {rounds!r}.")

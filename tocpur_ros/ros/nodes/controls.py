@@ -13,7 +13,7 @@ from rclpy.parameter import parameter_value_to_python
 from std_srvs.srv import SetBool, Trigger
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.base.actions import Action, Answer, Verb, read_action
+from tocpur_ros.patrol.base.actions import Action, Reply, Verb, read_action
 from tocpur_ros.ros import topics
 
 TRIGGERS = {
@@ -24,7 +24,7 @@ TRIGGERS = {
 }
 
 
-def offer_controls(node: Node, robots: Iterable[str], act: Callable[[Action], Answer]) -> None:
+def offer_controls(node: Node, robots: Iterable[str], act: Callable[[Action], Reply]) -> None:
     def trigger(action: Action, _: Any, __: Any) -> Trigger.Response:
         ok, message = act(action)
         return Trigger.Response(success=ok, message=message)

@@ -10,7 +10,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.time import Time
 from std_msgs.msg import String
 
-from tocpur_ros.patrol.base.actions import Action, Answer
+from tocpur_ros.patrol.base.actions import Action, Reply
 from tocpur_ros.patrol.base.alerts.alarm import Alarm
 from tocpur_ros.patrol.base.alerts.receivers import read_receivers
 from tocpur_ros.patrol.base.desk import Desk
@@ -31,6 +31,7 @@ from tocpur_ros.ros.display.fleet_display import FleetDisplay
 from tocpur_ros.ros.nodes.background_solver import BackgroundSolver
 from tocpur_ros.ros.nodes.controls import offer_controls
 from tocpur_ros.ros.nodes.node import DIAGNOSTICS_SECONDS, PatrolNode, now, run
+from tocpur_ros.ros.parameters import alerts_file
 from tocpur_ros.site.fleet import Pose
 from tocpur_ros.terminal import counted, minutes, printable
 
@@ -50,7 +51,7 @@ class PlannerNode(PatrolNode):
         )
         self._planner = Planner(self.site, self.fleet, settings, self._journal, now())
         alerts = values["alerts"]
-        receivers = read_receivers(alerts, self._journal.run) if alerts else []
+        receivers = read_receivers(alerts_file(alerts), self._journal.run) if alerts else []
         self._alarm = Alarm(self._planner, self._journal, receivers, now())
         self._desk = Desk(self._planner, self._alarm)
         self._files = {
@@ -175,7 +176,7 @@ class PlannerNode(PatrolNode):
                 String(data=json.dumps(self._files | state, separators=(",", ":")))
             )
 
-    def _act(self, action: Action) -> Answer:
+    def _act(self, action: Action) -> Reply:
         answer = self._desk.carry_out(action, now())
         self.get_logger().info(printable(f"Asked to {action}: {answer.message}"))
         self._tick()

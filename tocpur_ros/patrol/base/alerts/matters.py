@@ -35,7 +35,7 @@ def matters(state: FleetState) -> list[Matter]:
         *_missed(state, missed, local, weakness),
         *_readings(state),
         *clock_matters(state),
-        *_left_out(state, local),
+        *_left_out(state, local, weakness),
     ]
 
 
@@ -66,7 +66,7 @@ def _patrol(state: FleetState, cause: str | None) -> Iterator[Matter]:
     elif patrol_verdict(state)[0] == "error" and not state.estimator_silence:
         advice = "Look for a shut door near the depot, or a robot that cannot move."
         yield Matter("patrol", "error", "Nothing is being patrolled", advice, 4.0, cause)
-    elif state.opens and state.attempts:
+    elif state.opens and state.attempts:  # so that it does not clear each morning
         yield Matter("patrol", "error", "", "", cause=DORMANT)
 
 
@@ -119,10 +119,11 @@ def _readings(state: FleetState) -> Iterator[Matter]:
         yield Matter(f"reading {place}", "warn", title, advice, 0.0, places=(place,))
 
 
-def _left_out(state: FleetState, local: Sequence[Matter]) -> Iterator[Matter]:
+def _left_out(state: FleetState, local: Sequence[Matter], weakness: str | None) -> Iterator[Matter]:
     """Shown, but no reason to call a person: it comes of the files, or it passes."""
     explained = state.shut.places.union(*(matter.places for matter in local))
-    matter = Matter("", "warn", "", "Check the site and the fleet with `tocpur site check`.")
+    advice = "Check the site and the fleet with `tocpur site check`."
+    matter = Matter("", "warn", "", advice, cause=weakness)
     if places := tuple(place for place in state.unreachable if place not in explained):
         yield replace(matter, key="reach", title=f"Out of reach: {listed(places)}", places=places)
     if state.settings.is_continuous and (places := state.impossible_must_visits):

@@ -32,11 +32,8 @@ class _Complaints(logging.Handler):
             self.places.append((found[-1][0], int(found[-1][1])))
 
 
-def read_receivers(given: str, salt: str) -> list[Receiver]:
-    """`given` is the path. Raises InputError unless every receiver in the file can be used."""
-    if "://" in given:
-        raise InputError("`alerts` is the path of a file that holds the URLs, as they are secret.")
-    path = Path(given).expanduser()
+def read_receivers(path: Path, salt: str) -> list[Receiver]:
+    """Raises InputError unless every receiver in the file can be used."""
     text = read_text(path)
     try:
         import apprise
