@@ -1,7 +1,7 @@
-"""The default estimator: it shares strength between places, forgets, and notices change.
+"""The default estimator. It pools evidence between places, forgets, and notices change.
 
-Growth over a span s has mean μs and variance φμs. The dispersion φ, and how far the places' rates
-μ lie apart, are measured on the site itself (empirical Bayes), so no constant here has a unit.
+Growth over a span s has mean μs and variance φμs. The dispersion φ, and how far the places' rates μ
+lie apart, are measured on the site itself (empirical Bayes), so no constant here has a unit.
 """
 
 from __future__ import annotations

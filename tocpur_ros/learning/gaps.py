@@ -1,7 +1,8 @@
 """`max_gap`: rewards that get a place served in time, and the places that were not.
 
-Rewards cannot know what fits in a round. So they count on no more than the gaps themselves need
-on average, the *pace*, and press places early enough for that pace to meet every deadline.
+Rewards are set before anyone knows what fits in a round. So they assume only the *pace*: the
+services per round that the gaps need on average. A place's reward is raised early enough for that
+pace to meet every deadline.
 """
 
 from __future__ import annotations
@@ -58,7 +59,7 @@ def _deadlines(site: Site, estimates: Mapping[str, Estimate], round: int) -> dic
 
 
 def _urgency(deadlines: dict[str, Deadline]) -> dict[str, float]:
-    """The places to serve now, each with how late it is: below zero if it is pressed early."""
+    """The places to serve now, each with how many rounds late it is; negative if early."""
     urgency: dict[str, float] = {n: -due.slack for n, due in deadlines.items() if due.slack <= 0}
     # A place that has missed two deadlines is likely out of reach, and says nothing of the pace.
     names = [name for name, due in deadlines.items() if due.slack >= -due.gap]
@@ -78,7 +79,7 @@ def _urgency(deadlines: dict[str, Deadline]) -> dict[str, float]:
 
 
 def _shortfall(queue: Deadlines, pace: int, reserve: int = 0) -> int:
-    """How many services this round needs, if each later round brings `pace`, less the reserve."""
+    """The services needed in this round, if later rounds bring `pace` each, less `reserve`."""
     # Further off than this, a deadline leaves time to serve every place singly, twice over.
     horizon = min(queue[-1].slack, 2 * len(queue))
     falling_due = [0] * (horizon + 1)
@@ -90,7 +91,7 @@ def _shortfall(queue: Deadlines, pace: int, reserve: int = 0) -> int:
 
 
 def _first_step(queue: Deadlines, pace: int) -> Collection[int]:
-    """The fewest places to serve now from which a schedule goes on, if the search finds one.
+    """The fewest places to serve now so that all deadlines can be kept; none if the search fails.
 
     The earliest deadline is not always the one to take: that fails on gaps of 2, 4, 8 and 8.
     """

@@ -18,12 +18,12 @@ class Course:
     x: float  # the origin
     y: float
     behind: str  # the place that it has come from, if it is known to be on that edge
-    approach: float  # metres to the walk's first place
+    approach: float  # the place that it has come from, or "" if it is not known to be on an edge
     walk: tuple[str, ...]
     stops: tuple[int, ...]  # indices in the walk, where it will stand
     parks: bool  # at its home, after the walk
     docking: float  # metres from the walk's last place to its dock
-    insists: bool  # on a way that it was told to avoid, as it has no other way home
+    insists: bool  # it drives a way that it was told to avoid, having no other way home
 
 
 class Order(Word):

@@ -71,7 +71,7 @@ class Database:
         read_only: bool = False,
         glance: bool = False,
     ) -> None:
-        """A `glance` is a read so brief that it needs no lock, and so leaves no file behind."""
+        """Open the file. A `glance` is a read so brief that it takes no lock and leaves no file."""
         self.path = path
         self._turn_file: IO[str] | None = None
         self._batch: ExitStack | None = None
@@ -92,7 +92,7 @@ class Database:
         self._connection = self._opened.enter_context(closing(connection))
 
     def _connect_to_read(self, path: Path, glance: bool) -> None:
-        """SQLite keeps the index of its log beside the file, where a reader may have no right."""
+        """Open read-only, even where SQLite may not write its log's index beside the file."""
         uri, log = path.resolve().as_uri(), Path(f"{path}-wal")
         if log.exists() or not glance:
             self._connect(f"{uri}?mode=ro")
@@ -223,7 +223,9 @@ class Database:
 
     @contextmanager
     def interpreting(self) -> Iterator[None]:
-        """Around code that makes sense of records: SQLite misses a changed byte within one."""
+        """Report errors in reading records as damage: SQLite cannot detect a
+        changed byte in one.
+        """
         try:
             yield
         except InputError:

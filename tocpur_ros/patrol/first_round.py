@@ -9,7 +9,7 @@ from tocpur_ros.site.model import Site
 
 
 def first_round(site: Site, fleet: Fleet) -> Problem:
-    """A place's reward is its rate."""
+    """The problem of a first round, in which each place's reward is its rate."""
     rates = {name: site.places[name].rate for name in site.servable}
     rewards = {name: DEFAULT_RATE if rate is None else rate for name, rate in rates.items()}
     return Problem(site, tuple(Trip.of(robot, site) for robot in fleet), rewards, site.must_visits)

@@ -17,7 +17,7 @@ DEFAULT_PATIENCE = 30.0  # seconds added to the deadline of every drive
 FAILURES_TO_GIVE_UP = 5  # drives in a row
 MANOEUVRE_SECONDS = 180.0  # for docking or undocking, with the robot's own retries
 MANOEUVRE_ATTEMPTS = 3
-NO_BUDGET = 1e9  # of a stint; a message cannot hold infinity
+NO_BUDGET = 1e9  # the budget of a stint, which has no limit; a message cannot hold infinity
 
 
 class Word(str, Enum):
@@ -53,7 +53,7 @@ class Purpose(Word):
 
     @property
     def is_outside_rounds(self) -> bool:
-        """No round's budget or trail covers it."""
+        """Whether the mission counts towards no round's budget or trail."""
         return self in (Purpose.RETURN, Purpose.TRIAL)
 
     @property
@@ -63,16 +63,26 @@ class Purpose(Word):
 
 @dataclass(frozen=True)
 class Wait:
+    """Stand still for `seconds` on the robot's clock, to keep apart from others or to charge."""
+
     seconds: float
 
 
 @dataclass(frozen=True)
 class Drive:
+    """Drive along `walk`, and stop at its last place.
+
+    The robot takes a detour if the walk is blocked. It skips the drive, and the `Serve` after it,
+    if it cannot get there or is short of budget, charge or time.
+    """
+
     walk: Walk
 
 
 @dataclass(frozen=True)
 class Serve:
+    """Do the job at `place`, where the last `Drive` ended, and report the outcome."""
+
     place: str
 
 
@@ -94,11 +104,13 @@ class Passage(NamedTuple):
 
     place: str
     serve: bool
-    halt: bool = False  # without a service
+    halt: bool = False  # the robot stops here, but serves nothing
 
 
 @dataclass(frozen=True)
 class Mission:
+    """The steps that the base gives one robot, and the limits within which it must do them."""
+
     robot: str
     id: MissionId
     round: int
@@ -109,7 +121,9 @@ class Mission:
     steps: tuple[Step, ...] = ()
     blocked: tuple[Arc, ...] = ()  # to avoid on any detour
     deadline: float | None = None  # seconds from its start, on the robot's own clock
-    grace: float | None = None  # if it needs clearances: seconds without one, until it goes alone
+    # Seconds that the robot waits for a silent base to clear its way, before it drives on without
+    # clearances. None if it needs no clearances.
+    grace: float | None = None
     curfew: float | None = None  # seconds from its start by which it must be home
 
     @cached_property
@@ -130,12 +144,12 @@ class Mission:
 
     @property
     def stays_out(self) -> bool:
-        """A stint that ends with a service waits there for the next, if all has gone well."""
+        """Whether this is a stint that ends at a service, where the robot then awaits the next."""
         return self.purpose is Purpose.STINT and bool(self.steps) and self.passages[-1].serve
 
     @property
     def serials(self) -> int:
-        """How many it takes up."""
+        """How many serials the mission needs: one for each service of its most served place."""
         return max(Counter(self.serves).values(), default=1)
 
     @cached_property
@@ -157,6 +171,7 @@ def passages_along(walk: Sequence[str], serves: Iterable[str]) -> tuple[Passage,
 
 
 def steps_through(passages: Sequence[Passage], delay: float = 0.0) -> tuple[Step, ...]:
+    """The steps that follow `passages`: a `Wait` of `delay` seconds if any, and last a `Dock`."""
     if not passages:
         return ()
     walk, begin = tuple(passage.place for passage in passages), 0

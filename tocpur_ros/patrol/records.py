@@ -23,8 +23,8 @@ BATTERY_LOW, BUDGET_SPENT = (
 )
 TIME_IS_UP = f"{DROPPED}: its hours end"
 
-RESERVE = 0.1  # of a battery, above empty, which no plan touches
-CAUTION = 1.5  # times the learned cost of a way, for one that must not fail
+RESERVE = 0.1  # share of a battery, above empty, that no plan may spend
+CAUTION = 1.5  # multiplies a drive's learned use of charge, where running flat is the risk
 
 
 class Now(NamedTuple):
@@ -43,7 +43,7 @@ class Activity(Word):
 
 
 class Cause(Word):
-    """Of a miss."""
+    """Why a place was missed."""
 
     JOB = "job"
     WAY = "way"
@@ -56,7 +56,7 @@ def fleet_entry(robot: Robot, site: Site) -> str:
     return f"start {start}, end {end} and a {'budget' if robot.shift is None else 'shift'}"
 
 
-@dataclass(slots=True)  # never changed; freezing so many fields would slow simulations
+@dataclass(slots=True)  # never changed, but not frozen: that would slow simulations
 class Heartbeat:
     robot: str
     instance: str  # drawn at each start of the executor
@@ -66,14 +66,14 @@ class Heartbeat:
     site_digest: str
     state: Activity
     detail: str
-    mission_id: MissionId  # the latest heard
+    mission_id: MissionId  # of the latest mission that it has heard
     on_mission: bool
     progress: int  # index of the last passage behind it
     round: int
     used: float  # of that round's budget
     trail: tuple[str, ...]  # the places passed in that round
     length: float  # of the trail
-    blocked: tuple[Arc, ...]  # where it failed in that round, and then showed that it can drive
+    blocked: tuple[Arc, ...]  # arcs that failed in that round, though the robot proved sound
     place: str  # where its next mission can begin
     approach: float  # metres to that place
     parked: bool
@@ -92,11 +92,11 @@ class Heartbeat:
     docked: bool = False
     charging: bool = False
     charger_fault: str = ""
-    spare_charge: float | None = None  # what a plan may spend; these are shares of a full battery
-    charge_wanted: float = 0.0  # until it counts as charged
+    spare_charge: float | None = None  # what a plan may spend, as a share of a full battery
+    charge_wanted: float = 0.0  # the share that it lacks before it counts as charged
     use_per_metre: float = 0.0  # as learned; 0 while unknown
     use_per_second: float = 0.0
-    charge_rate: float = 0.0  # a second
+    charge_rate: float = 0.0  # share of a full battery per second
     seconds_charging: float = 0.0  # in all
     x: float | None = None
     y: float | None = None
@@ -108,7 +108,7 @@ class Heartbeat:
     knows_stints: bool = False
     slowness: float = 1.0  # how long its drives take, over what its speed promises
     speedup: float = 1.0  # of a simulated robot's clock
-    low_level: float = 0.0  # at which it turns for home at the latest
+    low_level: float = 0.0  # the battery level at which it turns for home at the latest
     charged_level: float = 1.0
     odometer: float = 0.0
 

@@ -25,7 +25,7 @@ class Verb(Word):
     ALERT = "alert"
 
 
-# The first of each is needed. In place of `place`, a corridor has `from` and `to`.
+# The arguments of each verb; the first is required. A corridor has `from` and `to` for `place`.
 KEYS = {
     Verb.ENABLE: ("robot",),
     Verb.DISABLE: ("robot",),
@@ -44,7 +44,7 @@ class Action(NamedTuple):
     seconds: float | None = None
 
     def arguments(self) -> dict[str, str]:
-        """As `read_action` takes them."""
+        """The action's arguments, in the form that `read_action` takes."""
         given = {
             "robot": self.robot,
             "from" if self.to else "place": self.place,
@@ -69,7 +69,7 @@ class Unanswered(InputError):
 
 
 def read_action(verb: str, arguments: Mapping[str, object]) -> Action:
-    """Raises InputError. Whether the names exist is for the planner to say."""
+    """Check an action's form, or raise InputError. The planner checks that its names exist."""
     verbs = [known.value for known in Verb]
     if verb not in verbs:
         hint = suggestion(verb, verbs) or f" The actions are {', '.join(verbs)}."

@@ -63,7 +63,7 @@ class Calendar:
         self.closed, self._shut = closed, {}
 
     def span(self, hours: Hours | None, date: float) -> Span:
-        """The one that is open then, or else the next."""
+        """The span of `hours` that is open at `date`, or else the next one."""
         if hours is None:
             return ALWAYS
         since, span = self._spans.get(hours, (math.inf, ALWAYS))
@@ -72,7 +72,7 @@ class Calendar:
         return span
 
     def open_for(self, hours: Hours | None, date: float) -> float:
-        """Seconds, or 0."""
+        """Seconds from `date` until `hours` close; 0 if they are closed."""
         opens, closes = self.span(hours, date)
         return closes - date if opens <= date else 0.0
 
@@ -80,15 +80,16 @@ class Calendar:
         return self.open_for(self.hours, date)
 
     def until_next_opening(self, date: float) -> float:
-        """Seconds, of the fleet's hours if those are over, or else of any."""
+        """Seconds until any hours next open or close. Off duty, only the fleet's hours count."""
         each = [self.hours, *(self._timed if self.on_duty_for(date) else ())]
         spans = [self.span(hours, date) for hours in each]
         return min(opens if opens > date else closes for opens, closes in spans) - date
 
     def shut(self, date: float, seconds: float = 0.0) -> Shut:
-        """What is closed, or closes within that time, with the places that this cuts off.
+        """What is closed, or closes within `seconds`, with the places that this cuts off.
 
-        A short window is used for its first half all the same, and work must then be shorter.
+        A window shorter than twice `seconds` counts as open for its first half, so that it is used
+        at all. Work must then be cut to fit it.
         """
         closed = frozenset(hours for hours in self._timed if self._closes(hours, date, seconds))
         if closed not in self._shut:
@@ -98,7 +99,7 @@ class Calendar:
         return self._shut[closed]
 
     def time_left(self, date: float, seconds: float) -> float:
-        """Until the first closing of the fleet, or of anything that `shut` leaves open."""
+        """Seconds until the first closing of the fleet, or of anything that `shut` leaves open."""
         open_ = (hours for hours in self._timed if not self._closes(hours, date, seconds))
         return min(self.open_for(hours, date) for hours in (self.hours, *open_))
 
@@ -112,7 +113,7 @@ class Calendar:
         return min(self.open_for(hours, date) for hours in used)
 
     def seconds_open(self, place: str, since: float, until: float) -> float:
-        """For both the place and the fleet."""
+        """Seconds between two dates in which both the place and the fleet are open."""
         spans = [(since, until)]
         for hours in filter(None, (self.hours, self._site.places[place].hours)):
             spans = [

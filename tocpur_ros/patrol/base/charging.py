@@ -12,18 +12,18 @@ from tocpur_ros.patrol.records import Heartbeat
 from tocpur_ros.planning.problem import Trip
 from tocpur_ros.site.fleet import Robot
 
-LEAST_SHARE_OF_A_ROUND = 0.25  # for a robot that needs a person, and so is used up first
+LEAST_SHARE_OF_A_ROUND = 0.25  # enough to go out on, if only a person can charge the robot
 BUDGET_STEP = 0.05  # of the budget; coarse, so that the solver can reuse its work
 
 
 def _use_per_unit(robot: Robot, beat: Heartbeat) -> float:
-    """For a metre of its budget, or a second of its shift, if it drives all the time."""
+    """Charge used per metre of its budget, or per second of its shift, if it never stands."""
     per_second = beat.use_per_metre * robot.speed + beat.use_per_second
     return per_second / (1.0 if robot.shift is not None else robot.speed)
 
 
 def affordable(robot: Robot, beat: Heartbeat) -> float:
-    """In the unit of the robot's budget. Infinite while its use is unknown."""
+    """The budget that its spare charge buys, in its own unit. Infinite while use is unknown."""
     use = _use_per_unit(robot, beat)
     return beat.spare_charge / use if use and beat.spare_charge is not None else math.inf
 
@@ -31,7 +31,11 @@ def affordable(robot: Robot, beat: Heartbeat) -> float:
 def within_charge(
     trip: Trip, robot: Robot, beat: Heartbeat, off_site: float, standing: float
 ) -> Trip:
-    """`off_site` is what the trip's budget leaves out; `standing`, the most that jobs can take."""
+    """The trip, with its budget cut to what the robot's charge buys.
+
+    `off_site` is driving that the trip's budget leaves out, in that budget's unit. `standing` is
+    the most seconds that jobs can take.
+    """
     left = affordable(robot, beat) - off_site
     # A budget in metres does not count the time at jobs, though the battery does.
     per_second = 0.0
@@ -53,7 +57,7 @@ class Charge(NamedTuple):
 
     @property
     def drain(self) -> float:
-        """A second, on patrol."""
+        """Share of a full battery used per second on patrol."""
         return self.beat.use_per_metre * self.robot.speed + self.beat.use_per_second
 
     @property
@@ -64,12 +68,16 @@ class Charge(NamedTuple):
 
     @property
     def seconds_left(self) -> float:
-        """Of patrol, until its charge no longer buys a whole round."""
+        """Seconds of patrol until its charge no longer buys a whole round."""
         return (self.beat.spare_charge or 0.0) / self.drain - self.round_seconds
 
 
 def who_stays_in(ready: Sequence[Charge], charging: Sequence[Charge]) -> set[str]:
-    """Those that cannot afford a round; and one early, if they would else all charge at once."""
+    """The robots that should charge instead of going out.
+
+    These are the ones that cannot afford a round, and perhaps one more, so that they do not all run
+    low at once.
+    """
     short = [one for one in ready if one.beat.charge_wanted and _is_short(one)]
     early = who_charges_early([one for one in ready if one not in short], (*charging, *short))
     return {one.robot.name for one in short} | early
@@ -91,7 +99,11 @@ def _can_take_turns(one: Charge) -> bool:
 
 
 def _early_one(working: Sequence[Charge], charging: Sequence[Charge]) -> Sequence[Charge]:
-    """On average, so many must be charging. Earliest deadline first keeps it to that many."""
+    """The first of `working`, if it must charge now so that the others get their turns in time.
+
+    `duty` is how many robots must be charging on average. Turns are tried in the order in which the
+    robots run low, with no more than that many at once.
+    """
     duty = sum(one.drain / (one.drain + one.beat.charge_rate) for one in (*working, *charging))
     free = math.ceil(duty) - len(charging)
     if free <= 0 or len(working) < 2 or not working[0].beat.charge_wanted:

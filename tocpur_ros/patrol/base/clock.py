@@ -13,7 +13,7 @@ LONGEST_GAP = 7 * 86400.0
 
 
 class RoundClock:
-    """The steady clock while the base runs, and the date only for the time that it was off."""
+    """Times by the steady clock while the base runs, and by the date only while it was off."""
 
     def __init__(
         self,
@@ -28,7 +28,7 @@ class RoundClock:
         self._began = now.steady - gap if gap >= 0 else -math.inf
         self._offset = now.date - now.steady
         self.stepped = stepped
-        self.lateness = lateness  # of the last round, after the start that `period` gave it
+        self.lateness = lateness  # seconds by which the last round began after it was due
 
     def watch(self, now: Now) -> None:
         offset, self._offset = self._offset, now.date - now.steady
@@ -39,16 +39,16 @@ class RoundClock:
         return now.steady - self._began
 
     def until_due(self, now: Now) -> float:
-        """A round that starts late, as after a pause, moves none of the later starts."""
+        """Seconds until the next round. A late start, as after a pause, shifts no later one."""
         return self._settings.period - self.lateness - self.elapsed(now)
 
     def has_lost_count(self, now: Now) -> bool:
-        """Nobody knows for how long the places have grown."""
+        """Whether the growth time is unknown, as the date was set or the gap is too long."""
         too_long = self.elapsed(now) > max(LONGEST_GAP, 2 * self._settings.period)
         return self._settings.growth_seconds > 0 and (self.stepped or too_long)
 
     def moment(self, number: int, last: Moment | None, now: Now) -> Moment:
-        """Of a round that begins now. It may be the last one, tried again."""
+        """The moment of round `number`, which begins now. It may be a retry of the last round."""
         if last is None:
             return Moment(number, 1.0)
         if not self._settings.growth_seconds:
@@ -59,7 +59,7 @@ class RoundClock:
         )
 
     def begin_round(self, planned_at: Now, on_duty_since: float = -math.inf) -> None:
-        """Starts are counted from the date at which the fleet's hours began, if it has any."""
+        """Note a round's start. Starts are due every `period` from when the fleet's hours began."""
         since = planned_at.date - on_duty_since
         since = (
             since if since < self.elapsed(planned_at) else self.lateness + self.elapsed(planned_at)

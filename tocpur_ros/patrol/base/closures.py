@@ -26,7 +26,7 @@ class Closure(NamedTuple):
         return f"the way between {self.place} and {self.to}" if self.to else self.place
 
     def arcs(self, site: Site) -> frozenset[Arc]:
-        """Those that it bars. Empty if the site has no such place or corridor."""
+        """The arcs that it bars. Empty if the site has no such place or corridor."""
         if self.to is None:
             return frozenset(
                 (a, self.place) for a, ways in site.exits.items() if self.place in ways
@@ -35,7 +35,7 @@ class Closure(NamedTuple):
 
 
 def shut_by(site: Site, closures: Collection[Closure]) -> Shut:
-    """Nobody may enter a part that has no open way back, but a robot that is there may leave."""
+    """What the closures shut. A part with no way back may not be entered, but may be left."""
     if not closures:
         return Shut()
     import networkx as nx  # slow to import
@@ -53,7 +53,7 @@ def shut_by(site: Site, closures: Collection[Closure]) -> Shut:
 
 
 class Closures:
-    """Each ends by the steady clock. Its date serves only to outlast a restart."""
+    """The closures in force. They end by the steady clock, and are saved with a date."""
 
     def __init__(self, site: Site, calendar: Calendar, saved: dict[str, Any], now: Now) -> None:
         self._site, self._calendar = site, calendar

@@ -65,12 +65,12 @@ class Conduct:
             self._last_miss = reason
 
     def try_at_once(self) -> None:
-        """A person has seen to the robot."""
+        """Make the next trial due now, as a person has seen to the robot."""
         if self.probation is not None:
             self.probation.next_trial = -math.inf
 
     def judge(self, purpose: Purpose | None, ending: Ending, beat: Heartbeat, now: Now) -> None:
-        """Once for each mission."""
+        """Begin, extend or end probation by how a mission ended. Call once for each mission."""
         outcomes, self._outcomes = self._outcomes, set()
         if ending is Ending.OUTDATED or (self.probation and purpose is not Purpose.TRIAL):
             return

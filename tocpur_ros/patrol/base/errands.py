@@ -33,7 +33,7 @@ class Errand:
 
     @property
     def has_failed(self) -> bool:
-        """It is kept, and shown, until the patrol gets there."""
+        """Whether it was given up. It stays listed until the patrol serves the place."""
         return len(self.tried) >= MOST_TRIES
 
 
@@ -85,7 +85,7 @@ class Errands:
         return not any(map(fits, self._roster))
 
     def tick(self, now: Now, *, running: bool) -> None:
-        """Before the policy's, which then finds the robots that are on errands busy."""
+        """Call before the rounds' own tick, so that they find robots on errands already busy."""
         for place, errand in list(self.asked.items()):
             is_done = self._roster.just_served.get(place, -float("inf")) >= errand.asked.steady
             if is_done or now.steady - errand.asked.steady > LONGEST_WAIT:
@@ -102,7 +102,7 @@ class Errands:
                     self._send(best, place, errand, now)
 
     def _may_send(self, now: Now) -> bool:
-        """A service needs a round to be counted in, so a first errand brings on the first round."""
+        """Whether errands may start now. Requests the first round, as a service needs one."""
         rounds = self._rounds
         if not rounds.number:
             rounds.request(now)
@@ -120,12 +120,12 @@ class Errands:
     def _outing(
         self, supervisor: Supervisor, place: str, errand: Errand, now: Now
     ) -> Outing | None:
-        """None if its budget, its charge or the hours rule it out."""
+        """The robot's way to `place` and home; None if budget, charge or hours rule it out."""
         site, roster, robot = self._site, self._roster, supervisor.robot
         beat, closed = supervisor.link.beat, roster.calendar.shut(now.date)
         if beat is None or place in closed.places:
             return None
-        # With no other way, one that has failed is tried again, since a person has asked.
+        # A person has asked, so if there is no other way, try one that has failed before.
         for blocked in (roster.avoided() | roster.obstructed().arcs, closed.arcs):
             if out := shortest_walk(site, beat.place, place, blocked):
                 break
@@ -155,7 +155,7 @@ class Errands:
         return link.beat.used if link.beat and link.took_part_in(self._roster.round) else 0.0
 
     def _send(self, outing: Outing, place: str, errand: Errand, now: Now) -> None:
-        """No route is planned for a moving robot, so one that moves is held first."""
+        """Send the robot on the outing. If it is moving, hold it first: routes start from rest."""
         roster, supervisor = self._roster, outing.robot
         owner = roster.ledger.owner(place)
         if self._in_rounds and owner not in (None, supervisor.name):

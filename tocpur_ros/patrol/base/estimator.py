@@ -18,7 +18,7 @@ MISSIONS_KEPT = 200
 
 
 def repeat_seconds(site: Site) -> float:
-    """Estimates are sent again this often: one may be lost, and they show that we are alive."""
+    """Seconds between repeats of the estimates, which make up for losses and show liveness."""
     return max(2.0, len(site.servable) / 100)
 
 
@@ -40,7 +40,9 @@ class Estimator:
             self._includes = self._saved_at = int(saved["includes"])
             self._clock_break: int = saved.get("clock_break", 0)
             self._first_since_break: dict[str, float] = saved.get("first_since_break", {})
-            # The paper's formula takes every place to be empty before round 1, and stays as it is.
+            # A place added by an edit has grown for an unknown time, so its first amount is
+            # ignored. The paper's policy keeps its own assumption: every place is empty before
+            # round 1.
             self._latecomers = {} if policy == "paper" else self._unserved_latecomers()
         self._estimates: Estimates | None = None
         self._missions: dict[MissionId, Mission] = {}
@@ -50,7 +52,9 @@ class Estimator:
         self.foreign = 0
 
     def _unserved_latecomers(self) -> dict[str, float | None]:
-        """Places that an edit added, each with the time of its first service once that comes."""
+        """Places that an edit added and nobody has served, mapped to None until the
+        first service.
+        """
         known = self._journal.estimates()
         noted = set(self._journal.get("latecomers") or ())
         if known and (added := set(self._site.servable) - known.keys() - noted):
@@ -60,14 +64,14 @@ class Estimator:
         return {p: None for p in noted & estimates.keys() if not estimates[p].last_service.round}
 
     def on_report(self, report: Report, date: float) -> list[Acknowledgement]:
-        """The acknowledgements exist only once the observations are on disk."""
+        """Store the observations, and only then return their acknowledgements."""
         stored: dict[str, list[tuple[MissionId, str]]] = {}
         ids = {observation.mission_id for observation in report.observations}
         missions = {mission_id: self._mission(mission_id) for mission_id in ids}
         with self._journal.transaction():
             for observation in report.observations:
                 self._store(observation, missions[observation.mission_id], date)
-                # A robot keeps what belongs to another journal, for that one's return.
+                # Another run's observations get none, so the robot keeps them for that run.
                 if observation.mission_id.run == self._journal.run:
                     key = (observation.mission_id, observation.place)
                     stored.setdefault(observation.robot, []).append(key)

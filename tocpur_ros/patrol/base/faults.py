@@ -42,6 +42,6 @@ def flat(beat: Heartbeat) -> RobotFault:
 
 
 def will_charge_itself(beat: Heartbeat) -> bool:
-    """One that someone has carried off its dock stays where it was put."""
+    """Whether it will charge unaided. A robot carried off its dock stays where it was put."""
     in_order = beat.charges_itself and not beat.charger_fault and beat.battery is not None
     return in_order and (beat.docked or not beat.carried)

@@ -26,7 +26,7 @@ from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.hours import local_time
 from tocpur_ros.site.model import Arc, Site
 
-LAPS_TO_TRY = 3  # for which a way still counts as blocked, once loops may use it again
+LAPS_TO_TRY = 3  # laps for which a way is still shown as blocked, after loops may retry it
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class RobotStatus:
 
     @property
     def activity(self) -> str:
-        """In a word or three."""
+        """What it is doing, in a few words."""
         beat = self.beat
         if beat is None:
             return "absent"
@@ -72,7 +72,7 @@ class FleetState:
     mode: Mode
     phase: Phase
     round: int
-    attempts: int  # at this round, which all served nothing
+    attempts: int  # tries at this round so far, none of which served anything
     gave_up: bool
     estimator_silence: float  # seconds; 0 while it is heard
     robots: tuple[RobotStatus, ...]
@@ -84,7 +84,7 @@ class FleetState:
     misses: Mapping[str, str]  # planned in this round or the last, and not served; with the reason
     obstructed: tuple[str, ...]
     impossible_must_visits: tuple[str, ...]  # which this round's plan could not fit in
-    unserved_must_visits: tuple[str, ...]  # others, in the last round
+    unserved_must_visits: tuple[str, ...]  # other must-visits that the last round left unserved
     unreachable: tuple[str, ...]
     overdue: tuple[str, ...]  # past their max_gap
     turn: int  # the round, or a continuous patrol's lap; tries are counted in these
@@ -93,14 +93,14 @@ class FleetState:
     opens: datetime | None  # the fleet's next hours, while it is outside them
     waits: Mapping[str, float]  # seconds since each place's last service
     idleness: float  # their mean, weighted by rate
-    limited: int  # places with an `every`, or with no rounds a `must_visit` or a `max_gap`
-    late: tuple[str, ...]  # those of them that wait longer than that
+    limited: int  # how many places have a limit on their wait: see `Visits.limits`
+    late: tuple[str, ...]  # the places that have waited beyond their limit
     closes: datetime | None  # the end of the fleet's hours, while it is within them
     is_mustering: bool
-    failed_ways: Mapping[Arc, BackOff]  # also those that no plan has needed since; oldest first
+    failed_ways: Mapping[Arc, BackOff]  # oldest first, and with those that no plan has needed since
     closures: Mapping[Closure, float]  # with the seconds left, which may be infinite
-    closed: Shut  # by those
-    shut: Shut  # by those, and by the hours
+    closed: Shut  # by the closures
+    shut: Shut  # by the closures and the hours
     asked: tuple[str, ...]  # visits that the operator waits for
     failed_visits: tuple[str, ...]  # those that have been given up
     too_high: Mapping[str, float]  # readings over `alert_above`

@@ -21,7 +21,7 @@ from tocpur_ros.site.model import Arc, Edge, Place, Site
 from tocpur_ros.site.text import canonical
 
 JOURNAL_FILE = "journal.sqlite"
-LONGEST_STINT = 900.0  # seconds; an observation that is later still has a wrong date
+LONGEST_STINT = 900.0  # seconds; an observation dated later than this allows is misdated
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,7 @@ class Journal(Database):
         self.put("hours", [_texts(hours), zone])
 
     def hours(self) -> tuple[Hours | None, str | None]:
-        """The fleet's, with their time zone."""
+        """The fleet's hours and their time zone."""
         texts, zone = self.get("hours") or (None, None)
         return _hours(texts), zone
 
@@ -148,7 +148,7 @@ class Journal(Database):
         return site
 
     def news_of(self, site: Site) -> str | None:
-        """For the user, if places have come or gone since the last run on this folder."""
+        """A note for the user, if places have come or gone since the last run on this folder."""
         if self.get("site") is None:
             return None
         with self.interpreting():
@@ -166,11 +166,11 @@ class Journal(Database):
         return [(serial, names) for serial, names in self.get("renamings") or ()]
 
     def periods(self) -> list[tuple[int, float]]:
-        """From which round on each round is a continuous patrol's period of so many seconds."""
+        """Pairs of a first round and the growth period from then on, in seconds; 0 for rounds."""
         return [(first, seconds) for first, seconds in self.get("periods") or ()]
 
     def period_of(self, round_: int) -> float:
-        """0 for an ordinary round."""
+        """The round's growth period in seconds; 0 unless the patrol was continuous."""
         return _period_among(self.periods(), round_)
 
     def open_round(self, moment: Moment, date: float, period: float = 0.0) -> None:
@@ -263,7 +263,7 @@ class Journal(Database):
         )
 
     def mission(self, id_: MissionId) -> Mission | None:
-        """The one that has this id, or else the last before it, whose repeats may have."""
+        """The mission with this id, or else the last before it, whose repeats may use the id."""
         query = "SELECT * FROM routes WHERE serial <= ? ORDER BY serial DESC LIMIT 1"
         rows = self.execute(query, id_.serial)
         if not rows or id_.run != self.run:
@@ -292,7 +292,7 @@ class Journal(Database):
         )
 
     def add_to_drive(self, round_: int, robot: str, loop: Sequence[str], metres: float) -> None:
-        """Of a continuous patrol, which keeps the loop in place of all that was driven."""
+        """Add to a continuous patrol's drive, which stores the loop and not the whole trail."""
         self.write(
             "INSERT INTO drives VALUES (?1, ?2, ?3, ?4, 0, 0) "
             "ON CONFLICT (round, robot) DO UPDATE SET walk = ?3, length = length + ?4",
@@ -329,7 +329,7 @@ class Journal(Database):
         ]
 
     def add_observation(self, round_: int, o: Observation, date: float) -> None:
-        """Dated by its age from `date`, and not before its round. A repeat changes nothing."""
+        """Store an observation, dated `date` less its age but within its round. Ignores repeats."""
         place = o.place
         for serial, names in self.renamings():  # a robot may report after the site was edited
             place = names.get(place, place) if o.mission_id.serial <= serial else place
@@ -341,7 +341,7 @@ class Journal(Database):
         )
 
     def outcomes_after(self, number: int) -> list[Any]:
-        """Number, round, robot, place, date and amount of each, and the reason for a miss."""
+        """Rows of (number, round, robot, place, date, amount, reason if a miss) after `number`."""
         return self.execute(
             "SELECT id, round, robot, place, date, amount, CASE WHEN NOT served THEN reason END "
             "FROM observations WHERE id > ? ORDER BY id",
@@ -368,7 +368,7 @@ class Journal(Database):
         return services
 
     def last_services(self, observations: int) -> tuple[dict[str, float], float | None]:
-        """Each place's date among so many of the latest, and the date at which those begin."""
+        """Each place's last service date within the latest `observations`, and when those begin."""
         first = self.last_observation() - observations
         dates = self.execute(
             "SELECT place, max(date) FROM observations WHERE id > ? AND served GROUP BY +place",

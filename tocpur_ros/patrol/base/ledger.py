@@ -35,10 +35,10 @@ class BackOff(NamedTuple):
 
 
 class FailingJob(NamedTuple):
-    failures: int  # rounds or attempts at one in which it failed, since its last service
+    failures: int  # rounds, or attempts at one, in which it failed since its last service
     retry: int  # the round in which it may be tried again
     witnesses: Sequence[str]  # the robots that failed there
-    certain: bool  # that the place is at fault, and not one robot's tool
+    certain: bool  # whether the place is known to be at fault, and not one robot's tool
     reason: str
 
 
@@ -78,7 +78,9 @@ class Ledger:
         self._misses = {p: miss for p, miss in self._misses.items() if miss.round >= number - 1}
 
     def grant(self, mission: Mission, reported: Iterable[str] = ()) -> None:
-        """The robot gives up whatever it owned before."""
+        """Give the robot its mission's places, except those `reported`, in place of
+        its old ones.
+        """
         self._owners = {p: robot for p, robot in self._owners.items() if robot != mission.robot}
         if mission.purpose.is_work:
             self._owners |= dict.fromkeys({*mission.serves}.difference(reported), mission.robot)
@@ -105,7 +107,9 @@ class Ledger:
                 self._jobs[other] = job._replace(certain=True)
 
     def on_breakdown(self, round_: int, robot: str, place: str) -> None:
-        """The robot broke down on its way there, and has proved sound. Once may be chance."""
+        """Note that a sound robot broke down on its way to `place`. The second time
+        is a failure.
+        """
         if place in self._breakdowns:
             reason = f"robots keep breaking down on their way there, last {robot}"
             self._fail(round_, robot, place, reason, costly=True)
@@ -114,7 +118,7 @@ class Ledger:
     def _fail(
         self, round_: int, robot: str, place: str, reason: str, *, costly: bool = False
     ) -> None:
-        """A `costly` failure takes a robot out of the round, so it is never free."""
+        """Back off from a place. A `costly` failure took a robot out, so it gets no free retry."""
         must = place in self._site.must_visits
         free = FREE_FAILURES_OF_A_MUST_VISIT if must else FREE_FAILURES
         longest = LONGEST_BACK_OFF_OF_A_MUST_VISIT if must and not costly else LONGEST_BACK_OFF
@@ -130,18 +134,18 @@ class Ledger:
         self._jobs[place] = FailingJob(failures, retry, witnesses, certain, reason)
 
     def is_known_to_fail(self, place: str, robot: str) -> bool:
-        """On better evidence than this robot's own word."""
+        """Whether the job fails there, on better evidence than this robot's own word."""
         job = self._jobs.get(place)
         return job is not None and (job.certain or robot not in job.witnesses)
 
     def pardon(self, robot: str) -> None:
-        """The robot's own job has proved to be at fault, so its word counts for nothing."""
+        """Forget the uncertain failures that this robot reported, as its own tool was at fault."""
         self._jobs = {
             p: job for p, job in self._jobs.items() if job.certain or robot not in job.witnesses
         }
 
     def try_again(self, arcs: Collection[Arc], place: str | None, round_: int) -> bool:
-        """A person has seen to them, so they rest no longer. False if none has failed."""
+        """End the back-off of these arcs and this place. Returns False if none had failed."""
         failed = both_ways(arcs) & self._corridors.keys()
         for arc in failed:
             del self._corridors[arc]
@@ -150,7 +154,7 @@ class Ledger:
         return bool(failed) or place in self._jobs
 
     def on_heartbeat(self, round_: int, before: Heartbeat | None, beat: Heartbeat) -> list[Arc]:
-        """Take in the ways that the robot has driven or found shut since. Returns the latter."""
+        """Note the arcs driven or found blocked since `before`. Returns those newly blocked."""
         trail, blocked = beat.trail, beat.blocked
         if before is not None and _continues(before, beat):
             trail = trail[max(0, len(before.trail) - 1) :]
@@ -158,7 +162,7 @@ class Ledger:
         for arc in both_ways(pairwise(trail)) if len(trail) > 1 else ():
             self._corridors.pop(arc, None)
             self._drivers.setdefault(arc, set()).add(beat.robot)
-        # Where another robot got through, the two have most likely just met.
+        # If another robot drove the arc in this round, the two most likely just met there.
         shut = [arc for arc in blocked if self._drivers.get(arc, set()) <= {beat.robot}]
         news = [arc for arc in shut if self._site.has_arc(*arc) and not self._rests(arc, round_)]
         for arc in news:
@@ -181,18 +185,22 @@ class Ledger:
         return self.obstructed(round_) | resting
 
     def blocked_corridors(self, round_: int) -> dict[Arc, int]:
-        """With the round of the next try. Once that is past, no plan has needed the corridor."""
+        """Each blocked arc with the round of its next try. Those due before
+        `round_` are left out.
+        """
         return {arc: retry for arc, (_, retry) in self._corridors.items() if retry >= round_}
 
     def failed_corridors(self) -> dict[Arc, BackOff]:
-        """All that no robot has got through since, the oldest first."""
+        """Every arc that failed and that no robot has driven since, oldest first."""
         return dict(self._corridors)
 
     def failing_jobs(self) -> dict[str, FailingJob]:
         return dict(self._jobs)
 
     def recent_misses(self) -> dict[str, str]:
-        """Of this round and the last, at places that have not been served since."""
+        """The reason for each miss of this round and the last, unless the place was
+        served since.
+        """
         return {place: miss.reason for place, miss in self._misses.items()}
 
 

@@ -29,7 +29,7 @@ class Link:
         return source.instance if source else ""
 
     def hear(self, beat: Heartbeat, now: Now) -> bool:
-        """False for a heartbeat that is overtaken, or from a second robot with this name."""
+        """Take in a heartbeat. False if it is out of date, or from a second robot of this name."""
         before, silent = self.beat, self.is_silent(now)
         if before is not None and beat.instance == before.instance:
             if beat.beat <= before.beat and not silent:
@@ -51,7 +51,7 @@ class Link:
         self._sent_at, self._began_on_its_clock = -math.inf, None
 
     def seconds_on_mission(self, now: Now) -> float:
-        """On the robot's own clock, which a simulation may slow down, if it tells us that."""
+        """Seconds since the mission began, by the robot's clock if its heartbeats carry that."""
         if self.beat is None or self.beat.clock is None:
             return now.steady - self.assigned_at
         began = self._began_on_its_clock
@@ -106,7 +106,7 @@ class Link:
 
     @property
     def is_at_rest(self) -> bool:
-        """It has done as told, and all that it found is in the journal."""
+        """Whether it has finished its mission, and all its observations are in the journal."""
         return self.stands_still and not self.unacknowledged
 
     def took_part_in(self, round_: int) -> bool:

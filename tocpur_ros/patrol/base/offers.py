@@ -32,7 +32,7 @@ class Offers:
         self._service_seconds = sum(site.places[place].service_time for place in site.servable)
 
     def longest_round(self) -> float:
-        """Seconds on the base's clock, with time to spare."""
+        """The longest that a round may take, with a margin, in seconds on the base's clock."""
         beats = [(s.robot, s.link.beat) for s in self._roster if s.link.beat]
         seconds = (with_time_to_spare(self._seconds(robot, beat), beat) for robot, beat in beats)
         return max(seconds, default=0.0) / self._roster.speedup
@@ -59,9 +59,11 @@ class Offers:
         return robot.allowance * max(1.0, beat.slowness) / robot.speed + standing
 
     def _brisk_seconds(self, robot: Robot, beat: Heartbeat, trips: int) -> float:
-        """A place may be first in one round and last in the next, so two must fit its `every`.
+        """The seconds to which a round is cut, so that places keep their `every`.
 
-        But there is always time for so many `trips` to the farthest place, lest that starve.
+        A place may be first in one round and last in the next, so two rounds must fit in the
+        shortest `every`. But time is always left for `trips` trips to the farthest place, which
+        would otherwise never be served.
         """
         site, speed = self._site, robot.speed / max(1.0, beat.slowness)
         ends = {robot.start_place(site.depot), robot.end_place(site.depot)}
@@ -80,9 +82,10 @@ class Offers:
         hopeful: bool = False,
         brisk: bool = False,
     ) -> Problem:
-        """All that no other robot is working on.
+        """The problem for `robots`: every open place that no other robot is working on.
 
-        `hopeful` ignores what has failed before. `brisk` shortens the round, for `every`.
+        `hopeful` includes places and ways that have failed before. `brisk` shortens the round, so
+        that places keep their `every`.
         """
         site, settings, ledger = self._site, self._settings, self._roster.ledger
         number = moment.round
@@ -124,7 +127,7 @@ class Offers:
             roster.assign(roster.supervisors[name], Purpose.PATROL, steps, problem.blocked, curfew)
 
     def _press(self, worth: dict[str, float], now: Now) -> None:
-        """Puts the places that are due above all others, and the most pressed of them highest."""
+        """Raise the rewards of due places above all others, and most where slack is least."""
         due, failing = self.due(now), self._roster.ledger.failing_jobs()
         pressed = sorted(due.keys() & worth.keys() - failing.keys(), key=lambda p: (-due[p], p))
         step = 2 * sum(worth.values()) or 1.0
@@ -132,9 +135,10 @@ class Offers:
             worth[place] += step * (1 + 2 * rank / len(pressed))
 
     def _temper(self, worth: dict[str, float], number: int) -> None:
-        """A place whose job fails gains reward without end, and would crowd out all the others.
+        """Cap the rewards of places whose job fails, which would grow and crowd out all others.
 
-        So when its time has come it is worth a typical place, and more with each round it waits.
+        The cap is a typical place's reward when the retry is due, and doubles with each round after
+        that.
         """
         failing = self._roster.ledger.failing_jobs()
         healthy = sorted(reward for place, reward in worth.items() if place not in failing)

@@ -22,7 +22,7 @@ class Opening:
         self._reserves = roster.reserves()
         self._hopeful = False
         self._due = offers.due(now)
-        # Where short rounds miss an `every` all the same, they must not starve the far places.
+        # If short rounds still miss an `every`, run a full one now and then, for the far places.
         in_vain = moment.round - roster.visits.late_in_round < FULL_LENGTH_EVERY / 2
         is_full_length = in_vain and moment.round % FULL_LENGTH_EVERY == 0
         self._brisk = bool(roster.visits.limits) and not is_full_length
@@ -37,26 +37,26 @@ class Opening:
 
     @property
     def has_failed_ways(self) -> bool:
-        """Which the best plan avoids, besides those that are outside their hours."""
+        """Whether the best plan avoids any way besides those that are closed or out of hours."""
         assert self.best is not None
         return bool(self.best[0].blocked - self._offers.shut(self.planned_at).arcs)
 
     @property
     def is_cut_short(self) -> bool:
-        """By a closing time."""
+        """Whether a closing time makes the round shorter than it could be."""
         seconds = self._offers.longest_round()
         return self._roster.calendar.time_left(self.planned_at.date, seconds) < seconds
 
     @property
     def comes_too_late(self) -> bool:
-        """The fleet's hours end before it could serve anything, or the must-visits."""
+        """Whether the fleet's hours end too soon to serve anything, or to serve the must-visits."""
         assert self.best is not None
         plan, date = self.best[1], self.planned_at.date
         is_short = self._roster.calendar.on_duty_for(date) < self._offers.longest_round()
         return is_short and (bool(plan.missed) or not _serves_any(plan))
 
     def is_final(self, problem: Problem, plan: Plan) -> bool:
-        """If not, there is another `problem` to solve."""
+        """Keep the plan if it is the best so far. False if there is another `problem` to try."""
         before = self.best[1] if self.best else None
         is_better = not (
             before and _serves_any(before) and self._shortfall(plan) >= self._shortfall(before)
@@ -83,7 +83,7 @@ class Opening:
 
 
 def has_any_in_reach(problem: Problem, plan: Plan) -> bool:
-    """Such a place may yet be worth nothing, and be left out."""
+    """Whether any offered place is in reach, even if the plan leaves it out as worthless."""
     return not problem.rewards.keys() <= {*plan.unreachable}
 
 

@@ -85,7 +85,7 @@ class Planner:
             self.estimates, self._estimates_heard_at = estimates, now.steady
 
     def on_plan(self, problem: Problem | LoopProblem, plan: Any, now: Now) -> None:
-        """`plan` is of the problem's kind."""
+        """Take the solver's `Plan` or `LoopPlan`. It is ignored if the problem is out of date."""
         if problem is self.problem and self.estimates is not None:
             with self.recording():
                 self.rounds.on_plan(plan, now, self.estimates)
@@ -100,7 +100,7 @@ class Planner:
                 self.rounds.on_mode(mode)
 
     def request_round(self, now: Now) -> str | None:
-        """The reason why not, if no round can be started."""
+        """Ask for a round. Returns None, or the reason why none can be started."""
         if self.mode is not Mode.RUNNING:
             return f"The patrol is {self.mode}. Resume it first."
         with self.recording():
@@ -116,7 +116,7 @@ class Planner:
                 self.rounds.drop_problem()
 
     def close(self, closure: Closure, seconds: float | None, now: Now) -> None:
-        """For so many seconds, or until it is opened. Routes under way are planned again."""
+        """Close for `seconds`, or until opened if None. Routes under way are planned again."""
         with self.recording():
             self.roster.closures.close(closure, seconds, now)
             self.roster.hold_all()
@@ -150,7 +150,7 @@ class Planner:
         return roster.due()
 
     def clearances(self, now: Now) -> list[Clearance]:
-        """Those to send, before each tick."""
+        """The clearances to send now. Call before each `tick`."""
         with self._journal.batch():
             return self.traffic.tick(now)
 

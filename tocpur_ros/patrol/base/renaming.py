@@ -18,7 +18,8 @@ from tocpur_ros.site.model import Site
 from tocpur_ros.site.text import canonical
 
 INCIDENTS_OF_PLACES = "kind IN ('late', 'closed', 'blocked')"
-# What the planner saves: how many names each row of a list begins with, and mappings by name.
+# The planner's saved state that holds place names: lists, each with the number of names that its
+# rows begin with, and mappings keyed by name.
 PLANNER_ROWS = {"blockages": 2, "closures": 2, "asked": 1}
 PLANNER_MAPPINGS = ("failing", "misses", "too_high")
 
@@ -31,7 +32,7 @@ def due_renamings(journal: Journal, site: Site) -> dict[str, str]:
     heirs = successors(kept, site)
     names = {old: new for old, new in heirs.items() if old != new}
     known = kept.places.keys() | journal.estimates().keys()
-    # A place that left the site before its `was` was written, or that comes back respelled.
+    # Also rename places that left the site before their `was` was written, or return respelled.
     applied = {canonical(name) for old in heirs for name in kept.places[old].was}
     claimants = {canonical(n): place.name for place in site.places.values() for n in place.was}
     claimants = {name: heir for name, heir in claimants.items() if name not in applied}
@@ -49,7 +50,7 @@ def due_renamings(journal: Journal, site: Site) -> dict[str, str]:
 
 
 def rename(journal: Journal, site: Site, names: Mapping[str, str]) -> None:
-    """All or nothing."""
+    """Apply `names`, from old to new, to the whole journal in one transaction."""
 
     def new(name: str) -> str:
         return names.get(name, name)
@@ -75,7 +76,7 @@ def rename(journal: Journal, site: Site, names: Mapping[str, str]) -> None:
 def rename_in_column(
     database: Database, table: str, column: str, names: Mapping[str, str], where: str = "1"
 ) -> None:
-    """Inside a transaction. It goes by way of names that no place can have, so two may swap."""
+    """Call inside a transaction. Renames by way of temporary names, so that two may swap."""
     database.execute("CREATE TEMP TABLE names (old TEXT PRIMARY KEY, new TEXT)")
     database.write_many("INSERT INTO names VALUES (?, ?)", list(names.items()))
     database.execute(

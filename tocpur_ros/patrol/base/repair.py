@@ -22,9 +22,11 @@ LEAST_GAIN = 1e-9
 class Repair:
     def __init__(self, roster: Roster, offers: Offers, moment: Moment) -> None:
         self._roster, self._offers, self._moment = roster, offers, moment
-        self._offered: set[str] = set()  # while at rest
-        self._asked: set[str] = set()  # while under way, or given a route by this repair
-        self._under_way: Supervisor | None = None  # if the problem is only a question
+        self._offered: set[str] = set()  # robots that were offered the open places while at rest
+        # robots asked while under way, or given a route by this repair
+        self._asked: set[str] = set()
+        # the moving robot that the problem asks about, if any
+        self._under_way: Supervisor | None = None
         self.done = False
 
     def next_problem(self, estimates: Mapping[str, Estimate], now: Now) -> Problem | None:

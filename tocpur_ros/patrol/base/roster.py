@@ -28,7 +28,7 @@ from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.model import Arc, Site
 from tocpur_ros.site.walks import shortest_walk
 
-TRIAL_SECONDS = 300.0  # allowed for one, before hours end
+TRIAL_SECONDS = 300.0  # the time that a trial is given before hours end
 
 
 class Roster:
@@ -100,7 +100,7 @@ class Roster:
 
     @property
     def is_mustering(self) -> bool:
-        """After a start, the whole fleet is waited for until `muster` after its first robot."""
+        """Whether the base still waits for robots after a start: up to `muster` after the first."""
         return self._now.steady < self._muster_ends
 
     @property
@@ -109,14 +109,14 @@ class Roster:
 
     @property
     def speedup(self) -> float:
-        """Of the robots' clocks, in a hastened simulation."""
+        """How much faster than the base's the robots' clocks run, in a simulation."""
         return max((s.link.beat.speedup for s in self if s.link.beat), default=1.0) or 1.0
 
     def ready(self) -> list[Supervisor]:
         return [supervisor for supervisor in self if supervisor.state is RobotState.READY]
 
     def reserves(self) -> list[Supervisor]:
-        """Those that could break off charging for a must-visit, the fullest first."""
+        """Robots that could break off charging for a must-visit, the fullest first."""
         spare = {
             s: beat.spare_charge
             for s in self
@@ -147,7 +147,7 @@ class Roster:
         return self.ledger.avoided(self.turn if turn is None else turn) | closed
 
     def obstructed(self) -> Shut:
-        """By robots that have a fault."""
+        """The arcs and places that robots with a fault are standing in the way of."""
         found = self.traffic.obstructions().values()
         arcs = frozenset(arc for some, _ in found for arc in some)
         return Shut(arcs, frozenset(place for _, some in found for place in some))
@@ -226,11 +226,11 @@ class Roster:
                 self.assign(supervisor, Purpose.STOP)
 
     def hold(self, supervisor: Supervisor) -> None:
-        """It finishes the job in hand, and waits for another mission."""
+        """Have the robot finish the job in hand, and then wait for another mission."""
         self.assign(supervisor, Purpose.HOLD, blocked=self.avoided())
 
     def hold_all(self) -> None:
-        """All that are under way, as any of them might make a detour by a way that has closed."""
+        """Hold every robot under way, as any might take a detour by a way that has just closed."""
         for supervisor in self:
             if supervisor.purpose is Purpose.TRIAL and supervisor.state is RobotState.ON_TRIAL:
                 self.assign(supervisor, Purpose.STOP)
@@ -254,7 +254,7 @@ class Roster:
                 self.assign(supervisor, Purpose.TRIAL, steps, barred)
 
     def send_strays_home(self) -> None:
-        """One that is cut off makes for a safe place, and tries the way home now and then."""
+        """Send idle robots home. One that is cut off parks safely, and retries now and then."""
         for supervisor in self:
             beat = supervisor.link.beat
             if beat is None or not _is_stray(supervisor, beat):
@@ -319,7 +319,7 @@ class Roster:
             self._muster_ends = min(self._muster_ends, self._now.steady + self._settings.muster)
 
     def _record_faults(self) -> None:
-        """Once each, from when a robot has a fault until it has none."""
+        """Record one incident for each spell in which a robot has a fault."""
         for supervisor in self:
             name, fault = supervisor.name, supervisor.fault
             if fault is None:
@@ -345,7 +345,7 @@ class Roster:
 
 
 def _is_stray(supervisor: Supervisor, beat: Heartbeat) -> bool:
-    """A flat robot that someone has moved is most likely at a charger."""
+    """Whether it should be sent home. A flat robot that someone moved is likely at a charger."""
     fault, link = supervisor.fault, supervisor.link
     if beat.parked or not link.stands_still:
         return False

@@ -56,19 +56,22 @@ class Rounds:
             settings, started, saved.get("date_stepped", False), now, saved.get("lateness", 0.0)
         )
         self.requested: bool = saved.get("requested", False)
-        self.attempts: int = saved.get("attempts", 0)  # at this round, which all served nothing
+        # tries at this round so far, none of which served anything
+        self.attempts: int = saved.get("attempts", 0)
         self._idle_by_right = False  # the plan is empty, and no fault has made it so
-        self._confined = False  # by blocked corridors, to a part of the site
-        self._durations: deque[float] = deque(maxlen=3)  # of the last rounds that were not
+        self._confined = False  # blocked corridors keep the robots in one part of the site
+        # of the last rounds that were unbroken and not confined
+        self._durations: deque[float] = deque(maxlen=3)
         self._closed: deque[frozenset[str]] = deque(maxlen=2)
-        self._unbroken = False  # by a restart, a pause or a repair, so its duration is a usual one
+        # no restart, pause or repair in this round, so its duration is typical
+        self._unbroken = False
         self.problem: Problem | None = None
         self.plan = self.opening_plan = journal.first_plan(self.number)
         self.gave_up = False
         self._opening: Opening | None = None
         self._repair: Repair | None = None
         self._returned: set[str] = set()
-        self._done_for: Span | None = None  # the hours of which too little is left
+        self._done_for: Span | None = None  # the span of hours in which no further round fits
         self._rests_until, self._working_at = -math.inf, now.steady
         self.phase = Phase.UNDER_WAY
         if not self.is_open or saved.get("held_up"):
@@ -97,7 +100,7 @@ class Rounds:
 
     @property
     def has_use_for_every_robot(self) -> bool:
-        """So none is to be sent home just now."""
+        """Whether a plan is being made, so that no robot should be sent home just now."""
         return self.phase in (Phase.PLANNING, Phase.REPAIRING)
 
     @property
@@ -105,7 +108,7 @@ class Rounds:
         return self.phase in (Phase.UNDER_WAY, Phase.REPAIRING)
 
     def request(self, now: Now) -> str | None:
-        """The reason why not, if no round can be started."""
+        """Ask for a round. Returns None, or the reason why none can be started."""
         if self._is_out:
             return f"Round {self.number} is still under way."
         if not self._roster.calendar.on_duty_for(now.date):
@@ -126,7 +129,7 @@ class Rounds:
         return self._offers.shut(now).places.union(*self._closed)
 
     def _is_closed(self, now: Now) -> bool:
-        """Or about to be, with no time for another round."""
+        """Whether the fleet or all places are closed, or too little time is left for a round."""
         calendar, date = self._roster.calendar, now.date
         if calendar.is_empty:
             return False
@@ -146,7 +149,7 @@ class Rounds:
             self._begin_repair()
 
     def on_mode(self, mode: Mode) -> None:
-        """All robots have been stopped, unless the patrol is running again."""
+        """React to a new mode. The caller has stopped all robots, unless it is `RUNNING`."""
         if mode is Mode.RECALLED and self._is_out:
             self.phase, self.problem = Phase.UNDER_WAY, None
         elif mode is Mode.PAUSED and self._is_out:
@@ -229,7 +232,7 @@ class Rounds:
         return not self._settings.on_request and not self.rests_for(now)
 
     def _is_stalled(self, now: Now) -> bool:
-        """By something that only trying again can mend. For a person, a run waits without end."""
+        """Whether only retries can help. Waiting for a person is no stall, and has no limit."""
         states = {supervisor.state for supervisor in self._roster}
         if RobotState.CHARGING in states or not self._roster.calendar.on_duty_for(now.date):
             return False
@@ -292,7 +295,8 @@ class Rounds:
             self._done_for, self._returned = calendar.span(calendar.hours, planned_at.date), set()
             self._wait_for_a_round()
             return
-        if opening.is_cut_short and self.opening_plan:  # which puts no place out of reach for good
+        # a short round says nothing of what is in reach
+        if opening.is_cut_short and self.opening_plan:
             before = self.opening_plan.unreachable
             plan = replace(plan, unreachable=tuple(p for p in plan.unreachable if p in before))
         if self.current is not None and self._clock.has_lost_count(planned_at):
@@ -351,7 +355,11 @@ class Rounds:
             self._wait_for_a_round()
 
     def _keep_the_usual_pace(self, now: Now) -> None:
-        """Else the few places left in reach would make rounds race, which ages all the others."""
+        """When robots are confined, rest until a usual round's time has passed.
+
+        Otherwise the few places in reach would make rounds very short, and every round ages all the
+        other places.
+        """
         took = self._clock.elapsed(now)
         if self._confined:
             usual = min(self._durations, default=self._settings.grace)

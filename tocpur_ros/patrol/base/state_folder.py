@@ -20,7 +20,7 @@ OPENING_LOCK = "opening.lock"
 
 
 def require_same_site(folder: Path, site: Site) -> None:
-    """Writes nothing, and migrates nothing."""
+    """Raise StorageError if the site lacks over half of the folder's places. Writes nothing."""
     path = folder / JOURNAL_FILE
     if not path.is_file():
         return
@@ -62,7 +62,11 @@ def _opened(path: Path, flags: int = 0) -> Iterator[int]:
 
 
 def _follow_renamings(journal: Journal, folder: Path, site: Site, held: ExitStack) -> None:
-    """Each process shares a lock on the folder while it uses the names. Renaming needs it alone."""
+    """Apply the site's renamings.
+
+    Each process holds a shared lock on the folder while it uses the names. Renaming needs that lock
+    exclusively, so it is refused while a patrol runs.
+    """
 
     def due() -> dict[str, str]:
         with journal.interpreting(), _explaining_conflicts(folder, site):
@@ -87,7 +91,7 @@ def _follow_renamings(journal: Journal, folder: Path, site: Site, held: ExitStac
 def open_journal(
     folder: Path, site: Site, *, new_site: bool, roles: Iterable[str] = (), durable: bool = True
 ) -> Journal:
-    """It holds the roles in the folder until it is closed, so that no second process takes them.
+    """Open the folder's journal, and hold `roles` until it is closed so that no other can.
 
     Places that the site has renamed get what was learned under their old names.
     """

@@ -22,7 +22,7 @@ from tocpur_ros.patrol.records import Activity, Heartbeat, Now, fleet_entry
 from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.model import Site
 
-GRACES_FOR_A_FIRST_TRIAL = 2  # for which a round waits, as the robot may well be sound
+GRACES_FOR_A_FIRST_TRIAL = 2  # a round waits this long for it, as the robot may well be sound
 
 
 class RobotState(Word):
@@ -35,7 +35,7 @@ class RobotState(Word):
 
 
 class Surroundings(NamedTuple):
-    """What a supervisor cannot tell from its own robot, so as not to blame that for it."""
+    """Facts about the whole patrol, so that a supervisor does not blame its robot for them."""
 
     isolated: bool  # all robots are silent or frozen: the base is cut off, or a simulation paused
     mustering: bool
@@ -67,7 +67,7 @@ class Supervisor:
         self.errand: str | None = None  # the place to which the operator has it sent
         self.conduct = Conduct(settings, saved)
         self.ending = Ending(saved.get("ending", Ending.PENDING))  # of its latest mission
-        # A trial wipes the robot's account of that round's budget.
+        # The round of its last trial, which erased the robot's count of that round's budget.
         self.tried_in_round: int = saved.get("tried_in_round", 0)
         self.stays_in: bool = saved.get("stays_in", False)  # until it is charged
         self._delayed, self._unheard, self._unacknowledged = Spell(), Spell(), Spell()
@@ -82,12 +82,12 @@ class Supervisor:
 
     @property
     def purpose(self) -> Purpose | None:
-        """Of its latest mission."""
+        """The purpose of its latest mission."""
         return self.link.mission.purpose if self.link.mission else None
 
     @property
     def probation(self) -> Probation | None:
-        """If that is all that keeps it from work."""
+        """Its probation, if no other fault takes precedence."""
         probation = self.conduct.probation
         return probation if probation and self.fault == probation.fault else None
 
@@ -101,7 +101,7 @@ class Supervisor:
 
     @property
     def must_be_stopped(self) -> bool:
-        """Its mission has ended badly, or it is out before the end."""
+        """Whether it needs a `STOP`: its mission ended badly, or it is out before the end."""
         if self.purpose is None or self.purpose is Purpose.STOP:
             return False
         if self.withdrawn and self.purpose in (Purpose.STINT, Purpose.HOLD):
@@ -147,7 +147,7 @@ class Supervisor:
             self.state = RobotState.BUSY
 
     def keep_in(self) -> None:
-        """Until it is charged. The next update tells whether it needs a person for that."""
+        """Keep it in until it is charged. The next update finds out whether that needs a person."""
         self.stays_in, self.state = True, RobotState.CHARGING
 
     def update(self, now: Now, around: Surroundings) -> None:
@@ -170,7 +170,7 @@ class Supervisor:
         link = self.link
         heard = link.beat is not None and not link.is_silent(now)
         self._unheard.note(heard and not link.has_heard, now)
-        # An estimator that is gone excuses the robot, unless that has been named already.
+        # A missing estimator excuses the robot, unless the fault has been raised already.
         named = self.fault is not None and self.fault.kind is FaultKind.UNACKNOWLEDGED
         excused = not around.estimator_heard and not named
         self._unacknowledged.note(heard and link.unacknowledged > 0 and not excused, now)
@@ -217,7 +217,7 @@ class Supervisor:
         return RobotState.OUT
 
     def _diagnose(self, now: Now) -> RobotFault | None:
-        """The first of these that applies."""
+        """The robot's fault, if any. The order of the checks gives their precedence."""
         beat, name, patience = self.link.beat, self.name, max(self._grace, SILENCE_SECONDS)
         if self.withdrawn:
             return RobotFault(FaultKind.WITHDRAWN, "withdrawn by the operator")

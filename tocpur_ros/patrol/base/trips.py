@@ -76,7 +76,7 @@ def trip_for(
     reach = max(0.0, seconds * robot.speed - off_site)
     if reach >= trip.budget + standing * robot.speed:
         return trip
-    # The solvers know one budget. A route within this one is short enough in metres and in time.
+    # The solvers take a single budget, so make one that limits both the metres and the time.
     budget = min(trip.budget, reach)
     per_second = max(trip.per_service_second, robot.speed * budget / (reach or 1.0))
     return replace(
@@ -110,10 +110,11 @@ def trial_steps(
     jobs: Sequence[Collection[str]] = (),
     closed: Collection[Arc] = (),
 ) -> tuple[Step, ...]:
-    """A short drive and then home; each time another way, as a shut door may be all the trouble.
+    """The steps of a trial: a short drive, and then home.
 
-    With `jobs`, it serves a place on the way, from the first of them that it can reach. It tries
-    a `blocked` way if need be, but none that is `closed`.
+    Each `attempt` goes another way, as a shut door may be all the trouble. `jobs` lists sets of
+    places in order of preference, and a place of the first set in reach is served. A `blocked` way
+    is tried if there is no other, but never a `closed` one.
     """
     avoided = {*blocked, *both_ways(beat.suspected)}
     options = ((shut, places) for shut in (avoided, closed) for places in (*jobs, None))
@@ -144,7 +145,7 @@ def _trial_walks(
 
 
 def time_allowed(site: Site, robot: Robot, beat: Heartbeat | None, steps: Sequence[Step]) -> float:
-    """Enough for every step to take until its own deadline, and for some failures besides."""
+    """A mission's deadline in seconds: enough for each step's own, and for some failures."""
     job, patience = robot.job or Job(), beat.patience if beat else DEFAULT_PATIENCE
     seconds, metres, place = FAILURES_TO_GIVE_UP * patience, 0.0, None
     if beat is not None and beat.place in site.places:

@@ -11,20 +11,22 @@ from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.patrol.records import Now
 from tocpur_ros.site.model import Place, Site
 
-OBSERVATIONS_A_PLACE = 100  # looked through at a start
+OBSERVATIONS_A_PLACE = 100  # how far back the journal is searched at start-up
 WATCH_SECONDS = 1.0
 LONGEST_WAIT_COUNTED = 60 * 86400.0
 
 
 def _limit(place: Place, settings: PatrolSettings) -> float:
-    """With no rounds, a must-visit and a `max_gap` count growth periods."""
+    """The longest wait in seconds. In a continuous patrol, `must_visit` and `max_gap` count
+    periods.
+    """
     periods = 1 if place.must_visit else place.max_gap or math.inf
     in_periods = periods * settings.growth_seconds if settings.is_continuous else math.inf
     return min(place.every or math.inf, in_periods)
 
 
 class Visits:
-    """On the steady clock, so that a step of the date makes no place late."""
+    """Tracks each place's wait on the steady clock, so that setting the date makes none late."""
 
     def __init__(
         self,
@@ -50,7 +52,8 @@ class Visits:
             if place in self._served_at and self._is_too_high(place, amount)
         }
         self.late_in_round = -math.inf  # the last in which a place fell late
-        self.latest = self._watch_due = -math.inf  # the first is of any place's service
+        # `latest` is the time of the last service anywhere
+        self.latest = self._watch_due = -math.inf
 
     def saved(self) -> dict[str, Any]:
         kept = {"late": sorted(self.late), "too_high": dict(self.too_high)}
@@ -60,7 +63,11 @@ class Visits:
         return now.steady - self._served_at[place]
 
     def slack(self, place: str, now: Now) -> float:
-        """Seconds until it should be served. If it can be, what it waited last time counts too."""
+        """Seconds until the place is late.
+
+        Open time from before the last closing counts too, as long as that leaves the limit
+        attainable.
+        """
         limit, waited = self.limits[place], min(self.waited(place, now), LONGEST_WAIT_COUNTED)
         counted = self._counted(place, now)
         if counted < waited:
@@ -104,7 +111,9 @@ class Visits:
                 self._journal.add_incident(round_, now.date, "late", place, detail)
 
     def _counted(self, place: str, now: Now) -> float:
-        """Its wait, which begins again when its hours or the fleet's do, or it is reopened."""
+        """The wait that counts. It restarts when the place's or fleet's hours
+        begin, or it reopens.
+        """
         calendar, own = self._calendar, self._site.places[place].hours
         if place in calendar.closed.places:
             return 0.0

@@ -12,7 +12,7 @@ class Account:
     def __init__(self, equipment: Equipment, log: Logbook, now: float) -> None:
         self._site, self._robot, self._log = equipment.site, equipment.robot, log
         self._booked_until = now
-        self._has_departed = False  # a shift runs from then
+        self._has_departed = False  # a shift only starts to run at departure
         self._used_before_leg = self._metres_booked = 0.0
         self._places_booked = 0
 
@@ -29,7 +29,7 @@ class Account:
         self._metres_booked, self._places_booked = 0.0, 0
 
     def book_way(self, leg: Leg, progress: Progress) -> list[str]:
-        """Returns the places newly reached."""
+        """Book the leg's progress since the last call. Returns the places newly reached."""
         log, metres = self._log, progress.metres - self._metres_booked
         log.used += metres if self._robot.shift is None else 0.0
         log.odometer += metres

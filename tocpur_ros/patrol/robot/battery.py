@@ -44,7 +44,7 @@ class Battery:
 
     @property
     def is_settled(self) -> bool:
-        """There are enough readings to judge by, and they are not a driver's first zeros."""
+        """Whether there are enough readings to judge by, beyond a driver's zeros at start-up."""
         return len(self._readings) >= FEWEST_READINGS and bool(self._level)
 
     def on_reading(self, reading: float, now: float) -> None:

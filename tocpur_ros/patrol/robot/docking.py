@@ -35,7 +35,7 @@ class Docking:
         log = self._log
         log.parked, log.may_be_docked, log.manoeuvring = False, True, True
         self._stand_at(STAGING_METRES)
-        save()  # first, so that a successor cancels it and undocks
+        save()  # before the manoeuvre, so that a restarted executor cancels it and undocks
         return Manoeuvring(self._charger, now, docking=docking)
 
     def conclude(self, manoeuvre: Manoeuvring, outcome: Outcome) -> bool:

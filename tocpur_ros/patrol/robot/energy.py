@@ -8,19 +8,20 @@ from typing import NamedTuple
 from tocpur_ros.site.fleet import Robot
 
 STEP = 0.02  # of the charge; a smaller change may be the sensor's noise
-JUMP = 0.12  # from one look to the next: another battery, or a gauge that has been reset
+JUMP = 0.12  # a larger change between two readings means a new battery or a reset gauge
 RECHARGED = 0.2  # a smaller rise off the dock is a battery that recovers at rest
-KEPT = 0.85  # of the evidence, at each new step
-MOST_SURPRISE = 3.0  # times the expected fall; more is a sag, until later steps bear it out
-STANDING_PRIOR = 0.005  # settles it in favour of driving, while metres and seconds go together
+KEPT = 0.85  # the weight that earlier evidence keeps at each new step
+MOST_SURPRISE = 3.0  # caps a fall at this many times the expected, as it may be a voltage sag
+STANDING_PRIOR = 0.005  # blames driving where the data cannot tell metres from seconds
 
 
 @dataclass
 class Energy:
     """The use is a least-squares fit of each fall in charge to the metres and seconds it took."""
 
-    sums: list[float] = field(default_factory=lambda: [0.0] * 5)  # mm, ms, ss, mf and sf
-    charge_rate: float = 0.0  # a second; 0 while unknown
+    # The fit's sums of products of metres (m), seconds (s) and fall (f): mm, ms, ss, mf, sf.
+    sums: list[float] = field(default_factory=lambda: [0.0] * 5)
+    charge_rate: float = 0.0  # share of a full battery per second; 0 while unknown
     seconds_charging: float = 0.0
     level: float | None = None  # when last noted
 
@@ -47,7 +48,7 @@ class Energy:
 
     @property
     def use(self) -> tuple[float, float]:
-        """Of the charge, for a metre and for a second. Both are 0 while unknown."""
+        """Shares of a full battery used per metre and per second. Both are 0 while unknown."""
         mm, ms, ss, mf, sf = self.sums
         if not mm:
             return 0.0, sf / ss if ss else 0.0
@@ -72,7 +73,8 @@ class Mark(NamedTuple):
 class Meter:
     """Cuts the readings into steps to learn from. Off the dock, only a new low is a fall.
 
-    A gauge that `sags` goes by voltage, so its first fall after a charge is the motors' load.
+    A gauge that `sags` goes by voltage, which drops as soon as the motors run. So its first fall
+    after a charge is ignored.
     """
 
     def __init__(self, *, sags: bool) -> None:
@@ -82,7 +84,7 @@ class Meter:
         self._carried = (0.0, 0.0, 0.0)  # metres, seconds and fall of missions too short for a step
 
     def read(self, here: Mark, energy: Energy, *, docked: bool) -> bool:
-        """True if that has taught something."""
+        """Take in a reading. Returns True if it completed a step."""
         before, energy.level, mark = energy.level, here.level, self._mark
         if mark is None or before is None or abs(here.level - before) > JUMP:
             self._begin_afresh(here, docked)

@@ -55,12 +55,13 @@ class Executor:
         self._predecessor, log.instance = log.instance, self.instance
         self._next: Mission | None = None
         self._runner: Runner | None = None
-        self._hold: tuple[Mission, float] | None = None  # and when it ends
+        # the mission, and the steady time to go home
+        self._hold: tuple[Mission, float] | None = None
         self._progress = self._beat = 0
         self._robot_time = 0.0
         self._told: tuple[object, ...] = ()
         self._beat_due = -math.inf
-        self._away_since = -math.inf  # its first pose is believed at once
+        self._away_since = -math.inf  # so that the first pose is believed at once
         self.latest_observation: Observation | None = None
         self.refused = 0
         self.speedup = 1.0  # of a simulated robot's time, over the computer's
@@ -76,7 +77,7 @@ class Executor:
 
     @property
     def due(self) -> float:
-        """The robot's time by which it acts of its own accord."""
+        """The robot's time at which `advance` is next needed, even if nothing happens."""
         if self._next is not None and not self.serving:
             return -math.inf
         return math.inf if self._runner is None else self._runner.due
@@ -90,7 +91,7 @@ class Executor:
         return self._now
 
     def steps_ahead(self) -> list[Step]:
-        """Those that it has yet to begin, if all goes well."""
+        """The steps that it has yet to begin, if all goes well."""
         return self._runner.itinerary.later_steps() if self._runner else []
 
     @property
@@ -190,7 +191,7 @@ class Executor:
                 self._await_the_next_stint(self._runner, robot_time)
                 self._put_runner_away()
             elif self._log.odometer - self._saved_at_metres >= MOVED_METRES:
-                self._save()  # after a power cut, this is the pose that it is offered
+                self._save()  # so that the saved pose is a good first guess after a power cut
 
     def _await_the_next_stint(self, runner: Runner, robot_time: float) -> None:
         if runner.itinerary.is_where_it_stays and not self._log.stuck:
@@ -245,7 +246,7 @@ class Executor:
         self._save()
 
     def _ask_the_dock(self) -> None:
-        """Someone may have put the robot on it, or pushed it off."""
+        """Notice if someone has put the robot on its dock, or pushed it off."""
         log, charger = self._log, self._equipment.charger
         docked = None if charger is None else charger.is_docked()
         if docked and not log.may_be_docked and self._robot.dock is not None:

@@ -20,9 +20,10 @@ ROUNDING = 1e-4
 
 
 class Gate:
-    """Stands in for the driver. A robot that is held reports that it is driving.
+    """Wraps the driver, and holds the robot at the limit of its clearance.
 
-    `grace` is None for a mission that needs no clearance.
+    A robot that is held still reports that it is driving. `grace` is None for a mission that needs
+    no clearance.
     """
 
     def __init__(self, driver: Driver, grace: float | None) -> None:
@@ -40,7 +41,8 @@ class Gate:
         self._corners: list[Pose] = []  # the leg's start, then its waypoints
         self._marks: list[float] = []  # the metres of each along the course
         self._aim: float | None = None  # where the driver is going
-        self._before = self._progress = Progress("driving")  # the driver's latest `go`; now
+        # The leg's progress when the driver was last given a `go`, and its progress now.
+        self._before = self._progress = Progress("driving")
 
     @property
     def is_held(self) -> bool:
@@ -77,7 +79,7 @@ class Gate:
         self._later.clear()
 
     def enter(self, leg: Leg, look_ahead: Callable[[], Outlook]) -> None:
-        """Before each `go`. A leg that is not the course's next begins a new course."""
+        """Call before each `go`. Declares a new course unless `leg` is the next of the last one."""
         if self._grace is None:
             return
         pose = self._driver.pose() or leg.waypoints[0].pose
@@ -141,7 +143,7 @@ class Gate:
         self._progress = Progress(state, passed, driven, reported.reason)
 
     def _metres_short_of(self, corner: int) -> float:
-        """By the pose, since a robot that cuts corners drives less than its course."""
+        """Metres along the course, by the pose: a robot that cuts corners drives less than that."""
         pose, target = self._driver.pose(), self._corners[corner]
         drawn = distance(self._corners[corner - 1], target)
         if pose is None or drawn < ROUNDING:

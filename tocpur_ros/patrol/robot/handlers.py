@@ -23,12 +23,18 @@ PROOF_METRES = 0.5
 
 @dataclass(frozen=True)
 class Waiting:
+    """Handles a `Wait` step, or the pause before a retry: the robot stands until `deadline`."""
+
     deadline: float
-    as_told: bool = False  # and not before another try
+    as_told: bool = False  # True for a `Wait` step, False for the pause before a retry
 
 
 class Driving:
-    """One leg. With `exact`, an arrival counts only if the pose bears it out."""
+    """Handles the drive of a `Drive` or `Dock` step: one leg, which starts on construction.
+
+    The leg fails if it is not over by `deadline`. With `exact`, it also fails if the driver reports
+    an arrival further than `visit_radius` from the goal.
+    """
 
     def __init__(
         self,
@@ -50,9 +56,11 @@ class Driving:
         gate.go(leg.waypoints)
 
     def postpone(self, seconds: float) -> None:
+        """Leave time spent waiting for a clearance out of the deadline and the drive's duration."""
         self._began, self.deadline = self._began + seconds, self.deadline + seconds
 
     def poll(self, now: float) -> Progress:
+        """The leg's progress so far. Cancels the drive and reports a failure at the deadline."""
         reported = self._gate.progress()
         last = len(self.leg.waypoints) - 1
         state, passed, reason = reported.state, min(reported.passed, last), reported.reason
@@ -73,11 +81,11 @@ class Driving:
         self.progress = replace(self.progress, state="unavailable")
 
     def seconds_taken(self, now: float) -> float:
-        """But for waiting its turn."""
+        """Seconds since the leg began, less those spent waiting for a clearance."""
         return now - self._began
 
     def shows_a_sound_robot(self, now: float) -> bool:
-        """It has arrived somewhere else, at something like its pace."""
+        """Whether the robot arrived, really moved, and was not far slower than planned."""
         before, after = self._set_off_from, self._driver.pose()
         if self.progress.state != "arrived" or before is None or after is None:
             return False
@@ -101,6 +109,11 @@ class Driving:
 
 
 class Serving:
+    """Handles a `Serve` step: runs the robot's job at one place, starting on construction.
+
+    The job may take the place's service time, plus its own dwell and timeout.
+    """
+
     def __init__(self, equipment: Equipment, visit: Visit, now: float) -> None:
         job = equipment.robot.job or Job()
         self.place = visit.place
@@ -110,6 +123,7 @@ class Serving:
         self._service.start(visit)
 
     def poll(self, now: float) -> Outcome | None:
+        """The job's outcome, or None while it runs. At the deadline it is cancelled, and fails."""
         outcome = self._service.outcome()
         if outcome is None and now >= self.deadline:
             self.cancel()
@@ -121,7 +135,7 @@ class Serving:
 
 
 class Manoeuvring:
-    """Onto the dock, or off it."""
+    """Handles docking at the end of a `Dock` step, or undocking before a drive."""
 
     def __init__(self, charger: Charger, now: float, *, docking: bool) -> None:
         self.docking, self.deadline = docking, now + MANOEUVRE_SECONDS
@@ -132,6 +146,7 @@ class Manoeuvring:
             charger.undock()
 
     def poll(self, now: float) -> Outcome | None:
+        """The outcome, or None while it runs. At the deadline it is cancelled, and fails."""
         outcome = self._charger.outcome()
         if outcome is None and now >= self.deadline:
             self.cancel()

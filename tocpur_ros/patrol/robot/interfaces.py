@@ -21,7 +21,8 @@ class Waypoint:
 class Progress:
     """How the latest `go` stands.
 
-    `failed` blames the way to the first waypoint not passed; `unavailable`, the navigation.
+    `failed` blames the way to the first waypoint not passed. `unavailable` blames the navigation
+    itself.
     """
 
     state: Literal["driving", "arrived", "failed", "unavailable"]
@@ -63,7 +64,7 @@ class Outcome:
 class Charger(Protocol):
     """Takes the robot from its staging pose onto its dock, and back."""
 
-    needs_pose: bool  # else the robot undocks before it waits for its navigation
+    needs_pose: bool  # if False, the robot can undock before its navigation is ready
 
     def awaiting(self) -> str | None: ...
 
@@ -79,7 +80,7 @@ class Charger(Protocol):
         """Polled often; None while the manoeuvre runs."""
 
     def cancel(self) -> None:
-        """Also a manoeuvre that an earlier executor began."""
+        """Stop the manoeuvre, even one that an earlier executor began."""
 
 
 class Service(ABC):

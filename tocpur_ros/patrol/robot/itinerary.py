@@ -28,27 +28,30 @@ ROUNDING = 1e-6
 
 
 class StepAside(Drive):
-    """Out of another robot's way. It is no part of the mission as planned."""
+    """A drive out of another robot's way, which the base orders in mid-mission."""
 
 
 class Outlook(NamedTuple):
     """What a robot expects to drive after the leg in hand."""
 
     later: list[Walk]
-    parks: bool  # at its home, in the end
-    docking: float  # metres to its parking pose from there
-    insists: bool  # on a way that it avoids
+    parks: bool  # whether it ends by parking at its home
+    docking: float  # metres from the last place to its parking pose
+    insists: bool  # whether the leg in hand uses an arc that it should avoid
 
 
 class Itinerary:
-    """A planned walk is kept for as long as it can be driven. The logbook is only read."""
+    """The steps that are left. Keeps to the planned walks while they can be driven.
+
+    It reads the logbook, and never changes it.
+    """
 
     def __init__(self, site: Site, robot: Robot, mission: Mission, log: Logbook) -> None:
         self._site, self._log, self._budget = site, log, mission.budget
         self.trip = Trip.of(robot, site)
         self.steps: deque[Step] = deque(mission.steps)
         self.progress = 0  # index of the mission's last passage behind the robot
-        self._passages_before = 0  # the next drive
+        self._passages_before = 0  # index of the passage at which the next drive begins
         self._destination = mission.walk[-1]
         self._stays_at = Position(self._destination) if mission.stays_out else None
         if mission.stays_out:  # but it must always be able to get home
@@ -110,7 +113,7 @@ class Itinerary:
             self._passages_before += len(step.walk) - 1
 
     def count_stop(self, place: str) -> int:
-        """Returns the number of earlier ones there."""
+        """Count a stop at `place`. Returns how often this mission has stopped there before."""
         self._stops[place] += 1
         return self._stops[place] - 1
 
@@ -119,11 +122,11 @@ class Itinerary:
         return self._log.position == self._stays_at
 
     def later_steps(self) -> list[Step]:
-        """After the first, if all goes well."""
+        """The steps after the current one, if all goes well."""
         return [*islice(self.steps, 1, len(self.steps) - (self._stays_at is not None))]
 
     def skip_stop(self) -> str | None:
-        """Leave out the next drive and the service after it. Returns the place of that, if any."""
+        """Leave out the next drive and its service. Returns the place left unserved, if any."""
         self.finish_step()
         if not isinstance(step := self.steps[0], Serve):
             return None
@@ -131,7 +134,7 @@ class Itinerary:
         return step.place
 
     def outlook(self, way: Walk) -> Outlook:
-        """`way` is that of the step in hand."""
+        """What the robot expects to drive after `way`, the walk of the current step."""
         walks, parks = [way], isinstance(self.steps[0], Dock)
         for step in self.later_steps():
             if isinstance(step, Dock) or (
@@ -185,12 +188,12 @@ class Itinerary:
         return walk_length(self._site, back) + self._docking
 
     def seconds_home(self, way: Walk) -> float:
-        """By way of its last place, with no stop."""
+        """Seconds to drive `way` and then home, without a stop."""
         metres = self._log.position.approach(self._site) + walk_length(self._site, way)
         return (metres + self.metres_home(way[-1])) * self._log.pace.slowness / self._speed
 
     def is_home_nearer_behind(self) -> bool:
-        """Than by way of the rest of its edge. A one-way edge is driven to its end."""
+        """Whether turning round gets it home sooner than finishing its edge. Never on a one-way."""
         behind, ahead, gone = position = self._log.position
         if ahead is None:
             return True
@@ -205,7 +208,7 @@ class Itinerary:
         return shortest_walk(self._site, walk[-1], target, self._avoided)
 
     def _fits(self, walks: Sequence[Walk]) -> bool:
-        """Each walk but the last ends in a service."""
+        """Whether the budget covers these walks, with a service after each but the last."""
         log, trip, site = self._log, self.trip, self._site
         metres = log.position.approach(site) + self._docking
         metres += sum(walk_length(site, walk) for walk in walks)

@@ -1,4 +1,4 @@
-"""All of an executor that outlives a restart. A mission does not."""
+"""What an executor remembers across a restart. The mission itself is not kept."""
 
 from __future__ import annotations
 
@@ -38,9 +38,9 @@ class Logbook:
     stalls: int = 0
     stuck: str = ""  # why, if its last mission ended so
     serving: str | None = None
-    repeat: int = 0  # earlier stops of this mission at the place of its latest
+    repeat: int = 0  # how often this mission had stopped before at the place of its latest stop
     battery_low: bool = False
-    battery_in_percent: bool = False  # a nearly empty one would pass for a full share
+    battery_in_percent: bool = False  # remembered, as 1% would otherwise be read as full
     pace: Pace = field(default_factory=Pace)
     odometer: float = 0.0
     energy: Energy = field(default_factory=Energy)
@@ -92,7 +92,7 @@ class Logbook:
         self.position = self.position._replace(toward=None)
 
     def head_for(self, place: Place, pose: Pose) -> None:
-        """The next walk begins there."""
+        """Make the next walk begin at `place`."""
         if place.name == self.position.place:
             self.turn_round()
         elif place.name != self.position.toward:
@@ -109,11 +109,11 @@ class Logbook:
 
     def end_mission(self, stuck: str) -> None:
         self.stuck, self.stalls = stuck, self.stalls + 1 if stuck else 0
-        if self.stalls != 1:  # only the trial straight after a first stall can still bear them out
+        if self.stalls != 1:  # suspicions outlive a mission only for the trial after a first stall
             self.suspected = []
 
     def relocate(self, site: Site, robot: Robot, pose: Pose, home: str) -> None:
-        """To a pose that it did not drive to."""
+        """Place the robot on the graph anew, at a pose that it did not drive to."""
         self.pose, self.suspected = pose, []
         away = distance(pose, robot.dock or site.places[home])
         self.parked = away <= (ON_THE_DOCK if robot.charges_itself else NEAR_HOME)

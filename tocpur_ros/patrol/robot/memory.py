@@ -65,7 +65,7 @@ class Memory(Database):
         )
 
     def unacknowledged(self, robot: str, run: str) -> list[tuple[Observation, float]]:
-        """Each with its date."""
+        """The observations of `run` that the base has not yet acknowledged, each with its date."""
         rows = self.execute(
             "SELECT serial, place, served, amount, reason, date FROM outbox WHERE run = ? "
             "ORDER BY rowid",

@@ -16,7 +16,7 @@ Key = tuple[MissionId, str]
 
 
 class Outbox:
-    """For one journal. What belongs to another stays on disk, for that one's return."""
+    """Holds one run's observations. Those of other runs stay on disk, in case one resumes."""
 
     def __init__(self, memory: Memory, robot: str, run: str, now: Now) -> None:
         self._memory = memory

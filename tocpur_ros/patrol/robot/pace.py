@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-# How many metres of this round's driving the usual pace weighs as much as.
+# The usual pace weighs as much as this many metres of the current round's driving.
 TRUSTED_METRES, DOUBTED_METRES = 20.0, 2.0
 SLOWER_THAN_USUAL = 1.1
 SECONDS_REMEMBERED = 900.0  # of driving
@@ -21,12 +21,12 @@ class Pace:
     stretches: list[float] = field(default_factory=lambda: [1.0] * 3)  # of the last three rounds
     overheads: list[float] = field(default_factory=lambda: [0.0] * 3)
     trusted: bool = False
-    planned_metres: float = 0.0  # from here on, of the round under way
+    planned_metres: float = 0.0  # this and the next three cover the round under way
     spent_metres: float = 0.0
     services: int = 0
     extra_seconds: float = 0.0
     slowness: float = 1.0  # a drive's time over its plan, whatever the budget counts
-    seconds_timed: float = 20.0  # as planned; the weight of that
+    seconds_timed: float = 20.0  # planned seconds of driving on which `slowness` rests
 
     @property
     def usual_stretch(self) -> float:
@@ -38,7 +38,7 @@ class Pace:
 
     @property
     def stretch(self) -> float:
-        """For the rest of this round. Never below the plan's."""
+        """The stretch to expect for the rest of this round; at least 1."""
         weight = TRUSTED_METRES if self.trusted else DOUBTED_METRES
         expected = weight * _middle(self.stretches) + self.spent_metres
         return max(1.0, expected / (weight + self.planned_metres))
@@ -68,7 +68,7 @@ class Pace:
         self.services = 0
 
     def relax(self) -> None:
-        """A robot thought too slow for any route could never show otherwise."""
+        """Move the pace towards the plan's, or a robot thought too slow would never be retimed."""
         self.stretches = [(1 + 3 * stretch) / 4 for stretch in self.stretches]
         self.overheads = [0.75 * overhead for overhead in self.overheads]
 

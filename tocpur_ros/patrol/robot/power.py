@@ -16,7 +16,7 @@ REDOCKINGS = 2
 
 
 class Power:
-    """Times are the robot's own."""
+    """The executor's view of its battery. Times are on the robot's own clock."""
 
     def __init__(self, robot: Robot, battery: Battery, log: Logbook) -> None:
         self._robot, self.battery, self._log = robot, battery, log
@@ -60,7 +60,7 @@ class Power:
         return max(0.0, self.battery.charged_above - level)
 
     def level_needed(self, metres: float, standing: float) -> float:
-        """To drive that far and stand that long for certain. 0 while the use is unknown."""
+        """The level that safely covers `metres` and `standing` seconds; 0 while use is unknown."""
         seconds = metres / self._robot.speed + standing
         cost = self._log.energy.cost(metres, seconds)
         return self._robot.battery.empty + RESERVE + CAUTION * cost if cost else 0.0
@@ -69,7 +69,10 @@ class Power:
         return self.is_low or ((level := self.level) is not None and level < needed)
 
     def doubt_if_grounded(self) -> None:
-        """A charged robot that is thought too thirsty for any route could never show otherwise."""
+        """Forget the learned use if by it even a charged robot affords less than half a round.
+
+        Such a robot might get no route, and so could never correct a wrong estimate.
+        """
         robot = self._robot
         metres = GROUNDED_BELOW * robot.allowance * (1.0 if robot.shift is None else robot.speed)
         cost, spare = self._log.energy.cost(metres, metres / robot.speed), self.spare
@@ -111,5 +114,5 @@ class Power:
             return True
         log.charger_fault = "its dock gives no current"
         self._redockings += 1
-        log.parked = self._redockings > REDOCKINGS  # else the base sends it to dock anew
+        log.parked = self._redockings > REDOCKINGS  # unparked, the base sends it to dock again
         return True

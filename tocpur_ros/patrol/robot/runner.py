@@ -40,13 +40,16 @@ from tocpur_ros.site.walks import Walk, distance, walk_length
 RETRY_SECONDS = 2.0
 FAILURES_TO_TURN_BACK = 3
 MOST_ORDERS = 20
-SECONDS_IN_HAND = 15.0  # at the end of its hours
+SECONDS_IN_HAND = 15.0  # the margin by which it is home before its hours end
 
 Save = Callable[[tuple[str, Outcome] | None], None]
 
 
 class Runner:
-    """Has the logbook until it is `done`. `save` writes that, with a place's outcome if any."""
+    """Runs one mission, and changes the logbook until it is `done`.
+
+    `save` writes the logbook to disk, together with a place's outcome if it is given one.
+    """
 
     def __init__(
         self,
@@ -80,13 +83,13 @@ class Runner:
         self._handler: Handler | None = None
         self._deadline = math.inf if mission.deadline is None else now + mission.deadline
         self._curfew = math.inf if mission.curfew is None else now + mission.curfew
-        self._leg_deadline = math.inf  # outlasts interruptions, so that retries cannot go on
-        self._turn_back_below = 0.0  # the charge; infinite once it has turned back
+        self._leg_deadline = math.inf  # kept across interruptions, so that retries must end
+        self._turn_back_below = 0.0  # a battery level; infinite once it has turned back
         self._awaited = ""
         self.done = False
 
     def seconds_to_spare(self, way: Walk, now: float) -> float:
-        """Before its curfew, if it drives that way and then home."""
+        """Seconds that would be left before its curfew, if it drove `way` and then home."""
         if self._curfew == math.inf:
             return math.inf
         return self._curfew - SECONDS_IN_HAND - now - self.itinerary.seconds_home(way)
@@ -105,7 +108,7 @@ class Runner:
 
     @property
     def due(self) -> float:
-        """When it next acts of its own accord."""
+        """The time at which `advance` is next needed, even if nothing happens."""
         if isinstance(self._handler, Serving):
             return self._handler.deadline
         if self.gate.is_held:
@@ -113,7 +116,7 @@ class Runner:
         return min(self._deadline, self._handler.deadline if self._handler else -math.inf)
 
     def advance(self, now: float, *, pausing: bool = False) -> None:
-        """With `pausing`, the step in hand is followed, and no other is begun."""
+        """Poll the current step and start the next ones. With `pausing`, start none."""
         self._book_time(now)
         if (order := self.gate.order) is not None:
             self._obey(order, now)
@@ -143,17 +146,18 @@ class Runner:
         self._log.serving, self._log.manoeuvring = None, False
 
     def _book_time(self, now: float) -> None:
-        # How long a dock takes is no matter of planning, so a shift leaves that out.
+        # Plans do not cover the time that docking takes, so it does not count against a shift.
         self._account.book_time(now, counts=not isinstance(self._handler, Manoeuvring))
         seconds, self._waits_booked_until = now - self._waits_booked_until, now
-        if self.gate.is_held and isinstance(self._handler, Driving):  # which trips no deadline
+        if self.gate.is_held and isinstance(self._handler, Driving):  # waiting extends deadlines
             self.waited += seconds
             self._deadline += seconds
-            self._leg_deadline += seconds * self.gate.is_answered  # else retries could go on
+            # The leg's moves only once the base has answered, or retries could go on for ever.
+            self._leg_deadline += seconds * self.gate.is_answered
             self._handler.postpone(seconds)
 
     def _obey(self, clearance: Clearance, now: float) -> None:
-        """The robot stops, so that its next leg begins a new course. No way is blamed."""
+        """Carry out a traffic order. The robot stops, and its next leg begins a new course."""
         if isinstance(self._handler, Driving):
             self._stop_driving(self._handler, now)
         self.gate.give_up_course()
@@ -221,7 +225,7 @@ class Runner:
         return None if self._is_trial or self.itinerary.affords(way) else BUDGET_SPENT
 
     def _has_the_charge_for(self, way: Walk) -> bool:
-        """For the stop, and for the way home from there."""
+        """Whether the charge covers `way`, the service at its end, and the way home from there."""
         if self._turn_back_below == math.inf or not any(self._log.energy.use):
             return self._turn_back_below < math.inf and not self._power.is_low
         there = self._log.position.approach(self._site) + walk_length(self._site, way)
@@ -281,7 +285,7 @@ class Runner:
         )
 
     def _interrupted(self, awaited: str, now: float) -> None:
-        """By the navigation, which is no fault of the way."""
+        """The navigation is unavailable: retry until the leg's deadline, and blame no way."""
         if now >= self._leg_deadline:
             self._end(f"its navigation gave it no way to finish a drive ({awaited})")
         else:
@@ -306,7 +310,7 @@ class Runner:
             self._save(None)
 
     def _turn_back_if_need_be(self, driving: Driving, now: float) -> None:
-        """For its battery, or because waiting has used up its shift or its hours."""
+        """Break off the drive if the battery is low, or waiting has used up the shift or hours."""
         is_flat = self._power.is_below(self._turn_back_below)
         is_waiting = self.gate.is_held and self._robot.shift is not None and not self._is_trial
         is_late = is_waiting and self.itinerary.left_beyond_the_way_home(driving.leg.walk[-1]) < 0
@@ -322,7 +326,7 @@ class Runner:
             self._skip_stop(BUDGET_SPENT if is_late else TIME_IS_UP)
 
     def _follow(self, driving: Driving) -> bool:
-        """True if a place was reached."""
+        """Book the drive's progress. Returns True if a place was reached."""
         if driving.progress.metres > 0 or driving.progress.passed:
             self._awaited = ""
         reached = self._account.book_way(driving.leg, driving.progress)

@@ -17,7 +17,7 @@ class Setbacks:
         self._site, self._driver, self._log = equipment.site, equipment.driver, log
         self._has_to_prove_itself = on_trial
         self._unreachable: set[str] = set()  # places at which it failed to join the site
-        self.in_a_row = 0  # with no new place reached
+        self.in_a_row = 0  # failures since it last reached a place
         self.last = ""
         self.doubt = ""  # the reason for which it would be stuck, if the mission ended now
 

@@ -15,7 +15,7 @@ from tocpur_ros.patrol.records import Now
 from tocpur_ros.site.hours import local_time
 
 CALM = 2.0  # times `grace`, for which a matter must be gone to count as cleared
-FLAP_SECONDS = 3600.0  # one that is back sooner is slower to clear the next time
+FLAP_SECONDS = 3600.0  # a matter that returns within this time is slower to clear next time
 LONGEST_CALM = 2 * FLAP_SECONDS
 FRESH_EVIDENCE = 2  # rounds or laps, in which an effect may outlast its cause
 EFFECTS_TOLD = 6
@@ -27,12 +27,12 @@ class Episode:
 
     calm: float  # seconds
     seen_at: float
-    notice: Notice | None = None  # that raised it, until it clears
+    notice: Notice | None = None  # the one that raised it; None once it has cleared
     lasted: float = 0.0  # seconds for which it has been a cause of its own
     is_present: bool = False  # at the last look
-    owed: Matter | None = None  # to be raised, even if it ends first
+    owed: Matter | None = None  # a matter to raise even if it ends before its patience is up
     has_cleared: bool = False
-    explained_up_to: int | None = None  # the evidence that an alert on its cause has covered
+    explained_up_to: int | None = None  # its `evidence` when an alert on its cause last covered it
 
 
 class Alarm:
@@ -55,7 +55,7 @@ class Alarm:
         return [key for key, episode in self._episodes.items() if episode.notice]
 
     def watch(self, state: FleetState, now: Now) -> None:
-        """What is decided and what is to be sent go to the journal together."""
+        """Raise and clear alerts. Decisions and their notices are stored in one journal batch."""
         present = {matter.key: matter for matter in matters(state)}
         seconds, self._looked_at = now.steady - self._looked_at, now.steady
         # Just after a start, or with no estimates, a matter may only seem to be gone.
@@ -68,7 +68,7 @@ class Alarm:
             self._save()
 
     def send_a_trial(self, now: Now) -> int:
-        """Returns the number of receivers."""
+        """Queue a trial alert. Returns the number of receivers."""
         body = "Somebody asked for this trial. Real alerts will reach you the same way."
         return self.courier.post(self._notice("info", "A trial alert", [body], now))
 
@@ -117,7 +117,7 @@ class Alarm:
             del self._episodes[key]
 
     def _notice(self, kind: str, title: str, lines: Sequence[str], now: Now) -> Notice:
-        """It names its date, as it may be delivered much later."""
+        """A notice that states its site and date, as it may be delivered much later."""
         date = local_time(now.date, self._planner.roster.calendar.zone)
         origin = f"{self._planner.site.name}, {date:%a %d %b %Y, %H:%M}"
         return Notice(kind, title, "\n".join([*lines, origin]))

@@ -50,7 +50,7 @@ class Queue:
 
 
 class Courier:
-    """A receiver that is new is first told of the matters that are open."""
+    """Sends each notice to every receiver. A new receiver first gets the alerts still open."""
 
     def __init__(
         self, journal: Journal, receivers: Sequence[Receiver], raised: Sequence[Notice]
@@ -65,14 +65,14 @@ class Courier:
             self._save()
 
     def post(self, notice: Notice) -> int:
-        """Returns the number of receivers."""
+        """Queue a notice for every receiver. Returns their number."""
         for queue in self._queues:
             queue.notices = [*queue.notices, notice][-MOST_KEPT:]
         self._save()
         return len(self._queues)
 
     def tick(self, now: Now) -> None:
-        """Never waits."""
+        """Collect finished deliveries and start those that are due, without blocking."""
         for queue in self._queues:
             if delivery := queue.delivery:
                 if delivery.is_alive() and now.steady - delivery.began < LONGEST_SENDING:
@@ -82,7 +82,7 @@ class Courier:
                 queue.delivery = Delivery(queue.receiver, queue.notices[0], now)
 
     def finish(self, seconds: float, now: Now) -> None:
-        """Before the base stops, so that what has just arrived is not sent again."""
+        """Wait up to `seconds` for deliveries under way, so that a restart does not repeat them."""
         for queue in self._queues:
             if delivery := queue.delivery:
                 delivery.join(seconds / len(self._queues))

@@ -20,12 +20,13 @@ class Matter:
     advice: str
     patience: float = math.inf  # times `grace`, for which it must last to raise an alert
     cause: str | None = None  # the key of the matter that it is an effect of
-    evidence: int | None = None  # rises with news of it, if it can linger after its cause is gone
-    counts_if_brief: bool = False  # it is raised as it ends, if that is before its patience does
+    # a count that rises with fresh evidence, if it can outlast its cause
+    evidence: int | None = None
+    counts_if_brief: bool = False  # raise it even if it ends before its patience is up
     robot: str | None = None
     places: tuple[str, ...] = ()
     ways: tuple[Arc, ...] = ()
-    effects: tuple[str, ...] = ()  # those that are not matters of their own
+    effects: tuple[str, ...] = ()  # effects that are not matters of their own
 
     @property
     def may_be_raised(self) -> bool:

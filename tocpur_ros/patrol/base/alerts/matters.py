@@ -15,9 +15,9 @@ from tocpur_ros.patrol.base.settings import Mode
 from tocpur_ros.patrol.records import Level
 from tocpur_ros.terminal import listed
 
-HALT_PATIENCE = 60.0  # graces, for a patrol that a person has stopped
-MISS_PATIENCE = 4.0  # graces, in which its cause may come to light
-JOBS_APART = 3  # more that fail at once most likely have one cause
+HALT_PATIENCE = 60.0  # times `grace`, before an alert on a patrol that a person has stopped
+MISS_PATIENCE = 4.0  # times `grace`, so that the cause of a miss can come to light first
+JOBS_APART = 3  # failing jobs with an alert each; more than that likely share one cause
 
 
 def matters(state: FleetState) -> list[Matter]:
@@ -44,14 +44,14 @@ def _first_cause(candidates: Sequence[Matter]) -> str | None:
 
 
 def _missed_places(state: FleetState) -> list[str]:
-    """Those that have had to wait longer than the site allows, or than a person asked."""
+    """The places that have waited longer than the site allows, or than a person asked."""
     beyond = () if state.settings.is_continuous else state.impossible_must_visits
     late = (*state.late, *state.unserved_must_visits, *state.overdue, *state.failed_visits)
     return sorted({*late, *beyond} - state.closed.places)
 
 
 def _patrol(state: FleetState, cause: str | None) -> Iterator[Matter]:
-    """No patrol in working hours. Outside them, one that was stopped is of no consequence."""
+    """Matters that stop the whole patrol. A halt raises no alert outside working hours."""
     if state.estimator_silence:
         advice = "Restart the patrol on the base. The robots keep their readings meanwhile."
         level: Level = "error" if state.estimator_silence > state.settings.grace else "warn"
@@ -71,7 +71,11 @@ def _patrol(state: FleetState, cause: str | None) -> Iterator[Matter]:
 
 
 def _jobs(state: FleetState, missed: Sequence[str]) -> list[Matter]:
-    """One failure may be chance, and until a robot has served elsewhere it may be its tool."""
+    """A matter for each place whose job fails.
+
+    It is raised only once the robot's tool is ruled out, and the job has failed again or cost a due
+    visit.
+    """
     found: list[Matter] = []
     for place, job in state.failing.items():
         if place not in state.closed.places:
@@ -94,7 +98,7 @@ def _jobs(state: FleetState, missed: Sequence[str]) -> list[Matter]:
 def _missed(
     state: FleetState, missed: Sequence[str], local: Sequence[Matter], weakness: str | None
 ) -> Iterator[Matter]:
-    """One for all places, as a fleet that is too small misses one after another."""
+    """One matter for all missed places, as a fleet that is too small misses one after another."""
     causes = {place: m.cause or m.key for m in local if m.cause != DORMANT for place in m.places}
     unexplained = [place for place in missed if place not in causes]
     if missed:
@@ -120,7 +124,7 @@ def _readings(state: FleetState) -> Iterator[Matter]:
 
 
 def _left_out(state: FleetState, local: Sequence[Matter], weakness: str | None) -> Iterator[Matter]:
-    """Shown, but no reason to call a person: it comes of the files, or it passes."""
+    """Places that plans leave out. These are shown, but raise no alert."""
     explained = state.shut.places.union(*(matter.places for matter in local))
     advice = "Check the site and the fleet with `tocpur site check`."
     matter = Matter("", "warn", "", advice, cause=weakness)

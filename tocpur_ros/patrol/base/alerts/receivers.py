@@ -63,7 +63,7 @@ def read_receivers(path: Path, salt: str) -> list[Receiver]:
 
 
 def _send(sender: Any, notice: Notice) -> bool:
-    """As plain text, which Apprise escapes for a receiver that takes HTML."""
+    """Send as plain text, which Apprise escapes for a receiver that takes HTML."""
     try:
         return bool(sender.notify(notice.body, notice.title, notice.kind, body_format="text"))
     except Exception:  # whose traceback might show the URL

@@ -54,7 +54,7 @@ def robot_matters(state: FleetState) -> list[Matter]:
 
 
 def clock_matters(state: FleetState) -> list[Matter]:
-    """One for all, as the base's own date may be the wrong one."""
+    """One matter for all robots whose dates are off, as the base's own may be the wrong one."""
     names = [status.robot.name for status in state.robots if abs(status.skew) > SKEW_SECONDS]
     title = f"The base and {listed(names)} disagree about the time"
     advice = "Set the clock that is wrong. Working hours go by the base's."

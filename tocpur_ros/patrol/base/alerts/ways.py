@@ -1,4 +1,4 @@
-"""The matters of blocked ways. One shut door is one, however many edges and rooms it cuts."""
+"""The matters of blocked ways. A shut door is one matter, however many edges it cuts."""
 
 from __future__ import annotations
 
@@ -57,7 +57,10 @@ def _key(arc: Arc) -> str:
 
 @lru_cache(maxsize=4)
 def _blockages(site: Site, failed: tuple[Arc, ...]) -> list[tuple[tuple[Arc, ...], set[str]]]:
-    """The arcs that lead to one place, or border one part that is cut off, each with that part."""
+    """Group the failed arcs by likely obstacle, each group with the places that it cuts off.
+
+    Arcs belong together if they are one edge, lead to one place, or border one cut-off part.
+    """
     if not failed:
         return []
     import networkx as nx  # slow to import

@@ -47,7 +47,7 @@ class Dispatcher:
         self._roomy = {circuit: self._room_on(circuit.loop, users) for circuit in self.circuits}
 
     def _room_on(self, loop: Loop, users: Counter[str]) -> list[bool]:
-        """Where a stint may end: the robot can let another by there, or no other comes."""
+        """For each place of the walk, whether a stint may end there without blocking others."""
         walk, has_room = loop.walk, self._roster.traffic.has_room
         return [
             serves
@@ -74,7 +74,7 @@ class Dispatcher:
         self.seats = {name: seat for name, seat in self.seats.items() if name in crew}
 
     def has_left_its_stint(self, supervisor: Supervisor) -> bool:
-        """A robot at rest, that is not where its seat has it."""
+        """Whether a robot at rest stopped short of its stint's end. If so, forget the stint."""
         beat, (_, stint) = supervisor.link.beat, self._stints.get(supervisor.name, (None, None))
         if stint is None or beat is None:
             return False
@@ -84,7 +84,10 @@ class Dispatcher:
         return True
 
     def send_on(self, supervisor: Supervisor, shut: Shut, late: frozenset[str], now: Now) -> bool:
-        """False if it can do nothing. No errand is run for places that are bound to be `late`."""
+        """Give the robot its next stint. Returns False if there is none that it can do.
+
+        It makes no detour for the places in `late`, which cannot be served in time anyway.
+        """
         seat, beat = self.seats[supervisor.name], supervisor.link.beat
         assert beat is not None
         stamina, circuit = Stamina(supervisor.robot, beat), seat.circuit
@@ -114,7 +117,7 @@ class Dispatcher:
     def _on_short_of_charge(
         self, supervisor: Supervisor, seat: Seat, stint: Stint, level: float
     ) -> None:
-        """One whose loop passes its dock keeps its seat, since a new plan would unsettle all."""
+        """Arrange a charge. A robot whose loop passes its dock keeps its seat, so no replan."""
         beat, loop = supervisor.link.beat, seat.circuit.loop
         assert beat is not None
         if stint.reached is None and beat.parked and level >= beat.charged_level - NOISE:
@@ -167,7 +170,7 @@ class Dispatcher:
         return self._behind_others(supervisor, charging + hold) - charging
 
     def _behind_others(self, supervisor: Supervisor, delay: float) -> float:
-        """Robots with docks all make for their start, so they leave one behind another."""
+        """Lengthen `delay` so that docked robots, which all make for their start, leave in turn."""
         if supervisor.robot.dock is None:
             return delay
         gap, starts = FOLLOWING_GAP / supervisor.robot.speed, []
@@ -205,7 +208,7 @@ class Dispatcher:
     def _errand(
         self, supervisor: Supervisor, stamina: Stamina, lost: frozenset[str], shut: Shut, now: Now
     ) -> str | None:
-        """A place that the loops would reach too late, as after a change of plan or a night off."""
+        """A place worth a detour, as the loops would reach it too late for its `every`."""
         visits, beat = self._roster.visits, stamina.beat
         horizon = 2 * STINT_SECONDS + 2 * self._farthest / stamina.speed
         slacks = {p: visits.slack(p, now) * beat.speedup for p in visits.limits if p not in lost}

@@ -28,14 +28,14 @@ from tocpur_ros.planning.problem import Plan
 from tocpur_ros.site.model import Site
 
 REVIEW_SECONDS = 1.0
-SHARE_OF_A_LIMIT = 0.9  # that plans use, of a place's `every`
+SHARE_OF_A_LIMIT = 0.9  # plans aim at this share of a place's `every`, to leave a margin
 SPACING = 8.0  # metres of a loop for each robot, where robots can get in each other's way
 PLACES_SAMPLED, LEAST_SHARE_WITH_ROOM = 50, 0.25
 AT_WORK = (RobotState.READY, RobotState.BUSY, RobotState.DELAYED)
 
 
 class Continuous:
-    """Stands in for `Rounds`. While `problem` is set, the robots drive on by the plan before."""
+    """Takes the place of `Rounds`. While `problem` is set, robots keep to the previous plan."""
 
     attempts, gave_up = 0, False
 
@@ -105,7 +105,7 @@ class Continuous:
 
     @property
     def lap_seconds(self) -> float:
-        """In which every place is served, on the base's clock."""
+        """Seconds on the base's clock in which the loops serve every place once."""
         longest = max((circuit.headway for circuit in self.dispatcher.circuits), default=0.0)
         return max(self._settings.rest_after(0), max(longest, STINT_SECONDS) / self._roster.speedup)
 
@@ -114,7 +114,7 @@ class Continuous:
         return self._periods.clock.moment(self.number, self.current.moment, now)
 
     def fruitless(self, now: Now) -> float:
-        """Seconds without a service that nothing explains, if any way to a place takes less."""
+        """Seconds without a service or an excuse; 0 while a long drive could still explain them."""
         seconds = now.steady - max(self._excused_at, self._roster.visits.latest)
         return seconds if seconds > self._lookahead() + self._settings.grace else 0.0
 
@@ -122,7 +122,7 @@ class Continuous:
         return "A continuous patrol has no rounds. Its robots are out whenever they can be."
 
     def rests_for(self, now: Now) -> float:
-        """Seconds in which only a robot can give it something to do."""
+        """Seconds until the hours change or the growth period ends."""
         opening = self._roster.calendar.until_next_opening(now.date)
         return min(opening, self._periods.seconds_left(now))
 
@@ -178,7 +178,7 @@ class Continuous:
         blocked = roster.avoided() | closed.arcs | obstructed.arcs
         absent = closed.places | obstructed.places
         self._rates = {p: rate for p, rate in weights(estimates.places).items() if p not in absent}
-        # Robots drive on round a failing job. A new plan for each would cost more than it saves.
+        # Robots simply skip a failing job, as a new plan for each would cost more than it saves.
         shut = Shut(blocked, absent | roster.ledger.left_out(roster.turn))
         factor, limits = SHARE_OF_A_LIMIT * roster.speedup, roster.visits.limits
         every = {place: limit * factor for place, limit in limits.items() if place not in absent}
@@ -219,19 +219,19 @@ class Continuous:
                     self._retry_at[supervisor.name] = now.steady + REVIEW_SECONDS
 
     def _has_an_excuse(self) -> bool:
-        """For serving nothing just now."""
+        """Whether there is a good reason why nothing is being served just now."""
         beats = [s.link.beat for s in self._roster if s.link.beat and not s.fault]
         is_busy = any(b.state is Activity.SERVING or (b.charging and b.on_mission) for b in beats)
         return is_busy or not self._crew or not self._rates or self._adopted is None
 
     def _lookahead(self) -> float:
-        """For which a place or an edge must stay open to be planned with, on the base's clock."""
+        """Seconds, on the base's clock, that a place or edge must stay open to be planned with."""
         speed = min(supervisor.robot.speed for supervisor in self._roster)
         seconds = 2 * STINT_SECONDS + 2 * self._farthest / speed
         return (TIME_FACTOR * seconds + SPARE_SECONDS) / self._roster.speedup
 
     def _kind_of(self, supervisor: Supervisor) -> Patroller:
-        """It changes only in steps, and robots that are alike share one, so plans are reused."""
+        """The robot as the planner sees it. Small differences are ignored, so plans are reused."""
         robot, beat, site = supervisor.robot, supervisor.link.beat, self._site
         assert beat is not None
         home, failed = robot.end_place(site.depot), self._roster.avoided()
@@ -243,7 +243,7 @@ class Continuous:
         return self._kinds[robot.name]
 
     def _take_turns_to_charge(self, ready: list[Supervisor]) -> None:
-        """Of those whose loops do not pass their docks."""
+        """Keep a robot in to charge early, among those whose loops do not pass their docks."""
         working, charging = list[Charge](), list[Charge]()
         for supervisor in self._roster if ready else ():
             beat, kind = supervisor.link.beat, self._kinds.get(supervisor.name)
@@ -266,7 +266,11 @@ class Continuous:
 
 
 def _spacing(site: Site, traffic: Traffic) -> float:
-    """Where robots can seldom pass each other, they could not share a loop without queueing."""
+    """The metres of loop that each robot needs; 0 without traffic control.
+
+    Where robots can seldom pass each other, it is so large that they share no loop, as they would
+    only queue.
+    """
     if not traffic.is_on:
         return 0.0
     sample = site.servable[:: 1 + len(site.servable) // PLACES_SAMPLED]

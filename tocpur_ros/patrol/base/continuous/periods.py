@@ -16,7 +16,7 @@ KEEP_SECONDS = 600.0  # between two copies of the estimates, for the report
 
 
 class Periods:
-    """As with rounds, one that has served nothing does not count, except in a run of set length."""
+    """Opens and closes the periods. One with no service only counts in a run of set length."""
 
     def __init__(
         self, settings: PatrolSettings, journal: Journal, roster: Roster, stepped: bool, now: Now
@@ -41,7 +41,9 @@ class Periods:
         return not self.is_open and 0 < self._settings.rounds <= self.number
 
     def seconds_left(self, now: Now) -> float:
-        """The last of a working day takes in what would be too short for another."""
+        """Seconds left in this period. A day's last one also takes a remainder
+        under half a period.
+        """
         if not self.is_running:
             return math.inf
         period, on_duty = self._settings.growth_seconds, self._roster.calendar.on_duty_for(now.date)

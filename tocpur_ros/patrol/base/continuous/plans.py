@@ -10,8 +10,8 @@ from typing import NamedTuple
 from tocpur_ros.planning.loops.problem import LoopPlan, LoopProblem
 
 PLANS_KEPT = 32
-RATES_MOVED = 0.04  # the share of all growth that lies elsewhere than the plan thought
-LEAST_GAIN = 0.015  # for which robots change their loops
+RATES_MOVED = 0.04  # look for a new plan once this share of all growth has moved to other places
+LEAST_GAIN = 0.015  # the share of idleness that a new plan must save to be adopted
 LONGEST_REST = 32  # laps between two looks for a better plan
 
 
@@ -21,7 +21,7 @@ class KeptPlan(NamedTuple):
 
 
 class PlanKeeper:
-    """A fleet or a site that is as it was before gets its plan of then at once."""
+    """Keeps recent plans, so that a situation that recurs gets its earlier plan at once."""
 
     def __init__(self) -> None:
         self.problem: LoopProblem | None = None  # for the host to solve

@@ -29,7 +29,7 @@ class TimedLoop:
                 self.services.setdefault(place, []).append(time)
 
     def ahead_of(self, phase: float) -> Iterator[tuple[int, float]]:
-        """Each index of the walk from that time in the lap on, with the seconds to it. Endless."""
+        """Each index of the walk from `phase` on, with the seconds until it. Never ends."""
         done, lap = self.times.done, self.times.lap
         began = -(phase % lap)
         first = bisect_left(done, phase % lap - 1e-9)
@@ -38,7 +38,7 @@ class TimedLoop:
             began, first = began + lap, 0
 
     def seconds_to_charge_after(self, index: int) -> float:
-        """Of driving and serving, from a stop at the dock to the next."""
+        """Seconds of driving and serving, from the dock stop at `index` to the next dock stop."""
         done, charging, lap = self.times.done, self.times.charging, self.times.lap
         arrival = min((done[other] - done[index]) % lap or lap for other in charging)
         return arrival - charging[index]
@@ -47,9 +47,9 @@ class TimedLoop:
 @dataclass
 class Seat:
     circuit: TimedLoop
-    next: int  # the index in the walk for which its next stint makes
+    next: int  # index in the walk at which its next stint joins the loop
     phase: float  # the time in the lap at which that stint begins
-    charges_at: int | None = None  # the index, if that stint begins with a charge
+    charges_at: int | None = None  # index of the dock stop, if that stint begins with a charge
 
 
 class Candidate(NamedTuple):
@@ -98,9 +98,10 @@ def take_seats(
 
 
 def seconds_ahead(circuit: TimedLoop, own: float, others: Sequence[tuple[float, bool]]) -> float:
-    """Of the latest robot on the loop, if all were evenly spaced in the order that they have.
+    """How many seconds a robot at phase `own` should hold back to space the loop evenly.
 
-    Each other's phase comes with whether it gets on. Nobody holds back for one that does not.
+    `others` has each other robot's phase, and whether it is making progress. The answer is the lag
+    of the one furthest behind its slot, among those that are.
     """
     lap = circuit.times.lap
     ahead = sorted(((phase - own) % lap, gets_on) for phase, gets_on in others)
@@ -118,7 +119,7 @@ def _matching(costs: Sequence[Sequence[float]]) -> list[tuple[int, int]]:
 
 
 def _phases(circuit: TimedLoop, crew: Sequence[str], travel: Travel) -> list[float]:
-    """Those at which some robot can simply go on from where it is, and a few others."""
+    """Start phases to try: those that let a robot go on from where it is, and a few others."""
     walk, done, phases = circuit.loop.walk, circuit.times.done, []
     for name in crew:
         nearest = min(walk, key=lambda place: travel(name, place))
@@ -142,7 +143,10 @@ def _slots(
 
 
 def _cost_of(circuit: TimedLoop, slots: Mapping[str, float], travel: Travel, cost: Cost) -> float:
-    """Of each place's present wait. So a loop that is joined again and again starves none."""
+    """The cost of each place's wait for its first service, if robots take these slots.
+
+    Counting this keeps a loop that is joined again and again from starving any place.
+    """
     first: dict[str, float] = {}
     for name, phase in slots.items():
         delay = travel(name, _place_at(circuit, phase))
@@ -156,7 +160,7 @@ def _cost_of(circuit: TimedLoop, slots: Mapping[str, float], travel: Travel, cos
 
 
 def _entry(circuit: TimedLoop, name: str, phase: float, travel: Travel, *, alone: bool) -> int:
-    """The first place at which the robot can be before its slot is."""
+    """The index of the first place that the robot can reach no later than its slot does."""
     lap, soonest = circuit.times.lap, travel(name, _place_at(circuit, phase))
     ahead = circuit.ahead_of(phase)
     if alone or soonest >= FAR / 100:

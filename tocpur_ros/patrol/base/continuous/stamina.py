@@ -13,9 +13,10 @@ from tocpur_ros.site.model import Site
 
 MARGIN = 1.05  # on the learned use
 NOISE = 0.01  # of a reading
-FREE_STOP = 0.25  # seconds
+FREE_STOP = 0.25  # seconds; a shorter stop counts as taking no time
 ALIKE = 0.1  # the share by which two robots may differ, and still be planned as equals
-# With fewer trips home and back to a charge, a loop that passes the dock beats leaving it.
+# If a charge lasts for fewer drives to the farthest place than this, charging is planned into the
+# loop. Otherwise the robot leaves its loop to charge.
 TRIPS_TO_A_CHARGE = 16.0
 
 
@@ -34,13 +35,13 @@ class Stamina(NamedTuple):
 
     @property
     def drain(self) -> float:
-        """A second, on patrol. 0 while unknown."""
+        """Share of a full battery used per second on patrol; 0 while unknown."""
         if self.beat.battery is None:
             return 0.0
         return self.beat.use_per_metre * self.speed + self.beat.use_per_second
 
     def level_needed(self, before: float, after: float) -> float:
-        """To patrol for the first seconds, and then make a stop and get home within the second."""
+        """The level needed to patrol for `before` seconds, then stop and get home in `after`."""
         if not self.drain:
             return 0.0
         cautious = self.robot.battery.empty + RESERVE + CAUTION * self.drain * after
@@ -48,12 +49,12 @@ class Stamina(NamedTuple):
         return least + MARGIN * self.drain * before + NOISE
 
     def level_for(self, seconds: float, farthest: float) -> float:
-        """For so long away from the dock. `farthest` is the longest way home, in metres."""
+        """The level needed for `seconds` off the dock. `farthest` is the longest way home in m."""
         home = min(seconds / 2, farthest / self.speed)
         return self.level_needed(seconds - home, home)
 
     def endurance(self, farthest: float) -> float:
-        """The seconds for which `level_for` asks a charged battery."""
+        """Seconds that a charged battery lasts: the inverse of `level_for`."""
         if not (drain := self.drain):
             return math.inf
         top, extra = self.beat.charged_level - NOISE, CAUTION - MARGIN

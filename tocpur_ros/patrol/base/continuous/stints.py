@@ -30,19 +30,19 @@ def metres_between(site: Site, source: str, target: str, blocked: frozenset[Arc]
 
 @dataclass
 class Stint:
-    """Times are the robot's own, from when it sets off."""
+    """About a minute of a loop, for one robot. Times are its own seconds since it set off."""
 
     speed: float
     passages: list[Passage]
     arrivals: list[float]
     departures: list[float]
-    reached: int | None = None  # the index in its loop's walk, of its last stop there
+    reached: int | None = None  # index in the loop's walk of its last stop on the loop
     on_the_loop: float = 0.0  # seconds up to that stop
     is_short_of_charge: bool = False
     began: float = 0.0  # on the robot's clock, after any wait
 
     def seconds_left(self, beat: Heartbeat) -> float:
-        """`beat` is of this stint."""
+        """Seconds until the stint ends, by a heartbeat sent during it."""
         index, waiting = beat.progress, self.began - (beat.clock or 0.0)
         if waiting > 0 or index >= len(self.passages) - 1:
             return self.departures[-1] + waiting if waiting > 0 else 0.0
@@ -63,7 +63,7 @@ class StintCutter:
     _stint: Stint = field(init=False)
 
     def cut(self, seat: Seat, roomy: Sequence[bool], errand: str | None) -> Stint:
-        """It ends at a stop with room to stand, or else at home. It may have no stop at all."""
+        """The next stint. It ends at a stop with room to stand, or at home, and may be empty."""
         beat, circuit = self.stamina.beat, seat.circuit
         begins = beat.approach / self.stamina.speed
         self._stint = stint = Stint(
@@ -94,7 +94,7 @@ class StintCutter:
         return loop.serves[index] and loop.walk[index] not in self.shut.places
 
     def _stops(self, seat: Seat) -> Iterator[tuple[int, int, Walk]]:
-        """The steps along the loop so far, the index in its walk, and the way there."""
+        """Each possible stop: steps along the loop so far, index in its walk, and the way there."""
         walk, steps, last_stop = seat.circuit.loop.walk, -1, -1
         while (steps := steps + 1) <= last_stop + len(walk):
             index, here = (seat.next + steps) % len(walk), self._stint.passages[-1].place
@@ -122,7 +122,7 @@ class StintCutter:
         return way or way_to_park(self.site, robot, place, arcs)
 
     def _try(self, way: Walk, *, serve: bool) -> bool:
-        """Adds it, if the robot can then still get home with its charge and in its hours."""
+        """Append `way` if charge and hours then still let the robot get home. True if they do."""
         stint, (robot, beat) = self._stint, self.stamina
         count, before, last = len(stint.passages), stint.departures[-1], stint.passages[-1]
         self._extend(way, serve=serve)
@@ -147,7 +147,7 @@ class StintCutter:
         return self.calendar.curfew((*stint.passages, *home), self.date) * self.stamina.beat.speedup
 
     def _extend(self, way: Walk, *, serve: bool) -> None:
-        """Places on the way are served too, if that costs no time."""
+        """Append `way`. Places along it are served too, if that costs no time."""
         stint = self._stint
         for step, arc in enumerate(pairwise(way), 2):
             stint.arrivals.append(stint.departures[-1] + self._metres(arc) / stint.speed)

@@ -64,7 +64,7 @@ class Traffic:
             self._place(watch, *saved.get("held", (0.0, 0.0)))
 
     def remove(self, robot: str, now: Now) -> str | None:
-        """The operator's word that it blocks nothing. Returns the reason, if that cannot be."""
+        """Take the operator's word that the robot blocks nothing. Returns why not, if refused."""
         if (watch := self.watches.get(robot)) is None:
             return None
         if watch.course is not None and self._is_heard(watch, now):
@@ -76,7 +76,7 @@ class Traffic:
         return None
 
     def obstructions(self) -> dict[str, Obstruction]:
-        """By robots with a fault. A sound one gets a mission, and leaves."""
+        """What each obstacle with a fault blocks. A sound robot will get a mission, and leave."""
         known, self._obstructions = self._obstructions, {}
         for name in sorted(self.obstacles):
             if self.watches[name].supervisor.fault is not None:
@@ -150,7 +150,7 @@ class Traffic:
                 self.interlocking.set_way(name, None)
 
     def _is_forgotten(self, watch: Watch, now: Now) -> bool:
-        """After so long a silence it may well have left, and the others go and see."""
+        """Whether it is silent for so long that it may have left, and others should go and see."""
         return now.steady - watch.heard_at > self._settings.rest_after(LONGEST_BACK_OFF)
 
     def _place(self, watch: Watch, at: float = 0.0, limit: float = 0.0) -> None:

@@ -1,4 +1,4 @@
-"""Turns routes round so that robots seldom wait for each other, and parts those that set off."""
+"""Chooses each route's direction and start delay, so that robots seldom wait for each other."""
 
 from __future__ import annotations
 
@@ -66,7 +66,9 @@ class _Timetable:
         self._booked: dict[Arc, list[tuple[float, float]]] = defaultdict(list)
 
     def waiting(self, route: Iterable[Crossing]) -> float:
-        """A meeting counts for each drift that would bring it about, so near ones weigh most."""
+        """The waiting to expect. A meeting counts once per drift that causes it, so likely ones
+        weigh most.
+        """
         return sum(
             (until - since) * self._weight((a, b))
             for (a, b), enters, leaves in route

@@ -91,7 +91,7 @@ class Interlocking:
         return self._locked_in
 
     def next_run(self, robot: str) -> set[Station]:
-        """All that is near its claims, up to the waiting spot beyond the next of them."""
+        """The stations near its next claims, up to the first waiting spot beyond them."""
         way, near = self.ways[robot], set[Station]()
         claims = set(way.claims_between(way.limit + 1, way.end))
         for index in range(min(claims, default=way.end), way.end + 1):
@@ -103,7 +103,7 @@ class Interlocking:
         return near
 
     def first_conflict(self, robot: str, others: Set[str], last: int) -> tuple[int, str] | None:
-        """Its first claim up to `last` that one of the others keeps it from, and that one."""
+        """The index of its first claim up to `last` that one of `others` blocks, and which does."""
         way, holders = self.ways[robot], Holders()
         for name in sorted(others - {robot} - way.ignores):
             for station in self._held.get(name, ()):
@@ -137,7 +137,7 @@ class Interlocking:
     def _free_ahead(
         self, robot: str, reach: float, reserved: Mapping[Station, str]
     ) -> tuple[list[int], str | None]:
-        """The stations at which it could stop with nobody in its way, and who ends them.
+        """The stations ahead at which it could stop, and the robot that blocks the rest.
 
         Beyond `reach` it takes only what no other robot wants, and nothing narrow.
         """
@@ -164,7 +164,9 @@ class Interlocking:
     def _before_it_returns_to(
         self, reserved: Mapping[Station, str], robot: str, free: list[int]
     ) -> list[int]:
-        """Else a robot on a short loop would never stop where another can get by."""
+        """Cut `free` off where it re-enters `reserved`, or a short loop would never
+        let others by.
+        """
         stations, has_left = self.ways[robot].stations, False
         for count, index in enumerate(free):
             if has_left and stations[index] in reserved:
@@ -173,7 +175,9 @@ class Interlocking:
         return free
 
     def _barred_entrance(self, robot: str) -> tuple[int, str] | None:
-        """Of a narrow stretch ahead in which another stands, who may yet come out this way."""
+        """The entrance of a narrow stretch ahead, and the robot standing in it that
+        may come out.
+        """
         way, standing = self.ways[robot], {name for name, w in self.ways.items() if not w.moves}
         if (conflict := self.first_conflict(robot, standing, way.end)) is None:
             return None
@@ -184,14 +188,17 @@ class Interlocking:
         return (entrance, blocker) if is_ahead else None
 
     def _choices(self, robot: str, free: list[int]) -> Iterator[int]:
-        """The furthest station, then the furthest waiting spot, and then the nearest."""
+        """The limits to try: the furthest station, then the furthest and nearest waiting spots."""
         yield from free[-1:]
         stations = self.ways[robot].stations
         spots = [index for index in free[:-1] if self._blocks_nobody(robot, stations[index])]
         yield from dict.fromkeys(spots[-1:] + spots[:1])
 
     def _rehearse(self) -> dict[str, str]:
-        """Let all reach their limits, and then move whoever can reach a waiting spot."""
+        """The banker's test. Returns the robots that stay locked in, each with its blocker.
+
+        All robots are put at their limits. Then each that can reach a waiting spot is moved there.
+        """
         stands, pending = Holders(), dict[str, str]()
         for name, way in self.ways.items():
             if not way.moves:
@@ -216,7 +223,10 @@ class Interlocking:
     def _move_to_a_waiting_spot(
         self, robot: str, stands: Holders, crowded: set[Station]
     ) -> str | None:
-        """Or home. Returns who is in the way, if it cannot. Nobody is near what is not crowded."""
+        """Move the robot to a waiting spot or home, in `stands`. Returns its blocker if it cannot.
+
+        `crowded` holds every station that is near a robot, so the others need no check.
+        """
         way = self.ways[robot]
         stations, spot, end = way.stations, way.limit, way.end
         while spot < end:
@@ -235,7 +245,9 @@ class Interlocking:
 
 
 def _in_the_way(robot: str, way: Way, index: int, holders: Holders, *, passing: bool) -> str | None:
-    """A robot that is `passing` may move away from another, however near that one stands."""
+    """The robot that blocks a station of `way`. When `passing`, one that it moves away from does
+    not.
+    """
     here, before = way.stations[index], way.stations[index - 1]
     if holders.keys().isdisjoint(here.near):
         return None

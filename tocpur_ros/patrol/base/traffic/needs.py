@@ -20,7 +20,7 @@ class Needs:
 
     def add(self, way: Way) -> None:
         self._searches[way] = {}
-        # Now, so that no grant waits for it. A home is near nothing, and is made anew for each way.
+        # Fill the cache now, so no grant waits. Homes are near nothing, so they are left out.
         for station in way.stations:
             if station.near and station not in self._near:
                 self._near[station] = self._gather(station)
@@ -50,7 +50,10 @@ class Needs:
         return None
 
     def next_waiting_spot(self, way: Way, start: int) -> int:
-        """From `start` on, or else the end. A search resumes while its reasons still hold."""
+        """The index of the first waiting spot from `start` on, or else of the way's end.
+
+        An earlier search is resumed if the claims that ruled out its stations still stand.
+        """
         searches = self._searches[way]
         index, reasons = searches.get(start, (start, {}))
         for other, claim in reasons.items():
@@ -70,7 +73,9 @@ class Needs:
         return index
 
     def forget_behind(self, way: Way) -> None:
-        """Searches start beyond the limit. Piling up old ones would set the collector off."""
+        """Drop cached searches behind the limit, which would pile up and slow
+        garbage collection.
+        """
         searches = self._searches[way]
         for start in [start for start in searches if start <= way.limit]:
             del searches[start]

@@ -25,7 +25,7 @@ class Orders:
         self.deadlocks_broken = 0
 
     def part_those_that_have_met(self, under_way: list[Watch]) -> None:
-        """Their edges are narrow from now on. Both stop, and one is then told to give way."""
+        """Halt pairs of robots that have stalled near each other, and mark their edges narrow."""
         sound = [
             w for w in under_way if w.supervisor.fault is None and w.instruction.order is Order.GO
         ]
@@ -52,7 +52,7 @@ class Orders:
                     each.instruction = Instruction(Order.HALT)
 
     def doubt_meetings_beside(self, robot: str) -> bool:
-        """Else one that has broken down there would shut a way that may be wide. True if any."""
+        """Make edges beside this faulty robot wide again, as it may be the cause. True if any."""
         way, lane = self._interlocking.ways[robot], self._stations.lane
         beside = [arc for arc in self.meetings if any(s.near & way.held() for s in lane(arc))]
         for arc in beside:
@@ -61,7 +61,7 @@ class Orders:
         return bool(beside)
 
     def steer_round(self, obstacles: Set[str], watch: Watch, last: int) -> None:
-        """If one of them keeps the robot from a claim up to `last`."""
+        """If an obstacle blocks one of its claims up to `last`, send the robot round or past it."""
         name, ways = watch.supervisor.name, self._interlocking.ways
         assert watch.course is not None
         while conflict := self._interlocking.first_conflict(name, obstacles, last):
@@ -75,7 +75,9 @@ class Orders:
             self._interlocking.set_terms(name, moves=True, ignores=ways[name].ignores | {obstacle})
 
     def break_deadlocks(self, under_way: list[Watch]) -> None:
-        """Grants lead to none, but robots that change course in a narrow stretch can."""
+        """Resolve rings of waiting robots, which a change of course in a narrow
+        stretch can cause.
+        """
         waiting = {
             watch.supervisor.name: watch
             for watch in reversed(under_way)
@@ -96,7 +98,7 @@ class Orders:
                 self._send_one_another_way(members, {*ring})
 
     def _send_one_another_way(self, members: list[Watch], ring: set[str]) -> None:
-        """If none can be, one tries to get past on Nav2 alone."""
+        """Send one of the ring another way. Failing that, one tries to get past on Nav2 alone."""
         for watch in sorted(members, key=lambda w: w.course is not None and w.course.insists):
             name = watch.supervisor.name
             way = self._interlocking.ways[name]
@@ -109,7 +111,7 @@ class Orders:
 
 
 def _going_round(way: Way, index: int) -> Instruction | None:
-    """Keeps the robot from that station of its way. Not off the edges, nor from its end."""
+    """An order that avoids this station; None if it is off the edges, or the way's end."""
     arc = way.arcs[index]
     if index in way.stops and index < way.end:
         return Instruction(Order.SKIP, (way.stops[index],))

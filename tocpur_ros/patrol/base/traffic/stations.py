@@ -18,7 +18,7 @@ FOLLOWING_GAP = 1.0  # metres between two robots in a narrow stretch, at least
 STANDING_ROOM = 0.26  # between the rims of two robots that stand
 AT_HOME = 0.5
 OFF_THE_LANE = 1.5  # metres up to which a robot still counts as on an edge
-A_HAIR = 0.01  # the approach of a robot that counts as at a place, and stands beside it
+A_HAIR = 0.01  # metres of approach for a robot that stands just beside its place
 LINES_KEPT = 1000
 GRID = 0.2  # points off the edges are rounded to this, so that their number stays bounded
 
@@ -28,7 +28,8 @@ class Station:
     point: Point
     narrow: bool
     may_wait: bool = True
-    near: set[Station] = field(default_factory=set)  # too near for a second robot; itself too
+    # those too near for a second robot, this one included
+    near: set[Station] = field(default_factory=set)
 
 
 @dataclass(eq=False)
@@ -43,7 +44,7 @@ class Way:
     claims: list[int] = field(default_factory=list)  # the narrow stations and the stops
     at: int = 0
     limit: int = 0
-    moves: bool = True  # else it may stay on what it holds
+    moves: bool = True  # if False, it may never leave what it holds
     ignores: frozenset[str] = frozenset()  # robots that it tries to pass on Nav2 alone
 
     @property
@@ -63,7 +64,7 @@ class Way:
     def extend(
         self, stations: list[Station], length: float, arc: Arc | None, *, may_wait: bool
     ) -> None:
-        """By a line whose first station is the way's last."""
+        """Append a line of stations, whose first is the way's last."""
         begin, count = self.metres[-1], len(stations) - 1
         self.stations += stations[1:]
         self.metres += [begin + length * step / count for step in range(1, count + 1)]
@@ -109,7 +110,7 @@ class Stations:
         self._homes = {point for robot in fleet for point in self._homes_of(robot)}
 
     def is_parked(self, robot: Robot, point: Point) -> bool:
-        """A robot with no dock shares its start and its end with whoever comes."""
+        """Whether `point` is at the robot's home. With no dock, that is its start or its end."""
         ends = (robot.start_place(self._site.depot), robot.end_place(self._site.depot))
         homes = self._homes_of(robot) if robot.dock else map(self._point_of, ends)
         return any(math.dist(point, home) <= AT_HOME for home in homes)
@@ -156,7 +157,7 @@ class Stations:
             self._lanes.pop(way, None)
 
     def shut_by(self, held: Collection[Station]) -> tuple[set[Arc], set[str]]:
-        """The arcs that cannot be passed, and the places that cannot be served, beside those."""
+        """The arcs and the places that a robot blocks by holding these stations."""
         arcs = [(a, b) for a, exits in self._site.exits.items() for b in exits]
         nearby = [arc for arc in arcs if self._may_pass_near(arc, held)]
         lanes = [self.lane(arc) for arc in nearby]  # first, as this adds to what is near
@@ -181,7 +182,7 @@ class Stations:
         return self._site.places[place].x, self._site.places[place].y
 
     def _approach(self, origin: Point, behind: str, place: str, metres: float) -> Way:
-        """Along the edge on which the robot seems to be, or else straight."""
+        """The way from `origin` to `place`: along the edge that it seems to be on, or straight."""
         rests = {other: self._rest_of(other, place, metres) for other in self._neighbours[place]}
         if rests and not metres and math.dist(origin, self._point_of(place)) <= AT_HOME:
             return _way_from(max((rest[-1] for rest in rests.values()), key=lambda s: s.narrow))

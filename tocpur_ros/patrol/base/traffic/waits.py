@@ -1,4 +1,4 @@
-"""The seconds that robots have waited for their turn, by what they waited for."""
+"""How long robots have waited for their turn, on each edge."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ class Waits:
         self._due, self._is_kept = 0.0, True
 
     def add(self, way: Way, seconds: float) -> None:
-        """Under the edge of the robot's next claim."""
+        """Book a wait under the edge of the robot's next claim."""
         claims = way.claims_between(way.limit + 1, way.end)
         arcs = (way.arcs[index] for index in (*claims, way.limit))
         if seconds > 0 and (arc := next(filter(None, arcs), None)):

@@ -32,7 +32,8 @@ class Watch:
         self.mission_id = MissionId(*saved.get("mission", NO_MISSION))
         course = saved.get("course")
         self.course = course and Course(**{k: _frozen(value) for k, value in course.items()})
-        self.point: Point | None = _frozen(saved.get("point"))  # where it last came to
+        # where it stood after its last real move
+        self.point: Point | None = _frozen(saved.get("point"))
         self.removed: bool = saved.get("removed", False)
         self.instruction = Instruction()
         self.waits_for: str | None = None
@@ -40,8 +41,9 @@ class Watch:
         self.beat: Heartbeat | None = None
         self.is_doubted = False  # it has stalled or got stuck, and has not moved since
         self.seconds_held = 0.0  # without a break
-        self.seconds_stalled = 0.0  # though it is cleared to go
-        self.seconds_in_the_way = 0.0  # of others, for no good reason
+        self.seconds_stalled = 0.0  # without progress, though it is cleared to go
+        # while others wait for it, and it is neither held nor serving
+        self.seconds_in_the_way = 0.0
         self._gained_at = 0.0
 
     def saved(self) -> dict[str, Any]:
@@ -63,7 +65,7 @@ class Watch:
 
     @property
     def is_pressed(self) -> bool:
-        """For charge or for time."""
+        """Whether it is short of charge or near the end of its shift."""
         beat, shift = self.beat, self.supervisor.robot.shift or math.inf
         return beat is not None and (
             beat.battery_low or beat.used > SHARE_OF_A_SHIFT_THAT_IS_LATE * shift
@@ -75,7 +77,7 @@ class Watch:
         return not self.is_pressed, -self.seconds_held
 
     def hear(self, beat: Heartbeat, now: Now, *, is_waited_for: bool) -> bool:
-        """True if it has another course, or has none and stands somewhere else."""
+        """Take in a heartbeat. True if its course is new, or it has none and has moved."""
         before, self.beat, self.heard_at = self.beat, beat, now.steady
         same = before is not None and before.instance == beat.instance
         seconds = max(0.0, (beat.clock or 0.0) - (before.clock or 0.0)) if before and same else 0.0
