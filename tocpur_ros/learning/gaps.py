@@ -31,7 +31,7 @@ Deadlines = tuple[Deadline, ...]  # least slack first
 
 
 def overdue(site: Site, estimates: Mapping[str, Estimate], round: int) -> list[str]:
-    """The places that are past their `max_gap` once this round is over."""
+    """Return the places that are past their `max_gap` once `round` is over."""
     return [name for name, due in _deadlines(site, estimates, round).items() if due.slack <= 0]
 
 

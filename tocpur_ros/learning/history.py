@@ -35,7 +35,7 @@ class History:
     span: float = 0.0
     settled: Moment = NEVER
     recent: dict[int, tuple[float, float | None]] = field(default_factory=dict)  # time, amount
-    # Of a continuous patrol's period: the time in which grew what visits cleared with no reading.
+    # For each period of a continuous patrol: the span of growth that was cleared with no reading.
     unread: dict[int, float] = field(default_factory=dict)
 
     @property
@@ -68,7 +68,7 @@ class History:
             self.unread[moment.round] = self.unread.get(moment.round, 0.0) + until - since
 
     def readings(self) -> list[Reading]:
-        """The recent ones, oldest first. A visit without an amount takes its span with it."""
+        """The recent readings, oldest first. The span before a visit with no amount is left out."""
         readings, since = [], self.settled.time
         for round_, (time, amount) in sorted(self.recent.items()):
             if amount is not None:

@@ -30,7 +30,7 @@ class PaperEstimator:
         return to_snapshot(self._histories)
 
     def _estimate(self, name: str) -> Estimate:
-        """The paper has no uncertainty. This one is for people, as if growth varied by its mean."""
+        """The paper has no uncertainty. This one is for display, and takes deviation = mean."""
         history = self._histories[name]
         amount, span = history.amount, history.span
         for reading in history.readings():

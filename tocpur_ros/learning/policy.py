@@ -15,7 +15,7 @@ from tocpur_ros.site.model import Site
 
 __all__ = ["make_estimator", "overdue", "rewards", "weights"]
 
-OPTIMISM = 0.5  # deviations added to a rate
+OPTIMISM = 0.5  # standard deviations added to a rate, so that uncertain places get a visit
 LEAST_SHARE = 0.05  # of the typical rate: no place is taken to grow more slowly
 LEAST_ROUND = 1e-3  # periods: waiting counts for something even while the clock stands still
 
@@ -23,6 +23,10 @@ LEAST_ROUND = 1e-3  # periods: waiting counts for something even while the clock
 def make_estimator(
     policy: str, site: Site, snapshot: dict[str, Any] | None = None
 ) -> RateEstimator:
+    """An estimator for the policy, "auto" or "paper", resumed from `snapshot` if given.
+
+    Raises InputError for an unknown policy, or a snapshot in an unknown format.
+    """
     _check(policy)
     return (PaperEstimator if policy == "paper" else AdaptiveEstimator)(site, snapshot)
 
@@ -34,7 +38,12 @@ def rewards(
     now: Moment,
     rounds_left: int | None,
 ) -> dict[str, float]:
-    """What serving each place is worth. `rounds_left` includes this one; None is for ever."""
+    """What serving each servable place is worth in the round that begins at `now`.
+
+    `estimates` must cover them all. `rounds_left` includes this round, and is None for a patrol
+    without end. Places near their `max_gap` are raised above the others. Raises InputError for an
+    unknown policy.
+    """
     _check(policy)
     known = {name: estimates[name] for name in site.servable}
     if policy == "paper":
@@ -45,7 +54,10 @@ def rewards(
 
 
 def weights(estimates: Mapping[str, Estimate]) -> dict[str, float]:
-    """What a second of each place's wait costs. Loops pass every place, so they need no hope."""
+    """What waiting costs at each place, for planning loops: its rate, but never quite 0.
+
+    Unlike `rewards`, it adds no optimism: loops pass every place, and so learn every rate.
+    """
     least = _least_rate(estimate.rate for estimate in estimates.values())
     return {name: max(estimate.rate, least) for name, estimate in estimates.items()}
 
@@ -58,7 +70,7 @@ def _least_rate(rates: Iterable[float]) -> float:
 def _savings(
     estimates: dict[str, Estimate], now: Moment, rounds_left: int | None
 ) -> dict[str, float]:
-    """The backlog, times the rounds for which it would otherwise still lie there."""
+    """Each place's backlog, times the rounds for which it would otherwise lie there."""
     hopes = {name: e.rate + OPTIMISM * e.uncertainty for name, e in estimates.items()}
     least = _least_rate(hopes.values())
     savings = {}

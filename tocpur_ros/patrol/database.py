@@ -223,9 +223,7 @@ class Database:
 
     @contextmanager
     def interpreting(self) -> Iterator[None]:
-        """Report errors in reading records as damage: SQLite cannot detect a
-        changed byte in one.
-        """
+        """Report a senseless record as damage, as SQLite cannot detect a changed byte in one."""
         try:
             yield
         except InputError:

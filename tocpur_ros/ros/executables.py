@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def lasting_objects() -> Iterator[None]:
-    """For imports, of whose time the search for garbage would take nearly a third."""
+    """Pause garbage collection, which would take nearly a third of the time of imports."""
     gc.disable()
     try:
         yield

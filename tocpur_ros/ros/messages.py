@@ -39,7 +39,7 @@ from tocpur_ros.site.model import Arc, Site
 
 LEVELS = {"ok": DiagnosticStatus.OK, "warn": DiagnosticStatus.WARN, "error": DiagnosticStatus.ERROR}
 PREFIX = "tocpur: "  # tells our lines of /diagnostics from other nodes'
-# Keys that were promised under another name than their field's.
+# Fields whose public key differs from their name.
 KEYS = {"id": "route_id", "mission_id": "route_id", "on_mission": "on_route"}
 
 
@@ -141,7 +141,7 @@ def _head(message: DiagnosticArray, name: str) -> _Values:
 
 
 def mission_message(mission: Mission) -> DiagnosticArray:
-    # An executor that knows no trials drops an unknown purpose, but drives a return.
+    # A trial is sent as a flagged return: an older executor drops an unknown purpose.
     trial = mission.purpose is Purpose.TRIAL
     purpose = Purpose.RETURN if trial else mission.purpose
     values = _fields(mission, {"steps"}) | {"purpose": purpose, "delay": mission.delay}

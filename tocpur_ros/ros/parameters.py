@@ -29,7 +29,7 @@ class Parameter:
 
 
 def alerts_file(given: str) -> Path:
-    """A URL is refused before it can get into a parameter, or into a message about a path."""
+    """The file's path. A URL is refused, as its secrets would end up in parameters and logs."""
     if "://" in given:
         raise InputError("`alerts` is the path of a file that holds the URLs, as they are secret.")
     return Path(given).expanduser().absolute()

@@ -23,7 +23,7 @@ ANSWER_SECONDS = 5.0
 
 
 class Remote(ExitStack):
-    """It listens in a thread of its own, and any thread may call it."""
+    """A connection to the planner. It spins in its own thread, and any thread may call it."""
 
     def __init__(self, domain: int | None, *, watching: bool = True) -> None:
         super().__init__()

@@ -17,7 +17,7 @@ class SimulatedBattery:
         assert robot.battery.range is not None
         self.level = 1.0 if level is None else level
         self._empty, self._dock = robot.battery.empty, robot.dock if robot.charges_itself else None
-        self.is_powered = True  # its dock
+        self.is_powered = True  # whether its dock gives current
         self.per_metre = (1 - self._empty) / robot.battery.range
         self.per_second = (1 - self._empty) / (robot.battery.charge_time or DEFAULT_CHARGE_TIME)
 

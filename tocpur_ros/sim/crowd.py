@@ -31,7 +31,7 @@ class Crowd:
         for x, y in _narrow_points(site, fleet):
             self._narrow.setdefault((math.floor(x), math.floor(y)), []).append((x, y))
         self.meetings = 0  # times that a robot has had to stop for another
-        self.stopped: dict[str, str] = {}  # by whom, at its last try
+        self.stopped: dict[str, str] = {}  # for each robot, the one that stopped its last move
 
     def room_ahead(self, name: str, start: Point, end: Point) -> float:
         """The share of that straight way that the robot can drive before it touches another."""
@@ -60,7 +60,7 @@ class Crowd:
         return room
 
     def is_at_home(self, name: str, point: Point | None = None) -> bool:
-        """Where it is, or would be at that point."""
+        """Whether the robot is at home, or would be if it stood at `point`."""
         point = point or self._bodies[name].true_point
         return any(math.dist(point, home) <= AT_HOME for home in self._homes[name])
 
@@ -77,7 +77,7 @@ class Crowd:
 
 
 def _narrow_points(site: Site, fleet: Fleet) -> set[Point]:
-    """A place at which a wide way begins, or the way to a dock, is not narrow."""
+    """The narrow points, less the ends of wide ways and the starts of robots with docks."""
     narrows = Narrows(site, widest_radius(fleet))
     narrow = {point for _, points in narrows.stretches() for point in points}
     starts = {robot.start_place(site.depot) for robot in fleet if robot.dock}

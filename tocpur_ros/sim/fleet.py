@@ -48,7 +48,8 @@ class Scenario:
     patrol: PatrolSettings
     solver: SolverSettings = field(default_factory=SolverSettings)
     new_site: bool = False
-    start: float | None = None  # the date; else now, or where an earlier run on the folder ended
+    # the date; by default now, or the folder's last date if that is later
+    start: float | None = None
 
 
 class SimulatedFleet(ExitStack):

@@ -12,6 +12,8 @@ from tocpur_ros.sim.world import World
 
 @dataclass(frozen=True)
 class RoundResult:
+    """One round of a `Simulation`."""
+
     round: int
     cost: float  # the backlog left after it
     routes: tuple[Route, ...]  # as driven
@@ -19,6 +21,16 @@ class RoundResult:
 
 @dataclass(frozen=True)
 class Simulation:
+    """The result of `simulate`. It covers every round that has ended, a resumed run's too.
+
+    Attributes:
+        cost: The backlog left after each round, summed over the rounds. Lower is better.
+        rates: Each place's growth per round, as the patrol has learned it.
+        rounds: Each round's number, cost and routes as driven.
+        unreachable: The places that were out of reach in every round.
+        missed: The must-visits that some round's plan could not serve.
+    """
+
     cost: float
     rates: dict[str, float]  # as learned
     rounds: tuple[RoundResult, ...]

@@ -29,7 +29,11 @@ def default_speedup(site: Site, fleet: Fleet) -> float:
 
 
 class SimulatedRobot:
-    """The executor acts at each arrival and each service's end, so shifts add up exactly."""
+    """A driver that moves in straight lines, on its own clock.
+
+    It lets the executor act at the very time of each arrival and each service's end, so shifts add
+    up exactly.
+    """
 
     def __init__(self, pose: Pose, speed: float, obstacles: Collection[Point] = ()) -> None:
         self.time = 0.0
@@ -67,7 +71,7 @@ class SimulatedRobot:
         return self._pose.x, self._pose.y
 
     def put_down(self, pose: Pose) -> None:
-        """As a person would, who has carried it there."""
+        """Set the robot down at `pose`, as if a person had carried it there."""
         self._pose = self._from = pose
 
     @property
@@ -83,7 +87,7 @@ class SimulatedRobot:
         return min(stay, executor.due) - self.time
 
     def run(self, executor: Executor, seconds: float, speedup: float, now: Now) -> None:
-        """Live through these seconds of the computer's, with the executor acting on each event."""
+        """Simulate `seconds` of the computer's time, and let the executor act at each event."""
         left, executor.speedup = seconds * speedup, speedup
         if executor.busy:
             self._let_act(executor, now)
@@ -118,7 +122,7 @@ class SimulatedRobot:
 
     @property
     def seconds_between_readings(self) -> float:
-        """While it charges. One comes just as it is full, or the charging would seem slower."""
+        """While charging. One falls just as the battery is full, or its rate would seem lower."""
         if self.battery is None:
             return math.inf
         return min(CHARGE_STEP, 1 - self.battery.level + SHORTEST_STEP) / self.battery.per_second

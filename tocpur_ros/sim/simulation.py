@@ -52,11 +52,11 @@ class QuietFleet(SimulatedFleet):
         return super().make_memory(path) if path else _NoMemory(None)
 
     def send(self, message: Message) -> None:
-        """At once, so that a long step leaves nothing unanswered for that long."""
+        """Deliver at once, or a message would go unanswered for the whole of a long step."""
         self.deliver(message)
 
     def step_estimator(self) -> None:
-        """Only a plan needs estimates, and on a large site they cost more than a step."""
+        """Step only when estimates may be needed, as they are costly on a large site."""
         is_due = self.scenario.patrol.is_continuous and self.now.steady >= self._estimates_due
         is_quiet = not any(e.busy for e in self.executors.values()) and self._is_at_home()
         if self.planner.estimates is None or is_due or is_quiet:
@@ -73,7 +73,7 @@ class QuietFleet(SimulatedFleet):
         return self.planner.rounds.number - self.planner.rounds.is_open
 
     def step_to_next_event(self, most: float = math.inf) -> None:
-        """With no fault, the base rests until a robot needs a clearance or a mission."""
+        """Step to the next time at which the base is needed, but by `most` seconds at most."""
         rounds, continuous = self.planner.rounds, self.scenario.patrol.is_continuous
         busy = [(self.bodies[name], e) for name, e in self.executors.items() if e.busy]
         to_a_limit = min((_seconds_to_its_limit(*robot) for robot in busy), default=math.inf)
@@ -89,7 +89,7 @@ class QuietFleet(SimulatedFleet):
         self.step(min(most, max(SHORTEST_STEP if continuous else STEP_SECONDS, seconds)))
 
     def seconds_to_the_end(self, body: SimulatedRobot, executor: Executor) -> float:
-        """Of its mission, at the least."""
+        """A lower bound on the seconds until the robot's mission ends."""
         site, seconds = self.scenario.site, body.seconds_to_next_event(executor)
         if seconds < 0:  # it has yet to take its mission
             return STEP_SECONDS
@@ -101,7 +101,7 @@ class QuietFleet(SimulatedFleet):
         return min(seconds, LONGEST_REST) + SHORTEST_STEP
 
     def _rest(self) -> float:
-        """Of the robots with no mission, and of the base."""
+        """Seconds for which neither the base nor a robot without a mission needs a step."""
         rounds, roster = self.planner.rounds, self.planner.roster
         resting = [body for name, body in self.bodies.items() if not self.executors[name].busy]
         charging = [
@@ -184,7 +184,7 @@ def simulate(
 
 
 def _seconds_to_its_limit(body: SimulatedRobot, executor: Executor) -> float:
-    """At the least. One that is held asks again now and then."""
+    """A lower bound on the seconds until it needs a clearance. A held robot asks regularly."""
     gate = executor.gate
     if gate is None:
         return 0.0

@@ -28,7 +28,7 @@ class Trace:
             self._look(name)
 
     def flush(self) -> None:
-        """After each step of the fleet, in which the robots live one after another."""
+        """Write the step's rows in order of time, as the robots are simulated one by one."""
         self._rows.sort(key=lambda row: row[0])
         self._writer.writerows(cells for _, cells in self._rows)
         self._rows.clear()

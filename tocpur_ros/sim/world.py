@@ -12,7 +12,7 @@ from tocpur_ros.patrol.robot.interfaces import Visit
 from tocpur_ros.sim.growth import Growth
 
 WORLD_FILE = "world.sqlite"
-MOST_PERIODS_AWAY = 1000  # that it makes up for; a longer absence is a wrong date
+MOST_PERIODS_AWAY = 1000  # the longest gap that is grown in full; a longer one means a wrong date
 OTHER_GROWTH = "This run began with another seed or growth, so the true rates change from here."
 
 
@@ -67,7 +67,9 @@ class World(Database):
         return world
 
     def _follow_renamings(self, journal: Journal) -> None:
-        """It counts those that it has followed, as the two files cannot change in one step."""
+        """Apply the journal's new renamings. They are counted, as two files share
+        no transaction.
+        """
         renamings = journal.renamings()
         with self.transaction():
             for _, names in renamings[self.get("renamings") or 0 :]:
@@ -95,7 +97,10 @@ class World(Database):
         return amount
 
     def _grow_until(self, periods: float, visit: Visit, growth: Growth) -> float:
-        """A period's growth is booked at its start. Returns what of it has yet to come there."""
+        """Grow up to `periods`. Returns the growth at the visited place that is booked but not due.
+
+        A period's whole growth is booked at its start.
+        """
         rows, origin = self.rows_grown(), self.get("origin")
         if origin is None or not rows - 2 < periods - origin < rows + MOST_PERIODS_AWAY:
             self.put("origin", origin := periods - rows)
@@ -125,7 +130,7 @@ class World(Database):
         self.put("rows", row)
 
     def rows_grown(self) -> int:
-        """One for each round, and for each period that has begun."""
+        """How many rows of growth have been added: one for each round or period begun."""
         return int(self.get("rows") or self._round())
 
     def cleared_by(self, visit: Visit) -> float | None:

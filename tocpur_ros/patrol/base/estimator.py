@@ -52,9 +52,7 @@ class Estimator:
         self.foreign = 0
 
     def _unserved_latecomers(self) -> dict[str, float | None]:
-        """Places that an edit added and nobody has served, mapped to None until the
-        first service.
-        """
+        """Places that an edit added and nobody has served yet, each mapped to None for now."""
         known = self._journal.estimates()
         noted = set(self._journal.get("latecomers") or ())
         if known and (added := set(self._site.servable) - known.keys() - noted):

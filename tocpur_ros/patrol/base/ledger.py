@@ -78,9 +78,7 @@ class Ledger:
         self._misses = {p: miss for p, miss in self._misses.items() if miss.round >= number - 1}
 
     def grant(self, mission: Mission, reported: Iterable[str] = ()) -> None:
-        """Give the robot its mission's places, except those `reported`, in place of
-        its old ones.
-        """
+        """Make the robot own its mission's places, less those `reported`, and no others."""
         self._owners = {p: robot for p, robot in self._owners.items() if robot != mission.robot}
         if mission.purpose.is_work:
             self._owners |= dict.fromkeys({*mission.serves}.difference(reported), mission.robot)
@@ -107,9 +105,7 @@ class Ledger:
                 self._jobs[other] = job._replace(certain=True)
 
     def on_breakdown(self, round_: int, robot: str, place: str) -> None:
-        """Note that a sound robot broke down on its way to `place`. The second time
-        is a failure.
-        """
+        """Note that a sound robot broke down on its way to `place`. Twice is a failure."""
         if place in self._breakdowns:
             reason = f"robots keep breaking down on their way there, last {robot}"
             self._fail(round_, robot, place, reason, costly=True)
@@ -185,9 +181,7 @@ class Ledger:
         return self.obstructed(round_) | resting
 
     def blocked_corridors(self, round_: int) -> dict[Arc, int]:
-        """Each blocked arc with the round of its next try. Those due before
-        `round_` are left out.
-        """
+        """Each blocked arc with the round of its next try, unless that is before `round_`."""
         return {arc: retry for arc, (_, retry) in self._corridors.items() if retry >= round_}
 
     def failed_corridors(self) -> dict[Arc, BackOff]:
@@ -198,9 +192,7 @@ class Ledger:
         return dict(self._jobs)
 
     def recent_misses(self) -> dict[str, str]:
-        """The reason for each miss of this round and the last, unless the place was
-        served since.
-        """
+        """The reason for each miss of this round and the last, at places not served since."""
         return {place: miss.reason for place, miss in self._misses.items()}
 
 

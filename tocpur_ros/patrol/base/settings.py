@@ -35,7 +35,7 @@ class PatrolSettings:
 
     @property
     def growth_seconds(self) -> float:
-        """Those that rates are for; 0 if they are for a round of any length."""
+        """The seconds that rates refer to; 0 if they refer to a round, whatever its length."""
         return self.growth_period or DEFAULT_GROWTH_PERIOD * self.is_continuous
 
     def rest_after(self, failures: int) -> float:

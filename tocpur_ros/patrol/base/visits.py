@@ -111,9 +111,7 @@ class Visits:
                 self._journal.add_incident(round_, now.date, "late", place, detail)
 
     def _counted(self, place: str, now: Now) -> float:
-        """The wait that counts. It restarts when the place's or fleet's hours
-        begin, or it reopens.
-        """
+        """The wait that counts: it restarts when its or the fleet's hours begin, or it reopens."""
         calendar, own = self._calendar, self._site.places[place].hours
         if place in calendar.closed.places:
             return 0.0

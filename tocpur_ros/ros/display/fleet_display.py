@@ -61,7 +61,7 @@ class FleetDisplay:
         )
 
     def _narrow_lines(self, meetings: tuple[Arc, ...]) -> list[list[Point]]:
-        """Only a meeting changes them."""
+        """The narrow stretches, cached until a meeting of two robots changes them."""
         if self._narrow is None or self._narrow[0] != meetings:
             self._narrow = meetings, [line for _, line in self._planner.traffic.narrows.stretches()]
         return self._narrow[1]

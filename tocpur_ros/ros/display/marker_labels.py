@@ -24,7 +24,7 @@ Side = tuple[int, int]  # to the right, and up
 
 
 def in_ascii(words: str) -> str:
-    """rviz draws nothing else, and crashes on a text of one space."""
+    """The words in printable ASCII, as rviz draws nothing else. Never blank: that crashes it."""
     letters = (c for c in unicodedata.normalize("NFKD", words) if not unicodedata.combining(c))
     return "".join(c if " " <= c <= "~" else "?" for c in letters).strip() or "?"
 
@@ -45,7 +45,9 @@ class LabelRoom:
         self._taken = np.vstack([self._taken, (*at, across, up)])
 
     def take_for_robot(self, at: Point, radius: float, words: str, height: float) -> Point | None:
-        """Aslant if it can be, which is clear of a straight route. If need be, over a place."""
+        """Find room for a name: diagonally if possible, to clear routes; over a
+        place if need be.
+        """
         sides = ((1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1))
         boxes = _boxes(at, radius, words, height, sides)
         return self._take(boxes[_are_free(boxes, self._marks)]) or self._take(boxes)
@@ -53,7 +55,7 @@ class LabelRoom:
     def take_for_place(
         self, at: Point, radius: float, words: str, height: float, up: int
     ) -> Point | None:
-        """Above if `up` is 1, or below if it is -1; else on any side."""
+        """Find room for a label. It tries above first if `up` is 1, and below first if it is -1."""
         boxes = _boxes(at, radius, words, height, ((0, up), (0, -up), (1, 0), (-1, 0)))
         return self._take(boxes[_are_free(boxes, self._marks)])
 

@@ -12,13 +12,13 @@ from tocpur_ros.site.narrows import Narrows
 
 PIECE = 0.5  # metres of an edge that are squeezed together
 MOST_PIECES = 40  # of one straight line
-SQUEEZES = 8  # degrees of it; with few, most pieces join up again
+SQUEEZES = 8  # steps in which lanes narrow; with few, neighbouring pieces mostly merge
 
 Step = tuple[Point, Point, float]  # with the share of the lanes' width that there is room for
 
 
 class RouteLanes:
-    """Between walls they close up, so that they stay `margin` metres off them."""
+    """Lanes close up between walls, so that they stay `margin` metres off them."""
 
     def __init__(self, site: Site, count: int, spacing: float, margin: float) -> None:
         self._site, self._spacing, self._margin = site, spacing, margin

@@ -137,7 +137,7 @@ def site_bounds(site: Site) -> tuple[float, float, float, float]:
 
 @lru_cache(maxsize=4)
 def _units(site: Site) -> tuple[float, float, float]:
-    """The size of things at places, which must not crowd; of those read from afar; of lines."""
+    """Three scales in metres: for marks at places, for what is read from afar, and for lines."""
     left, bottom, right, top = site_bounds(site)
     far = max(right - left, 1.5 * (top - bottom)) / 25
     places = site.places
@@ -239,7 +239,7 @@ def _backlog(view: FleetView) -> dict[str, float]:
 
 
 def _draw_backlog(canvas: _Canvas, backlog: Mapping[str, float]) -> dict[str, float]:
-    """Gives the radius of each place's dot."""
+    """Draw a dot for each place, and return their radii."""
     most = max(backlog.values(), default=0.0) or 1.0
     grades: list[list[str]] = [[] for _ in BACKLOG_COLOURS]
     for place, amount in backlog.items():
@@ -259,7 +259,7 @@ def _draw_backlog(canvas: _Canvas, backlog: Mapping[str, float]) -> dict[str, fl
 def _draw_labels(
     canvas: _Canvas, view: FleetView, backlog: Mapping[str, float], radii: Mapping[str, float]
 ) -> None:
-    """Robots come first, then must-visits, then the fullest. One with no room is left out."""
+    """Label robots, then must-visits, then the fullest places. Skip those with no room."""
     site, far = view.site, canvas.far_unit
     stops = {stop for robot in view.robots for stop in _stops(site, robot)}
     radii = {**radii, site.depot: 0.25 * canvas.pen}

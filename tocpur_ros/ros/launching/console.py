@@ -18,7 +18,7 @@ class ChildConsole:
         self.environment = {} if is_given else {TOKEN_VARIABLE: secrets.token_urlsafe(24)}
 
     def announce(self, output: bytes) -> None:
-        """The console's link only names the variable, so a log of its output holds no token."""
+        """Print the console's link with the token filled in, which its own output leaves out."""
         line = output.decode(errors="replace").strip()
         for name, token in self.environment.items():
             line = line.replace(f"${name}", token)

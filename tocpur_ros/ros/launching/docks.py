@@ -37,7 +37,7 @@ def with_docks(fleet: Fleet, site: Site, grid: OccupancyMap) -> Fleet:
         if robot.dock and grid.at(robot.dock.x, robot.dock.y) != FREE:
             raise InputError(f"The dock of {robot.name} is not on the map's free floor. Move it.")
     taken = [robot.dock for robot in fleet if robot.dock]
-    spots: dict[str, Iterator[Pose]] = {}  # one that is passed over once is no use later
+    spots: dict[str, Iterator[Pose]] = {}  # a spot that one robot rejects is no use to later ones
     docked = []
     for robot in fleet:
         dock, start = robot.dock, robot.start_place(site.depot)
@@ -58,7 +58,7 @@ def with_docks(fleet: Fleet, site: Site, grid: OccupancyMap) -> Fleet:
 
 
 def _spots_around(centre: Pose, site: Site, grid: OccupancyMap) -> list[Pose]:
-    """Best first, each facing the centre."""
+    """Parking spots around `centre`, best first, each facing it."""
     steps = np.arange(-SEARCH_RADIUS, SEARCH_RADIUS, SEARCH_STEP)
     xs, ys = (axis.ravel() for axis in np.meshgrid(centre.x + steps, centre.y + steps))
     steps = np.arange(

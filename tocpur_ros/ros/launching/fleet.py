@@ -103,7 +103,8 @@ def _fleet(options: Options, site: Site) -> Fleet:
     if options.fleet is None and site.fleet is not None:
         return site.fleet
     if options.fleet is not None or options.site is None:
-        # The mode may be in the parameter file, or be the base's alone. The planner checks again.
+        # Budgets are needed only for rounds, and the mode may be set elsewhere: in the parameter
+        # file, or on the base. When in doubt, leave the check to the planner.
         plans_rounds = options.role in ("all", "base") and options.params_file is None
         plans_rounds &= options.settings.get("mode") != "continuous"
         return load_fleet(
@@ -115,7 +116,7 @@ def _fleet(options: Options, site: Site) -> Fleet:
 
 
 def _as_simulated(robot: Robot) -> Robot:
-    """Whatever it is in reality, here it is a TurtleBot3 under its own name, on Nav2's dock."""
+    """The robot as simulated: under its own name, and with Nav2's docking if it charges."""
     return replace(robot, namespace=None, charger="nav2" if robot.charges_itself else "manual")
 
 
@@ -164,7 +165,7 @@ def _console_actions() -> list[Action]:
 def _patrol_node(process: Process, options: Options) -> Action:
     parameters = dict(process.parameters)
     if options.sim == "gazebo" and process.executable == "executor":
-        parameters["use_sim_time"] = True  # deadlines and shifts; the base judges only liveness
+        parameters["use_sim_time"] = True  # for deadlines and shifts; the base keeps wall time
     files = [options.params_file] if options.params_file else []
 
     def make(on_exit: OnExit) -> Action:

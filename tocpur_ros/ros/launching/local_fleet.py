@@ -44,12 +44,13 @@ def ros_is_installed() -> bool:
 
 @contextmanager
 def own_domain() -> Iterator[int]:
-    """A ROS domain that no node on this host uses, held against others who ask here."""
+    """A ROS domain that no node on this host uses, reserved against other callers."""
     for domain in random.sample(DOMAINS, len(DOMAINS)):
         first_port = 7400 + 250 * domain
         with socket.socket(type=socket.SOCK_DGRAM) as hold:
             try:
-                # A file would not do: each user has different rights, and it outlives a crash.
+                # Reserve it with a port. A lock file would outlive a crash, and depend on users'
+                # rights.
                 hold.bind(("127.0.0.1", first_port + 249))
                 for port in range(first_port + 10, first_port + 26):  # the first participants'
                     with socket.socket(type=socket.SOCK_DGRAM) as probe:

@@ -101,7 +101,7 @@ def lifecycle_manager(robot: Robot, servers: list[str]) -> Action:
 
 
 def loopback_actions(fleet: Fleet, map_file: Path, params_file: Path | None) -> list[Action]:
-    """Everything runs on the wall clock, which the first simulator alone repeats on /clock."""
+    """The loopback simulators and their Nav2, on wall time. Only the first publishes /clock."""
     require("sim:=loopback", [*PACKAGES, "nav2_loopback_sim"])
     actions = []
     for robot in fleet:
@@ -115,7 +115,7 @@ def loopback_actions(fleet: Fleet, map_file: Path, params_file: Path | None) -> 
 
 
 def widen_discovery(fleet: Fleet) -> None:
-    """Past two robots, the processes near the number that discovery on this host alone can find."""
+    """Raise the limit on processes that local discovery finds, for more than two robots."""
     profiles = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
     own_setup = any(os.environ.get(name) for name in (*profiles, "ROS_STATIC_PEERS"))
     local = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST"

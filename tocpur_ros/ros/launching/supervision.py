@@ -43,9 +43,10 @@ def restarted(
     ends_launch: bool = False,
     is_optional: bool = False,
 ) -> Action:
-    """A node that is started again after a crash, unless it never got going.
+    """A node that is restarted after a crash, but not if it failed to start.
 
-    That fails the launch, unless the patrol can do without the node.
+    A failure to start fails the launch, unless the node `is_optional`. With `ends_launch`, the
+    node's clean exit ends the launch.
     """
     launched = time.monotonic()
 
@@ -70,7 +71,7 @@ def restarted(
 
 
 def watched(name: str, *, vital: bool = False) -> OnExit:
-    """For a part of a simulation. The patrol outlives one robot's parts, but not a vital one."""
+    """An exit handler that fails the launch if the process is `vital` or was still starting."""
     launched = time.monotonic()
 
     def on_exit(event: ProcessExited, context: LaunchContext) -> None:

@@ -77,7 +77,7 @@ def write_world(
 
 
 def turtlebot(stock_sdf: str, name: str, dock: Pose, package: Path) -> Element:
-    """Nav2's waffle, made visible to the others' lidars and relieved of what Nav2 never reads."""
+    """Nav2's waffle model, made visible to other lidars and stripped of unused sensors."""
     model = ElementTree.fromstring(stock_sdf).findall("model")[0]
     model.set("name", name)
     model.findall("pose")[0].text = f"{dock.x} {dock.y} 0.01 0 0 {dock.yaw or 0.0}"
@@ -93,7 +93,8 @@ def turtlebot(stock_sdf: str, name: str, dock: Pose, package: Path) -> Element:
                 continue
             sensor.findall("pose")[0].text = LIDAR_POSE
             sensor.findall(".//range/min")[0].text = str(LIDAR_NEAREST)
-            # The stock scan passes over other robots. This is too near for its own lidar to see.
+            # Stock lidars scan above other robots, so add a visual at their height. It is too near
+            # for the robot's own lidar to see.
             link.append(
                 ElementTree.fromstring(f"""
 <visual name="seen_by_lidars">

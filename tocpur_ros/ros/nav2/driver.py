@@ -29,7 +29,7 @@ from tocpur_ros.site.walks import distance
 if TYPE_CHECKING:
     from tocpur_ros.ros.nav2.goals import Goal
 
-IDLE_POLL = 0.25  # seconds, like all times here, on the wall clock
+IDLE_POLL = 0.25  # seconds on the wall clock, like all times here
 BUSY_POLL = 0.09
 REST_AFTER_REFUSAL = 2.0
 POSE_LAG = 1.0  # the pose may trail Nav2's result by this long
@@ -38,7 +38,8 @@ CLOSE_PATIENCE = 1.0
 LOST_AFTER = 5.0  # with its pose inside a wall
 ON_THE_SPOT = 0.35  # metres: Nav2's stock goal tolerance, and a little
 HEADWAY = 1.0  # metres between two aborts that make them two separate mishaps
-# Variances of an initial pose, in x, y and yaw. Off the dock, it drove on after its pose was noted.
+# Variances of an initial pose, in x, y and yaw. They are larger off the dock, where the robot may
+# have driven on after its pose was saved.
 ON_DOCK_VARIANCES = (0.04, 0.04, 0.04)
 OFF_DOCK_VARIANCES = (1.0, 1.0, 0.25)
 
@@ -165,7 +166,7 @@ class Nav2Driver:
         return self._dock is not None and distance(pose, self._dock) <= ON_THE_SPOT
 
     def _is_in_a_wall(self, pose: Pose) -> bool:
-        """A map often shows the dock itself as an obstacle."""
+        """Whether the map has a wall at `pose`. The dock is exempt: maps often show it as one."""
         return not self._is_on_dock(pose) and wall_between(self._grid, pose, pose)
 
     def _is_lost(self) -> bool:
@@ -226,7 +227,8 @@ class Nav2Driver:
             # A busy computer aborts like this now and then, and a second goal mostly gets through.
             self._goal, self._retried_at = None, pose
         elif code or goal.recoveries:
-            # Humble and some custom trees give no codes. Their recoveries show a struggle.
+            # Humble and some custom trees give no codes. Recoveries then show that the way is at
+            # fault.
             self._end(leg, "failed", reason)
         else:
             self._refused(leg, reason)
@@ -248,7 +250,7 @@ class Nav2Driver:
         return would_offer and self._last_pose() is None
 
     def _offer_initial_pose(self) -> None:
-        """Only to a robot seen to be lost, so that a restart never moves a localised one."""
+        """Offer a pose only to a robot that has none, so a restart never moves a localised one."""
         now = time.monotonic()
         self._lost_since = (
             min(self._lost_since, now) if self._tracker.has_odometry_only else math.inf

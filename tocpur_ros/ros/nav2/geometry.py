@@ -37,11 +37,11 @@ def _shared_walls(a: OccupancyMap, b: OccupancyMap) -> float:
 
 
 class Pursuit:
-    """One leg's goals. Each moves on before it is reached, so no robot brakes at a junction.
+    """Picks one leg's goals, and moves on before each is reached, so the robot never brakes.
 
     Nav2's own `navigate_through_poses` is not used: its stock tree looks for passed poses only
-    every three seconds and turns back for one it missed, and it fails outright while another
-    robot stands on any junction ahead.
+    every three seconds and turns back for one it missed, and it fails outright while another robot
+    stands on any junction ahead.
     """
 
     def __init__(
@@ -60,7 +60,7 @@ class Pursuit:
 
     @property
     def target(self) -> Pose:
-        """A waypoint with no yaw of its own is faced the way the robot comes, to save a turn."""
+        """The goal to send. One with no yaw of its own faces the way the robot comes."""
         if self.rounding is not None:
             return self.rounding
         pose = self._poses[self.passed]

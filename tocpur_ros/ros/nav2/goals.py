@@ -111,7 +111,7 @@ class Goals:
 
     @property
     def cancelling(self) -> bool:
-        """Nav2 ends a new goal too if it arrives before a cancellation is through."""
+        """Whether a cancellation is pending. Nav2 would end a new goal along with the old one."""
         return bool(self._unwanted)
 
     def send(self, frame: str, pose: PoseMessage) -> Goal:
@@ -218,7 +218,7 @@ class Goals:
 
 
 def _make_navigator(node: Node, namespace: str) -> BasicNavigator:
-    """Nav2's navigator. Its calls that wait or spin rclpy's global executor go unused."""
+    """Nav2's navigator, as a private node. Avoid its calls that wait or spin globally."""
 
     class Private(Node):
         # BasicNavigator passes on no options, and the process's arguments would give it the

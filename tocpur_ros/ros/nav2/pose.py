@@ -1,4 +1,4 @@
-"""A robot's pose and simulated time, sampled at a fraction of what listening costs in Python."""
+"""A robot's pose and simulated time, sampled on demand, as callbacks cost much in Python."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Solves in a thread, where the solvers are loaded too: the planner answers from the start."""
+"""Loads and runs the solvers in a thread, so that the planner node is never blocked."""
 
 from __future__ import annotations
 

@@ -81,7 +81,7 @@ class _Action:
         self._client.send_goal_async(goal).add_done_callback(on_answer)
 
     def cancel(self) -> None:
-        """Also a goal that a killed executor has left."""
+        """Cancel all goals on the action, including one that a killed executor left."""
         self._goal, self._must_cancel = None, True
         self.is_there()
 
@@ -115,7 +115,11 @@ class _ActionCharger:
 
 
 class Nav2Charger(_ActionCharger):
-    """The executor has driven to the staging pose, as the server's own goal would look foreign."""
+    """Docks through Nav2's docking server.
+
+    The executor drives to the staging pose itself. If the server did, the driver would take its
+    goal for another client's.
+    """
 
     needs_pose = True
 
@@ -166,7 +170,7 @@ class Nav2Charger(_ActionCharger):
         return self._failure(status, why)
 
     def _on_believed_undocked(self) -> Outcome | None:
-        """A server that has just started knows of no dock, until it has docked there."""
+        """Handle a refusal to undock. A fresh server knows of no dock, so dock once and retry."""
         pose = self._pose()
         if pose is not None and distance(pose, self._dock) > ON_THE_DOCK:
             return Outcome()
@@ -208,7 +212,7 @@ class Create3Charger(_ActionCharger):
         status, result = self._running.ending
         if status == GoalStatus.STATUS_SUCCEEDED:
             self._is_docked = result.is_docked  # its status follows only within a second
-        # It refuses to do what is already so.
+        # The Create 3 refuses to dock when docked, or undock when undocked, so go by its state.
         if self._is_docked == (self._running is self._docking):
             return Outcome()
         return self._failure(

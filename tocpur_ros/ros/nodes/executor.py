@@ -166,7 +166,7 @@ class ExecutorNode(PatrolNode):
         return time.monotonic()
 
     def _on_mission(self, mission: Mission) -> None:
-        self._tick()  # so that the time before it is not spent on the new mission
+        self._tick()  # so that earlier time is not booked to the new mission
         self._machine.on_mission(mission)
         self._tick()
 
@@ -198,7 +198,7 @@ class ExecutorNode(PatrolNode):
             self._timer.reset()
 
     def _drain(self, seconds: float) -> None:
-        """Neither Gazebo's robot nor the loopback simulator has a battery."""
+        """Simulate the battery, as neither Gazebo's robot nor the loopback simulator has one."""
         if self._battery is not None and (pose := self._driver.pose()):
             metres = distance(pose, self._drained_at)
             if metres > POSE_JITTER:

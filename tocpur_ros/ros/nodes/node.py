@@ -69,6 +69,9 @@ class PatrolNode(Node):
         """Called once spinning has stopped, while messages can still be sent."""
 
     def _declare(self, parameter: Parameter) -> Any:
+        """Types are checked below and not by rclpy, so that `grace:=5` is as good
+        as `grace:=5.0`.
+        """
         # Typed by hand below, so that `grace:=5` is as good as `grace:=5.0`.
         descriptor = ParameterDescriptor(
             description=parameter.description, read_only=True, dynamic_typing=True
@@ -126,7 +129,7 @@ class PatrolNode(Node):
         self.create_subscription(topic.type, topic.name(robot), receive, topic.qos)
 
     def every(self, seconds: float, callback: Callable[[], None]) -> Timer:
-        """In wall time, so that a halted simulation does not look like a dead process."""
+        """A timer on wall time, so that a halted simulation does not look like a dead process."""
         return self.create_timer(seconds, callback, clock=self._wall_clock)
 
     def diagnose(self, name: str, conditions: Iterable[Condition], foreign: int) -> None:

@@ -67,7 +67,7 @@ class PlannerNode(PatrolNode):
         self.get_logger().info(f"Keeping the patrol's state in {self.state}")
         if self._planner.site_news:
             self.get_logger().warning(self._planner.site_news)
-        # Last, since this thread would get little done while that one imports.
+        # Last, as its thread's imports would slow down the rest of this constructor.
         self._solver = BackgroundSolver(
             self.site,
             tuple(Trip.of(robot, self.site) for robot in self.fleet),
@@ -138,7 +138,7 @@ class PlannerNode(PatrolNode):
             rounds = self._planner.rounds
             again = "planned again, " if rounds.phase is Phase.REPAIRING else ""
             self._planner.on_plan(problem, plan, now())
-            if rounds.plan is None or rounds.plan.routes is not plan.routes:  # only a question
+            if rounds.plan is None or rounds.plan.routes is not plan.routes:  # not handed out
                 return
             served = sum(len(route.serves) for route in plan.routes)
             self.get_logger().info(

@@ -23,7 +23,7 @@ from tocpur_ros.ros.nodes import services_worker
 from tocpur_ros.site.fleet import Job
 
 SETTLE = 0.2  # seconds by which a tool's reading may trail its answer
-EARLY = 0.95  # of the timeout: just ahead of the executor's own, which knows no reason
+EARLY = 0.95  # of the timeout, to fail with a reason just before the executor times out
 
 
 def make_service(node: Node, job: Job, clock: Callable[[], float]) -> Service:

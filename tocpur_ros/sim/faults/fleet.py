@@ -46,7 +46,8 @@ class FaultyFleet(SimulatedFleet):
         self._in_flight: list[tuple[float, int, Message]] = []
         self._order = itertools.count()
         self._latched: dict[str, Mission] = {}
-        self.active: set[tuple[Mishap, str | None]] = set()  # each also with None, for any robot
+        # each is also listed with None, for "any robot"
+        self.active: set[tuple[Mishap, str | None]] = set()
         self.mended = False  # all faults are over, the lasting ones too
         self._fuses: dict[str, int] = {}  # writes that a doomed process has left
         self._running = ""
@@ -61,7 +62,7 @@ class FaultyFleet(SimulatedFleet):
         return (kind, robot) in self.active
 
     def suffers(self, kinds: tuple[Mishap, ...], robot: str | None = None) -> bool:
-        """At any time in the schedule."""
+        """Whether any of these faults occurs at any time in the schedule."""
         return any(i.kind in kinds and robot in (None, i.robot) for i in self.schedule.injections)
 
     def make_body(self, robot: Robot, pose: Pose) -> BreakableRobot:
@@ -91,7 +92,7 @@ class FaultyFleet(SimulatedFleet):
             if i.begins <= self.now.steady < i.ends and not self.mended
             for robot in (i.robot, None)
         }
-        for process in list(self._fuses):  # doomed, but wrote too little to trip
+        for process in list(self._fuses):  # due to crash, but made too few writes to set it off
             self._kill(process)
         if self.active != before or self.down:
             self._on_change(self.active ^ before)
@@ -208,7 +209,7 @@ class FaultyFleet(SimulatedFleet):
         self._as(name, super().step_robot, name, before, seconds)
 
     def step_estimator(self) -> None:
-        """While robots drive, nobody waits for estimates, so they are made less often."""
+        """Step less often while robots drive, as nobody is waiting for estimates then."""
         driving = any(e.busy and name not in self.down for name, e in self.executors.items())
         if self.now.steady % 2 == 0 or not driving:
             self._as("estimator", super().step_estimator)

@@ -19,8 +19,8 @@ LONGEST_STANDSTILL = 90.0  # seconds with no service anywhere, after the longest
 SECONDS_TO_NOTICE = 30.0
 MILD_LOSS = 0.1  # of messages; with more, the fault may take several rounds to show
 BUDGET_COUNTED = 0.9
-A_ROBOTS_BERTH = 1.3  # metres
-# What the base has learned of these takes a back-off, or some rounds, to wear off.
+A_ROBOTS_BERTH = 1.3  # metres that a standing robot keeps others from
+# The base remembers these after they end, for a back-off or some rounds.
 LINGERING = (Mishap.OBSTACLE, Mishap.END_SHUT, Mishap.DEPOT_SHUT, Mishap.SLOW, Mishap.FAILING_JOB)
 ROUNDS_TO_WEAR_OFF = 17
 
@@ -50,7 +50,7 @@ class Liveness:
             self._given_work_at.setdefault(robot, max(self._fleet.now.steady, unheard_until))
 
     def violations(self) -> Iterator[str]:
-        """After each step."""
+        """The invariants that are broken. Call after each step."""
         fleet, now = self._fleet, self._fleet.now.steady
         rounds = fleet.planner.rounds
         before, self._round = self._round, rounds.number - rounds.is_open
@@ -138,7 +138,7 @@ class Liveness:
         return [fleet.bodies[name].true_point for name in names if not fleet.crowd.is_at_home(name)]
 
     def _affordable(self, robot: Robot, metres: dict[str, dict[str, float]]) -> Iterator[str]:
-        """Besides the must-visits, from its start, if it can get there, to its end or else back."""
+        """The places that the robot can serve within its budget, on top of the must-visits."""
         site, trip, pose = (
             self._site,
             Trip.of(robot, self._site),
@@ -186,6 +186,6 @@ def _is_beside(place: Place, points: list[Point]) -> bool:
 
 
 def _distance_to(a: Point, b: Point, point: Point) -> float:
-    """From an edge along an axis, as all of the grid's are."""
+    """The distance from `point` to the edge a-b, which runs along an axis as the grid's all do."""
     nearest = [min(max(p, min(u, v)), max(u, v)) for u, v, p in zip(a, b, point, strict=True)]
     return math.dist(nearest, point)

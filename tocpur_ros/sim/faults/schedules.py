@@ -17,7 +17,7 @@ from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.site.fleet import BatterySpec, Fleet, Pose, Robot
 from tocpur_ros.site.model import Edge, Place, Point, Site
 
-ROUNDS, PERIODS = 50, 40  # the second for a continuous patrol
+ROUNDS, PERIODS = 50, 40  # the length of a run: in rounds, or in periods if it is continuous
 FAULTS_BEGIN_WITHIN = 40.0  # seconds, in which some ten rounds go by
 BAD_NETWORK_SECONDS = 60.0
 MAX_GAP = 8
@@ -63,10 +63,11 @@ def _from_to(first: Mishap, last: Mishap) -> tuple[Mishap, ...]:
     return tuple(kind for kind in Mishap if first.value <= kind.value <= last.value)
 
 
-DISABLING = _from_to(Mishap.CRASH, Mishap.WITHDRAWN)  # one robot
-HARMLESS = _from_to(Mishap.SKEW, Mishap.POSE_JUMPS)  # to one robot
+DISABLING = _from_to(Mishap.CRASH, Mishap.WITHDRAWN)  # these disable one robot
+HARMLESS = _from_to(Mishap.SKEW, Mishap.POSE_JUMPS)  # these hit one robot, and should do no harm
 OF_THE_SITE = _from_to(Mishap.FAILING_JOB, Mishap.DATE_LEAP)
-HALTING = _from_to(Mishap.DEPOT_SHUT, Mishap.RECALL)  # the whole patrol, so they cannot last
+# these halt the whole patrol, so none may last
+HALTING = _from_to(Mishap.DEPOT_SHUT, Mishap.RECALL)
 OBSTACLES = (Mishap.OBSTACLE, Mishap.END_SHUT, Mishap.DEPOT_SHUT)
 
 
@@ -87,7 +88,7 @@ class Schedule:
     failing_place: str
     loss: float  # chance for each message, while the network is bad
     duplication: float
-    delay: float  # most seconds, drawn for each message, which also reorders them
+    delay: float  # the most seconds by which a message is delayed, which also reorders them
 
     @property
     def has_traffic(self) -> bool:
@@ -125,9 +126,10 @@ def draw_schedule(seed: int, mode: str = "rounds") -> Schedule:
 
 
 def _with_traffic(rng: random.Random, site: Site, fleet: Fleet) -> tuple[Site, Fleet]:
-    """Of every three sites, one has some narrow edges, or none but narrow ones.
+    """Make some or all edges narrow, on about one site in three.
 
-    There robots have budgets, as a step of the simulation would be a long wait in a short shift.
+    Robots there get budgets and not shifts, as waiting one step of the simulation would take much
+    of a short shift.
     """
     share = rng.choice((0.3, 0.6, 1.0))
     edges = tuple(replace(edge, narrow=rng.random() < share) for edge in site.edges)
@@ -138,7 +140,7 @@ def _with_traffic(rng: random.Random, site: Site, fleet: Fleet) -> tuple[Site, F
 
 
 def _draw_injections(rng: random.Random, robots: list[str]) -> list[Injection]:
-    """Some that pass, and one or two that stay. One robot is spared those, so rounds go on."""
+    """Some faults that pass, and one or two that last. One robot is spared the lasting ones."""
     injections = []
     for _ in range(rng.randint(1, 4)):
         kind, begins = rng.choice(list(Mishap)), rng.uniform(0, FAULTS_BEGIN_WITHIN)

@@ -11,7 +11,7 @@ from tocpur_ros.sim.faults.fleet import FaultyFleet
 from tocpur_ros.sim.faults.schedules import Mishap
 from tocpur_ros.site.model import Arc, Point
 
-LONGEST_HOLD = 45.0  # seconds: the longest that the base keeps a silent robot's grant, and some
+LONGEST_HOLD = 45.0  # seconds: a little more than the base keeps a silent robot's grant
 SECONDS_TO_BE_KNOWN_AGAIN = 6.0
 OVERLAP = 0.05
 
@@ -42,7 +42,9 @@ class Turns:
                 self._sweeps[edge].append((robot, math.dist(a, start), math.dist(a, end)))
 
     def violations(self) -> Iterator[str]:
-        """After each step, in which the robots drive at the same time."""
+        """The invariants that are broken. Call after each step, whose drives count
+        as simultaneous.
+        """
         fleet, now = self._fleet, self._fleet.now.steady
         for name in self._lost_at:
             gate = None if name in fleet.down else fleet.executors[name].gate
@@ -79,6 +81,6 @@ class Turns:
         return is_silent or fleet.has(Mishap.CARRIED_OFF_FLAT, name)
 
     def _tries_to_pass(self, name: str) -> bool:
-        """On Nav2 alone, since it has no other way home."""
+        """Whether it tries to get past on Nav2 alone, having no other way home."""
         gate = self._fleet.executors[name].gate
         return gate is not None and gate.course is not None and gate.course.insists

@@ -41,9 +41,7 @@ class Periods:
         return not self.is_open and 0 < self._settings.rounds <= self.number
 
     def seconds_left(self, now: Now) -> float:
-        """Seconds left in this period. A day's last one also takes a remainder
-        under half a period.
-        """
+        """Seconds left in this period. A day's last period also takes a short remainder."""
         if not self.is_running:
             return math.inf
         period, on_duty = self._settings.growth_seconds, self._roster.calendar.on_duty_for(now.date)

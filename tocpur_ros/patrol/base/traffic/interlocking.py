@@ -164,9 +164,7 @@ class Interlocking:
     def _before_it_returns_to(
         self, reserved: Mapping[Station, str], robot: str, free: list[int]
     ) -> list[int]:
-        """Cut `free` off where it re-enters `reserved`, or a short loop would never
-        let others by.
-        """
+        """Cut `free` where it re-enters `reserved`, so that a short loop lets others by."""
         stations, has_left = self.ways[robot].stations, False
         for count, index in enumerate(free):
             if has_left and stations[index] in reserved:
@@ -175,9 +173,7 @@ class Interlocking:
         return free
 
     def _barred_entrance(self, robot: str) -> tuple[int, str] | None:
-        """The entrance of a narrow stretch ahead, and the robot standing in it that
-        may come out.
-        """
+        """The entrance of a narrow stretch ahead, and a robot in it that may come out."""
         way, standing = self.ways[robot], {name for name, w in self.ways.items() if not w.moves}
         if (conflict := self.first_conflict(robot, standing, way.end)) is None:
             return None

@@ -73,9 +73,7 @@ class Needs:
         return index
 
     def forget_behind(self, way: Way) -> None:
-        """Drop cached searches behind the limit, which would pile up and slow
-        garbage collection.
-        """
+        """Drop cached searches behind the limit, as they would slow garbage collection."""
         searches = self._searches[way]
         for start in [start for start in searches if start <= way.limit]:
             del searches[start]

@@ -75,9 +75,7 @@ class Orders:
             self._interlocking.set_terms(name, moves=True, ignores=ways[name].ignores | {obstacle})
 
     def break_deadlocks(self, under_way: list[Watch]) -> None:
-        """Resolve rings of waiting robots, which a change of course in a narrow
-        stretch can cause.
-        """
+        """Resolve rings of waiting robots. Changing course in a narrow stretch can cause one."""
         waiting = {
             watch.supervisor.name: watch
             for watch in reversed(under_way)
