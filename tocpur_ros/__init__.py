@@ -27,7 +27,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    # On first use, so that `tocpur --help` and a robot's executor load no solver.
+    # Imported on first use, so that `tocpur --help` and a robot's executor load no solver.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from tocpur_ros import api

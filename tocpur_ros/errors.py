@@ -4,4 +4,4 @@ BAD_INPUT = 2  # the exit status of a command or a node
 
 
 class InputError(ValueError):
-    """Something the user gave is wrong. The message names the file, the place and the fix."""
+    """A file or an argument is wrong. The message says where, and how to fix it."""

@@ -25,13 +25,30 @@ from tocpur_ros.terminal import say, saying_notes
 
 
 def load_site(path: str | PathLike[str], *, depot: str | None = None) -> Site:
-    """Read a site file, or any graph format that the command line reads."""
+    """Read a site file, or a graph in any format that the command line reads.
+
+    Args:
+        path: The file. Its format is told from its content.
+        depot: The place at which robots start and end, instead of the site's own.
+
+    Returns:
+        The site. Its `notes` say what the reader chose or left out.
+
+    Raises:
+        InputError: If the file cannot be read or is faulty, or has no place `depot`.
+    """
     name = None if depot is None else checks.text("depot", depot)
     return loading.load_site(checks.path("path", path), depot=name)
 
 
 def load_fleet(path: str | PathLike[str], site: Site) -> Fleet:
-    """Read a fleet file, whose places must be the site's."""
+    """Read a fleet file, and return its robots in the file's order.
+
+    Every robot needs a budget or a shift. Notices about the file go to stderr.
+
+    Raises:
+        InputError: If the file cannot be read, is faulty, or names a place that `site` lacks.
+    """
     with saying_notes() as notes:
         return fleet_file.load_fleet(checks.path("path", path), checks.site(site), notes)
 
@@ -46,7 +63,26 @@ def plan(
     work_limit: float | None = None,
     seed: int = 0,
 ) -> Plan:
-    """Plan one round. With no `rewards`, each place's is its rate; with them, the rest earn 0."""
+    """Plan one round: a route for each robot, for the most reward within their budgets.
+
+    The first call for a solver loads or compiles its code, which the time limit does not count.
+
+    Args:
+        rewards: What serving each place earns; places left out earn nothing. By default each place
+            earns its `rate`, or 0.5 if it has none.
+        solver: "auto", "cp-sat", or one of the paper's: "paper-mip", "top" or "greedy".
+        time_limit: The most seconds to search. A plan that is proven optimal returns sooner.
+        work_limit: Replaces `time_limit` by an amount of work, of roughly a second a unit. The same
+            arguments then give the same routes on every run.
+        seed: Seeds the solver's random choices.
+
+    Returns:
+        The plan. If must-visits do not fit, that is no error: its status is "infeasible".
+
+    Raises:
+        InputError: If an argument is wrong, the site or the fleet is too large, or a robot cannot
+            get from its start to its end within its budget.
+    """
     settings = _solver(solver, time_limit, work_limit, seed)
     robots = _checked(site, fleet)
     problem = first_round(site, robots)
@@ -70,7 +106,22 @@ def simulate(
     seed: int = 0,
     new_site: bool = False,
 ) -> Simulation:
-    """Patrol up to round `rounds` without ROS, as `tocpur simulate` does."""
+    """Simulate a patrol in rounds, without ROS, as `tocpur simulate` does.
+
+    Args:
+        rounds: The number of the last round. A resumed patrol counts its earlier rounds too.
+        policy: How rates are learned and rewarded: "auto", or "paper" for the paper's way.
+        growth: How backlogs really grow: "paper" (steadily), "bursty", or a CSV file's path.
+        state: A folder in which to keep the patrol. One that holds a simulation is resumed. By
+            default nothing is kept.
+        solver, time_limit, work_limit: As in `plan`. The limits apply to each plan.
+        seed: Seeds both the solver and the growth.
+        new_site: Go on with `state` although fewer than half of its places are in `site`.
+
+    Raises:
+        InputError: As in `plan`; also if `growth` or `state` cannot be used, or the patrol comes to
+            a standstill.
+    """
     patrol = PatrolSettings(
         checks.choice("policy", policy, POLICIES), checks.whole_number("rounds", rounds, 1)
     )

@@ -31,7 +31,7 @@ def _wrong(what: str, wanted: str, value: object) -> InputError:
 
 
 def _as_float(value: object) -> float:
-    """NaN for what is no number, which then fails every comparison."""
+    """The value as a float. A non-number gives NaN, which then fails every comparison."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
@@ -91,7 +91,7 @@ def site(value: object) -> Site:
 
 
 def rewards(value: Any, site: Site) -> dict[str, float]:
-    """For every place to serve. Anything with `items` will do, such as a pandas Series."""
+    """A reward for every servable place. Takes anything with `items`, such as a pandas Series."""
     if isinstance(value, type) or not callable(getattr(value, "items", None)):
         raise _wrong("rewards", "a mapping from places to numbers", value)
     checked = dict.fromkeys(site.servable, 0.0)

@@ -45,7 +45,7 @@ def solve_auto(instance: Instance, effort: Effort, seed: int) -> Solution:
 
 
 def solve_exactly(instance: Instance, effort: Effort, seed: int) -> Solution:
-    """Greedy's plan stands in only where the model finds nothing at all."""
+    """Solve the exact model alone. The greedy plan is used only if that finds nothing."""
     spare = greedy_tours(instance, effort.share(0.5))
     model = _exact_model(instance, MOST_ARCS // 4, MOST_ARCS)
     if model is None:

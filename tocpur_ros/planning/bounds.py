@@ -24,7 +24,7 @@ Terms = list[tuple[int, float]]  # variables and their coefficients
 
 
 def knapsack_bound(instance: Instance) -> int:
-    """Each stop takes at least its service and half of a shortest arc in and one out."""
+    """A bound from each stop's least cost: its service, and half its shortest arcs in and out."""
     network, targets = instance.network, instance.targets
     shortest_in, shortest_out = np.full((2, network.size), instance.limits.max())
     np.minimum.at(shortest_in, network.heads, network.lengths)
@@ -41,7 +41,7 @@ def knapsack_bound(instance: Instance) -> int:
 
 
 def flow_bound(instance: Instance, effort: Effort, enough: int) -> int:
-    """Cut away at the fleet's relaxation until it is tight, or no higher than `enough`."""
+    """A bound from the fleet's linear relaxation, with cuts until it is tight or `enough`."""
     bound, relaxation = instance.total_value, _Relaxation(instance)
     while effort.left and bound > enough and relaxation.programme.solve(effort):
         bound = min(bound, math.floor(relaxation.programme.bound() * relaxation.value_unit))
@@ -72,7 +72,7 @@ class _Programme:
         return len(self._variables) - 1
 
     def at_most(self, terms: Terms, limit: float, *, exactly: bool = False) -> None:
-        """No variable may appear twice."""
+        """Add a row to the programme. No variable may appear twice in `terms`."""
         row = self._solver.Constraint(limit if exactly else -math.inf, limit)
         for variable, coefficient in terms:
             row.SetCoefficient(self._variables[variable], coefficient)
@@ -90,7 +90,7 @@ class _Programme:
         return np.array([self._variables[variable].solution_value() for variable in variables])
 
     def bound(self) -> float:
-        """By weak duality, which holds for any prices, however the solver rounded them."""
+        """A bound by weak duality, which holds however the solver has rounded its prices."""
         gains, parts = list(self._gains), []
         for row, terms, limit, exactly in self._rows:
             price = row.dual_value()
@@ -156,7 +156,7 @@ class _Relaxation:
         metre: float,
         most_drives: int,
     ) -> None:
-        """Metres driven flow along with the robots, so that a far wing needs its share of them."""
+        """Make the metres driven flow with the robots, so that far places cost the way there."""
         network, programme = instance.network, self.programme
         earliest = np.min([network.outward.row(start) for start in self._starts], axis=0)
         ways_home = np.array([network.inward.row(end) for end in instance.ends])
@@ -172,7 +172,7 @@ class _Relaxation:
             programme.at_most(readings[place], 0.0)
 
     def add_cuts(self, effort: Effort) -> bool:
-        """Where the tree enters a region less than a place in it is visited, forbid that."""
+        """Add a cut for each region that the tree enters less than it visits a place in it."""
         cuts = list(self._cut_off_regions(effort))
         for region, place in cuts:
             entering = [

@@ -28,7 +28,7 @@ def check(problem: Problem, plan: Plan) -> None:
 
 
 def arc_lengths(site: Site) -> Lengths:
-    """By source and target. Kept, so a caller can have it ready before time runs short."""
+    """Arc lengths by source and target. Cached, so they can be made before time runs short."""
     if site not in _lengths:
         lengths: Lengths = {name: {} for name in site.places}
         for edge in site.edges:

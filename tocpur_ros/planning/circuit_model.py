@@ -23,7 +23,7 @@ class CircuitModel(WalkModel):
         return int((instance.in_reach[:, instance.targets].sum(axis=1) ** 2).sum())
 
     def legs(self, robot: int) -> list[Leg]:
-        """A leg from HOME to HOME is the robot's way of serving nothing."""
+        """The legs that the robot may drive. One from HOME to HOME means that it serves nothing."""
         instance, network = self.instance, self.instance.network
         stops = instance.targets[instance.in_reach[robot, instance.targets]]
         network.outward.fill(stops)

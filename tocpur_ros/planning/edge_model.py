@@ -63,7 +63,7 @@ class EdgeModel(WalkModel):
         entrances: set[int],
         odd: set[int],
     ) -> None:
-        """The edges that lie on cycles. Each group of cycles has one entrance."""
+        """Add the edges that lie on cycles. Each group of cycles has one entrance."""
         model = self.model
         depth = {p: model.new_int_var(0, len(graph), "") for p in graph if graph.degree[p]}
         parents, singles = defaultdict(list), defaultdict(list)
@@ -96,7 +96,7 @@ class EdgeModel(WalkModel):
                     model.add(2 * one <= total(ones))
 
     def add_fleet(self) -> None:
-        """Of plans that differ only in waste, or in which robot is which, keep one."""
+        """Break symmetries: of plans that differ only in waste or in who drives what, keep one."""
         for visits in self._dead_ends.values():
             self.model.add_at_most_one(visits)
         for robots in self.instance.kinds:

@@ -17,7 +17,7 @@ Second = TypeVar("Second")
 
 
 class OutOfTimeError(Exception):
-    """Leaves a step whose half-done work is of no use."""
+    """Raised to abandon a step whose half-done work is of no use."""
 
 
 @dataclass

@@ -87,7 +87,7 @@ class Instance:
         self.total_value = int(self.values.sum())
 
     def detours(self, robot: int) -> np.ndarray:
-        """For each place, the robot's shortest walk that passes it."""
+        """For each place, the metres of the robot's shortest walk that passes it."""
         network = self.network
         return network.outward.row(self.starts[robot]) + network.inward.row(self.ends[robot])
 
@@ -107,7 +107,7 @@ class Instance:
         return list(groups.values())
 
     def habits(self, robot: int) -> tuple[int, int, bytes]:
-        """All that tells robots apart but their budgets."""
+        """Everything that tells robots apart, except their budgets."""
         return self.starts[robot], self.ends[robot], self.service[robot].tobytes()
 
     def value(self, tours: Iterable[Sequence[int]]) -> int:

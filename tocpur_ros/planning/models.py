@@ -121,14 +121,14 @@ class WalkModel(ABC):
         return cp_model.LinearExpr.weighted_sum(served, values)
 
     def _rule_out(self, robot: int, solver: cp_model.CpSolver) -> None:
-        """Whatever pays for all of this and more overruns too."""
+        """Forbid this overrunning route, and with it any that incurs all of its costs."""
         self.model.add_bool_or(
             [~variable for cost, variable in self._costs[robot] if cost and solver.value(variable)]
         )
 
 
 def trail(graph: nx.MultiGraph, start: int) -> list[int]:
-    """The walk over every edge that hangs together with the start."""
+    """A walk from `start` that drives each edge connected to it once."""
     graph.add_node(start)
     piece = graph.subgraph({start} | nx.descendants(graph, start))
     return [start, *(head for _, head in nx.eulerian_path(piece, start))]

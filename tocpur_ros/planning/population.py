@@ -20,7 +20,7 @@ MOST_OFFERS = 150
 
 
 def run_work(instance: Instance) -> float:
-    """Below this, one long run beats several short ones."""
+    """The least work for one run. With less, one long run beats several short ones."""
     count = len(instance.targets)
     return RUN_WORK_PER_PLACE * count * max(1.0, count / LARGE_SITE) ** 2
 
@@ -66,7 +66,9 @@ class Population:
                 self.add(tours)
 
     def add(self, tours: Tours) -> None:
-        """A plan replaces worse ones that are much like it, which keeps the rest different."""
+        """Add a plan. It replaces similar ones that are no better, to keep the
+        population varied.
+        """
         value = self._instance.value
         self._runs += 1
         worth = value(tours)

@@ -64,6 +64,15 @@ class SolverSettings:
 
 @dataclass(frozen=True)
 class Route:
+    """One robot's part of a plan, or what it drove in a simulated round.
+
+    Attributes:
+        robot: The robot's name.
+        walk: Every place that it passes, in order. Only its start, if it stays.
+        serves: The places that it serves, in the order in which the walk first reaches them.
+        length: The walk's length in metres, without the way to or from a dock.
+    """
+
     robot: str
     walk: tuple[str, ...]  # every place passed; only the start for a robot that stays
     serves: tuple[str, ...]  # in the order in which the walk first reaches them
@@ -72,6 +81,16 @@ class Route:
 
 @dataclass(frozen=True)
 class Plan:
+    """One round's routes, and how good they are.
+
+    Attributes:
+        status: "optimal" if the solver has proven that it can do no better, "infeasible" if a
+            must-visit is left out, and otherwise "feasible".
+        reward: The sum of the rewards of the places served.
+        bound: An upper bound on the reward; equal to it if the plan is optimal.
+        seconds: How long planning took.
+    """
+
     status: Literal["optimal", "feasible", "infeasible"]
     reward: float
     bound: float

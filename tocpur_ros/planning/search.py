@@ -13,8 +13,8 @@ from tocpur_ros.planning.instance import Instance, Tours, without_repeats
 from tocpur_ros.planning.network import Floats
 from tocpur_ros.planning.search_kernels import Scratch, SearchData, State
 
-HOT, COLD = 3.0, 0.09  # temperatures, in usual values of a place
-PRICE = 0.55  # of a usual leg, likewise
+HOT, COLD = 3.0, 0.09  # temperatures, as multiples of a place's usual value
+PRICE = 0.55  # what a usual leg costs, in the same unit
 SHARING_HOT, SHARING_COLD = 0.3, 0.01  # in usual legs
 WORK_PER_STEP, WORK_PER_STEP_AND_STOP = 3e-6, 4e-8
 WORK_AT_ONCE = 0.005
@@ -25,7 +25,7 @@ def search_data(instance: Instance, effort: Effort) -> SearchData:
     """Fill in the distances between targets. If time is short, the search gets the best of them."""
     network, targets = instance.network, instance.targets
     if not (network.outward.filled[targets].all() and network.inward.filled[targets].all()):
-        # Equals are taken from all over the site: routes between them pass many of the others.
+        # Break ties at random across the site: routes between those pass many of the others.
         scattered = np.random.default_rng(0).permutation(targets)
         queue = scattered[np.argsort(-instance.values[scattered], kind="stable")].tolist()
         batch = 1 + ARCS_AT_ONCE // (len(network.lengths) + 10 * network.size)
@@ -144,7 +144,7 @@ class Search:
         return float(state.loads.sum() / (state.sizes.sum() + len(state.sizes))) or 1.0
 
     def _usual_value(self) -> float:
-        """The usual value of a place that may or may not be served. Some are worth far more."""
+        """The typical value of a place that may or may not be served, ignoring outliers."""
         data = self._data
         values = data.values[data.targets]
         waiting = np.sort(values[self._accepted.owners[data.targets] < 0])

@@ -40,7 +40,7 @@ class Catalogue:
 
 
 def shortest_legs(instance: Instance, robot: int, places: Integers) -> Legs:
-    """Any walk: shortest paths join the stops."""
+    """The legs between stops when any walk is allowed: shortest paths."""
     paths, service = instance.network.outward, instance.service[robot, places]
     sources = np.append(places, instance.starts[robot])
     paths.fill(sources)
@@ -65,7 +65,7 @@ def solve_by_sets(
     seed: int,
     incumbent: Tours | None = None,
 ) -> Solution | None:
-    """None if there are too many sets, or a robot has none. The tours may overlap."""
+    """Solve exactly. None if there are too many sets, or a robot has none. Tours may overlap."""
     if len(places) > MOST_PLACES:
         return None
     fleet = tuple((instance.habits(r), instance.limits[r]) for r, *_ in instance.kinds)
@@ -169,7 +169,9 @@ class _Shortlist:
         return [self._tour(column) for column in best]
 
     def drop_those_below(self, wanted: int, effort: Effort) -> None:
-        """Each set dropped lowers the ceilings of the others, so this repeats while it pays."""
+        """Drop sets that cannot be in a plan worth `wanted`. Each drop may allow
+        more, so repeat.
+        """
         while size := self._columns.shape[1]:
             candidates = self._candidates()
             anywhere = (

@@ -67,9 +67,7 @@ class World(Database):
         return world
 
     def _follow_renamings(self, journal: Journal) -> None:
-        """Apply the journal's new renamings. They are counted, as two files share
-        no transaction.
-        """
+        """Apply the journal's new renamings. A count is kept, as the files commit separately."""
         renamings = journal.renamings()
         with self.transaction():
             for _, names in renamings[self.get("renamings") or 0 :]:

@@ -22,7 +22,7 @@ ROBOT_WIDTH = 2 * DEFAULT_RADIUS
 
 
 def require_free_places(site: Site) -> None:
-    """Nav2 would drive to a free cell near such a place, and call that a success."""
+    """Raise InputError for a place in a wall or off the map, which Nav2 would only drive near."""
     if site.map is None:
         return
     grid = load_map(site.map)
@@ -135,7 +135,7 @@ def reach_faults(draft: Draft, site: Site) -> Iterator[InputFault]:
 
 
 def cut_off(site: Site, names: Iterable[str]) -> dict[str, list[str]]:
-    """Those of `names` that no budget would reach, under the way that they lack."""
+    """Those of `names` that no budget would reach, grouped by which way they lack."""
     there, back = _ways(site.graph, site.depot)
     causes = defaultdict(list)
     for name in names:

@@ -42,7 +42,7 @@ NOT_TEXT = (
 
 
 def decode(data: bytes, path: Path, notes: list[str]) -> str:
-    """Adds to `notes` if the encoding is a guess."""
+    """The file's text. A guessed encoding is added to `notes`."""
     for opening, message in NOT_TEXT:
         if re.match(opening, data, re.DOTALL):
             raise refusal(path, None, message)

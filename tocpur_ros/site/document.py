@@ -51,7 +51,7 @@ class Node:
         return self.value if isinstance(self.value, dict) else {}
 
     def to_python(self) -> Any:
-        """For values whose types are not ours to know."""
+        """The node as plain Python values, for options whose types we do not know."""
         if isinstance(self.value, list):
             return [item.to_python() for item in self.value]
         if isinstance(self.value, dict):
@@ -181,7 +181,7 @@ def as_yaml(text: str) -> str:
 
 
 def parse_documents(text: str, faults: Faults) -> list[Node]:
-    """One for each part between `---` lines."""
+    """A tree for each document, as `---` lines separate them."""
     text = as_yaml(text)
     builder = _TreeBuilder(faults)
     collecting = gc.isenabled()

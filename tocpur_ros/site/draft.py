@@ -33,17 +33,17 @@ class Draft:
     notes: list[str] = field(default_factory=list)
     place_lines: dict[str, int] = field(default_factory=dict)  # faulty places included
     edge_lines: dict[tuple[str, str], int] = field(default_factory=dict)
-    lost_arcs: list[tuple[str, str]] = field(default_factory=list)  # those of faulty places
+    lost_arcs: list[tuple[str, str]] = field(default_factory=list)  # arcs to and from faulty places
     wants_edges: bool = False  # it has a map, and lists none
     _spellings: dict[str, str] = field(default_factory=dict)  # by canonical name
     _heirs: dict[tuple[str, ...], str] = field(default_factory=dict)  # by their `was`
 
     def spelled(self, name: str) -> str:
-        """A place keeps the spelling of its definition, by which state folders know it."""
+        """The name as its place's definition spells it, which is how state folders know it."""
         return self._spellings.get(canonical(name), name)
 
     def add_place(self, name: str, place: Place | None, line: int) -> None:
-        """A faulty place comes as None, so that its edges are not reported too."""
+        """Add a place. Pass None for a faulty one, so that its edges are not reported too."""
         name = self._spellings.setdefault(canonical(name), name)
         if name in self.place_lines:
             message = f"place {quoted(name)} is defined twice, first on line"
@@ -78,7 +78,7 @@ class Draft:
         self.knows(self.depot, what, line)
 
     def check_depot(self) -> None:
-        """Once the depot is settled: it is never served, so it has no times and no readings."""
+        """Report keys that the depot cannot have, as it is never served. Call once it is chosen."""
         place = self.places.get(self.depot or "")
         for key in ("every", "hours", "alert_above"):
             if place and getattr(place, key) is not None:
@@ -132,7 +132,7 @@ class Draft:
         self.edges = list(paired.values())
 
     def unique_names(self, wanted: Iterable[tuple[str | None, str]]) -> list[str]:
-        """From each place's name, if any, and its id. A name that is taken gains the id."""
+        """Unique names from (name or None, id) pairs. A name that is taken gets the id appended."""
         pairs = list(wanted)
         given = {canonical(name) for name, _ in pairs if name}
         names: dict[str, str] = {}  # by canonical name

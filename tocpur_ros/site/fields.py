@@ -79,7 +79,7 @@ def numbers(
 
 
 def require_known_format(root: Node, faults: Faults) -> None:
-    """Comes before all else: a newer file's keys would only look misspelt."""
+    """Refuse a newer format. Check this first, or its new keys would look misspelt."""
     for key, node in root.entries.items():
         if plain_key(key) == "format" and not node.is_null:
             version = convert(node, "'format'", partial(parse_whole, least=1), faults)
@@ -166,7 +166,7 @@ class Fields:
         return default if flag is None else flag
 
     def name(self, key: str) -> str | None:
-        """Even `null` is a name."""
+        """The key's value as a name. Even `null` counts as one."""
         node = self.nodes.get(key)
         if node is None or node.value == "":
             return None

@@ -49,7 +49,20 @@ class BatterySpec:
 
 @dataclass(frozen=True)
 class Robot:
-    """For rounds, it has either a `budget` in metres or a `shift` in seconds."""
+    """One robot of a fleet. To patrol in rounds, it needs either a `budget` or a `shift`.
+
+    Its values are checked when it is passed to `plan` or `simulate`.
+
+    Attributes:
+        name: Unique within the fleet.
+        budget: The metres that it may drive in a round.
+        shift: The seconds that a round may take it, driving and serving.
+        speed: In metres per second.
+        start, end: The places at which its routes begin and end.
+        radius: In metres. It decides where two robots can pass each other.
+
+    The other fields are filled in by `load_fleet`.
+    """
 
     name: str
     budget: float | None = None
@@ -68,11 +81,12 @@ class Robot:
 
     @property
     def charges_itself(self) -> bool:
+        """Whether it docks and charges without a person."""
         return self.charger != "manual"
 
     @property
     def parking_pose(self) -> Pose | None:
-        """Where its navigation takes it: the dock, or for a charger the staging pose before it."""
+        """Where Nav2 takes it to park: the dock, or the staging pose if it charges itself."""
         dock = self.dock
         if dock is None or not self.charges_itself:
             return dock
@@ -81,22 +95,25 @@ class Robot:
         return Pose(dock.x - back * math.cos(yaw), dock.y - back * math.sin(yaw), yaw)
 
     def resolve(self, name: str) -> str:
-        """One of the robot's own ROS names, in full."""
+        """The full ROS name of `name`, in the robot's namespace unless it is absolute."""
         namespace = (self.name if self.namespace is None else self.namespace).strip("/")
         return name if name.startswith("/") else f"/{namespace}/{name}".replace("//", "/")
 
     @property
     def allowance(self) -> float:
-        """The budget or the shift, whichever the robot has."""
+        """Its budget in metres or its shift in seconds, whichever it has; 0 with neither."""
         return self.shift if self.shift is not None else self.budget or 0.0
 
     def start_place(self, depot: str) -> str:
+        """The place at which its routes begin: `start`, or else `depot`."""
         return depot if self.start is None else self.start
 
     def end_place(self, depot: str) -> str:
+        """The place at which its routes end: `end`, or else where they begin."""
         return self.start_place(depot) if self.end is None else self.end
 
     def is_round_trip(self, depot: str) -> bool:
+        """Whether its routes end where they begin."""
         return self.start_place(depot) == self.end_place(depot)
 
 

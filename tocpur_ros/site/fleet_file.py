@@ -246,7 +246,7 @@ def _parse_ros_name(text: str) -> str:
 
 
 def _parse_class(text: str, fleet_path: Path) -> str:
-    """The file need not exist here: it may be on the robot's computer alone."""
+    """Parse `module:Class` or `file.py:Class`. The file may exist only on the robot."""
     source, _, name = text.rpartition(":")
     if name.isidentifier() and source.endswith(".py"):
         return f"{os.path.abspath(fleet_path.parent / os.path.expanduser(source))}:{name}"

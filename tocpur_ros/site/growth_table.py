@@ -33,7 +33,7 @@ from tocpur_ros.terminal import counted, listed
 PLACE_LABELS = ("place", "name", "location", "room", "bin", "station", "waypoint", "serial")
 AMOUNT_LABELS = ("amount", "growth", "value", "reading", "quantity", "count")
 CLOCK_READING = re.compile(rf"{TIME}|\d{{10,19}}(\.\d+)?", re.IGNORECASE)  # or Unix time
-OWN_TIMES = 0.75  # times for each reading in a log, above which readings do not share them
+OWN_TIMES = 0.75  # distinct times per reading, above which times do not mark rounds
 YEAR_FIRST = re.compile(r"\d{4}\D.*")
 
 Amounts = dict[str, float]  # of one round, by place
@@ -42,7 +42,7 @@ Amounts = dict[str, float]  # of one round, by place
 def read_amounts(
     path: Path, places: Collection[str], notes: list[str] | None = None
 ) -> list[Amounts]:
-    """A place that a round lacks gains nothing in it. What is skipped is added to `notes`."""
+    """Each round's amounts. A place that a round lacks gains nothing. Skips go into `notes`."""
     path, notes, spelled = Path(path), [] if notes is None else notes, speller(places)
     table = parse_table(read_text(path, notes), path, spelled, notes)
     column = _place_column(table, spelled)
@@ -208,7 +208,7 @@ def _read_log(
 
 
 def _log_columns(table: CsvTable, place: int) -> tuple[int | None, int]:
-    """Those of the round, if there is one, and of the amount."""
+    """The indices of a log's round column, if it has one, and of its amount column."""
     names = {i: plain_key(name) for i, name in enumerate(table.header.cells) if i != place}
     filled = {i: list(filter(None, table.column(i))) for i in names}
     dated = [i for i in names if _mostly([bool(DATE.fullmatch(cell)) for cell in filled[i]])]

@@ -24,7 +24,7 @@ Span = tuple[float, float]  # dates: from the first, up to the second
 
 
 class Window(NamedTuple):
-    """It belongs to the day on which it starts."""
+    """One weekly opening. It belongs to the day on which it starts."""
 
     days: frozenset[int]  # Monday is 0
     opens: int  # minutes after midnight
@@ -49,7 +49,7 @@ class Hours:
         return self.texts[0] if len(self.texts) == 1 else list(self.texts)
 
     def spans(self, since: float, until: float, zone: str | None) -> Iterator[Span]:
-        """Those that overlap that time, in order. One that never ends is cut a week away."""
+        """The open spans that overlap that time, in order. An endless one is cut a week beyond."""
         since, until = (min(max(0.0, moment), LAST_DATE) for moment in (since, until))
         last = -math.inf
         for week in range(int(since // (7 * DAY)), int(until // (7 * DAY)) + 1):
@@ -59,7 +59,7 @@ class Hours:
                     last = closes
 
     def span_from(self, moment: float, zone: str | None) -> Span:
-        """The one that is open at that date, or else the next."""
+        """The span that is open at that date, or else the next."""
         return next(self.spans(moment, moment + 15 * DAY, zone), (math.inf, math.inf))
 
 
@@ -79,7 +79,7 @@ def common_spans(
 
 @lru_cache(maxsize=256)
 def _spans_around(hours: Hours, week: int, zone: str | None) -> list[Span]:
-    """From over a week before that week of the epoch, until over a week after it."""
+    """The open spans from over a week before that week of the epoch until over a week after."""
     first = date(1970, 1, 1) + timedelta(weeks=week, days=-9)
     days = (first + timedelta(days=offset) for offset in range(25))
     each = sorted(
@@ -98,7 +98,7 @@ def _spans_around(hours: Hours, week: int, zone: str | None) -> list[Span]:
 
 
 def _date_of(day: date, minutes: int, zone: str | None) -> float:
-    """When the clocks first show that time; or, if they skip it, when they do that."""
+    """The date at which clocks first show that local time, or skip it for summer time."""
     wall = datetime.combine(day, time()) + timedelta(minutes=minutes)
     tzinfo = ZoneInfo(zone) if zone else None
     while True:

@@ -24,7 +24,7 @@ class _Known:
 
 
 def successors(before: Site, after: Site) -> dict[str, str]:
-    """From the name of each place that goes on to its name in `after`, which may be the same.
+    """Map the name of each place of `before` that still exists to its name in `after`.
 
     Raises LineageError where it cannot be told which place is meant.
     """
@@ -63,7 +63,7 @@ def _by_name(places: Iterable[Place]) -> dict[str, _Known]:
 
 
 def _rank(earlier: _Known, place: _Known, site: dict[str, _Known]) -> tuple[int, int] | None:
-    """How sure it is that the two are one place. The lowest is the surest."""
+    """How sure it is that the two are one place: the lowest is surest, and None is not at all."""
     unmoved, namesake = earlier.point == place.point, site.get(earlier.name)
     goes_on = place.names[: len(earlier.names)] == earlier.names
     is_undone = place.name in earlier.was and not (namesake and namesake.was)

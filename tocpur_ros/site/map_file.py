@@ -103,7 +103,7 @@ def read_map_file(path: Path) -> MapFile:
 
 
 def image_named_in(path: Path) -> Path | None:
-    """None if the file is no map. The rest of it may be faulty."""
+    """The image that a map file names, even a faulty one. None if the file is no map."""
     if not os.path.isfile(path) or os.path.getsize(path) > LARGEST_MAP_FILE:
         return None
     try:

@@ -58,7 +58,17 @@ class Exit(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """Compared and hashed by identity, so that solvers can cache their work per site."""
+    """A graph of places to patrol, as `load_site` returns it. Treat it as read-only.
+
+    Sites are compared and hashed by identity, so that solvers can cache their work for each.
+
+    Attributes:
+        depot: The place at which robots start and end by default. It is never served.
+        places: Each place by its name, with its position in metres.
+        edges: The ways between places, with their lengths in metres.
+        frame: The TF frame of the positions.
+        map: The YAML file of its Nav2 map, if it has one.
+    """
 
     name: str
     depot: str
@@ -71,7 +81,7 @@ class Site:
 
     @cached_property
     def exits(self) -> Mapping[str, Mapping[str, Exit]]:
-        """From each place to each neighbour. The shortest parallel edge wins."""
+        """For each place, its neighbours and the way to each. Of parallel edges, the shortest."""
         exits: dict[str, dict[str, Exit]] = {name: {} for name in self.places}
         for edge in sorted(self.edges, key=lambda edge: -edge.length):
             if edge.source == edge.target:
@@ -83,7 +93,9 @@ class Site:
 
     @cached_property
     def graph(self) -> nx.DiGraph:
-        """The exits as arcs, with `length` and `path`."""
+        """A networkx graph of `exits`. Each arc has its `length` in metres and its
+        bends, `path`.
+        """
         import networkx as nx  # only now: it would add a sixth to a robot's memory
 
         graph = nx.DiGraph()
@@ -99,11 +111,12 @@ class Site:
 
     @cached_property
     def must_visits(self) -> frozenset[str]:
+        """The servable places that are marked `must_visit`."""
         return frozenset(name for name in self.servable if self.places[name].must_visit)
 
     @cached_property
     def digest(self) -> str:
-        """Equal on two computers exactly when they would drive a route the same way."""
+        """A short hash of all that affects driving, to tell whether two computers' sites agree."""
         places = sorted(
             (p.name, p.x, p.y, p.yaw, p.serve, p.must_visit, p.service_time)
             for p in self.places.values()
@@ -116,9 +129,10 @@ class Site:
         return hashlib.sha256(content.encode()).hexdigest()[:12]
 
     def has_arc(self, source: str, target: str) -> bool:
+        """Whether one edge leads from `source` to `target`. False for an unknown place."""
         return target in self.exits.get(source, ())
 
     def polyline(self, source: str, target: str) -> list[Point]:
-        """The points of one arc, both ends included."""
+        """The (x, y) points of an arc, both ends included. Raises KeyError if there is none."""
         first, last = self.places[source], self.places[target]
         return [(first.x, first.y), *self.exits[source][target].path, (last.x, last.y)]

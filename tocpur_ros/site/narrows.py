@@ -22,7 +22,7 @@ from tocpur_ros.site.occupancy import OccupancyMap, load_map
 SPACING = 0.25  # metres between the points at which a line is judged
 MOST_POINTS = 2000  # on one line
 ELBOW_ROOM = 0.6  # metres; docs/traffic.md has the experiment
-ROUGHNESS = 0.1  # of a wall, or a corner of a room, which narrows nothing
+ROUGHNESS = 0.1  # metres of a wall's or a corner's unevenness that narrow nothing
 LEEWAY = 0.05  # on each side of a robot; in Gazebo, Nav2 sticks in gaps with less
 AT_A_PLACE = 0.5  # metres; users put places close to walls on purpose
 TIGHT_GAPS_NAMED = 5
@@ -41,7 +41,7 @@ def widest_radius(fleet: Fleet) -> float:
 
 
 def passing_width(radius: float) -> float:
-    """Nav2 keeps to the middle, so there must be room for a robot on either side of one there."""
+    """The width in which robots can pass. Nav2 keeps to the middle, so allow a robot each side."""
     return 6 * radius + ELBOW_ROOM
 
 
@@ -66,7 +66,7 @@ class Narrows:
         return self._walls is not None or any(self._marks.values())
 
     def mark(self, source: str, target: str, *, narrow: bool = True) -> None:
-        """As narrow, both ways, whatever the site says; or else as the site says again."""
+        """Mark an edge narrow both ways, or with `narrow=False` restore what the site says."""
         for arc in ((source, target), (target, source)):
             self._marks[arc] = narrow or self._given.get(arc)
             self._lanes.pop(arc, None)
@@ -162,7 +162,7 @@ class _Walls:
         self._rim = KDTree(grid.origin[:2] + (cells - 0.5) * grid.resolution)
 
     def are_narrow(self, points: NDArray[np.float64], half_width: float) -> NDArray[np.bool_]:
-        """A point beside a wall is wide, if the floor is wide straight out from that wall."""
+        """Which points are narrow. One beside a wall is not, if the floor is wide further out."""
         lacking = half_width - self.clearance(points, half_width)
         narrow = lacking > 0
         out = points[narrow, None] + (lacking[narrow] + ROUGHNESS)[:, None, None] * DIRECTIONS

@@ -146,7 +146,7 @@ def _read_edge(node: Node, draft: Draft) -> None:
 
 
 def write_site(site: Site, path: Path, force: bool = False) -> None:
-    """With its depot and every edge spelled out, so that reading it works nothing out anew."""
+    """Write the site with its depot and every edge, so that reading it works nothing out anew."""
     path = Path(path)
     lines = [HEADING, f"format: {FORMAT}", f"name: {inline(site.name)}"]
     if site.map is not None:
@@ -161,7 +161,7 @@ def write_site(site: Site, path: Path, force: bool = False) -> None:
 
 
 def _map_reference(map_path: Path, site_path: Path) -> str:
-    """Relative where the two are likely to be moved together."""
+    """The map's path as written: relative if the two files are likely to be moved together."""
     folder, target = site_path.parent.resolve(), map_path.parent.resolve() / map_path.name
     relative = Path(os.path.relpath(target, folder))
     shared_depth = len(Path(os.path.commonpath((target, folder))).parts)

@@ -92,7 +92,7 @@ class CsvTable:
 
     @cached_property
     def decimal_marks(self) -> set[str]:
-        """Those seen in numbers where they cannot mark thousands."""
+        """The decimal marks of those numbers in which they cannot be thousands separators."""
         return {
             number[1]
             for row in self.rows
@@ -108,7 +108,7 @@ def is_number(cell: str) -> bool:
 
 
 def rough_number(cell: str) -> float:
-    """Only to judge a column by, with 0 for no number: a faulty one is reported when it is read."""
+    """A cell's number, or 0, only for judging a column. Faults are reported when it is read."""
     return float(cell.replace(",", ".").replace("\u2212", "-")) if is_number(cell) else 0.0
 
 
@@ -176,7 +176,7 @@ def _length(row: CsvRow) -> int:
 
 
 def _is_comment(row: CsvRow, columns: int) -> bool:
-    """A full row is none, since a name may begin with #."""
+    """Whether a row is a comment. A full row never is, since a name may begin with #."""
     return row.cells[0].startswith(COMMENT) and len(row.cells) < columns
 
 
@@ -194,7 +194,7 @@ def _split(lines: Iterable[str], delimiter: str, strict: bool = False) -> Iterat
 
 
 def _rows(text: str, delimiter: str, path: Path, notes: list[str]) -> Iterator[CsvRow]:
-    """A quote that is left open would swallow the rows below it."""
+    """The table's rows. Refuses a quote that is left open, as it would swallow those below."""
     lines = text.split("\n")
     advice = 'a quote is left open, and swallows the lines below. Close it, or remove the ".'
     joined, cells = [], 0
@@ -221,7 +221,7 @@ def _from_line(lines: Sequence[str], line: int) -> Iterator[str]:
 
 
 def _empty_lines(text: str, delimiter: str, header: int, last: int) -> tuple[int, ...]:
-    """Blank lines at the end are how files end, but a line of delimiters is a row."""
+    """The numbers of empty rows. Blank lines at the end do not count, but delimiters do."""
     lines = islice(enumerate(io.StringIO(text), 1), header, None)
     empty = (
         number
@@ -284,7 +284,7 @@ def _could_head(above: CsvRow, row: CsvRow) -> bool:
 
 
 def _is_data(top: list[CsvRow], index: int, spelled: Speller) -> bool:
-    """A known name may also stand in a row of data, and may look like a number."""
+    """Whether a row with known names is data, and not the header. A name may be a number."""
     row = top[index]
     known = [column for column, cell in enumerate(row.cells) if spelled(cell)]
     if sum(is_value(cell) and not spelled(cell) for cell in row.cells) >= len(known):
@@ -301,7 +301,7 @@ def _is_data(top: list[CsvRow], index: int, spelled: Speller) -> bool:
 def _squared(
     path: Path, header: CsvRow, rows: list[CsvRow], delimiter: str
 ) -> tuple[CsvRow, tuple[CsvRow, ...]]:
-    """Before the first name a column may have none, as the index that pandas writes."""
+    """Give every row the header's columns. Leading ones may be unnamed, like pandas's index."""
     faults = Faults(path)
     named = [index for index, name in enumerate(header.cells) if name]
     unnamed = range(named[0] if named else len(header.cells))

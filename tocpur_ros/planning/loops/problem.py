@@ -50,7 +50,8 @@ class LoopProblem:
 class LoopPlan:
     loops: tuple[Loop, ...]  # a patroller that is on none would add nothing
     idleness: float  # the mean over time and the places served, weighted by rate
-    start_idleness: float  # of `start`; infinite unless it is as good an answer in all else
+    # of `start`; infinite if that is invalid, or serves other places or more late
+    start_idleness: float
     seconds: float
     unreachable: tuple[str, ...]  # places that no robot can serve
     late: tuple[str, ...]  # places whose `every` it does not meet

@@ -64,7 +64,7 @@ def search(terrain: Terrain, start: Sequence[Loop], effort: Effort, seed: int) -
         field, heat = sorted(field)[: (len(field) + 1) // 2], REHEAT * hottest
     best = min(field[0], fallback)
     if timed and effort.left:
-        # What is still late is given up, or it would go on bending the plan to no purpose.
+        # Drop each `every` that is still missed, as it would only distort the plan further.
         annealer.load(best.plan)
         late = annealer.longest_gaps() > terrain.every * SLACK
         annealer.every = np.where(late, np.inf, annealer.every)

@@ -35,7 +35,7 @@ class Seeds:
             self._tours.append((robots, places[order].tolist()))
 
     def plan(self, crew_size: int, turn: float = 0.0) -> list[Circuit]:
-        """The first cut is `turn` of the way round the tour."""
+        """Cut the tour among crews of `crew_size`. The first cut is `turn` of the way round it."""
         circuits = []
         for robots, tour in self._tours:
             first = int(turn * len(tour))
@@ -103,7 +103,9 @@ class Seeds:
         return [(crew[:gone], twice[a:b].tolist()), (crew[gone:], twice[b : a + size].tolist())]
 
     def _crews(self, robots: list[int], size: int, order: list[int]) -> list[list[int]]:
-        """Of robots that can share any loop, in the order in which the tour passes their homes."""
+        """Crews of robots that can share any loop, in the order that the tour
+        passes their homes.
+        """
         terrain, kinds = self._terrain, defaultdict(list)
         for robot in sorted(robots, key=lambda robot: terrain.patrollers[robot].speed):
             p = terrain.patrollers[robot]

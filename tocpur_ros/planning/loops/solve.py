@@ -58,7 +58,7 @@ def _solve(
         effort = Effort(work=settings.work_limit, signals=signals)
     terrain, ranges = Terrain(problem), checker.Ranges(problem)
     for patroller in problem.patrollers:
-        ranges.of(patroller.home)  # while the clock still counts it
+        ranges.of(patroller.home)  # now, so that the search's time limit covers it
     loops: tuple[Loop, ...] = ()
     if len(terrain.targets):
         found = map(terrain.loop, search(terrain, problem.start, effort, settings.seed))

@@ -72,7 +72,7 @@ class Terrain:
         return self.network.outward.row(place) + self.network.inward.row(place)
 
     def _waive_hopeless(self) -> None:
-        """Drops an `every` that the whole fleet would miss, going to a neighbour and back."""
+        """Drop each `every` that the whole fleet would miss even by circling that one place."""
         network, out, back = self.network, *np.full((2, self.network.size), np.inf)
         np.minimum.at(out, network.tails, network.lengths)
         np.minimum.at(back, network.heads, network.lengths)
@@ -106,12 +106,12 @@ class Terrain:
         return Loop(walk, tuple(serves.tolist()), crew, tuple(charges))
 
     def circuits(self, loops: Sequence[Loop]) -> list[Circuit]:
-        """What is left of another plan, for this fleet and these ways. It may break rules."""
+        """Fit another plan's loops to this fleet and these ways. The result may break rules."""
         index, idle, circuits = self.network.index, list(range(len(self.patrollers))), []
         for loop in loops:
             crew = []
             for patroller in loop.crew:
-                # Failing that, the same robot with a newly learned speed or range.
+                # Prefer an equal robot; else one with its home, whose speed or range was relearned.
                 same = [r for r in idle if self.patrollers[r] == patroller]
                 if same := same or [r for r in idle if self.patrollers[r].home == patroller.home]:
                     idle.remove(same[0])

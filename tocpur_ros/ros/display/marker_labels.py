@@ -45,9 +45,7 @@ class LabelRoom:
         self._taken = np.vstack([self._taken, (*at, across, up)])
 
     def take_for_robot(self, at: Point, radius: float, words: str, height: float) -> Point | None:
-        """Find room for a name: diagonally if possible, to clear routes; over a
-        place if need be.
-        """
+        """Find room for a name: diagonally if it can, clear of routes; over a place if it must."""
         sides = ((1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1))
         boxes = _boxes(at, radius, words, height, sides)
         return self._take(boxes[_are_free(boxes, self._marks)]) or self._take(boxes)

@@ -69,10 +69,7 @@ class PatrolNode(Node):
         """Called once spinning has stopped, while messages can still be sent."""
 
     def _declare(self, parameter: Parameter) -> Any:
-        """Types are checked below and not by rclpy, so that `grace:=5` is as good
-        as `grace:=5.0`.
-        """
-        # Typed by hand below, so that `grace:=5` is as good as `grace:=5.0`.
+        # Types are checked below and not by rclpy, so that `grace:=5` is as good as `grace:=5.0`.
         descriptor = ParameterDescriptor(
             description=parameter.description, read_only=True, dynamic_typing=True
         )

@@ -42,9 +42,7 @@ class Turns:
                 self._sweeps[edge].append((robot, math.dist(a, start), math.dist(a, end)))
 
     def violations(self) -> Iterator[str]:
-        """The invariants that are broken. Call after each step, whose drives count
-        as simultaneous.
-        """
+        """The invariants that are broken. Call after each step; its drives are simultaneous."""
         fleet, now = self._fleet, self._fleet.now.steady
         for name in self._lost_at:
             gate = None if name in fleet.down else fleet.executors[name].gate
@@ -69,7 +67,7 @@ class Turns:
         self._bumps.clear()
 
     def _is_at_a_mouth(self, name: str) -> bool:
-        """Wide ways pass there, which need no grant."""
+        """Whether the robot stands where a wide way passes, which needs no grant."""
         return any(math.dist(self._fleet.bodies[name].true_point, at) < 0.3 for at in self._mouths)
 
     def _has_driven(self, name: str) -> bool:

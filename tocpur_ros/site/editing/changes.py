@@ -43,7 +43,7 @@ class Change(NamedTuple):
 
 
 def add(sketch: Sketch, point: Point, ways: FloorWays | None, taken: Collection[str]) -> Change:
-    """It gets a name outside `taken`, and an edge to the nearest place."""
+    """Add a place with a name outside `taken`, and join it to the nearest place."""
     if len(sketch.places) >= MOST_PLACES:
         raise InputError(TOO_MANY_PLACES)
     name = next(name for number in count(1) if (name := f"p{number}") not in taken)
@@ -80,7 +80,7 @@ def move(sketch: Sketch, key: int, point: Point, ways: FloorWays | None) -> Chan
 
 
 def rename(sketch: Sketch, key: int, text: str, saved_as: Collection[str]) -> Change:
-    """Only a name that the place was saved under goes into `was`: no patrol knows another."""
+    """Rename a place. Its old name goes into `was` only if saved: no patrol knows another."""
     place, name = sketch.places[key], _parsed("The name", parse_name, text.strip())
     for other, rival in sketch.places.items():
         if other != key and canonical(rival.name) == canonical(name):
@@ -95,7 +95,7 @@ def rename(sketch: Sketch, key: int, text: str, saved_as: Collection[str]) -> Ch
 
 
 def set_place_key(sketch: Sketch, key: int, word: str, text: str, ways: FloorWays | None) -> Change:
-    """An empty text takes the key away."""
+    """Set one key of a place. An empty text clears the key."""
     if word in ("x", "y"):
         x, y = sketch.point(key)
         value = _parsed(quoted(word), parse_number, text.strip())
@@ -141,7 +141,7 @@ def part(sketch: Sketch, key: int) -> Change:
 
 
 def delete(sketch: Sketch, key: int, ways: FloorWays | None) -> Change:
-    """A place in a corridor is also the way along it, so its neighbours are joined."""
+    """Delete a place. Its neighbours are joined where the way between them led through it."""
     if key == sketch.depot:
         raise InputError("The depot cannot be deleted. Make another place the depot first.")
     lost = sketch.joins_at(key)
@@ -158,7 +158,10 @@ def delete(sketch: Sketch, key: int, ways: FloorWays | None) -> Change:
 
 
 def _bridges(sketch: Sketch, rest: Sketch, gone: int, ways: FloorWays | None) -> list[Join]:
-    """Where the way round would be long. Not across an edge with keys, which would be lost."""
+    """Edges to replace the ways through a deleted place, where going round would be long.
+
+    None is made across an edge that has keys of its own, as they would be lost.
+    """
     arms = {
         _other_end(edge, gone): edge.path if edge.source == gone else edge.path[::-1]
         for edge in sketch.joins_at(gone).values()

@@ -51,7 +51,7 @@ class Editor:
         return self.sketch == self._saved
 
     def names_used(self) -> set[str]:
-        """Also earlier ones, under which a patrol may have learned of another place."""
+        """Every name in use or used before, as a patrol may have a history under an old one."""
         places = (*self._text.sketch.places.values(), *self.sketch.places.values())
         now = {name for place in places for name in (place.name, *place.was)}
         return now.union(*self.saved_names.values())

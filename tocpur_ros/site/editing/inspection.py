@@ -31,7 +31,7 @@ class _Verdict(NamedTuple):
 
 
 class Inspector:
-    """It remembers each edge's verdict, since an edit changes few. Any thread may ask."""
+    """Finds faults, and caches each edge's verdict, as an edit changes few. Thread-safe."""
 
     def __init__(
         self, opened: Draft, grid: OccupancyMap | None, radius: float, further: FurtherFaults
@@ -72,7 +72,7 @@ class Inspector:
         return _Verdict(is_clear, stretches)
 
     def _narrows(self, site: Site, edges: list[Edge]) -> Narrows:
-        """Of these edges alone."""
+        """The narrow stretches of these edges alone."""
         edges = [edge for edge in edges if edge.source != edge.target]
         places = {end: site.places[end] for edge in edges for end in (edge.source, edge.target)}
         return Narrows(replace(site, places=places, edges=tuple(edges)), self._radius)

@@ -30,7 +30,7 @@ class TextPassage:
         return " " * (len(self.text) - len(self.text.lstrip(" ")))
 
     def reworded(self, words: str) -> str:
-        """With one line in place of its own, and all its comments."""
+        """The passage with `words` in place of its text, keeping all its comments."""
         moved = "".join(f"{self.indent}{comment.strip()}\n" for comment in self.within)
         return f"{self.above}{moved}{self.indent}{words}{self.beside}\n"
 
@@ -62,7 +62,7 @@ class Passages:
         self.comments = list(map(_comment, self.lines, value_ends))
 
     def cut(self, starts: Sequence[int], first: int, stop: int) -> list[TextPassage]:
-        """Those of the entries that begin on these lines. They share lines `first` to `stop`."""
+        """The passages of the entries that begin on `starts`, within lines `first` to `stop`."""
         passages = []
         for start, following in pairwise((*map(self._with_its_dash, starts), stop)):
             end = following

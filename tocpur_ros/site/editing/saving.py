@@ -20,7 +20,7 @@ class ChangedElsewhereError(InputError):
 
 
 class SavedFile:
-    """Make it before the file is read, so that a change in between is noticed too."""
+    """Create this before reading the file, so that a change in between is noticed too."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.previous = path, path.parent / f"{path.name}.previous"
@@ -42,12 +42,12 @@ class SavedFile:
             if self.previous.is_symlink():  # what it points to is not ours
                 self.previous.unlink()
         self._write_beside(self.previous, self._known)
-        self._require_unchanged()  # that took a sync's time
+        self._require_unchanged()  # again, as writing the backup took a while
         write_whole(self.path, data)
         self._known = data
 
     def write_copy(self, text: str) -> Path:
-        """Beside the file, so that the path to the map holds, and under a name not yet taken."""
+        """Write a copy under a new name. It goes beside the file, so its map's path still holds."""
         stem, suffix = self.path.stem, self.path.suffix
         names = (f"{stem}.edited{number if number > 1 else ''}{suffix}" for number in count(1))
         copy = next(p for p in map(self.path.with_name, names) if not os.path.lexists(p))

@@ -59,7 +59,7 @@ class SiteText:
         for text in self._wordings(sketch):
             with suppress(InputError):
                 draft = read_draft(self.opened.faults.path, text=text)
-                # A map that has gone since must not cost the work.
+                # If the map has been removed meanwhile, that fault must not prevent saving.
                 map_is_gone = self.opened.map is not None and draft.map is None
                 if len(draft.faults.found) == map_is_gone and _content(draft) == wanted:
                     return text
@@ -70,7 +70,7 @@ class SiteText:
             yield self._as_json(sketch)
         elif not self._passages.is_bracketed:
             yield self._amended(sketch, keep_aliases=True)
-            yield self._amended(sketch, keep_aliases=False)  # one's anchor may have been changed
+            yield self._amended(sketch, keep_aliases=False)  # in case an alias's anchor was edited
         yield self._anew(sketch)
 
     def _items(self, section: str) -> list[Node]:

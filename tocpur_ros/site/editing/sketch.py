@@ -63,7 +63,7 @@ class Sketch:
         return replace(self, joins={**self.joins, **joins})
 
     def draft_of_places(self, opened: Draft) -> Draft:
-        """As the reader would have them, with its faults. Ids stand for the line numbers."""
+        """The places as the reader would load them, with faults. Ids stand in for line numbers."""
         draft = Draft(Faults(opened.faults.path), opened.name, frame=opened.frame, map=opened.map)
         for key, place in self.places.items():
             add_place(draft, place.name, {k: getattr(place, k) for k in PLACE_KEYS}, key)

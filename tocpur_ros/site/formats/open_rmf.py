@@ -84,7 +84,7 @@ def _has_name(vertex: Fields) -> bool:
 
 
 def _rows(level: Fields, key: str, shape: str) -> list[tuple[Node, Node, Fields]]:
-    """A row of the wrong shape stays, since lanes name vertices by their index."""
+    """A list's rows. A malformed one is kept, since lanes name vertices by their index."""
     rows = []
     for node in level.items(key):
         parts = items(node, f"each of {level.what(key)}", level.faults)

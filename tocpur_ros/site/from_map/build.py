@@ -119,7 +119,7 @@ def _obstruction(floor: DrivableFloor, place: Place) -> str | None:
 
 
 def _home_area(floor: DrivableFloor, draft: Draft, depot: Point | None) -> int:
-    """The depot's if there is one, else that with most of the given places, else the largest."""
+    """The area to patrol: the depot's, else the one with most given places, else the largest."""
     home = Place(DEPOT_NAME, *depot) if depot else draft.places.get(draft.depot or "")
     if home is None:
         cells = filter(
@@ -140,7 +140,7 @@ def _home_area(floor: DrivableFloor, draft: Draft, depot: Point | None) -> int:
 
 
 def _note_if_outdoors(floor: DrivableFloor, draft: Draft) -> None:
-    """On a floor plan, the white around the building can be the largest area."""
+    """Warn if the largest area may be the white around the building on a floor plan."""
     height, width = floor.grid.cells.shape
     inset = int(floor.comfort / floor.resolution)
     sizes = np.bincount(floor.areas[~floor.passable], minlength=2)

@@ -81,7 +81,7 @@ class DrivableFloor:
         return InputError(f"a robot of radius {self.radius:g} m fits nowhere. Check 'resolution'.")
 
     def cropped(self, cells: NDArray, fill: int) -> NDArray:
-        """With a border, which stands for the map's edge, and in whole blocks."""
+        """The cells in `window`, with a border for the map's edge, padded to whole blocks."""
         part = cells[self.window]
         padding = [(1, 1 + -(size + 2) % self.block) for size in part.shape]
         return np.pad(part, padding, constant_values=fill)
@@ -137,7 +137,7 @@ class DrivableFloor:
         return None
 
     def keep_area(self, area: int) -> None:
-        """Comes before any use of the blocks."""
+        """Make only this area passable. Call before any use of the blocks, which are cached."""
         self.passable = self.areas == area
 
     def largest_area(self) -> int:

@@ -13,8 +13,9 @@ from tocpur_ros.errors import InputError
 from tocpur_ros.site.from_map.floor import DrivableFloor, Indices, Mask
 from tocpur_ros.site.limits import MOST_PLACES
 
-# How much clearer a space is than its widest way out, and the share of the spacing within which
-# another place makes one in it needless: first any opening, then rooms behind a real door.
+# Two passes find rooms: first behind any opening, then behind a real door. Each gives how much
+# clearer a room must be than its widest way out, and the share of the spacing within which another
+# place makes one in the room needless.
 ROOMS = ((1.25, 0.6), (1.7, 0.3))
 OPEN_SPACE = 0.8  # metres beyond the radius, past which more clearance is no better
 DOOR_DEPTH = 0.9  # metres that a place may move to get clear of a doorway or a wall
@@ -43,7 +44,7 @@ def central_block(floor: DrivableFloor, stray: Mask) -> int:
 
 
 def settled(floor: DrivableFloor, block: int, reach: float, barred: Mask) -> int:
-    """The clearest block nearby. Clearance rises on both sides of a door, so this leaves one."""
+    """The clearest block within `reach`. This moves a place out of a doorway, to either side."""
     ample = floor.radius + OPEN_SPACE
     if floor.room[block] >= ample and not barred[block]:
         return block
@@ -53,7 +54,7 @@ def settled(floor: DrivableFloor, block: int, reach: float, barred: Mask) -> int
 
 
 def room_centres(floor: DrivableFloor, over_door: float) -> Indices:
-    """Peaks of clearance that stand out from the pass to any higher one, the clearest first."""
+    """Peaks of clearance that are `over_door` times the pass to any higher one, clearest first."""
     height = np.log(np.maximum(floor.room, floor.resolution / 2), dtype=float).reshape(floor.shape)
     rise = math.log(over_door)
     peaks = height - reconstruction(height - rise, height) >= rise - 1e-9

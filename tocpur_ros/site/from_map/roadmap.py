@@ -123,7 +123,7 @@ class Roadmap:
         return block if self.floor.room[block] > 0 else None
 
     def _drop_needless_junctions(self, first_junction: int) -> None:
-        """One with fewer than three edges is a dead end or a bend."""
+        """Remove junctions with fewer than three edges, which are only dead ends or bends."""
         graph = self.graph
         pending = list(range(first_junction, len(self.stops)))
         while pending:
@@ -142,7 +142,7 @@ class Roadmap:
             pending += ends
 
     def _add_shortcuts(self, depot: int, places: int) -> None:
-        """In open halls, hopping between neighbours zigzags. Cuts the worst detours first."""
+        """Add edges for the worst detours from the depot: in open halls, short hops zigzag."""
         floor, graph, home = self.floor, self.graph, self.stops[depot].block
         direct = dijkstra(floor.lengths, indices=home)[[stop.block for stop in self.stops]]
         reached = nx.single_source_dijkstra_path_length(graph, depot)
@@ -179,7 +179,7 @@ class Roadmap:
 
 
 def _shorten_ways_from(depot: int, graph: nx.Graph, candidates: nx.Graph) -> None:
-    """Every round begins and ends at the depot, so detours from there count most."""
+    """Add edges that shorten ways from the depot, where every round begins and ends."""
     ideal = nx.single_source_dijkstra_path_length(candidates, depot)
     reached = {depot: 0.0}
     for node in sorted(ideal, key=ideal.__getitem__):

@@ -17,7 +17,7 @@ from tocpur_ros.site.model import Place, Point
 from tocpur_ros.site.occupancy import FREE, UNKNOWN, OccupancyMap
 
 LONGEST_SPECK = 1.0  # metres; a longer patch may be a faint wall
-WORTH_FILLING = 1.2  # times the room for the robot that specks must cost, to be filled
+WORTH_FILLING = 1.2  # specks are filled if that multiplies the robot's room by this much
 DENSE_SPECKS = 0.05  # of the floor; at this share they run together into larger patches
 WIDEST_GAP = 0.25  # metres between free cells that are then floor too
 
@@ -30,7 +30,7 @@ def usable_floor(
     places: Sequence[Place] = (),
     depot: Point | None = None,
 ) -> DrivableFloor:
-    """`places` and `depot` are the user's own, who may know more of the floor than the map."""
+    """The floor to patrol. Unexplored grey is added where the user's `places` or `depot` are."""
     points = [(place.x, place.y) for place in places] + ([depot] if depot else [])
     if floor := _walled_off_from_grey(grid, radius, forbidden, points):
         return floor
@@ -72,7 +72,7 @@ def _freed(grid: OccupancyMap, cells: Mask) -> OccupancyMap:
 
 
 def _without_specks(grid: OccupancyMap, radius: float, notes: list[str]) -> OccupancyMap:
-    """Depth cameras leave unknown cells all over a floor, and Nav2 drives across them.
+    """Free the unknown specks that depth cameras leave all over a floor, as Nav2 crosses them.
 
     A laser's few specks are kept, since they may be table legs that it barely saw.
     """

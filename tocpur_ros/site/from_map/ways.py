@@ -21,7 +21,7 @@ class FloorWays:
         self.radius = floor.radius
 
     def bends(self, start: Point, ends: Sequence[Point]) -> list[tuple[Point, ...] | None]:
-        """Of the way to each end, or None where the robot has none."""
+        """For each end, the bends of the way there from `start`, or None if there is no way."""
         floor, first = self._floor, self._floor.entry_cell(start)
         cells = {end: self._cell_in_area(end, first) for end in ends}
         lasts = {end: cell for end, cell in cells.items() if cell}
