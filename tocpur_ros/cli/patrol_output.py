@@ -30,7 +30,7 @@ RATES_LISTED = 50
 
 
 def add_patrol(parser: argparse.ArgumentParser, rounds: int) -> None:
-    """`arguments.rounds` stays None unless it is given."""
+    """Add the patrol's options. `rounds` becomes `default_rounds`; `--rounds` defaults to None."""
     parser.set_defaults(default_rounds=rounds)
     options.add_mode(parser)
     parser.add_argument(
@@ -112,7 +112,7 @@ def print_round(result: RoundResult, error: float | None, *, stderr: bool) -> No
 
 
 def idleness_if_asked(journal: Journal, scenario: Scenario) -> Idleness | None:
-    """For a continuous patrol, or a site with an `every`."""
+    """The idleness, if the patrol is continuous or a place has an `every`."""
     is_timed = any(place.every for place in scenario.site.places.values())
     return idleness_of(journal) if is_timed or scenario.patrol.is_continuous else None
 
@@ -135,7 +135,7 @@ def simulate_patrol(
 
 
 def share(value: float | None) -> str:
-    """Rounded down, so that 100% means all."""
+    """A percentage, rounded down so that 100% means all."""
     return "" if value is None else f"{math.floor(1000 * value) / 1000:.1%}"
 
 

@@ -137,7 +137,7 @@ def _from_map(arguments: argparse.Namespace) -> int:
 
 
 def _picture_beside(out: Path, arguments: argparse.Namespace) -> Path:
-    """Named after the site, unless that name is taken."""
+    """The picture's path: the site's name with .png, or with .site.png if that is taken."""
     picture = out.with_name(f"{out.stem}.png")
     if arguments.force or not os.path.lexists(picture):
         with contextlib.suppress(InputError):

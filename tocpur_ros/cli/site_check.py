@@ -127,7 +127,7 @@ def summary_rows(figures: Mapping[str, object]) -> Iterator[tuple[str, object]]:
 
 
 def _load_map(draft: Draft) -> OccupancyMap | None:
-    """A map that cannot be used is one more fault, and the rest goes on without it."""
+    """Load the map. If it cannot be used, record that as a fault and go on without it."""
     try:
         complete_edges(draft)
         return None if draft.map is None else load_map(draft.map)
@@ -155,7 +155,7 @@ def _load_fleet(
 
 
 def _budget_faults(site: Site, fleet: Fleet) -> Iterator[InputFault]:
-    """The places that no robot could serve even if it served no other, but for must-visits."""
+    """Report the places that no robot could serve even alone. Must-visits have their own check."""
     trips = [Trip.of(robot, site) for robot in fleet]
 
     @cache
@@ -183,7 +183,7 @@ def _budget_faults(site: Site, fleet: Fleet) -> Iterator[InputFault]:
 
 
 def _rounded_up(metres: float) -> float:
-    """So that the figure itself is enough."""
+    """Round up to a centimetre, so that the figure shown is itself a sufficient budget."""
     return math.ceil(round(metres * 100, 8)) / 100
 
 

@@ -56,13 +56,17 @@ def _on_loops(site: Site, fleet: Fleet, every: dict[str, float]) -> Iterator[tup
 
 
 def _in_rounds(site: Site, fleet: Fleet, every: dict[str, float]) -> Iterator[tuple[str, str]]:
-    """The base shortens rounds to half the shortest `every`, but leaves time for each place."""
+    """The places whose `every` rounds cannot meet, each with the reason.
+
+    Like the base, it cuts rounds to half the shortest `every`, but leaves time for the farthest
+    place.
+    """
     from tocpur_ros.planning.solve import prepare, solve  # slow to import
 
     errands = ErrandTimes(site, fleet)
 
     def alone(robot: Robot, name: str) -> float:
-        """Seconds, if its budget allows."""
+        """Seconds to serve only this place; infinite if that exceeds the robot's budget."""
         place = site.places[name]
         seconds = errands.nominal(robot, place)
         driving = seconds - place.service_time - dwell(robot)

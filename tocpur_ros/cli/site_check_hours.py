@@ -53,7 +53,7 @@ class ErrandTimes:
         return (metres + length) / robot.speed + stop
 
     def allowed(self, goal: Place | Edge, shut: frozenset[Hours] = frozenset()) -> float:
-        """What the base wants left of a window before it sends the quickest robot."""
+        """Seconds of a window that the base needs before it sends the quickest robot there."""
         return SPARE_SECONDS + min(
             TIME_FACTOR * self.nominal(robot, goal, shut) + DOCKING_SECONDS * robot.charges_itself
             for robot in self._fleet
@@ -69,7 +69,10 @@ def _ways(edge: Edge) -> list[tuple[str, str]]:
 
 
 def _openings(fleet_hours: Hours | None, each: Iterable[Hours | None]) -> list[Openings]:
-    """At each moment of a week at which something opens: no other is better to set out at."""
+    """How long everything stays open, at each moment of a week at which something opens.
+
+    Only those moments need checking, as no other is a better time to set out.
+    """
     spans = {
         hours: common_spans((fleet_hours, hours), WEEK[0], WEEK[1] + 7 * DAY, ZONE)
         for hours in {None, *each}
@@ -82,7 +85,7 @@ def _openings(fleet_hours: Hours | None, each: Iterable[Hours | None]) -> list[O
 
 
 def hours_faults(draft: Draft, site: Site, fleet: Fleet) -> Iterator[InputFault]:
-    """With no fleet, only what no robot's speed would mend."""
+    """Faults of hours. With no fleet, only those that no robot could be fast enough for."""
     places = [site.places[name] for name in site.servable]
     edges = [edge for edge in site.edges if edge.hours]
     fleet_hours, of_edges = fleet[0].hours if fleet else None, {e.hours for e in edges if e.hours}
@@ -93,7 +96,7 @@ def hours_faults(draft: Draft, site: Site, fleet: Fleet) -> Iterator[InputFault]
 
     @cache
     def chances(own: Hours | None) -> dict[frozenset[Hours], float]:
-        """The longest errand there is time for, by the hours of the edges that it must avoid."""
+        """For each set of edge hours that must be avoided, the longest time there is to go."""
         longest: dict[frozenset[Hours], float] = defaultdict(float)
         for left in (left for left in openings if own in left):
             for seconds in {min(left[own], left.get(hours, 0.0)) for hours in (own, *of_edges)}:

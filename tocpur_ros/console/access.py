@@ -63,7 +63,10 @@ def _address(name: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
 
 
 class Access:
-    """There is no cookie: a browser would send it to every other port of the host as well."""
+    """Checks a request's token, host and origin.
+
+    No cookie is used, as a browser would send it to every other port of the host as well.
+    """
 
     def __init__(self, host: str, token: str) -> None:
         self._digest = hashlib.sha256(token.encode()).digest()
@@ -92,13 +95,13 @@ class Access:
     def _has_token(self, request: HTTPServerRequest) -> bool:
         scheme, _, text = request.headers.get("Authorization", "").partition(" ")
         token = text.strip().encode() if scheme.lower() == "bearer" else b""
-        if not token and request.method == "GET":  # a link or a form can then never act
+        if not token and request.method == "GET":  # so that no link or form can trigger an action
             token = request.query_arguments.get("token", [b""])[0]
         # Digests, so that the time does not tell the token's length either.
         return hmac.compare_digest(hashlib.sha256(token).digest(), self._digest)
 
     def _is_own(self, header: str) -> bool:
-        """Another site can point a name of its own at us, but not an address."""
+        """Whether the Host header is ours. Other names are refused, to prevent DNS rebinding."""
         if not (match := HOST_HEADER.fullmatch(header.lower())):
             return False
         name = match[1] or match[2]

@@ -24,7 +24,7 @@ Body = dict[str, Any]
 
 
 class EditorApi:
-    """Only the server's thread uses it while that runs."""
+    """The editor's routes and state. While the server runs, only its thread may use this."""
 
     def __init__(self, editor: Editor) -> None:
         self.editor = editor
@@ -121,7 +121,7 @@ class _SiteHandler(_EditorHandler):
 
 class _FaultsHandler(_EditorHandler):
     async def get(self) -> None:
-        """In a thread, so that edits go on while a large site is checked."""
+        """Check in a thread, so that edits go on while a large site is checked."""
         editor = self.api.editor
         findings = await asyncio.to_thread(editor.inspector.inspect, editor.sketch)
         self.send_json(findings_view(findings))
@@ -129,7 +129,7 @@ class _FaultsHandler(_EditorHandler):
 
 class _EditHandler(_EditorHandler):
     def post(self, action: str) -> None:
-        """A refusal comes with the site as well, since the page may have shown an old one."""
+        """Make an edit. Even a refusal returns the site, as the page may show an old one."""
         status, subject = HTTPStatus.OK, None
         try:
             message, subject = self.api.act(action, self.json_body())

@@ -15,7 +15,7 @@ from tocpur_ros.console.server import PageHandler, UrlRule, WebHandler
 from tocpur_ros.errors import InputError
 from tocpur_ros.patrol.base.actions import Action, Reply, read_action
 
-STALE_SECONDS = 3.0  # the base speaks four times a second
+STALE_SECONDS = 3.0  # the base publishes its state four times a second
 MOST_ACTIONS_AT_ONCE = 4  # more would queue, and take effect long after they were asked for
 LEAST_BYTES_TO_COMPRESS = 16_384
 SCRIPTS = ("words", "patch", "map", "lists", "detail", "page")
@@ -73,7 +73,9 @@ class _WatchedPatrol:
         return self._bodies[compress], compress
 
     def _dated(self, state: dict[str, Any] | None, silence: int) -> dict[str, Any]:
-        """A program that reads only `level` must not take old news for good news either."""
+        """The state with its age. A stale one gets the level `error`, so it cannot
+        pass for good.
+        """
         if state is None:
             return {"live": False, "silence": None, "level": "error", "headline": self._nobody}
         stale = {"level": "error", "headline": f"The base has been silent for {silence} s."}

@@ -26,7 +26,7 @@ ELSEWHERE = "Run the console on the base's computer, as a user who may read its 
 
 
 class PatrolFiles:
-    """Each is made by one request at a time, and kept for the others."""
+    """Caches the floor plan and the report. Only one request at a time makes each."""
 
     def __init__(self) -> None:
         self._floor_lock, self._report_lock = asyncio.Lock(), asyncio.Lock()
@@ -72,7 +72,7 @@ def _kept_site(folder: Path) -> Site:
 
 
 async def _report_on(folder: Path) -> bytes:
-    """In a process of its own: a month's report takes seconds, and the page must stay live."""
+    """Make the report in another process, as it may take seconds and the page must stay live."""
     with tempfile.TemporaryDirectory(prefix="tocpur-") as scratch:
         page = Path(scratch) / "report.html"
         command = (sys.executable, "-m", "tocpur_ros", "report", folder, "--out", page)

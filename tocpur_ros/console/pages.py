@@ -24,10 +24,10 @@ class WebPage(NamedTuple):
 
 
 def assemble(body: str, styles: Sequence[str], scripts: Sequence[str]) -> WebPage:
-    """From files of static/, after the report's theme and the shared styles and scripts.
+    """Build a page from files of static/, after the theme and the shared styles and scripts.
 
-    The scripts run in order, in one scope. The policy allows no other script, and no `style`
-    or `on…` attribute.
+    The scripts run in order, in one scope. The policy allows no other script, and no `style` or
+    `on…` attribute.
     """
     theme = (files("tocpur_ros.report") / "templates" / "theme.css").read_text("utf-8")
     style = theme + "".join(map(_read, (*SHARED_STYLES, *styles)))

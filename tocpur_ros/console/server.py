@@ -91,7 +91,7 @@ class WebHandler(web.RequestHandler):
         value: BaseException | None,
         tb: TracebackType | None,
     ) -> None:
-        """Tornado's own would log the URL, and so the token."""
+        """Log only the traceback. Tornado's own log would hold the URL, and so the token."""
         if not isinstance(value, InputError | web.HTTPError):
             say("".join(traceback.format_exception(typ, value, tb)).rstrip())
 
@@ -141,7 +141,7 @@ class _GuardedApplication(web.Application):
         return super().find_handler(request, **details)
 
     def _too_large(self, request: httputil.HTTPServerRequest) -> Denial | None:
-        """Tornado holds every body to the limit as well, but does not say why it hangs up."""
+        """Refuse a large body with a reason. Tornado enforces the limit too, but only hangs up."""
         length = request.headers.get("Content-Length", "")[:20]
         if length.isdecimal() and int(length) > self._most_body_bytes:
             message = f"A body may have at most {self._most_body_bytes:,} bytes."
@@ -156,7 +156,7 @@ class _LimitedServer(httpserver.HTTPServer):
     request_callback: _GuardedApplication
 
     def handle_stream(self, stream: iostream.IOStream, address: tuple) -> None:
-        """When full, the oldest stranger makes room, so that idlers cannot lock a user out."""
+        """When full, drop the oldest connection without a token, so idlers lock nobody out."""
         connections = self.request_callback.connections
         for closed in [known for known in connections if known.closed()]:
             del connections[closed]

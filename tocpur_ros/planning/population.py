@@ -66,9 +66,7 @@ class Population:
                 self.add(tours)
 
     def add(self, tours: Tours) -> None:
-        """Add a plan. It replaces similar ones that are no better, to keep the
-        population varied.
-        """
+        """Add a plan. It replaces similar ones that are no better, so the plans stay varied."""
         value = self._instance.value
         self._runs += 1
         worth = value(tours)

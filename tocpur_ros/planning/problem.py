@@ -84,11 +84,13 @@ class Plan:
     """One round's routes, and how good they are.
 
     Attributes:
-        status: "optimal" if the solver has proven that it can do no better, "infeasible" if a
-            must-visit is left out, and otherwise "feasible".
+        status: "infeasible" if a must-visit is left out, "optimal" if the reward is proven best,
+            and otherwise "feasible".
         reward: The sum of the rewards of the places served.
-        bound: An upper bound on the reward; equal to it if the plan is optimal.
+        bound: No plan that serves as many must-visits has more reward.
         seconds: How long planning took.
+
+    For the solvers "paper-mip" and "top", "optimal" and `bound` hold under their own rules.
     """
 
     status: Literal["optimal", "feasible", "infeasible"]

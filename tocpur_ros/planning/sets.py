@@ -169,9 +169,7 @@ class _Shortlist:
         return [self._tour(column) for column in best]
 
     def drop_those_below(self, wanted: int, effort: Effort) -> None:
-        """Drop sets that cannot be in a plan worth `wanted`. Each drop may allow
-        more, so repeat.
-        """
+        """Drop sets that cannot be in a plan worth `wanted`, and repeat while that drops many."""
         while size := self._columns.shape[1]:
             candidates = self._candidates()
             anywhere = (

@@ -11,7 +11,7 @@ from tocpur_ros.report.summary import PlaceSummary, Summary, in_counting_order
 from tocpur_ros.report.times import Times, in_minutes, length_in_words
 from tocpur_ros.terminal import counted
 
-RECENT_ROUNDS = 5  # a fault that comes and goes stays ongoing for so long
+RECENT_ROUNDS = 5  # rounds for which a fault that comes and goes still counts as ongoing
 # Causes before their effects: each kind's title, and what to do about it.
 KINDS = {
     "dropped_out": ("Robots that dropped out", "Look at the robot, its log and tocpur status."),

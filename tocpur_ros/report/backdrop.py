@@ -33,7 +33,7 @@ def explored_part(grid: OccupancyMap) -> OccupancyMap | None:
 
 
 def shrunk(shades: NDArray[np.uint8], step: int) -> NDArray[np.uint8]:
-    """By blocks in which the highest shade wins, so that thin walls do not vanish."""
+    """Shrink by blocks in which the highest shade wins, so that thin walls do not vanish."""
     for axis in (0, 1):
         shades = np.maximum.reduceat(shades, np.arange(0, shades.shape[axis], step), axis)
     return shades

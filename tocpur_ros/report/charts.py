@@ -14,7 +14,7 @@ MOST_TICKS = 5
 
 @dataclass(frozen=True)
 class Point:
-    """Some rounds in a row. Heights are measured from the top, as in SVG."""
+    """One point of a line, for one or more rounds. Heights are from the top, as in SVG."""
 
     left: float
     right: float
@@ -46,7 +46,7 @@ class Chart:
         self.lines = {name: self._points(line) for name, line in lines.items() if line}
 
     def name_ticks(self, names: Mapping[int, str]) -> None:
-        """By their dates, in place of their numbers."""
+        """Label the ticks with these names, such as dates, in place of round numbers."""
         self.tick_names = {round_: names.get(round_, "") for _, round_ in self.ticks}
 
     def _x(self, rounds: float) -> float:

@@ -233,7 +233,7 @@ def _draw_routes(figure: Figure, axes: Axes, site: Site, routes: Sequence[Route]
 
 
 def _arcs_with_arrows(walk: Sequence[str]) -> list[Arc]:
-    """Thinned by edge, or a way driven there and back could look one-way."""
+    """The arcs that get an arrow. Both ways of an edge do or neither, or it could look one-way."""
     edges = list(dict.fromkeys(map(frozenset, pairwise(walk))))
     kept = set(edges[:: math.ceil(len(edges) / MOST_EDGES_WITH_ARROWS) or 1])
     return [arc for arc in pairwise(walk) if frozenset(arc) in kept]

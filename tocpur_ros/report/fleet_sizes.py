@@ -39,7 +39,10 @@ def draw_fleet_sizes(sizes: Sequence[FleetSize], path: str | Path) -> None:
 def draw_idleness_by_size(
     sizes: Sequence[tuple[int, float, float, float | None]], path: str | Path
 ) -> None:
-    """Of robots, mean and worst idleness in seconds, and the share of `every` met, if any."""
+    """Each size is (robots, mean idleness, worst idleness, share of `every` met or None).
+
+    Idleness is in seconds.
+    """
     sizes = sorted(sizes, key=lambda size: size[0])
     panels: dict[str, Sequence[float]] = {
         "Mean idleness (min)": [size[1] / 60 for size in sizes],

@@ -72,7 +72,7 @@ class Floor:
         return round(x, 1), round(y, 1)
 
     def bends(self, source: str, target: str) -> list[Point]:
-        """There are none on an edge that the site no longer has."""
+        """An edge's bends in the page's units; none if the site no longer has the edge."""
         site = self.site
         bends = site.exits[source][target].path if site.has_arc(source, target) else ()
         return [self.at(point) for point in bends]
@@ -131,7 +131,7 @@ class Floor:
         return _path(lines)
 
     def _radius(self) -> float:
-        """Of the largest disc, so that most do not touch their neighbours."""
+        """The largest disc's radius, chosen so that most discs do not touch their neighbours."""
         points = np.array([self.points[name] for name in (*self.site.servable, self.site.depot)])
         nearest = KDTree(points).query(points, k=2)[0][:, 1]
         return round(min(max(0.45 * float(np.median(nearest)), 4.0), 24.0), 1)

@@ -15,7 +15,7 @@ from tocpur_ros.site.hours import Hours, Span, common_spans
 from tocpur_ros.site.model import Place
 
 SLICES = 200  # of the run, for its chart
-SAME_MOMENT = 0.5  # a miss that is noted with its service belongs to the wait before
+SAME_MOMENT = 0.5  # seconds; a miss noted this near a service belongs to the wait before it
 
 Floats = NDArray[np.float64]
 
@@ -47,7 +47,7 @@ class Slice(NamedTuple):
 class Idleness:
     """Since the patrol began, or last changed its mode."""
 
-    since: float  # this and the next are dates
+    since: float  # The waits since the patrol began, or last changed its mode.
     until: float
     mean: float  # over time and places, weighted by rate
     worst: float
@@ -92,7 +92,8 @@ def measure(snapshot: Snapshot) -> Idleness:
     places, weights, chart = [], [], _Course(bounds)
     for name, dates in snapshot.service_dates(since).items():
         place, dates = site.places[name], dates[dates <= until + SAME_MOMENT]
-        # A place with no service yet may be as new as the site's latest version.
+        # The place may have been added by an edit, so its first wait starts at the last edit before
+        # its first service (or before the end, if it has had none).
         began = versions[versions <= max(since, dates[0] if len(dates) else until)].max()
         marks, own = np.concatenate(([began], dates, [until])), clock(place.hours)
         rate = estimates[name].rate if name in estimates else place.rate
@@ -114,11 +115,11 @@ def measure(snapshot: Snapshot) -> Idleness:
 
 
 def _waits_of(place: Place, marks: Floats, clock: _OpenTime, misses: Floats) -> PlaceWaits:
-    """`marks` are the dates of its beginning, of each service, and of the end."""
+    """One place's waits. `marks` are the dates of its start, its services, and the run's end."""
     waits = np.maximum(np.diff(clock.at(marks)), 0.0)
     met, missed, overdue = 0, 0, False
     if place.every:
-        # The base says which waits were late: `every` may have been another at the time.
+        # Go by the misses that the base recorded, since `every` may have changed meanwhile.
         late = np.searchsorted(marks[1:-1], misses - SAME_MOMENT)
         restarts = np.union1d(marks, clock.edges)
         pieces = np.unique(np.searchsorted(restarts, misses - SAME_MOMENT).clip(1, None)) - 1

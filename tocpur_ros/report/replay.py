@@ -1,4 +1,4 @@
-"""The rounds that the page can step through: all of them if they fit, else a telling choice."""
+"""The rounds that the page can step through: all if they fit, else the most telling."""
 
 from __future__ import annotations
 
@@ -51,7 +51,7 @@ class Replay:
         }
 
     def fill(self, most_bytes: int) -> None:
-        """The last round is always kept."""
+        """Add rounds until the JSON would exceed `most_bytes`. The last round is always kept."""
         self._size = len(self.json().encode())
         most = MOST_PERIODS if self._snapshot.period else None
         for round_ in islice(_by_interest(list(self._series.started), self._incidents), most):
@@ -125,7 +125,7 @@ def _verdict(status: str, gap: float) -> str:
 
 
 def _by_interest(rounds: list[int], eventful: Iterable[int]) -> Iterator[int]:
-    """In turn: the latest, the latest with an incident, and an ever finer spread over the run."""
+    """The rounds by priority: in turn the latest, the latest troubled, and an even spread."""
     spread = sorted(rounds, key=lambda round_: f"{round_ - 1:032b}"[::-1])
     troubled = sorted(set(eventful).intersection(rounds), reverse=True)
     turns = chain.from_iterable(zip_longest(reversed(rounds), troubled, spread))

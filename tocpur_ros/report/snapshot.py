@@ -16,7 +16,8 @@ from tocpur_ros.sim.world import World
 from tocpur_ros.site.model import Arc
 
 OBSERVATIONS_AT_ONCE = 200_000
-NO_FAULTS = ("late", "closed", "action", "alert")  # other kinds of incident are of edges and robots
+# kinds of incident that are no fault of an edge or a robot
+NO_FAULTS = ("late", "closed", "action", "alert")
 
 
 class PlanRecord(NamedTuple):
@@ -34,7 +35,7 @@ class PlanRecord(NamedTuple):
 
 
 class Incidents(NamedTuple):
-    """All of one kind and subject. The detail is the last one's."""
+    """All incidents of one kind and subject. The detail is the last one's."""
 
     kind: str
     subject: str
@@ -45,7 +46,7 @@ class Incidents(NamedTuple):
 
 
 class Misses(NamedTuple):
-    """All at one place. The reason is the last one's."""
+    """All misses at one place. The reason is the last one's."""
 
     reason: str
     rounds: list[int]
@@ -80,7 +81,7 @@ class Snapshot:
         )
 
     def _edits(self) -> list[tuple[int, int]]:
-        """The last round on each version of the site, and the first on the next."""
+        """For each edit of the site: the last round before it, and the first round after."""
         rows = self.journal.execute(
             "SELECT DISTINCT round, site_digest FROM routes WHERE purpose IN ('patrol', 'stint') "
             "ORDER BY serial"
@@ -98,7 +99,7 @@ class Snapshot:
         return [started.get(after, self.dates_in_mode()[1]) for _, after in self._edits()]
 
     def dates_in_mode(self) -> tuple[float, float]:
-        """The first and last on record, since any change of mode."""
+        """The first and last dates on record since the patrol last changed its mode."""
         query = "SELECT started FROM rounds WHERE round >= ? ORDER BY round LIMIT 1"
         first = self.journal.execute(query, self.first_in_mode)
         if not first or self.journal.format == 1:  # which dated no service
@@ -111,7 +112,7 @@ class Snapshot:
         return first[0][0], max(first[0][0], latest, self.journal.last_date())
 
     def service_dates(self, since: float) -> dict[str, NDArray[np.float64]]:
-        """In order, for each place to serve."""
+        """The dates of each servable place's services from `since` on, in order."""
         names = self.site.servable
         index = {name: slot for slot, name in enumerate(names)}
         slots, dates = [np.zeros(0, np.uint16)], [np.zeros(0)]
@@ -154,7 +155,7 @@ class Snapshot:
         return bool(self.journal.execute(query, incidents.last_round, robot, incidents.last_date))
 
     def verdict_in_force(self) -> tuple[list[str], list[str]]:
-        """The places that a continuous patrol's latest plan cannot reach, and not in time."""
+        """By the latest loop plan: the places out of reach, and those not served in time."""
         query = "SELECT unreachable, missed FROM plans WHERE round >= ? ORDER BY id DESC LIMIT 1"
         for unreachable, missed in self.journal.execute(query, self.first_in_mode):
             return self.journal.decode(unreachable), self.journal.decode(missed)
@@ -197,7 +198,7 @@ class Snapshot:
         return [Incidents(*row[:-1]) for row in rows if row[0] not in NO_FAULTS]
 
     def incidents_by_round(self) -> dict[int, list[tuple[str, str, str]]]:
-        """Kind, subject and detail."""
+        """Each round's incidents, as (kind, subject, detail)."""
         found: dict[int, list[tuple[str, str, str]]] = {}
         for round_, kind, subject, detail in self.journal.execute(
             "SELECT DISTINCT round, kind, subject, detail FROM incidents "
@@ -216,7 +217,7 @@ class Snapshot:
         return {(source, target) for source, target, *_ in saved.get("blockages", ())}
 
     def has_left_the_fleet(self, robot: str) -> bool:
-        """For a robot that has driven: the planner keeps an assignment for each of its own."""
+        """Whether a robot that once drove has left, as the planner no longer has its assignment."""
         saved = self.journal.get("planner")
         return saved is not None and robot not in saved.get("assignments", ())
 
@@ -241,7 +242,7 @@ class Snapshot:
 
 
 def services(folder: Path, ids: range) -> list[tuple[int, str, str, float | None, str, str | None]]:
-    """Round, place, robot, amount, remark and time. They never change, so any process may ask."""
+    """Rows of round, place, robot, amount, remark and time. Any process may read them."""
     with closing(Journal.read(folder)) as journal:
         date = "date" if journal.format > 1 else "NULL"
         return journal.execute(
@@ -254,7 +255,7 @@ def services(folder: Path, ids: range) -> list[tuple[int, str, str, float | None
 
 @contextmanager
 def open_snapshot(folder: Path) -> Iterator[Snapshot]:
-    """What a running fleet writes meanwhile is neither seen nor held up."""
+    """Read a state folder as it is now. A running fleet is neither seen nor held up."""
     with ExitStack() as opened:
         journal = opened.enter_context(closing(Journal.read(folder)))
         journal.execute("BEGIN")

@@ -32,7 +32,7 @@ class Backlog:
 
 @dataclass(frozen=True)
 class MustVisits:
-    first_round: int  # earlier rounds ran on another version of the site
+    first_round: int  # counts start here, as earlier rounds ran on another version of the site
     due: int
     met: int
 
@@ -81,7 +81,7 @@ class Plans:
 
 @dataclass(frozen=True)
 class WaitSummary:
-    """Of robots for their turn on one edge."""
+    """How long robots have waited for their turn on one edge."""
 
     places: tuple[str, str]
     seconds: float
@@ -100,7 +100,7 @@ class Summary:
     robots: list[RobotSummary]
     places: list[PlaceSummary]
     waits: list[WaitSummary]  # the longest first
-    mode: Literal["rounds", "continuous"]  # the latest; in the second, a round is a period
+    mode: Literal["rounds", "continuous"]  # the latest; if continuous, a round is a period
     period_seconds: float | None
     first_round_in_mode: int
     idleness: Idleness | None  # in rounds, only where a place has an `every`
@@ -143,7 +143,8 @@ class Tally:
             return np.fromiter(map(index.get, places, repeat(len(names))), int)
 
         def waits(round_: int, last: np.ndarray) -> np.ndarray:
-            # A place with no service yet may be as new as the site's latest version.
+            # A place with no service yet may have been added by an edit, so its wait counts from
+            # the last edit before this round.
             version = edits[edits <= max(round_, 1)][-1]
             return round_ - np.where(last > 0, last, version - 1)
 
@@ -226,7 +227,7 @@ def _backlog(series: Series) -> Backlog | None:
 
 
 def _trend(backlogs: list[float]) -> Literal["rising", "steady", "falling"] | None:
-    """The last third of the run against the third before it."""
+    """Compare the last third of the run with the third before it."""
     if len(backlogs) < TREND_ROUNDS:
         return None
     third = len(backlogs) // 3

@@ -31,7 +31,7 @@ def number(value: float | None) -> str:
 
 
 def percent(share: float) -> str:
-    """Never rounds to none or to all."""
+    """A share as a percentage, never rounded to 0% or to 100%."""
     if 0 < share < 0.001:
         return "<0.1%"
     if 0.999 < share < 1:
@@ -64,7 +64,7 @@ def by_minutes(idleness: Idleness) -> list[PlaceWaits]:
 
 
 def with_every(idleness: Idleness) -> list[PlaceWaits]:
-    """The least often met first."""
+    """The places that have an `every`, the least often met first."""
     timed = (place for place in idleness.places if place.every)
     return sorted(timed, key=lambda place: (share_met(place), place.every))
 

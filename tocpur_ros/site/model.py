@@ -93,9 +93,7 @@ class Site:
 
     @cached_property
     def graph(self) -> nx.DiGraph:
-        """A networkx graph of `exits`. Each arc has its `length` in metres and its
-        bends, `path`.
-        """
+        """A networkx graph of `exits`. Each arc has a `length` in metres, and bends in `path`."""
         import networkx as nx  # only now: it would add a sixth to a robot's memory
 
         graph = nx.DiGraph()

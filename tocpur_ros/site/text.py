@@ -69,7 +69,7 @@ def parse_number(
     above: float | None = None,
     decimal_comma: bool = False,
 ) -> float:
-    """Raises ValueError with the rest of a sentence that begins with the number's name.
+    """Parse a number. A ValueError's text continues a sentence that starts with its name.
 
     `decimal_comma` says that 1,234 is known to be a fraction.
     """
@@ -131,7 +131,7 @@ def parse_name(text: str) -> str:
 
 
 def parse_duration(text: str) -> float:
-    """In seconds."""
+    """The seconds that a text such as `90`, `30min` or `2h` stands for."""
     match = re.fullmatch(r"\s*([0-9.]+(?:e[-+]?[0-9]+)?)\s*([a-z]*)\s*", text.lower())
     with contextlib.suppress(ValueError):
         unit = SECONDS.get(match[2], 0) if match else 0
@@ -162,7 +162,7 @@ def with_plain_spaces(text: str) -> str:
 
 
 def spelling_among(name: str, known: Collection[str]) -> str:
-    """The known name that is equal text to `name`, or else `name`."""
+    """The known name that differs from `name` only in its Unicode form, or else `name`."""
     if name in known:
         return name
     wanted = canonical(name)
@@ -182,7 +182,7 @@ def require_writable(path: Path, force: bool) -> None:
 
 
 def write_whole(path: Path, content: str | bytes, force: bool = True) -> None:
-    """Leaves the old file or the whole new one, never a part."""
+    """Write a file atomically: a crash leaves the old file or the whole new one."""
     require_writable(path, force)
     data = content.encode() if isinstance(content, str) else content
     try:

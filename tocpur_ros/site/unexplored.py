@@ -23,10 +23,10 @@ def free_grey(shades: NDArray[np.uint8], free: Mask) -> Mask | None:
 
 
 def is_floor(grey: Mask, white: Mask, walls: Mask, resolution: float) -> bool:
-    """A robot sees walls from the floor, and unexplored space lies around what it saw.
+    """Whether the grey is the floor of a drawing, and not space that a robot left unexplored.
 
-    So in a drawing whose floor is grey, the white is missing, or is the page around the building,
-    or hardly meets a wall.
+    A robot sees walls from the white floor, and unexplored grey lies around what it saw. So the
+    grey is floor if the white is missing, is the page around the building, or hardly meets a wall.
     """
     if np.count_nonzero(white) * resolution**2 < SMALLEST_FLOOR:
         return True

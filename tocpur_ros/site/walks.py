@@ -70,7 +70,7 @@ def shortest_walk(
 
 
 def walk_to_safety(site: Site, source: str, homes: Iterable[str], blocked: Container[Arc]) -> Walk:
-    """To the first home within reach, else the depot, else a dead end, where nobody passes."""
+    """The walk to the first home in reach; else to the depot; else to a dead end, if any."""
     ways = Ways(site, source, blocked)
     for home in (*homes, site.depot):
         if walk := ways.walk_to(home):

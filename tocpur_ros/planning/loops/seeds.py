@@ -103,9 +103,7 @@ class Seeds:
         return [(crew[:gone], twice[a:b].tolist()), (crew[gone:], twice[b : a + size].tolist())]
 
     def _crews(self, robots: list[int], size: int, order: list[int]) -> list[list[int]]:
-        """Crews of robots that can share any loop, in the order that the tour
-        passes their homes.
-        """
+        """Crews whose robots can share any loop, in the order that the tour passes their homes."""
         terrain, kinds = self._terrain, defaultdict(list)
         for robot in sorted(robots, key=lambda robot: terrain.patrollers[robot].speed):
             p = terrain.patrollers[robot]

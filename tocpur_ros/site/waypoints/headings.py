@@ -24,7 +24,7 @@ FULL_TURN = math.tau + 0.01  # with room for rounding up
 WITH_UNIT = re.compile(r"(.*[0-9.]) ?(°|deg|degrees?|rad|radians?)", re.IGNORECASE)
 PARTS = ("qx", "qy", "qz", "qw")
 
-NumberReader = Callable[[Entry], float | None]  # which reports a faulty one
+NumberReader = Callable[[Entry], float | None]  # returns None for a faulty number, which it reports
 
 
 def read_headings(
@@ -78,7 +78,7 @@ def read_headings(
 
 
 def _is_width(parts: dict[str, Entry], waypoint: RawWaypoint) -> bool:
-    """A `w` with no z, and with an `h` beside it, gives the size of a box."""
+    """Whether a lone `w` is a box's width: there is an `h` beside it, and no z."""
     has_height = any(entry.words & {"h", "height"} for entry in waypoint.ignored)
     return has_height and parts.keys() == {"qw"} and "z" not in waypoint.entries
 
@@ -95,7 +95,7 @@ def _unread_angles(waypoints: Sequence[RawWaypoint]) -> list[str]:
 
 
 def _find_flat_quaternions(waypoints: Sequence[RawWaypoint], number: NumberReader) -> None:
-    """In `x, y, z, w` the z is mostly the quaternion's, and no height."""
+    """In `x, y, z, w`, take z as the quaternion's and not as a height, if the values fit."""
     flat = [
         w.entries for w in waypoints if {"z", "qw"} <= w.entries.keys() and "qz" not in w.entries
     ]
@@ -108,7 +108,7 @@ def _find_flat_quaternions(waypoints: Sequence[RawWaypoint], number: NumberReade
 def _lone_angle(
     waypoints: Sequence[RawWaypoint], members: dict[int, dict[str, float]]
 ) -> str | None:
-    """The role of a z without a w, or the reverse, if it is an angle and no quaternion's part."""
+    """The role of a lone z or w that is an angle, and not part of a quaternion; else None."""
     index, first = next(iter(members.items()))
     if "qz" in first and "qw" in first:
         return None
@@ -150,5 +150,5 @@ def _read_angles(
 
 
 def _look_like_degrees(values: Sequence[float]) -> bool:
-    """Radians may run a little past a full turn, but are then no whole numbers."""
+    """Whether any angle is too large for radians, allowing some overshoot in a fractional one."""
     return any(abs(v) > 2 * FULL_TURN or (abs(v) > FULL_TURN and v.is_integer()) for v in values)

@@ -83,8 +83,11 @@ class Entry:
 
 @dataclass
 class RawWaypoint:
-    """Its entries by role: a key of a place, a part of a quaternion, a kind of name, or one of the
-    lists `pose` and `orientation`."""
+    """A waypoint as found in the file, with its entries by role.
+
+    A role is a key of a place, a part of a quaternion, a kind of name, or one of the lists `pose`
+    and `orientation`.
+    """
 
     line: int
     name: str | None = None  # its key in a mapping
@@ -92,7 +95,7 @@ class RawWaypoint:
     ignored: list[Entry] = field(default_factory=list)
 
     def add(self, role: str | None, entry: Entry) -> None:
-        """Of two entries with one role, the one whose key says just that is kept."""
+        """Add an entry. Of two with one role, the one whose key names it more exactly is kept."""
         if role is None:
             self.ignored.append(entry)
         elif role not in self.entries:
@@ -126,7 +129,7 @@ def words_of(key: str) -> tuple[str, ...]:
 
 @lru_cache(1024)
 def role_of_key(key: str) -> str | None:
-    """For a key that has a single value."""
+    """The role of a key that has a single value, or None if it has none that we know."""
     words = words_of(key)
     if len(words) > 1 or words in (("xs",), ("ys",), ("yaws",), ("names",)):
         words = tuple(SINGULARS.get(word, word) for word in words)

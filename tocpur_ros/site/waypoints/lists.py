@@ -82,7 +82,10 @@ def _orientation_layout(columns: Sequence[Column], owner: RawWaypoint) -> list[s
 
 
 def _quaternion_layout(columns: Sequence[Column], w_first: bool) -> list[str]:
-    """ROS writes w last, and Nav2's rviz panel first. On a floor, x and y are the parts near 0."""
+    """Tell whether w comes first, as in Nav2's rviz panel, or last, as in ROS.
+
+    On a level floor a quaternion's x and y are near 0, which shows where they are.
+    """
     first, third = (sum(value * value for value in columns[n]) for n in (0, 2))
     if abs(first - third) > LEVEL**2:
         w_first = first > third
@@ -92,7 +95,7 @@ def _quaternion_layout(columns: Sequence[Column], w_first: bool) -> list[str]:
 def _row_layout(
     texts: Sequence[Sequence[str]], owner: RawWaypoint, entry: Entry
 ) -> list[str] | None:
-    """Besides the pose, a row may have a running number first, and a name or remarks anywhere."""
+    """The role of each column. A row may also have a running number, a name and remarks."""
     numeric = [n for n, cells in enumerate(texts) if _holds_numbers(cells)]
     layout = [UNUSED] * len(texts)
     if (name := next((n for n in range(len(texts)) if n not in numeric), None)) is not None:
@@ -111,7 +114,7 @@ def _row_layout(
 
 
 def _holds_numbers(cells: Sequence[str]) -> bool:
-    """Any number is enough, so that a slip in one row does not shift the columns of all."""
+    """Whether at least half are numbers, so that one row's slip does not shift all columns."""
     numbers = sum(map(is_number, cells))
     return numbers > 0 and 2 * numbers >= len(cells)
 

@@ -150,7 +150,7 @@ def _from_table(table: CsvTable, draft: Draft) -> list[RawWaypoint]:
 
 
 def _ends_in_total(table: CsvTable) -> bool:
-    """The word alone does not show it, since a room may be called Total or Max."""
+    """Whether the last row is a total. Its sum is checked, as a room may be called Total."""
     last = table.rows[-1].cells
     numeric = [index for index, cell in enumerate(last) if is_number(cell)]
     return any(map(SUMMARY.fullmatch, last)) and table.ends_in_sum(numeric[:2])
@@ -163,7 +163,7 @@ def _headless_waypoint(row: CsvRow) -> RawWaypoint:
 
 
 def _require_columns(table: CsvTable, waypoints: Sequence[RawWaypoint], faults: Faults) -> None:
-    """A misspelt column must not be dropped as if it were one of the user's own."""
+    """Report missing columns, and misspelt ones, which would be ignored as the user's own."""
     header = table.header
     roles = {role for waypoint in waypoints for role in waypoint.entries}
     # Columns such as `ways` and `wash` are no slips for `was`.
@@ -191,7 +191,7 @@ def _parses(key: str, text: str) -> bool:
 def _add_places(
     waypoints: Sequence[RawWaypoint], table: CsvTable | None, draft: Draft
 ) -> list[str]:
-    """Returns the rest of the sentence that says how they were taken, and further ones."""
+    """Add the places to the draft. Returns remarks; the first continues the caller's sentence."""
     faults = draft.faults
     layouts = list(spread_lists(waypoints, faults))
     faults.raise_any()

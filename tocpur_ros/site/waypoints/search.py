@@ -38,7 +38,7 @@ def holds_waypoints(root: Node) -> bool:
 
 
 def find_waypoints(root: Node, faults: Faults) -> Findings:
-    """A file may hold other lists of numbers, so the likeliest kind of list or mapping is taken."""
+    """Find the likeliest list or mapping of waypoints; a file may hold other numbers too."""
     found = _poses_in(root, ())
     groups: dict[Keys, dict[Keys, RawWaypoint]] = defaultdict(dict)
     for keys, waypoint in found.items():
@@ -66,7 +66,7 @@ def find_waypoints(root: Node, faults: Faults) -> Findings:
 
 
 def _refuse_runs_of_numbers(node: Node, faults: Faults) -> None:
-    """ROS parameters cannot be lists of lists, and six numbers may be two poses or three."""
+    """Refuse a flat list, as ROS parameters force: six numbers may be two poses or three."""
     for key, child in node.entries.items():
         items = child.value if isinstance(child.value, list) else []
         if _names_a_list(key) and items and all(is_number(str(item.value)) for item in items):
@@ -102,7 +102,7 @@ def _children(node: Node) -> Sequence[tuple[str | int, Node]]:
 
 
 def _transposed(node: Node, length: int) -> list[tuple[str | int, Node]]:
-    """ROS parameters cannot be lists of mappings, so people write a list for each key."""
+    """Turn a list for each key, as people write in ROS parameters, into a mapping per point."""
 
     def part(child: Node, index: int) -> Node:
         fits = isinstance(child.value, list) and len(child.value) == length
@@ -144,7 +144,7 @@ def _poses_in(node: Node, keys: Keys) -> dict[Keys, RawWaypoint]:
 
 
 def _is_surely_one(waypoint: RawWaypoint) -> bool:
-    """A key such as `goal` may gather a waypoint's pose, or be the name of one among others."""
+    """Whether this is surely one waypoint. A key like `goal` may hold a pose or name one."""
     entries = (waypoint.entries.get(role) for role in ("x", "y", "pose", "latitude"))
     return any(
         (len(entry.keys) == 1 and entry is not waypoint.entries.get("pose"))
@@ -155,7 +155,7 @@ def _is_surely_one(waypoint: RawWaypoint) -> bool:
 
 
 def _name_by_keys(chosen: dict[Keys, RawWaypoint]) -> None:
-    """By the last key if that tells them apart, else by all the keys in which they differ."""
+    """Name each by its last key if those are unique, else by all the keys that differ."""
     own = {keys: keys[-1] for keys in chosen if keys and isinstance(keys[-1], str)}
     depth = max(map(len, chosen))
     differing = [n for n in range(depth) if len({k[n] for k in chosen if len(k) == depth}) > 1]
@@ -176,7 +176,7 @@ def _check_the_rest(
     ignored: Counter[str],
     faults: Faults,
 ) -> None:
-    """What stands among the waypoints and looks like them is a faulty one, not another key."""
+    """Report entries that look like their waypoint siblings as faulty, and count the rest."""
     children = _children(node) if keys in on_the_way else ()
     siblings = [child for key, child in children if (*keys, key) in chosen]
     usual = {key for sibling in siblings for key in sibling.entries}
