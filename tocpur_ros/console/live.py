@@ -73,9 +73,7 @@ class _WatchedPatrol:
         return self._bodies[compress], compress
 
     def _dated(self, state: dict[str, Any] | None, silence: int) -> dict[str, Any]:
-        """The state with its age. A stale one gets the level `error`, so it cannot
-        pass for good.
-        """
+        """The state with its age. A stale one has the level `error`, so it never looks good."""
         if state is None:
             return {"live": False, "silence": None, "level": "error", "headline": self._nobody}
         stale = {"level": "error", "headline": f"The base has been silent for {silence} s."}

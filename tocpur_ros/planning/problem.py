@@ -69,14 +69,14 @@ class Route:
     Attributes:
         robot: The robot's name.
         walk: Every place that it passes, in order. Only its start, if it stays.
-        serves: The places that it serves, in the order in which the walk first reaches them.
+        serves: The places that it serves. In a plan, in the order that the walk first reaches them.
         length: The walk's length in metres, without the way to or from a dock.
     """
 
     robot: str
-    walk: tuple[str, ...]  # every place passed; only the start for a robot that stays
-    serves: tuple[str, ...]  # in the order in which the walk first reaches them
-    length: float  # of the walk, in metres
+    walk: tuple[str, ...]
+    serves: tuple[str, ...]
+    length: float
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,9 @@ class Plan:
         reward: The sum of the rewards of the places served.
         bound: No plan that serves as many must-visits has more reward.
         seconds: How long planning took.
+        unreachable: The places that no robot can serve within its budget.
+        missed: The must-visits that the plan leaves out.
+        routes: One for each robot, in the fleet's order.
 
     For the solvers "paper-mip" and "top", "optimal" and `bound` hold under their own rules.
     """
@@ -97,6 +100,6 @@ class Plan:
     reward: float
     bound: float
     seconds: float
-    unreachable: tuple[str, ...]  # places that no robot can serve within its budget
-    missed: tuple[str, ...]  # must-visits that the plan leaves out
-    routes: tuple[Route, ...]  # one for each trip, in order
+    unreachable: tuple[str, ...]
+    missed: tuple[str, ...]
+    routes: tuple[Route, ...]

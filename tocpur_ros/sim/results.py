@@ -32,10 +32,10 @@ class Simulation:
     """
 
     cost: float
-    rates: dict[str, float]  # as learned
+    rates: dict[str, float]
     rounds: tuple[RoundResult, ...]
-    unreachable: tuple[str, ...]  # in every round
-    missed: tuple[str, ...]  # must-visits that some round's plan could not serve
+    unreachable: tuple[str, ...]
+    missed: tuple[str, ...]
 
 
 def longest_waits(simulation: Simulation) -> dict[str, int]:

@@ -58,7 +58,8 @@ class Robot:
         budget: The metres that it may drive in a round.
         shift: The seconds that a round may take it, driving and serving.
         speed: In metres per second.
-        start, end: The places at which its routes begin and end.
+        start: The place at which its routes begin; the depot by default.
+        end: The place at which they end; the start by default.
         radius: In metres. It decides where two robots can pass each other.
 
     The other fields are filled in by `load_fleet`.
@@ -68,8 +69,8 @@ class Robot:
     budget: float | None = None
     shift: float | None = None
     speed: float = DEFAULT_SPEED
-    start: str | None = None  # the depot if absent
-    end: str | None = None  # the start if absent
+    start: str | None = None
+    end: str | None = None
     dock: Pose | None = None
     job: Job | None = None  # if absent: simulated growth in a simulation, else only the visit
     namespace: str | None = None  # where its Nav2 is; its name if absent

@@ -68,6 +68,8 @@ class Site:
         edges: The ways between places, with their lengths in metres.
         frame: The TF frame of the positions.
         map: The YAML file of its Nav2 map, if it has one.
+        fleet: The robots that a team-orienteering file brings with it; otherwise None.
+        notes: What the reader chose or left out, for the user to see.
     """
 
     name: str
@@ -76,8 +78,8 @@ class Site:
     edges: tuple[Edge, ...]
     frame: str = "map"
     map: Path | None = None
-    fleet: Fleet | None = None  # a team-orienteering instance brings its own
-    notes: tuple[str, ...] = ()  # what the reader chose or left out, for the user to see
+    fleet: Fleet | None = None
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def exits(self) -> Mapping[str, Mapping[str, Exit]]:
@@ -114,7 +116,7 @@ class Site:
 
     @cached_property
     def digest(self) -> str:
-        """A short hash of all that affects driving, to tell whether two computers' sites agree."""
+        """A short hash of the layout, to tell whether two computers would drive routes alike."""
         places = sorted(
             (p.name, p.x, p.y, p.yaw, p.serve, p.must_visit, p.service_time)
             for p in self.places.values()

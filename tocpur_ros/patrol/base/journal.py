@@ -329,7 +329,10 @@ class Journal(Database):
         ]
 
     def add_observation(self, round_: int, o: Observation, date: float) -> None:
-        """Store an observation, dated `date` less its age but within its round. Ignores repeats."""
+        """Store an observation, dated `date` less its age, but not before its round began.
+
+        Storing the same observation again changes nothing.
+        """
         place = o.place
         for serial, names in self.renamings():  # a robot may report after the site was edited
             place = names.get(place, place) if o.mission_id.serial <= serial else place

@@ -91,7 +91,7 @@ def _follow_renamings(journal: Journal, folder: Path, site: Site, held: ExitStac
 def open_journal(
     folder: Path, site: Site, *, new_site: bool, roles: Iterable[str] = (), durable: bool = True
 ) -> Journal:
-    """Open the folder's journal, and hold `roles` until it is closed so that no other can.
+    """Open the folder's journal, and keep other processes out of `roles` until it is closed.
 
     Places that the site has renamed get what was learned under their old names.
     """

@@ -50,7 +50,8 @@ class LoopProblem:
 class LoopPlan:
     loops: tuple[Loop, ...]  # a patroller that is on none would add nothing
     idleness: float  # the mean over time and the places served, weighted by rate
-    # of `start`; infinite if that is invalid, or serves other places or more late
+    # The idleness of the problem's `start`. Infinite if that is invalid, serves other places, or
+    # has more late ones.
     start_idleness: float
     seconds: float
     unreachable: tuple[str, ...]  # places that no robot can serve

@@ -150,5 +150,5 @@ def _read_angles(
 
 
 def _look_like_degrees(values: Sequence[float]) -> bool:
-    """Whether any angle is too large for radians, allowing some overshoot in a fractional one."""
+    """Whether an angle is too large for radians. Those may overshoot, but not as integers."""
     return any(abs(v) > 2 * FULL_TURN or (abs(v) > FULL_TURN and v.is_integer()) for v in values)
