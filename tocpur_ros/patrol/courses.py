@@ -17,8 +17,8 @@ class Course:
     serial: int  # counts up within the mission
     x: float  # the origin
     y: float
-    behind: str  # the place that it has come from, if it is known to be on that edge
-    approach: float  # the place that it has come from, or "" if it is not known to be on an edge
+    behind: str  # the place that it has come from, or "" if it is not known to be on an edge
+    approach: float  # metres to the walk's first place
     walk: tuple[str, ...]
     stops: tuple[int, ...]  # indices in the walk, where it will stand
     parks: bool  # at its home, after the walk

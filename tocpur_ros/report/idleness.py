@@ -45,9 +45,9 @@ class Slice(NamedTuple):
 
 @dataclass(frozen=True)
 class Idleness:
-    """Since the patrol began, or last changed its mode."""
+    """The waits since the patrol began, or last changed its mode."""
 
-    since: float  # The waits since the patrol began, or last changed its mode.
+    since: float  # this and the next are dates
     until: float
     mean: float  # over time and places, weighted by rate
     worst: float

@@ -152,7 +152,7 @@ class Runner:
         if self.gate.is_held and isinstance(self._handler, Driving):  # waiting extends deadlines
             self.waited += seconds
             self._deadline += seconds
-            # The leg's moves only once the base has answered, or retries could go on for ever.
+            # The leg's deadline moves only once the base has answered, or retries could be endless.
             self._leg_deadline += seconds * self.gate.is_answered
             self._handler.postpone(seconds)
 
