@@ -80,13 +80,19 @@ def test_the_operator_is_told_of_a_max_gap_that_cannot_be_kept():
 
 
 def test_a_robot_carried_to_another_place_is_planned_from_there():
-    fleet = under_way()
+    fleet = Rehearsal(star(), robots(1, budget=32.0))
+    fleet.until(lambda: abs(positions(fleet)[0][0]) > 5)
     fleet.planner.set_mode(Mode.PAUSED)
     fleet.steps(2)
-    fleet.bodies["robot1"].put_down(Pose(0.0, 0.0))
+    x, place = (-4.0, "w1") if positions(fleet)[0][0] > 0 else (4.0, "e1")
+    fleet.bodies["robot1"].put_down(Pose(x, 0.0))
     fleet.steps(8)
-    beat = fleet.supervisor("robot1").link.beat
-    assert (beat.place, beat.parked) == ("base", True)
+    before = len(fleet.missions_of("robot1"))
+    fleet.planner.set_mode(Mode.RUNNING)
+    fleet.to_the_end_of(1)
+    resumed = next(mission for mission in fleet.missions_of("robot1")[before:] if mission.walk)
+    assert resumed.walk[0] == place
+    assert resumed.purpose == "patrol"
 
 
 def test_robots_with_no_sensor_take_turns_at_every_place():

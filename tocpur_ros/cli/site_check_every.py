@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from tocpur_ros.cli.site_check_hours import ErrandTimes, dwell
+from tocpur_ros.patrol.base.continuous.patrol import SHARE_OF_A_LIMIT
 from tocpur_ros.planning.loops.problem import LoopProblem, Patroller
 from tocpur_ros.planning.problem import Problem, SolverSettings, Trip
 from tocpur_ros.report.times import in_minutes, length_in_words
@@ -15,8 +16,6 @@ from tocpur_ros.site.faults import InputFault, quoted
 from tocpur_ros.site.fleet import Fleet, Robot
 from tocpur_ros.site.model import Site
 from tocpur_ros.terminal import say
-
-PLANNED_SHARE = 0.9  # of an `every`, as robots are never quite on time
 
 
 def every_faults(draft: Draft, site: Site, fleet: Fleet, continuous: bool) -> Iterator[InputFault]:
@@ -43,7 +42,7 @@ def _on_loops(site: Site, fleet: Fleet, every: dict[str, float]) -> Iterator[tup
 
     patrollers = tuple(_patroller(robot, site) for robot in fleet)
     rates = {name: site.places[name].rate or 1.0 for name in site.servable}
-    limits = {name: PLANNED_SHARE * limit for name, limit in every.items()}
+    limits = {name: SHARE_OF_A_LIMIT * limit for name, limit in every.items()}
     prepare(site, [Trip.of(robot, site) for robot in fleet], SolverSettings(), say)
     plan = solve(LoopProblem(site, patrollers, rates, limits))
     charging = ", counting their time to charge" * any(p.recharge for p in patrollers)

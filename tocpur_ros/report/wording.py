@@ -211,7 +211,7 @@ def caveats(summary: Summary, times: Times) -> list[str]:
     if (first := summary.must_visits.first_round) > 1:
         notes.append(
             f"The site was edited before {times.round(first)}, and only its latest version is "
-            "kept. Must-visits count from then, and the wait for a place's first service counts "
-            "from the edit before it."
+            "kept. Must-visits count from then. As an edit may have added a place, its first "
+            "wait counts from the last edit before it was first served."
         )
     return notes

@@ -318,7 +318,7 @@ class Runner:
         if is_flat or is_late or is_over:
             driving.cancel()
             self._handler = None
-            if self.gate.is_held or self.itinerary.is_home_nearer_behind():
+            if self.itinerary.is_home_nearer_behind():
                 self._log.turn_round()
         if is_flat:
             self._turn_back_below = math.inf

@@ -10,9 +10,10 @@ from tocpur_ros.learning.policy import weights
 from tocpur_ros.patrol.base.calendar import SPARE_SECONDS, TIME_FACTOR, Shut
 from tocpur_ros.patrol.base.charging import Charge, who_charges_early
 from tocpur_ros.patrol.base.continuous.dispatch import Dispatcher
+from tocpur_ros.patrol.base.continuous.kinds import Kinds
 from tocpur_ros.patrol.base.continuous.periods import Periods
 from tocpur_ros.patrol.base.continuous.plans import PlanKeeper
-from tocpur_ros.patrol.base.continuous.stamina import Stamina, are_alike
+from tocpur_ros.patrol.base.continuous.stamina import Stamina
 from tocpur_ros.patrol.base.continuous.stints import STINT_SECONDS
 from tocpur_ros.patrol.base.journal import Journal, Round
 from tocpur_ros.patrol.base.roster import Roster
@@ -56,7 +57,7 @@ class Continuous:
         metres = sum(edge.length for edge in site.edges)
         self._most_robots = math.ceil(metres / SPACING) or 1 if self._spacing else None
         self._crew: dict[str, Patroller] = {}  # those at work
-        self._kinds: dict[str, Patroller] = {}  # as each robot was last planned
+        self._kinds = Kinds()
         self._adopted: LoopPlan | None = None
         self._rates: dict[str, float] = {}
         self._booked: dict[str, float] = {}  # each robot's odometer
@@ -173,7 +174,7 @@ class Continuous:
     def _review(self, now: Now, estimates: Estimates) -> Shut:
         """Brings the plan and the seats up to date. Returns what stints must leave out."""
         roster, site = self._roster, self._site
-        crew = {s.name: self._kind_of(s) for s in roster if _is_at_work(s)}
+        crew = {s.name: self._kind_of(s, now) for s in roster if _is_at_work(s)}
         closed, obstructed = roster.calendar.shut(now.date, self._lookahead()), roster.obstructed()
         blocked = roster.avoided() | closed.arcs | obstructed.arcs
         absent = closed.places | obstructed.places
@@ -230,7 +231,7 @@ class Continuous:
         seconds = 2 * STINT_SECONDS + 2 * self._farthest / speed
         return (TIME_FACTOR * seconds + SPARE_SECONDS) / self._roster.speedup
 
-    def _kind_of(self, supervisor: Supervisor) -> Patroller:
+    def _kind_of(self, supervisor: Supervisor, now: Now) -> Patroller:
         """The robot as the planner sees it. Small differences are ignored, so plans are reused."""
         robot, beat, site = supervisor.robot, supervisor.link.beat, self._site
         assert beat is not None
@@ -238,15 +239,13 @@ class Continuous:
         if blocked := failed | self._roster.obstructed().arcs:
             home = way_to_park(site, robot, beat.place, blocked)[-1]
         own = Stamina(robot, beat).patroller(site, home, self._farthest)
-        known = (self._kinds.get(robot.name), *self._kinds.values())
-        self._kinds[robot.name] = next((k for k in known if k and are_alike(k, own)), own)
-        return self._kinds[robot.name]
+        return self._kinds.update(robot.name, own, now.steady * self._roster.speedup)
 
     def _take_turns_to_charge(self, ready: list[Supervisor]) -> None:
         """Keep a robot in to charge early, among those whose loops do not pass their docks."""
         working, charging = list[Charge](), list[Charge]()
         for supervisor in self._roster if ready else ():
-            beat, kind = supervisor.link.beat, self._kinds.get(supervisor.name)
+            beat, kind = supervisor.link.beat, self._kinds.planned.get(supervisor.name)
             if beat and beat.charges_itself and kind and not kind.recharge and not supervisor.fault:
                 charge = Charge(supervisor.robot, beat, STINT_SECONDS)
                 (charging if supervisor.needs_charge else working).append(charge)

@@ -14,7 +14,6 @@ from tocpur_ros.site.model import Site
 MARGIN = 1.05  # on the learned use
 NOISE = 0.01  # of a reading
 FREE_STOP = 0.25  # seconds; a shorter stop counts as taking no time
-ALIKE = 0.1  # the share by which two robots may differ, and still be planned as equals
 # If a charge lasts for fewer drives to the farthest place than this, charging is planned into the
 # loop. Otherwise the robot leaves its loop to charge.
 TRIPS_TO_A_CHARGE = 16.0
@@ -82,13 +81,3 @@ class Stamina(NamedTuple):
             recharge,
             docking * (1 + recharge),
         )
-
-
-def are_alike(one: Patroller, other: Patroller) -> bool:
-    return (
-        one.home == other.home
-        and math.isclose(one.speed, other.speed, rel_tol=ALIKE)
-        and math.isclose(one.per_stop, other.per_stop, rel_tol=2 * ALIKE, abs_tol=1.0)
-        and math.isclose(one.endurance, other.endurance, rel_tol=ALIKE)
-        and math.isclose(one.recharge, other.recharge, rel_tol=2 * ALIKE)
-    )
