@@ -291,6 +291,19 @@ def test_robots_that_meet_where_it_was_thought_wide_never_retreat_in_step():
     assert_smooth(fleet, 3)
 
 
+def test_a_meeting_lapses_once_its_cause_has_gone(monkeypatch):
+    monkeypatch.setattr("tocpur_ros.patrol.base.traffic.orders.LAPSE_SECONDS", 60.0)
+    fleet = swap(narrowed(ROOMS, wide="west-w w-e e-east west-ws"))
+    wide_floor, fleet.crowd = fleet.crowd, Crowd(TWO_ROOMS, SWAP, fleet.bodies)
+    fleet.until(lambda: fleet.planner.traffic.orders.meetings)
+    met_at, fleet.crowd = fleet.now.steady, wide_floor
+    fleet.until(lambda: fleet.condition("corridors").message == "none is blocked")
+    assert 60 <= fleet.now.steady - met_at < 90
+    assert [arc for arc, _ in fleet.planner.traffic.narrows.stretches()] == [("east", "es")]
+    fleet.to_the_end_of(fleet.planner.rounds.number + 1)
+    assert not fleet.misses()
+
+
 def test_a_meeting_does_not_let_a_robot_that_is_withdrawn_there_shut_a_wide_way():
     fleet = swap(narrowed(ROOMS, wide="west-w w-e e-east west-ws"))
     wide_floor, fleet.crowd = fleet.crowd, Crowd(TWO_ROOMS, SWAP, fleet.bodies)

@@ -113,13 +113,15 @@ class Traffic:
         for name in sorted(self.obstacles):
             if self.watches[name].supervisor.fault and self.orders.doubt_meetings_beside(name):
                 self._obstructions = {}
+        if self.orders.let_meetings_lapse(now.steady):
+            self._obstructions = {}
         under_way = [
             watch
             for name, watch in self.watches.items()
             if watch.course and name in self.interlocking.ways and self._is_heard(watch, now)
         ]
         under_way.sort(key=lambda watch: watch.rank)
-        self.orders.part_those_that_have_met(under_way)
+        self.orders.part_those_that_have_met(under_way, now.steady)
         self._grant(under_way)
         self.orders.break_deadlocks(under_way)
         self._waits.keep(now, at_once=not under_way)

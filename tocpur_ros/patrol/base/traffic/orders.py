@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Set
 
+from tocpur_ros.patrol.base.settings import LONGEST_BACK_OFF
 from tocpur_ros.patrol.base.traffic.aside import WaysAside
 from tocpur_ros.patrol.base.traffic.interlocking import Interlocking
 from tocpur_ros.patrol.base.traffic.stations import Stations, Way
@@ -13,6 +15,7 @@ from tocpur_ros.patrol.courses import Order
 from tocpur_ros.site.model import Arc, Site
 
 MEETING_METRES = 3.5  # Nav2 finds no path as soon as its lidar shows the other robot
+LAPSE_SECONDS = 3600.0  # after an edge's first meeting; twice as long after each further one
 
 
 class Orders:
@@ -21,10 +24,11 @@ class Orders:
     def __init__(self, site: Site, stations: Stations, interlocking: Interlocking) -> None:
         self._site, self._stations, self._interlocking = site, stations, interlocking
         self._aside = WaysAside(site, stations, interlocking)
-        self.meetings: list[Arc] = []  # edges that were thought wide
+        self.meetings: dict[Arc, float] = {}  # edges that were thought wide, and when each lapses
+        self._times_met = Counter[frozenset[str]]()
         self.deadlocks_broken = 0
 
-    def part_those_that_have_met(self, under_way: list[Watch]) -> None:
+    def part_those_that_have_met(self, under_way: list[Watch], now: float) -> None:
         """Halt pairs of robots that have stalled near each other, and mark their edges narrow."""
         sound = [
             w for w in under_way if w.supervisor.fault is None and w.instruction.order is Order.GO
@@ -37,28 +41,40 @@ class Orders:
                     other.is_held or other.is_serving or other.seconds_stalled > STALL_SECONDS / 2
                 )
                 if other is not watch and stands and gap < MEETING_METRES:
-                    self._part(watch, other)
+                    self._part((watch, other), now)
 
-    def _part(self, *pair: Watch) -> None:
+    def _part(self, pair: tuple[Watch, Watch], now: float) -> None:
         for watch in pair:
             way = self._interlocking.ways[watch.supervisor.name]
             ahead = min(way.at + 1, way.end)
             if (arc := way.arcs[ahead]) is not None and not way.stations[ahead].narrow:
                 if arc not in self.meetings and arc[::-1] not in self.meetings:
                     # A robot that has turned round may be going against a one-way edge.
-                    self.meetings.append(arc if self._site.has_arc(*arc) else arc[::-1])
-                    self._stations.mark_narrow(arc)
+                    self._mark_narrow(arc if self._site.has_arc(*arc) else arc[::-1], now)
                 for each in pair:
                     each.instruction = Instruction(Order.HALT)
+
+    def _mark_narrow(self, arc: Arc, now: float) -> None:
+        edge = frozenset(arc)
+        self.meetings[arc] = now + LAPSE_SECONDS * min(LONGEST_BACK_OFF, 2 ** self._times_met[edge])
+        self._times_met[edge] += 1
+        self._stations.mark_narrow(arc)
+
+    def let_meetings_lapse(self, now: float) -> bool:
+        """Make edges wide again, as a shut door or a crowd may have been the cause. True if any."""
+        return self._make_wide([arc for arc, lapses in self.meetings.items() if lapses <= now])
 
     def doubt_meetings_beside(self, robot: str) -> bool:
         """Make edges beside this faulty robot wide again, as it may be the cause. True if any."""
         way, lane = self._interlocking.ways[robot], self._stations.lane
         beside = [arc for arc in self.meetings if any(s.near & way.held() for s in lane(arc))]
-        for arc in beside:
-            self.meetings.remove(arc)
+        return self._make_wide(beside)
+
+    def _make_wide(self, arcs: list[Arc]) -> bool:
+        for arc in arcs:
+            del self.meetings[arc]
             self._stations.mark_narrow(arc, narrow=False)
-        return bool(beside)
+        return bool(arcs)
 
     def steer_round(self, obstacles: Set[str], watch: Watch, last: int) -> None:
         """If an obstacle blocks one of its claims up to `last`, send the robot round or past it."""
