@@ -7,6 +7,7 @@ from learning_cases import star
 from PIL import Image
 
 from tocpur_ros.bench import learning, paper
+from tocpur_ros.bench.learning_building import run_deal
 from tocpur_ros.bench.learning_loop import patrol, planner_for, remembering, served
 from tocpur_ros.bench.learning_visits import gaps_between_visits, run_building
 from tocpur_ros.bench.paper_graphs import RECIPES, Case, generate, in_reach
@@ -111,6 +112,14 @@ def test_auto_lies_between_the_true_rates_and_the_baselines(tmp_path):
         costs["shuffled"]["all alike"], 1.05 * costs["shuffled"]["true rates"]
     )
     assert costs["bursty"]["auto"] < 0.5 * costs["bursty"]["paper"]
+
+
+def test_on_a_building_learning_pays_only_where_rates_differ(tmp_path):
+    write_site(star("abcd"), tmp_path / "star.yaml")
+    tables = {"even": {"w": [1.0]}, "uneven": {"w": [50.0], "x": [1.0], "y": [1.0], "z": [1.0]}}
+    costs = run_deal(tmp_path / "star.yaml", tables, robots=1, rounds=30, seed=0)
+    assert costs["even"]["auto"] == pytest.approx(costs["even"]["all alike"], rel=0.02)
+    assert costs["uneven"]["auto"] < 0.7 * costs["uneven"]["all alike"]
 
 
 def test_a_ratio_has_an_interval_from_paired_graphs():

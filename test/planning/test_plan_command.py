@@ -107,9 +107,10 @@ def test_a_robot_that_cannot_reach_its_end_is_bad_input(plan, tmp_path, end, fau
 
 def test_the_benchmark_measures_every_solver_against_the_best_known(tmp_path, capsys):
     (tmp_path / "top" / "chao").mkdir(parents=True)
-    (tmp_path / "top" / "chao" / "p1.txt").write_text(ORIENTEERING)
-    (tmp_path / "top" / "best_known.csv").write_text("instance,best_known\np1,40\n")
+    for name in ("missed", "beaten"):  # every solver collects 30
+        (tmp_path / "top" / "chao" / f"{name}.txt").write_text(ORIENTEERING)
+    (tmp_path / "top" / "best_known.csv").write_text("instance,best_known\nmissed,40\nbeaten,20\n")
     assert main(["bench", "planner", str(tmp_path), "--only", "chao", "--json"]) == 0
     gaps = {row["solver"]: row["mean gap %"] for row in json.loads(capsys.readouterr().out)["chao"]}
-    assert gaps == dict.fromkeys(["auto", "greedy", *bench.installed_peers()], 25.0)
+    assert gaps == dict.fromkeys(["auto", "greedy", *bench.installed_peers()], 12.5)
     assert main(["bench", "planner", str(tmp_path), "--only", "paper"]) == 2

@@ -15,6 +15,7 @@ import numpy as np
 from tocpur_ros.bench import paper_graphs
 from tocpur_ros.bench.learning_loop import (
     Amounts,
+    Planner,
     Stopwatch,
     on_all_cores,
     patrol,
@@ -30,6 +31,7 @@ from tocpur_ros.learning.policy import make_estimator
 from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.sim.growth import Growth, RecordedGrowth, SteadyGrowth, make_growth
 from tocpur_ros.site.growth_table import read_amounts
+from tocpur_ros.site.model import Site
 from tocpur_ros.site.tables import DELIMITERS, ROUND_LABELS
 from tocpur_ros.site.text import read_text
 from tocpur_ros.terminal import say, saying_notes
@@ -97,7 +99,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print_json({"graphs": len(cases), "growths": growths, **stopwatch.read()})
     else:
-        _print_tables(len(cases), growths)
+        print_summaries(f"{len(cases)} graphs", growths)
         print(stopwatch)
     return 0
 
@@ -125,30 +127,39 @@ def scenarios(case: Case, columns: Columns | None) -> dict[str, GrowthCase]:
         "shuffled": [steady] * SHUFFLE_AFTER + [shuffled] * (LONG_ROUNDS - SHUFFLE_AFTER),
     }
     if columns is not None:
-        deck = random.permutation(list(columns.values())).tolist()
-        dealt = {name: deck[index % len(deck)] for index, name in enumerate(counted)}
-        growths["recorded"] = [RecordedGrowth(dealt, len(deck[0]))] * len(deck[0])
+        rows = len(next(iter(columns.values())))
+        growths["recorded"] = [dealt_out(columns, counted, random)] * rows
     return {name: GrowthCase.of(by_round, counted) for name, by_round in growths.items()}
 
 
+def dealt_out(columns: Columns, places: Sequence[str], random: np.random.Generator) -> Growth:
+    """Each place gets a column at random. Columns repeat only if there are too few."""
+    deck = random.permutation(list(columns.values())).tolist()
+    dealt = {name: deck[index % len(deck)] for index, name in enumerate(places)}
+    return RecordedGrowth(dealt, len(deck[0]))
+
+
 def run_case(case: Case, columns: Columns | None) -> dict[str, dict[str, float]]:
-    """The cost of each policy in each scenario, all with the same solver and the same growth."""
-    site = case.site
-    planner = remembering(planner_for(site, case.fleet, SETTINGS))
+    planner = remembering(planner_for(case.site, case.fleet, SETTINGS))
+    return {
+        name: costs_of(case.site, planner, scenario)
+        for name, scenario in scenarios(case, columns).items()
+    }
+
+
+def costs_of(site: Site, planner: Planner, scenario: GrowthCase) -> dict[str, float]:
+    """The cost of each policy, all with the same solver and the same growth."""
     alike = dict.fromkeys(site.servable, 1.0)
-    costs = {}
-    for name, scenario in scenarios(case, columns).items():
-        rivals = {
-            "auto": ("auto", make_estimator("auto", site)),
-            "paper": ("paper", make_estimator("paper", site)),
-            "true rates": ("auto", Told(site.servable, scenario.rates)),
-            "all alike": ("auto", Told(site.servable, [alike] * len(scenario.rates))),
-        }
-        costs[name] = {
-            rival: sum(r.cost for r in patrol(site, planner, *policy, scenario.amounts))
-            for rival, policy in rivals.items()
-        }
-    return costs
+    rivals = {
+        "auto": ("auto", make_estimator("auto", site)),
+        "paper": ("paper", make_estimator("paper", site)),
+        "true rates": ("auto", Told(site.servable, scenario.rates)),
+        "all alike": ("auto", Told(site.servable, [alike] * len(scenario.rates))),
+    }
+    return {
+        rival: sum(r.cost for r in patrol(site, planner, *policy, scenario.amounts))
+        for rival, policy in rivals.items()
+    }
 
 
 def summarise(costs: Sequence[Mapping[str, float]]) -> dict[str, Any]:
@@ -169,10 +180,10 @@ def ratio(ours: np.ndarray, theirs: np.ndarray) -> dict[str, float] | None:
     return {"ratio": float(ours.sum() / theirs.sum()), "low": float(low), "high": float(high)}
 
 
-def _print_tables(graphs: int, results: dict[str, Any]) -> None:
+def print_summaries(over: str, results: dict[str, Any]) -> None:
     growths = results.items()
     print_table(
-        f"Mean cost on {graphs} graphs, counting places in reach",
+        f"Mean cost over {over}, counting places in reach",
         ["Growth", "auto", *BASELINES],
         [[name, *(f"{cost:.2f}" for cost in result["cost"].values())] for name, result in growths],
     )

@@ -19,6 +19,7 @@ from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.site.checking import round_trips
 from tocpur_ros.site.fleet_file import uniform_fleet
 from tocpur_ros.site.loading import load_site
+from tocpur_ros.site.model import Site
 
 ROBOTS = 3
 BUDGET_MARGIN = 1.1  # over the way to the farthest place and back
@@ -58,13 +59,18 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def run_building(path: Path, rounds: int) -> dict[str, Any]:
+def load_building(path: Path) -> tuple[Site, float]:
+    """The site, and a budget with which a robot can just serve its farthest place."""
     site = load_site(path)
     trips = round_trips(site)
     if not trips:
         raise InputError(f"{path}: no place can be reached from the depot. Add edges.")
-    budget = BUDGET_MARGIN * max(trips.values())
-    gaps = {}
+    return site, BUDGET_MARGIN * max(trips.values())
+
+
+def run_building(path: Path, rounds: int) -> dict[str, Any]:
+    site, budget = load_building(path)
+    trips, gaps = round_trips(site), {}
     for method, (policy, solver) in METHODS.items():
         settings = SolverSettings(solver, work_limit=WORK_LIMIT)
         planner = planner_for(site, uniform_fleet(ROBOTS, budget), settings)

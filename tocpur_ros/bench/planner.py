@@ -125,7 +125,8 @@ def _orienteering(bench: Bench, name: str, seconds: float) -> Iterator[Row]:
         plans = bench.plans(first_round(site, site.fleet or ()), seconds, "auto", "greedy")
         longest = max(longest, plans["auto"].seconds)
         for solver, plan in plans.items():
-            gaps[solver].append(100 * (1 - plan.reward / float(records[path.stem]["best_known"])))
+            share = plan.reward / float(records[path.stem]["best_known"])
+            gaps[solver].append(100 * max(0.0, 1 - share))  # a new record offsets no miss
     for solver, values in gaps.items():
         yield {
             "solver": solver,
