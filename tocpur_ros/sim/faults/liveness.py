@@ -35,7 +35,7 @@ class Liveness:
         self._last_served: dict[str, float] = {}
         self._is_continuous = fleet.scenario.patrol.is_continuous
         self._served_at = self._owing_since = self._changed_at = 0.0
-        self._excused_until = 0
+        self._excused_until = self._unsettled_in = 0
         self._given_work_at: dict[str, float] = {}  # of disabled robots
 
     def on_service(self, place: str, round_: int) -> None:
@@ -81,11 +81,20 @@ class Liveness:
         self._owed = {place: self._owed.get(place, self._round) for place in self._within_reach()}
 
     def _overlong_waits(self) -> Iterator[str]:
+        if self._is_continuous and self._is_unsettled():
+            self._unsettled_in = self._round
+        longest = LONGEST_WAIT_ON_A_LOOP if self._is_continuous else LONGEST_WAIT
         for place, since in self._owed.items():
             must = place in self._site.must_visits and self._round > self._excused_until
-            longest = LONGEST_WAIT_ON_A_LOOP if self._is_continuous else LONGEST_WAIT
-            if self._round - since > (LONGEST_WAIT_OF_A_MUST_VISIT if must else longest):
+            is_overdue = self._round - max(since, self._unsettled_in) > LONGEST_WAIT_OF_A_MUST_VISIT
+            if (must and is_overdue) or self._round - since > longest:
                 yield f"{place} has waited {self._round - since} rounds, within a robot's reach"
+
+    def _is_unsettled(self) -> bool:
+        """A round waits while the base finds a fault out, but a growth period does not."""
+        fleet, now = self._fleet, self._fleet.now.steady
+        is_lossy = fleet.schedule.loss > MILD_LOSS and now < BAD_NETWORK_SECONDS
+        return is_lossy or now - self._changed_at < SECONDS_TO_NOTICE
 
     def _false_oks(self, *, round_has_ended: bool) -> Iterator[str]:
         fleet, now = self._fleet, self._fleet.now.steady

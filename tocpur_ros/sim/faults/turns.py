@@ -33,12 +33,10 @@ class Turns:
         other = self._fleet.crowd.stopped.get(robot)
         # A dock needs no grant, even in a narrow way, where `site check` warns of it.
         is_docking = self._fleet.crowd.is_at_home(robot, end)
-        if other and not (is_docking or self._is_at_a_mouth(other) or self._tries_to_pass(robot)):
+        if other and not (is_docking or self._needs_no_grant(robot, other)):
             self._bumps[robot] = other
         for edge, (a, b) in self._lines.items():
-            if all(
-                math.dist(a, p) + math.dist(p, b) < math.dist(a, b) + 1e-6 for p in (start, end)
-            ):
+            if _lies_between(a, b, start) and _lies_between(a, b, end):
                 self._sweeps[edge].append((robot, math.dist(a, start), math.dist(a, end)))
 
     def violations(self) -> Iterator[str]:
@@ -66,9 +64,25 @@ class Turns:
         self._sweeps.clear()
         self._bumps.clear()
 
+    def _needs_no_grant(self, robot: str, other: str) -> bool:
+        is_off = self._is_off_the_edges(robot) or self._is_off_the_edges(other)
+        return is_off or self._is_at_a_mouth(other) or self._tries_to_pass(robot)
+
     def _is_at_a_mouth(self, name: str) -> bool:
         """Whether the robot stands where a wide way passes, which needs no grant."""
         return any(math.dist(self._fleet.bodies[name].true_point, at) < 0.3 for at in self._mouths)
+
+    def _is_off_the_edges(self, name: str) -> bool:
+        """Whether it crosses the floor to rejoin the site, which with no map needs no grant."""
+        site, gate = self._fleet.scenario.site, self._fleet.executors[name].gate
+        if gate is None or (course := gate.course) is None or gate.metres >= course.approach:
+            return False
+        first = course.walk[0]
+        lines = (
+            site.polyline(e.source, e.target) for e in site.edges if first in (e.source, e.target)
+        )
+        is_on_an_edge = any(_lies_between(a, b, (course.x, course.y)) for a, b in lines)
+        return not is_on_an_edge and first != site.depot  # the way from a dock is covered
 
     def _has_driven(self, name: str) -> bool:
         return any(robot == name for sweeps in self._sweeps.values() for robot, *_ in sweeps)
@@ -82,3 +96,7 @@ class Turns:
         """Whether it tries to get past on Nav2 alone, having no other way home."""
         gate = self._fleet.executors[name].gate
         return gate is not None and gate.course is not None and gate.course.insists
+
+
+def _lies_between(a: Point, b: Point, point: Point) -> bool:
+    return math.dist(a, point) + math.dist(point, b) < math.dist(a, b) + 1e-6

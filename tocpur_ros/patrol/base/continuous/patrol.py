@@ -10,6 +10,7 @@ from tocpur_ros.learning.policy import weights
 from tocpur_ros.patrol.base.calendar import SPARE_SECONDS, TIME_FACTOR, Shut
 from tocpur_ros.patrol.base.charging import Charge, who_charges_early
 from tocpur_ros.patrol.base.continuous.dispatch import Dispatcher
+from tocpur_ros.patrol.base.continuous.fairness import Fairness
 from tocpur_ros.patrol.base.continuous.kinds import Kinds
 from tocpur_ros.patrol.base.continuous.periods import Periods
 from tocpur_ros.patrol.base.continuous.plans import PlanKeeper
@@ -57,7 +58,7 @@ class Continuous:
         metres = sum(edge.length for edge in site.edges)
         self._most_robots = math.ceil(metres / SPACING) or 1 if self._spacing else None
         self._crew: dict[str, Patroller] = {}  # those at work
-        self._kinds = Kinds()
+        self._kinds, self._fairness = Kinds(), Fairness(roster)
         self._adopted: LoopPlan | None = None
         self._rates: dict[str, float] = {}
         self._booked: dict[str, float] = {}  # each robot's odometer
@@ -160,6 +161,7 @@ class Continuous:
         if now.steady >= self._lap_ends:
             roster.begin_turn(roster.turn + 1)
             self._lap_ends = now.steady + self.lap_seconds
+        self._fairness.watch()
         ready = [s for s in roster.ready() if now.steady >= self._retry_at.get(s.name, -math.inf)]
         if ready or now.steady >= self._review_due:
             self._review_due = now.steady + REVIEW_SECONDS
@@ -213,11 +215,12 @@ class Continuous:
     def _send_on(self, ready: list[Supervisor], shut: Shut, now: Now) -> None:
         late = frozenset((*self.plan.missed, *self.plan.unreachable) if self.plan else ())
         for supervisor in ready:
-            is_seated = supervisor.name in self.dispatcher.seats
-            if not (is_seated and self.dispatcher.send_on(supervisor, shut, late, now)):
+            name = supervisor.name
+            may_go = name in self.dispatcher.seats and not self._fairness.must_make_way(name)
+            if not (may_go and self.dispatcher.send_on(supervisor, shut, late, now)):
                 beat = supervisor.link.beat
                 if beat is not None and (beat.parked or self.problem is not None):
-                    self._retry_at[supervisor.name] = now.steady + REVIEW_SECONDS
+                    self._retry_at[name] = now.steady + REVIEW_SECONDS
 
     def _has_an_excuse(self) -> bool:
         """Whether there is a good reason why nothing is being served just now."""

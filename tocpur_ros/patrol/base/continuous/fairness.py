@@ -1,0 +1,42 @@
+"""Keeps robots on short loops from shutting another out for ever."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+from tocpur_ros.patrol.base.roster import Roster
+from tocpur_ros.patrol.missions import MissionId
+
+MOST_STINTS_AHEAD = 3  # of one robot, during which another may have to wait for it
+
+
+class Fairness:
+    """Traffic control lets every robot through only if the others' courses end at home.
+
+    Stints do not, so a robot that keeps coming back into another's way has to go home for a while.
+    """
+
+    def __init__(self, roster: Roster) -> None:
+        self._roster = roster
+        # For each mission under way: the missions of each other robot that it has waited for.
+        self._waited_for: dict[MissionId, dict[str, set[MissionId]]] = {}
+
+    def watch(self) -> None:
+        before, self._waited_for = self._waited_for, {}
+        for supervisor in self._roster:
+            link = supervisor.link
+            if link.mission is None or link.stands_still or supervisor.fault:
+                continue
+            waited_for = before.get(link.mission.id) or defaultdict(set)
+            self._waited_for[link.mission.id] = waited_for
+            if other := self._roster.traffic.waits_for(supervisor.name):
+                mission = self._roster.supervisors[other].link.mission
+                if mission is not None and mission.purpose.is_work:
+                    waited_for[other].add(mission.id)
+
+    def must_make_way(self, robot: str) -> bool:
+        """Whether it gets no stint until the robot that it has held up has ended its mission."""
+        return any(
+            len(waited_for.get(robot, ())) >= MOST_STINTS_AHEAD
+            for waited_for in self._waited_for.values()
+        )
