@@ -161,6 +161,13 @@ def test_behind_a_door_that_stays_shut_it_is_never_ok():
         assert "served nothing" in fleet.condition("patrol").message
 
 
+def test_a_robot_between_two_places_that_nearly_coincide_rests_on_each_lap():
+    site = site_of({"base": (0, 0), "a": (4, 0), "b": (4.01, 0)}, "base-a a-b")
+    fleet = Timed(site, robots(1, job=VISIT), mode="continuous")
+    fleet.run(70.0)
+    assert 20 < len(gaps(fleet, "b")) < 40
+
+
 def test_robots_that_are_of_no_use_stay_at_home():
     site = narrowed(site_of({"base": (0, 0), "room": (4, 0)}, "base-room"))
     with Timed(site, robots(4), mode="continuous") as fleet:

@@ -194,12 +194,11 @@ class Runner:
                 if way is not None and self.itinerary.is_stepping_aside:
                     self._set_off(way, now)
                 elif planned[-1] in self.itinerary.taken:
-                    self._skip_stop(f"{NOT_REACHED}: another robot stands there")
+                    self._drop_stop(f"{NOT_REACHED}: another robot stands there")
                 elif way is None or self._setbacks.in_a_row >= FAILURES_TO_TURN_BACK:
-                    self._skip_stop(WAY_BLOCKED)
+                    self._drop_stop(WAY_BLOCKED)
                 elif reason := self._reason_to_drop(way, now):
-                    self._setbacks.on_stop_dropped(reason)
-                    self._skip_stop(reason)
+                    self._drop_stop(reason)
                 else:
                     self._set_off(way, now)
             case Serve(place):
@@ -237,6 +236,10 @@ class Runner:
 
     def _seconds_at(self, place: str) -> float:
         return self._site.places[place].service_time + self._log.pace.overhead
+
+    def _drop_stop(self, reason: str) -> None:
+        self._setbacks.on_stop_dropped(reason)  # so that no trial is passed without a drive
+        self._skip_stop(reason)
 
     def _skip_stop(self, reason: str) -> None:
         self._leg_deadline = math.inf

@@ -30,7 +30,7 @@ class Setbacks:
 
     def on_stop_dropped(self, reason: str) -> None:
         if self._has_to_prove_itself:
-            self.doubt = reason
+            self.doubt = self.doubt or reason
 
     def on_failure(self, driving: Driving, itinerary: Itinerary) -> None:
         log, leg, passed = self._log, driving.leg, driving.progress.passed

@@ -91,10 +91,10 @@ class Liveness:
                 yield f"{place} has waited {self._round - since} rounds, within a robot's reach"
 
     def _is_unsettled(self) -> bool:
-        """A round waits while the base finds a fault out, but a growth period does not."""
+        """A round waits for faults to be found and turns to be taken. A growth period does not."""
         fleet, now = self._fleet, self._fleet.now.steady
         is_lossy = fleet.schedule.loss > MILD_LOSS and now < BAD_NETWORK_SECONDS
-        return is_lossy or now - self._changed_at < SECONDS_TO_NOTICE
+        return is_lossy or fleet.schedule.has_traffic or now - self._changed_at < SECONDS_TO_NOTICE
 
     def _false_oks(self, *, round_has_ended: bool) -> Iterator[str]:
         fleet, now = self._fleet, self._fleet.now.steady

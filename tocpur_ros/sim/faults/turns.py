@@ -9,7 +9,9 @@ from itertools import combinations
 
 from tocpur_ros.sim.faults.fleet import FaultyFleet
 from tocpur_ros.sim.faults.schedules import Mishap
+from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.model import Arc, Point
+from tocpur_ros.site.walks import distance
 
 LONGEST_HOLD = 45.0  # seconds: a little more than the base keeps a silent robot's grant
 SECONDS_TO_BE_KNOWN_AGAIN = 6.0
@@ -75,9 +77,13 @@ class Turns:
     def _is_off_the_edges(self, name: str) -> bool:
         """Whether it crosses the floor to rejoin the site, which with no map needs no grant."""
         site, gate = self._fleet.scenario.site, self._fleet.executors[name].gate
-        if gate is None or (course := gate.course) is None or gate.metres >= course.approach:
+        if gate is None or (course := gate.course) is None:
             return False
         first = course.walk[0]
+        if gate.metres >= max(
+            course.approach, distance(site.places[first], Pose(course.x, course.y))
+        ):
+            return False
         lines = (
             site.polyline(e.source, e.target) for e in site.edges if first in (e.source, e.target)
         )

@@ -107,6 +107,7 @@ class Dispatcher:
             return False
         has_room = beat.parked or supervisor.name in self._stints  # else it may be anywhere
         delay = charging + self._hold(supervisor, stint, charging, can_wait=has_room and not errand)
+        delay = max(delay, circuit.rest)
         stint.began = (beat.clock or 0.0) + delay
         steps = steps_through(stint.passages, delay)
         self._roster.assign(supervisor, Purpose.STINT, steps, shut.arcs, cutter.curfew(stint))

@@ -12,6 +12,7 @@ from tocpur_ros.planning.loops.problem import Loop, Patroller, Timetable
 from tocpur_ros.site.model import Arc, Site
 from tocpur_ros.site.walks import Ways
 
+SHORTEST_LAP = 2.0  # seconds
 FAR = 1e9  # seconds to a place with no way there
 PHASES_SPREAD, PHASES_BY_ROBOTS = 4, 12  # tried for each loop
 
@@ -22,6 +23,8 @@ class TimedLoop:
     def __init__(self, site: Site, loop: Loop) -> None:
         self.loop, self.times = loop, Timetable.of(site, loop)
         self.headway = self.times.lap / len(loop.crew)
+        # Between places that nearly coincide, a minute's driving would be thousands of services.
+        self.rest = max(0.0, SHORTEST_LAP - self.times.lap)  # seconds before each lap
         self.speed = min(patroller.speed for patroller in loop.crew)
         self.services: dict[str, list[float]] = {}
         for place, serves, time in zip(loop.walk, loop.serves, self.times.done, strict=True):

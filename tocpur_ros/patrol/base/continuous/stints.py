@@ -69,6 +69,7 @@ class StintCutter:
         self._stint = stint = Stint(
             self.stamina.speed, [Passage(beat.place, False)], [begins], [begins]
         )
+        long_enough = circuit.times.lap if circuit.rest else STINT_SECONDS
         if errand and (way := _shortest_walk(self.site, beat.place, errand, self.shut.arcs)):
             self._try(way, serve=True)
             stint.is_short_of_charge = False  # its loop may lie nearer
@@ -81,9 +82,9 @@ class StintCutter:
             stint.reached, stint.on_the_loop = index, stint.departures[-1]
             if index in circuit.times.charging:
                 return stint
-            if stint.departures[-1] >= STINT_SECONDS and roomy[index]:
+            if stint.departures[-1] >= long_enough and roomy[index]:
                 return stint
-            if steps >= len(roomy) - 1 and stint.departures[-1] >= STINT_SECONDS:
+            if steps >= len(roomy) - 1 and stint.departures[-1] >= long_enough:
                 break  # a whole lap has had no room to stand
         if len(stint.passages) > 1 or stint.passages[0].serve:
             self._extend(self._way_home(stint.passages[-1].place), serve=False)
