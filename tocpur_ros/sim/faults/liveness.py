@@ -81,7 +81,7 @@ class Liveness:
         self._owed = {place: self._owed.get(place, self._round) for place in self._within_reach()}
 
     def _overlong_waits(self) -> Iterator[str]:
-        if self._is_continuous and self._is_unsettled():
+        if self._is_unsettled():
             self._unsettled_in = self._round
         longest = LONGEST_WAIT_ON_A_LOOP if self._is_continuous else LONGEST_WAIT
         for place, since in self._owed.items():
@@ -91,8 +91,11 @@ class Liveness:
                 yield f"{place} has waited {self._round - since} rounds, within a robot's reach"
 
     def _is_unsettled(self) -> bool:
-        """A round waits for faults to be found and turns to be taken. A growth period does not."""
+        """Whether a must-visit is held only to the bound of any other place."""
         fleet, now = self._fleet, self._fleet.now.steady
+        if not self._is_continuous:  # robots may get stuck at a shut door, in each other's way
+            return fleet.schedule.has_traffic and bool(fleet.obstacles())
+        # A round waits for faults to be found and turns to be taken. A growth period does not.
         is_lossy = fleet.schedule.loss > MILD_LOSS and now < BAD_NETWORK_SECONDS
         return is_lossy or fleet.schedule.has_traffic or now - self._changed_at < SECONDS_TO_NOTICE
 
