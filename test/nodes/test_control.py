@@ -47,6 +47,9 @@ def test_a_server_receives_exactly_the_alerts_due(running, webhook, ros_domain, 
     def titles():
         return [message["title"] for message in webhook.received]
 
+    # With no budget to spare, the closure may cost a must-visit, and so a further alert.
+    fleet = running.folder / "fleet.yaml"
+    fleet.write_text(fleet.read_text().replace("budget: 17", "budget: 26"))
     (running.folder / "alerts.txt").write_text(f"# the caretaker\n{webhook.url}\n")
     running.settings |= {"alerts": str(running.folder / "alerts.txt"), "grace": 3.0}
     running.start()
