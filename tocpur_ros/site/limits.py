@@ -1,4 +1,4 @@
-"""The largest inputs that are read. docs/sites.md lists them for users."""
+"""The largest inputs that are read. docs/files.md lists them for users."""
 
 MOST_PLACES = 5000
 MOST_ROBOTS = 100
