@@ -14,8 +14,9 @@ from pathlib import Path
 
 import networkx as nx
 
-from tocpur_ros.bench.endurance_idle import idle_executors, megabytes
+from tocpur_ros.bench.endurance_idle import idle_executors
 from tocpur_ros.bench.endurance_restart import restarts
+from tocpur_ros.bench.metering import megabytes
 from tocpur_ros.command import options
 from tocpur_ros.command.output import Row, print_json, print_table
 from tocpur_ros.errors import InputError

@@ -13,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from tocpur_ros import resources
+from tocpur_ros.bench.metering import megabytes
 from tocpur_ros.command.output import Row
 from tocpur_ros.ros.launching.local_fleet import LocalFleet
 from tocpur_ros.ros.launching.processes import fleet_processes
@@ -96,11 +97,6 @@ def _beside_a_bare_node(fleet: LocalFleet, measured: Mapping[str, int], peer: st
         }
         for name, pid in pids.items()
     ]
-
-
-def megabytes(pid: int) -> float:
-    pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
-    return round(pages * os.sysconf("SC_PAGE_SIZE") / 1e6, 1)
 
 
 def _processor_seconds(pid: int) -> float:

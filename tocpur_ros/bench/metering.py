@@ -1,9 +1,11 @@
-"""Runs a whole `tocpur` command, for its wall time and peak memory."""
+"""Measures processes: a whole `tocpur` command's time and peak memory, or a running one's size."""
 
 from __future__ import annotations
 
+import os
 import subprocess
 import sys
+from pathlib import Path
 from typing import NamedTuple
 
 from tocpur_ros.errors import InputError
@@ -22,6 +24,12 @@ class Metered(NamedTuple):
     output: str
     seconds: float
     megabytes: float
+
+
+def megabytes(pid: int) -> float:
+    """A running process's resident size. Linux only."""
+    pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+    return round(pages * os.sysconf("SC_PAGE_SIZE") / 1e6, 1)
 
 
 def metered(*arguments: object) -> Metered:

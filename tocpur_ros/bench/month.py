@@ -3,134 +3,122 @@
 from __future__ import annotations
 
 import argparse
+import os
+import sys
 import time
-from itertools import pairwise
+from collections.abc import Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
 
-from tocpur_ros.bench.month_fleet import (
-    CLOSES,
-    DAY,
-    HOUR,
-    OPENS,
-    Month,
-    MonthFleet,
-    draw_month,
-    working_days,
-)
+from tocpur_ros.bench.metering import megabytes
+from tocpur_ros.bench.month_fleet import MonthFleet
+from tocpur_ros.bench.month_scenario import DAY, HOUR, Month, draw_month
+from tocpur_ros.bench.month_score import match_alerts
+from tocpur_ros.bench.month_year import as_the_journal_grows
 from tocpur_ros.command import options
-from tocpur_ros.command.output import print_json, print_table, progress
+from tocpur_ros.command.output import Row, print_json, print_table, progress
 from tocpur_ros.planning.either import prepare_either
-from tocpur_ros.planning.problem import Trip
+from tocpur_ros.planning.problem import SolverSettings, Trip
 from tocpur_ros.terminal import say
 
 LEAST_SHARE_MET = 0.99
-
-
-class DayRow(NamedTuple):
-    day: int
-    new_fault: str
-    alerts: str
-    services: int
-    step_ms: float
-    peak_megabytes: float
-    journal_megabytes: float
+MUST_BE_NONE = (
+    "stranded",
+    "lasting deadlocks",
+    "lost or doubled",
+    "faults untold",
+    "needless alerts",
+)
+MUST_BE_MET = ("must-visits met", "every met")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_site(parser, optional=True)
     options.add_mode(parser)
-    options.add_solver(parser)
-    parser.add_argument(
-        "--days", metavar="N", type=options.whole_number(1), default=30, help="default: 30"
-    )
+    for flag, kind, default, meaning in (
+        ("--days", options.whole_number(1), 30, "to simulate"),
+        ("--seed", options.whole_number(0), 0, "for the faults, the growth and the plans"),
+        ("--work-limit", options.number(0, inclusive=False), 0.05, "for a plan; 1 is about 1 s"),
+    ):
+        parser.add_argument(
+            flag, metavar="N", type=kind, default=default, help=f"{meaning} (default: {default})"
+        )
     options.add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    solver = options.solver_from(arguments)
+    solver = SolverSettings(seed=arguments.seed, work_limit=arguments.work_limit)
     month = draw_month(options.site_from(arguments), arguments.mode, solver)
     site, fleet = month.scenario.site, month.scenario.fleet
     trips = tuple(Trip.of(robot, site) for robot in fleet)
     prepare_either(site, trips, solver, say, loops=month.scenario.patrol.is_continuous)
-    days, totals = patrol_month(month, arguments.days)
+    with TemporaryDirectory() as folder:
+        days, totals = patrol_month(month, arguments.days, Path(folder))
+        journals = as_the_journal_grows(month.scenario, Path(folder), arguments.days)
     if arguments.json:
-        print_json({"days": [day._asdict() for day in days], **totals})
+        print_json({"days": days, **totals, "journals": journals})
     else:
-        print_table("Each day", [field.replace("_", " ") for field in DayRow._fields], days)
-        print_table("The month", ["", "total"], list(totals.items()))
-    is_whole = not (totals["stranded"] or totals["deadlocks"] or totals["lost or doubled"])
-    is_met = min(totals["must-visits met"], totals["every met"]) >= LEAST_SHARE_MET
-    return 0 if is_whole and is_met else 1
+        for title, rows in (("Each day", days), ("As the journal grows", journals)):
+            print_table(title, list(rows[0]), [list(row.values()) for row in rows])
+        print_table("The month", ["", "total"], [(k, f"{v:,}") for k, v in totals.items()])
+    failed = shortfalls(totals)
+    say(f"The month does not hold: {', '.join(failed)}." if failed else "The month holds.")
+    return 1 if failed else 0
 
 
-def patrol_month(month: Month, days: int) -> tuple[list[DayRow], dict[str, Any]]:
-    began, rows = time.process_time(), []
-    with (
-        TemporaryDirectory() as folder,
-        MonthFleet(month, Path(folder)) as fleet,
-        progress("Days", days) as step,
-    ):
+def shortfalls(totals: Mapping[str, float]) -> list[str]:
+    """The totals that are not as a month requires."""
+    too_low = [name for name in MUST_BE_MET if totals[name] < LEAST_SHARE_MET]
+    return [*(name for name in MUST_BE_NONE if totals[name]), *too_low]
+
+
+def patrol_month(month: Month, days: int, state: Path) -> tuple[list[Row], dict[str, float]]:
+    """Returns a row for each day, and the totals."""
+    began, rows = time.monotonic(), []
+    with MonthFleet(month, state) as fleet, progress("Days", days) as step:
         for day in range(days):
             rows.append(_patrol_a_day(fleet, month, day))
             step()
-        ((done,),) = fleet.world.execute("SELECT count(*) FROM services")
-        places = month.scenario.site.places.values()
-        every = {place.name: place.every for place in places if place.every}
-        return rows, {
-            "services": done,
-            "lost or doubled": abs(done - _services_stored(fleet)),
-            "stranded": len(fleet.stranded),
-            "deadlocks": fleet.earlier_deadlocks + fleet.planner.traffic.orders.deadlocks_broken,
-            "must-visits met": _must_visits_met(fleet, days),
-            "every met": share_in_time(fleet.services, every, days),
-            "alerts": len(fleet.alerts),
-            "processor seconds": round(time.process_time() - began),
-        }
+        return rows, _totals(fleet, month, days) | {"seconds": round(time.monotonic() - began)}
 
 
-def _patrol_a_day(fleet: MonthFleet, month: Month, day: int) -> DayRow:
-    import resource  # not on every system
-
-    began, before = time.process_time(), _services_stored(fleet)
+def _patrol_a_day(fleet: MonthFleet, month: Month, day: int) -> Row:
+    began, before = time.process_time(), fleet.witness.services.total()
     steps = fleet.run_until((day + 1) * DAY)
     ((size,),) = fleet.journal.execute(
         "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
     )
-    return DayRow(
-        day + 1,
-        ", ".join(f"{f.kind} ({f.subject})" for f in month.faults if f.begins // DAY == day),
-        ", ".join(key for seconds, key in fleet.alerts if seconds // DAY == day),
-        _services_stored(fleet) - before,
-        round(1000 * (time.process_time() - began) / steps, 2),
-        round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024),
-        round(size / 1e6, 1),
-    )
+    faults = [f"{f.kind} ({f.subject})" for f in month.faults if f.begins // DAY == day]
+    return {
+        "day": day + 1,
+        "new fault": ", ".join(faults),
+        "alerts": ", ".join(key for seconds, key in fleet.alerts if seconds // DAY == day),
+        "services": fleet.witness.services.total() - before,
+        "step ms": round(1000 * (time.process_time() - began) / steps, 2),
+        "memory MB": megabytes(os.getpid()) if sys.platform == "linux" else "",
+        "journal MB": round(size / 1e6, 1),
+    }
 
 
-def _services_stored(fleet: MonthFleet) -> int:
-    return int(fleet.journal.execute("SELECT total(served) FROM observations")[0][0])
-
-
-def _must_visits_met(fleet: MonthFleet, days: int) -> float:
-    """They are due in each round, or in a continuous patrol within each hour."""
-    must_visits = fleet.scenario.site.must_visits
-    if fleet.scenario.patrol.is_continuous:
-        return share_in_time(fleet.services, dict.fromkeys(must_visits, HOUR), days)
-    query = "SELECT count(DISTINCT round) FROM observations WHERE served AND place = ?"
-    met = sum(fleet.journal.execute(query, place)[0][0] for place in must_visits)
-    return round(float(met / max(1, fleet.journal.rounds_ended() * len(must_visits))), 4)
-
-
-def share_in_time(services: dict[str, list[float]], limits: dict[str, float], days: int) -> float:
-    """Of the waits for a service. One that lasts for several limits counts as that many misses."""
-    met = missed = 0
-    for day in working_days(days):
-        opens, closes = day * DAY + OPENS, day * DAY + CLOSES
-        for place, limit in limits.items():
-            served = [seconds for seconds in services[place] if opens <= seconds <= closes]
-            waits = [b - a for a, b in pairwise([opens, *served, closes])]
-            met += sum(wait <= limit for wait in waits)
-            missed += sum(int(wait // limit) for wait in waits if wait > limit)
-    return round(met / (met + missed), 4)
+def _totals(fleet: MonthFleet, month: Month, days: int) -> dict[str, float]:
+    site, witness = month.scenario.site, fleet.witness
+    if month.scenario.patrol.is_continuous:
+        must_visits_met = witness.share_in_time(dict.fromkeys(site.must_visits, HOUR), days)
+    else:
+        must_visits_met = witness.share_of_rounds(site.must_visits)
+    every = {place.name: place.every for place in site.places.values() if place.every}
+    faults = [fault for fault in month.faults if fault.begins < days * DAY]
+    untold, needless = match_alerts(faults, fleet.alerts)
+    return {
+        "services": witness.services.total(),
+        "lost or doubled": witness.lost_or_doubled(fleet.journal),
+        "stranded": len(fleet.stranded),
+        "lasting deadlocks": len(fleet.lasting_deadlocks),
+        "longest wait for a turn (s)": round(fleet.longest_wait),
+        "deadlocks broken": fleet.deadlocks_broken,
+        "must-visits met": must_visits_met,
+        "every met": witness.share_in_time(every, days),
+        "alerts": len(fleet.alerts),
+        "faults untold": untold,
+        "needless alerts": needless,
+    }

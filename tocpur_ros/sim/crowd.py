@@ -14,6 +14,18 @@ from tocpur_ros.site.narrows import SPACING, Narrows, widest_radius
 AT_HOME = 0.5  # metres within which a robot is out of everyone's way
 
 
+def share_before(centre: Point, radius: float, start: Point, end: Point) -> float:
+    """The share of a straight way that lies before a disc. From inside, one can only leave."""
+    whole, apart = math.dist(start, end), math.dist(start, centre)
+    if not whole or apart > whole + radius:
+        return 1.0
+    ahead = sum((c - s) * (e - s) for s, e, c in zip(start, end, centre, strict=True)) / whole
+    aside_squared = apart**2 - ahead**2
+    if ahead <= 0 or aside_squared >= radius**2:
+        return 1.0
+    return min(1.0, max(0.0, ahead - math.sqrt(radius**2 - aside_squared)) / whole)
+
+
 class Crowd:
     """On wide floor robots pass through each other, as Nav2 would take them round."""
 
@@ -35,26 +47,19 @@ class Crowd:
 
     def room_ahead(self, name: str, start: Point, end: Point) -> float:
         """The share of that straight way that the robot can drive before it touches another."""
-        whole, room = math.dist(start, end), 1.0
+        room = 1.0
         was_stopped = self.stopped.pop(name, None) is not None
-        for other, body in self._bodies.items() if self._narrow and whole else ():
+        for other, body in self._bodies.items() if self._narrow else ():
             there = body.true_point
             touching = self._robots[name].radius + self._robots[other].radius
-            if other == name or math.dist(start, there) > whole + touching:
+            if other == name or (share := share_before(there, touching, start, end)) >= room:
                 continue
-            ahead = (
-                sum((t - s) * (e - s) for s, e, t in zip(start, end, there, strict=True)) / whole
-            )
-            aside_squared = math.dist(start, there) ** 2 - ahead**2
-            if ahead <= 0 or aside_squared >= touching**2:
-                continue
-            share = max(0.0, ahead - math.sqrt(touching**2 - aside_squared)) / whole
             contact = (
                 start[0] + share * (end[0] - start[0]),
                 start[1] + share * (end[1] - start[1]),
             )
             is_narrow = self._is_narrow(there) and self._is_narrow(contact)
-            if share < room and is_narrow and not self.is_at_home(other):
+            if is_narrow and not self.is_at_home(other):
                 room, self.stopped[name] = share, other
         self.meetings += room < 1 and not was_stopped
         return room

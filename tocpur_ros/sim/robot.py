@@ -78,9 +78,13 @@ class SimulatedRobot:
     def target(self) -> Waypoint | None:
         return self._waypoints[self._passed] if self._passed < len(self._waypoints) else None
 
+    @property
+    def is_moving(self) -> bool:
+        return self.target is not None and self._can_move()
+
     def seconds_to_next_event(self, executor: Executor) -> float:
         """Until its drive, its job or its wait ends, if nothing gets in the way."""
-        if self.target is not None and self._can_move():
+        if self.is_moving:
             ahead = sum(waypoint.metres for waypoint in self._waypoints[self._passed :])
             return (ahead - self._along) / self.speed
         stay = self.stay.until if self.stay.until >= self.time else math.inf

@@ -192,7 +192,9 @@ def _seconds_to_its_limit(body: SimulatedRobot, executor: Executor) -> float:
         return WAITING_SECONDS
     if gate.metres_to_its_limit == math.inf:
         return math.inf
-    standing = 0.0 if body.target or gate.is_held else body.seconds_to_next_event(executor)
+    standing = 0.0 if body.is_moving or gate.is_held else body.seconds_to_next_event(executor)
+    if body.target:  # it cannot move, and the base must get to see that
+        standing = min(standing, IDLE_SECONDS)
     return max(standing, gate.metres_to_its_limit / body.speed)
 
 
