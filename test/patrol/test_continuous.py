@@ -242,3 +242,17 @@ def test_a_step_of_the_date_teaches_nothing():
             fleet.now = fleet.now._replace(date=fleet.now.date + leap)
         for estimate in fleet.planner.estimates.places.values():
             assert estimate.rate == pytest.approx(1e4, rel=0.1)
+
+
+def test_every_is_kept_although_robots_wait_on_their_docks_to_charge():
+    site = ring(24, 40.0, **{f"p{n}": {"every": 360.0} for n in (3, 12, 19)})
+    battery = BatterySpec(empty=0.1, low=0.2, range=900.0, charge_time=300.0)
+    fleet = tuple(
+        replace(robot, dock=Pose(42.0, n - 1.0, 0.0), charger="nav2", battery=battery)
+        for n, robot in enumerate(robots(3, job=VISIT))
+    )
+    with Timed(site, fleet, mode="continuous") as patrol:
+        while patrol.now.steady < 2 * 3600:
+            patrol.run(400)
+            patrol.planner.rounds.plan_again()  # so that the robots take new seats
+        assert max(max(gaps(patrol, f"p{n}")) for n in (3, 12, 19)) <= 360

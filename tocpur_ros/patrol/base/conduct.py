@@ -6,10 +6,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from tocpur_ros.patrol.base.faults import FaultKind, RobotFault
+from tocpur_ros.patrol.base.faults import FaultKind, RobotFault, whereabouts
 from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.patrol.missions import Purpose, Word
 from tocpur_ros.patrol.records import BATTERY_LOW, TIME_IS_UP, Cause, Heartbeat, Now
+from tocpur_ros.site.model import Site
 
 STRIKES_FOR_A_TRIAL = 2  # failed jobs, or restarts, in a row
 
@@ -69,7 +70,9 @@ class Conduct:
         if self.probation is not None:
             self.probation.next_trial = -math.inf
 
-    def judge(self, purpose: Purpose | None, ending: Ending, beat: Heartbeat, now: Now) -> None:
+    def judge(
+        self, purpose: Purpose | None, ending: Ending, beat: Heartbeat, site: Site, now: Now
+    ) -> None:
         """Begin, extend or end probation by how a mission ended. Call once for each mission."""
         outcomes, self._outcomes = self._outcomes, set()
         if ending is Ending.OUTDATED or (self.probation and purpose is not Purpose.TRIAL):
@@ -82,7 +85,7 @@ class Conduct:
             self._failures = 0
         elif outcomes == {Cause.DROPPED} and self._last_miss not in (BATTERY_LOW, TIME_IS_UP):
             self._failures += 1
-        fault = self._fault(ending, beat, failed_its_job=Cause.JOB in outcomes)
+        fault = self._fault(ending, beat, site, failed_its_job=Cause.JOB in outcomes)
         if fault is None:
             self.probation = None
         elif self.probation is None:
@@ -92,8 +95,11 @@ class Conduct:
             next_trial = now.steady + self._settings.rest_after(failed)
             self.probation = Probation(fault, failed, self.probation.since, next_trial)
 
-    def _fault(self, ending: Ending, beat: Heartbeat, *, failed_its_job: bool) -> RobotFault | None:
-        on_trial, near = self.probation is not None, f"stuck near {beat.place}"
+    def _fault(
+        self, ending: Ending, beat: Heartbeat, site: Site, *, failed_its_job: bool
+    ) -> RobotFault | None:
+        on_trial = self.probation is not None
+        near = "" if ending is Ending.DONE else f"stuck near {whereabouts(beat, site)}"
         match ending:
             case Ending.STUCK:
                 return _stuck(f"{near}: {beat.detail}. Free it, or open its way")

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from tocpur_ros.patrol.missions import Word
 from tocpur_ros.patrol.records import Heartbeat
+from tocpur_ros.site.model import Site
 
 
 class FaultKind(Word):
@@ -33,6 +35,14 @@ class RobotFault(NamedTuple):
 PASSING = frozenset({FaultKind.ABSENT, FaultKind.SILENT, FaultKind.WAITING, FaultKind.FROZEN})
 # These end only with a trial.
 PROBATIONARY = frozenset({FaultKind.STUCK, FaultKind.FAILING})
+
+
+def whereabouts(beat: Heartbeat, site: Site) -> str:
+    """The place nearest to the robot. After failed drives, the one that it makes for may be far."""
+    if beat.x is None or beat.y is None:
+        return beat.place
+    pose = beat.x, beat.y
+    return min(site.places.values(), key=lambda place: math.dist(pose, (place.x, place.y))).name
 
 
 def flat(beat: Heartbeat) -> RobotFault:

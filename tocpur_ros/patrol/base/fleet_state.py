@@ -177,7 +177,9 @@ def fleet_state(planner: Planner, now: Now) -> FleetState:
 def _robot_status(planner: Planner, supervisor: Supervisor, now: Now) -> RobotStatus:
     site, link, robot = planner.site, supervisor.link, supervisor.robot
     avoided, refuge = planner.roster.avoided(), None
-    if avoided and link.beat is not None and link.beat.place in site.places:
+    if link.beat is not None and supervisor.is_cut_off:
+        refuge = link.beat.place
+    elif avoided and link.beat is not None and link.beat.place in site.places:
         refuge = way_to_park(site, robot, link.beat.place, avoided)[-1]
     return RobotStatus(
         robot,

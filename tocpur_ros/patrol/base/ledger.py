@@ -65,6 +65,7 @@ class Ledger:
         self._breakdowns: set[str] = set()  # places that a sound robot once broke down short of
         self._just_failed: set[str] = set()  # since the round was last opened
         self._drivers: dict[Arc, set[str]] = {}  # of each arc, in this round
+        self.reopenings = 0  # failed arcs that have since been driven, or opened by the operator
 
     def saved(self) -> dict[str, Any]:
         return {
@@ -145,6 +146,7 @@ class Ledger:
         failed = both_ways(arcs) & self._corridors.keys()
         for arc in failed:
             del self._corridors[arc]
+        self.reopenings += len(failed)
         if place in self._jobs:
             self._jobs[place] = self._jobs[place]._replace(retry=round_)
         return bool(failed) or place in self._jobs
@@ -156,7 +158,7 @@ class Ledger:
             trail = trail[max(0, len(before.trail) - 1) :]
             blocked = tuple(arc for arc in blocked if arc not in before.blocked)
         for arc in both_ways(pairwise(trail)) if len(trail) > 1 else ():
-            self._corridors.pop(arc, None)
+            self.reopenings += self._corridors.pop(arc, None) is not None
             self._drivers.setdefault(arc, set()).add(beat.robot)
         # If another robot drove the arc in this round, the two most likely just met there.
         shut = [arc for arc in blocked if self._drivers.get(arc, set()) <= {beat.robot}]

@@ -18,9 +18,10 @@ from tocpur_ros.patrol.base.faults import PASSING, FaultKind
 from tocpur_ros.patrol.base.journal import Journal
 from tocpur_ros.patrol.base.ledger import Ledger
 from tocpur_ros.patrol.base.link import SILENCE_SECONDS, Link
-from tocpur_ros.patrol.base.settings import LONGEST_BACK_OFF, PatrolSettings
+from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.patrol.base.supervisor import RobotState, Supervisor, Surroundings
 from tocpur_ros.patrol.base.traffic.control import Traffic
+from tocpur_ros.patrol.base.tries_home import TriesHome
 from tocpur_ros.patrol.base.visits import Visits
 from tocpur_ros.patrol.missions import NO_BUDGET, Dock, Mission, MissionId, Purpose, Step
 from tocpur_ros.patrol.records import Heartbeat, Now, cause_of
@@ -57,6 +58,7 @@ class Roster:
         self._serial: int = saved.get("serial", 0)
         self._muster_ends = math.inf
         self._breakdowns: dict[str, str | None] = {}  # the stop that each robot was making for
+        self._tries_home = TriesHome(site, settings, self.ledger)
         self._recorded: dict[str, FaultKind] = {}
         self.supervisors: dict[str, Supervisor] = {}
         for robot in fleet:
@@ -243,7 +245,7 @@ class Roster:
             if not (beat and probation and supervisor.is_due_for_trial(self._now)):
                 continue
             closed = self.calendar.shut(self._now.date, TRIAL_SECONDS / self.speedup)
-            if not (only_homeward and beat.parked):
+            if not (only_homeward and trips.is_at_home(supervisor.robot, beat)):
                 jobs: tuple[Collection[str], ...] = ()
                 if probation.fault.kind is FaultKind.FAILING:
                     everywhere = {*self._site.servable} - closed.places
@@ -262,14 +264,16 @@ class Roster:
             robot, avoided = supervisor.robot, self.avoided()
             way = trips.way_to_park(self._site, robot, beat.place, avoided)
             is_home = way[-1] in (robot.start_place(self._site.depot), self._end_of(supervisor))
-            rested = self._now.steady - supervisor.link.assigned_at
             has_tried = supervisor.purpose is Purpose.HOME
+            if not has_tried or beat.carried:
+                self._tries_home.forget(supervisor.name)
             if not has_tried and (is_home or len(way) > 1 or beat.approach):
                 self.assign(supervisor, Purpose.HOME, (Dock(way),), avoided)
-            elif rested >= self._settings.rest_after(LONGEST_BACK_OFF):
+            elif self._tries_home.is_due(supervisor, beat, self._now):
                 end, closed = self._end_of(supervisor), self.calendar.shut(self._now.date).arcs
                 if not closed or shortest_walk(self._site, beat.place, end, closed):
                     self.assign(supervisor, Purpose.HOME, (Dock((end,)),), closed)
+                    self._tries_home.note(supervisor.name)
 
     def due(self) -> list[Mission]:
         return [mission for s in self if (mission := s.link.due(self._now))]

@@ -96,6 +96,16 @@ class Supervisor:
         return self.stays_in or (self.link.beat is not None and self.link.beat.battery_low)
 
     @property
+    def is_cut_off(self) -> bool:
+        """Whether it was sent home and came to rest elsewhere, and no new try has got anywhere."""
+        link, end = self.link, self.robot.end_place(self._site.depot)
+        if link.beat is None or link.mission is None or self.purpose is not Purpose.HOME:
+            return False
+        is_trying_in_vain = link.mission.walk == (end,) and not link.beat.metres
+        is_away = not link.beat.parked and link.beat.place != end
+        return is_away and (link.is_at_rest or is_trying_in_vain)
+
+    @property
     def is_awaited(self) -> bool:
         return self.state in (RobotState.BUSY, RobotState.DELAYED)
 
@@ -156,7 +166,7 @@ class Supervisor:
         if self.ending is Ending.PENDING and beat is not None and not self.link.is_silent(now):
             self.ending = self._ending(beat, now)
             if self.ending is not Ending.PENDING:
-                self.conduct.judge(self.purpose, self.ending, beat, now)
+                self.conduct.judge(self.purpose, self.ending, beat, self._site, now)
         self.fault = self._diagnose(now)
         passing = self.fault is not None and self.fault.kind in PASSING
         self._delayed.note(passing and not around.isolated, now)
@@ -164,7 +174,7 @@ class Supervisor:
         if self._is_kept_waiting() and beat is not None:
             # Navigation that refuses every goal looks well while idle, so only a trial can tell.
             self.ending = Ending.KEPT_WAITING
-            self.conduct.judge(self.purpose, self.ending, beat, now)
+            self.conduct.judge(self.purpose, self.ending, beat, self._site, now)
 
     def _keep_time(self, now: Now, around: Surroundings) -> None:
         link = self.link

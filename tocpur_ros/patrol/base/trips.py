@@ -22,7 +22,7 @@ from tocpur_ros.patrol.missions import (
 )
 from tocpur_ros.patrol.records import Heartbeat
 from tocpur_ros.planning.problem import Trip, dock_distance
-from tocpur_ros.site.fleet import Job, Robot
+from tocpur_ros.site.fleet import STAGING_METRES, Job, Robot
 from tocpur_ros.site.model import Arc, Site
 from tocpur_ros.site.walks import Walk, Ways, both_ways, shortest_walk, walk_length, walk_to_safety
 
@@ -99,6 +99,13 @@ def _end_within(
 
 def _round_up(excess: float, step: float) -> float:
     return max(0, math.ceil(excess / step - 1e-4)) * step
+
+
+def is_at_home(robot: Robot, beat: Heartbeat) -> bool:
+    """Whether it is parked, or has failed to get off its dock."""
+    if beat.parked or robot.dock is None or beat.x is None or beat.y is None:
+        return beat.parked
+    return math.dist((beat.x, beat.y), (robot.dock.x, robot.dock.y)) < STAGING_METRES / 2
 
 
 def trial_steps(

@@ -22,8 +22,8 @@ JOBS_APART = 3  # failing jobs with an alert each; more than that likely share o
 
 def matters(state: FleetState) -> list[Matter]:
     missed = _missed_places(state)
-    robots = robot_matters(state)
     ways = way_matters(state, has_cost_a_visit=bool({*missed} - state.failing.keys()))
+    robots = robot_matters(state, is_a_way_blocked=bool(ways))
     local = [*ways, *_jobs(state, missed)]
     patrol = list(_patrol(state, _first_cause([*robots, *local])))
     # A robot that is out, or that loses time at a door, may make any place late.

@@ -6,9 +6,10 @@ import math
 from dataclasses import replace
 
 from tocpur_ros.patrol.base.alerts.matter import Matter
-from tocpur_ros.patrol.base.faults import PROBATIONARY, FaultKind
+from tocpur_ros.patrol.base.faults import PROBATIONARY, FaultKind, whereabouts
 from tocpur_ros.patrol.base.fleet_state import FleetState, RobotStatus
 from tocpur_ros.patrol.base.health import MILD, SKEW_SECONDS
+from tocpur_ros.patrol.base.settings import LONGEST_BACK_OFF
 from tocpur_ros.patrol.records import Level
 from tocpur_ros.terminal import listed
 
@@ -33,10 +34,13 @@ WORDS = {
 # In graces. Nav2 takes minutes to start, and a robot may well pass its first trial.
 PATIENCE = {FaultKind.WITHDRAWN: math.inf, FaultKind.ABSENT: 4.0, FaultKind.WAITING: 4.0}
 FIRST_TRIAL_PATIENCE = 10.0
+CUT_OFF_PATIENCE = 2.0 * LONGEST_BACK_OFF  # so that it has tried again since its way cleared
 
 
-def robot_matters(state: FleetState) -> list[Matter]:
-    matters = [matter for status in state.robots if (matter := _of_robot(status, state))]
+def robot_matters(state: FleetState, *, is_a_way_blocked: bool) -> list[Matter]:
+    """A robot that cannot get home is a matter of its own only if no blocked way explains that."""
+    found = (_of_robot(status, state, is_a_way_blocked) for status in state.robots)
+    matters = [matter for matter in found if matter]
     kinds = [status.fault and status.fault.kind for status in state.robots]
     kinds = [kind for kind in kinds if kind is not FaultKind.WITHDRAWN]
     if len(kinds) > 1 and all(kind in UNHEARD for kind in kinds):
@@ -61,7 +65,7 @@ def clock_matters(state: FleetState) -> list[Matter]:
     return [Matter("clocks", "warn", title, advice, 4.0)] if names else []
 
 
-def _of_robot(status: RobotStatus, state: FleetState) -> Matter | None:
+def _of_robot(status: RobotStatus, state: FleetState, is_a_way_blocked: bool) -> Matter | None:
     name, beat, fault = status.robot.name, status.beat, status.fault
     level: Level = "error"
     patience = 1.0
@@ -79,6 +83,9 @@ def _of_robot(status: RobotStatus, state: FleetState) -> Matter | None:
             patience = FIRST_TRIAL_PATIENCE
     elif status.has_rival:
         title, advice = "has a namesake", "Two robots use this name. Give each its own."
+    elif status.refuge and not is_a_way_blocked:
+        title, patience = "cannot get home", CUT_OFF_PATIENCE
+        advice = f"It stands at {status.refuge}. Check its battery, and its way from there."
     else:
         return None
     effects = []
@@ -87,7 +94,7 @@ def _of_robot(status: RobotStatus, state: FleetState) -> Matter | None:
         ends = sorted(places.intersection(state.site.servable) or {b for _, b in arcs})
         effects.append(f"It stands in the way to {listed(ends)}" if ends else "It is in the way")
     if beat is not None and fault is not None and not beat.parked:
-        effects.insert(0, f"It was last near {beat.place}")
+        effects.insert(0, f"It was last near {whereabouts(beat, state.site)}")
     title, key = f"{name} {title}", f"robot {name}"
     return Matter(key, level, title, advice, patience, robot=name, effects=tuple(effects))
 

@@ -17,16 +17,16 @@ ADVICE = "Open the door or clear the way. If it is meant to be shut, close it in
 
 def way_matters(state: FleetState, *, has_cost_a_visit: bool) -> list[Matter]:
     """A way counts once it has failed twice, or at once if a place was not served in time."""
-    recent = {
-        arc: back_off
-        for arc, back_off in state.failed_ways.items()
-        if state.turn <= back_off.retry + LONGEST_BACK_OFF and arc not in state.closed.arcs
-    }
+    failed = {arc: b for arc, b in state.failed_ways.items() if arc not in state.closed.arcs}
     matters: dict[str, Matter] = {}
-    for arcs, behind in _blockages(state.site, tuple(recent)):
+    for arcs, behind in _blockages(state.site, tuple(failed)):
+        # An arc that nobody tries any more stays in its group, whose key it may be.
+        retry = max(failed[arc].retry for arc in arcs)
+        if state.turn > retry + LONGEST_BACK_OFF:
+            continue
         is_live = any(arc in state.blocked for arc in arcs)
         places = tuple(place for place in state.site.servable if place in behind)
-        is_lasting = has_cost_a_visit or any(recent[arc].wait > 1 for arc in arcs)
+        is_lasting = has_cost_a_visit or any(failed[arc].wait > 1 for arc in arcs)
         effects = [f"Robots cannot get to {listed(places)}"] if places else []
         effects += [
             f"{status.robot.name} cannot get home, and parks at {status.refuge}"
@@ -42,7 +42,7 @@ def way_matters(state: FleetState, *, has_cost_a_visit: bool) -> list[Matter]:
                 ADVICE,
                 patience=0.0 if is_lasting else math.inf,
                 cause=DORMANT if not is_live else None if is_first else _key(arcs[0]),
-                evidence=max(recent[other].retry for other in arcs),
+                evidence=retry,
                 places=places,
                 ways=arcs,
                 effects=tuple(effects),

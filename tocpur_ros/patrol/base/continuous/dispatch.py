@@ -31,6 +31,7 @@ from tocpur_ros.site.model import Site
 
 LONGEST_HOLD = STINT_SECONDS / 4  # so that one robot's long wait spreads slowly, if at all
 SHORTEST_HOLD, SHORTEST_HOLD_SHARE = 0.5, 0.02  # seconds; of the headway
+SHARE_IN_HAND = 0.05  # of a place's `every`, for holds and for traffic on the way there
 
 
 class Dispatcher:
@@ -90,7 +91,7 @@ class Dispatcher:
         """
         seat, beat = self.seats[supervisor.name], supervisor.link.beat
         assert beat is not None
-        stamina, circuit = Stamina(supervisor.robot, beat), seat.circuit
+        stamina, circuit = self._stamina(supervisor.name), seat.circuit
         if seat.charges_at is not None and not beat.parked:
             return False  # the roster sends it onto its dock
         charging = self._charging(seat, stamina)
@@ -210,34 +211,55 @@ class Dispatcher:
         self, supervisor: Supervisor, stamina: Stamina, lost: frozenset[str], shut: Shut, now: Now
     ) -> str | None:
         """A place worth a detour, as the loops would reach it too late for its `every`."""
-        visits, beat = self._roster.visits, stamina.beat
+        visits, speedup = self._roster.visits, stamina.beat.speedup
         horizon = 2 * STINT_SECONDS + 2 * self._farthest / stamina.speed
-        slacks = {p: visits.slack(p, now) * beat.speedup for p in visits.limits if p not in lost}
+        slacks = {p: visits.slack(p, now) * speedup for p in visits.limits if p not in lost}
         pressed = [place for place, slack in slacks.items() if slack < horizon]
-        free = {name: self._free_at(name) for name in self.seats} if pressed else {}
         for place in sorted(pressed, key=slacks.__getitem__):
-            slack, due = slacks[place], self._due_at(place, free)
-            if due <= slack or self._roster.ledger.owner(place) is not None:
+            slack, due = slacks[place], min(self._due_at(n, place, shut) for n in self.seats)
+            if due <= slack - SHARE_IN_HAND * visits.limits[place] * speedup:
                 continue
-            ways = {
-                n: metres_between(self._site, at, place, shut.arcs) for n, (at, _) in free.items()
-            }
-            times = {name: free[name][1] + metres / stamina.speed for name, metres in ways.items()}
+            able = [name for name in self.seats if self._has_the_charge(name, place, shut)]
+            if supervisor.name not in able:
+                continue
+            times = {name: self._seconds_to(name, place, shut) for name in able}
             own = times[supervisor.name] + self._site.places[place].service_time
             is_nearest = times[supervisor.name] <= min(times.values())
-            is_worth_it = own <= slack or own + STINT_SECONDS < due
+            is_worth_it = own <= slack < due or own + STINT_SECONDS / 2 < due
             if is_nearest and is_worth_it and slack - own < 2 * STINT_SECONDS:
                 return place
         return None
 
-    def _due_at(self, place: str, free: Mapping[str, tuple[str, float]]) -> float:
-        """Seconds until a robot serves it on its loop, after the stint in hand."""
-        return min(
-            (
-                free[name][1]
-                + ((time - seat.phase) % seat.circuit.times.lap or seat.circuit.times.lap)
-                for name, seat in self.seats.items()
-                for time in seat.circuit.services.get(place, ())
-            ),
-            default=math.inf,
-        )
+    def _seconds_to(self, name: str, place: str, shut: Shut) -> float:
+        """Seconds until the robot could be there, after its stint and any planned charge."""
+        stamina, (origin, busy) = self._stamina(name), self._free_at(name)
+        driving = metres_between(self._site, origin, place, shut.arcs) / stamina.speed
+        return busy + self._charging(self.seats[name], stamina) + driving
+
+    def _has_the_charge(self, name: str, place: str, shut: Shut) -> bool:
+        """Whether the robot could go there after its stint, and still get home."""
+        robot, beat = stamina = self._stamina(name)
+        charging = self._charging(self.seats[name], stamina)
+        home = metres_between(self._site, place, robot.end_place(self._site.depot), shut.arcs)
+        there = self._seconds_to(name, place, shut) - charging
+        needed = stamina.level_needed(there, min(home, self._farthest) / stamina.speed)
+        return (beat.battery or 1.0) + charging * beat.charge_rate >= needed
+
+    def _stamina(self, name: str) -> Stamina:
+        supervisor = self._roster.supervisors[name]
+        assert supervisor.link.beat is not None
+        return Stamina(supervisor.robot, supervisor.link.beat)
+
+    def _due_at(self, name: str, place: str, shut: Shut) -> float:
+        """Seconds until the robot serves the place with no detour: in its stint, or on its loop."""
+        seat, circuit = self.seats[name], self.seats[name].circuit
+        if self._is_on_its_stint(name):
+            (id_, stint), beat = self._stints[name], self._roster.supervisors[name].link.beat
+            passed = beat.progress if beat and beat.mission_id == id_ else 0
+            if (after := stint.seconds_after(place, passed)) is not None:
+                return self._free_at(name)[1] - after
+        joins = circuit.times.done[seat.next]
+        onward = [(time - joins) % circuit.times.lap for time in circuit.services.get(place, ())]
+        if not onward:
+            return math.inf
+        return self._seconds_to(name, circuit.loop.walk[seat.next], shut) + min(onward)

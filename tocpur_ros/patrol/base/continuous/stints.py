@@ -50,6 +50,13 @@ class Stint:
             return self.departures[-1] - self.arrivals[index + 1] + beat.approach / self.speed
         return self.departures[-1] - self.departures[index]
 
+    def seconds_after(self, place: str, first: int) -> float | None:
+        """Seconds from its next service there, from passage `first` on, to its end."""
+        for passage, departure in zip(self.passages[first:], self.departures[first:], strict=True):
+            if passage.serve and passage.place == place:
+                return self.departures[-1] - departure
+        return None
+
 
 @dataclass
 class StintCutter:
