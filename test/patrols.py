@@ -6,8 +6,10 @@ from itertools import pairwise
 
 from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.patrol.missions import Mission
+from tocpur_ros.patrol.robot.interfaces import Outcome
 from tocpur_ros.planning.problem import SolverSettings
-from tocpur_ros.sim.faults.parts import BreakableCharger, BreakableRobot, BreakableService
+from tocpur_ros.sim.charging import SimulatedCharger
+from tocpur_ros.sim.faults.parts import BreakableRobot, BreakableService
 from tocpur_ros.sim.fleet import Scenario, SimulatedFleet
 from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.sim.simulation import QuietFleet
@@ -50,6 +52,26 @@ def star(**details):
 
 def robots(count, **fields):
     return tuple(Robot(f"robot{n}", speed=1.0, **fields) for n in range(1, count + 1))
+
+
+class BreakableCharger(SimulatedCharger):
+    jammed = ""  # "dock" or "undock"
+    attempts = 0
+
+    def dock(self):
+        self._begin("dock", super().dock)
+
+    def undock(self):
+        self._begin("undock", super().undock)
+
+    def outcome(self):
+        return Outcome(reason="it is jammed") if self._failing else super().outcome()
+
+    def _begin(self, manoeuvre, begin):
+        self._failing = manoeuvre == self.jammed
+        self.attempts += self._failing
+        if not self._failing:
+            begin()
 
 
 class Rehearsal(SimulatedFleet):

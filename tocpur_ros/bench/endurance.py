@@ -35,17 +35,11 @@ WINDOWS = 5
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--only", choices=PARTS, help="measure one part")
-    for flag, default, meaning in (
+    options.add_counts(
+        parser,
         ("--robots", 20, "in the long run"),
         ("--rounds", 1000, "of the long run; the restart comes after ten times as many"),
-    ):
-        parser.add_argument(
-            flag,
-            metavar="N",
-            type=options.whole_number(1),
-            default=default,
-            help=f"{meaning} (default: {default})",
-        )
+    )
     options.add_json(parser)
 
 

@@ -35,18 +35,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         help="real growth: a row for each round, and columns to deal out to the places",
     )
-    for flag, default, meaning in (
+    options.add_counts(
+        parser,
         ("--robots", 2, "each can just reach the farthest place"),
         ("--rounds", 68, "of each patrol"),
         ("--deals", 6, "of the columns to the places"),
-    ):
-        parser.add_argument(
-            flag,
-            metavar="N",
-            type=options.whole_number(1),
-            default=default,
-            help=f"{meaning} (default: %(default)s)",
-        )
+    )
     options.add_json(parser)
 
 

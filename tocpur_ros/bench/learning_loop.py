@@ -1,4 +1,8 @@
-"""The patrol loop at its barest (rewards, plan, serve, observe), for experiments on both cores."""
+"""The patrol loop at its barest (rewards, plan, serve, observe), for experiments on both cores.
+
+`simulate` cannot serve here: these experiments swap in other estimators, such as one that knows the
+true rates, and reuse plans over many thousands of rounds.
+"""
 
 from __future__ import annotations
 

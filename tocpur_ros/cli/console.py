@@ -7,10 +7,11 @@ import errno
 from collections.abc import Sequence
 
 from tocpur_ros.command import options
-from tocpur_ros.console.access import CONSOLE_PORT, LOOPBACK, TOKEN_VARIABLE
+from tocpur_ros.console.access import CONSOLE_PORT, LOOPBACK
 from tocpur_ros.console.live import live_rules
 from tocpur_ros.console.server import UrlRule, WebServer
 from tocpur_ros.errors import InputError
+from tocpur_ros.ros.launching.console import TOKEN_VARIABLE
 from tocpur_ros.ros.launching.local_fleet import ros_is_installed
 
 PORTS_TRIED = 20

@@ -126,6 +126,18 @@ def add_solver(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_counts(parser: argparse.ArgumentParser, *counts: tuple[str, int, str]) -> None:
+    """Add flags that take a positive whole number. Each count is a flag, a default and its help."""
+    for flag, default, meaning in counts:
+        parser.add_argument(
+            flag,
+            metavar="N",
+            type=whole_number(1),
+            default=default,
+            help=f"{meaning} (default: {default})",
+        )
+
+
 def add_mode(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--mode",

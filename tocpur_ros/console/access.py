@@ -14,13 +14,13 @@ from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import quote
 
 from tocpur_ros.errors import InputError
+from tocpur_ros.ros.launching.console import TOKEN_VARIABLE
 
 if TYPE_CHECKING:
     from tornado.httputil import HTTPServerRequest
 
 LOOPBACK = "127.0.0.1"
 CONSOLE_PORT = 8420
-TOKEN_VARIABLE = "TOCPUR_TOKEN"
 SHORTEST_SAFE_TOKEN = 16
 EVERY_ADDRESS = ("0.0.0.0", "::")
 HOST_HEADER = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+))(?::\d+)?")

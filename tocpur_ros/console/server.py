@@ -23,6 +23,7 @@ from tocpur_ros.console import access
 from tocpur_ros.console.access import Access, Denial
 from tocpur_ros.console.pages import WebPage
 from tocpur_ros.errors import InputError
+from tocpur_ros.ros.launching.console import TOKEN_VARIABLE
 from tocpur_ros.terminal import say
 
 MOST_BODY_BYTES = 16_384
@@ -191,7 +192,7 @@ class WebServer:
             )
         if len(self.token) < access.SHORTEST_SAFE_TOKEN:
             say(
-                f"Warning: {access.TOKEN_VARIABLE} is short enough to guess. "
+                f"Warning: {TOKEN_VARIABLE} is short enough to guess. "
                 f"Use {access.SHORTEST_SAFE_TOKEN} random characters or more."
             )
 

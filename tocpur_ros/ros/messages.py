@@ -17,6 +17,7 @@ from typing import Any, get_type_hints
 
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from geometry_msgs.msg import Pose as PoseMessage
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 
@@ -268,11 +269,15 @@ def read_conditions(message: DiagnosticArray) -> list[Condition]:
 
 
 def pose_message(pose: Pose, frame: str, stamp: Time) -> PoseStamped:
-    message = PoseStamped()
+    message = PoseStamped(pose=bare_pose_message(pose))
     message.header.frame_id, message.header.stamp = frame, stamp
-    message.pose.position.x, message.pose.position.y = float(pose.x), float(pose.y)
-    half = (pose.yaw or 0.0) / 2
-    message.pose.orientation.z, message.pose.orientation.w = math.sin(half), math.cos(half)
+    return message
+
+
+def bare_pose_message(pose: Pose) -> PoseMessage:
+    message, half = PoseMessage(), (pose.yaw or 0.0) / 2
+    message.position.x, message.position.y = float(pose.x), float(pose.y)
+    message.orientation.z, message.orientation.w = math.sin(half), math.cos(half)
     return message
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from tocpur_ros.patrol.missions import Passage
 from tocpur_ros.patrol.records import Heartbeat, Now
 from tocpur_ros.site.fleet import Fleet
-from tocpur_ros.site.hours import Hours, Span
+from tocpur_ros.site.hours import Hours, Span, common_spans
 from tocpur_ros.site.model import Arc, Site
 
 # Work that must be over by a closing time is allowed this much more than it should take.
@@ -114,13 +114,7 @@ class Calendar:
 
     def seconds_open(self, place: str, since: float, until: float) -> float:
         """Seconds between two dates in which both the place and the fleet are open."""
-        spans = [(since, until)]
-        for hours in filter(None, (self.hours, self._site.places[place].hours)):
-            spans = [
-                (max(a, opens), min(b, closes))
-                for a, b in spans
-                for opens, closes in hours.spans(a, b, self.zone)
-            ]
+        spans = common_spans((self.hours, self._site.places[place].hours), since, until, self.zone)
         return sum(b - a for a, b in spans)
 
     def _closes(self, hours: Hours, date: float, seconds: float) -> bool:

@@ -8,7 +8,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from geometry_msgs.msg import Pose as PoseMessage
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import OccupancyGrid
 from rclpy.clock import Clock, ClockType
@@ -19,6 +18,7 @@ from rclpy.validate_namespace import validate_namespace
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.patrol.robot.interfaces import Progress, Waypoint
+from tocpur_ros.ros.messages import bare_pose_message
 from tocpur_ros.ros.nav2.error_codes import WAY_ERRORS, in_words
 from tocpur_ros.ros.nav2.geometry import Pursuit, same_building, wall_between
 from tocpur_ros.site.fleet import Pose
@@ -190,7 +190,7 @@ class Nav2Driver:
         elif (goal is None or self._aimed_at != leg.target) and not self._goals.cancelling:
             self._pre_empted = goal is not None and goal.state == "running"
             self._aimed_at = leg.target
-            self._goal = self._goals.send(self._site.frame, _pose_message(leg.target))
+            self._goal = self._goals.send(self._site.frame, bare_pose_message(leg.target))
         elif goal is not None and goal.state == "succeeded" and self._aimed_at == leg.target:
             self._succeeded(leg, pose, settled=now - goal.heard > POSE_LAG)
         elif now - max(self._moved, goal.heard if goal else 0.0) > self._timeout:
@@ -259,7 +259,7 @@ class Nav2Driver:
             assert self._initial_pose is not None
             message = PoseWithCovarianceStamped()
             message.header.frame_id = self._site.frame
-            message.pose.pose = _pose_message(pose)
+            message.pose.pose = bare_pose_message(pose)
             variances = ON_DOCK_VARIANCES if self._is_on_dock(pose) else OFF_DOCK_VARIANCES
             message.pose.covariance[[0, 7, 35]] = variances
             self._initial_pose.publish(message)
@@ -304,10 +304,3 @@ def _absolute(namespace: str) -> str:
 
 def _within(namespace: str, name: str) -> str:
     return name if name.startswith(("/", "~")) else f"{namespace.rstrip('/')}/{name}"
-
-
-def _pose_message(pose: Pose) -> PoseMessage:
-    message, half = PoseMessage(), (pose.yaw or 0.0) / 2
-    message.position.x, message.position.y = float(pose.x), float(pose.y)
-    message.orientation.z, message.orientation.w = math.sin(half), math.cos(half)
-    return message

@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from tocpur_ros.patrol.robot.interfaces import Outcome, Progress, Service, Visit, Waypoint
-from tocpur_ros.sim.charging import SimulatedCharger
 from tocpur_ros.sim.robot import SimulatedRobot
 from tocpur_ros.site.fleet import Pose
 
@@ -42,26 +41,6 @@ class BreakableRobot(SimulatedRobot):
         if self.creeping and self.speed:
             seconds = min(seconds, CREEP_METRES / self.speed)
         return super()._drive(waypoint, seconds)
-
-
-class BreakableCharger(SimulatedCharger):
-    jammed = ""  # "dock" or "undock"
-    attempts = 0
-
-    def dock(self) -> None:
-        self._begin("dock", super().dock)
-
-    def undock(self) -> None:
-        self._begin("undock", super().undock)
-
-    def outcome(self) -> Outcome | None:
-        return Outcome(reason="it is jammed") if self._failing else super().outcome()
-
-    def _begin(self, manoeuvre: str, begin: Callable[[], None]) -> None:
-        self._failing = manoeuvre == self.jammed
-        self.attempts += self._failing
-        if not self._failing:
-            begin()
 
 
 class BreakableService(Service):
