@@ -13,12 +13,13 @@ from tocpur_ros.patrol.robot.equipment import Equipment
 from tocpur_ros.patrol.robot.gate import Gate
 from tocpur_ros.patrol.robot.interfaces import Charger, Outcome, Progress, Visit
 from tocpur_ros.patrol.robot.legs import Leg
-from tocpur_ros.site.fleet import Job
+from tocpur_ros.site.fleet import Job, Pose
 from tocpur_ros.site.walks import distance
 
 # A pose that moves further than this between two looks has jumped, and nothing was driven.
 JUMP_METRES, JUMP_SPEED, JUMP_SPEED_FACTOR = 1.0, 2.0, 3.0
 PROOF_METRES = 0.5
+STANDSTILL_SECONDS = 60.0  # beyond `patience`, after which a leg fails however long it is
 
 
 @dataclass(frozen=True)
@@ -29,24 +30,43 @@ class Waiting:
     as_told: bool = False  # True for a `Wait` step, False for the pause before a retry
 
 
+class Standstill:
+    """How long a robot may go on driving without getting anywhere.
+
+    It outlasts a leg that is broken off, or traffic orders could hide a dead motor for ever.
+    """
+
+    def __init__(self, patience: float) -> None:
+        self.allowed = self.left = patience + STANDSTILL_SECONDS
+        self._pose: Pose | None = None
+
+    def has_moved(self, pose: Pose | None) -> bool:
+        if pose is not None and self._pose and distance(pose, self._pose) < PROOF_METRES:
+            return False
+        self._pose = pose
+        return True
+
+
 class Driving:
     """Handles the drive of a `Drive` or `Dock` step: one leg, which starts on construction.
 
-    The leg fails if it is not over by `deadline`. With `exact`, it also fails if the driver reports
-    an arrival further than `visit_radius` from the goal.
+    The leg fails if it is not over by `deadline`, or if the robot stands still for too long. With
+    `exact`, it also fails if the driver reports an arrival beyond `visit_radius` of the goal.
     """
 
     def __init__(
         self,
         equipment: Equipment,
         gate: Gate,
+        standstill: Standstill,
         leg: Leg,
         now: float,
         deadline: float,
         *,
         exact: bool,
     ) -> None:
-        self.leg, self.deadline = leg, deadline
+        self.leg, self._arrive_by = leg, deadline
+        self._standstill, self._move_by = standstill, now + standstill.left
         self.progress = Progress("driving")
         self._equipment, self._driver, self._exact = equipment, equipment.driver, exact
         self._gate = gate
@@ -55,15 +75,25 @@ class Driving:
         self._metres_reported = 0.0
         gate.go(leg.waypoints)
 
+    @property
+    def deadline(self) -> float:
+        return min(self._arrive_by, self._move_by)
+
     def postpone(self, seconds: float) -> None:
         """Leave time spent waiting for a clearance out of the deadline and the drive's duration."""
-        self._began, self.deadline = self._began + seconds, self.deadline + seconds
+        self._began += seconds
+        self._arrive_by += seconds
+        self._move_by += seconds
 
     def poll(self, now: float) -> Progress:
         """The leg's progress so far. Cancels the drive and reports a failure at the deadline."""
         reported = self._gate.progress()
         last = len(self.leg.waypoints) - 1
         state, passed, reason = reported.state, min(reported.passed, last), reported.reason
+        if self._standstill.has_moved(self._driver.pose()):
+            self._move_by = now + self._standstill.allowed
+        is_over = now >= self.deadline or state in ("arrived", "failed")
+        self._standstill.left = self._standstill.allowed if is_over else self._move_by - now
         if state == "driving" and now >= self.deadline:
             self._gate.cancel()
             state, reason = "failed", f"no arrival within {now - self._began:.0f} s"

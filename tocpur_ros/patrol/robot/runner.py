@@ -283,9 +283,8 @@ class Runner:
             allowed = min(allowed, max(least, self.itinerary.left_beyond_the_way_home(way[-1])))
         self._account.begin_leg()
         self.gate.enter(leg, lambda: self.itinerary.outlook(way))
-        self._handler = Driving(
-            self._equipment, self.gate, leg, now, now + allowed, exact=not to_park
-        )
+        parts = self._equipment, self.gate, self._setbacks.standstill
+        self._handler = Driving(*parts, leg, now, now + allowed, exact=not to_park)
 
     def _interrupted(self, awaited: str, now: float) -> None:
         """The navigation is unavailable: retry until the leg's deadline, and blame no way."""

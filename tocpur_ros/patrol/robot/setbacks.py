@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from tocpur_ros.patrol.robot.equipment import Equipment
-from tocpur_ros.patrol.robot.handlers import Driving
+from tocpur_ros.patrol.robot.handlers import Driving, Standstill
 from tocpur_ros.patrol.robot.itinerary import Itinerary
 from tocpur_ros.patrol.robot.legs import Position
 from tocpur_ros.patrol.robot.logbook import Logbook
@@ -17,6 +17,7 @@ class Setbacks:
         self._site, self._driver, self._log = equipment.site, equipment.driver, log
         self._has_to_prove_itself = on_trial
         self._unreachable: set[str] = set()  # places at which it failed to join the site
+        self.standstill = Standstill(equipment.patience)
         self.in_a_row = 0  # failures since it last reached a place
         self.last = ""
         self.doubt = ""  # the reason for which it would be stuck, if the mission ended now

@@ -1,4 +1,4 @@
-"""A robot that is kept from its dock, or on it, for days."""
+"""A robot that cannot get to its dock, or off it, or that cannot move at all."""
 
 from dataclasses import replace
 from datetime import datetime, timezone
@@ -79,3 +79,13 @@ def test_a_robot_that_cannot_move_is_named_where_it_stands_however_often_it_trie
         fleet.step()
         said.add(fleet.condition("robot robot1").message.partition(":")[0])
     assert {words for words in said if words.startswith("stuck")} == {"stuck near p4"}
+
+
+def test_a_dead_motor_shows_within_minutes_however_long_the_legs_are():
+    site = site_of({"base": (0, 0), "far": (400, 0)}, "base-far")
+    fleet = Rehearsal(site, robots(1, budget=900.0))
+    body = fleet.bodies["robot1"]
+    fleet.until(lambda: body.pose().x > 200)
+    fleet.speedup, body.speed, died = 20.0, 0.0, body.time
+    fleet.until(lambda: "stuck" in fleet.condition("robot robot1").message)
+    assert body.time - died < 8 * 60
