@@ -98,8 +98,7 @@ class Conduct:
     def _fault(
         self, ending: Ending, beat: Heartbeat, site: Site, *, failed_its_job: bool
     ) -> RobotFault | None:
-        on_trial = self.probation is not None
-        near = "" if ending is Ending.DONE else f"stuck near {whereabouts(beat, site)}"
+        on_trial, near = self.probation is not None, f"stuck near {whereabouts(beat, site)}"
         match ending:
             case Ending.STUCK:
                 return _stuck(f"{near}: {beat.detail}. Free it, or open its way")

@@ -102,7 +102,7 @@ class Supervisor:
         if link.beat is None or link.mission is None or self.purpose is not Purpose.HOME:
             return False
         is_trying_in_vain = link.mission.walk == (end,) and not link.beat.metres
-        is_away = not link.beat.parked and link.beat.place != end
+        is_away = not (link.beat.parked or link.beat.carried) and link.beat.place != end
         return is_away and (link.is_at_rest or is_trying_in_vain)
 
     @property

@@ -33,7 +33,7 @@ class Waiting:
 class Standstill:
     """How long a robot may go on driving without getting anywhere.
 
-    It outlasts a leg that is broken off, or traffic orders could hide a dead motor for ever.
+    It outlasts a leg that a traffic order breaks off, or orders could hide a dead motor.
     """
 
     def __init__(self, patience: float) -> None:
@@ -92,7 +92,7 @@ class Driving:
         state, passed, reason = reported.state, min(reported.passed, last), reported.reason
         if self._standstill.has_moved(self._driver.pose()):
             self._move_by = now + self._standstill.allowed
-        is_over = now >= self.deadline or state in ("arrived", "failed")
+        is_over = now >= self.deadline or state != "driving"
         self._standstill.left = self._standstill.allowed if is_over else self._move_by - now
         if state == "driving" and now >= self.deadline:
             self._gate.cancel()
