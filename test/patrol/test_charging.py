@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 import pytest
-from patrols import Rehearsal, robots, star
+from patrols import Rehearsal, Timed, gaps, robots, star
 
 from tocpur_ros import load_fleet, load_site, resources
 from tocpur_ros.patrol.base.settings import Mode, PatrolSettings
@@ -277,3 +277,12 @@ def test_the_example_with_batteries_keeps_its_reserve_and_its_must_visits():
     assert {row["state"] for row in trace} >= {"undocking", "docking", "charging"}
     for result in run.rounds:
         assert {place for route in result.routes for place in route.serves} >= site.must_visits
+
+
+def test_the_only_robot_breaks_off_charging_for_a_place_that_would_be_late():
+    battery = replace(SPEC, range=400.0, charge_time=300.0)
+    (robot,) = robots(1, budget=21.0, charger="nav2", battery=battery, dock=DOCKS[0])
+    with Timed(star(e2={"every": 90.0}), (robot,)) as fleet:
+        fleet.run(1500)
+        assert fleet.executors["robot1"]._log.energy.seconds_charging > 300
+        assert max(gaps(fleet, "e2")) <= 90

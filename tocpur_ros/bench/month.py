@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for flag, kind, default, meaning in (
         ("--days", options.whole_number(1), 30, "to simulate"),
         ("--seed", options.whole_number(0), 0, "for the faults, the growth and the plans"),
-        ("--work-limit", options.number(0, inclusive=False), 0.05, "for a plan; 1 is about 1 s"),
+        ("--work-limit", options.number(0, inclusive=False), 0.03, "for a plan; 1 is about 1 s"),
     ):
         parser.add_argument(
             flag, metavar="N", type=kind, default=default, help=f"{meaning} (default: {default})"

@@ -28,6 +28,7 @@ HOURS, OPENS, CLOSES = "Mon-Fri 18:00-23:00", 18 * HOUR, 23 * HOUR
 ROBOTS, SPEED = 6, 0.5
 BUDGET_MARGIN = 1.3  # over the way to the farthest place and back
 BUDGETS_A_CHARGE, BUDGETS_BETWEEN_SERVICES = 10, 4
+LEAST_RANGE = SPEED * HOUR / 2
 MUST_VISITS, WITH_EVERY = 3, 5
 MOST_BEHIND_THE_DOOR = 0.1  # of the places
 REBOOT_SECONDS = 180.0
@@ -87,7 +88,9 @@ def _fleet(site: Site, budget: float) -> Fleet:
         "",
         budget,
         speed=SPEED,
-        battery=BatterySpec(range=BUDGETS_A_CHARGE * budget, charge_time=HOUR / 4),
+        battery=BatterySpec(
+            range=max(LEAST_RANGE, BUDGETS_A_CHARGE * budget), charge_time=HOUR / 4
+        ),
         hours=parse_hours(HOURS),
         timezone="UTC",
     )

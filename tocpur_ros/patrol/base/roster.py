@@ -12,7 +12,7 @@ from typing import Any
 
 from tocpur_ros.patrol.base import trips
 from tocpur_ros.patrol.base.calendar import Calendar, Shut
-from tocpur_ros.patrol.base.charging import Charge, who_stays_in
+from tocpur_ros.patrol.base.charging import Charge, affordable, who_stays_in
 from tocpur_ros.patrol.base.closures import Closures
 from tocpur_ros.patrol.base.faults import PASSING, FaultKind
 from tocpur_ros.patrol.base.journal import Journal
@@ -30,6 +30,7 @@ from tocpur_ros.site.model import Arc, Site
 from tocpur_ros.site.walks import shortest_walk
 
 TRIAL_SECONDS = 300.0  # the time that a trial is given before hours end
+ROUNDS_IN_A_RESERVE = 2
 
 
 class Roster:
@@ -126,6 +127,14 @@ class Roster:
             if beat.spare_charge and not beat.battery_low
         }
         return sorted(spare, key=spare.__getitem__, reverse=True)
+
+    def call_up_a_reserve(self) -> None:
+        """End the charging of the fullest robot, if it can afford a few rounds."""
+        for supervisor in self.reserves():
+            robot, beat = supervisor.robot, supervisor.link.beat
+            if beat is not None and affordable(robot, beat) >= ROUNDS_IN_A_RESERVE * robot.allowance:
+                supervisor.let_out()
+                return
 
     def take_turns_to_charge(self) -> None:
         def charges(state: RobotState) -> list[Charge]:

@@ -217,8 +217,11 @@ class Rounds:
             if self.is_open:
                 self._close(now, estimates)
             self._wait_for_a_round()
-        elif self._is_due(now) and self._roster.ready() and not self._roster.is_mustering:
-            self.phase = Phase.GATHERING
+        elif self._is_due(now) and not self._roster.is_mustering:
+            if not self._roster.ready() and any(s > 0 for s in self._offers.due(now).values()):
+                self._roster.call_up_a_reserve()
+            if self._roster.ready():
+                self.phase = Phase.GATHERING
 
     def _is_due(self, now: Now) -> bool:
         if self._is_closed(now):

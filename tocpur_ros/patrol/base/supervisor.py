@@ -160,6 +160,9 @@ class Supervisor:
         """Keep it in until it is charged. The next update finds out whether that needs a person."""
         self.stays_in, self.state = True, RobotState.CHARGING
 
+    def let_out(self) -> None:
+        self.stays_in, self.state = False, RobotState.READY
+
     def update(self, now: Now, around: Surroundings) -> None:
         self._keep_time(now, around)
         beat = self.link.beat
