@@ -105,7 +105,7 @@ class Conduct:
             case Ending.OVERDUE:
                 return _stuck(f"{near}: past its deadline. Free it, or restart its Nav2")
             case Ending.KEPT_WAITING:
-                return _stuck(f"{near}, where it waited for {beat.detail}. Check its Nav2")
+                return _stuck(f"{near}, after waiting too long ({beat.detail}). Check its Nav2")
             case Ending.CUT_SHORT if on_trial or self._restarts >= STRIKES_FOR_A_TRIAL:
                 return _stuck("its executor keeps restarting under way. See that one's log")
         if self._failures >= STRIKES_FOR_A_TRIAL or (on_trial and failed_its_job):

@@ -132,7 +132,10 @@ class Roster:
         """End the charging of the fullest robot, if it can afford a few rounds."""
         for supervisor in self.reserves():
             robot, beat = supervisor.robot, supervisor.link.beat
-            if beat is not None and affordable(robot, beat) >= ROUNDS_IN_A_RESERVE * robot.allowance:
+            if (
+                beat is not None
+                and affordable(robot, beat) >= ROUNDS_IN_A_RESERVE * robot.allowance
+            ):
                 supervisor.let_out()
                 return
 
