@@ -61,6 +61,16 @@ def test_a_dead_motor_of_the_only_robot_covers_all_that_is_missed(mode):
 
 
 @both_modes
+def test_a_place_that_falls_late_before_a_dead_motor_shows_raises_nothing_of_its_own(mode):
+    with working(mode, count=1, site=star(e2={"every": 40.0}), grace=5.0) as patrol:
+        patrol.bodies["robot1"].speed = 0.0
+        patrol.until(lambda: patrol.state().late)
+        assert patrol.supervisor("robot1").fault is None
+        patrol.until(patrol.alerts)
+        assert patrol.alerts() == ["robot1 is stuck"]
+
+
+@both_modes
 def test_a_base_that_is_cut_off_is_one_matter(mode):
     with working(mode, count=3) as patrol:
         patrol.cut_off = {*patrol.bodies}

@@ -112,6 +112,11 @@ class Heartbeat:
     charged_level: float = 1.0
     odometer: float = 0.0
 
+    @property
+    def should_be_moving(self) -> bool:
+        """Whether it is driving a leg, and is neither held by traffic nor docking."""
+        return self.state is Activity.DRIVING and not self.held and not self.detail
+
 
 @dataclass(frozen=True)
 class Observation:

@@ -43,6 +43,7 @@ class RobotStatus:
     errand: str | None  # the place to which the operator has it sent
     failed_trials: int
     silence: float  # seconds since it was heard
+    is_stalled: bool  # it has been driving for `grace` without getting anywhere
 
     @property
     def is_withdrawn(self) -> bool:
@@ -194,4 +195,5 @@ def _robot_status(planner: Planner, supervisor: Supervisor, now: Now) -> RobotSt
         supervisor.errand,
         probation.failed_trials if (probation := supervisor.conduct.probation) else 0,
         link.silence(now),
+        link.seconds_in_vain > planner.settings.grace and not link.is_silent(now),
     )

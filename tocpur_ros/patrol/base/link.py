@@ -6,9 +6,11 @@ import math
 
 from tocpur_ros.patrol.missions import Mission
 from tocpur_ros.patrol.records import Heartbeat, Now
+from tocpur_ros.site.model import Point
 
 SILENCE_SECONDS = 3.0
 RESEND_SECONDS = 1.0
+MOVED_METRES = 0.5
 
 
 class Link:
@@ -22,6 +24,8 @@ class Link:
         self.assigned_at = self._heard_at = self._clock_moved_at = now.steady
         self._began_on_its_clock: float | None = None
         self._rival_heard_at = self._sent_at = -math.inf
+        self.seconds_in_vain = 0.0  # of driving on this mission, since it last got anywhere
+        self._got_to: Point | None = None
 
     @property
     def instance(self) -> str:
@@ -43,8 +47,18 @@ class Link:
             self._clock_moved_at = now.steady
         if self._began_on_its_clock is None and self.mission and beat.mission_id == self.mission.id:
             self._began_on_its_clock = beat.clock
+        self._note_headway(beat)
         self.beat, self._heard_at, self.skew = beat, now.steady, beat.stamp - now.date
         return True
+
+    def _note_headway(self, beat: Heartbeat) -> None:
+        before = self.beat
+        if beat.x is None or beat.y is None or before is None or not beat.on_mission:
+            self.seconds_in_vain, self._got_to = 0.0, None
+        elif self._got_to is None or math.dist((beat.x, beat.y), self._got_to) >= MOVED_METRES:
+            self.seconds_in_vain, self._got_to = 0.0, (beat.x, beat.y)
+        elif beat.should_be_moving:
+            self.seconds_in_vain += max(0.0, (beat.clock or 0.0) - (before.clock or 0.0))
 
     def send(self, mission: Mission, now: Now) -> None:
         self.mission, self.assigned_at = mission, now.steady

@@ -101,13 +101,15 @@ def _missed(
     """One matter for all missed places, as a fleet that is too small misses one after another."""
     causes = {place: m.cause or m.key for m in local if m.cause != DORMANT for place in m.places}
     unexplained = [place for place in missed if place not in causes]
+    # A stalled robot is about to turn out stuck, or to report a blocked way.
+    is_cause_pending = any(status.is_stalled for status in state.robots)
     if missed:
         yield Matter(
             "missed",
             "warn",
             f"Not served in time: {listed(unexplained or missed)}",
             "If this recurs, add a robot, or ask for fewer visits. `tocpur site check` says more.",
-            patience=MISS_PATIENCE,
+            patience=math.inf if is_cause_pending else MISS_PATIENCE,
             counts_if_brief=True,
             cause=weakness if unexplained else causes[missed[0]],
             evidence=state.turn,

@@ -6,13 +6,13 @@ import math
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+from tocpur_ros.patrol.base.link import MOVED_METRES
 from tocpur_ros.patrol.base.supervisor import Supervisor
 from tocpur_ros.patrol.courses import Course, Order
 from tocpur_ros.patrol.missions import NO_MISSION, MissionId
 from tocpur_ros.patrol.records import Activity, Heartbeat, Now
 from tocpur_ros.site.model import Point, Site
 
-MOVED_METRES = 0.5
 GAINED_METRES = 0.25
 STALL_SECONDS = 8.0
 FARTHEST = 1e7  # metres from the origin at which a pose is still believed
@@ -123,8 +123,7 @@ class Watch:
         self.seconds_held = self.seconds_held + seconds if beat.held else 0.0
         is_excused = beat.held or self.is_serving
         self.seconds_in_the_way += seconds * (is_waited_for and not is_excused)
-        is_driving = beat.state is Activity.DRIVING and not beat.held and not beat.detail
-        if is_new or not is_driving or beat.metres >= self._gained_at + GAINED_METRES:
+        if is_new or not beat.should_be_moving or beat.metres >= self._gained_at + GAINED_METRES:
             self.seconds_stalled, self._gained_at = 0.0, beat.metres
         else:
             self.seconds_stalled += seconds
