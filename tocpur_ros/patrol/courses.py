@@ -27,6 +27,8 @@ class Course:
 
 
 class Order(Word):
+    """What a clearance tells a robot to do."""
+
     GO = "go"  # up to the limit; each of the others ends the course
     HALT = "halt"
     GIVE_WAY = "give way"  # drive the walk in `places` first
@@ -37,7 +39,10 @@ class Order(Word):
 
 @dataclass(frozen=True)
 class Clearance:
-    """A course's limit only grows, so one that is lost, late or doubled does no harm."""
+    """How far along its course a robot may drive.
+
+    The limit only grows, so a clearance that is lost, late or doubled does no harm.
+    """
 
     robot: str
     mission_id: MissionId

@@ -43,6 +43,8 @@ NO_MISSION = MissionId("none", 0)
 
 
 class Purpose(Word):
+    """Why a mission was sent."""
+
     PATROL = "patrol"
     STINT = "stint"  # about a minute of a continuous patrol
     HOME = "home"

@@ -58,6 +58,8 @@ def fleet_entry(robot: Robot, site: Site) -> str:
 
 @dataclass(slots=True)  # never changed, but not frozen: that would slow simulations
 class Heartbeat:
+    """All that a robot tells the base about itself, twice a second. Each replaces the last."""
+
     robot: str
     instance: str  # drawn at each start of the executor
     predecessor: str  # the instance that ran from the same disk before
@@ -132,6 +134,7 @@ class Observation:
 
 
 def cause_of(reason: str) -> Cause:
+    """Classify a miss by the words with which its reason begins."""
     if reason.startswith((NOT_REACHED, WAY_BLOCKED)):
         return Cause.WAY
     return Cause.DROPPED if reason.startswith(DROPPED) else Cause.JOB
@@ -139,17 +142,23 @@ def cause_of(reason: str) -> Cause:
 
 @dataclass(frozen=True)
 class Report:
+    """Observations that a robot sends to the estimator, until they are acknowledged."""
+
     observations: tuple[Observation, ...]
 
 
 @dataclass(frozen=True)
 class Acknowledgement:
+    """Tells a robot which observations are on the base's disk, so that it may forget them."""
+
     robot: str
     stored: tuple[tuple[MissionId, str], ...]  # mission and place of each observation
 
 
 @dataclass(frozen=True)
 class Estimates:
+    """Each place's rate and last service, which the estimator sends to the planner."""
+
     run: str
     site_digest: str
     includes: int  # every observation of the journal up to this number

@@ -51,6 +51,8 @@ def within_charge(
 
 
 class Charge(NamedTuple):
+    """One robot's battery, as its last heartbeat gave it."""
+
     robot: Robot
     beat: Heartbeat
     stint: float = 0.0  # seconds, in a continuous patrol
@@ -84,6 +86,7 @@ def who_stays_in(ready: Sequence[Charge], charging: Sequence[Charge]) -> set[str
 
 
 def who_charges_early(working: Sequence[Charge], charging: Sequence[Charge]) -> set[str]:
+    """The one robot, if any, that should charge now so that the others get their turns in time."""
     able = sorted(filter(_can_take_turns, working), key=lambda one: one.seconds_left)
     return {one.robot.name for one in _early_one(able, [*filter(_can_take_turns, charging)])}
 

@@ -36,6 +36,8 @@ class Probation:
 
 
 class Conduct:
+    """Judges each of one robot's missions as it ends, and keeps the robot's probation."""
+
     def __init__(self, settings: PatrolSettings, saved: dict[str, Any]) -> None:
         self._settings = settings
         self.probation: Probation | None = None

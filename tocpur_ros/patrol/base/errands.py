@@ -26,6 +26,8 @@ SEARCH_SECONDS = 1.0  # between two looks for a robot
 
 @dataclass
 class Errand:
+    """One visit that the operator has asked for, and the robot that is on it."""
+
     asked: Now
     tried: list[str] = field(default_factory=list)  # the robots that have not managed it
     robot: Supervisor | None = None

@@ -46,6 +46,7 @@ def whereabouts(beat: Heartbeat, site: Site) -> str:
 
 
 def flat(beat: Heartbeat) -> RobotFault:
+    """The fault of a robot that needs a person to charge it."""
     if beat.battery is None:
         return RobotFault(FaultKind.FLAT, "its battery has no reading; it sits out until charged")
     return RobotFault(FaultKind.FLAT, "its battery is low; charge it, and it rejoins by itself")

@@ -31,6 +31,8 @@ LAPS_TO_TRY = 3  # laps for which a way is still shown as blocked, after loops m
 
 @dataclass(frozen=True)
 class RobotStatus:
+    """What the base knows of one robot."""
+
     robot: Robot
     state: RobotState
     fault: RobotFault | None
@@ -112,6 +114,7 @@ class FleetState:
 
 
 def fleet_state(planner: Planner, now: Now) -> FleetState:
+    """Take the picture. This changes nothing in the patrol."""
     site, rounds, ledger = planner.site, planner.rounds, planner.roster.ledger
     roster, visits = planner.roster, planner.roster.visits
     estimates = planner.estimates.places if planner.estimates else {}

@@ -19,6 +19,7 @@ MILD = (FaultKind.WITHDRAWN, FaultKind.ABSENT, FaultKind.WAITING, FaultKind.FROZ
 
 
 def wait_figures(state: FleetState) -> dict[str, str]:
+    """The mean and longest wait, and the share of places on time, where these apply."""
     figures = {}
     if state.settings.is_continuous:
         figures["mean wait"] = minutes(state.idleness)
@@ -29,6 +30,7 @@ def wait_figures(state: FleetState) -> dict[str, str]:
 
 
 def conditions(state: FleetState) -> list[Condition]:
+    """The diagnostics: a line for the patrol, one for each robot, the corridors and the places."""
     values = {"round": str(state.round), "mode": str(state.mode), **wait_figures(state)}
     return [
         Condition("patrol", *patrol_verdict(state), values),
@@ -45,6 +47,7 @@ def _next_try(state: FleetState, turn: int) -> str:
 
 
 def patrol_verdict(state: FleetState) -> tuple[Level, str]:
+    """The level and the words of the line for the whole patrol."""
     if state.mode is not Mode.RUNNING:
         return "warn", f"{state.mode}; call /tocpur/resume to go on"
     if state.estimator_silence:

@@ -35,6 +35,8 @@ class BackOff(NamedTuple):
 
 
 class FailingJob(NamedTuple):
+    """A place at which the job has failed since its last service."""
+
     failures: int  # rounds, or attempts at one, in which it failed since its last service
     retry: int  # the round in which it may be tried again
     witnesses: Sequence[str]  # the robots that failed there

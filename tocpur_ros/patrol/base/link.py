@@ -52,6 +52,7 @@ class Link:
         return True
 
     def _note_headway(self, beat: Heartbeat) -> None:
+        """Add to `seconds_in_vain`. Unlike a traffic stall, it lasts through a change of course."""
         before = self.beat
         if beat.x is None or beat.y is None or before is None or not beat.on_mission:
             self.seconds_in_vain, self._got_to = 0.0, None

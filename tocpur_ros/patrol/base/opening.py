@@ -14,6 +14,12 @@ FULL_LENGTH_EVERY = 6  # rounds
 
 
 class Opening:
+    """Offers the solver one problem after another, and keeps the best plan.
+
+    If a must-visit or a due place is left out, it tries a round of full length, and then adds
+    robots that are charging. If nothing is in reach, it offers the ways that have failed before.
+    """
+
     def __init__(self, roster: Roster, offers: Offers, moment: Moment, now: Now) -> None:
         self._roster, self._offers = roster, offers
         self.moment, self.planned_at = moment, now

@@ -12,6 +12,8 @@ DEFAULT_GROWTH_PERIOD = 3600.0  # of a continuous patrol
 
 
 class Mode(Word):
+    """What the operator has told the fleet to do. Not `PatrolSettings.mode`, which is fixed."""
+
     RUNNING = "running"
     PAUSED = "paused"
     RECALLED = "recalled"

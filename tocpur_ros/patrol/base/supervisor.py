@@ -55,6 +55,8 @@ class Spell:
 
 
 class Supervisor:
+    """Derives one robot's fault and state from its heartbeats, and from how its missions ended."""
+
     def __init__(
         self, robot: Robot, site: Site, settings: PatrolSettings, link: Link, saved: dict[str, Any]
     ) -> None:

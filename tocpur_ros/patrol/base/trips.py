@@ -33,6 +33,7 @@ TRIAL_CHOICES = 4
 
 
 def way_to_park(site: Site, robot: Robot, place: str, blocked: Collection[Arc]) -> Walk:
+    """The way to the robot's end, or else to its start, or else to a safe place to stand."""
     homes = (robot.end_place(site.depot), robot.start_place(site.depot))
     return walk_to_safety(site, place, homes, blocked)
 

@@ -17,8 +17,9 @@ LONGEST_WAIT_COUNTED = 60 * 86400.0
 
 
 def _limit(place: Place, settings: PatrolSettings) -> float:
-    """The longest wait in seconds. In a continuous patrol, `must_visit` and `max_gap` count
-    periods.
+    """The longest wait allowed, in seconds.
+
+    It is the place's `every`. In a continuous patrol, `must_visit` and `max_gap` set one too.
     """
     periods = 1 if place.must_visit else place.max_gap or math.inf
     in_periods = periods * settings.growth_seconds if settings.is_continuous else math.inf
@@ -52,8 +53,8 @@ class Visits:
             if place in self._served_at and self._is_too_high(place, amount)
         }
         self.late_in_round = -math.inf  # the last in which a place fell late
-        # `latest` is the time of the last service anywhere
-        self.latest = self._watch_due = -math.inf
+        self.latest = -math.inf  # the time of the last service anywhere
+        self._watch_due = -math.inf
 
     def saved(self) -> dict[str, Any]:
         kept = {"late": sorted(self.late), "too_high": dict(self.too_high)}

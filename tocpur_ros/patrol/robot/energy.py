@@ -65,6 +65,8 @@ class Energy:
 
 
 class Mark(NamedTuple):
+    """A battery level, with the odometer and the time at which it was read."""
+
     level: float
     metres: float
     time: float

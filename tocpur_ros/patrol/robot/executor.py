@@ -39,6 +39,8 @@ MOVED_SECONDS = 3.0  # a pose that is back sooner has only jumped
 
 
 class Executor:
+    """Its host passes in what it hears, calls `advance` often, and sends what `messages` yields."""
+
     def __init__(
         self, equipment: Equipment, memory: Memory, log: Logbook, battery: Battery, now: Now
     ) -> None:

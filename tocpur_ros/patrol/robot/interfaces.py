@@ -32,6 +32,8 @@ class Progress:
 
 
 class Driver(Protocol):
+    """Moves the robot: through Nav2, or in a simulation."""
+
     def awaiting(self) -> str | None:
         """What the robot lacks before it can drive, in words for the operator; None if ready."""
 
@@ -48,6 +50,8 @@ class Driver(Protocol):
 
 @dataclass(frozen=True)
 class Visit:
+    """One job to do at one place."""
+
     id: str  # never repeats
     place: Place
     round: int

@@ -36,6 +36,8 @@ class Episode:
 
 
 class Alarm:
+    """Keeps an episode for each matter, and posts a notice when one is raised or has cleared."""
+
     def __init__(
         self, planner: Planner, journal: Journal, receivers: Sequence[Receiver], now: Now
     ) -> None:

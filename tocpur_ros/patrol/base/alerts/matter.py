@@ -34,4 +34,5 @@ class Matter:
 
 
 def effects_of(matter: Matter, matters: Sequence[Matter]) -> list[str]:
+    """The titles of all that follows from `matter`: its own effects, and other matters."""
     return [*matter.effects, *(other.title for other in matters if other.cause == matter.key)]

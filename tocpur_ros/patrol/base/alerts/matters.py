@@ -21,6 +21,7 @@ JOBS_APART = 3  # failing jobs with an alert each; more than that likely share o
 
 
 def matters(state: FleetState) -> list[Matter]:
+    """Everything that is wrong just now. An effect names its cause, and raises no alert."""
     missed = _missed_places(state)
     ways = way_matters(state, has_cost_a_visit=bool({*missed} - state.failing.keys()))
     robots = robot_matters(state, is_a_way_blocked=bool(ways))

@@ -35,6 +35,8 @@ SHARE_IN_HAND = 0.05  # of a place's `every`, for holds and for traffic on the w
 
 
 class Dispatcher:
+    """Holds each robot's seat, which is its loop and its position there, and sends its stints."""
+
     def __init__(self, site: Site, roster: Roster, farthest: float) -> None:
         self._site, self._roster, self._farthest = site, roster, farthest
         self.circuits: list[TimedLoop] = []

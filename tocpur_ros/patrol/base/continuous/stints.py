@@ -24,6 +24,7 @@ _shortest_walk = lru_cache(maxsize=10_000)(shortest_walk)
 
 
 def metres_between(site: Site, source: str, target: str, blocked: frozenset[Arc]) -> float:
+    """The length of the shortest way that avoids `blocked`; infinite if there is none."""
     way = _shortest_walk(site, source, target, blocked)
     return math.inf if way is None else walk_length(site, way)
 
@@ -60,6 +61,8 @@ class Stint:
 
 @dataclass
 class StintCutter:
+    """Builds one stint, by adding stops until it is long enough or the robot must go home."""
+
     site: Site
     calendar: Calendar
     stamina: Stamina

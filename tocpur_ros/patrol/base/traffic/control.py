@@ -35,7 +35,10 @@ class Obstruction(NamedTuple):
 
 
 class Traffic:
-    """It is off for a single robot, and on a site with neither a map nor a narrow edge."""
+    """Turns heartbeats into clearances.
+
+    It is off for a single robot, and on a site with neither a map nor a narrow edge.
+    """
 
     def __init__(
         self,

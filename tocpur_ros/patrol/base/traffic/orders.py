@@ -19,7 +19,7 @@ LAPSE_SECONDS = 3600.0  # after an edge's first meeting; twice as long after eac
 
 
 class Orders:
-    """An order stands until the robot declares another course."""
+    """Gives the orders. Each stands until its robot declares another course."""
 
     def __init__(self, site: Site, stations: Stations, interlocking: Interlocking) -> None:
         self._site, self._stations, self._interlocking = site, stations, interlocking

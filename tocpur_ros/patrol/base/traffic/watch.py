@@ -20,12 +20,17 @@ SHARE_OF_A_SHIFT_THAT_IS_LATE = 0.8
 
 
 class Instruction(NamedTuple):
+    """The order that goes into a robot's next clearance, and the places that it is about."""
+
     order: Order = Order.GO
     places: tuple[str, ...] = ()
 
 
 class Watch:
-    """Seconds are the robot's own, so that a slow or paused simulation misleads nobody."""
+    """Follows one robot's course, and times its waits and stalls.
+
+    Seconds are the robot's own, so that a slow or paused simulation misleads nobody.
+    """
 
     def __init__(self, supervisor: Supervisor, site: Site, saved: dict[str, Any], now: Now) -> None:
         self.supervisor, self._site = supervisor, site
