@@ -34,9 +34,11 @@ def test_nor_is_anything_in_a_continuous_patrol():
     assert all(sum(vars(o)[key] for o in ordeals) for key in ("crashes", "replans", "trials"))
 
 
-@pytest.mark.parametrize("seed", [526, 579, 2724, 2744, 3089, 3215, 3731])
+@pytest.mark.parametrize("seed", [204, 526, 579, 2724, 2744, 3089, 3215, 3731])
 def test_continuous_schedules_with_a_rare_turn_of_events(seed):
-    """Shut out by short loops; giving way for ever; off its lane; a trial with no drive."""
+    """Queued at a stuck robot; shut out by short loops; giving way for ever; off its lane; a
+    trial with no drive.
+    """
     assert check_schedule(draw_schedule(seed, "continuous")).rounds >= PERIODS
 
 

@@ -76,8 +76,11 @@ class Orders:
             self._stations.mark_narrow(arc, narrow=False)
         return bool(arcs)
 
-    def steer_round(self, obstacles: Set[str], watch: Watch, last: int) -> None:
-        """If an obstacle blocks one of its claims up to `last`, send the robot round or past it."""
+    def steer_round(self, obstacles: Set[str], queued: Set[str], watch: Watch, last: int) -> None:
+        """If an obstacle blocks one of its claims up to `last`, send the robot round or past it.
+
+        Robots in `queued` are waiting for another, perhaps this one, so their tries do not count.
+        """
         name, ways = watch.supervisor.name, self._interlocking.ways
         assert watch.course is not None
         while conflict := self._interlocking.first_conflict(name, obstacles, last):
@@ -85,7 +88,10 @@ class Orders:
             if not watch.course.insists and (instruction := _going_round(ways[name], index)):
                 watch.instruction = instruction
                 return
-            is_tried = any(way.moves and obstacle in way.ignores for way in ways.values())
+            is_tried = any(
+                way.moves and obstacle in way.ignores and other not in queued
+                for other, way in ways.items()
+            )
             if is_tried or ways[obstacle].moves:
                 return  # one robot at a time tries to get past, and only while that one stands
             self._interlocking.set_terms(name, moves=True, ignores=ways[name].ignores | {obstacle})
