@@ -83,8 +83,4 @@ def test_ctrl_c_reaches_the_caller_and_leaves_no_thread(solver):
             solve(problem, settings)
     finally:
         signal.signal(signal.SIGINT, handler)
-    # A thread that was just starting is not waited for, and has to end by itself.
-    for thread in threading.enumerate():
-        if thread.name.startswith("planner"):
-            thread.join(60)
-            assert not thread.is_alive()
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("planner")]
