@@ -116,7 +116,7 @@ class Heartbeat:
 
     @property
     def should_be_moving(self) -> bool:
-        """Whether it is driving a leg, and is neither held by traffic nor docking."""
+        """Whether it is driving a leg, and is not held, docking, giving way or told to wait."""
         return self.state is Activity.DRIVING and not self.held and not self.detail
 
 

@@ -194,9 +194,8 @@ class Traffic:
             reach = PROOF_METRES if watch.is_doubted else beat.reach
             asks = way.limit < way.end and way.metres[way.limit] - beat.metres <= reach / 2
             if self.obstacles and watch.instruction.order is Order.GO:
-                queued = {other for other in self.watches if self.waits_for(other)}
                 last = way.end if asks else way.limit
-                self.orders.steer_round(self.obstacles, queued, watch, last)
+                self.orders.steer_round(self.obstacles, self.waits_for, watch, last)
             if not asks or watch.instruction.order is not Order.GO:
                 continue
             watch.waits_for = self.interlocking.extend(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Callable, Iterator, Mapping, Set
 
 from tocpur_ros.patrol.base.settings import LONGEST_BACK_OFF
 from tocpur_ros.patrol.base.traffic.aside import WaysAside
@@ -76,10 +76,12 @@ class Orders:
             self._stations.mark_narrow(arc, narrow=False)
         return bool(arcs)
 
-    def steer_round(self, obstacles: Set[str], queued: Set[str], watch: Watch, last: int) -> None:
+    def steer_round(
+        self, obstacles: Set[str], waits_for: Callable[[str], str | None], watch: Watch, last: int
+    ) -> None:
         """If an obstacle blocks one of its claims up to `last`, send the robot round or past it.
 
-        Robots in `queued` are waiting for another, perhaps this one, so their tries do not count.
+        The try of a robot that `waits_for` another, perhaps this one, does not count.
         """
         name, ways = watch.supervisor.name, self._interlocking.ways
         assert watch.course is not None
@@ -89,7 +91,7 @@ class Orders:
                 watch.instruction = instruction
                 return
             is_tried = any(
-                way.moves and obstacle in way.ignores and other not in queued
+                way.moves and obstacle in way.ignores and not waits_for(other)
                 for other, way in ways.items()
             )
             if is_tried or ways[obstacle].moves:
