@@ -57,7 +57,7 @@ setup(
         "alerts": ["apprise"],
         "bench": ["pyvrp"],
         # launch_testing stops pytest 9 from starting.
-        "test": ["pytest>=7,<9", "apprise", "hypothesis", "playwright"],
+        "test": ["pytest>=7,<9", "pytest-xdist", "apprise", "hypothesis", "playwright"],
         "lint": ["ruff", "mypy", "types-PyYAML"],
     },
     entry_points={
