@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
 POLL_SECONDS = 0.01
+THREAD_START_SECONDS = 1.0
 
 First = TypeVar("First")
 Second = TypeVar("Second")
@@ -22,7 +24,10 @@ class OutOfTimeError(Exception):
 
 @dataclass
 class Effort:
-    """Exactly one of `deadline` and `work` is finite. A unit of work is roughly a second."""
+    """An allowance of time or work, which a signal may cut short.
+
+    Exactly one of `deadline` and `work` is finite. A unit of work is roughly a second.
+    """
 
     deadline: float = math.inf
     work: float = math.inf
@@ -39,6 +44,7 @@ class Effort:
 
     @property
     def left(self) -> float:
+        """The seconds or units of work that remain; 0 once cancelled."""
         if self.cancelled:
             return 0.0
         return max(0.0, min(self.work, self.deadline - time.monotonic()))
@@ -72,23 +78,43 @@ def on_both_cores(
     An exception in the first, such as Ctrl-C, stops the second.
     """
     abandoned = threading.Event()
-    with ThreadPoolExecutor(1, "planner") as executor:
-        other = executor.submit(second, replace(effort.until(abandoned), whole=None))
-        try:
-            return first(effort.until(abandoned)), other.result()
-        finally:
-            abandoned.set()
+    uncharged = replace(effort.until(abandoned), whole=None)
+    with _in_a_thread(lambda: second(uncharged), abandoned.set) as other:
+        return first(effort.until(abandoned)), other.result()
 
 
 def interruptible(job: Callable[[], First], stop: Callable[[], object], effort: Effort) -> First:
     """Run a library's long call in a thread, and stop it on Ctrl-C or when the effort ends."""
-    with ThreadPoolExecutor(1, "planner") as executor:
-        running = executor.submit(job)
+    with _in_a_thread(job, stop) as running:
+        while effort.left and wait([running], POLL_SECONDS).not_done:
+            pass
+    return running.result()
+
+
+@contextmanager
+def _in_a_thread(job: Callable[[], First], stop: Callable[[], object]) -> Iterator[Future[First]]:
+    """Run a job beside the `with` block. However the block ends, the job and its thread end too.
+
+    A ThreadPoolExecutor loses its thread if Ctrl-C comes while it starts, and the job runs on.
+    """
+    outcome: Future[First] = Future()
+    begun = threading.Event()
+
+    def run() -> None:
+        begun.set()
         try:
-            while effort.left and wait([running], POLL_SECONDS).not_done:
-                pass
-        finally:
-            while not running.done():  # a stop that comes before the call has begun is lost
+            outcome.set_result(job())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    thread = threading.Thread(target=run, name="planner")
+    try:
+        thread.start()
+        begun.wait()
+        yield outcome
+    finally:
+        if begun.wait(THREAD_START_SECONDS):  # else Ctrl-C came before there was a thread
+            while not outcome.done():  # a stop that comes before the job has begun is lost
                 stop()
-                wait([running], POLL_SECONDS)
-        return running.result()
+                wait([outcome], POLL_SECONDS)
+            thread.join()
