@@ -49,6 +49,16 @@ def test_no_output_replaces_an_input_or_a_map(files, command, line):
     assert re.search("is not replaced. Give --(out|picture) another name", output)
 
 
+def test_a_robots_own_service_is_spared_although_its_fleet_has_no_budgets(tmp_path, files, command):
+    write(tmp_path, "jobs.py", "class Mop: ...\n")
+    write(tmp_path, "fleet.yaml", "robots: {ada: {service: {class: jobs.py:Mop}}}\n")
+    before = files()
+    line = "simulate site.yaml --fleet fleet.yaml --mode continuous --duration 60 --trace jobs.py"
+    status, output = command(line)
+    assert (status, files()) == (2, before)
+    assert "this is a robot's service" in output
+
+
 def test_a_report_spares_its_state_folder_and_its_own_page(files, command):
     assert command("simulate site.yaml --robots 1 --budget 20 --rounds 1 --state run")[0] == 0
     before = files()

@@ -22,7 +22,7 @@ STATE_FILE = re.compile(r".*\.(sqlite([-.].*)?|lock)", re.DOTALL)
 
 
 def guard_outputs(arguments: argparse.Namespace, site: Site | None, **outputs: Path | None) -> None:
-    """Call it once before the work, with all that the command will write.
+    """Refuse outputs that would overwrite a file in use. Call once, before the work.
 
     Each output goes by the name of its option, as in `trace=arguments.trace`, and is None if not
     asked for. Every other path among the arguments is an input. Raises InputError if an output is
@@ -58,7 +58,7 @@ def _advice(arguments: argparse.Namespace, output: str) -> str:
 
 
 def require_earlier(path: Path, what: str, opening: str, option: str) -> None:
-    """Only one of its own kind is replaced: a site or a growth table may be a CSV file too."""
+    """Refuse to replace a file unless it begins with `opening`, as an earlier output would."""
     if not os.path.isfile(path):
         return
     try:
@@ -98,7 +98,7 @@ def _inputs(
         yield from ((path, "a file of the state folder") for path in kept)
     if site is not None and os.path.isfile(given.get("fleet") or ""):
         with contextlib.suppress(InputError):  # the command reports a faulty fleet itself
-            for robot in load_fleet(given["fleet"], site):
+            for robot in load_fleet(given["fleet"], site, needs_budget=False):
                 if robot.job and robot.job.python_class:
                     yield Path(robot.job.python_class.rpartition(":")[0]), "a robot's service"
 
