@@ -20,6 +20,8 @@ PLANNING_CASES = ((200, 6, 2.0), (2000, 50, 2.0), (2000, 50, 14.0))  # places, r
 
 
 class PlanningCost(NamedTuple):
+    """The time and memory that one plan took, and its idleness beside a single tour's."""
+
     seconds: float  # of planning, the table of distances included
     megabytes: float  # the peak of a process that does nothing else
     idleness: float  # of the loops, evenly spaced
@@ -36,7 +38,7 @@ def measure_planning(places: int, robots: int, time_limit: float, seed: int = 0)
     if not done.stdout:
         raise InputError(f"Planning for {places} places failed:\n{done.stderr}")
     seconds, idleness = json.loads(done.stdout)
-    megabytes = float(done.stderr.split()[-1]) * (1 if sys.platform == "darwin" else 1024) / 1e6
+    megabytes = float(done.stderr.split()[-1])
     routes = routes_of(problem.site)
     walk = tuple(routes.names[place] for place in routes.tour(float("inf"))[0])
     cyclic = score(problem, [Loop(walk, (True,) * len(walk), problem.patrollers)])

@@ -16,11 +16,14 @@ import resource, subprocess, sys, time
 began = time.monotonic()
 subprocess.run(sys.argv[1:])
 peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-print(time.monotonic() - began, peak, file=sys.stderr)
+megabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e6
+print(time.monotonic() - began, megabytes, file=sys.stderr)
 """
 
 
 class Metered(NamedTuple):
+    """A command's stdout, wall time and peak memory."""
+
     output: str
     seconds: float
     megabytes: float
@@ -33,6 +36,7 @@ def megabytes(pid: int) -> float:
 
 
 def metered(*arguments: object) -> Metered:
+    """Run `tocpur` with these arguments, and measure it. Raises InputError if it prints nothing."""
     words = list(map(str, arguments))
     command = [sys.executable, "-c", METER, sys.executable, "-m", "tocpur_ros", *words]
     done = subprocess.run(command, capture_output=True, text=True)
@@ -40,4 +44,4 @@ def metered(*arguments: object) -> Metered:
     if not done.stdout:
         raise InputError(f"`tocpur {' '.join(words)}` failed:\n{messages}")
     seconds, peak = map(float, reading.split())
-    return Metered(done.stdout, seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
+    return Metered(done.stdout, seconds, peak)

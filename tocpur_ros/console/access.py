@@ -7,7 +7,6 @@ import hmac
 import ipaddress
 import os
 import re
-import secrets
 import socket
 from http import HTTPStatus
 from typing import TYPE_CHECKING, NamedTuple
@@ -27,12 +26,10 @@ HOST_HEADER = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+))(?::\d+)?")
 
 
 class Denial(NamedTuple):
+    """The status and message with which a request is refused."""
+
     status: HTTPStatus
     message: str
-
-
-def draw_token() -> str:
-    return secrets.token_urlsafe(24)
 
 
 def given_token() -> str | None:
@@ -44,7 +41,7 @@ def given_token() -> str | None:
 
 
 def link_to(host: str, port: int, token: str | None) -> str:
-    """With no token, the link names the variable that holds it."""
+    """The page's link. With no token, it names the variable that holds the token instead."""
     name = socket.gethostname() if host in EVERY_ADDRESS else host
     name = f"[{name}]" if ":" in name else name
     return f"http://{name}:{port}/?token={quote(token, '') if token else '$' + TOKEN_VARIABLE}"

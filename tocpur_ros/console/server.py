@@ -23,7 +23,7 @@ from tocpur_ros.console import access
 from tocpur_ros.console.access import Access, Denial
 from tocpur_ros.console.pages import WebPage
 from tocpur_ros.errors import InputError
-from tocpur_ros.ros.launching.console import TOKEN_VARIABLE
+from tocpur_ros.ros.launching.console import TOKEN_VARIABLE, draw_token
 from tocpur_ros.terminal import say
 
 MOST_BODY_BYTES = 16_384
@@ -71,7 +71,7 @@ class WebHandler(web.RequestHandler):
         self.finish(value if isinstance(value, bytes) else json.dumps(value))
 
     def send_failure(self, status: int, message: str) -> None:
-        """As text for a person who followed a link, and as {ok, message} for a program."""
+        """Send an error: as text to a browser, and as {ok, message} to a program."""
         if "text/html" in self.request.headers.get("Accept", ""):
             self.set_status(status)
             self.set_header("Content-Type", "text/plain; charset=utf-8")
@@ -98,6 +98,8 @@ class WebHandler(web.RequestHandler):
 
 
 class PageHandler(WebHandler):
+    """Serves one fixed page."""
+
     def initialize(self, page: WebPage) -> None:
         self._page = page
 
@@ -113,6 +115,8 @@ class _NotFound(WebHandler):
 
 @web.stream_request_body  # so that it answers before the body is read
 class _Denied(WebHandler):
+    """Answers a refused request, whatever its method, and closes the connection."""
+
     def initialize(self, denial: Denial) -> None:
         self._denial = denial
         self.SUPPORTED_METHODS = (self.request.method,)  # type: ignore[assignment]
@@ -128,6 +132,8 @@ class _Denied(WebHandler):
 
 
 class _GuardedApplication(web.Application):
+    """Refuses a request before routing it, if `Access` denies it or its body is too large."""
+
     def __init__(self, rules: Sequence[UrlRule], allowed: Access, most_body_bytes: int) -> None:
         super().__init__(list(rules), default_handler_class=_NotFound)
         self._access, self._most_body_bytes = allowed, most_body_bytes
@@ -154,6 +160,8 @@ class _GuardedApplication(web.Application):
 
 
 class _LimitedServer(httpserver.HTTPServer):
+    """An HTTP server that keeps at most MOST_CONNECTIONS open."""
+
     request_callback: _GuardedApplication
 
     def handle_stream(self, stream: iostream.IOStream, address: tuple) -> None:
@@ -169,7 +177,10 @@ class _LimitedServer(httpserver.HTTPServer):
 
 
 class WebServer:
-    """Takes its port at once, and raises InputError if it cannot. Port 0 is any free one."""
+    """A server for `rules` that requires a token.
+
+    It binds its port on construction, and raises InputError if it cannot. Port 0 is any free one.
+    """
 
     def __init__(
         self,
@@ -179,7 +190,7 @@ class WebServer:
         most_body_bytes: int = MOST_BODY_BYTES,
     ) -> None:
         given = access.given_token()
-        self.token = given or access.draw_token()
+        self.token = given or draw_token()
         self._rules, self._host, self._most_body_bytes = rules, host, most_body_bytes
         self._sockets = _listen(host, port)
         self.port: int = self._sockets[0].getsockname()[1]

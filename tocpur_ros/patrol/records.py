@@ -35,6 +35,8 @@ class Now(NamedTuple):
 
 
 class Activity(Word):
+    """What an executor reports that it is doing."""
+
     IDLE = "idle"
     DRIVING = "driving"
     SERVING = "serving"
@@ -64,7 +66,7 @@ class Heartbeat:
     instance: str  # drawn at each start of the executor
     predecessor: str  # the instance that ran from the same disk before
     beat: int
-    stamp: float  # the robot's date; only ever reported
+    stamp: float  # the robot's date; used only to report clock skew
     site_digest: str
     state: Activity
     detail: str
@@ -118,6 +120,10 @@ class Heartbeat:
     def should_be_moving(self) -> bool:
         """Whether it is driving a leg, and is not held, docking, giving way or told to wait."""
         return self.state is Activity.DRIVING and not self.held and not self.detail
+
+    def drain(self, speed: float) -> float:
+        """The share of a full battery that the robot uses in a second of driving at `speed`."""
+        return self.use_per_metre * speed + self.use_per_second
 
 
 @dataclass(frozen=True)

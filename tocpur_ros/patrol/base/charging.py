@@ -1,4 +1,4 @@
-"""What a robot's charge buys, and whose turn it is to stay in and charge."""
+"""How far a robot's charge will take it, and whose turn it is to stay in and charge."""
 
 from __future__ import annotations
 
@@ -18,12 +18,11 @@ BUDGET_STEP = 0.05  # of the budget; coarse, so that the solver can reuse its wo
 
 def _use_per_unit(robot: Robot, beat: Heartbeat) -> float:
     """Charge used per metre of its budget, or per second of its shift, if it never stands."""
-    per_second = beat.use_per_metre * robot.speed + beat.use_per_second
-    return per_second / (1.0 if robot.shift is not None else robot.speed)
+    return beat.drain(robot.speed) / (1.0 if robot.shift is not None else robot.speed)
 
 
 def affordable(robot: Robot, beat: Heartbeat) -> float:
-    """The budget that its spare charge buys, in its own unit. Infinite while use is unknown."""
+    """The budget that the robot's spare charge covers. Infinite while its use is unknown."""
     use = _use_per_unit(robot, beat)
     return beat.spare_charge / use if use and beat.spare_charge is not None else math.inf
 
@@ -60,7 +59,7 @@ class Charge(NamedTuple):
     @property
     def drain(self) -> float:
         """Share of a full battery used per second on patrol."""
-        return self.beat.use_per_metre * self.robot.speed + self.beat.use_per_second
+        return self.beat.drain(self.robot.speed)
 
     @property
     def round_seconds(self) -> float:

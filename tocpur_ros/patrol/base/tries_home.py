@@ -13,13 +13,15 @@ from tocpur_ros.site.model import Site
 from tocpur_ros.site.walks import shortest_walk, walk_length
 
 MOST_DOUBLINGS = 7
-WAYS_HOME_IN_HAND = 3  # to the door and back in vain, and home once it has opened
+WAYS_HOME_IN_HAND = 3  # enough charge to reach the door, come back, and go home later
 
 
 class TriesHome:
-    """Each try costs charge, so with a battery the rests double, and end before it runs out.
+    """Spaces out a cut-off robot's tries to get home.
 
-    They begin afresh when any failed way has been driven or opened, as that may be the same door.
+    Each try costs charge, so with a battery the rests double, and tries stop while there is still
+    enough to get home. The count is reset when any failed way is driven or opened, as that may be
+    the same door.
     """
 
     def __init__(self, site: Site, settings: PatrolSettings, ledger: Ledger) -> None:
@@ -34,6 +36,7 @@ class TriesHome:
         self._tries.pop(robot, None)
 
     def is_due(self, supervisor: Supervisor, beat: Heartbeat, now: Now) -> bool:
+        """Whether the robot has rested long enough, and has the charge, for another try."""
         if self._reopenings != self._ledger.reopenings:
             self._reopenings = self._ledger.reopenings
             self._tries.clear()
@@ -46,5 +49,4 @@ class TriesHome:
     def _level_needed(self, robot: Robot, beat: Heartbeat) -> float:
         way = shortest_walk(self._site, beat.place, robot.end_place(self._site.depot)) or ()
         metres = WAYS_HOME_IN_HAND * (beat.approach + walk_length(self._site, way))
-        per_metre = beat.use_per_metre + beat.use_per_second / robot.speed
-        return robot.battery.empty + RESERVE + per_metre * metres
+        return robot.battery.empty + RESERVE + beat.drain(robot.speed) * metres / robot.speed

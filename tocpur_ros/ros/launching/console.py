@@ -10,12 +10,19 @@ from tocpur_ros.terminal import say
 TOKEN_VARIABLE = "TOCPUR_TOKEN"
 
 
+def draw_token() -> str:
+    return secrets.token_urlsafe(24)
+
+
 class ChildConsole:
-    """The parent holds the token, so that open pages outlast a restart of the console."""
+    """The token of a console that runs as a child process.
+
+    The parent holds the token, so that open pages still work after the console restarts.
+    """
 
     def __init__(self) -> None:
         is_given = bool(os.environ.get(TOKEN_VARIABLE))
-        self.environment = {} if is_given else {TOKEN_VARIABLE: secrets.token_urlsafe(24)}
+        self.environment = {} if is_given else {TOKEN_VARIABLE: draw_token()}
 
     def announce(self, output: bytes) -> None:
         """Print the console's link with the token filled in, which its own output leaves out."""

@@ -9,7 +9,6 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from tocpur_ros.errors import InputError
 from tocpur_ros.patrol.base.state_folder import open_journal, require_same_site
 from tocpur_ros.ros.parameters import PARAMETERS
 from tocpur_ros.sim.world import World, require_no_simulation
@@ -23,6 +22,8 @@ SIMULATED_GRACE = 2.0
 
 @dataclass(frozen=True)
 class Process:
+    """One node to start, with its parameters."""
+
     name: str  # for people: "planner", "estimator", "robot1"
     executable: str
     namespace: str
@@ -53,14 +54,14 @@ def fleet_processes(
     simulated: bool,
     settings: Mapping[str, object],
 ) -> list[Process]:
-    """Each setting goes to the nodes that declare it. `simulated` is the built-in simulator."""
+    """The nodes that this computer runs in `role`, each with those `settings` that it declares.
+
+    `simulated` selects the built-in simulator. Raises InputError if the state folder holds another
+    kind of patrol, or another site's.
+    """
     site = load_site(site_path, depot=str(settings.get("depot") or "") or None)
     fleet = load_fleet(fleet_path, site, needs_budget=False)
     robots = [robot.name for robot in fleet]
-    if role not in ("all", "base", *robots):
-        raise InputError(
-            f"role:={role} is none of all, base, {', '.join(robots)}. See {fleet_path}."
-        )
     values: dict[str, object] = {
         "site": str(site_path.resolve()),
         "fleet": str(fleet_path.resolve()),

@@ -1,4 +1,4 @@
-"""What a robot's pace and battery allow, in its own seconds."""
+"""What a robot's pace and battery allow. Times are on the robot's clock."""
 
 from __future__ import annotations
 
@@ -20,6 +20,8 @@ TRIPS_TO_A_CHARGE = 16.0
 
 
 class Stamina(NamedTuple):
+    """A robot and its latest heartbeat, from which its speed, drain and range follow."""
+
     robot: Robot
     beat: Heartbeat
 
@@ -37,7 +39,7 @@ class Stamina(NamedTuple):
         """Share of a full battery used per second on patrol; 0 while unknown."""
         if self.beat.battery is None:
             return 0.0
-        return self.beat.use_per_metre * self.speed + self.beat.use_per_second
+        return self.beat.drain(self.speed)
 
     def level_needed(self, before: float, after: float) -> float:
         """The level needed to patrol for `before` seconds, then stop and get home in `after`."""
@@ -64,6 +66,7 @@ class Stamina(NamedTuple):
         return max(0.0, min(cautious, (top - self.beat.low_level) / MARGIN / drain))
 
     def patroller(self, site: Site, home: str, farthest: float) -> Patroller:
+        """The robot as the loop planner sees it, with charging stops if its range is short."""
         beat, endurance = self.beat, self.endurance(farthest)
         can_charge = beat.charges_itself and beat.charge_rate > 0 and not beat.charger_fault
         at_its_dock = home == self.robot.end_place(site.depot)
