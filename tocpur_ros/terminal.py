@@ -32,6 +32,7 @@ def saying_notes(tell: Callable[[str], object] = say) -> Iterator[list[str]]:
 
 
 def listed(names: Sequence[str], most: int = 12) -> str:
+    """The names joined by commas, and cut off after `most` with "and N more"."""
     more = len(names) - most
     return ", ".join(names[:most]) + (f" and {more} more" if more > 0 else "")
 
@@ -43,10 +44,12 @@ def as_cell(text: str) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """The count with its noun, such as "1 robot" or "3 robots"."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def minutes(seconds: float) -> str:
+    """A duration in words: in minutes, or in seconds if it is under half a minute."""
     if seconds < 30:
         return f"{seconds:.0f} s"
     return f"{seconds / 60:.1f} min" if seconds < 600 else f"{seconds / 60:.0f} min"

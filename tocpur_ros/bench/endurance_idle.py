@@ -25,6 +25,7 @@ ON_REQUEST = "/tocpur/planner: {ros__parameters: {on_request: true}}"
 
 
 def idle_executors(fleet: LocalFleet, folder: Path) -> list[Row]:
+    """Rows of an idle executor's processor and memory use, beside a bare node's."""
     rows = _builtin(fleet, folder)
     if _loopback_can_launch():
         return rows + _on_nav2(fleet, folder)

@@ -38,6 +38,7 @@ rclpy.spin(node)
 
 
 def restarts(longest: int, fleet: LocalFleet, folder: Path) -> list[Row]:
+    """Rows of median restart times, after one round and after `longest` rounds."""
     rows: list[Row] = []
     for rounds in (1, longest):
         state = folder / str(rounds)

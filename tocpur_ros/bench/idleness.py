@@ -48,6 +48,8 @@ HOME = "(home)"
 
 
 class IdlenessRow(NamedTuple):
+    """One case's idleness in seconds, and its ratios to that of the best rival, `against`."""
+
     site: str
     robots: int
     case: str
@@ -88,6 +90,8 @@ class _UnsteadyRobot(SimulatedRobot):
 
 
 class _ScoredFleet(QuietFleet):
+    """A simulated fleet that runs under the `Terms` of a comparison."""
+
     def __init__(self, scenario: Scenario, terms: Terms) -> None:
         self._terms, self._rng = terms, random.Random(terms.seed)
         super().__init__(scenario)
@@ -101,6 +105,7 @@ class _ScoredFleet(QuietFleet):
         return min(expected, max(this_step + 1e-3, expected / 2)) if self._terms.noise else expected
 
     def visits(self) -> list[tuple[float, str]]:
+        """Patrol to the end, with any outage. Returns the time and place of each service."""
         outage, changes = self._terms.outage, [self._terms.end]
         if outage is not None:
             changes = [outage.since, outage.until, *changes]

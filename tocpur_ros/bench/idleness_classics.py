@@ -29,7 +29,7 @@ Arrival = tuple[float, str]  # a time and a place
 
 
 class IdlenessScore(NamedTuple):
-    """In seconds, with the rates scaled to a mean of 1."""
+    """The mean and worst idleness in seconds, with the rates scaled to a mean of 1."""
 
     mean: float
     worst: float
@@ -45,6 +45,8 @@ class Outage(NamedTuple):
 
 @dataclass(frozen=True)
 class Terms:
+    """The conditions of one run, which are the same for every strategy."""
+
     robots: int
     end: float  # seconds
     battery: float = math.inf  # metres; at least the round trip to the farthest place
@@ -56,7 +58,7 @@ class Terms:
 def idleness(
     visits: Iterable[Arrival], rates: Mapping[str, float], start: float, end: float
 ) -> IdlenessScore:
-    """Of the places in `rates`, from `start` to `end`.
+    """Score the visits to the places in `rates`, from `start` to `end`.
 
     Earlier visits say how long a place has waited at the start; with none, it has since time 0.
     """
@@ -85,14 +87,18 @@ def classic_idleness(
 
 
 def planned_visits(site: Site, strategy: str, terms: Terms) -> list[Arrival]:
-    """Of "cyclic" or "partition". Both plan again when a robot leaves, and when it returns."""
+    """The visits of "cyclic" or "partition". Both replan when a robot leaves or returns."""
     return {"cyclic": _Cyclic, "partition": _Partition}[strategy](site, terms).run()
 
 
 def sebs_visits(
     site: Site, rates: Mapping[str, float], terms: Terms, power: float, floor: float
 ) -> list[Arrival]:
-    """Idleness counts rate ** `power` times, and no edge as less than `floor` of their mean."""
+    """The visits of SEBS.
+
+    A place's idleness is weighted by its rate ** `power`. No edge counts as shorter than `floor`
+    times the mean edge.
+    """
     return _Sebs(site, terms, rates, power, floor).run()
 
 
@@ -118,6 +124,7 @@ class _Team:
         """The active robots have changed."""
 
     def run(self) -> list[Arrival]:
+        """Simulate up to the end, and return every arrival."""
         terms, routes, outage = self.terms, self.routes, self.terms.outage
         draw, spread = random.Random(terms.seed), math.sqrt(math.log(1 + terms.noise**2))
         events, visits = sorted((due, robot) for robot, due in enumerate(self.due)), []

@@ -19,7 +19,10 @@ EVENNESS = 8  # regions' lengths are added up in this power, so the longest coun
 
 
 class Routes:
-    """Places are numbered in the site's order. A closed walk does not repeat its first place."""
+    """A site's distances, its tour and its regions.
+
+    Places are numbered in the site's order. A closed walk does not repeat its first place.
+    """
 
     def __init__(self, site: Site) -> None:
         self._network = network = network_of(site)

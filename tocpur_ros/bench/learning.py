@@ -105,7 +105,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def read_columns(path: Path) -> Columns:
-    """The columns are named for another site's places, so the first line is taken at its word."""
+    """A table's amounts by column. Its names are another site's, so none is checked."""
     header = re.split(f"[{DELIMITERS}]", read_text(path).lstrip().partition("\n")[0])
     names = [n for cell in header if (n := cell.strip(' "')) and n.lower() not in ROUND_LABELS]
     if not names:
@@ -116,6 +116,7 @@ def read_columns(path: Path) -> Columns:
 
 
 def scenarios(case: Case, columns: Columns | None) -> dict[str, GrowthCase]:
+    """The kinds of growth to run on one graph, by name."""
     random = np.random.default_rng([case.seed, LONG_ROUNDS])
     counted = in_reach(case.site, case.fleet[0].allowance)
     centres = [case.rates[name] for name in counted]
@@ -140,6 +141,7 @@ def dealt_out(columns: Columns, places: Sequence[str], random: np.random.Generat
 
 
 def run_case(case: Case, columns: Columns | None) -> dict[str, dict[str, float]]:
+    """The cost of each policy on one graph, for each kind of growth."""
     planner = remembering(planner_for(case.site, case.fleet, SETTINGS))
     return {
         name: costs_of(case.site, planner, scenario)
@@ -163,6 +165,7 @@ def costs_of(site: Site, planner: Planner, scenario: GrowthCase) -> dict[str, fl
 
 
 def summarise(costs: Sequence[Mapping[str, float]]) -> dict[str, Any]:
+    """Each policy's mean cost, and the ratio of auto's cost to each baseline's."""
     by_rival = {rival: np.array([of_case[rival] for of_case in costs]) for rival in costs[0]}
     return {
         "cost": {rival: float(values.mean()) for rival, values in by_rival.items()},
@@ -171,7 +174,7 @@ def summarise(costs: Sequence[Mapping[str, float]]) -> dict[str, Any]:
 
 
 def ratio(ours: np.ndarray, theirs: np.ndarray) -> dict[str, float] | None:
-    """Of the summed costs, with a 95% interval from resampling the graphs in pairs."""
+    """The ratio of the summed costs, with a 95% interval from resampling the graphs in pairs."""
     if not theirs.any():
         return None
     picks = np.random.default_rng(0).integers(len(ours), size=(RESAMPLES, len(ours)))

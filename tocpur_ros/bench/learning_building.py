@@ -61,6 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
 def run_deal(
     building: Path, tables: dict[str, Columns], robots: int, rounds: int, seed: int
 ) -> dict[str, dict[str, float]]:
+    """The cost of each policy for each table, with its columns dealt to places by `seed`."""
     site, budget = load_building(building)
     settings = SolverSettings(work_limit=WORK_LIMIT)
     planner = remembering(planner_for(site, uniform_fleet(robots, budget), settings))

@@ -32,6 +32,8 @@ MOST_WORKERS = 8
 
 @dataclass(frozen=True)
 class PlayedRound:
+    """One round of an experiment."""
+
     plan: Plan
     cost: float  # the backlog left after it
 
@@ -74,7 +76,7 @@ def patrol(
     *,
     sensor: bool = True,
 ) -> Iterator[PlayedRound]:
-    """The backlog lives here, and the estimator is told only what a robot collects."""
+    """Play a round for each row of `amounts`. The estimator is told only what robots collect."""
     backlog = dict.fromkeys(site.servable, 0.0)
     for number, growth in enumerate(amounts, 1):
         for place, amount in growth.items():
@@ -88,7 +90,7 @@ def patrol(
 
 
 def on_all_cores(label: str, work: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
-    """Results come in the order of the jobs. Only this process takes Ctrl-C, and ends the rest."""
+    """Map `work` over `jobs` in worker processes, in order. Ctrl-C ends them all."""
     workers = min(os.cpu_count() or 1, MOST_WORKERS, len(jobs))
     results = []
     with (

@@ -69,6 +69,7 @@ def load_building(path: Path) -> tuple[Site, float]:
 
 
 def run_building(path: Path, rounds: int) -> dict[str, Any]:
+    """One building's mean and worst rounds between visits, for each method."""
     site, budget = load_building(path)
     trips, gaps = round_trips(site), {}
     for method, (policy, solver) in METHODS.items():
@@ -81,7 +82,10 @@ def run_building(path: Path, rounds: int) -> dict[str, Any]:
 
 
 def gaps_between_visits(rounds: Sequence[Sequence[str]], places: Sequence[str]) -> dict[str, float]:
-    """Each place weighs the same in the mean. The run's start and end count as visits."""
+    """The mean and worst rounds between visits. The run's start and end count as visits.
+
+    Each place weighs the same in the mean.
+    """
     gaps = []
     for place in places:
         visits = [number for number, done in enumerate(rounds, 1) if place in done]

@@ -38,6 +38,8 @@ MOST_MEGABYTES = 1000.0
 
 @dataclass(frozen=True)
 class Quality:
+    """How well a generated site fits its map."""
+
     places: int
     junctions: int
     edges: int
@@ -47,6 +49,7 @@ class Quality:
     detour: float  # the median route from the depot, over the shortest on the grid
 
     def misses(self, radius: float, resolution: float) -> list[str]:
+        """The names of the measures that fall short."""
         floors = {
             "connected": self.connected,
             "clearance": self.clearance > max(0.0, radius - 2 * resolution),
@@ -114,6 +117,7 @@ def _benchmark(path: Path, out: Path) -> dict[str, object]:
 
 
 def measure(site: Site, radius: float, spacing: float) -> Quality:
+    """Measure a site against its map's cells, for a robot of `radius`."""
     assert site.map is not None
     grid = load_map(site.map).explored
     clearance = ndimage.distance_transform_edt(np.pad(grid.free, 1))[1:-1, 1:-1] * grid.resolution

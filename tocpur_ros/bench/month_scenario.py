@@ -35,7 +35,7 @@ REBOOT_SECONDS = 180.0
 
 
 class Fault(NamedTuple):
-    """`begins` and `ends` are seconds from the start."""
+    """A fault to inject. `begins` and `ends` are seconds from the start."""
 
     kind: str
     subject: str
@@ -44,6 +44,8 @@ class Fault(NamedTuple):
 
 
 class Month(NamedTuple):
+    """A scenario, and the faults that will strike it."""
+
     scenario: Scenario
     faults: tuple[Fault, ...]
 

@@ -61,7 +61,7 @@ class Witness:
         return _share(sum(verdicts), len(verdicts))
 
     def share_in_time(self, limits: dict[str, float], days: int) -> float:
-        """The share of waits within their limit. One of several limits is that many misses."""
+        """The share of waits within their limit. A wait that spans n limits is n - 1 misses."""
         met = missed = 0
         for day in working_days(days):
             opens, closes = day * DAY + OPENS, day * DAY + CLOSES

@@ -1,4 +1,4 @@
-"""The start and the report after a month, and after a year that repeats that month's records."""
+"""Times the base's start and the report: after a month, and after a year made of copies of it."""
 
 from __future__ import annotations
 

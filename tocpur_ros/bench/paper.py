@@ -97,6 +97,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def run_trial(case: Case) -> Trial:
+    """Run each method on one graph, until the last horizon or its first missed must-visit."""
     growth = SteadyGrowth(case.rates, case.seed)
     amounts = [growth.amounts(number) for number in range(1, max(HORIZONS) + 1)]
     rounds: dict[str, list[PlayedRound]] = {}
@@ -112,7 +113,7 @@ def run_trial(case: Case) -> Trial:
 
 
 def summarise(trials: Sequence[Trial], horizon: int) -> dict[str, Any]:
-    """As in the paper, means and tests are over the graphs on which no method fails."""
+    """The results at one horizon. As in the paper, means and tests skip graphs where any fails."""
     solved = [t for t in trials if not any(t.failed(method, horizon) for method in SOLVERS)]
     costs = {method: [t.cost(method, horizon) for t in solved] for method in SOLVERS}
     return {

@@ -27,6 +27,8 @@ FLEETS_FILE = "optima.csv"
 
 @dataclass(frozen=True)
 class Recipe:
+    """How to draw a random graph: its square's side, neighbours per place, and range of rates."""
+
     side: float
     neighbours: tuple[int, ...]
     rates: tuple[float, float]
@@ -89,6 +91,7 @@ def cases_from(arguments: argparse.Namespace) -> list[Case]:
 
 
 def generate(recipe: Recipe, seed: int) -> Case:
+    """A random graph with its fleet, must-visits and rates, drawn as in the paper."""
     random = np.random.default_rng(seed)
     size = int(random.choice(range(10, 21, 2)))
     points = random.uniform(-recipe.side / 2, recipe.side / 2, (size, 2))

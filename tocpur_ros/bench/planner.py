@@ -42,6 +42,8 @@ Item = TypeVar("Item")
 
 @dataclass(frozen=True)
 class Bench:
+    """What the suites share: the data folder, the sample of cases, the seed and the workers."""
+
     folder: Path
     sample: slice
     seed: int
@@ -57,7 +59,10 @@ class Bench:
                 step()
 
     def plans(self, problem: Problem, seconds: float, *solvers: str) -> dict[str, Plan]:
-        """Each of ours gets a new copy of the site, so that none profits from another's work."""
+        """Plans by our `solvers` and by the peers.
+
+        Each of ours gets a new copy of the site, so that none profits from another's cache.
+        """
         plans = {}
         for solver in solvers:
             fresh = replace(problem, site=replace(problem.site))

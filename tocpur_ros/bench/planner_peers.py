@@ -23,7 +23,10 @@ PRIZE = 10**8  # of a usual place; the best for PyVRP of the powers of ten tried
 
 @dataclass(frozen=True)
 class Task:
-    """For a fleet of like robots. Node 0 is their start, 1 their end, and the rest are places."""
+    """A problem for a peer, with identical robots.
+
+    Node 0 is their start, node 1 their end, and the rest are places.
+    """
 
     distances: np.ndarray[Any, Any]  # rounded up, so that whatever fits here fits the real budget
     prizes: list[int]
@@ -79,8 +82,10 @@ def installed_peers() -> dict[str, Callable[[Task], Tours]]:
 
 
 def peer_plans(problem: Problem, seconds: float, seed: int, cores: Executor) -> dict[str, Plan]:
-    """Each peer has one thread, so they run side by side. Their distance table is free of charge,
-    and places that their routes pass count as served, as in our own plans.
+    """Each installed peer's plan, checked like our own.
+
+    The peers have one thread each, and run side by side. Their distance table is not timed, and
+    places that their routes pass count as served.
     """
     instance = Instance(problem)
     targets, paths = instance.targets, instance.network.outward

@@ -139,7 +139,9 @@ class _Restarts:
         self.due: dict[str, float] = {}
 
     def schedule(self, name: str, status: int) -> bool:
-        """Says whether the process, which has ended with this status, will be back."""
+        """Plan a restart, unless the process ended with an error. Returns whether it will
+        be back.
+        """
         if name in self.starters and status <= 0:
             self.due[name] = time.monotonic() + RESTART_SECONDS
         return name in self.due

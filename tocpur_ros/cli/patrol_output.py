@@ -61,6 +61,7 @@ def add_patrol(parser: argparse.ArgumentParser, rounds: int) -> None:
 
 
 def scenario_from(arguments: argparse.Namespace, site: Site) -> Scenario:
+    """The simulation that the arguments describe. Raises InputError if the fleet is infeasible."""
     in_rounds = arguments.mode == "rounds"
     fleet = options.fleet_from(arguments, site, needs_budget=in_rounds)
     require_feasible_fleet(site, fleet, has_budgets=in_rounds)
@@ -89,6 +90,7 @@ def how_to_resume(arguments: argparse.Namespace) -> str:
 
 @contextmanager
 def advising_on_interrupt(arguments: argparse.Namespace) -> Iterator[None]:
+    """On Ctrl-C in the block, say how the run can be resumed."""
     try:
         yield
     except KeyboardInterrupt:
@@ -97,6 +99,7 @@ def advising_on_interrupt(arguments: argparse.Namespace) -> Iterator[None]:
 
 
 def rate_error(learned: Mapping[str, float], true: Mapping[str, float]) -> float:
+    """The mean absolute difference between the learned and the true rates."""
     errors = [abs(rate - true[place]) for place, rate in learned.items() if place in true]
     return sum(errors) / max(1, len(errors))
 
@@ -120,6 +123,7 @@ def idleness_if_asked(journal: Journal, scenario: Scenario) -> Idleness | None:
 def simulate_patrol(
     scenario: Scenario, arguments: argparse.Namespace, trace_file: IO[str] | None = None
 ) -> tuple[Simulation, Idleness | None]:
+    """Run the scenario with a progress display. The idleness is None where it does not apply."""
     duration, found = getattr(arguments, "duration", None), []
     unit = "Growth periods" if scenario.patrol.is_continuous else "Rounds"
     unit = "Per cent of the run" if duration else unit
@@ -159,6 +163,7 @@ def print_outcome(
     scenario: Scenario,
     arguments: argparse.Namespace,
 ) -> int:
+    """Print a finished run's rates, waits and cost, and return the exit status."""
     true_rates = scenario.growth.rates
     if arguments.json:
         waits = {"idleness": asdict(replace(idleness, course=()))} if idleness else {}
@@ -180,6 +185,7 @@ def print_outcome(
 
 
 def exit_status(simulation: Simulation, idleness: Idleness | None, scenario: Scenario) -> int:
+    """Say which places were not served as asked, and return the exit status."""
     site, is_continuous = scenario.site, scenario.patrol.is_continuous
     # A place that is outside its hours is not due, which only the report can tell.
     has_hours = any(p.hours for p in site.places.values()) or any(e.hours for e in site.edges)

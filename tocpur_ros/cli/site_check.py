@@ -104,6 +104,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def summary(site: Site) -> dict[str, object]:
+    """A site's key figures, for the table or the JSON."""
     trips = checking.round_trips(site)
     farthest = max(trips, key=trips.__getitem__, default=None)
     return {

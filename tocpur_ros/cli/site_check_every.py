@@ -19,6 +19,7 @@ from tocpur_ros.terminal import say
 
 
 def every_faults(draft: Draft, site: Site, fleet: Fleet, continuous: bool) -> Iterator[InputFault]:
+    """A fault for each place whose `every` the fleet cannot meet. It runs a planner to tell."""
     every = {name: limit for name in site.servable if (limit := site.places[name].every)}
     if not fleet or not every:
         return

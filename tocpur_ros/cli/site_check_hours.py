@@ -43,6 +43,7 @@ class ErrandTimes:
     def nominal(
         self, robot: Robot, goal: Place | Edge, shut: frozenset[Hours] = frozenset()
     ) -> float:
+        """Seconds from home to `goal` and back, avoiding the edges whose hours are in `shut`."""
         home = robot.end_place(self._site.depot)
         there, back = (self._metres(home, towards, shut) for towards in (False, True))
         if isinstance(goal, Place):
@@ -85,7 +86,10 @@ def _openings(fleet_hours: Hours | None, each: Iterable[Hours | None]) -> list[O
 
 
 def hours_faults(draft: Draft, site: Site, fleet: Fleet) -> Iterator[InputFault]:
-    """Faults of hours. With no fleet, only those that no robot could be fast enough for."""
+    """A fault for each place or edge that the hours leave no time to get to.
+
+    With no fleet, only the faults that would hold however fast the robots were.
+    """
     places = [site.places[name] for name in site.servable]
     edges = [edge for edge in site.edges if edge.hours]
     fleet_hours, of_edges = fleet[0].hours if fleet else None, {e.hours for e in edges if e.hours}

@@ -36,7 +36,7 @@ class Parser(argparse.ArgumentParser):
 
 
 class ShowVersion(argparse.Action):
-    """Reads package.xml, which a clone, pip and colcon all have, and only when asked."""
+    """Prints the version in package.xml, which a clone, pip and colcon all have."""
 
     def __call__(self, parser: argparse.ArgumentParser, *_: Any) -> None:
         manifest = ElementTree.parse(resources.share_folder() / "package.xml")

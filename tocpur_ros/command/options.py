@@ -25,6 +25,8 @@ MUST_VISITS_MISSED = 3  # an exit status; also for other work that is done, but 
 
 
 def number(least: float, *, inclusive: bool = True) -> Callable[[str], float]:
+    """An argparse type for a finite number from `least` up."""
+
     def parse(text: str) -> float:
         try:
             value = float(text)
@@ -39,6 +41,8 @@ def number(least: float, *, inclusive: bool = True) -> Callable[[str], float]:
 
 
 def whole_number(least: int, most: int = 2**31 - 1) -> Callable[[str], int]:
+    """An argparse type for a whole number from `least` to `most`."""
+
     def parse(text: str) -> int:
         if not text.isdecimal() or not least <= int(text) <= most:
             too_large = text.isdecimal() and int(text) > most
@@ -162,6 +166,7 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 
 
 def site_from(arguments: argparse.Namespace) -> Site:
+    """Load the site that the arguments name, or the example, and print its notes."""
     site = load_site(arguments.site or resources.example_site(), depot=arguments.depot)
     for note in site.notes:
         say(note)
@@ -169,7 +174,7 @@ def site_from(arguments: argparse.Namespace) -> Site:
 
 
 def say_cut_off(site: Site, names: Iterable[str]) -> list[str]:
-    """Names the cause for the places that no budget would reach, and returns them."""
+    """Say which of `names` no budget would reach, and why. Returns those places."""
     from tocpur_ros.site.checking import cut_off  # networkx is slow to import
 
     causes = cut_off(site, names)
@@ -179,6 +184,7 @@ def say_cut_off(site: Site, names: Iterable[str]) -> list[str]:
 
 
 def fleet_from(arguments: argparse.Namespace, site: Site, *, needs_budget: bool = True) -> Fleet:
+    """The fleet from --fleet, or from --robots and --budget; else the site's or the example's."""
     uniform = (arguments.robots, arguments.budget)
     if arguments.fleet is not None:
         if uniform != (None, None):

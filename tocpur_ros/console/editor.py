@@ -39,7 +39,7 @@ class EditorApi:
         ]
 
     def act(self, action: str, body: Body) -> tuple[str, int | None]:
-        """Gives what happened, and the id of the place or edge that it happened to."""
+        """Carry out an action. Returns a message, and the id of the place or edge affected."""
         editor, name = self.editor, self.editor.file.path.name
         if action == "save":
             editor.save()
@@ -110,6 +110,8 @@ def _point(body: Body) -> Point:
 
 
 class _EditorHandler(WebHandler):
+    """The base of the editor's handlers, which share one `EditorApi`."""
+
     def initialize(self, api: EditorApi) -> None:
         self.api = api
 

@@ -15,10 +15,12 @@ from tocpur_ros.site.site_file import edge_entry, place_entry
 
 
 def backdrop(editor: Editor) -> object:
+    """The map's image and extent, or None if there is no map."""
     return floor_plan(Site("", "", {}, (), map=editor.opened.map))["backdrop"]
 
 
 def editor_state(editor: Editor) -> dict[str, Any]:
+    """The site as edited so far, with the state of undo, redo and saving."""
     sketch, notes = editor.sketch, list(editor.notes)
     joins = sketch.joins
     if len(joins) > MOST_EDGES_A_PLACE * len(sketch.places):

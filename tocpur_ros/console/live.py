@@ -22,6 +22,8 @@ SCRIPTS = ("words", "patch", "map", "lists", "detail", "page")
 
 
 class RemoteBase(Protocol):
+    """What the console needs of its connection to the planner."""
+
     def latest(self) -> tuple[dict[str, Any] | None, float]:
         """The newest state, and its age in seconds."""
 
@@ -30,6 +32,7 @@ class RemoteBase(Protocol):
 
 
 def live_rules(base: RemoteBase, domain: int) -> list[UrlRule]:
+    """The routes of the live console, for `WebServer`."""
     page = assemble("console.html", ["console.css"], [f"console_{name}.js" for name in SCRIPTS])
     patrol = {"patrol": _WatchedPatrol(base, domain)}
     return [
@@ -81,6 +84,8 @@ class _WatchedPatrol:
 
 
 class _PatrolHandler(WebHandler):
+    """The base of the live console's handlers, which share one `_WatchedPatrol`."""
+
     def initialize(self, patrol: _WatchedPatrol) -> None:
         self.patrol = patrol
 

@@ -42,6 +42,7 @@ class PatrolFiles:
             return self._floor
 
     async def report(self, state: Mapping[str, Any]) -> bytes:
+        """The report's HTML, which is made anew if it is more than a few seconds old."""
         if not state["folder"] or not Path(state["folder"]).is_dir():
             raise InputError(f"The patrol's state folder is not here. {ELSEWHERE}")
         async with self._report_lock:
@@ -58,7 +59,9 @@ def _floor_of(state: Mapping[str, Any]) -> bytes:
 
 
 def _patrolled_site(state: Mapping[str, Any]) -> Site:
-    """The journal's copy comes first, as the file may have been edited since the start."""
+    """The site being patrolled: the journal's copy if possible, as the file may have been
+    edited.
+    """
     for key, read in (("folder", _kept_site), ("site", load_site)):
         with suppress(InputError, OSError):
             if state[key] and (site := read(Path(state[key]))).digest == state["site_digest"]:

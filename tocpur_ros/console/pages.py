@@ -19,6 +19,8 @@ HEAD = """<!doctype html>
 
 
 class WebPage(NamedTuple):
+    """A whole page, and the security policy to send with it."""
+
     html: bytes
     policy: str  # for Content-Security-Policy
 

@@ -45,6 +45,8 @@ class Evidence(NamedTuple):
 
 
 class AdaptiveEstimator:
+    """The `RateEstimator` of the policy "auto"."""
+
     def __init__(self, site: Site, snapshot: dict[str, Any] | None = None) -> None:
         self._histories = from_snapshot(site, snapshot)
         self._guesses = {
@@ -58,7 +60,7 @@ class AdaptiveEstimator:
         if place not in self._histories:
             return
         if moment.round > self._round:
-            # Once a round, and before any of its reports, so that their order cannot matter.
+            # Settle once a round, before any of its reports, so that their order cannot matter.
             self._settle()
             self._round = moment.round
         self._histories[place].add(moment, amount)

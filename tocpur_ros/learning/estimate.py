@@ -22,6 +22,8 @@ NEVER = Moment(0, 0.0)
 
 @dataclass(frozen=True)
 class Estimate:
+    """A place's learned rate, and when it was last served."""
+
     rate: float
     uncertainty: float  # standard deviation of the rate
     last_service: Moment  # round 0 at time 0 before the first
@@ -31,6 +33,8 @@ class Estimate:
 
 
 class RateEstimator(Protocol):
+    """Learns each place's rate from the amounts found at its services."""
+
     def observe(self, place: str, moment: Moment, amount: float | None) -> None:
         """Take in one service. They may come late, out of order, or twice in a round.
 

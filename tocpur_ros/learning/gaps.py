@@ -23,6 +23,8 @@ MOST_DEAD_ENDS = 1000
 
 
 class Deadline(NamedTuple):
+    """How soon a place is due, and its `max_gap`, both in rounds."""
+
     slack: int  # how many rounds after this one the place can still wait
     gap: int
 
@@ -38,7 +40,7 @@ def overdue(site: Site, estimates: Mapping[str, Estimate], round: int) -> list[s
 def with_deadlines(
     rewards: dict[str, float], site: Site, estimates: Mapping[str, Estimate], round: int
 ) -> dict[str, float]:
-    """Puts places that are due above those that soon will be, and both above all the others."""
+    """`rewards`, raised so that due places come first, and those that soon will be come next."""
     deadlines = _deadlines(site, estimates, round)
     urgency = _urgency({n: due for n, due in deadlines.items() if n not in site.must_visits})
     ranks = {level: rank for rank, level in enumerate(sorted(set(urgency.values())), 1)}

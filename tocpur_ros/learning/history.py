@@ -46,6 +46,9 @@ class History:
         return Moment(latest, self.recent[latest][0])
 
     def add(self, moment: Moment, amount: float | None) -> None:
+        """Record a service. An amount that is None or unusable counts as a visit with no
+        reading.
+        """
         usable = amount is not None and 0 <= amount < math.inf
         amount = float(min(amount, LARGEST_AMOUNT)) if amount is not None and usable else None
         if moment.round <= self.settled.round:
@@ -95,7 +98,7 @@ class History:
 
 
 def to_snapshot(histories: dict[str, History]) -> dict[str, Any]:
-    """A stored format: later versions must go on reading it."""
+    """The histories as JSON values. This is a stored format, which later versions must read."""
     places = {
         name: {
             "amount": history.amount,
@@ -111,7 +114,7 @@ def to_snapshot(histories: dict[str, History]) -> dict[str, Any]:
 
 
 def from_snapshot(site: Site, snapshot: dict[str, Any] | None) -> dict[str, History]:
-    """A history for each of the site's places today, whatever it had when the snapshot was made."""
+    """A history for each servable place: the snapshot's if it has one, else an empty one."""
     histories = {name: History() for name in site.servable}
     if not snapshot:
         return histories

@@ -11,6 +11,8 @@ from tocpur_ros.site.model import Site
 
 
 class PaperEstimator:
+    """The `RateEstimator` of the policy "paper"."""
+
     def __init__(self, site: Site, snapshot: dict[str, Any] | None = None) -> None:
         self._site = site
         self._histories = from_snapshot(site, snapshot)

@@ -58,7 +58,10 @@ def claim(folder: Path, role: str) -> IO[str]:
 
 
 class Database:
-    """With no path it lives in memory. Subclasses give the schema, its version and a migration."""
+    """A SQLite file, or a database in memory if `path` is None.
+
+    Subclasses give the schema, its version and a migration.
+    """
 
     SCHEMA: str
     VERSION: int
@@ -223,7 +226,7 @@ class Database:
 
     @contextmanager
     def interpreting(self) -> Iterator[None]:
-        """Report a senseless record as damage, as SQLite cannot detect a changed byte in one."""
+        """Turn errors from malformed records into StorageError, as SQLite cannot detect them."""
         try:
             yield
         except InputError:
@@ -259,6 +262,7 @@ class Database:
             yield
 
     def write(self, statement: str, *values: object) -> None:
+        """Run a statement that changes the file, under the writers' lock."""
         if self._connection.in_transaction:
             self.execute(statement, *values)
             return
@@ -276,6 +280,7 @@ class Database:
             self._connection.executemany(statement, rows)
 
     def get(self, key: str) -> Any:
+        """The JSON value stored under `key`, or None."""
         rows = self.execute("SELECT value FROM meta WHERE key = ?", key)
         return self.decode(rows[0][0]) if rows else None
 
@@ -295,6 +300,7 @@ class Database:
             raise self._failure("its pages do not fit together")
 
     def close_with(self, others: ExitStack) -> None:
+        """Have `others` closed when this database is."""
         self._opened.push(others)
 
     def close(self) -> None:

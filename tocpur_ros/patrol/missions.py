@@ -28,6 +28,8 @@ class Word(str, Enum):
 
 
 class MissionId(NamedTuple):
+    """Identifies a mission. Within a run, a higher serial is a later mission."""
+
     run: str  # drawn once for each journal
     serial: int  # counts up within the run
 
@@ -130,6 +132,7 @@ class Mission:
 
     @cached_property
     def passages(self) -> tuple[Passage, ...]:
+        """The mission's whole walk, with what the robot does at each place."""
         passages: list[Passage] = []
         for step in self.steps:
             if isinstance(step, Drive | Dock):
@@ -164,7 +167,7 @@ class Mission:
 
 
 def passages_along(walk: Sequence[str], serves: Iterable[str]) -> tuple[Passage, ...]:
-    """Each place is served when the walk first reaches it."""
+    """The passages of `walk`. Each of `serves` is served when the walk first reaches it."""
     waiting, passages = set(serves), []
     for place in walk:
         passages.append(Passage(place, place in waiting))

@@ -12,6 +12,7 @@ from tocpur_ros.planning.problem import Plan, Problem, Route, Trip
 
 
 def assemble(problem: Problem, instance: Instance, solution: Solution) -> Plan:
+    """The `Plan` for a solution. Places that a walk passes are also served where budgets allow."""
     network, names = instance.network, instance.network.names
     walks = solution.walks or [instance.walk(r, tour) for r, tour in enumerate(solution.tours)]
     tours = without_repeats(solution.tours)

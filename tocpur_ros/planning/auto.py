@@ -1,4 +1,4 @@
-"""The default solver, which picks its methods by the site, and the exact model alone."""
+"""The solvers "auto", which picks its methods to suit the site, and "cp-sat"."""
 
 from __future__ import annotations
 
@@ -27,6 +27,7 @@ FEWEST_GENERATIONS = 4
 
 
 def solve_auto(instance: Instance, effort: Effort, seed: int) -> Solution:
+    """Solve exactly if the site is small enough, else search; then even out the routes."""
     data = search_data(instance, effort.share(0.7))
     if not len(data.targets):
         return Solution(instance.idle(), instance.total_value)
@@ -79,7 +80,7 @@ def _search_and_prove(
 def _close_the_gap(
     instance: Instance, data: SearchData, population: Population, effort: Effort, seed: int
 ) -> int:
-    """Raise the population's best and lower the bound, which is returned, until they meet."""
+    """Improve the population and tighten the bound until they meet or time is up. Returns it."""
     bound, reached = knapsack_bound(instance), instance.value(population.best)
     share, arcs = effort.share(0.25), len(instance.network.lengths)
     if _is_sparse(instance) and BOUND_WORK_PER_SQUARED_ARC * arcs**2 < share.left:

@@ -22,6 +22,7 @@ class InvalidPlanError(RuntimeError):
 
 
 def check(problem: Problem, plan: Plan) -> None:
+    """Raise InvalidPlanError if the plan breaks a rule or misstates a figure."""
     faults = list(_plan_faults(problem, plan))
     if faults:
         raise InvalidPlanError("The plan is invalid: " + "; ".join(faults))
@@ -99,5 +100,6 @@ def _route_faults(problem: Problem, trip: Trip, route: Route) -> Iterator[str]:
 
 
 def shortest_way(problem: Problem, trip: Trip) -> float:
+    """The metres from the trip's start to its end; infinite if there is no way."""
     walk = shortest_walk(problem.site, trip.start, trip.end, problem.blocked)
     return math.inf if walk is None else walk_length(problem.site, walk)

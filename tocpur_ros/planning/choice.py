@@ -17,7 +17,7 @@ Offers = Sequence[Sequence[Sequence[int]]]  # for each kind of robot, tours with
 def choose(
     instance: Instance, offers: Offers, incumbent: Tours, effort: Effort, seed: int
 ) -> tuple[Tours, float]:
-    """The best choice, never below the incumbent, and a bound on all choices.
+    """The best tours from `offers`, never worse than `incumbent`, and a bound on any choice.
 
     The chosen tours may overlap; a place in two of them counts once.
     """

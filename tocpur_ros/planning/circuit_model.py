@@ -14,12 +14,15 @@ Leg = tuple[int, int, float]
 
 
 class CircuitModel(WalkModel):
+    """A `WalkModel` with a circuit constraint for each robot, over the legs between its stops."""
+
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
         self._legs: list[dict[tuple[int, int], Variable]] = []
 
     @staticmethod
     def size(instance: Instance) -> int:
+        """An upper bound on the number of legs between stops, over all robots."""
         return int((instance.in_reach[:, instance.targets].sum(axis=1) ** 2).sum())
 
     def legs(self, robot: int) -> list[Leg]:

@@ -68,6 +68,6 @@ class _FirstCompilation(event.Listener):
 
 @contextmanager
 def announcing_compilation(announce: Callable[[str], None]) -> Iterator[None]:
-    """Says so, once, if a kernel used inside is missing from the cache."""
+    """Call `announce`, once, if a kernel used in the block has to be compiled."""
     with event.install_listener("numba:compile", _FirstCompilation(announce)):
         yield

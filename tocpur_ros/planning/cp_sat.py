@@ -17,6 +17,8 @@ DETERMINISTIC_TIME_PER_WORK = 0.5
 
 @dataclass(frozen=True)
 class Answer:
+    """What a run of CP-SAT found."""
+
     solver: cp_model.CpSolver | None  # holds the best solution, if there is one
     bound: float  # on the objective: infinite if nothing is known, negative if there is no solution
 
@@ -24,6 +26,7 @@ class Answer:
 def maximise(
     model: cp_model.CpModel, effort: Effort, seed: int, workers: int = 1, **parameters: Any
 ) -> Answer:
+    """Solve `model` within `effort`. Further keywords are CP-SAT's own parameters."""
     if not effort.left:
         return Answer(None, math.inf)
     solver = cp_model.CpSolver()

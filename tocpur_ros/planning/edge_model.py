@@ -19,6 +19,8 @@ MOST_ORDERED_PLACES = 30
 
 
 class EdgeModel(WalkModel):
+    """A `WalkModel` that counts how often each robot drives each edge."""
+
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
         self._drives: list[dict[tuple[int, int], cp_model.LinearExprT]] = []

@@ -1,4 +1,4 @@
-"""One front door for a round's planner and the loop planner. Each is loaded only if it is used."""
+"""One entry point for the round planner and the loop planner. Each is loaded only if used."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ def prepare_either(
     *,
     loops: bool,
 ) -> None:
+    """Load or compile the loop planner if `loops`, else the round planner."""
     if loops:
         import scipy.optimize  # noqa: F401 (the base seats robots with it, and must not stall then)
 

@@ -20,6 +20,7 @@ NEIGHBOURS = 40
 def anneal_in_halves(
     instance: Instance, data: SearchData, tours: Tours, effort: Effort, seed: int
 ) -> Tours:
+    """Improve `tours` in stages, each annealing two halves of the fleet side by side."""
     draw, best = np.random.default_rng(seed), tours
     stages = 1 + int(min(MOST_STAGES, effort.left / (STAGE_WORK_PER_PLACE * len(data.targets))))
     for stage in range(stages):

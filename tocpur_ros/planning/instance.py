@@ -100,7 +100,7 @@ class Instance:
 
     @cached_property
     def kinds(self) -> list[list[int]]:
-        """The robots, grouped where one can stand in for another."""
+        """The robots, in groups of identical ones."""
         groups: dict[object, list[int]] = {}
         for robot in self.robots:
             groups.setdefault((self.habits(robot), self.limits[robot]), []).append(robot)
@@ -111,6 +111,7 @@ class Instance:
         return self.starts[robot], self.ends[robot], self.service[robot].tobytes()
 
     def value(self, tours: Iterable[Sequence[int]]) -> int:
+        """The total value of the places in `tours`, counting each once."""
         return int(self.values[list({place for tour in tours for place in tour})].sum())
 
     def walk(self, robot: int, tour: Sequence[int]) -> list[int]:
@@ -122,6 +123,7 @@ class Instance:
         return float(self.limits[robot] - spent)
 
     def idle(self) -> Tours:
+        """An empty tour for each robot."""
         return [[] for _ in self.robots]
 
     def reward_bound(self, value_bound: int, must_visits_served: int) -> float:
@@ -136,7 +138,7 @@ def _with_margin(limit: float) -> float:
 
 
 def without_repeats(tours: Iterable[Iterable[int]]) -> Tours:
-    """Each place stays with the first robot that has it. Skipping a stop never costs more."""
+    """The tours with each place kept only in the first that has it, which never costs more."""
     seen: set[int] = set()
     result = []
     for tour in tours:

@@ -1,4 +1,4 @@
-"""What the CP-SAT models of whole walks share: the objective, budgets and honest rounding."""
+"""The base of the CP-SAT models of whole walks: objective, budgets and safe rounding."""
 
 from __future__ import annotations
 
@@ -45,6 +45,7 @@ class WalkModel(ABC):
         """Add what concerns several robots, once all are in."""
 
     def charge(self, robot: int, metres: float, variable: Variable) -> None:
+        """Count `metres` against the robot's budget if `variable` is true."""
         if not len(self._costs[robot]) % 100:
             self._effort.require_some_left()
         self._costs[robot].append((metres, variable))

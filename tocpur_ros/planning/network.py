@@ -22,7 +22,7 @@ EVERY = slice(None)
 
 
 class Recent(Generic[Value]):
-    """The few values last asked for."""
+    """A cache of the `size` values that were last asked for."""
 
     def __init__(self, size: int) -> None:
         self._size = size
@@ -178,5 +178,6 @@ _networks_lock = threading.Lock()
 
 
 def network_of(site: Site, blocked: frozenset[Arc] = frozenset()) -> Network:
+    """The site's network without the `blocked` arcs. The last two of each site are cached."""
     with _networks_lock:
         return _networks.setdefault(site, Recent(2)).get(blocked, lambda: Network(site, blocked))

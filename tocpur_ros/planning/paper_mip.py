@@ -17,12 +17,15 @@ from tocpur_ros.planning.models import MOST_ARCS, Variable, WalkModel, total, tr
 
 
 def solve_paper_mip(instance: Instance, effort: Effort, seed: int) -> Solution:
+    """Solve the paper's model. If it would be too large, every robot stays idle."""
     if 2 * len(instance.network.lengths) * len(instance.robots) > MOST_ARCS:
         return Solution(instance.idle(), instance.total_value)
     return _FlowModel(instance).solve(effort, seed, workers=2)
 
 
 class _FlowModel(WalkModel):
+    """A `WalkModel` in which a flow from the start keeps each robot's arcs connected."""
+
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
         self._driven: list[dict[tuple[int, int], Variable]] = []

@@ -26,6 +26,8 @@ def run_work(instance: Instance) -> float:
 
 
 class Population:
+    """A few good and varied plans, from which new annealing runs start."""
+
     def __init__(self, instance: Instance, data: SearchData, seed: int, first: Tours) -> None:
         self._instance, self._data = instance, data
         self._random = random.Random(seed)
@@ -46,7 +48,7 @@ class Population:
         return offers
 
     def evolve(self, effort: Effort, enough: int, *, cores: int = 2) -> None:
-        """Until the effort is spent, or the best plan's value is `enough`."""
+        """Run generations until the effort is spent, or the best plan's value is `enough`."""
         instance, shortest = self._instance, run_work(self._instance)
         run = min(max(shortest, effort.left / USUAL_GENERATIONS), 10 * shortest)
         generations = max(1, round(effort.left / run))

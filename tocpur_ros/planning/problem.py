@@ -38,6 +38,7 @@ class Trip:
 
 
 def dock_distance(robot: Robot, site: Site, place: str) -> float:
+    """The metres between the robot's dock and `place`; 0 if it has no dock."""
     if (pose := robot.parking_pose) is None:
         return 0.0
     return distance(pose, site.places[place]) + STAGING_METRES * robot.charges_itself
@@ -45,7 +46,7 @@ def dock_distance(robot: Robot, site: Site, place: str) -> float:
 
 @dataclass(frozen=True)
 class Problem:
-    """Only the places in `rewards` may be served; `must_visit` is a subset of them."""
+    """One round to plan. Only places in `rewards` may be served; `must_visit` is among them."""
 
     site: Site
     trips: tuple[Trip, ...]
@@ -56,6 +57,8 @@ class Problem:
 
 @dataclass(frozen=True)
 class SolverSettings:
+    """Which solver plans, and how long it may take."""
+
     solver: str = "auto"
     time_limit: float = 2.0
     seed: int = 0

@@ -22,7 +22,7 @@ ARCS_AT_ONCE = 200_000  # scanned between looks at the clock
 
 
 def search_data(instance: Instance, effort: Effort) -> SearchData:
-    """Fill in the distances between targets. If time is short, the search gets the best of them."""
+    """The search's arrays. If time runs out, only the most valuable targets are included."""
     network, targets = instance.network, instance.targets
     if not (network.outward.filled[targets].all() and network.inward.filled[targets].all()):
         # Break ties at random across the site: routes between those pass many of the others.
@@ -50,7 +50,7 @@ def search_data(instance: Instance, effort: Effort) -> SearchData:
 
 
 class Search:
-    """One thread's search, for all robots or for some. It keeps the best since it last started."""
+    """One thread's annealing, for all robots or some. `tours` is the best since `start_from`."""
 
     def __init__(
         self, instance: Instance, data: SearchData, seed: int, robots: Sequence[int] | None = None
@@ -117,6 +117,7 @@ class Search:
                 target[:] = source
 
     def run(self, tours: Tours, stage: tuple[float, float], effort: Effort) -> Tours:
+        """Anneal from `tours` through this `stage` of the cooling, and return the best found."""
         self.start_from(tours)
         self.improve(effort, stage=stage)
         return self.tours

@@ -46,6 +46,8 @@ class SearchData(NamedTuple):
 
 
 class State(NamedTuple):
+    """One plan, as arrays with a row for each robot."""
+
     stops: Integers  # for each robot: its start, its stops, its end
     legs: Floats  # the distance from each of those to the next
     sizes: Integers  # the number of stops
@@ -55,6 +57,8 @@ class State(NamedTuple):
 
 
 class Scratch(NamedTuple):
+    """Working arrays, allocated once because kernels allocate nothing."""
+
     random: Integers  # the generator's state
     roles: Integers
     pending: Integers

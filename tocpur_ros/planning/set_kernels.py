@@ -11,7 +11,7 @@ from tocpur_ros.planning.network import Floats, Integers
 
 
 class Legs(NamedTuple):
-    """Between m places; the last row of `cost` and `passes` leaves from the start."""
+    """The legs between m places. The last row of `cost` and `passes` is from the start."""
 
     cost: Floats  # of driving to a place and serving it; infinite where there is no such leg
     passes: Integers  # the places on the way, which must be in the set already

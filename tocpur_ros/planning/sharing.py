@@ -15,6 +15,7 @@ STEPS_PER_STOP = 200
 
 
 def share_out(instance: Instance, search: Search, tours: Tours, effort: Effort) -> Tours:
+    """Tours worth at least as much as `tours`, with the driving shared more evenly."""
     search.start_from(tours)
     count, loads = sum(map(len, search.tours)), search.loads
     if count > FEW_STOPS and loads.max() > LOPSIDED * loads.mean() and effort.left:

@@ -1,4 +1,4 @@
-"""The planner's front door: a problem in, a checked plan out."""
+"""The round planner's entry point: a problem in, a checked plan out."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ def solve(
     settings: SolverSettings = SolverSettings(),  # noqa: B008 (it is frozen)
     cancel: threading.Event | None = None,
 ) -> Plan:
-    """Blocks until the plan is proven, the limit is reached or `cancel` is set.
+    """Plan one round. Blocks until the plan is proven, the limit is reached or `cancel` is set.
 
     A trip that cannot reach its end within its budget gets the shortest way there and serves
     nothing; with no way at all, it stays at its start.

@@ -15,6 +15,7 @@ from tocpur_ros.planning.sets import solve_by_sets
 
 
 def solve_top(instance: Instance, effort: Effort, seed: int) -> Solution:
+    """Solve the baseline: by listing sets where that applies, and else with CP-SAT."""
     # Sets leave out a robot's own start and end, and serve all else that they pass.
     if not instance.service.any() and not instance.values[instance.starts + instance.ends].any():
         nearby = [instance.detours(robot) <= instance.limits[robot] for robot in instance.robots]
@@ -55,6 +56,8 @@ def _direct_legs(instance: Instance, robot: int, places: Integers) -> Legs:
 
 
 class _CycleModel(CircuitModel):
+    """A `CircuitModel` whose legs are single edges, so that no place is passed twice."""
+
     def legs(self, robot: int) -> list[Leg]:
         return _legs(self.instance, robot)
 

@@ -42,6 +42,8 @@ ADVICE_WITHOUT_BUDGETS = {
 
 @dataclass(frozen=True)
 class Finding:
+    """One problem of one place, robot or edge. `kind` is a key of KINDS."""
+
     kind: str
     names: tuple[str, ...]  # a place, a robot, or the two places of an edge
     detail: str
@@ -66,6 +68,7 @@ class Concern:
 
 
 def findings(snapshot: Snapshot, summary: Summary) -> list[Finding]:
+    """All the patrol's problems: the ongoing ones first, and causes before their effects."""
     times = Times(snapshot)
     found = [*_places(snapshot, summary, times), *_late(snapshot, summary, times)]
     found += [*_corridors(snapshot, times), *_robots(snapshot, summary, times)]
@@ -73,6 +76,7 @@ def findings(snapshot: Snapshot, summary: Summary) -> list[Finding]:
 
 
 def concerns(found: list[Finding], mode: str = "rounds") -> list[Concern]:
+    """The findings grouped by kind, each group with its title and advice."""
     groups = defaultdict(list)
     for finding in found:
         groups[finding.kind].append(finding)
@@ -84,6 +88,7 @@ def concerns(found: list[Finding], mode: str = "rounds") -> list[Concern]:
 
 
 def verdict(summary: Summary, found: list[Finding]) -> str:
+    """One sentence on whether the patrol needs attention."""
     if ongoing := [concern.title for concern in concerns(found) if concern.ongoing]:
         return f"Needs attention: {', '.join(ongoing).lower()}."
     if not summary.has_results:

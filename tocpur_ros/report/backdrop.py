@@ -18,10 +18,12 @@ PALETTE = bytes.fromhex("e2e7ec ffffff 8794a1")  # unexplored, floor, wall
 
 
 def edges_would_blot(site: Site) -> bool:
+    """Whether the site has so many edges that drawing them would hide everything else."""
     return len(site.edges) > MOST_EDGES_A_PLACE * len(site.places)
 
 
 def explored_part(grid: OccupancyMap) -> OccupancyMap | None:
+    """The map cropped to its known cells; None if it has none."""
     explored = grid.cells != UNKNOWN
     if not explored.any():
         return None

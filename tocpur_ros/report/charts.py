@@ -28,6 +28,11 @@ class Point:
 
 
 class Chart:
+    """The points and ticks of some lines, each a mapping from round to value.
+
+    In a long run, one point stands for several rounds.
+    """
+
     def __init__(
         self, rounds: int, lines: Mapping[str, Mapping[int, float]], least_top: float = 0.0
     ) -> None:

@@ -44,7 +44,7 @@ DOTS_PER_INCH = 130
 
 
 def picture_format(path: Path) -> str:
-    """By the name's ending. PGF is left out, since it needs LaTeX."""
+    """The image format for a file name's ending, or InputError. PGF is refused: it needs LaTeX."""
     kind = path.suffix[1:].lower() or "png"
     if kind == "pgf" or kind not in FigureCanvasAgg.get_supported_filetypes():
         raise refusal(path, None, "cannot draw that kind of file. Use .png, .svg, .pdf or .jpg.")
@@ -59,7 +59,10 @@ def draw_site(
     left_out: NDArray[np.bool_] | None = None,
     radius: float = DEFAULT_RADIUS,
 ) -> None:
-    """Faults are numbered from 1 in the order given. `left_out` shades cells of the map."""
+    """Draw the site into the file `path`.
+
+    Faults are numbered from 1 in the order given. `left_out` shades cells of the map.
+    """
     path = Path(path)
     kind = picture_format(path)
     # Names are plain text, not formulas, and a letter that the font lacks is no fault.

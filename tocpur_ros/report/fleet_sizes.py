@@ -19,13 +19,15 @@ MOST_LABELLED = 12  # with more sizes than this, the labels would collide
 
 @dataclass(frozen=True)
 class FleetSize:
+    """The result of a patrol in rounds with this many robots."""
+
     robots: int
     cost: float
     longest_wait: int  # in rounds
 
 
 def draw_fleet_sizes(sizes: Sequence[FleetSize], path: str | Path) -> None:
-    """The file's suffix picks the format."""
+    """Plot cost and longest wait against fleet size. The file's suffix picks the format."""
     sizes = sorted(sizes, key=lambda size: size.robots)
     panels: dict[str, Sequence[float]] = {
         "Cost (backlog left, summed over rounds)": [size.cost for size in sizes],
@@ -39,9 +41,10 @@ def draw_fleet_sizes(sizes: Sequence[FleetSize], path: str | Path) -> None:
 def draw_idleness_by_size(
     sizes: Sequence[tuple[int, float, float, float | None]], path: str | Path
 ) -> None:
-    """Each size is (robots, mean idleness, worst idleness, share of `every` met or None).
+    """Plot idleness against fleet size.
 
-    Idleness is in seconds.
+    Each size is (robots, mean idleness, worst idleness, share of `every` met or None), with
+    idleness in seconds.
     """
     sizes = sorted(sizes, key=lambda size: size[0])
     panels: dict[str, Sequence[float]] = {

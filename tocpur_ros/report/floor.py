@@ -26,6 +26,8 @@ LETTER_WIDTH = 0.56  # of the font's size
 
 
 class Backdrop(NamedTuple):
+    """The map's image, and its box in the page's units."""
+
     image: str  # a data URL
     x: float
     y: float
@@ -34,6 +36,8 @@ class Backdrop(NamedTuple):
 
 
 class Label(NamedTuple):
+    """A place's name, and where it is written in the page's units."""
+
     text: str
     x: float
     y: float
@@ -44,6 +48,8 @@ def _path(lines: Iterable[Iterable[Point]]) -> str:
 
 
 class Floor:
+    """A site's places, edges and map, scaled to the page's units."""
+
     def __init__(self, site: Site) -> None:
         self.site = site
         self.notes: list[str] = []
@@ -67,6 +73,7 @@ class Floor:
         self.radius = self._radius()
 
     def at(self, point: Point) -> Point:
+        """A point of the site in the page's units, in which y runs down."""
         x = WIDTH / 2 + (point[0] - self._centre[0]) * self._scale
         y = self.height / 2 - (point[1] - self._centre[1]) * self._scale
         return round(x, 1), round(y, 1)
@@ -78,7 +85,7 @@ class Floor:
         return [self.at(point) for point in bends]
 
     def labels(self, names: Iterable[str], size: float) -> list[Label]:
-        """As many as fit without covering each other, the first names first."""
+        """Labels for as many of `names` as fit without overlapping. Earlier names have priority."""
         labels: list[Label] = []
         taken = []
         if len(self.site.servable) > MOST_LABELS:

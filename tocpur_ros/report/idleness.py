@@ -1,4 +1,4 @@
-"""How long places waited for a service, in seconds of their own and the fleet's hours."""
+"""How long places waited for a service. Only time within their and the fleet's hours counts."""
 
 from __future__ import annotations
 
@@ -22,6 +22,8 @@ Floats = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class PlaceWaits:
+    """One place's waits between services, in seconds."""
+
     name: str
     last_served: float | None  # a date
     present: float
@@ -36,7 +38,7 @@ class PlaceWaits:
 
 
 class Slice(NamedTuple):
-    """An equal part of the fleet's hours."""
+    """The mean and worst idleness in one of the run's equal parts of working time."""
 
     start: float  # a date
     mean: float
@@ -79,6 +81,7 @@ def idleness_of(journal: Journal) -> Idleness:
 
 
 def measure(snapshot: Snapshot) -> Idleness:
+    """Work out each place's waits, and the idleness of the site, from the dates of services."""
     site, (fleet_hours, zone) = snapshot.site, snapshot.journal.hours()
     since, until = snapshot.dates_in_mode()
     versions = np.array([since, *(date for date in snapshot.edit_dates() if since < date <= until)])

@@ -34,12 +34,16 @@ LABEL_SIZES = {"full": 15, "half": 21, "phone": 31}
 
 @dataclass(frozen=True)
 class Page:
+    """The finished report."""
+
     html: str
     rounds_shown: int
     notes: list[str]  # what the page leaves out
 
 
 class Disc(NamedTuple):
+    """How a place is drawn on the map of rates: its size shows the rate, its halo the doubt."""
+
     x: float
     y: float
     radius: float
@@ -50,6 +54,7 @@ class Disc(NamedTuple):
 def make_page(
     snapshot: Snapshot, summary: Summary, series: Series, findings: list[attention.Finding]
 ) -> Page:
+    """Render the report, with as many rounds in its replay as fit in MOST_BYTES."""
     floor = Floor(snapshot.site)
     replay = Replay(snapshot, summary, series, floor)
     times, idleness = Times(snapshot), summary.idleness

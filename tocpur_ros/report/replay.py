@@ -1,4 +1,4 @@
-"""The rounds that the page can step through: all if they fit, else the most telling."""
+"""The rounds that the page can step through: all if they fit, else a selection."""
 
 from __future__ import annotations
 
@@ -20,12 +20,12 @@ MOST_PERIODS = 100  # each has thousands of services to read, and its loops seld
 
 
 def as_json(value: object) -> str:
-    """Safe inside a script element."""
+    """Compact JSON that is safe inside a script element."""
     return htmlsafe_json_dumps(value, separators=(",", ":"), ensure_ascii=False)
 
 
 class Replay:
-    """Names and phrases are kept once, in `texts`, and given by their index everywhere else.
+    """The replay's data. Each name or phrase is kept once, in `texts`, and cited by its index.
 
     `report.js` names the fields of a round.
     """

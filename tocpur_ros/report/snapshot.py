@@ -21,6 +21,8 @@ NO_FAULTS = ("late", "closed", "action", "alert")
 
 
 class PlanRecord(NamedTuple):
+    """A plan's figures, as the journal keeps them."""
+
     round: int
     status: str
     reward: float
@@ -53,6 +55,8 @@ class Misses(NamedTuple):
 
 
 class Snapshot:
+    """The report's queries on a journal, and on a simulation's world if there is one."""
+
     def __init__(self, journal: Journal, world: World | None) -> None:
         self.journal = journal
         self.site = journal.site()
@@ -155,7 +159,7 @@ class Snapshot:
         return bool(self.journal.execute(query, incidents.last_round, robot, incidents.last_date))
 
     def verdict_in_force(self) -> tuple[list[str], list[str]]:
-        """By the latest loop plan: the places out of reach, and those not served in time."""
+        """The places that the latest loop plan cannot reach, and those it cannot serve in time."""
         query = "SELECT unreachable, missed FROM plans WHERE round >= ? ORDER BY id DESC LIMIT 1"
         for unreachable, missed in self.journal.execute(query, self.first_in_mode):
             return self.journal.decode(unreachable), self.journal.decode(missed)
@@ -191,6 +195,7 @@ class Snapshot:
         )
 
     def incidents(self) -> list[Incidents]:
+        """The faults of edges and robots, grouped by kind and subject."""
         rows = self.journal.execute(
             "SELECT kind, subject, detail, count(*), round, date, max(id) FROM incidents "
             "GROUP BY kind, subject, CASE kind WHEN 'blocked' THEN detail END"
@@ -242,7 +247,10 @@ class Snapshot:
 
 
 def services(folder: Path, ids: range) -> list[tuple[int, str, str, float | None, str, str | None]]:
-    """Rows of round, place, robot, amount, remark and time. Any process may read them."""
+    """The services with these ids, as rows of round, place, robot, amount, remark and time.
+
+    It opens the journal itself, so that it can run in another process.
+    """
     with closing(Journal.read(folder)) as journal:
         date = "date" if journal.format > 1 else "NULL"
         return journal.execute(
@@ -255,7 +263,7 @@ def services(folder: Path, ids: range) -> list[tuple[int, str, str, float | None
 
 @contextmanager
 def open_snapshot(folder: Path) -> Iterator[Snapshot]:
-    """Read a state folder as it is now. A running fleet is neither seen nor held up."""
+    """Read a state folder as it is now. A running patrol is not held up, nor its writes seen."""
     with ExitStack() as opened:
         journal = opened.enter_context(closing(Journal.read(folder)))
         journal.execute("BEGIN")

@@ -32,6 +32,8 @@ class Backlog:
 
 @dataclass(frozen=True)
 class MustVisits:
+    """How many must-visits were due over the run, and how many were served."""
+
     first_round: int  # counts start here, as earlier rounds ran on another version of the site
     due: int
     met: int
@@ -39,6 +41,8 @@ class MustVisits:
 
 @dataclass(frozen=True)
 class PlaceSummary:
+    """One place's learned rate, services and waits. Waits are in rounds."""
+
     name: str
     must_visit: bool
     max_gap: int | None
@@ -56,6 +60,8 @@ class PlaceSummary:
 
 @dataclass(frozen=True)
 class RobotSummary:
+    """One robot's driving and charging over the run."""
+
     name: str
     rounds: int
     last_round: int
@@ -71,6 +77,8 @@ class RobotSummary:
 
 @dataclass(frozen=True)
 class Plans:
+    """How good the plans were. A gap is the share by which a plan may fall short of the best."""
+
     count: int
     repairs: int
     optimal: int
@@ -89,6 +97,8 @@ class WaitSummary:
 
 @dataclass(frozen=True)
 class Summary:
+    """The figures of a patrol, which the page, the terminal and the JSON all show."""
+
     site: str
     simulated: bool
     rounds: int  # that have ended
@@ -177,6 +187,7 @@ class Tally:
 
 
 def summarise(snapshot: Snapshot) -> tuple[Summary, Series]:
+    """The patrol's figures, and its values by round for the charts."""
     tally, rounds, plans = Tally(snapshot), snapshot.rounds(), snapshot.plans()
     plans = [plan for plan in plans if plan.round >= snapshot.first_in_mode]
     plans_by_round = defaultdict(list)
@@ -213,7 +224,7 @@ def summarise(snapshot: Snapshot) -> tuple[Summary, Series]:
 
 
 def in_counting_order(names: Iterable[str]) -> list[str]:
-    """robot2 before robot10."""
+    """The names sorted so that robot2 comes before robot10."""
     return sorted(names, key=lambda name: (len(name), name))
 
 

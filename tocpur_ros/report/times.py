@@ -18,14 +18,14 @@ def in_minutes(seconds: float) -> str:
 
 
 def length_in_words(seconds: float) -> str:
-    """Of a run, a period or an `every`."""
+    """The length of a run, a period or an `every`, in a unit that suits it."""
     units = (("days", 2 * 86400, 86400), ("h", 3600, 3600), ("min", 60, 60), ("s", 0, 1))
     unit, size = next((unit, size) for unit, least, size in units if max(seconds, 0) >= least)
     return f"{round(seconds / size, 2 if unit == 'h' else 1):,g} {unit}"
 
 
 class Times:
-    """In the fleet's time zone."""
+    """Writes dates, in the fleet's time zone, and names rounds or periods."""
 
     def __init__(self, snapshot: Snapshot) -> None:
         self._zone, self._continuous = snapshot.journal.hours()[1], bool(snapshot.period)

@@ -15,6 +15,8 @@ DEVIATIONS = 2  # the width of every ± that the report shows
 
 
 class Headline(NamedTuple):
+    """One key figure of the report."""
+
     label: str
     value: str
     remark: str
@@ -22,7 +24,7 @@ class Headline(NamedTuple):
 
 
 def number(value: float | None) -> str:
-    """About three digits, since a rate's unit is the user's own and may have any size."""
+    """About three significant digits, since a rate's unit is the user's and may have any size."""
     if value is None:
         return "–"
     if value == 0 or not 1e-4 <= abs(value) < 1e7:
@@ -40,6 +42,7 @@ def percent(share: float) -> str:
 
 
 def rate_in_words(place: PlaceSummary) -> str:
+    """The place's rate with its margin of error, or a note that it is a guess or unknown."""
     if place.rate is None or place.uncertainty is None:
         return "not known yet"
     if not place.readings:
@@ -102,6 +105,7 @@ def idleness_as_json(idleness: Idleness, times: Times) -> dict[str, object]:
 
 
 def overview(summary: Summary) -> str:
+    """The patrol's length and its numbers of robots, places and services, as one phrase."""
     length = counted(summary.rounds, "round")
     if summary.period_seconds and (idleness := summary.idleness):
         length = f"{length_in_words(idleness.until - idleness.since)} of continuous patrol"
@@ -115,6 +119,7 @@ def overview(summary: Summary) -> str:
 
 
 def headlines(summary: Summary) -> list[Headline]:
+    """The report's key figures, leaving out those that do not apply."""
     if summary.period_seconds and summary.idleness:
         return _continuous_headlines(summary, summary.idleness)
     backlog, musts, plans = summary.backlog, summary.must_visits, summary.plans
@@ -181,7 +186,7 @@ def _continuous_headlines(summary: Summary, idleness: Idleness) -> list[Headline
 
 
 def caveats(summary: Summary, times: Times) -> list[str]:
-    """What the reader must know to take the figures rightly."""
+    """Notes that the reader needs in order to interpret the figures correctly."""
     notes = []
     if summary.first_round_in_mode > 1:
         notes.append(

@@ -11,7 +11,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def lasting_objects() -> Iterator[None]:
-    """Pause garbage collection, which would take nearly a third of the time of imports."""
+    """Pause garbage collection in the block, and exempt all that then exists from later ones.
+
+    Collection would take nearly a third of the time of imports.
+    """
     gc.disable()
     try:
         yield

@@ -45,7 +45,7 @@ KEYS = {"id": "route_id", "mission_id": "route_id", "on_mission": "on_route"}
 
 
 class Malformed(ValueError):
-    pass
+    """A ROS message does not hold the record that its topic should carry."""
 
 
 def _mission_id(text: str) -> MissionId:
@@ -105,9 +105,11 @@ class _Values:
             raise Malformed(f"{key} is missing or unreadable") from error
 
     def flag(self, key: str) -> bool:
+        """An optional boolean, which is False if absent."""
         return bool(self._texts[key] and self.read(key, bool))
 
     def record(self, record_type: Any, **given: object) -> Any:
+        """Build a dataclass, reading each field that is not `given`."""
         for field in fields(record_type):
             key = KEYS.get(field.name, field.name)
             if field.name not in given and (self._texts[key] or field.default is MISSING):
@@ -255,6 +257,7 @@ def diagnostics_message(conditions: Iterable[Condition]) -> DiagnosticArray:
 
 
 def read_conditions(message: DiagnosticArray) -> list[Condition]:
+    """The patrol's own lines of a /diagnostics message."""
     names: dict[bytes, Any] = {level: name for name, level in LEVELS.items()}
     return [
         Condition(

@@ -20,6 +20,8 @@ LARGEST = 2**31 - 1
 
 @dataclass(frozen=True)
 class Parameter:
+    """One node parameter: the nodes that declare it, its default, and the values allowed."""
+
     name: str
     nodes: tuple[str, ...]
     default: bool | int | float | str

@@ -53,7 +53,10 @@ class Remote(ExitStack):
         return read[1], time.monotonic() - heard_at
 
     def act(self, action: Action, patience: float = 1.0) -> Reply:
-        """`patience` is the seconds in which a planner must be found."""
+        """Ask the planner to carry out `action`, and wait for its reply.
+
+        Raises Unanswered if no planner is found within `patience` seconds, or none replies.
+        """
         if not self._client.wait_for_service(patience):
             raise Unanswered(f"No planner is heard on ROS domain {self._domain}.")
         given = {"action": str(action.verb), **action.arguments()}

@@ -14,6 +14,8 @@ from visualization_msgs.msg import MarkerArray
 
 @dataclass(frozen=True)
 class Topic:
+    """A topic. `<robot>` in its pattern stands for a robot's name."""
+
     pattern: str
     type: type
     depth: int = 1

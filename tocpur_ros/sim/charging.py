@@ -34,6 +34,7 @@ class SimulatedBattery:
         return docked and self.level < 1 and self.is_powered
 
     def live(self, seconds: float, metres: float, pose: Pose) -> None:
+        """Let `seconds` pass, in which the robot drove `metres` and ended at `pose`."""
         charged = self.per_second * seconds if not metres and self.is_charging(pose) else 0.0
         self.level = min(1.0, max(0.0, self.level + charged - self.per_metre * metres))
 

@@ -15,7 +15,10 @@ AT_HOME = 0.5  # metres within which a robot is out of everyone's way
 
 
 def share_before(centre: Point, radius: float, start: Point, end: Point) -> float:
-    """The share of a straight way that lies before a disc. From inside, one can only leave."""
+    """The share of the line from `start` to `end` that can be driven before entering a disc.
+
+    A line that starts inside the disc is free only if it leads outwards.
+    """
     whole, apart = math.dist(start, end), math.dist(start, centre)
     if not whole or apart > whole + radius:
         return 1.0
@@ -27,7 +30,10 @@ def share_before(centre: Point, radius: float, start: Point, end: Point) -> floa
 
 
 class Crowd:
-    """On wide floor robots pass through each other, as Nav2 would take them round."""
+    """Stops simulated robots from driving through each other in narrow stretches.
+
+    On wide floor they pass through each other, as Nav2 would steer them round.
+    """
 
     def __init__(self, site: Site, fleet: Fleet, bodies: Mapping[str, SimulatedRobot]) -> None:
         self._bodies, self._robots = bodies, {robot.name: robot for robot in fleet}

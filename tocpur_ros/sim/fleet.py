@@ -42,18 +42,23 @@ STEP_SECONDS = 0.5
 
 @dataclass(frozen=True)
 class Scenario:
+    """Everything that defines a simulated patrol."""
+
     site: Site
     fleet: Fleet
     growth: Growth
     patrol: PatrolSettings
     solver: SolverSettings = field(default_factory=SolverSettings)
     new_site: bool = False
-    # the date; by default now, or the folder's last date if that is later
+    # The date at which it starts; by default now, or the folder's last date if that is later.
     start: float | None = None
 
 
 class SimulatedFleet(ExitStack):
-    """With no state folder, nothing touches the disk."""
+    """The planner, the estimator and the executors of one scenario, advanced by `step`.
+
+    With no state folder, nothing touches the disk.
+    """
 
     def __init__(self, scenario: Scenario, state: Path | None = None) -> None:
         super().__init__()
@@ -101,6 +106,7 @@ class SimulatedFleet(ExitStack):
         self.estimator = Estimator(self.scenario.site, self.scenario.patrol.policy, self.journal)
 
     def start_executor(self, robot: Robot) -> None:
+        """Start or restart the robot's executor from its memory. Its body stays where it is."""
         site, memory = self.scenario.site, self.memories[robot.name]
         log = fitted(memory.logbook(), site, robot)
         if robot.name not in self.bodies:
@@ -142,6 +148,7 @@ class SimulatedFleet(ExitStack):
         return conditions(fleet_state(self.planner, self.now))
 
     def step(self, seconds: float = STEP_SECONDS) -> None:
+        """Advance the robots, then the estimator, then the planner, delivering their messages."""
         before, self.now = self.now, Now(self.now.steady + seconds, self.now.date + seconds)
         for name in self.executors:
             self.step_robot(name, before, seconds)
@@ -162,6 +169,7 @@ class SimulatedFleet(ExitStack):
             self.send(estimates)
 
     def step_planner(self) -> None:
+        """Tick the planner, solving its problems on the spot, and send what it returns."""
         for clearance in self.planner.clearances(self.now):
             self.send(clearance)
         missions = self.planner.tick(self.now)

@@ -26,6 +26,8 @@ _RATES, _AMOUNTS = 0, 1  # separate random streams
 
 
 class Growth(Protocol):
+    """A model of how the backlog grows at each place."""
+
     rates: dict[str, float]  # the true means
     rounds: int | None  # how many rounds a recording holds before it repeats
 
@@ -51,7 +53,7 @@ def make_growth(
 
 
 class SteadyGrowth:
-    """The paper's: normal about each place's centre, and cut off at 0 and 1."""
+    """The paper's growth: normal about each place's centre, and cut off at 0 and 1."""
 
     rounds: int | None = None
 
@@ -80,7 +82,7 @@ class BurstyGrowth:
 
 
 class RecordedGrowth:
-    """A column for each place, which starts again at its top when the run outlasts it.
+    """Growth from a table with a column for each place, repeated if the run outlasts it.
 
     A column with gaps is a mapping from row to amount, so that its gaps take no memory.
     """

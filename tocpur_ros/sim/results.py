@@ -49,12 +49,14 @@ def longest_waits(simulation: Simulation) -> dict[str, int]:
 
 
 def round_result(journal: Journal, world: World, growth: Growth, number: int) -> RoundResult:
+    """One round's cost and the routes driven in it."""
     if not journal.period_of(number):
         world.grow_to(number, growth)  # in case no robot served anything
     return RoundResult(number, world.cost(number) or 0.0, tuple(journal.driven(number)))
 
 
 def results(journal: Journal, world: World, growth: Growth) -> Simulation:
+    """The outcome of every round that has ended."""
     numbers = range(1, journal.rounds_ended() + 1)
     rounds = tuple(round_result(journal, world, growth, number) for number in numbers)
     plans = [plan for number in numbers if (plan := journal.first_plan(number))]

@@ -126,7 +126,9 @@ class SimulatedRobot:
 
     @property
     def seconds_between_readings(self) -> float:
-        """While charging. One falls just as the battery is full, or its rate would seem lower."""
+        """The step while charging. The last ends as the battery fills, or the rate would
+        seem low.
+        """
         if self.battery is None:
             return math.inf
         return min(CHARGE_STEP, 1 - self.battery.level + SHORTEST_STEP) / self.battery.per_second

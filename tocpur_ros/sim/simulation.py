@@ -46,6 +46,8 @@ class _NoMemory(Memory):
 
 
 class QuietFleet(SimulatedFleet):
+    """A fleet with no injected faults, which can therefore skip ahead to its next event."""
+
     _estimates_due = 0.0
 
     def make_memory(self, path: Path | None) -> Memory:
@@ -68,6 +70,7 @@ class QuietFleet(SimulatedFleet):
         return not self.scenario.patrol.is_continuous or all(b and b.parked for b in beats)
 
     def progress(self, duration: float) -> int:
+        """Hundredths of `duration` that have passed, or rounds ended if it is infinite."""
         if duration < math.inf:
             return int(100 * self.now.steady / duration)
         return self.planner.rounds.number - self.planner.rounds.is_open
@@ -120,6 +123,7 @@ class QuietFleet(SimulatedFleet):
         return min(charging, default=IDLE_SECONDS if rounds.number else 0.0)
 
     def is_at_a_standstill(self) -> bool:
+        """Whether no robot is busy or charging, and no planned pause explains that."""
         charging = any(body.is_charging for body in self.bodies.values())
         busy = any(executor.busy for executor in self.executors.values())
         resting = self.planner.rounds.phase is Phase.BETWEEN and self.planner.rounds.rests_for(
@@ -138,7 +142,7 @@ def simulate(
     trace_file: IO[str] | None = None,
     on_end: Callable[[Journal], None] = lambda journal: None,
 ) -> Simulation:
-    """Up to the scenario's last round, or for `duration` seconds of the robots' time.
+    """Run a patrol up to the scenario's last round, or for `duration` seconds of robot time.
 
     `on_progress` is called for each round, or for each hundredth of the duration.
     """

@@ -25,7 +25,10 @@ def require_no_simulation(folder: Path) -> None:
 
 
 class World(Database):
-    """It grows when a round or a date is first mentioned, so it needs no process of its own."""
+    """The true backlog of every place, shared by the simulated robots.
+
+    It grows when a round or a date is first mentioned, so it needs no process of its own.
+    """
 
     VERSION = 1
     _latest: tuple[int, Mapping[str, float]] = (0, {})  # a row of growth
@@ -37,7 +40,7 @@ class World(Database):
 
     @classmethod
     def read(cls, folder: Path) -> World | None:
-        """None where the patrol was no simulation."""
+        """Open the folder's world read-only; None if the patrol was not a simulation."""
         path = folder / WORLD_FILE
         if not path.is_file():
             return None
@@ -49,6 +52,7 @@ class World(Database):
 
     @classmethod
     def beside(cls, journal: Journal, *, durable: bool = True) -> World:
+        """Open or make the world beside `journal`. Raises StorageError if they do not match."""
         path = journal.path and journal.path.with_name(WORLD_FILE)
         if path is not None and not path.exists() and journal.last_observation():
             raise StorageError(
@@ -75,6 +79,7 @@ class World(Database):
                 self.put("renamings", len(renamings))
 
     def grow_to(self, round_: int, growth: Growth) -> None:
+        """Add the growth of each round up to `round_` that has not begun yet."""
         with self.transaction():
             for number in range(self._round() + 1, round_ + 1):
                 rows = self.rows_grown()
@@ -82,7 +87,10 @@ class World(Database):
                 self._grow(rows + 1, growth)
 
     def serve(self, visit: Visit, growth: Growth, periods: float | None = None) -> float:
-        """`periods` is the date in growth periods, if the world grows by the clock."""
+        """Clear the place's backlog, and return the amount.
+
+        `periods` is the date in growth periods, if the world grows by the clock.
+        """
         place = visit.place.name
         with self.transaction():
             if periods is None:
@@ -132,6 +140,7 @@ class World(Database):
         return int(self.get("rows") or self._round())
 
     def cleared_by(self, visit: Visit) -> float | None:
+        """The amount that this visit cleared, or None if it never happened."""
         rows = self.execute("SELECT amount FROM services WHERE visit = ?", visit.id)
         return float(rows[0][0]) if rows else None
 
@@ -150,6 +159,7 @@ class World(Database):
         return dict(self.execute("SELECT place, rate FROM places"))
 
     def grew_otherwise(self, growth: Growth) -> bool:
+        """Whether the world has so far grown at other rates than those of `growth`."""
         return any(growth.rates.get(place, rate) != rate for place, rate in self.rates().items())
 
     def backlog(self) -> dict[str, float]:

@@ -13,9 +13,9 @@ CENTRALITY_WORK = 400_000  # arcs to relax; a larger graph is judged from a samp
 
 
 def central_place(site: Site) -> str:
-    """In the largest part that robots can tour, the place with the shortest round trips.
+    """The place with the shortest round trips, in the largest part that robots can tour.
 
-    The depot is never served, so a place that has to be is the last choice.
+    The depot is never served, so a place that must be served is the last choice.
     """
     graph = site.graph
     order = {name: index for index, name in enumerate(graph)}

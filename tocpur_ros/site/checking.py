@@ -34,6 +34,7 @@ def require_free_places(site: Site) -> None:
 
 
 def dock_problems(fleet: Fleet, grid: OccupancyMap) -> Iterator[str]:
+    """A message for each dock, or approach to one, that is in a wall or off the map."""
     for robot in fleet:
         if robot.dock is not None:
             spot = Place(robot.name, robot.dock.x, robot.dock.y)
@@ -48,7 +49,7 @@ def dock_problems(fleet: Fleet, grid: OccupancyMap) -> Iterator[str]:
 
 
 def dock_conflicts(fleet: Fleet, site: Site) -> Iterator[str]:
-    """Where a parked robot would stand in another's way."""
+    """A message for each dock that overlaps another, or lies on a place to serve."""
     docks = {robot.name: (robot.dock.x, robot.dock.y) for robot in fleet if robot.dock}
     for a, b in combinations(docks, 2):
         if math.dist(docks[a], docks[b]) < ROBOT_WIDTH:
@@ -71,6 +72,7 @@ def unexplored_notes(site: Site, grid: OccupancyMap) -> Iterator[str]:
 
 
 def misplacement(place: Place, grid: OccupancyMap, kind: str = "place") -> str | None:
+    """A message if the place is in a wall or off the map; else None."""
     where = {OCCUPIED: "in a wall", OFF_MAP: "off the map"}.get(int(grid.at(place.x, place.y)))
     position = f"({place.x:g}, {place.y:g})"
     return (
@@ -79,6 +81,7 @@ def misplacement(place: Place, grid: OccupancyMap, kind: str = "place") -> str |
 
 
 def map_faults(draft: Draft, grid: OccupancyMap) -> Iterator[InputFault]:
+    """The places in walls or off the map, and the edges that cross a wall or leave the map."""
     misplaced = set()
     for name, place in draft.places.items():
         if message := misplacement(place, grid):
@@ -119,6 +122,7 @@ def round_trips(site: Site) -> dict[str, float]:
 
 
 def reach_faults(draft: Draft, site: Site) -> Iterator[InputFault]:
+    """A fault for each place with no way from the depot, or none back."""
     graph = site.graph
     if draft.lost_arcs:  # a faulty place has its own message, and cuts nothing off
         graph = graph.copy()

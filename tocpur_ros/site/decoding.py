@@ -1,4 +1,4 @@
-"""From a file's bytes to its text. A file that holds no text is named for what it is."""
+"""Decodes a file's bytes. For a file that is not text, the error says what it is."""
 
 from __future__ import annotations
 

@@ -38,6 +38,8 @@ TOO_MANY = {"places": limits.TOO_MANY_PLACES, "robots": limits.TOO_MANY_ROBOTS}
 
 @dataclass(slots=True)
 class Node:
+    """One value of a document: text, a list or a mapping."""
+
     value: str | list[Node] | dict[str, Node]
     line: int  # of its key, if it has one
     bare: bool = False  # a value without quotes
@@ -78,6 +80,8 @@ class _OpenCollection:
 
 
 class _TreeBuilder:
+    """Builds `Node` trees from the parser's events, within the limits on size and nesting."""
+
     def __init__(self, faults: Faults) -> None:
         self.faults = faults
         self.documents: list[Node] = []
@@ -161,6 +165,7 @@ def _depth(node: Node) -> int:
 
 
 def read_document(faults: Faults, notes: list[str] | None = None) -> Node:
+    """The tree of the file at `faults.path`, which must hold one document."""
     return parse_document(read_text(faults.path, notes), faults)
 
 

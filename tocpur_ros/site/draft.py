@@ -22,6 +22,8 @@ MOST_UNUSED = 30  # kinds of data to name
 
 @dataclass
 class Draft:
+    """The places, edges, notes and faults read so far. `site` turns them into a `Site`."""
+
     faults: Faults
     name: str
     depot: str | None = None
@@ -68,6 +70,7 @@ class Draft:
             )
 
     def knows(self, name: str, what: str, line: int | None) -> bool:
+        """Whether the place can be used. An unknown name is reported as a fault of `what`."""
         if name not in self.place_lines:
             hint = self.faults.hint(name, self.place_lines) or " Add the place, or name another."
             self.faults.add(line, f"{what} names an unknown place, {quoted(name)}.{hint}")
@@ -101,6 +104,7 @@ class Draft:
         narrow: bool | None = None,
         hours: Hours | None = None,
     ) -> None:
+        """Add an edge, or a fault if an end is unknown. The default length is that of its line."""
         source, target = self.spelled(source), self.spelled(target)
         if source not in self.places or target not in self.places:
             for name in dict.fromkeys((source, target)):
@@ -152,6 +156,7 @@ class Draft:
             self.notes.append(f"Not carried over: {counts}{more}.")
 
     def site(self) -> Site:
+        """The finished site. If no usable depot was named, the most central place is taken."""
         depot, notes = self.depot, list(dict.fromkeys(self.notes))
         if depot not in self.places:
             from tocpur_ros.site.centre import central_place  # a robot is told its depot

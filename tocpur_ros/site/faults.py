@@ -14,11 +14,13 @@ FAULTS_IN_A_MESSAGE = 10
 MOST_FAULTS = 1000
 MOST_SUGGESTIONS = 20  # each searches all names
 LONGEST_QUOTE = 80
-SLIP_LIKENESS = 0.7  # where other keys are allowed, one this like ours is taken as misspelt
+SLIP_LIKENESS = 0.7  # where unknown keys are allowed, one this similar to ours is a typo
 
 
 @dataclass(frozen=True)
 class InputFault:
+    """One thing that is wrong with a file."""
+
     message: str
     line: int | None = None
     points: tuple[tuple[float, float], ...] = ()  # where to draw it: a place, or along an edge
@@ -26,6 +28,8 @@ class InputFault:
 
 @dataclass
 class Faults:
+    """Collects a file's faults. `raise_any` raises them together as one InputError."""
+
     path: Path
     found: list[InputFault] = field(default_factory=list)
 
@@ -37,6 +41,7 @@ class Faults:
             self.raise_any()
 
     def hint(self, word: str, known: Iterable[str]) -> str:
+        """A "Did you mean" sentence, or "". There is none once many faults have been found."""
         return suggestion(word, known) if len(self.found) < MOST_SUGGESTIONS else ""
 
     def raise_any(self) -> None:
@@ -50,6 +55,7 @@ class Faults:
 
 
 def located(path: Path, line: int | None, message: str) -> str:
+    """The message, with the file's name and line in front."""
     name = printable(path).replace("\n", "\\n")
     return f"{name}, line {line}: {message}" if line else f"{name}: {message}"
 
@@ -59,7 +65,7 @@ def refusal(path: Path, line: int | None, message: str) -> InputError:
 
 
 def quoted(text: str) -> str:
-    """As typed, but for control characters, which could steer a terminal."""
+    """The text in quotes, shortened if long, with control characters made harmless."""
     shown = text if len(text) <= LONGEST_QUOTE else text[:LONGEST_QUOTE] + "…"
     return "'" + printable(shown).replace("\n", "\\n") + "'"
 
@@ -69,7 +75,7 @@ def quoted_list(names: Iterable[str], most: int = 8) -> str:
 
 
 def suggestion(word: str, known: Iterable[str], likeness: float = 0.6) -> str:
-    """A sentence to append, or nothing."""
+    """A "Did you mean" sentence with the known name closest to `word`, or "" if none is close."""
     spellings = {name.casefold(): name for name in known}
     close = difflib.get_close_matches(word.casefold()[:LONGEST_QUOTE], spellings, 1, likeness)
     return f" Did you mean {quoted(spellings[close[0]])}?" if close else ""

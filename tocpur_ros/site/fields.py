@@ -1,4 +1,4 @@
-"""Typed values out of a document. A bad one is noted as a fault, and reads as absent."""
+"""Reads typed values from a document. A bad one is recorded as a fault, and read as None."""
 
 from __future__ import annotations
 
@@ -25,6 +25,7 @@ COMMA_ADVICE = "Between brackets a comma separates values, so write decimals wit
 
 
 def convert(node: Node, what: str, parse: Callable[[str], T], faults: Faults) -> T | None:
+    """The node's text through `parse`, or None after a fault. `what` names it in the message."""
     if not isinstance(node.value, str):
         faults.add(node.line, f"{what} must be a single value, not a list or mapping.")
         return None
@@ -70,6 +71,7 @@ def items(node: Node | None, what: str, faults: Faults) -> list[Node]:
 def numbers(
     node: Node, what: str, shape: str, counts: Collection[int], faults: Faults
 ) -> list[float] | None:
+    """A list of numbers whose length is in `counts`, or None after a fault that cites `shape`."""
     if not isinstance(node.value, list) or len(node.value) not in counts:
         too_long = isinstance(node.value, list) and len(node.value) > max(counts)
         faults.add(node.line, f"{what} must be {shape}." + (f" {COMMA_ADVICE}" if too_long else ""))
@@ -89,7 +91,7 @@ def require_known_format(root: Node, faults: Faults) -> None:
 
 
 class Fields:
-    """The keys of one mapping. Any outside `known` is a fault, unless `known` is None."""
+    """Reads the keys of one mapping. Any outside `known` is a fault, unless `known` is None."""
 
     def __init__(
         self,
@@ -177,7 +179,7 @@ class Fields:
         return None if node is None else read_names(node, self.what(key), self.faults)
 
     def label(self, key: str) -> str | None:
-        """A name that another tool wrote, to which null or blank means none."""
+        """Like `name`, for files from other tools, in which null or blank means no name."""
         return self.get(key, lambda text: parse_name(text) if text.strip() else None)
 
     def items(self, key: str) -> list[Node]:

@@ -17,6 +17,8 @@ STAGING_METRES = 0.7  # before the dock, where docking begins; as in Nav2's dock
 
 @dataclass(frozen=True)
 class Pose:
+    """A position in metres, and a heading in radians if that matters."""
+
     x: float
     y: float
     yaw: float | None = None

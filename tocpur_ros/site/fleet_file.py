@@ -61,7 +61,10 @@ def uniform_fleet(robots: int, budget: float | None) -> Fleet:
 def load_fleet(
     path: Path, site: Site, notes: list[str] | None = None, *, needs_budget: bool = True
 ) -> Fleet:
-    """A guessed encoding is added to `notes`. A continuous patrol needs no budgets."""
+    """Read a fleet file, or raise InputError with its faults.
+
+    A guessed encoding is added to `notes`. A continuous patrol passes `needs_budget=False`.
+    """
     faults = Faults(Path(path))
     root = read_document(faults, notes)
     require_known_format(root, faults)
@@ -256,6 +259,7 @@ def _parse_class(text: str, fleet_path: Path) -> str:
 
 
 def write_fleet(fleet: Fleet, path: Path) -> None:
+    """Write a fleet file that `load_fleet` reads back, replacing any at `path`."""
     lines = [f"format: {FORMAT}"]
     if fleet and fleet[0].hours:
         lines.append(f"hours: {inline(fleet[0].hours.written)}")

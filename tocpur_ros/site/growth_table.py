@@ -42,7 +42,7 @@ Amounts = dict[str, float]  # of one round, by place
 def read_amounts(
     path: Path, places: Collection[str], notes: list[str] | None = None
 ) -> list[Amounts]:
-    """Each round's amounts. A place that a round lacks gains nothing. Skips go into `notes`."""
+    """Each round's amounts by place. What is skipped or guessed is added to `notes`."""
     path, notes, spelled = Path(path), [] if notes is None else notes, speller(places)
     table = parse_table(read_text(path, notes), path, spelled, notes)
     column = _place_column(table, spelled)
@@ -247,7 +247,7 @@ def _counts_rounds(cells: Sequence[str]) -> bool:
 def _round_labels(
     table: CsvTable, when: int | None, names: Sequence[str], faults: Faults
 ) -> tuple[list[str], str]:
-    """The round of each reading, and in words how that is told."""
+    """Each reading's round, and a phrase for the user that says how rounds were told apart."""
     if when is None:
         return _turns(names)
     labels, title = table.column(when), table.title(when)

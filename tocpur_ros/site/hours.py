@@ -33,7 +33,10 @@ class Window(NamedTuple):
 
 @dataclass(frozen=True)
 class Hours:
-    """In local time. A `zone` is a name such as Europe/Berlin, or None for this computer's."""
+    """Weekly opening hours, in local time.
+
+    A `zone` is a name such as Europe/Berlin, or None for this computer's.
+    """
 
     texts: tuple[str, ...]  # one for each window, as written
     windows: tuple[Window, ...]
@@ -45,11 +48,14 @@ class Hours:
 
     @property
     def written(self) -> str | list[str]:
-        """As a file's `hours`."""
+        """The value to write for `hours` in a file."""
         return self.texts[0] if len(self.texts) == 1 else list(self.texts)
 
     def spans(self, since: float, until: float, zone: str | None) -> Iterator[Span]:
-        """The open spans that overlap that time, in order. An endless one is cut a week beyond."""
+        """The open spans that overlap `since` to `until`, in order.
+
+        A span that never closes is cut off about a week after `until`.
+        """
         since, until = (min(max(0.0, moment), LAST_DATE) for moment in (since, until))
         last = -math.inf
         for week in range(int(since // (7 * DAY)), int(until // (7 * DAY)) + 1):
@@ -66,7 +72,7 @@ class Hours:
 def common_spans(
     each: Iterable[Hours | None], since: float, until: float, zone: str | None
 ) -> list[Span]:
-    """When all of them are open, between two dates. None stands for always."""
+    """The spans between two dates in which all these hours are open. None is always open."""
     spans = [(since, until)]
     for hours in filter(None, each):
         spans = [
@@ -119,6 +125,7 @@ def parse_hours(text: str) -> Hours:
 
 
 def parse_window(text: str) -> Window:
+    """Parse one window, such as `Mon-Fri 19:00-06:00`, or raise ValueError."""
     plain = " ".join(re.sub("[\u2010-\u2015]", "-", text).lower().split())
     match = _WINDOW.fullmatch(plain)
     days = match and _parse_days(match[1] or "mon-sun")

@@ -1,4 +1,4 @@
-"""Tells which place of an earlier version of a site each place is, by its name and its `was`."""
+"""Matches the places of two versions of a site, by their names and their `was` keys."""
 
 from __future__ import annotations
 
@@ -63,7 +63,7 @@ def _by_name(places: Iterable[Place]) -> dict[str, _Known]:
 
 
 def _rank(earlier: _Known, place: _Known, site: dict[str, _Known]) -> tuple[int, int] | None:
-    """How sure it is that the two are one place: the lowest is surest, and None is not at all."""
+    """How strong the evidence is that the two are one place: lower is stronger; None for none."""
     unmoved, namesake = earlier.point == place.point, site.get(earlier.name)
     goes_on = place.names[: len(earlier.names)] == earlier.names
     is_undone = place.name in earlier.was and not (namesake and namesake.was)
@@ -85,7 +85,7 @@ def _rank(earlier: _Known, place: _Known, site: dict[str, _Known]) -> tuple[int,
 def _refuse_a_slip(
     earlier: _Known, place: _Known, old: dict[str, _Known], new: dict[str, _Known]
 ) -> None:
-    """A `was` that names a neighbour by mistake would cost two places their history."""
+    """Refuse a `was` that seems to name another place by mistake, as both would lose history."""
     own, other = old.get(place.name), new.get(earlier.name)
     if own is None or other is None or own is earlier or other.was != earlier.was:
         return

@@ -1,4 +1,4 @@
-"""Loads a site from any format that we read. The content tells which."""
+"""Loads a site from any supported format, which is recognised by the file's content."""
 
 from __future__ import annotations
 
@@ -23,6 +23,7 @@ NUMBERS_OPENING = re.compile(r"\s*([0-9]+\s+){3}")
 
 
 def load_site(path: Path, depot: str | None = None) -> Site:
+    """Read a site, or raise InputError with its faults. `depot` overrides the file's own."""
     draft = read_draft(Path(path), depot)
     draft.faults.raise_any()
     complete_edges(draft)
@@ -30,7 +31,7 @@ def load_site(path: Path, depot: str | None = None) -> Site:
 
 
 def read_draft(path: Path, depot: str | None = None, text: str | None = None) -> Draft:
-    """All that can be read, and the faults on the way. Raises only if reading cannot go on.
+    """Read all that can be read, and collect the faults. Raises only if reading cannot go on.
 
     With `text`, that is taken for the file's content.
     """

@@ -26,6 +26,8 @@ NOT_FINITE = re.compile(r"[-+]?\.?(nan|inf)(\(ind\))?", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class MapFile:
+    """The settings in a Nav2 map's YAML file."""
+
     path: Path
     image: Path
     image_line: int
@@ -39,7 +41,7 @@ class MapFile:
 
 
 def find_file(name: str, beside: Path, notes: list[str]) -> Path:
-    """`name` is absolute, relative to the file `beside`, or package://PACKAGE/PATH.
+    """Find `name`: absolute, relative to the file `beside`, or package://PACKAGE/PATH.
 
     If it is not there, as with a path from another computer, a file of that name next to `beside`
     is taken and noted.
@@ -72,6 +74,7 @@ def _named_file(name: str, beside: Path) -> Path | None:
 
 
 def read_map_file(path: Path) -> MapFile:
+    """Read a Nav2 map's YAML file, or raise InputError with its faults."""
     if path.suffix.lower() in IMAGE_SUFFIXES:
         raise refusal(path, None, "this is a map's image. Give the YAML file that names it.")
     faults = Faults(path)

@@ -23,6 +23,8 @@ Arc = tuple[str, str]
 
 @dataclass(frozen=True)
 class Place:
+    """A named point of a site. One that is not to `serve` is a junction."""
+
     name: str
     x: float
     y: float
@@ -40,6 +42,8 @@ class Place:
 
 @dataclass(frozen=True)
 class Edge:
+    """A way between two places, which can be driven in both directions unless `one_way`."""
+
     source: str
     target: str
     length: float

@@ -30,7 +30,7 @@ DIRECTIONS = np.exp(2j * np.pi * np.arange(24) / 24).view(float).reshape(-1, 2)
 
 
 class Lane(NamedTuple):
-    """Evenly spaced points along a line, both ends included."""
+    """Evenly spaced points along a line, both ends included, and whether each is narrow."""
 
     points: list[Point]
     narrow: list[bool]
@@ -46,7 +46,10 @@ def passing_width(radius: float) -> float:
 
 
 class Narrows:
-    """With no map, or one that cannot be read, only the marked edges are narrow."""
+    """Tells where a site is too narrow for two robots of `radius` to pass.
+
+    With no map, or one that cannot be read, only the edges marked `narrow` are.
+    """
 
     def __init__(self, site: Site, radius: float = DEFAULT_RADIUS) -> None:
         self._site, self._radius, self._half_width = site, radius, passing_width(radius) / 2
@@ -63,6 +66,7 @@ class Narrows:
 
     @property
     def knows_the_floor(self) -> bool:
+        """Whether there is a map or a marked edge, without which nothing can be narrow."""
         return self._walls is not None or any(self._marks.values())
 
     def mark(self, source: str, target: str, *, narrow: bool = True) -> None:
@@ -78,6 +82,7 @@ class Narrows:
         return self._lanes[source, target]
 
     def along(self, line: Sequence[Point], mark: bool | None = None) -> Lane:
+        """The lane along any line. A `mark` overrides what the map says."""
         points = _evenly_along(np.array(line, float))
         if mark is None and self._walls is not None:
             narrow = self._walls.are_narrow(points, self._half_width).tolist()
@@ -133,6 +138,7 @@ def blocking_docks(fleet: Fleet, narrows: Narrows) -> Iterator[str]:
 
 
 def tight_gap_warnings(narrows: Narrows, radius: float) -> Iterator[str]:
+    """At most one warning, which names the edges on which a robot only just fits."""
     if gaps := list(narrows.tight_gaps()):
         named = [f"{quoted(a)} to {quoted(b)} at ({x:.1f}, {y:.1f})" for (a, b), (x, y) in gaps]
         more = len(gaps) - TIGHT_GAPS_NAMED

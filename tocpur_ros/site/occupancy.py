@@ -25,7 +25,7 @@ IMAGE_FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF", "WEBP", "TGA")
 
 @dataclass(frozen=True, eq=False)
 class OccupancyMap:
-    """Cells are placed without the origin's yaw, which Nav2's costmaps and AMCL ignore too."""
+    """A map's grid of cells. The origin's yaw is ignored, as in Nav2's costmaps and AMCL."""
 
     cells: NDArray[np.int8]  # as in OccupancyGrid: row 0 at the bottom; -1, or 0 to 100
     resolution: float
@@ -67,6 +67,7 @@ class OccupancyMap:
 
 
 def load_map(path: Path) -> OccupancyMap:
+    """Read a Nav2 map from its YAML file and image. Raises InputError if either is unusable."""
     settings = read_map_file(Path(path))
     grey, transparent = _read_image(settings)
     cells = _cell_values(settings)[grey]

@@ -62,6 +62,7 @@ def is_site_file(path: Path) -> bool:
 
 
 def read_site(root: Node, draft: Draft) -> None:
+    """Fill `draft` from the tree of a site file."""
     require_known_format(root, draft.faults)
     fields = Fields(root, "the site", SITE_KEYS, draft.faults, required=("places",))
     draft.name = fields.label("name") or draft.name
@@ -100,6 +101,7 @@ def _read_place(name: str, node: Node, draft: Draft) -> None:
 
 
 def place_values(fields: Fields) -> dict[str, Any]:
+    """The place keys that `fields` has, parsed, in the form that `add_place` takes."""
     lists: dict[str, Callable[[], Any]] = {
         "hours": fields.hours,
         "was": partial(fields.names, "was"),
@@ -112,7 +114,7 @@ def place_values(fields: Fields) -> dict[str, Any]:
 
 
 def add_place(draft: Draft, name: str, values: dict[str, Any], line: int) -> None:
-    """`values` are by the keys of PLACE_KEYS, with None for what was absent or faulty."""
+    """Add a place from `values`, keyed as in PLACE_KEYS, with None for absent or faulty ones."""
     given = {key: value for key, value in values.items() if value is not None}
     place = Place(name, **given) if "x" in given and "y" in given else None
     for key in ("must_visit", "max_gap", "every", "hours", "alert_above"):
@@ -170,6 +172,7 @@ def _map_reference(map_path: Path, site_path: Path) -> str:
 
 
 def place_entry(place: Place) -> dict[str, object]:
+    """The place as a site file has it: only the keys that differ from their defaults."""
     plain = Place(place.name, math.nan, math.nan)
     entry = {k: getattr(place, k) for k in PLACE_KEYS if getattr(place, k) != getattr(plain, k)}
     if place.every is not None:
@@ -182,6 +185,7 @@ def place_entry(place: Place) -> dict[str, object]:
 
 
 def edge_entry(edge: Edge, with_length: bool) -> object:
+    """The edge as a site file has it: `[a, b]`, or a mapping if it has further keys."""
     entry: dict[str, object] = {"from": edge.source, "to": edge.target}
     if with_length:
         entry["length"] = edge.length

@@ -51,17 +51,20 @@ Speller = Callable[[str], str | None]  # gives a known header in our spelling
 
 @dataclass(frozen=True, slots=True)
 class CsvRow:
+    """A row's stripped cells, and the line on which it begins."""
+
     line: int
     cells: tuple[str, ...]
 
     @property
     def width(self) -> int:
+        """The number of cells that are not empty."""
         return sum(map(bool, self.cells))
 
 
 @dataclass(frozen=True)
 class CsvTable:
-    """Every row has a cell for each column, and there is no empty row."""
+    """A table in which every row has a cell for each column, and no row is empty."""
 
     path: Path
     header: CsvRow  # a known name in our spelling, any other as typed, and "" for none
@@ -127,7 +130,10 @@ def on_lines(lines: Iterable[int]) -> str:
 
 
 def speller(known: Collection[str]) -> Speller:
-    """Takes any letter case and spacing, unless that would confuse two known names."""
+    """A function that gives the known name for a cell, or None.
+
+    It ignores letter case and spacing, unless that would confuse two known names.
+    """
     spellings = Counter(map(plain_key, known))
     names = {plain_key(name): name for name in known if spellings[plain_key(name)] == 1}
     names |= {canonical(name): name for name in known}
@@ -135,14 +141,17 @@ def speller(known: Collection[str]) -> Speller:
 
 
 def read_table(path: Path, known: Collection[str]) -> CsvTable:
-    """The header is found by the `known` names in it."""
+    """Read a CSV file, whose header row is found by the `known` names in it."""
     return parse_table(read_text(path), Path(path), speller(known), [])
 
 
 def parse_table(
     text: str, path: Path, spelled: Speller, notes: list[str], delimiters: str = DELIMITERS
 ) -> CsvTable:
-    """What is skipped is added to `notes`. A table with no header gets one of empty names."""
+    """Parse CSV text, finding its delimiter and header. What is skipped is added to `notes`.
+
+    A table with no header gets one of empty names.
+    """
     delimiter, top = _top_rows(text, spelled, delimiters)
     rows = list(islice(_rows(text, delimiter, path, notes), MOST_TITLE_ROWS + MOST_TABLE_ROWS + 2))
     if not top:

@@ -143,7 +143,7 @@ def parse_duration(text: str) -> float:
 
 
 def duration_text(seconds: float) -> str:
-    """In the largest unit that keeps it exact, for `parse_duration` to read back."""
+    """A duration in the largest unit that keeps it exact, for `parse_duration` to read back."""
     unit = next((unit for unit in ("d", "h", "min", "s") if seconds % SECONDS[unit] == 0), None)
     return f"{int(seconds // SECONDS[unit])}{unit}" if unit else f"{seconds!r}s"
 
@@ -157,7 +157,7 @@ def canonical(name: str) -> str:
 
 
 def with_plain_spaces(text: str) -> str:
-    """Pasted text has no-break spaces, which nobody can see or type."""
+    """Replace no-break spaces, which come with pasted text and which nobody can see or type."""
     return text.replace("\xa0", " ").replace("\u202f", " ")
 
 

@@ -13,7 +13,10 @@ Mask = NDArray[np.bool_]
 
 
 def free_grey(shades: NDArray[np.uint8], free: Mask) -> Mask | None:
-    """The free cells of the savers' grey, if there are any. Editors may darken it a little."""
+    """The free cells in the grey that map savers use for unknown space; None if there are none.
+
+    Image editors may have darkened that grey a little.
+    """
     darkest = UNEXPLORED_GREY - GREY_NOISE
     grey = free & (shades >= darkest) & (shades <= UNEXPLORED_GREY + GREY_NOISE)
     near = shades[grey]

@@ -1,4 +1,4 @@
-"""Ways across a site. Dijkstra's is written out so that a robot need not hold networkx."""
+"""Ways across a site. Dijkstra's algorithm is written out, so a robot need not load networkx."""
 
 from __future__ import annotations
 

@@ -12,6 +12,8 @@ from tocpur_ros.site.text import duration_text, parse_duration, parse_name
 
 
 class Verb(Word):
+    """A kind of operator action. `tocpur control --help` explains each."""
+
     PAUSE = "pause"
     RESUME = "resume"
     RECALL = "recall"
@@ -37,11 +39,13 @@ KEYS = {
 
 
 class Action(NamedTuple):
+    """One request from the operator: a verb and its arguments."""
+
     verb: Verb
     robot: str = ""
     place: str = ""
     to: str = ""  # with it, the action is on the corridor from `place` to there
-    seconds: float | None = None
+    seconds: float | None = None  # how long a closure lasts; None until it is opened
 
     def arguments(self) -> dict[str, str]:
         """The action's arguments, in the form that `read_action` takes."""
@@ -60,6 +64,8 @@ class Action(NamedTuple):
 
 
 class Reply(NamedTuple):
+    """The planner's answer to an action."""
+
     ok: bool  # the action took effect, or things were so already
     message: str
 
@@ -91,7 +97,7 @@ def read_action(verb: str, arguments: Mapping[str, object]) -> Action:
 
 
 def _name(key: str, value: object) -> str:
-    """A whole number will do, as many sites name their places so."""
+    """`value` as a name. Whole numbers are accepted, as many sites number their places."""
     if not isinstance(value, str) and type(value) is not int:
         raise InputError(f"{key} must be a name.")
     try:

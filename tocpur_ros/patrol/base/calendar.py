@@ -1,4 +1,4 @@
-"""What is open at a date, and for how long: by the hours, and by the operator's closures."""
+"""What is open at a given time, going by the opening hours and the operator's closures."""
 
 from __future__ import annotations
 
@@ -21,11 +21,14 @@ ALWAYS: Span = (-math.inf, math.inf)
 
 
 class Shut(NamedTuple):
+    """Arcs and places that may not be used."""
+
     arcs: frozenset[Arc] = frozenset()
     places: frozenset[str] = frozenset()
 
 
 def with_time_to_spare(seconds: float, beat: Heartbeat) -> float:
+    """The time to allow for `seconds` of work, with a margin and any docking."""
     return TIME_FACTOR * seconds + SPARE_SECONDS + DOCKING_SECONDS * beat.charges_itself
 
 
@@ -35,6 +38,8 @@ def work_within(seconds: float, beat: Heartbeat) -> float:
 
 
 class Calendar:
+    """Answers questions about the hours of the fleet, places and edges. Dates are Unix times."""
+
     def __init__(self, site: Site, fleet: Fleet) -> None:
         self._site = site
         self.hours, self.zone = (fleet[0].hours, fleet[0].timezone) if fleet else (None, None)
@@ -52,7 +57,7 @@ class Calendar:
         self._spans: dict[Hours, tuple[float, Span]] = {}  # each with when it was looked up
         self._shut: dict[frozenset[Hours], Shut] = {}
         self.closed = Shut()  # by the operator
-        self.reopened: dict[str, float] = {}  # when, on the steady clock
+        self.reopened: dict[str, float] = {}  # when each place's closure ended, on the steady clock
 
     @property
     def is_empty(self) -> bool:
@@ -77,6 +82,7 @@ class Calendar:
         return closes - date if opens <= date else 0.0
 
     def on_duty_for(self, date: float) -> float:
+        """Seconds from `date` until the fleet's hours end; 0 outside them."""
         return self.open_for(self.hours, date)
 
     def until_next_opening(self, date: float) -> float:

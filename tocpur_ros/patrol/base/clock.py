@@ -1,4 +1,4 @@
-"""The time from one round to the next, measured so that a wrong date cannot pass for growth."""
+"""Measures the time between rounds, so that a change of the system date is not seen as growth."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ from tocpur_ros.learning.estimate import Moment
 from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.patrol.records import Now
 
-STEP_SECONDS = 60.0  # a date that leaps further has been set
+STEP_SECONDS = 60.0  # a larger jump means that someone has set the date
 LONGEST_GAP = 7 * 86400.0
 
 
 class RoundClock:
-    """Times by the steady clock while the base runs, and by the date only while it was off."""
+    """Times the rounds by the steady clock, and by the date only across a restart of the base."""
 
     def __init__(
         self,
@@ -31,6 +31,7 @@ class RoundClock:
         self.lateness = lateness  # seconds by which the last round began after it was due
 
     def watch(self, now: Now) -> None:
+        """Set `stepped` if the date has jumped since the last call."""
         offset, self._offset = self._offset, now.date - now.steady
         self.stepped |= abs(self._offset - offset) > STEP_SECONDS
 

@@ -14,6 +14,8 @@ from tocpur_ros.site.walks import both_ways
 
 
 class Closure(NamedTuple):
+    """A place or a corridor that the operator has closed."""
+
     place: str
     to: str | None = None  # with it, only the corridor between the two is closed
 
@@ -35,7 +37,10 @@ class Closure(NamedTuple):
 
 
 def shut_by(site: Site, closures: Collection[Closure]) -> Shut:
-    """What the closures shut. A part with no way back may not be entered, but may be left."""
+    """The arcs and places that the closures put out of use.
+
+    A part of the site with no way back to the depot may be left, but not entered.
+    """
     if not closures:
         return Shut()
     import networkx as nx  # slow to import
@@ -53,7 +58,7 @@ def shut_by(site: Site, closures: Collection[Closure]) -> Shut:
 
 
 class Closures:
-    """The closures in force. They end by the steady clock, and are saved with a date."""
+    """The closures in force. Their ends are timed on the steady clock, and saved as dates."""
 
     def __init__(self, site: Site, calendar: Calendar, saved: dict[str, Any], now: Now) -> None:
         self._site, self._calendar = site, calendar
@@ -81,7 +86,7 @@ class Closures:
         self._apply(now)
 
     def expire(self, now: Now) -> list[Closure]:
-        """Opens and returns those whose time is up."""
+        """Open the closures whose time is up, and return them."""
         if abs(now.date - now.steady - self._offset) > STEP_SECONDS:
             self._offset = now.date - now.steady
         over = [closure for closure, end in self.ends.items() if end <= now.steady]

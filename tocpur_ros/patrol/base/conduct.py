@@ -1,4 +1,4 @@
-"""What the ends of a robot's missions say of it: whether it is trusted, or must pass a trial."""
+"""Decides from how a robot's missions end whether it must pass a trial."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ STRIKES_FOR_A_TRIAL = 2  # failed jobs, or restarts, in a row
 
 
 class Ending(Word):
-    """Of a mission."""
+    """How a mission ended."""
 
     PENDING = "pending"
     DONE = "done"
@@ -29,6 +29,8 @@ class Ending(Word):
 
 @dataclass
 class Probation:
+    """The fault for which a robot must pass a trial, and when the next trial is due."""
+
     fault: RobotFault
     failed_trials: int = 0
     since: float = -math.inf
@@ -59,7 +61,10 @@ class Conduct:
         }
 
     def on_observation(self, cause: Cause | None, reason: str, *, excused: bool) -> None:
-        """`cause` is None for a service. A miss at a place that is known to fail is excused."""
+        """Count a service (`cause` is None) or a miss.
+
+        An `excused` miss, at a place where the job is known to fail, is not held against the robot.
+        """
         self._outcomes.add(cause)
         if cause is None:
             self._failures = 0

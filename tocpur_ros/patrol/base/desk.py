@@ -24,11 +24,14 @@ class Refusal(Exception):
 
 
 class Desk:
+    """The one way in for operator actions, from the console, the command or a ROS service."""
+
     def __init__(self, planner: Planner, alarm: Alarm) -> None:
         self._planner, self._alarm = planner, alarm
         self._site, self._roster = planner.site, planner.roster
 
     def carry_out(self, action: Action, now: Now) -> Reply:
+        """Do the action or refuse it, and record the outcome in the journal."""
         with self._planner.recording():
             try:
                 answer = Reply(True, self._do(action, now))

@@ -31,7 +31,7 @@ class Errand:
     asked: Now
     tried: list[str] = field(default_factory=list)  # the robots that have not managed it
     robot: Supervisor | None = None
-    mission: MissionId | None = None  # that holds the robot, or that takes it there
+    mission: MissionId | None = None  # the mission that holds the robot, or that takes it there
 
     @property
     def has_failed(self) -> bool:
@@ -49,6 +49,8 @@ class Outing(NamedTuple):
 
 
 class Errands:
+    """Finds a robot for each visit that the operator asks for, and follows it until served."""
+
     def __init__(
         self,
         site: Site,
@@ -75,6 +77,8 @@ class Errands:
         self._search_due = now.steady
 
     def is_beyond_every_budget(self, place: str) -> bool:
+        """Whether no robot could serve `place` and get home, even with a full budget."""
+
         def fits(supervisor: Supervisor) -> bool:
             trip = Trip.of(supervisor.robot, self._site)
             out = shortest_walk(self._site, trip.start, place)
@@ -87,7 +91,10 @@ class Errands:
         return not any(map(fits, self._roster))
 
     def tick(self, now: Now, *, running: bool) -> None:
-        """Call before the rounds' own tick, so that they find robots on errands already busy."""
+        """Follow the errands under way, and send robots on those that wait.
+
+        Call before the rounds' own tick, so that robots on errands are already busy by then.
+        """
         for place, errand in list(self.asked.items()):
             is_done = self._roster.just_served.get(place, -float("inf")) >= errand.asked.steady
             if is_done or now.steady - errand.asked.steady > LONGEST_WAIT:
@@ -195,7 +202,7 @@ class Errands:
         self._release(errand)
 
     def _release(self, errand: Errand) -> None:
-        """The robot goes back to work, from where it is."""
+        """Free the errand's robot, to go back to work from where it is."""
         supervisor, errand.robot = errand.robot, None
         if supervisor is not None:
             supervisor.errand, mission = None, supervisor.link.mission

@@ -18,7 +18,10 @@ MISSIONS_KEPT = 200
 
 
 def repeat_seconds(site: Site) -> float:
-    """Seconds between repeats of the estimates, which make up for losses and show liveness."""
+    """Seconds between repeats of the estimates.
+
+    Repeats replace lost messages, and show that the estimator is alive.
+    """
     return max(2.0, len(site.servable) / 100)
 
 
@@ -28,6 +31,8 @@ def _was_asked_for(observation: Observation, mission: Mission) -> bool:
 
 
 class Estimator:
+    """Stores the robots' observations in the journal, and publishes estimates from them."""
+
     def __init__(self, site: Site, policy: str, journal: Journal) -> None:
         self._site = site
         self._policy = policy
@@ -52,7 +57,10 @@ class Estimator:
         self.foreign = 0
 
     def _unserved_latecomers(self) -> dict[str, float | None]:
-        """Places that an edit added and nobody has served yet, each mapped to None for now."""
+        """The places added by a site edit and not served since.
+
+        Each maps to None, which is later replaced by the time of its first service.
+        """
         known = self._journal.estimates()
         noted = set(self._journal.get("latecomers") or ())
         if known and (added := set(self._site.servable) - known.keys() - noted):
@@ -145,6 +153,7 @@ class Estimator:
         return moment.time <= self._first_since_break.setdefault(place, moment.time)
 
     def condition(self) -> Condition:
+        """The estimator's line in the diagnostics."""
         values = {"observations": str(self._includes), "foreign observations": str(self.foreign)}
         if self._unusable:
             return Condition("estimator", "warn", "; ".join(self._unusable.values()), values)

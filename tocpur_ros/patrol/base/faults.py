@@ -11,6 +11,8 @@ from tocpur_ros.site.model import Site
 
 
 class FaultKind(Word):
+    """What is wrong with a robot. `Supervisor._diagnose` says when each applies."""
+
     WITHDRAWN = "withdrawn"
     ABSENT = "absent"
     SILENT = "silent"
@@ -27,18 +29,21 @@ class FaultKind(Word):
 
 
 class RobotFault(NamedTuple):
+    """Why a robot gets no work."""
+
     kind: FaultKind
     detail: str  # what is wrong and what to do, for the operator
 
 
-# These often pass, so the robot keeps its mission for `grace`. At a start, it is waited for.
+# Faults that often clear by themselves. The robot keeps its mission for `grace`, and is waited for
+# when the base starts.
 PASSING = frozenset({FaultKind.ABSENT, FaultKind.SILENT, FaultKind.WAITING, FaultKind.FROZEN})
 # These end only with a trial.
 PROBATIONARY = frozenset({FaultKind.STUCK, FaultKind.FAILING})
 
 
 def whereabouts(beat: Heartbeat, site: Site) -> str:
-    """The place nearest to the robot. After failed drives, the one that it makes for may be far."""
+    """The place nearest to the robot's pose. `beat.place` may be far off after failed drives."""
     if beat.x is None or beat.y is None:
         return beat.place
     pose = beat.x, beat.y

@@ -1,4 +1,4 @@
-"""One typed picture of the patrol, for the diagnostics, rviz, the console and alerts."""
+"""A snapshot of the patrol, for the diagnostics, rviz, the console and alerts."""
 
 from __future__ import annotations
 
@@ -70,6 +70,8 @@ class RobotStatus:
 
 @dataclass(frozen=True)
 class FleetState:
+    """The whole patrol at one instant. Everything that the operator is told derives from it."""
+
     site: Site
     settings: PatrolSettings
     mode: Mode
@@ -81,7 +83,7 @@ class FleetState:
     robots: tuple[RobotStatus, ...]
     backlog: Mapping[str, float]  # as estimated; empty until the estimator is heard
     blocked: Mapping[Arc, int]  # with the round of the next try
-    obstructions: Mapping[str, Obstruction]  # by each robot that the others are planned around
+    obstructions: Mapping[str, Obstruction]  # for each robot that stands in the others' way
     meetings: tuple[Arc, ...]  # edges that were thought wide, on which robots could not pass
     failing: Mapping[str, FailingJob]
     misses: Mapping[str, str]  # planned in this round or the last, and not served; with the reason
@@ -99,8 +101,8 @@ class FleetState:
     limited: int  # how many places have a limit on their wait: see `Visits.limits`
     late: tuple[str, ...]  # the places that have waited beyond their limit
     closes: datetime | None  # the end of the fleet's hours, while it is within them
-    is_mustering: bool
-    failed_ways: Mapping[Arc, BackOff]  # oldest first, and with those that no plan has needed since
+    is_mustering: bool  # the base has just started, and still waits for robots
+    failed_ways: Mapping[Arc, BackOff]  # every failed arc not driven since, oldest first
     closures: Mapping[Closure, float]  # with the seconds left, which may be infinite
     closed: Shut  # by the closures
     shut: Shut  # by the closures and the hours
@@ -114,7 +116,7 @@ class FleetState:
 
 
 def fleet_state(planner: Planner, now: Now) -> FleetState:
-    """Take the picture. This changes nothing in the patrol."""
+    """Take a snapshot of the planner's state, without changing it."""
     site, rounds, ledger = planner.site, planner.rounds, planner.roster.ledger
     roster, visits = planner.roster, planner.roster.visits
     estimates = planner.estimates.places if planner.estimates else {}

@@ -13,8 +13,8 @@ from tocpur_ros.patrol.records import Condition, Level
 from tocpur_ros.terminal import listed, minutes
 
 SKEW_SECONDS = 10.0
-WAITS_SHOWN = 200  # the longest
-# Normal for a while, at a start or by the operator's wish.
+WAITS_SHOWN = 200  # only this many of the longest waits are listed
+# Faults that only warn, as they are normal at a start or were caused by the operator.
 MILD = (FaultKind.WITHDRAWN, FaultKind.ABSENT, FaultKind.WAITING, FaultKind.FROZEN)
 
 

@@ -26,6 +26,8 @@ LONGEST_STINT = 900.0  # seconds; an observation dated later than this allows is
 
 @dataclass(frozen=True)
 class Round:
+    """A round as the journal records it."""
+
     moment: Moment
     started: float  # the base's date
     ended: float | None
@@ -50,6 +52,8 @@ def _period_among(periods: Sequence[tuple[int, float]], round_: int) -> float:
 
 
 class Journal(Database):
+    """The base's SQLite database: rounds, plans, missions, observations and incidents."""
+
     VERSION = 2
     SCHEMA = """
         CREATE TABLE rounds (
@@ -85,7 +89,7 @@ class Journal(Database):
 
     @classmethod
     def read(cls, folder: Path) -> Journal:
-        """Open for reading, in the format that it has. That is safe while the fleet runs."""
+        """Open a state folder's journal read-only, without migrating it. Safe during a patrol."""
         if not (folder / JOURNAL_FILE).is_file():
             what = f"holds no {JOURNAL_FILE}" if folder.is_dir() else "there is no such folder"
             raise StorageError(f"{folder}: {what}. Name a patrol's state folder.")
@@ -97,13 +101,14 @@ class Journal(Database):
 
     @cached_property
     def run(self) -> str:
+        """The random id of this journal's patrol, made on first use. Mission ids include it."""
         if self.get("run") is None:
             run = json.dumps(secrets.token_hex(4))
             self.write("INSERT OR IGNORE INTO meta VALUES ('run', ?)", run)
         return str(self.get("run"))
 
     def keep_site(self, site: Site) -> None:
-        """A copy, so that a report needs only the state folder."""
+        """Store a copy of the site, so that a report needs only the state folder."""
         self.put(
             "site",
             {
@@ -128,6 +133,7 @@ class Journal(Database):
         return _hours(texts), zone
 
     def site(self) -> Site:
+        """The stored copy of the site. Raises StorageError if it is missing or damaged."""
         kept = self.get("site")
         if kept is None:
             raise StorageError(f"{self.path}: no planner has run on this state folder yet.")
@@ -174,7 +180,7 @@ class Journal(Database):
         return _period_among(self.periods(), round_)
 
     def open_round(self, moment: Moment, date: float, period: float = 0.0) -> None:
-        """A round that has served nothing may be opened again, and then starts afresh."""
+        """Record a round's start. A round that served nothing may be opened again, afresh."""
         with self.transaction():
             if self.period_of(moment.round) != period:
                 earlier = [entry for entry in self.periods() if entry[0] < moment.round]
@@ -193,6 +199,7 @@ class Journal(Database):
         return list(self.get("clock_breaks") or ())
 
     def close_round(self, moment: Moment, date: float, estimates: Mapping[str, Estimate]) -> None:
+        """Record a round's end, with the estimates at that time."""
         backlog = sum(estimate.backlog(moment) for estimate in estimates.values())
         with self.transaction():
             self.execute(
@@ -221,13 +228,14 @@ class Journal(Database):
         return 0 if latest is None else latest.moment.round - (latest.ended is None)
 
     def last_date(self) -> float:
+        """The date of the latest observation, or of a round's start or end if later; 0 if none."""
         latest = self.latest_round()
         rows = self.execute("SELECT date FROM observations ORDER BY id DESC LIMIT 1")
         observed = rows[0][0] or 0.0 if rows else 0.0
         return max(observed, latest.ended or latest.started) if latest else 0.0
 
     def estimates(self) -> dict[str, Estimate]:
-        """As they stood when the last round ended."""
+        """The estimates as they stood when the last round ended."""
         return {
             place: Estimate(rate, uncertainty, Moment(last_round, last_time))
             for place, rate, uncertainty, last_round, last_time in self.execute(
@@ -243,7 +251,7 @@ class Journal(Database):
         )
 
     def first_plan(self, round_: int) -> Plan | None:
-        """The verdict on the plan that opened a round, without its routes."""
+        """The plan that opened a round, without its routes."""
         for status, reward, bound, seconds, unreachable, missed in self.execute(
             "SELECT status, reward, bound, seconds, unreachable, missed FROM plans "
             "WHERE round = ? ORDER BY id LIMIT 1",
@@ -263,7 +271,10 @@ class Journal(Database):
         )
 
     def mission(self, id_: MissionId) -> Mission | None:
-        """The mission with this id, or else the last before it, whose repeats may use the id."""
+        """The mission with this id, or else the last one before it.
+
+        A stint that serves a place again reports under the ids that follow its own.
+        """
         query = "SELECT * FROM routes WHERE serial <= ? ORDER BY serial DESC LIMIT 1"
         rows = self.execute(query, id_.serial)
         if not rows or id_.run != self.run:
@@ -279,11 +290,12 @@ class Journal(Database):
             )
 
     def reported_by(self, mission: Mission) -> list[str]:
-        """The places that it has served or missed."""
+        """The places that the mission has served or missed so far."""
         query = "SELECT place FROM observations WHERE round = ? AND route = ?"
         return [place for (place,) in self.execute(query, mission.round, mission.id.serial)]
 
     def keep_drive(self, beat: Heartbeat, budget: float) -> None:
+        """Store what the robot has driven in the heartbeat's round."""
         self.write(
             # A robot forgets its trail when the site is edited, which must not erase the drive.
             "INSERT OR REPLACE INTO drives SELECT ?1, ?2, ?3, ?4, ?5, ?6 WHERE NOT EXISTS "
@@ -300,6 +312,7 @@ class Journal(Database):
         )
 
     def keep_charge(self, beat: Heartbeat) -> None:
+        """Store the robot's battery level, its lowest stored level and its charging time."""
         charges, level = self.get("charges") or {}, beat.battery or 0.0
         lowest = min(level, charges.get(beat.robot, {}).get("lowest", level))
         entry = {"level": level, "lowest": lowest, "seconds_charging": beat.seconds_charging}
@@ -352,10 +365,15 @@ class Journal(Database):
         )
 
     def last_observation(self) -> int:
+        """The number of the latest observation; 0 if there is none."""
         return int(self.execute("SELECT coalesce(max(id), 0) FROM observations")[0][0])
 
     def services_after(self, number: int) -> list[tuple[str, Moment, float | None]]:
-        """A round's services count at its start, and a continuous patrol's at their own time."""
+        """The place, moment and amount of each service after observation `number`.
+
+        In rounds, a service's moment is its round's start. In a continuous patrol it is the
+        service's own time, and the amount is None if its date is implausible.
+        """
         services, periods = [], self.periods()
         for place, round_, time, seconds, amount in self.execute(
             "SELECT place, round, time, date - started, amount FROM observations "
@@ -371,7 +389,10 @@ class Journal(Database):
         return services
 
     def last_services(self, observations: int) -> tuple[dict[str, float], float | None]:
-        """Each place's last service date within the latest `observations`, and when those begin."""
+        """Each place's last service date, looking only at the latest `observations` rows.
+
+        Also returns the date at which those rows begin.
+        """
         first = self.last_observation() - observations
         dates = self.execute(
             "SELECT place, max(date) FROM observations WHERE id > ? AND served GROUP BY +place",

@@ -22,7 +22,7 @@ LONGEST_BACK_OFF_OF_A_MUST_VISIT = 4
 
 
 class BackOff(NamedTuple):
-    """The wait doubles with each failure."""
+    """How long plans avoid a failed corridor. The wait doubles with each failure."""
 
     wait: int  # rounds
     retry: int  # the round in which it may be tried again
@@ -45,11 +45,15 @@ class FailingJob(NamedTuple):
 
 
 class Miss(NamedTuple):
+    """When and why a planned service last failed to happen."""
+
     round: int
     reason: str
 
 
 class Ledger:
+    """The owner of each place, the back-offs of corridors and jobs, and the recent misses."""
+
     def __init__(self, site: Site, saved: dict[str, Any]) -> None:
         self._site = site
         self._owners: dict[str, str] = {}  # of the places that a patrol has yet to report on
@@ -64,7 +68,8 @@ class Ledger:
             if place in site.servable
         }
         self._misses = {place: Miss(*miss) for place, miss in saved.get("misses", {}).items()}
-        self._breakdowns: set[str] = set()  # places that a sound robot once broke down short of
+        # places on the way to which a healthy robot once broke down
+        self._breakdowns: set[str] = set()
         self._just_failed: set[str] = set()  # since the round was last opened
         self._drivers: dict[Arc, set[str]] = {}  # of each arc, in this round
         self.reopenings = 0  # failed arcs that have since been driven, or opened by the operator
@@ -90,7 +95,7 @@ class Ledger:
         return self._owners.get(place)
 
     def on_observation(self, round_: int, robot: str, place: str, miss: str | None) -> None:
-        """`miss` is the reason, or None for a service."""
+        """Record a service, or a miss if `miss` gives a reason. The robot's claim on it ends."""
         if self._owners.get(place) == robot:
             del self._owners[place]
         if miss == TIME_IS_UP:
@@ -108,7 +113,10 @@ class Ledger:
                 self._jobs[other] = job._replace(certain=True)
 
     def on_breakdown(self, round_: int, robot: str, place: str) -> None:
-        """Note that a sound robot broke down on its way to `place`. Twice is a failure."""
+        """Note a breakdown on the way to `place`, by a robot that then passed its trial.
+
+        The second such breakdown counts as a failure of the place.
+        """
         if place in self._breakdowns:
             reason = f"robots keep breaking down on their way there, last {robot}"
             self._fail(round_, robot, place, reason, costly=True)
@@ -133,7 +141,7 @@ class Ledger:
         self._jobs[place] = FailingJob(failures, retry, witnesses, certain, reason)
 
     def is_known_to_fail(self, place: str, robot: str) -> bool:
-        """Whether the job fails there, on better evidence than this robot's own word."""
+        """Whether the job is known to fail there, on more evidence than this robot's reports."""
         job = self._jobs.get(place)
         return job is not None and (job.certain or robot not in job.witnesses)
 
@@ -173,6 +181,7 @@ class Ledger:
         return arc in self._corridors and round_ < self._corridors[arc].retry
 
     def avoided(self, round_: int) -> frozenset[Arc]:
+        """The arcs that are still backed off in `round_`, in both directions."""
         return both_ways(arc for arc, (_, retry) in self._corridors.items() if round_ < retry)
 
     def obstructed(self, round_: int) -> set[str]:
@@ -181,6 +190,7 @@ class Ledger:
         return {arc[1] for arc in self._corridors if self._rests(arc, round_) and sides[arc[1]] > 1}
 
     def left_out(self, round_: int) -> set[str]:
+        """The places that plans should skip in `round_`: obstructed, or with a failing job."""
         resting = {place for place, job in self._jobs.items() if round_ < job.retry}
         return self.obstructed(round_) | resting
 

@@ -14,7 +14,7 @@ MOVED_METRES = 0.5
 
 
 class Link:
-    """Holds the latest heartbeat and the latest mission. It judges nothing."""
+    """Holds a robot's latest heartbeat and mission. Its supervisor decides what they mean."""
 
     def __init__(self, run: str, mission: Mission | None, now: Now) -> None:
         self._run = run
@@ -24,7 +24,7 @@ class Link:
         self.assigned_at = self._heard_at = self._clock_moved_at = now.steady
         self._began_on_its_clock: float | None = None
         self._rival_heard_at = self._sent_at = -math.inf
-        self.seconds_in_vain = 0.0  # of driving on this mission, since it last got anywhere
+        self.seconds_in_vain = 0.0  # spent trying to drive without moving
         self._got_to: Point | None = None
 
     @property
@@ -52,7 +52,7 @@ class Link:
         return True
 
     def _note_headway(self, beat: Heartbeat) -> None:
-        """Add to `seconds_in_vain`. Unlike a traffic stall, it lasts through a change of course."""
+        """Update `seconds_in_vain`. Unlike a traffic stall, a new course does not reset it."""
         before = self.beat
         if beat.x is None or beat.y is None or before is None or not beat.on_mission:
             self.seconds_in_vain, self._got_to = 0.0, None
@@ -62,6 +62,7 @@ class Link:
             self.seconds_in_vain += max(0.0, (beat.clock or 0.0) - (before.clock or 0.0))
 
     def send(self, mission: Mission, now: Now) -> None:
+        """Make this the robot's mission. `due` returns it for sending."""
         self.mission, self.assigned_at = mission, now.steady
         self._sent_at, self._began_on_its_clock = -math.inf, None
 
@@ -74,6 +75,7 @@ class Link:
 
     @property
     def seconds_frozen(self) -> float:
+        """Seconds for which heartbeats have kept coming while the robot's clock stood still."""
         return self._heard_at - self._clock_moved_at
 
     def due(self, now: Now) -> Mission | None:
@@ -93,6 +95,7 @@ class Link:
         return now.steady - self._heard_at > SILENCE_SECONDS
 
     def has_rival(self, now: Now) -> bool:
+        """Whether a second robot is sending heartbeats under this name."""
         return now.steady - self._rival_heard_at <= SILENCE_SECONDS and not self.is_silent(now)
 
     @property
@@ -106,6 +109,7 @@ class Link:
 
     @property
     def has_heard(self) -> bool:
+        """Whether the mission needs no resending: the robot has it, or never can take it."""
         if self.mission is None or self.has_lost_its_mission:
             return True
         return self.beat is not None and self.beat.mission_id == self.mission.id

@@ -24,6 +24,8 @@ LEEWAY = 1.1
 
 
 class Offers:
+    """Builds the solver's problems for rounds, and hands out the routes that come back."""
+
     def __init__(
         self, site: Site, settings: PatrolSettings, journal: Journal, roster: Roster
     ) -> None:
@@ -43,7 +45,7 @@ class Offers:
         return Shut() if calendar.is_empty else calendar.shut(now.date, self.longest_round())
 
     def due(self, now: Now) -> dict[str, float]:
-        """The places whose `every` the next round might be too late for, each with its slack."""
+        """The places that may exceed their `every` by the next round, each with seconds left."""
         visits = self._roster.visits
         if not visits.limits:
             return {}
@@ -118,6 +120,7 @@ class Offers:
         return Problem(site, tuple(trips), worth, site.must_visits.intersection(worth), blocked)
 
     def hand_out(self, problem: Problem, routes: Sequence[Route], now: Now) -> None:
+        """Give each route to its robot as a mission, with departures arranged to avoid meeting."""
         roster = self._roster
         robots = {supervisor.name: supervisor.robot for supervisor in roster}
         departures = arrange(problem, routes, robots, roster.traffic.narrows)

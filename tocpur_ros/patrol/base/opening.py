@@ -1,4 +1,4 @@
-"""The plan that opens a round. A poor one gets a second look before it is handed out."""
+"""Chooses the plan that opens a round, and solves again if the first plan is poor."""
 
 from __future__ import annotations
 
@@ -28,7 +28,8 @@ class Opening:
         self._reserves = roster.reserves()
         self._hopeful = False
         self._due = offers.due(now)
-        # If short rounds still miss an `every`, run a full one now and then, for the far places.
+        # If places are late even with short rounds, run a full one now and then, for the far
+        # places.
         in_vain = moment.round - roster.visits.late_in_round < FULL_LENGTH_EVERY / 2
         is_full_length = in_vain and moment.round % FULL_LENGTH_EVERY == 0
         self._brisk = bool(roster.visits.limits) and not is_full_length

@@ -18,6 +18,7 @@ from tocpur_ros.site.fleet import Pose
 def overview(
     state: FleetState, poses: Mapping[str, Pose], alerts: Sequence[Condition], date: float
 ) -> dict[str, Any]:
+    """The state as JSON values, as it is published on /tocpur/state."""
     found = matters(state)
     found += [
         Matter("alerts", c.level, "Alerts are not getting through", f"The base {c.message}.")

@@ -30,7 +30,10 @@ ESTIMATES_MISSED = 2.5  # before the estimator counts as gone
 
 
 class Planner:
-    """While `problem` is set, the host solves it and passes the result to `on_plan`."""
+    """The planner's state machine: events and the time go in, and missions come out.
+
+    While `problem` is set, the node or simulator solves it and passes the result to `on_plan`.
+    """
 
     def __init__(
         self, site: Site, fleet: Fleet, settings: PatrolSettings, journal: Journal, now: Now
@@ -71,13 +74,14 @@ class Planner:
         return max(0.0, now.steady - self._estimates_heard_at - allowed)
 
     def on_heartbeat(self, beat: Heartbeat, now: Now) -> None:
-        """A robot's state changes only in `tick`, which also saves what the heartbeat taught."""
+        """Take in a heartbeat. The robot's state is updated, and saved, by the next `tick`."""
         if supervisor := self.roster.supervisors.get(beat.robot):
             self.roster.hear(supervisor, beat, now)
         else:
             self.foreign += 1
 
     def on_estimates(self, estimates: Estimates, now: Now) -> None:
+        """Keep the estimates, unless they are out of date or from another run or site."""
         ours = (estimates.run, estimates.site_digest) == (self._journal.run, self.site.digest)
         if not ours or estimates.places.keys() != set(self.site.servable):
             self.foreign += 1
@@ -107,6 +111,7 @@ class Planner:
             return self.rounds.request(now)
 
     def set_enabled(self, robot: str, enabled: bool) -> None:
+        """Withdraw a robot, or take it back. Enabling makes any trial due at once."""
         supervisor = self.roster.supervisors[robot]
         with self.recording():
             supervisor.withdrawn = not enabled

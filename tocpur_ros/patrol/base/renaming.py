@@ -25,7 +25,10 @@ PLANNER_MAPPINGS = ("failing", "misses", "too_high")
 
 
 def due_renamings(journal: Journal, site: Site) -> dict[str, str]:
-    """From each old name to the new one. Raises LineageError if the site's `was` keys conflict."""
+    """Map each old name that must change to its new one.
+
+    Raises LineageError if the site's `was` keys conflict.
+    """
     if journal.get("site") is None:
         return {}
     kept = journal.site()

@@ -20,6 +20,8 @@ LEAST_GAIN = 1e-9
 
 
 class Repair:
+    """Plans the open places of one round anew, one problem at a time, until `done`."""
+
     def __init__(self, roster: Roster, offers: Offers, moment: Moment) -> None:
         self._roster, self._offers, self._moment = roster, offers, moment
         self._offered: set[str] = set()  # robots that were offered the open places while at rest
@@ -30,6 +32,7 @@ class Repair:
         self.done = False
 
     def next_problem(self, estimates: Mapping[str, Estimate], now: Now) -> Problem | None:
+        """The next problem to solve. None while robots are stopping, or once it is `done`."""
         roster = self._roster
         if any(s.is_awaited and s.purpose in (Purpose.HOLD, Purpose.STOP) for s in roster):
             return None
@@ -48,7 +51,10 @@ class Repair:
         return None
 
     def on_plan(self, problem: Problem, plan: Plan, now: Now) -> bool:
-        """True if the plan was handed out."""
+        """Hand out a plan for robots at rest, and return True.
+
+        A plan for a moving robot is not handed out: the robot is held if it would gain by it.
+        """
         if self._under_way is None:
             routes = [route for route in plan.routes if route.serves]
             self._asked |= {route.robot for route in routes}

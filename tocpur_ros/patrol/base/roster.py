@@ -34,6 +34,8 @@ ROUNDS_IN_A_RESERVE = 2
 
 
 class Roster:
+    """All the robots' supervisors. Hands out missions, and keeps the ledger up to date."""
+
     def __init__(
         self,
         site: Site,
@@ -54,7 +56,7 @@ class Roster:
         self.calendar = Calendar(site, fleet)
         self.closures = Closures(site, self.calendar, saved, now)
         self.visits = Visits(site, settings, self.calendar, journal, saved, now)
-        self.just_served: dict[str, float] = {}  # as the last update found; on the steady clock
+        self.just_served: dict[str, float] = {}  # steady times of the services in the last update
         self.observed: int = saved.get("observed", journal.last_observation())
         self._serial: int = saved.get("serial", 0)
         self._muster_ends = math.inf
@@ -103,7 +105,10 @@ class Roster:
 
     @property
     def is_mustering(self) -> bool:
-        """Whether the base still waits for robots after a start: up to `muster` after the first."""
+        """Whether the base still waits for robots after a start.
+
+        It waits up to `muster` seconds from when the first robot is available.
+        """
         return self._now.steady < self._muster_ends
 
     @property
@@ -112,7 +117,7 @@ class Roster:
 
     @property
     def speedup(self) -> float:
-        """How much faster than the base's the robots' clocks run, in a simulation."""
+        """How many times faster the robots' clocks run than the base's; 1 outside simulation."""
         return max((s.link.beat.speedup for s in self if s.link.beat), default=1.0) or 1.0
 
     def ready(self) -> list[Supervisor]:
@@ -140,6 +145,8 @@ class Roster:
                 return
 
     def take_turns_to_charge(self) -> None:
+        """Keep in those ready robots that should charge instead of going out."""
+
         def charges(state: RobotState) -> list[Charge]:
             return [Charge(s.robot, s.link.beat) for s in self if s.state is state and s.link.beat]
 
@@ -167,6 +174,7 @@ class Roster:
         return Shut(arcs, frozenset(place for _, some in found for place in some))
 
     def hear(self, supervisor: Supervisor, beat: Heartbeat, now: Now) -> None:
+        """Pass a heartbeat to its supervisor, and record blocked edges and finished drives."""
         before = supervisor.link.beat
         if not supervisor.hear(beat, now) or beat.mission_id.run != self._run:
             return
@@ -213,6 +221,10 @@ class Roster:
         curfew: float = math.inf,
         extra_budget: float = 0.0,
     ) -> None:
+        """Make a mission, record it, and give it to the robot in place of its current one.
+
+        `blocked` are arcs to avoid, and `curfew` is the robot's seconds until it must be home.
+        """
         robot, link = supervisor.robot, supervisor.link
         way_home = (Dock((self._end_of(supervisor),)),) if purpose is Purpose.STINT else ()
         mission = Mission(
@@ -252,6 +264,7 @@ class Roster:
                 self.hold(supervisor)
 
     def send_on_trials(self, *, only_homeward: bool) -> None:
+        """Start the trials that are due. With `only_homeward`, robots at home are left there."""
         for supervisor in self:
             beat, probation = supervisor.link.beat, supervisor.probation
             if not (beat and probation and supervisor.is_due_for_trial(self._now)):
@@ -288,6 +301,7 @@ class Roster:
                     self._tries_home.note(supervisor.name)
 
     def due(self) -> list[Mission]:
+        """The missions to send or resend now."""
         return [mission for s in self if (mission := s.link.due(self._now))]
 
     def _end_of(self, supervisor: Supervisor) -> str:
@@ -310,7 +324,7 @@ class Roster:
                 self.visits.on_reading(place, amount)
 
     def _on_verdict(self, supervisor: Supervisor, *, first: bool) -> None:
-        """A trial tells whether the fault was the robot's own, or lay where it was going."""
+        """Use a change in probation to tell whether the robot or its next stop was at fault."""
         name, mission, probation = (
             supervisor.name,
             supervisor.link.mission,

@@ -27,6 +27,8 @@ FEWEST_GRACES_TO_GIVE_UP = 4
 
 
 class Phase(Word):
+    """Where a patrol is in the cycle of a round."""
+
     BETWEEN = "between"
     GATHERING = "gathering"  # robots return to their starts
     PLANNING = "planning"
@@ -37,7 +39,10 @@ class Phase(Word):
 
 
 class Rounds:
-    """While `problem` is set, the host solves it and passes the result to `on_plan`."""
+    """The state machine of a patrol in rounds.
+
+    While `problem` is set, the node or simulator solves it and passes the result to `on_plan`.
+    """
 
     def __init__(
         self,
@@ -60,7 +65,7 @@ class Rounds:
         self.attempts: int = saved.get("attempts", 0)
         self._idle_by_right = False  # the plan is empty, and no fault has made it so
         self._confined = False  # blocked corridors keep the robots in one part of the site
-        # of the last rounds that were unbroken and not confined
+        # seconds taken by the last rounds that were unbroken and not confined
         self._durations: deque[float] = deque(maxlen=3)
         self._closed: deque[frozenset[str]] = deque(maxlen=2)
         # no restart, pause or repair in this round, so its duration is typical
@@ -144,6 +149,7 @@ class Rounds:
         return self._roster.calendar.span(self._roster.calendar.hours, now.date)[0]
 
     def on_taken_away(self, mission: Mission) -> None:
+        """Repair the round, if a mission that was taken from its robot left places unserved."""
         ours = mission.purpose is Purpose.PATROL and self._is_out and mission.round == self.number
         if ours and not self._journal.served_in(self.number).issuperset(mission.serves):
             self._begin_repair()
@@ -157,13 +163,14 @@ class Rounds:
         self.drop_problem()
 
     def plan_again(self) -> None:
-        """The operator has changed what may be driven, or by whom."""
+        """Plan anew, because the operator has changed what may be driven, or by whom."""
         if self._is_out:
             self._begin_repair()
         else:
             self.drop_problem()
 
     def drop_problem(self) -> None:
+        """Discard any planning under way, as its problem is out of date."""
         if self.phase is Phase.REPAIRING:
             self._begin_repair()
         elif self.phase in (Phase.GATHERING, Phase.PLANNING):
@@ -171,6 +178,7 @@ class Rounds:
             self._wait_for_a_round()
 
     def tick(self, now: Now, mode: Mode, estimates: Estimates | None) -> None:
+        """Advance through as many phases as are due."""
         self._clock.watch(now)
         if mode is not Mode.RUNNING or estimates is None or not self._is_stalled(now):
             self._working_at = now.steady
@@ -189,6 +197,7 @@ class Rounds:
             self._plan_opening(now, estimates)
 
     def on_plan(self, plan: Plan, now: Now, estimates: Estimates) -> None:
+        """Take the solver's plan: repair or open the round with it, or set another `problem`."""
         problem, self.problem = self.problem, None
         assert problem is not None
         if self._repair is not None and self.phase is Phase.REPAIRING:
@@ -235,7 +244,7 @@ class Rounds:
         return not self._settings.on_request and not self.rests_for(now)
 
     def _is_stalled(self, now: Now) -> bool:
-        """Whether only retries can help. Waiting for a person is no stall, and has no limit."""
+        """Whether only retries can help. Waiting for a person does not count, however long."""
         states = {supervisor.state for supervisor in self._roster}
         if RobotState.CHARGING in states or not self._roster.calendar.on_duty_for(now.date):
             return False
@@ -244,7 +253,10 @@ class Rounds:
         return any(s.probation and s.probation.failed_trials for s in self._roster)
 
     def _is_hopeless(self, now: Now) -> bool:
-        """A run with a set number of rounds waits `grace` for each round that it has left."""
+        """Whether a run with a set number of rounds has stalled for long enough to give up.
+
+        It waits `grace` for each round that is left.
+        """
         if any(s.state is RobotState.ON_TRIAL for s in self._roster):
             return False
         left = max(FEWEST_GRACES_TO_GIVE_UP, self._settings.rounds - self.number + 1)

@@ -21,6 +21,8 @@ class Mode(Word):
 
 @dataclass(frozen=True)
 class PatrolSettings:
+    """The parameters of a patrol, which are fixed while it runs."""
+
     policy: str = "auto"
     rounds: int = 0  # 0 for ever
     period: float = 0.0  # seconds from one round's start to the next

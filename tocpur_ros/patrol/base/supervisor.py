@@ -22,10 +22,13 @@ from tocpur_ros.patrol.records import Activity, Heartbeat, Now, fleet_entry
 from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.model import Site
 
-GRACES_FOR_A_FIRST_TRIAL = 2  # a round waits this long for it, as the robot may well be sound
+# A round waits this many times `grace` for a robot's first trial, as the robot may be fine.
+GRACES_FOR_A_FIRST_TRIAL = 2
 
 
 class RobotState(Word):
+    """A robot's state, as the base sees it."""
+
     READY = "ready"  # at rest, and fit for work
     BUSY = "busy"  # on a mission, or handing in its observations
     CHARGING = "charging"  # at rest, and kept in until it is charged
@@ -44,7 +47,7 @@ class Surroundings(NamedTuple):
 
 @dataclass
 class Spell:
-    """For how long something has been so without a break."""
+    """Times how long a condition has held without a break."""
 
     since: float = math.inf
     seconds: float = 0.0
@@ -109,6 +112,7 @@ class Supervisor:
 
     @property
     def is_awaited(self) -> bool:
+        """Whether the robot still owns its places, so that a round waits for it."""
         return self.state in (RobotState.BUSY, RobotState.DELAYED)
 
     @property
@@ -132,12 +136,14 @@ class Supervisor:
         return self.link.is_at_rest and now.steady >= self.probation.next_trial
 
     def will_soon_be_ready(self, now: Now) -> bool:
+        """Whether the next round should wait for it: it is finishing up, or on a first trial."""
         if self.probation is None:
             return self.state is RobotState.BUSY and self.fault is None and not self.needs_charge
         waited = now.steady - self.probation.since
         return not self.probation.failed_trials and waited < GRACES_FOR_A_FIRST_TRIAL * self._grace
 
     def hear(self, beat: Heartbeat, now: Now) -> bool:
+        """Take in a heartbeat. Returns False if the link rejected it."""
         before, outstanding = self.link.beat, self.link.unacknowledged
         if not self.link.hear(beat, now):
             return False
@@ -166,6 +172,7 @@ class Supervisor:
         self.stays_in, self.state = False, RobotState.READY
 
     def update(self, now: Now, around: Surroundings) -> None:
+        """Judge the mission if it has ended, then work out the robot's fault and state."""
         self._keep_time(now, around)
         beat = self.link.beat
         if self.ending is Ending.PENDING and beat is not None and not self.link.is_silent(now):

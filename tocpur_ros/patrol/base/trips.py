@@ -1,4 +1,4 @@
-"""What a robot can be asked to do from where it stands: its trip, its trial, and in what time."""
+"""Works out a robot's trip for the solver, the steps of its trial, and a mission's deadline."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ from tocpur_ros.site.walks import Walk, Ways, both_ways, shortest_walk, walk_len
 
 STRETCH_STEP = 0.02  # coarse, so that the solver can reuse its work from round to round
 OVERHEAD_STEP = 0.5
-TRIAL_METRES = 1.5  # beyond what Nav2's tolerances could pass off as a drive
+TRIAL_METRES = 1.5  # far enough that Nav2's goal tolerance cannot fake the drive
 TRIAL_CHOICES = 4
 
 
@@ -39,7 +39,7 @@ def way_to_park(site: Site, robot: Robot, place: str, blocked: Collection[Arc]) 
 
 
 def farthest_metres(site: Site) -> float:
-    """From the depot to the farthest place to serve."""
+    """The metres from the depot to the farthest place to serve."""
     servable = {*site.servable}
     return max(
         (m for place, m in Ways(site, site.depot).nearest_first() if place in servable), default=0.0
@@ -54,7 +54,10 @@ def trip_for(
     blocked: Collection[Arc],
     seconds: float = math.inf,
 ) -> Trip:
-    """From where the robot stands, at the pace that it keeps, to an end that it can reach."""
+    """The robot's trip for the solver: from where it stands, at its measured pace.
+
+    `budget` is cut to fit its charge, and the `seconds` that it has left.
+    """
     nominal = Trip.of(robot, site)
     per_metre = nominal.per_metre * (1 + _round_up(beat.stretch - 1, STRETCH_STEP))
     overhead = nominal.per_stop + _round_up(beat.overhead - nominal.per_stop, OVERHEAD_STEP)
@@ -88,7 +91,7 @@ def trip_for(
 def _end_within(
     site: Site, robot: Robot, place: str, metres: float, blocked: Collection[Arc]
 ) -> str:
-    """A robot whose detour to its end would take more than it has goes back to its start."""
+    """The place at which the trip ends: the start, if the detour to the end is too long."""
     if not blocked:
         return robot.end_place(site.depot)
     way, start = way_to_park(site, robot, place, blocked), robot.start_place(site.depot)
@@ -153,7 +156,7 @@ def _trial_walks(
 
 
 def time_allowed(site: Site, robot: Robot, beat: Heartbeat | None, steps: Sequence[Step]) -> float:
-    """A mission's deadline in seconds: enough for each step's own, and for some failures."""
+    """A mission's deadline in seconds: the sum of its steps' deadlines, plus some failures."""
     job, patience = robot.job or Job(), beat.patience if beat else DEFAULT_PATIENCE
     seconds, metres, place = FAILURES_TO_GIVE_UP * patience, 0.0, None
     if beat is not None and beat.place in site.places:

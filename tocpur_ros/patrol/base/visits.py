@@ -77,6 +77,7 @@ class Visits:
         return limit - counted
 
     def on_service(self, place: str, date: float, round_: int, now: Now) -> None:
+        """Restart the place's wait, first recording an incident if the service came late."""
         if place in self._served_at:
             age = max(0.0, min(now.date - date, self.waited(place, now)))
             if place in self.limits:
@@ -95,6 +96,7 @@ class Visits:
         return limit is not None and amount > limit
 
     def watch(self, round_: int, now: Now) -> None:
+        """Update which places are late, at most once a second."""
         if now.steady >= self._watch_due:
             self._watch_due = now.steady + WATCH_SECONDS
             for place in self.limits:
@@ -112,7 +114,10 @@ class Visits:
                 self._journal.add_incident(round_, now.date, "late", place, detail)
 
     def _counted(self, place: str, now: Now) -> float:
-        """The wait that counts: it restarts when its or the fleet's hours begin, or it reopens."""
+        """The seconds of waiting that count towards the place's limit.
+
+        The count restarts when the place's or the fleet's hours begin, or a closure ends.
+        """
         calendar, own = self._calendar, self._site.places[place].hours
         if place in calendar.closed.places:
             return 0.0

@@ -1,4 +1,4 @@
-"""Books what a mission spends, and where it takes the robot."""
+"""Records how much of its budget a mission has used, and where the robot has got to."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ from tocpur_ros.patrol.robot.logbook import Logbook
 
 
 class Account:
+    """Keeps the logbook's budget, odometer and position up to date during one mission."""
+
     def __init__(self, equipment: Equipment, log: Logbook, now: float) -> None:
         self._site, self._robot, self._log = equipment.site, equipment.robot, log
         self._booked_until = now
@@ -17,6 +19,7 @@ class Account:
         self._places_booked = 0
 
     def book_time(self, now: float, *, counts: bool) -> None:
+        """Add the time since the last call to the shift used, if it `counts`."""
         if counts and self._has_departed and self._robot.shift is not None:
             self._log.used += now - self._booked_until
         self._booked_until = now
@@ -45,6 +48,7 @@ class Account:
         return reached
 
     def book_arrival(self, leg: Leg, seconds: float) -> None:
+        """Teach the robot's pace from a finished leg that took `seconds`."""
         if leg.metres > 0:
             self._log.pace.time_leg(leg.metres / self._robot.speed, seconds)
             metres_a_unit = 1.0 if self._robot.shift is None else self._robot.speed

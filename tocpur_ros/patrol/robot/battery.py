@@ -8,18 +8,22 @@ from statistics import median_high
 from tocpur_ros.site.fleet import BatterySpec
 
 STALE_SECONDS = 60.0
-# The level is the median of these, so that one zero, sag or overshoot changes nothing.
+# The level is the median of the recent readings, so that one stray reading changes nothing.
 RECENT_SECONDS, RECENT_READINGS, FEWEST_READINGS = 3.0, 5, 3
 # The message's range is 0 to 1, but some robots (the TurtleBot3 is one) send 0 to 100.
 PERCENT_ABOVE = 2.0
 NONSENSE_ABOVE = 150.0
 # A TurtleBot3 cuts its motors at 0.28, and must get home from `low`.
 LOW_BELOW, CHARGED_ABOVE = 0.45, 0.8
-LEAST_GAP = 0.15  # from empty to low and from low to charged, where the fleet file leaves them open
+# The least gap between the empty, low and charged levels, unless the fleet file sets them.
+LEAST_GAP = 0.15
 
 
 class Battery:
-    """A robot that never gave a reading patrols. One whose readings stop counts as low."""
+    """Smooths battery readings into a level, and says when it is low.
+
+    A robot that never gave a reading is not low. One whose readings stop counts as low.
+    """
 
     def __init__(self, low_below: float = LOW_BELOW, charged_above: float = CHARGED_ABOVE) -> None:
         self.low_below, self.charged_above = low_below, max(charged_above, low_below)
@@ -32,7 +36,7 @@ class Battery:
     def of(
         cls, spec: BatterySpec, low: float = LOW_BELOW, charged: float = CHARGED_ABOVE
     ) -> Battery:
-        """The fleet file's levels win over those given."""
+        """A battery with the fleet file's levels; `low` and `charged` are the defaults."""
         if spec.low is not None:
             low = spec.low
         elif spec.empty or spec.charged is not None:
@@ -48,6 +52,7 @@ class Battery:
         return len(self._readings) >= FEWEST_READINGS and bool(self._level)
 
     def on_reading(self, reading: float, now: float) -> None:
+        """Take in a reading, as a fraction or a percentage. One out of range is ignored."""
         if not 0 <= reading <= NONSENSE_ABOVE:
             return
         readings = self._readings
@@ -64,6 +69,7 @@ class Battery:
             self.drained = self._level < (self.charged_above if self.drained else self.low_below)
 
     def level(self, now: float) -> float | None:
+        """The charge from 0 to 1, or None if there is no recent reading."""
         fresh = self._readings and now - self._readings[-1][0] <= STALE_SECONDS
         return self._level if fresh else None
 

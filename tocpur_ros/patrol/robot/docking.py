@@ -1,4 +1,4 @@
-"""One mission's dockings and undockings: how often each is tried, and what is booked."""
+"""Docking and undocking during one mission."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ CANNOT_DOCK = "it cannot dock"
 
 
 class Docking:
+    """Starts each docking or undocking, counts its failures, and updates the logbook."""
+
     def __init__(self, equipment: Equipment, log: Logbook) -> None:
         self._equipment, self._charger, self._log = equipment, equipment.charger, log
         # The others wait for this robot, so a dock that is known to fail gets one attempt.
@@ -39,7 +41,7 @@ class Docking:
         return Manoeuvring(self._charger, now, docking=docking)
 
     def conclude(self, manoeuvre: Manoeuvring, outcome: Outcome) -> bool:
-        """True if the mission is over: the robot is docked, or has tried often enough."""
+        """Record how a manoeuvre ended. True if that ends the mission: docked, or out of tries."""
         log, docking = self._log, manoeuvre.docking
         log.manoeuvring = False
         if outcome.reason:

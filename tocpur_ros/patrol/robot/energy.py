@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from tocpur_ros.site.fleet import Robot
 
-STEP = 0.02  # of the charge; a smaller change may be the sensor's noise
+STEP = 0.02  # the least change in charge to learn from; a smaller one may be sensor noise
 JUMP = 0.12  # a larger change between two readings means a new battery or a reset gauge
 RECHARGED = 0.2  # a smaller rise off the dock is a battery that recovers at rest
 KEPT = 0.85  # the weight that earlier evidence keeps at each new step
@@ -17,7 +17,10 @@ STANDING_PRIOR = 0.005  # blames driving where the data cannot tell metres from 
 
 @dataclass
 class Energy:
-    """The use is a least-squares fit of each fall in charge to the metres and seconds it took."""
+    """The learned rates of use and of charging.
+
+    The use is a least-squares fit of each fall in charge to the metres and seconds it took.
+    """
 
     # The fit's sums of products of metres (m), seconds (s) and fall (f): mm, ms, ss, mf, sf.
     sums: list[float] = field(default_factory=lambda: [0.0] * 5)
@@ -27,6 +30,7 @@ class Energy:
 
     @classmethod
     def guessed(cls, robot: Robot) -> Energy:
+        """A first estimate, from the range and charging time in the fleet file."""
         energy, spec = cls(), robot.battery
         if spec.range:
             metres = STEP / (1 - spec.empty) * spec.range
@@ -36,10 +40,11 @@ class Energy:
         return energy
 
     def learn_use(self, metres: float, seconds: float, fall: float) -> None:
+        """Add to the fit that the charge fell by `fall` over `metres` and `seconds`."""
         if expected := self.cost(metres, seconds):
             fall = min(fall, MOST_SURPRISE * expected)
         new = (metres * metres, metres * seconds, seconds * seconds, metres * fall, seconds * fall)
-        # Weighted so that the fit is the whole fall over the whole time, however the steps lie.
+        # Dividing by the seconds makes the fit independent of how readings were cut into steps.
         self.sums = [KEPT * old + n / seconds for old, n in zip(self.sums, new, strict=True)]
 
     def learn_charging(self, seconds: float, rise: float) -> None:
@@ -60,6 +65,7 @@ class Energy:
         return (per_metre, per_second) if per_metre >= 0 else (0.0, sf / ss)
 
     def cost(self, metres: float, seconds: float) -> float:
+        """The share of a full battery that driving `metres` in `seconds` is expected to use."""
         per_metre, per_second = self.use
         return per_metre * metres + per_second * seconds
 
@@ -73,10 +79,10 @@ class Mark(NamedTuple):
 
 
 class Meter:
-    """Cuts the readings into steps to learn from. Off the dock, only a new low is a fall.
+    """Groups battery readings into changes of at least `STEP`, for `Energy` to learn from.
 
-    A gauge that `sags` goes by voltage, which drops as soon as the motors run. So its first fall
-    after a charge is ignored.
+    Off the dock, only a new lowest level counts as a fall. A gauge that `sags` goes by voltage,
+    which drops as soon as the motors run, so its first fall after a charge is ignored.
     """
 
     def __init__(self, *, sags: bool) -> None:

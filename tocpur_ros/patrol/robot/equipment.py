@@ -13,6 +13,8 @@ from tocpur_ros.site.model import Site
 
 @dataclass(frozen=True)
 class Equipment:
+    """The site, the robot's description, and the driver, service and charger that work it."""
+
     site: Site
     robot: Robot
     driver: Driver

@@ -39,7 +39,11 @@ MOVED_SECONDS = 3.0  # a pose that is back sooner has only jumped
 
 
 class Executor:
-    """Its host passes in what it hears, calls `advance` often, and sends what `messages` yields."""
+    """Runs one robot's missions.
+
+    The node or simulator passes in what it hears, calls `advance` often, and sends what `messages`
+    yields.
+    """
 
     def __init__(
         self, equipment: Equipment, memory: Memory, log: Logbook, battery: Battery, now: Now
@@ -57,7 +61,8 @@ class Executor:
         self._predecessor, log.instance = log.instance, self.instance
         self._next: Mission | None = None
         self._runner: Runner | None = None
-        # the mission, and the steady time to go home
+        # While the robot stands and awaits orders: its last mission, and the steady time at which
+        # it gives up and drives home.
         self._hold: tuple[Mission, float] | None = None
         self._progress = self._beat = 0
         self._robot_time = 0.0
@@ -98,6 +103,7 @@ class Executor:
 
     @property
     def activity(self) -> tuple[Activity, str]:
+        """What the robot is doing, and a detail for the operator."""
         if self._runner is not None:
             return self._runner.activity
         if awaited := self._equipment.awaiting(docked=self._log.may_be_docked):
@@ -105,6 +111,7 @@ class Executor:
         return (Activity.STUCK, self._log.stuck) if self._log.stuck else (Activity.IDLE, "")
 
     def on_mission(self, mission: Mission) -> None:
+        """Queue a mission for the next `advance`, unless it is old or for another robot."""
         if mission.robot != self._robot.name:
             self.refused += 1
         elif self._log.is_news(mission.id) and (self._next is None or mission.id > self._next.id):
@@ -142,6 +149,7 @@ class Executor:
             self._put_runner_away()
 
     def messages(self, now: Now) -> Iterator[Report | Heartbeat]:
+        """Yield what is due to be sent: a report of observations, a heartbeat, both or neither."""
         self._now = now
         if report := self._outbox.report(now.steady):
             yield report

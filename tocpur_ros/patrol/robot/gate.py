@@ -40,7 +40,7 @@ class Gate:
         self._waypoints: Sequence[Waypoint] = ()
         self._corners: list[Pose] = []  # the leg's start, then its waypoints
         self._marks: list[float] = []  # the metres of each along the course
-        self._aim: float | None = None  # where the driver is going
+        self._aim: float | None = None  # metres along the course at which the driver will stop
         # The leg's progress when the driver was last given a `go`, and its progress now.
         self._before = self._progress = Progress("driving")
 
@@ -50,7 +50,7 @@ class Gate:
 
     @property
     def metres_to_its_limit(self) -> float:
-        """Infinite if nothing will hold it."""
+        """How far the robot may still drive; infinite if it is cleared to the course's end."""
         course, is_last = self.course, not self._later
         if self.is_alone or (course and is_last and self.limit >= self._marks[-1] - ROUNDING):
             return math.inf
@@ -58,6 +58,7 @@ class Gate:
         return ahead if course and ahead > ROUNDING else 0.0
 
     def hear(self, clearance: Clearance) -> None:
+        """Take in a clearance: raise the limit, or keep its order for the runner."""
         self._unanswered_since = math.inf
         if self.course is None or clearance.course != self.course.serial:
             return
@@ -70,6 +71,7 @@ class Gate:
             self.limit = max(self.limit, clearance.limit)
 
     def watch_the_base(self, steady: float) -> None:
+        """Let the robot drive on alone once it has been held for `grace` with no answer."""
         if self._grace is not None and self.is_held:
             self._unanswered_since = min(self._unanswered_since, steady)
             self.is_alone |= steady - self._unanswered_since > self._grace
@@ -115,6 +117,7 @@ class Gate:
         self._release()
 
     def progress(self) -> Progress:
+        """The leg's progress. Also sends the driver further if the limit has risen."""
         if self._grace is None:
             return self._driver.progress()
         if self._aim is not None:
@@ -143,7 +146,10 @@ class Gate:
         self._progress = Progress(state, passed, driven, reported.reason)
 
     def _metres_short_of(self, corner: int) -> float:
-        """Metres along the course, by the pose: a robot that cuts corners drives less than that."""
+        """Metres along the course, judged by the pose's distance from the next `corner`.
+
+        The odometer would give too few for a robot that cuts corners.
+        """
         pose, target = self._driver.pose(), self._corners[corner]
         drawn = distance(self._corners[corner - 1], target)
         if pose is None or drawn < ROUNDING:

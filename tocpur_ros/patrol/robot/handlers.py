@@ -1,6 +1,7 @@
-"""One small handler for each kind of step. Each is polled, and ends by its deadline at the latest.
+"""Handlers for the kinds of step. Each is polled, and ends by its deadline at the latest.
 
-Times are the robot's own. A handler runs the equipment and says what happened; it keeps no books.
+Times are on the robot's clock. A handler runs the equipment and reports what happened; it never
+changes the logbook.
 """
 
 from __future__ import annotations
@@ -31,9 +32,10 @@ class Waiting:
 
 
 class Standstill:
-    """How long a robot may go on driving without getting anywhere.
+    """How long a robot that is told to drive may stay where it is before its leg fails.
 
-    It outlasts a leg that a traffic order breaks off, or orders could hide a dead motor.
+    The count carries over when a traffic order breaks off a leg, so that repeated orders cannot
+    hide a dead motor.
     """
 
     def __init__(self, patience: float) -> None:
@@ -41,6 +43,7 @@ class Standstill:
         self._pose: Pose | None = None
 
     def has_moved(self, pose: Pose | None) -> bool:
+        """Whether `pose` is unknown, or `PROOF_METRES` from where this last returned True."""
         if pose is not None and self._pose and distance(pose, self._pose) < PROOF_METRES:
             return False
         self._pose = pose

@@ -13,16 +13,18 @@ from tocpur_ros.site.model import Place
 
 @dataclass(frozen=True)
 class Waypoint:
+    """A pose to drive through."""
+
     pose: Pose
     metres: float  # planned distance from the waypoint before, or from the robot for the first
 
 
 @dataclass(frozen=True)
 class Progress:
-    """How the latest `go` stands.
+    """The state of the driver's latest `go`.
 
-    `failed` blames the way to the first waypoint not passed. `unavailable` blames the navigation
-    itself.
+    `failed` means that the way to the next waypoint could not be driven. `unavailable` means that
+    the navigation itself is not working.
     """
 
     state: Literal["driving", "arrived", "failed", "unavailable"]

@@ -41,7 +41,7 @@ class Outlook(NamedTuple):
 
 
 class Itinerary:
-    """The steps that are left. Keeps to the planned walks while they can be driven.
+    """The steps that are left of a mission. Keeps to the planned walks while they can be driven.
 
     It reads the logbook, and never changes it.
     """
@@ -50,8 +50,8 @@ class Itinerary:
         self._site, self._log, self._budget = site, log, mission.budget
         self.trip = Trip.of(robot, site)
         self.steps: deque[Step] = deque(mission.steps)
-        self.progress = 0  # index of the mission's last passage behind the robot
-        self._passages_before = 0  # index of the passage at which the next drive begins
+        self.progress = 0  # index in the mission's walk of the last place passed
+        self._passages_before = 0  # index in the mission's walk at which the next drive begins
         self._destination = mission.walk[-1]
         self._stays_at = Position(self._destination) if mission.stays_out else None
         if mission.stays_out:  # but it must always be able to get home
@@ -78,11 +78,13 @@ class Itinerary:
         return isinstance(self.steps[0], StepAside)
 
     def obey(self, clearance: Clearance, head_for: Callable[[Place], None]) -> None:
+        """Apply a traffic order. `head_for` is called with the place to drive on from, if new."""
         order, places = clearance.order, clearance.places
         if not self._site.places.keys() >= {*places}:
             return
         if order in (Order.HALT, Order.GIVE_WAY):
-            self._has_insisted = False  # that try was cut short by no fault of the way
+            # the order ended that try, so it may try the blocked way again
+            self._has_insisted = False
         if order is Order.SKIP:
             self.taken.update(places)
             if self._log.position.toward in places:
@@ -149,6 +151,7 @@ class Itinerary:
         return Outlook(walks[1:], parks, docking, not self._avoided.isdisjoint(pairwise(way)))
 
     def way_along(self, planned: Walk, origin: str | None = None) -> Walk | None:
+        """The rest of `planned` from `origin` if it is open, else a detour, else None."""
         origin = self._log.position.origin if origin is None else origin
         if origin in planned:
             rest = planned[planned.index(origin) :]
@@ -157,7 +160,11 @@ class Itinerary:
         return shortest_walk(self._site, origin, planned[-1], self._avoided)
 
     def way_to_park(self, planned: Walk) -> Walk:
-        """With no open way, the robot tries a blocked one once more, and then makes for safety."""
+        """The way along `planned` to the robot's parking place.
+
+        If no way is open, it is a blocked one the first time, and after that a walk to a safe
+        place.
+        """
         origin = self._log.position.origin
         way = self.way_along(planned)
         if way is None and not self._has_insisted:
@@ -201,6 +208,7 @@ class Itinerary:
         return self._site.has_arc(ahead, behind) and gone + self.metres_home(behind) < onward
 
     def left_beyond_the_way_home(self, place: str) -> float:
+        """The budget that would remain now, after paying for the way home from `place`."""
         metres = self.metres_home(place)
         return self._budget - self._log.used - metres * self.trip.per_metre * self._log.pace.stretch
 

@@ -27,12 +27,15 @@ class Position(NamedTuple):
         return self.place if self.toward is None else self.toward
 
     def approach(self, site: Site) -> float:
+        """The metres from here to `origin`."""
         if self.toward is None:
             return self.offset
         return max(0.0, walk_length(site, (self.place, self.toward)) - self.offset)
 
 
 class _Segment(NamedTuple):
+    """A straight piece of a leg, which ends at `waypoint`."""
+
     waypoint: Waypoint
     start: Position
     end: Position
@@ -81,6 +84,7 @@ class Leg:
         return not passed and first.arc is None and first.end == Position(self.start.place)
 
     def position(self, progress: Progress) -> Position:
+        """Where on the graph the robot is, after `progress` along this leg."""
         if progress.passed >= len(self._segments):
             return self._segments[-1].end
         waypoint, start, end, arc = self._segments[progress.passed]

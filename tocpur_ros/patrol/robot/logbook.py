@@ -20,6 +20,8 @@ ON_THE_DOCK = 0.3
 
 @dataclass
 class Logbook:
+    """The robot's position, what it has used of the round, and what it has learned."""
+
     position: Position
     pose: Pose  # where the robot was when the position was noted
     site_digest: str
@@ -57,9 +59,11 @@ class Logbook:
         return self.mission_id.for_repeat(self.repeat)
 
     def is_news(self, mission_id: MissionId) -> bool:
+        """Whether the mission is later than every one seen of its run."""
         return mission_id.serial > self.serials.get(mission_id.run, 0)
 
     def note(self, mission_id: MissionId) -> None:
+        """Make this the current mission, and remember it so that it is never run again."""
         if mission_id.run != self.mission_id.run:
             self.begin_round(0)
         self.mission_id = mission_id
@@ -72,6 +76,7 @@ class Logbook:
         self.pace.begin_round()
 
     def reach(self, site: Site, place: str) -> None:
+        """Extend the trail to `place`. The edge just driven is no longer blocked or suspected."""
         last = self.trail[-1]
         if last == place:
             return
@@ -103,13 +108,14 @@ class Logbook:
             self.suspected.append(arc)
 
     def confirm_suspicions(self) -> None:
-        """The robot has shown that it can drive, so what stopped it lies on the way."""
+        """Mark the suspected edges as blocked, now that the robot has shown that it can drive."""
         self.blocked += [arc for arc in self.suspected if arc not in self.blocked]
         self.suspected = []
 
     def end_mission(self, stuck: str) -> None:
+        """Record a mission's end. `stuck` is the reason if the robot got stuck, else empty."""
         self.stuck, self.stalls = stuck, self.stalls + 1 if stuck else 0
-        if self.stalls != 1:  # suspicions outlive a mission only for the trial after a first stall
+        if self.stalls != 1:  # after a first stall they are kept, for the trial to confirm
             self.suspected = []
 
     def relocate(self, site: Site, robot: Robot, pose: Pose, home: str) -> None:
@@ -126,7 +132,7 @@ class Logbook:
 
 
 def parking(site: Site, robot: Robot, home: str) -> Position:
-    """A docked robot begins its next round at its start; one with no dock, where it ended."""
+    """The position of a parked robot: at its dock, beside its start, or with no dock at `home`."""
     if robot.dock is None:
         return Position(home)
     start = robot.start_place(site.depot)
@@ -134,7 +140,7 @@ def parking(site: Site, robot: Robot, home: str) -> Position:
 
 
 def fitted(log: Logbook | None, site: Site, robot: Robot) -> Logbook:
-    """A saved logbook, fitted to the site and the fleet as they are, or a new one at the start."""
+    """The saved logbook, adapted to any change of site or fleet; a new one if `log` is None."""
     start = site.places[robot.start_place(site.depot)]
     entry = repr((robot.shift is None, robot.speed, robot.start, robot.end, robot.dock))
     if robot.charges_itself or robot.battery.range:

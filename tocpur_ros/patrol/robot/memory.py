@@ -20,6 +20,8 @@ def memory_file(state: Path, robot: str) -> Path:
 
 
 class Memory(Database):
+    """The robot's SQLite database."""
+
     VERSION = 2
     # The amount is text because SQLite would turn NaN into NULL, and it must be reported.
     SCHEMA = """

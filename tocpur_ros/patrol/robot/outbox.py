@@ -20,7 +20,8 @@ class Outbox:
 
     def __init__(self, memory: Memory, robot: str, run: str, now: Now) -> None:
         self._memory = memory
-        # Each with when it was made, on the steady clock. Only a restart falls back on the date.
+        # Each observation, with the steady time at which it was made. After a restart, that time is
+        # worked out from the saved date.
         self._waiting: dict[Key, tuple[Observation, float]] = {
             (o.mission_id, o.place): (o, now.steady - max(0.0, now.date - date))
             for o, date in memory.unacknowledged(robot, run)
@@ -44,6 +45,7 @@ class Outbox:
             self._memory.forget(stored)
 
     def report(self, steady: float) -> Report | None:
+        """The observations that are new or due to be sent again, or None if there are none."""
         keys, self._unsent = self._unsent, []
         if self._waiting and steady >= self._resend_due:
             self._resend_due = steady + RESEND_SECONDS

@@ -1,4 +1,4 @@
-"""What driving and serving really cost a robot, learned so that one odd round misleads no other."""
+"""What driving and serving really cost a robot. Medians keep one odd round from misleading it."""
 
 from __future__ import annotations
 
@@ -16,7 +16,11 @@ def _middle(values: list[float]) -> float:
 
 @dataclass
 class Pace:
-    """The stretch is a drive's cost over its plan; the overhead, a service's extra seconds."""
+    """How a robot's real costs compare with the planned ones.
+
+    The stretch is a drive's real cost divided by its planned cost. The overhead is the seconds that
+    a service takes beyond the place's service time.
+    """
 
     stretches: list[float] = field(default_factory=lambda: [1.0] * 3)  # of the last three rounds
     overheads: list[float] = field(default_factory=lambda: [0.0] * 3)
@@ -52,6 +56,7 @@ class Pace:
         self.spent_metres += spent_metres
 
     def time_leg(self, planned: float, took: float) -> None:
+        """Update `slowness` from a leg's planned and real seconds."""
         self.seconds_timed = min(SECONDS_REMEMBERED, self.seconds_timed) + planned
         self.slowness += (took - self.slowness * planned) / self.seconds_timed
 
@@ -60,6 +65,7 @@ class Pace:
         self.extra_seconds += extra_seconds
 
     def begin_round(self) -> None:
+        """Move the last round's timings into the history, and start new ones."""
         if self.planned_metres:
             self.trusted = self._stretches_so_far()[-1] <= SLOWER_THAN_USUAL * self.usual_stretch
         self.stretches = self._stretches_so_far()[-3:]
@@ -68,7 +74,10 @@ class Pace:
         self.services = 0
 
     def relax(self) -> None:
-        """Move the pace towards the plan's, or a robot thought too slow would never be retimed."""
+        """Move the pace towards the planned one.
+
+        Otherwise a robot thought too slow for any route would never be timed again.
+        """
         self.stretches = [(1 + 3 * stretch) / 4 for stretch in self.stretches]
         self.overheads = [0.75 * overhead for overhead in self.overheads]
 

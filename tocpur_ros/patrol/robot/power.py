@@ -1,4 +1,4 @@
-"""Watches a robot's charge: learns from it, says what can be spent, and when a dock is dead."""
+"""Watches a robot's charge: learns its use, says what can be spent, and notices a dead dock."""
 
 from __future__ import annotations
 
@@ -69,7 +69,7 @@ class Power:
         return self.is_low or ((level := self.level) is not None and level < needed)
 
     def doubt_if_grounded(self) -> None:
-        """Forget the learned use if by it even a charged robot affords less than half a round.
+        """Forget the learned use if it says that a full charge lasts less than half a round.
 
         Such a robot might get no route, and so could never correct a wrong estimate.
         """
@@ -80,7 +80,7 @@ class Power:
             self._log.energy.sums = Energy.guessed(robot).sums
 
     def advance(self, now: float) -> bool:
-        """True if the logbook has something new to save."""
+        """Learn from the current level. Returns True if the logbook has something new to save."""
         log, battery, docked = self._log, self.battery, self._log.is_on_its_dock
         log.energy.seconds_charging += max(0.0, now - self._now) * self.is_charging
         self._now, level, news = now, self.level, False
@@ -97,6 +97,7 @@ class Power:
         return news
 
     def _watch_dock(self, here: Mark) -> bool:
+        """Notice a charge that has stopped rising. Returns True if there is something to save."""
         log, battery, risen = self._log, self.battery, self._risen or here
         self._risen = risen
         if here.level >= risen.level + NOISE:

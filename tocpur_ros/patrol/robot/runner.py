@@ -132,6 +132,7 @@ class Runner:
             self._account.depart()
 
     def abandon(self, now: float) -> None:
+        """Cancel the current step and end the mission, keeping the progress made."""
         self._book_time(now)
         handler = self._handler
         if isinstance(handler, Serving):
@@ -287,7 +288,9 @@ class Runner:
         self._handler = Driving(*parts, leg, now, now + allowed, exact=not to_park)
 
     def _interrupted(self, awaited: str, now: float) -> None:
-        """The navigation is unavailable: retry until the leg's deadline, and blame no way."""
+        """Retry while the navigation is unavailable, until the leg's deadline. No edge is
+        blamed.
+        """
         if now >= self._leg_deadline:
             self._end(f"its navigation gave it no way to finish a drive ({awaited})")
         else:
@@ -386,7 +389,7 @@ class Runner:
         self._handler = self._docking.begin(now, lambda: self._save(None), docking=docking)
 
     def _manoeuvred(self, manoeuvre: Manoeuvring, outcome: Outcome, now: float) -> None:
-        """After a failure the step in hand begins again, from the staging pose."""
+        """Handle a docking's or undocking's end. After a failure, the step is tried again."""
         is_over = self._docking.conclude(manoeuvre, outcome)
         self._handler = Waiting(now + RETRY_SECONDS) if outcome.reason else None
         if is_over:

@@ -11,12 +11,16 @@ from tocpur_ros.site.walks import distance
 
 
 class Setbacks:
-    """A failure casts doubt on the robot, until a sound drive moves the blame to the way."""
+    """Decides whether a failed drive was the robot's fault or the way's.
+
+    The robot is doubted until it next drives a leg properly. Then the edges on which it failed
+    count as blocked.
+    """
 
     def __init__(self, equipment: Equipment, log: Logbook, *, on_trial: bool) -> None:
         self._site, self._driver, self._log = equipment.site, equipment.driver, log
         self._has_to_prove_itself = on_trial
-        self._unreachable: set[str] = set()  # places at which it failed to join the site
+        self._unreachable: set[str] = set()  # places at which it failed to get back onto the graph
         self.standstill = Standstill(equipment.patience)
         self.in_a_row = 0  # failures since it last reached a place
         self.last = ""
@@ -34,6 +38,7 @@ class Setbacks:
             self.doubt = self.doubt or reason
 
     def on_failure(self, driving: Driving, itinerary: Itinerary) -> None:
+        """Record a failed leg: turn the robot round, and avoid and suspect the edge."""
         log, leg, passed = self._log, driving.leg, driving.progress.passed
         self.in_a_row += 1
         self.last = driving.progress.reason or "navigation failed"
@@ -49,7 +54,7 @@ class Setbacks:
             log.suspect(arc)
 
     def _join_the_site_elsewhere(self) -> None:
-        """It cannot get back to the place that it came from, so it makes for a neighbour."""
+        """Head for a neighbour of the last place, as the robot cannot get back to that place."""
         behind, pose = self._log.position.place, self._driver.pose()
         self._unreachable.add(behind)
         names = [name for name in self._site.exits[behind] if name not in self._unreachable]

@@ -9,6 +9,8 @@ from tocpur_ros.patrol.robot.interfaces import Outcome, Service, Visit
 
 
 class VisitOnly(Service):
+    """A `Service` that only waits, by the robot's `clock`."""
+
     def __init__(self, clock: Callable[[], float]) -> None:
         self._clock = clock
         self.until = -math.inf

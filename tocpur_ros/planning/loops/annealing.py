@@ -63,6 +63,8 @@ def _add(ground: Ground, board: Board) -> bool:
 
 
 class Annealer:
+    """The Python side of the compiled annealing: `load` a plan, `run`, and read `plan`."""
+
     def __init__(self, terrain: Terrain, longest: int, seed: int) -> None:
         """No walk grows beyond `longest` steps."""
         self._terrain = terrain
@@ -88,7 +90,7 @@ class Annealer:
         self.every: Floats = terrain.every
 
     def load(self, plan: Sequence[Circuit]) -> float:
-        """Returns its cost, which is infinite if it breaks a rule or leaves a place out."""
+        """Take up `plan`, and return its cost: infinite if it breaks a rule or misses a place."""
         board = self._board
         board.slots["size"] = 0
         for field in ("users", "servers", "area", "late", "crowd"):
@@ -118,7 +120,7 @@ class Annealer:
         ]
 
     def longest_gaps(self) -> Floats:
-        """Of each place; infinite if it is not served."""
+        """Each place's longest time between services; infinite if it is not served."""
         shares = self._board.shares[self._board.slots["size"] > 0]
         gaps: Floats = np.where(shares["first"] >= 0, shares["longest"], np.inf).min(axis=0)
         return gaps

@@ -36,6 +36,7 @@ class Ranges:
 
 
 def check(problem: LoopProblem, plan: LoopPlan, ranges: Ranges | None = None) -> None:
+    """Raise InvalidPlanError if the plan breaks a rule or misstates a figure."""
     ranges = ranges or Ranges(problem)
     faults = list(loop_faults(problem, plan.loops, ranges))
     faults = faults or [*_cover_faults(problem, plan, ranges), *_figure_faults(problem, plan)]

@@ -107,7 +107,7 @@ def _fold(board: Board, slot: int) -> None:
 
 @kernel
 def time_loop(ground: Ground, board: Board, slot: int) -> bool:
-    """Whether its crew can drive it. If so, its gaps are known afterwards."""
+    """Time the loop in `slot`, and find its gaps. Returns False if its crew cannot drive it."""
     loop, walk, visits = board.slots[slot], board.walks[slot], board.visits[slot]
     if loop.size < 2:
         return False

@@ -32,6 +32,7 @@ _whole: Any = np.int64  # numba would compile a kernel again for each narrower t
 
 @kernel
 def chance(totals: Records) -> float:
+    """A random number between 0 and 1."""
     totals[0].random = totals[0].random * 6364136223846793005 + 1442695040888963407
     return float(((totals[0].random >> 24 & 0xFFFFFFFFFF) + 0.5) / 2.0**40)
 
@@ -127,7 +128,7 @@ def _span(walks: Integers, slots: Records, totals: Records, slot: int, at: int) 
 
 @kernel
 def propose(ground: Ground, board: Board) -> bool:
-    """Drafts loops that are still open and may leave places out. False if the move is void."""
+    """Draft a random move, whose loops `complete` must still close. False if it is void."""
     way, walks, slots, crews = ground.previous, board.walks, board.slots, board.crews
     totals, move, nobody = board.totals, board.lists[MOVE], _whole(NONE)
     x, y = _whole(move[0]), _whole(move[1])

@@ -25,7 +25,7 @@ class Patroller:
 
 @dataclass(frozen=True)
 class Loop:
-    """Its robots drive it evenly spaced in time, at the pace of the slowest."""
+    """A closed walk. Its crew drives it evenly spaced in time, at the pace of the slowest."""
 
     walk: tuple[str, ...]  # every place passed; an arc leads from the last back to the first
     serves: tuple[bool, ...]  # for each of them
@@ -35,7 +35,7 @@ class Loop:
 
 @dataclass(frozen=True)
 class LoopProblem:
-    """Only the places in `rates` may be served. Each rate is above 0."""
+    """A continuous patrol to plan. Only places in `rates` may be served; each rate is above 0."""
 
     site: Site
     patrollers: tuple[Patroller, ...]
@@ -48,6 +48,8 @@ class LoopProblem:
 
 @dataclass(frozen=True)
 class LoopPlan:
+    """The loops of a continuous patrol, and how good they are."""
+
     loops: tuple[Loop, ...]  # a patroller that is on none would add nothing
     idleness: float  # the mean over time and the places served, weighted by rate
     # The idleness of the problem's `start`. Infinite if that is invalid, serves other places, or
@@ -60,7 +62,7 @@ class LoopPlan:
 
 @dataclass(frozen=True)
 class Timetable:
-    """Of one lap, which begins on arrival at the walk's first place."""
+    """The times within one lap, which begins on arrival at the walk's first place."""
 
     done: tuple[float, ...]  # when a robot has reached each place, and served it if it is to
     charging: Mapping[int, float]  # how long it then stays, docking included

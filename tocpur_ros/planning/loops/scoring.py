@@ -16,12 +16,15 @@ from tocpur_ros.site.model import Site
 
 
 class LoopScore(NamedTuple):
+    """The mean idleness in seconds, the places served, and those that miss their `every`."""
+
     idleness: float
     served: frozenset[str]
     late: tuple[str, ...]
 
 
 def score(problem: LoopProblem, loops: Sequence[Loop]) -> LoopScore:
+    """Work out what `loops` achieve on `problem`."""
     gaps = gaps_by_place(problem.site, loops)
     total = sum(problem.rates[place] for place in gaps)
     idleness = sum(problem.rates[place] / total * _idleness(gaps[place]) for place in gaps)

@@ -28,11 +28,14 @@ GROWTH = 4  # how many times longer than the longest first walk a walk may get
 
 
 class Entrant(NamedTuple):
+    """A plan that is still in the running, with its cost."""
+
     cost: float
     plan: list[Circuit]
 
 
 def search(terrain: Terrain, start: Sequence[Loop], effort: Effort, seed: int) -> list[Circuit]:
+    """The best loops found: several first plans are annealed, and the worse ones drop out."""
     places, robots = len(terrain.targets), len(terrain.patrollers)
     effort = effort.share(min(1.0, (max(places, 3) / FULL_EFFORT) ** 2))
     seeds = Seeds(terrain, effort.share(TOUR_SHARE), seed)

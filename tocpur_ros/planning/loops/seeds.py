@@ -18,6 +18,8 @@ NEIGHBOURS = 16
 
 
 class Seeds:
+    """Makes first plans from one short tour of each connected part of the site."""
+
     def __init__(self, terrain: Terrain, effort: Effort, seed: int) -> None:
         self._terrain = terrain
         parts = defaultdict(list)  # the robots of each strongly connected part

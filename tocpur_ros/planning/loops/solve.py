@@ -1,4 +1,4 @@
-"""The loop planner's front door: a problem in, a checked plan out."""
+"""The loop planner's entry point: a problem in, a checked plan out."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def solve(
     settings: SolverSettings = SolverSettings(),  # noqa: B008 (it is frozen)
     cancel: threading.Event | None = None,
 ) -> LoopPlan:
-    """Blocks until the limit is reached or `cancel` is set. A small site takes less."""
+    """Plan loops. Blocks until the limit is reached or `cancel` is set; a small site takes less."""
     require_plannable_size(len(problem.site.places), len(problem.patrollers))
     prepare(problem.site, (), settings, lambda _: None)
     return _solve(problem, settings, cancel)

@@ -33,6 +33,8 @@ class Circuit(NamedTuple):
 
 
 class Terrain:
+    """A `LoopProblem` as arrays, with each robot's range and the places that it can serve."""
+
     def __init__(self, problem: LoopProblem) -> None:
         self.network = network = network_of(problem.site, problem.blocked)
         self.patrollers, self.spacing = sorted(problem.patrollers), problem.spacing
@@ -95,6 +97,7 @@ class Terrain:
         return reach
 
     def loop(self, circuit: Circuit) -> Loop:
+        """The `Loop`, with names, that a circuit stands for."""
         crew = tuple(self.patrollers[robot] for robot in sorted(circuit.crew))
         entries = np.array(circuit.walk)
         places = entries >> SHIFT

@@ -21,6 +21,8 @@ MAP_SECONDS = 30.0  # a clock that steps back clears rviz's displays
 
 
 class FleetDisplay:
+    """Publishes the markers and the map at intervals, on a timer of the planner node."""
+
     def __init__(self, node: PatrolNode, planner: Planner, poses: Mapping[str, Pose]) -> None:
         self._planner, self._poses = planner, poses
         self._narrow: tuple[tuple[Arc, ...], list[list[Point]]] | None = None

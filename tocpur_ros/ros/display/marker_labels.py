@@ -34,7 +34,7 @@ def text_width(words: str, height: float) -> float:
 
 
 class LabelRoom:
-    """Boxes are rows of x, y, half the width and half the height."""
+    """The space that labels have taken. A box is x, y, half its width and half its height."""
 
     def __init__(self, marks: Sequence[tuple[Point, float]]) -> None:
         """`marks` are the places' centres and radii."""
@@ -45,7 +45,10 @@ class LabelRoom:
         self._taken = np.vstack([self._taken, (*at, across, up)])
 
     def take_for_robot(self, at: Point, radius: float, words: str, height: float) -> Point | None:
-        """Find room for a name: diagonally if it can, clear of routes; over a place if it must."""
+        """The centre of a free spot for a robot's name, or None.
+
+        Diagonal spots come first, as they are clear of routes. One over a place is the last resort.
+        """
         sides = ((1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1))
         boxes = _boxes(at, radius, words, height, sides)
         return self._take(boxes[_are_free(boxes, self._marks)]) or self._take(boxes)

@@ -1,4 +1,4 @@
-"""Each robot's route keeps to a lane on its right, so the way out and back are apart too."""
+"""Draws each robot's route in its own lane to the right of the edges, so that none overlap."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ Step = tuple[Point, Point, float]  # with the share of the lanes' width that the
 
 
 class RouteLanes:
-    """Lanes close up between walls, so that they stay `margin` metres off them."""
+    """Offsets routes into lanes, which narrow where needed to stay `margin` metres off walls."""
 
     def __init__(self, site: Site, count: int, spacing: float, margin: float) -> None:
         self._site, self._spacing, self._margin = site, spacing, margin

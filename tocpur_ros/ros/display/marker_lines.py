@@ -38,6 +38,7 @@ def line_length(line: Sequence[Point]) -> float:
 
 
 def segments(line: Sequence[Point]) -> list[Point]:
+    """The line's points in pairs, as a LINE_LIST marker takes them."""
     return [point for segment in pairwise(line) for point in segment]
 
 

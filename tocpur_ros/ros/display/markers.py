@@ -68,6 +68,8 @@ LEGEND_WIDTH = 24  # in far units
 
 @dataclass(frozen=True)
 class RobotView:
+    """What is drawn of one robot."""
+
     name: str
     state: str
     pose: Pose | None = None
@@ -78,6 +80,8 @@ class RobotView:
 
 @dataclass(frozen=True)
 class FleetView:
+    """Everything that `fleet_markers` draws."""
+
     site: Site
     round: int
     robots: Sequence[RobotView] = ()  # in the fleet's order, which gives each its colour
@@ -109,6 +113,7 @@ def fleet_markers(view: FleetView) -> MarkerArray:
 
 
 def map_message(site: Site) -> OccupancyGrid | None:
+    """The site's map for rviz, or None if it has none."""
     if site.map is None:
         return None
     from tocpur_ros.site.occupancy import load_map  # Pillow, which a site with no map can spare
@@ -156,6 +161,8 @@ def _lanes(site: Site, count: int) -> RouteLanes:
 
 
 class _Canvas:
+    """Collects markers, each in the namespace and at the height of its layer."""
+
     def __init__(self, site: Site) -> None:
         self.site = site
         self.unit, self.far_unit, self.pen = _units(site)
@@ -194,7 +201,7 @@ class _Canvas:
         marker.pose.position.x, marker.pose.position.y = map(float, at)
 
     def labels(self, layer: str, each: Sequence[tuple[Point, str, Colour]], height: float) -> None:
-        """On pale plates, so that they can be read over walls and routes."""
+        """Draw texts on pale plates, so that they can be read over walls and routes."""
         plates = []
         for (x, y), words, colour in each:
             self.text(layer, (x, y), words, height, colour)

@@ -37,6 +37,7 @@ PACKAGE = "tocpur_ros"
 
 
 def fleet_actions(context: LaunchContext) -> list[Action]:
+    """Check the launch arguments, and return all that the launch file should start."""
     options = Options.parse(context.launch_configurations)
     site_path, depot = options.site or resources.example_site(), options.settings.get("depot")
     site = load_site(site_path, depot=None if depot is None else str(depot))

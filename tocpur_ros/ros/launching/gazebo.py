@@ -36,6 +36,7 @@ CLOCK = ("rosgraph_msgs/msg/Clock", "gz.msgs.Clock", "GZ_TO_ROS")
 def gazebo_actions(
     fleet: Fleet, map_file: Path, grid: OccupancyMap, options: Options, folder: Path
 ) -> list[Action]:
+    """The actions that start Gazebo, its bridge to ROS, and each robot's Nav2."""
     packages = [*nav2.PACKAGES, ROBOT_PACKAGE, "ros_gz_bridge", "robot_state_publisher", "xacro"]
     require("sim:=gazebo", packages)
     if shutil.which("gz") is None:
@@ -90,7 +91,9 @@ def _simulator(world: Path, options: Options) -> list[Action]:
 
 
 def _bridge(fleet: Fleet, folder: Path) -> Action:
-    """One for the whole fleet: a clock bridged once per robot would keep stepping back."""
+    """One bridge for the whole fleet, as a clock bridged once per robot would keep
+    stepping back.
+    """
     topics = {f"/{robot.name}/{name}": kinds for robot in fleet for name, kinds in BRIDGED.items()}
     entries = [
         {"topic_name": topic, "ros_type_name": ros, "gz_type_name": gz, "direction": direction}

@@ -63,6 +63,7 @@ def own_domain() -> Iterator[int]:
 
 
 def local_environment(domain: int) -> dict[str, str]:
+    """This process's environment, changed to keep ROS on `domain` and on this host."""
     environment = {key: value for key, value in os.environ.items() if key not in NAMES_OF_PEERS}
     environment |= {"ROS_DOMAIN_ID": str(domain), "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
     if environment.get("ROS_DISTRO") == "humble":
@@ -71,7 +72,10 @@ def local_environment(domain: int) -> dict[str, str]:
 
 
 def command(process: Process, folder: Path) -> list[str]:
-    """Parameters go through a file, where quotes keep a depot named 010 from becoming 8."""
+    """The command line that starts `process`.
+
+    Its parameters go into a file in `folder`, where quotes keep a depot named 010 from becoming 8.
+    """
     file = folder / f"{process.executable}-{process.name}.yaml"
     lines = [f"    {key}: {_scalar(value)}\n" for key, value in process.parameters.items()]
     file.write_text("/**:\n  ros__parameters:\n" + "".join(lines), encoding="utf-8")
@@ -103,7 +107,7 @@ def _spawn(words: Sequence[str], **details: Any) -> subprocess.Popen[bytes]:
 
 
 class LocalFleet:
-    """Leaving the `with` block ends every process that is still running."""
+    """The fleet's child processes. Leaving the `with` block ends any that are still running."""
 
     def __init__(self, domain: int, folder: Path) -> None:
         self.domain = domain
@@ -115,6 +119,7 @@ class LocalFleet:
     def start(
         self, processes: Sequence[Process], prefix: Sequence[str] = (), log: IO[str] | None = None
     ) -> None:
+        """Start the processes, each with `prefix` before its command, and its stderr in `log`."""
         if len(processes) > MOST_FOUND_BY_DEFAULT:
             profile = resources.share_folder() / "config" / "many_processes.xml"
             self.environment["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(profile)
@@ -127,7 +132,7 @@ class LocalFleet:
             )
 
     def start_console(self, console: ChildConsole) -> None:
-        """Returns once it has said where it listens, or has ended."""
+        """Start the console, and wait until it has printed its link or has ended."""
         child = self.children[CONSOLE] = _spawn(
             [sys.executable, "-m", "tocpur_ros", "console"],
             env=self.environment | console.environment,

@@ -38,7 +38,7 @@ OWN_TOPICS = ("tf", "tf_static", "scan", "odom", "map")
 
 
 def verbatim(parameters: Mapping[str, object]) -> dict[str, object]:
-    """Launch reads text as YAML unless told not to, which would turn a place `007` into 7."""
+    """Mark text parameters as strings. Launch would read them as YAML, and turn `007` into 7."""
     return {
         name: ParameterValue(TextSubstitution(text=str(value)), value_type=str)
         if isinstance(value, (str, Path))
@@ -54,6 +54,7 @@ def robot_node(
     parameters: Mapping[str, object],
     files: Sequence[Path] = (),
 ) -> Action:
+    """A node in the robot's namespace, with its own transforms, scan, odometry and map."""
     return Node(
         package=package,
         executable=executable,
@@ -70,7 +71,10 @@ def robot_node(
 def nav2_stack(
     robot: Robot, map_file: Path, params_file: Path | None, *, gazebo: bool
 ) -> list[Action]:
-    """In Gazebo it keeps Gazebo's time, and AMCL starts on the dock. Loopback needs no AMCL."""
+    """One robot's Nav2 servers and their lifecycle manager.
+
+    In Gazebo they keep Gazebo's time, and AMCL starts on the dock. Loopback needs no AMCL.
+    """
     assert robot.dock is not None
     settings: dict[str, dict[str, object]] = {
         server: {"use_sim_time": gazebo} for server in SERVERS if gazebo or server != "amcl"

@@ -62,6 +62,8 @@ ARGUMENTS = {
 
 @dataclass(frozen=True)
 class Options:
+    """The launch file's arguments, checked and typed."""
+
     site: Path | None
     fleet: Path | None
     state: Path | None
@@ -77,6 +79,7 @@ class Options:
 
     @classmethod
     def parse(cls, given: Mapping[str, str]) -> Options:
+        """Read the launch's configurations. Raises InputError for a bad value or a likely typo."""
         text = {name: given.get(name, default) for name, (default, _) in ARGUMENTS.items()}
         for name in given.keys() - text.keys():
             # Other names may belong to a launch file that includes this one.
@@ -153,7 +156,9 @@ def _path(text: str) -> Path | None:
 
 
 def _parameter_file(path: Path | None) -> Path | None:
-    """Launch would pass over a missing file, and a wrong one would crash every node."""
+    """Check the file early: launch ignores a missing one, and a malformed one crashes
+    every node.
+    """
     if path is None:
         return None
     try:

@@ -20,6 +20,7 @@ OWN_FRAMES = [("/tf", "/tocpur/tf"), ("/tf_static", "/tocpur/tf_static")]
 
 
 def rviz_actions(options: Options, site: Site, folder: Path) -> list[Action]:
+    """The actions that start rviz; none if it is not wanted."""
     if options.rviz is False or (options.rviz is None and not is_installed("rviz2")):
         return []
     require("rviz:=true", ["rviz2", "tf2_ros"])

@@ -31,6 +31,7 @@ def is_installed(package: str) -> bool:
 
 
 def require(purpose: str, packages: Iterable[str]) -> None:
+    """Raise InputError, with the command that installs them, if any ROS packages are missing."""
     if missing := [package for package in packages if not is_installed(package)]:
         names = " ".join(f"ros-$ROS_DISTRO-{package.replace('_', '-')}" for package in missing)
         raise InputError(f"{purpose} needs more packages. Run: sudo apt install {names}")

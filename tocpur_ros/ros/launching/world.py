@@ -44,6 +44,9 @@ def write_world(
     render_engine: str,
     real_time_factor: float,
 ) -> Path:
+    """Write world.sdf into `folder`, with a floor, the map's walls and `robots`. Returns
+    its path.
+    """
     left, right, bottom, top = grid.extent
     floor = (
         f"<plane><normal>0 0 1</normal><size>{right - left + 4} {top - bottom + 4}</size></plane>"

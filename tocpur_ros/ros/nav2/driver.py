@@ -37,7 +37,7 @@ LOCALISER_PATIENCE = 3.0
 CLOSE_PATIENCE = 1.0
 LOST_AFTER = 5.0  # with its pose inside a wall
 ON_THE_SPOT = 0.35  # metres: Nav2's stock goal tolerance, and a little
-HEADWAY = 1.0  # metres between two aborts that make them two separate mishaps
+HEADWAY = 1.0  # a goal is retried again only this many metres from the last retry
 # Variances of an initial pose, in x, y and yaw. They are larger off the dock, where the robot may
 # have driven on after its pose was saved.
 ON_DOCK_VARIANCES = (0.04, 0.04, 0.04)
@@ -45,6 +45,8 @@ OFF_DOCK_VARIANCES = (1.0, 1.0, 0.25)
 
 
 class Nav2Driver:
+    """The `Driver` for a real Nav2: sends a leg's waypoints as goals, and checks each result."""
+
     def __init__(
         self,
         node: Node,

@@ -16,6 +16,7 @@ SHORTEST_STEP = 0.05  # metres; a standing robot's pose jitters by less
 
 
 def wall_between(grid: OccupancyMap | None, a: Pose, b: Pose) -> bool:
+    """Whether the straight line from `a` to `b` crosses a wall. False with no map."""
     if grid is None:
         return False
     share = np.linspace(0, 1, 2 + int(4 * distance(a, b) / grid.resolution))
@@ -26,7 +27,7 @@ def wall_between(grid: OccupancyMap | None, a: Pose, b: Pose) -> bool:
 
 
 def same_building(ours: OccupancyMap, theirs: OccupancyMap) -> bool:
-    """Nearly all of each map's walls are walls on the other, however the two are cropped."""
+    """Whether nearly all of each map's walls are walls on the other, however they are cropped."""
     return min(_shared_walls(ours, theirs), _shared_walls(theirs, ours)) >= 0.9
 
 
@@ -72,6 +73,7 @@ class Pursuit:
         return Pose(pose.x, pose.y, self._start.yaw if self._start else None)
 
     def follow(self, robot: Pose) -> None:
+        """Take in the robot's pose: add the metres driven, and pass the waypoints in reach."""
         if self._robot is None:
             self._robot = self._start = robot
         elif (step := distance(self._robot, robot)) > SHORTEST_STEP:

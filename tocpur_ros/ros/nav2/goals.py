@@ -43,6 +43,8 @@ GoalState = Literal["running", "rejected", "succeeded", "aborted", "canceled"]
 
 @dataclass
 class Goal:
+    """One goal sent to Nav2, which callbacks update as answers arrive."""
+
     id: bytes = field(default_factory=lambda: SIGNATURE + os.urandom(16 - len(SIGNATURE)))
     heard: float = field(default_factory=time.monotonic)  # when Nav2 last spoke of it
     state: GoalState = "running"
@@ -53,6 +55,8 @@ class Goal:
 
 @dataclass
 class _Cancellation:
+    """The state of our request to cancel one goal."""
+
     since: float
     seen_running: bool = False  # in Nav2's status, which will then show its end too
     asked: float = -math.inf
@@ -60,7 +64,10 @@ class _Cancellation:
 
 
 class Goals:
-    """One goal at a time, each pre-empting the last. Any other of ours is cancelled on sight."""
+    """Keeps one goal at a time with Nav2, each pre-empting the last.
+
+    Any other goal of ours, such as one from before a restart, is cancelled as soon as it is seen.
+    """
 
     def __init__(self, node: Node, namespace: str) -> None:
         self._others_until: dict[str, float] = {}  # by action
@@ -90,6 +97,7 @@ class Goals:
         self._state_asked = -math.inf
 
     def awaiting(self) -> str | None:
+        """What keeps Nav2 from taking a goal, in words for the operator; None if nothing."""
         if not self.server_is_there():
             return f"Nav2's action server {self.name}"
         if any(time.monotonic() - c.since > ASK_AGAIN for c in self._unwanted.values()):
@@ -115,6 +123,7 @@ class Goals:
         return bool(self._unwanted)
 
     def send(self, frame: str, pose: PoseMessage) -> Goal:
+        """Send a goal without waiting. The returned `Goal` is updated by `poll`."""
         goal, request = Goal(), NavigateToPose.Goal()
         # The stamp stays zero, which means "latest" whichever clock the robot runs on.
         request.pose.header.frame_id, request.pose.pose = frame, pose
@@ -153,10 +162,11 @@ class Goals:
         self._press_cancellations()
 
     def doubt(self) -> None:
-        """Take Nav2 for inactive until it says otherwise."""
+        """Treat Nav2 as inactive until its lifecycle state says otherwise."""
         self._active = False
 
     def poll(self) -> None:
+        """Process Nav2's pending messages, and repeat unanswered requests. Never blocks."""
         at_rest = self._active and not (self._wanted or self._unwanted)
         for _ in range(1 if at_rest else SPINS_PER_POLL):  # even an empty spin costs
             self._executor.spin_once(timeout_sec=0)
@@ -167,6 +177,7 @@ class Goals:
             self._ask_state()
 
     def close(self, patience: float) -> None:
+        """Cancel our goals, wait up to `patience` seconds for that, and destroy the node."""
         self.cancel()
         deadline = time.monotonic() + patience
         while self._unwanted and self.server_is_there() and time.monotonic() < deadline:

@@ -36,7 +36,7 @@ class NeverSpun(CallbackGroup):
 
 
 class ClockSampler:
-    """Under `use_sim_time`, takes the newest tick when asked: simulators send hundreds a second."""
+    """Reads /clock only when asked, as simulators send hundreds of ticks a second."""
 
     def __init__(self, node: Node) -> None:
         self._subscriptions: list[Any] = [s for s in node.subscriptions if s.msg_type is Clock]
@@ -52,7 +52,10 @@ class ClockSampler:
 
 
 class PoseTracker:
-    """Decodes only the newest message for each link between the robot and the map."""
+    """Follows the robot's pose on the map from its transforms.
+
+    To save time, it decodes only the newest message for each link between the robot and the map.
+    """
 
     def __init__(self, node: Node, topic: str, frame: str, base_frame: str) -> None:
         self.pose: Pose | None = None
@@ -80,6 +83,7 @@ class PoseTracker:
         return any(link in self._heard for link in self._links()) and not self._reaches_map()
 
     def update(self) -> None:
+        """Read the waiting transforms, and set `pose`; to None if a link is missing or stale."""
         now = time.monotonic()
         for data in _take_all(self._fixed):
             for transform in deserialize_message(data, TFMessage).transforms:

@@ -21,12 +21,16 @@ SWITCH_SECONDS = 0.0005
 
 @dataclass(frozen=True)
 class _Solving:
+    """The problem in hand, its future plan, and the event that cancels the work."""
+
     problem: Problem | LoopProblem
     plan: Future[Plan | LoopPlan]
     cancel: threading.Event
 
 
 class BackgroundSolver:
+    """Solves one problem at a time in a worker thread. The node polls for the plan."""
+
     def __init__(
         self,
         site: Site,

@@ -32,6 +32,7 @@ DOCKING_ERRORS = {
 
 
 def make_charger(node: Node, robot: Robot, frame: str, pose: Callable[[], Pose | None]) -> Charger:
+    """The charger that the robot's fleet entry names. Raises InputError if a package is missing."""
     try:
         if robot.charger == "create3":
             return Create3Charger(node, robot)
@@ -45,7 +46,7 @@ def make_charger(node: Node, robot: Robot, frame: str, pose: Callable[[], Pose |
 
 
 class _Action:
-    """One goal at a time. `ending` is its status and result, once there are any."""
+    """An action client with one goal at a time. `ending` is its status and result, once over."""
 
     def __init__(self, node: Node, kind: Any, name: str) -> None:
         self.name = name
@@ -87,6 +88,8 @@ class _Action:
 
 
 class _ActionCharger:
+    """The common part of chargers that have one action to dock and one to undock."""
+
     def __init__(self, docking: _Action, undocking: _Action) -> None:
         self._docking, self._undocking = docking, undocking
         self._running = docking
@@ -182,6 +185,8 @@ class Nav2Charger(_ActionCharger):
 
 
 class Create3Charger(_ActionCharger):
+    """Docks through the iRobot Create 3's own actions, as on a TurtleBot 4."""
+
     needs_pose = False  # a TurtleBot 4's lidar is off on the dock
 
     def __init__(self, node: Node, robot: Robot) -> None:

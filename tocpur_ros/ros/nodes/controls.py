@@ -25,6 +25,8 @@ TRIGGERS = {
 
 
 def offer_controls(node: Node, robots: Iterable[str], act: Callable[[Action], Reply]) -> None:
+    """Create the operator's services on `node`. Each passes its action to `act`."""
+
     def trigger(action: Action, _: Any, __: Any) -> Trigger.Response:
         ok, message = act(action)
         return Trigger.Response(success=ok, message=message)

@@ -16,6 +16,8 @@ INTERVAL_PER_PLACE = 0.001  # large sites publish less often, as each message co
 
 
 class EstimatorNode(PatrolNode):
+    """Connects the `Estimator` to ROS."""
+
     def __init__(self, spinner: SingleThreadedExecutor) -> None:
         super().__init__("estimator", spinner)
         self._journal = open_journal(

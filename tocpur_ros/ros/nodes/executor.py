@@ -46,6 +46,8 @@ POSE_JITTER = 0.05
 
 
 class ExecutorNode(PatrolNode):
+    """Connects an `Executor` to ROS, and builds its driver, service and charger."""
+
     def __init__(self, spinner: SingleThreadedExecutor) -> None:
         super().__init__("executor", spinner)
         values, robot = self.settings, self._robot

@@ -42,6 +42,8 @@ def now() -> Now:
 
 
 class PatrolNode(Node):
+    """The base of all three nodes. Declares their parameters, and loads the site and the fleet."""
+
     def __init__(self, kind: str, spinner: SingleThreadedExecutor) -> None:
         super().__init__(kind)
         spinner.add_node(self)
@@ -104,6 +106,7 @@ class PatrolNode(Node):
         return self.create_publisher(topic.type, topic.name(robot), topic.qos)
 
     def publish(self, publisher: Publisher, message: Any) -> None:
+        """Stamp the message, and publish it."""
         message.header.stamp = self.get_clock().now().to_msg()
         publisher.publish(message)
 
@@ -114,6 +117,8 @@ class PatrolNode(Node):
         handle: Callable[[Record], None],
         robot: str = "",
     ) -> None:
+        """Pass each message through `read` to `handle`. Malformed ones are counted and dropped."""
+
         def receive(message: Any) -> None:
             try:
                 record = read(message)

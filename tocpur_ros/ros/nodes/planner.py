@@ -41,6 +41,8 @@ LAST_ALERT_SECONDS = 2.0
 
 
 class PlannerNode(PatrolNode):
+    """Connects the `Planner`, its solver, the alerts and the display to ROS."""
+
     def __init__(self, spinner: SingleThreadedExecutor) -> None:
         super().__init__("planner", spinner)
         values = self.settings

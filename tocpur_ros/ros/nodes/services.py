@@ -27,7 +27,7 @@ EARLY = 0.95  # of the timeout, to fail with a reason just before the executor t
 
 
 def make_service(node: Node, job: Job, clock: Callable[[], float]) -> Service:
-    """`clock` gives the robot's own time in seconds."""
+    """The service for a `topic` or `python` job. `clock` gives the robot's time in seconds."""
     if job.kind == "python":
         return ClassService(job, node.get_namespace())
     return TopicService(node, job, clock)

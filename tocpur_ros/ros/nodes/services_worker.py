@@ -17,7 +17,11 @@ GRACE = 1.0  # seconds for the job's `finally` blocks
 
 
 def main() -> None:
-    """Answers `(class, options)` with a fault or "", then each place with `(amount, fault)`."""
+    """Serve the executor over a pipe.
+
+    The first message is `(class, options)`, answered with a fault or "". Each later one is a place,
+    answered with `(amount, fault)`.
+    """
     executor = Connection(int(sys.argv.pop(1)))
     signal.signal(signal.SIGTERM, _stop)
     threading.Thread(target=_stop_with_executor, daemon=True).start()

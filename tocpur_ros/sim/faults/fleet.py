@@ -36,17 +36,19 @@ BASE_CRASHES = {"planner": Mishap.PLANNER_CRASH, "estimator": Mishap.ESTIMATOR_C
 
 
 class Crash(BaseException):
-    """The process is gone, so no handler of its own may catch this."""
+    """Ends a simulated process. Not an `Exception`, so that the process cannot catch it."""
 
 
 class FaultyFleet(SimulatedFleet):
+    """A simulated fleet that suffers the faults of a `Schedule`."""
+
     def __init__(self, schedule: Schedule) -> None:
         self.schedule = schedule
         self._rng = random.Random(schedule.seed)
         self._in_flight: list[tuple[float, int, Message]] = []
         self._order = itertools.count()
         self._latched: dict[str, Mission] = {}
-        # each is also listed with None, for "any robot"
+        # The faults under way. Each is also listed with None, which stands for any robot.
         self.active: set[tuple[Mishap, str | None]] = set()
         self.mended = False  # all faults are over, the lasting ones too
         self._fuses: dict[str, int] = {}  # writes that a doomed process has left
@@ -59,6 +61,7 @@ class FaultyFleet(SimulatedFleet):
             database.execute = partial(self._write_or_crash, database.execute)  # type: ignore[method-assign]
 
     def has(self, kind: Mishap, robot: str | None = None) -> bool:
+        """Whether this fault is under way: at `robot`, or with None anywhere."""
         return (kind, robot) in self.active
 
     def suffers(self, kinds: tuple[Mishap, ...], robot: str | None = None) -> bool:
@@ -85,6 +88,7 @@ class FaultyFleet(SimulatedFleet):
         ]
 
     def step(self, seconds: float = STEP_SECONDS) -> None:
+        """Start and end the faults that are due, then step the fleet."""
         before = self.active
         self.active = {
             (i.kind, robot)

@@ -1,4 +1,4 @@
-"""Runs a fault schedule, and holds the patrol to its invariants throughout."""
+"""Runs a fault schedule, and checks the patrol's invariants throughout."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ DELAYING = (
 
 
 class Violation(Exception):
-    pass
+    """The patrol broke one of its invariants under a fault schedule."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,8 @@ class Ordeal:
 
 
 class _WatchedFleet(FaultyFleet):
+    """A faulty fleet that checks each service, mission and round as it happens."""
+
     def __init__(self, schedule: Schedule) -> None:
         super().__init__(schedule)
         self.liveness, self.turns = Liveness(self), Turns(self)
@@ -129,6 +131,7 @@ class _WatchedFleet(FaultyFleet):
                 self.require(not unstored, f"a round was planned without all of {mission.robot}'s")
 
     def has_settled(self) -> bool:
+        """Whether all processes are up, all robots at rest, and all observations learned from."""
         estimates = self.planner.estimates
         if self.down or estimates is None or estimates.includes < self.journal.last_observation():
             return False
@@ -138,7 +141,10 @@ class _WatchedFleet(FaultyFleet):
 
 
 def check_schedule(schedule: Schedule) -> Ordeal:
-    """Raises Violation, with the seed, if anything is lost, doubled, overrun, stalled or hidden."""
+    """Run the schedule, and return counts of what happened.
+
+    Raises Violation, with the seed, if anything is lost, doubled, overrun, stalled or hidden.
+    """
     with _WatchedFleet(schedule) as fleet:
         last = PERIODS if schedule.scenario.patrol.is_continuous else ROUNDS
         while fleet.planner.rounds.number <= last and fleet.now.steady < LONGEST_RUN:

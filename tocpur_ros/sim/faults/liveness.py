@@ -26,6 +26,8 @@ ROUNDS_TO_WEAR_OFF = 17
 
 
 class Liveness:
+    """Checks that places in reach keep being served, and that the diagnostics show any trouble."""
+
     def __init__(self, fleet: FaultyFleet) -> None:
         self._fleet, self._site = fleet, fleet.scenario.site
         self._round = 0
@@ -45,6 +47,7 @@ class Liveness:
             self._owed[place] = self._round
 
     def on_work(self, robot: str) -> None:
+        """Note that a robot got work. If it is disabled, the diagnostics must soon say so."""
         if self._is_disabled(robot) and not self._fleet.obstacles():  # which may hide its fault
             unheard_until = BAD_NETWORK_SECONDS if self._fleet.schedule.loss > MILD_LOSS else 0.0
             self._given_work_at.setdefault(robot, max(self._fleet.now.steady, unheard_until))

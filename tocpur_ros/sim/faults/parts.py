@@ -14,6 +14,8 @@ JUMP_METRES = 15.0
 
 
 class BreakableRobot(SimulatedRobot):
+    """A simulated robot whose navigation can abort, and whose reported pose can jump."""
+
     creeping = False  # its navigation moves it a little and aborts
     jumped = False  # its pose is far off for the moment
     _jumped_metres = 0.0
@@ -44,6 +46,8 @@ class BreakableRobot(SimulatedRobot):
 
 
 class BreakableService(Service):
+    """Wraps a service, and fails at the places for which `fails_at` is true."""
+
     def __init__(self, service: Service, fails_at: Callable[[str], bool]) -> None:
         self._service, self._fails_at = service, fails_at
         self._failing = False

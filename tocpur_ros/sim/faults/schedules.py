@@ -27,6 +27,8 @@ BATTERY = BatterySpec(range=600.0, charge_time=120.0)
 
 
 class Mishap(Enum):
+    """A kind of fault. The order matters, as the groups below are ranges of it."""
+
     CRASH = auto()
     POWER_CUT = auto()
     SPLIT = auto()
@@ -73,6 +75,8 @@ OBSTACLES = (Mishap.OBSTACLE, Mishap.END_SHUT, Mishap.DEPOT_SHUT)
 
 @dataclass(frozen=True)
 class Injection:
+    """One fault, and the seconds of simulated time at which it begins and ends."""
+
     kind: Mishap
     robot: str  # for the kinds that hit one
     begins: float
@@ -81,6 +85,8 @@ class Injection:
 
 @dataclass(frozen=True)
 class Schedule:
+    """One test run: a scenario, its faults, and how bad its network is."""
+
     seed: int
     scenario: Scenario
     injections: tuple[Injection, ...]
@@ -96,6 +102,7 @@ class Schedule:
 
 
 def draw_schedule(seed: int, mode: str = "rounds") -> Schedule:
+    """The schedule for `seed`, which is the same on every call."""
     rng = random.Random(seed)
     policy, growth = rng.choice(("auto", "auto", "paper")), rng.choice(("paper", "bursty"))
     # Without a max_gap, the paper's policy starves a place where it has found little.

@@ -19,6 +19,8 @@ OVERLAP = 0.05
 
 
 class Turns:
+    """Checks that robots never meet in a narrow stretch, and that none is held for ever."""
+
     def __init__(self, fleet: FaultyFleet) -> None:
         self._fleet, site = fleet, fleet.scenario.site
         self._lines = {
@@ -32,6 +34,7 @@ class Turns:
         self._held_since = dict.fromkeys(fleet.bodies, math.inf)
 
     def on_drive(self, robot: str, start: Point, end: Point) -> None:
+        """Record a straight move, for `violations` to judge after the step."""
         other = self._fleet.crowd.stopped.get(robot)
         # A dock needs no grant, even in a narrow way, where `site check` warns of it.
         is_docking = self._fleet.crowd.is_at_home(robot, end)

@@ -36,6 +36,8 @@ JOIN_PARSERS: dict[str, Callable[[str], Any]] = {
 
 
 class Change(NamedTuple):
+    """An edited sketch, and what to tell the user about the edit."""
+
     sketch: Sketch
     summary: str  # a sentence without its full stop
     subject: int | None  # the place or edge to show
@@ -61,6 +63,7 @@ def add(sketch: Sketch, point: Point, ways: FloorWays | None, taken: Collection[
 
 
 def move(sketch: Sketch, key: int, point: Point, ways: FloorWays | None) -> Change:
+    """Move a place. On a map, its edges get new bends round the walls."""
     summary, remarks = f"Moved {_name(sketch, key)}", []
     if point == sketch.point(key):
         return Change(sketch, summary, key)
@@ -80,7 +83,9 @@ def move(sketch: Sketch, key: int, point: Point, ways: FloorWays | None) -> Chan
 
 
 def rename(sketch: Sketch, key: int, text: str, saved_as: Collection[str]) -> Change:
-    """Rename a place. Its old name goes into `was` only if saved: no patrol knows another."""
+    """Rename a place. Its old name goes into `was` only if it was saved, so a patrol may
+    know it.
+    """
     place, name = sketch.places[key], _parsed("The name", parse_name, text.strip())
     for other, rival in sketch.places.items():
         if other != key and canonical(rival.name) == canonical(name):
@@ -117,6 +122,7 @@ def make_depot(sketch: Sketch, key: int) -> Change:
 
 
 def join(sketch: Sketch, source: int, target: int, ways: FloorWays | None) -> Change:
+    """Add an edge between two places. On a map, it bends round the walls."""
     edge = Join(source, target)
     if source == target:
         raise InputError("A place cannot be joined to itself. Pick another.")
@@ -136,6 +142,7 @@ def reverse(sketch: Sketch, key: int) -> Change:
 
 
 def part(sketch: Sketch, key: int) -> Change:
+    """Remove an edge."""
     joins = {other: edge for other, edge in sketch.joins.items() if other != key}
     return Change(replace(sketch, joins=joins), f"Parted {_ends(sketch, sketch.joins[key])}", None)
 

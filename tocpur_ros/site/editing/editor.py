@@ -22,6 +22,8 @@ MOST_STEPS = 500
 
 @dataclass(frozen=True)
 class EditorSettings:
+    """The file to edit, and how its edges are routed and checked."""
+
     path: Path
     radius: float
     keepout: Path | None
@@ -29,7 +31,10 @@ class EditorSettings:
 
 
 class Editor:
-    """Every sketch that it holds would load. Raises InputError if the file does not."""
+    """The edits to one site file. It refuses any that would keep the site from loading.
+
+    Raises InputError if the file itself does not load.
+    """
 
     def __init__(self, settings: EditorSettings) -> None:
         self.settings, self.file = settings, SavedFile(settings.path)
@@ -57,6 +62,7 @@ class Editor:
         return now.union(*self.saved_names.values())
 
     def apply(self, change: Change) -> None:
+        """Make the change, as a step to undo. Raises InputError if it would make a place faulty."""
         if faults := change.sketch.draft_of_places(self.opened).faults.found:
             raise InputError(faults[0].message)
         if change.sketch != self.sketch:
@@ -90,7 +96,7 @@ class Editor:
         return copy
 
     def keep_unsaved(self) -> Path | None:
-        """Writes a copy, unless the sketch is in a file already."""
+        """Save a copy and return its path, unless the sketch is in a file already."""
         return None if self.sketch in (self._saved, self._copied) else self.save_copy()
 
     def _note_names(self) -> None:

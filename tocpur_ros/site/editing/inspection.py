@@ -20,12 +20,16 @@ Course = tuple[tuple[Point, ...], bool | None]  # an edge's line, and its `narro
 
 
 class SiteFindings(NamedTuple):
+    """What the editor shows of a check: faults, warnings and the narrow stretches."""
+
     faults: list[InputFault]  # each one's `line` is the id of its place or edge
     warnings: list[str]
     narrow: list[list[Point]]
 
 
 class _Verdict(NamedTuple):
+    """What the check found for one edge."""
+
     is_clear: bool  # of walls and tight gaps
     narrow: list[list[Point]]
 

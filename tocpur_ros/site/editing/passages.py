@@ -1,4 +1,4 @@
-"""Cuts a YAML file into the lines of each entry, so that one can be written anew alone."""
+"""Cuts a YAML file into the lines of each entry, so that one can be rewritten alone."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class TextPassage:
 
 
 class Passages:
-    """The text must be valid YAML."""
+    """The lines and comments of a text, which must be valid YAML."""
 
     def __init__(self, text: str) -> None:
         self.lines = AFTER_A_BREAK.split(text if text.endswith("\n") else text + "\n")[:-1]

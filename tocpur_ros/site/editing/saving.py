@@ -16,11 +16,11 @@ from tocpur_ros.site.text import write_whole
 
 
 class ChangedElsewhereError(InputError):
-    pass
+    """Another program has changed or removed the file that is being edited."""
 
 
 class SavedFile:
-    """Create this before reading the file, so that a change in between is noticed too."""
+    """Guards a file against lost edits. Create it before reading, so no change goes unnoticed."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.previous = path, path.parent / f"{path.name}.previous"
@@ -33,6 +33,10 @@ class SavedFile:
         return self._read() != self._known
 
     def replace(self, text: str) -> None:
+        """Overwrite the file, keeping its old content as `.previous`.
+
+        Raises ChangedElsewhereError if someone else has changed it.
+        """
         self._require_unchanged()
         if not os.access(self.path, os.W_OK):
             raise refusal(self.path, None, "it is read-only. Make it writable, and save again.")

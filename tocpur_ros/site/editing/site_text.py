@@ -1,4 +1,4 @@
-"""A site file's text, which gives a sketch and takes the changed one back."""
+"""Reads a site file as a sketch, and writes a changed sketch back with its layout and comments."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ ALIGNED = re.compile(r" *(.*?:  +)\{")  # a place whose keys stand in a column w
 
 
 class SiteText:
-    """Raises InputError unless the file is a site file that loads."""
+    """A site file's text as it was opened. Raises InputError unless it is one that loads."""
 
     def __init__(self, path: Path) -> None:
         notes: list[str] = []

@@ -36,7 +36,7 @@ class Join:
 
 @dataclass(frozen=True)
 class Sketch:
-    """Never changed in place, so an old one is a step to undo to."""
+    """A site's places and edges by id. It is never changed in place, so undo keeps old ones."""
 
     depot: int
     places: Mapping[int, Place]
@@ -72,6 +72,7 @@ class Sketch:
         return draft
 
     def draft(self, opened: Draft) -> Draft:
+        """The whole sketch as a draft, for checking. Ids stand in for line numbers."""
         draft = self.draft_of_places(opened)
         for key, join in self.joins.items():
             draft.edges.append(edge := self.edge(join))

@@ -23,6 +23,8 @@ LENGTH_KEYS = ("length", "distance", "weight")  # the first that an edge has
 
 @dataclass
 class _Element:
+    """An XML element, with its line number."""
+
     tag: str
     attributes: dict[str, str]
     line: int
@@ -66,6 +68,8 @@ def _parse(text: str, path: Path) -> _Element:
 
 
 class _Reader:
+    """Adds a GraphML graph's nodes and edges to a draft, and counts the data that is not used."""
+
     def __init__(self, root: _Element, draft: Draft) -> None:
         self.draft = draft
         self.keys: dict[str, str] = {}
@@ -92,7 +96,7 @@ class _Reader:
         return Fields(Node(values, element.line), owner, None, self.draft.faults, needed)
 
     def add_places(self, graph: _Element) -> dict[str, str]:
-        """Returns the name of each id, by its canonical spelling."""
+        """Add the nodes as places. Returns their names, keyed by each id's canonical spelling."""
         nodes: dict[str, Fields] = {}
         for index, node in enumerate(graph.all("node")):
             key = node.attributes.get("id") or str(index)
@@ -128,6 +132,7 @@ class _Reader:
 
 
 def read_graphml(text: str, draft: Draft) -> None:
+    """Fill `draft` from the file's first graph."""
     root = _parse(text, draft.faults.path)
     graphs = root.all("graph")
     if root.tag in ("gpx", "kml"):

@@ -20,6 +20,7 @@ OPENING = re.compile(r"\s*n[;\s]+\S+[;\s]+m[;\s]", re.IGNORECASE)
 
 
 def read_orienteering(text: str, draft: Draft) -> None:
+    """Fill `draft` with the points, an edge between every two, and the instance's fleet."""
     path = draft.faults.path
     tokens = Tokens(text, path)
 

@@ -17,6 +17,7 @@ DIGITS = 9  # drops the noise of multiplying by the resolution
 
 
 def read_patrolling_sim(text: str, draft: Draft) -> None:
+    """Fill `draft` from the graph, in metres. A map of the same name beside it is used too."""
     path = draft.faults.path
     tokens = Tokens(text, path)
     count = tokens.take("the number of vertices", partial(parse_whole, least=1))

@@ -30,6 +30,8 @@ EDGE_METADATA = ("length", "narrow", "hours")
 
 @dataclass(frozen=True)
 class _Feature:
+    """A GeoJSON feature: one node or one edge of the graph."""
+
     line: int
     properties: Fields
     metadata: Fields
@@ -41,6 +43,7 @@ def is_route_graph(root: Node) -> bool:
 
 
 def read_route_graph(root: Node, draft: Draft) -> None:
+    """Fill `draft` from the graph's features, and note the data that is not carried over."""
     faults = draft.faults
     nodes: dict[str, _Feature] = {}
     leaving: dict[str, list[tuple[str, _Feature]]] = defaultdict(list)

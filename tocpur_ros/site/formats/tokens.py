@@ -13,6 +13,8 @@ T = TypeVar("T")
 
 
 class Tokens:
+    """The words of a text, separated by spaces or semicolons."""
+
     def __init__(self, text: str, path: Path) -> None:
         self.path = path
         self.line = 1
@@ -23,6 +25,9 @@ class Tokens:
         )
 
     def take(self, what: str, parse: Callable[[str], T]) -> T:
+        """The next word through `parse`. Raises InputError, naming `what`, if it is bad
+        or absent.
+        """
         self.line, word = next(self._words, (self.line, ""))
         if not word:
             raise refusal(self.path, self.line, f"the file ends before {what}. Is it cut short?")

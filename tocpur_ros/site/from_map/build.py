@@ -38,6 +38,8 @@ SAME_SPOT = 0.05  # metres between --depot and a given place that it is taken to
 
 @dataclass(frozen=True)
 class GeneratedSite:
+    """A site made from a map, and the floor that it leaves out."""
+
     site: Site
     left_out: Mask  # the map's free cells that the site does not reach
     share_left_out: float  # of the free floor outside any keep-out zone
@@ -51,7 +53,10 @@ def site_from_map(
     keepout: Path | None = None,
     given: Draft | None = None,
 ) -> GeneratedSite:
-    """With `given` places, only edges, junctions and if need be a depot are added."""
+    """Make a site that covers a map's floor with places.
+
+    With `given` places, only edges, junctions and if need be a depot are added.
+    """
     grid = load_map(map_path)
     forbidden = None if keepout is None else kept_out(grid, load_map(keepout))
     draft = given or Draft(Faults(map_path), map_path.stem)
@@ -83,6 +88,7 @@ def site_from_map(
 
 
 def add_edges_from_map(draft: Draft) -> None:
+    """Join the draft's places by edges and junctions that follow the floor of its map."""
     assert draft.map is not None
     grid = load_map(draft.map)
     draft.notes += grid.notes

@@ -45,7 +45,10 @@ def kept_out(grid: OccupancyMap, mask: OccupancyMap) -> Mask:
 
 
 class DrivableFloor:
-    """Arrays of cells are cropped to `window` and padded. Blocks go by their flat index."""
+    """The part of a map on which a robot of `radius` fits.
+
+    Arrays of cells are cropped to `window` and padded. Blocks are numbered by their flat index.
+    """
 
     def __init__(self, grid: OccupancyMap, radius: float, forbidden: Mask | None = None) -> None:
         self.grid, self.radius, self.resolution = grid, radius, grid.resolution
@@ -87,6 +90,7 @@ class DrivableFloor:
         return np.pad(part, padding, constant_values=fill)
 
     def uncropped(self, mask: Mask) -> Mask:
+        """The inverse of `cropped`: a mask the size of the whole map."""
         whole = np.zeros(self.grid.cells.shape, bool)
         height, width = whole[self.window].shape
         whole[self.window] = mask[1 : 1 + height, 1 : 1 + width]
@@ -193,6 +197,7 @@ class DrivableFloor:
 
     @cached_property
     def lengths(self) -> csr_matrix:
+        """The lattice as a sparse matrix of the metres between neighbouring blocks."""
         return _lattice(self._steps)
 
     @cached_property

@@ -18,11 +18,13 @@ def arc_lengths(line: Floats) -> Floats:
 
 
 def along(line: Floats, metres: Floats) -> Floats:
+    """The points at these distances along the line."""
     marks = arc_lengths(line)
     return np.stack([np.interp(metres, marks, line[:, axis]) for axis in (0, 1)], axis=-1)
 
 
 def straightened(floor: DrivableFloor, path: Floats) -> Floats:
+    """The path with as few of its points as keep it about as clear of walls."""
     marks = arc_lengths(path)
     wanted = CLEARANCE_KEPT * np.minimum(floor.clearance[floor.cell(path)], floor.comfort)
 

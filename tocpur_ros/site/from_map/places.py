@@ -31,7 +31,7 @@ LEAST_COVERED_WITH_RAYS = 0.96
 
 
 def central_block(floor: DrivableFloor, stray: Mask) -> int:
-    """Near the point whose farthest floor is nearest, with room for robots to gather."""
+    """The block for the depot: near the centre of the floor, with room for robots to gather."""
     blocks = np.flatnonzero(floor.room > 0)
     clear = np.minimum(floor.room[blocks], floor.radius + 1.5 * OPEN_SPACE) * ~stray[blocks]
     centre, farthest = blocks[clear.argmax()], np.zeros(len(blocks))
@@ -54,7 +54,10 @@ def settled(floor: DrivableFloor, block: int, reach: float, barred: Mask) -> int
 
 
 def room_centres(floor: DrivableFloor, over_door: float) -> Indices:
-    """Peaks of clearance that are `over_door` times the pass to any higher one, clearest first."""
+    """The blocks at the centres of rooms, clearest first.
+
+    A centre is a peak of clearance that is `over_door` times the widest way out to a higher one.
+    """
     height = np.log(np.maximum(floor.room, floor.resolution / 2), dtype=float).reshape(floor.shape)
     rise = math.log(over_door)
     peaks = height - reconstruction(height - rise, height) >= rise - 1e-9
@@ -66,13 +69,17 @@ def room_centres(floor: DrivableFloor, over_door: float) -> Indices:
 
 
 class _Coverage:
+    """The places chosen so far, and how far each block is from the nearest."""
+
     def __init__(self, floor: DrivableFloor, spacing: float) -> None:
         self.floor, self.spacing = floor, spacing
         self.places: list[int] = []
         self.nearest = np.full(len(floor.room), np.inf)  # metres to a place, if one covers it
 
     def add(self, block: int, wanted: Mask, least_gain: float = 0.0) -> int:
-        """Returns how many wanted blocks it newly covers: none, if it was not worth adding."""
+        """Add a place if it covers `least_gain` m² more. Returns the wanted blocks newly
+        covered.
+        """
         blocks, distances = self.floor.around(block, COVER * self.spacing)
         gained = int(np.count_nonzero(wanted[blocks] & np.isinf(self.nearest[blocks])))
         if gained * (self.floor.block * self.floor.resolution) ** 2 < least_gain:
@@ -113,6 +120,7 @@ def too_many_places(spacing: float) -> InputError:
 
 
 def covering_blocks(floor: DrivableFloor, spacing: float, depot: int, stray: Mask) -> list[int]:
+    """The blocks at which to put places, so that nearly all floor is within `spacing` of one."""
     wanted = (floor.room > 0) & ~stray
     area = np.count_nonzero(wanted) * (floor.block * floor.resolution) ** 2
     spacing = min(spacing, area / floor.resolution + 1)  # no path is longer

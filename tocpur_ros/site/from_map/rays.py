@@ -16,7 +16,7 @@ SMALLEST_FLOOR = 1.5  # square metres; less than this among rays is only where t
 
 
 def stray_blocks(floor: DrivableFloor) -> Mask:
-    """Thin strips of free cells that unexplored space bounds, and that lead nowhere."""
+    """A mask of the blocks in thin free strips that border unexplored space and lead nowhere."""
     side, passable = floor.block * floor.resolution, floor.room > 0
 
     def distance_to(blocks: Mask) -> Floats:

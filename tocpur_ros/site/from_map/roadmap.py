@@ -42,7 +42,10 @@ class RoadmapNode:
 
 
 class Roadmap:
-    """Nodes are indices into `stops`. An edge's `line` runs from its lower node to its higher."""
+    """The graph of places and junctions, which is built on construction.
+
+    Nodes are indices into `stops`. An edge's `line` runs from its lower node to its higher.
+    """
 
     def __init__(
         self, floor: DrivableFloor, places: Sequence[RoadmapNode], depot: int | None

@@ -11,6 +11,8 @@ from tocpur_ros.site.from_map.floor import DrivableFloor
 
 
 class Territories:
+    """The nearest of `centres` to each block, and the way there."""
+
     def __init__(self, floor: DrivableFloor, centres: Sequence[int]) -> None:
         self._costs = floor.costs
         self._cost, self._previous, self.centre = dijkstra(

@@ -1,4 +1,4 @@
-"""Single edges over a map's floor, drawn as those of a whole site are."""
+"""Routes single edges over a map's floor for the editor, in the same way as for a whole site."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ NEAR = 8.0  # metres; a search goes over the whole floor only if a near one fail
 
 
 class FloorWays:
+    """Shortest ways between points of one floor."""
+
     def __init__(self, floor: DrivableFloor) -> None:
         self._floor, self._costs = floor, floor.costs
         self.radius = floor.radius

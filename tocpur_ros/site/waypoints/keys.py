@@ -106,6 +106,7 @@ class RawWaypoint:
             self.ignored.append(loser)
 
     def take(self, keys: tuple[str, ...], node: Node) -> None:
+        """Add the values under `node`, each in the role that its keys suggest."""
         for entry in _flattened(keys, node):
             if entry.node.value != "" or role_of(entry) in ("x", "y"):
                 self.add(role_of(entry), entry)
@@ -122,6 +123,7 @@ def _rank(role: str, entry: Entry) -> tuple[bool, bool, int]:
 
 @lru_cache(1024)
 def words_of(key: str) -> tuple[str, ...]:
+    """The key's words in lower case, split at punctuation and at camelCase."""
     if key.strip() == "#":
         return ("number",)
     return tuple(re.findall(r"[^\W_]+|°", re.sub("(?<=[a-z])(?=[A-Z])", " ", key).casefold()))
@@ -149,6 +151,7 @@ def role_of_key(key: str) -> str | None:
 
 
 def role_of(entry: Entry) -> str | None:
+    """The role of an entry, going by its keys and the shape of its value; None if it has none."""
     role = role_of_key(entry.title)
     if role == "latitude":
         return role

@@ -29,7 +29,7 @@ Column = Sequence[float]
 
 
 def spread_lists(waypoints: Sequence[RawWaypoint], faults: Faults) -> Iterator[str]:
-    """Replaces each `orientation` and `pose` by its parts. Yields how they were taken."""
+    """Replace each `orientation` and `pose` list by its parts. Yields how each was understood."""
     for role in ("orientation", "pose"):
         alike: dict[tuple[str, int], list[tuple[RawWaypoint, Entry, list[Node]]]] = defaultdict(
             list

@@ -56,7 +56,7 @@ LATITUDE_SPAN = 0.01  # degrees that a site may span, where as metres it would b
 
 
 def read_places(path: Path) -> Draft:
-    """A place named `depot` is the depot."""
+    """Read places from YAML, JSON or CSV, or raise InputError. One named `depot` is the depot."""
     draft = Draft(Faults(path), path.stem)
     text = read_text(path, draft.notes)
     if text.lstrip().startswith("<"):

@@ -28,6 +28,8 @@ Keys = tuple[str | int, ...]  # the way from the root; a number is an index in a
 
 @dataclass(frozen=True)
 class Findings:
+    """The waypoints found in a document."""
+
     waypoints: list[RawWaypoint]
     sources: list[str]  # the keys that they stand under
     ignored: Counter[str]  # the other keys on the way there

@@ -1,4 +1,4 @@
-"""Decides when a matter begins and when it clears, so that each makes two messages and no more."""
+"""Decides when to raise an alert on a matter and when to clear it, with one message for each."""
 
 from __future__ import annotations
 
@@ -23,12 +23,12 @@ EFFECTS_TOLD = 6
 
 @dataclass
 class Episode:
-    """What is known of one matter, from when it is first seen until a while after its end."""
+    """The history of one matter, from when it is first seen until a while after it ends."""
 
-    calm: float  # seconds
+    calm: float  # seconds for which it must be gone to count as cleared
     seen_at: float
     notice: Notice | None = None  # the one that raised it; None once it has cleared
-    lasted: float = 0.0  # seconds for which it has been a cause of its own
+    lasted: float = 0.0  # seconds for which it has lasted with no other matter as its cause
     is_present: bool = False  # at the last look
     owed: Matter | None = None  # a matter to raise even if it ends before its patience is up
     has_cleared: bool = False
@@ -75,6 +75,7 @@ class Alarm:
         return self.courier.post(self._notice("info", "A trial alert", [body], now))
 
     def _see(self, matter: Matter, present: Sequence[Matter], seconds: float, now: Now) -> None:
+        """Update the episode of a matter that is present, and raise it if it has lasted."""
         episode = self._episodes.setdefault(matter.key, Episode(CALM * self._grace, now.steady))
         if episode.has_cleared:
             episode.calm = min(LONGEST_CALM, 2 * max(episode.calm, now.steady - episode.seen_at))
@@ -101,6 +102,7 @@ class Alarm:
         self._tell(matter.key, episode.notice, now)
 
     def _miss(self, key: str, now: Now, *, is_sure: bool) -> None:
+        """Update the episode of a matter that is absent, and clear it if it has stayed away."""
         episode = self._episodes[key]
         episode.is_present = False
         if episode.owed is not None:

@@ -18,18 +18,24 @@ LONGEST_SENDING = 300.0  # seconds, after which an attempt that hangs is left be
 
 
 class Notice(NamedTuple):
+    """One message to the receivers of alerts."""
+
     kind: str  # as Apprise has them: info, success, warning or failure
     title: str
     body: str
 
 
 class Receiver(NamedTuple):
+    """One destination of alerts, such as a mailbox or a chat."""
+
     id: str  # the same after a restart. Like the name, it gives away nothing of the URL
     name: str
     send: Callable[[Notice], bool]  # may take long
 
 
 class Delivery(threading.Thread):
+    """One attempt to send a notice, in a thread that starts on construction."""
+
     def __init__(self, receiver: Receiver, notice: Notice, now: Now) -> None:
         super().__init__(daemon=True)
         self._receiver, self.notice, self.began = receiver, notice, now.steady
@@ -42,6 +48,8 @@ class Delivery(threading.Thread):
 
 @dataclass
 class Queue:
+    """The notices that one receiver has yet to get, and the state of its retries."""
+
     receiver: Receiver
     notices: list[Notice]
     delivery: Delivery | None = None
@@ -89,6 +97,7 @@ class Courier:
                 self._conclude(queue, delivery, now)
 
     def conditions(self) -> list[Condition]:
+        """The diagnostics line on the delivery of alerts; none if there is no receiver."""
         dead = [
             f"{queue.receiver.name} ({counted(len(queue.notices), 'message')} kept)"
             for queue in self._queues

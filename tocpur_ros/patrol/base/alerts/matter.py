@@ -14,13 +14,15 @@ DORMANT = "dormant"  # as a cause: not known to be over, but of no consequence j
 
 @dataclass(frozen=True)
 class Matter:
+    """A problem to show to the operator, and perhaps to raise an alert on."""
+
     key: str  # the same for as long as it lasts
     level: Level
     title: str
     advice: str
     patience: float = math.inf  # times `grace`, for which it must last to raise an alert
     cause: str | None = None  # the key of the matter that it is an effect of
-    # a count that rises with fresh evidence, if it can outlast its cause
+    # For a matter that can outlast its cause: a count that rises with each fresh sign of it.
     evidence: int | None = None
     counts_if_brief: bool = False  # raise it even if it ends before its patience is up
     robot: str | None = None

@@ -17,7 +17,7 @@ from tocpur_ros.terminal import listed
 
 HALT_PATIENCE = 60.0  # times `grace`, before an alert on a patrol that a person has stopped
 MISS_PATIENCE = 4.0  # times `grace`, so that the cause of a miss can come to light first
-JOBS_APART = 3  # failing jobs with an alert each; more than that likely share one cause
+JOBS_APART = 3  # failing jobs that get an alert each; more likely share one cause
 
 
 def matters(state: FleetState) -> list[Matter]:

@@ -19,7 +19,10 @@ HASH_ROUNDS = 50_000  # so that a copy of the journal is of little use for guess
 
 
 class _Complaints(logging.Handler):
-    """Apprise skips what it cannot read. It only logs that, at any level, and with the URL."""
+    """Collects the line numbers that Apprise cannot read.
+
+    Apprise skips such a line and only logs it, at any level and with the secret URL.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -33,7 +36,7 @@ class _Complaints(logging.Handler):
 
 
 def read_receivers(path: Path, salt: str) -> list[Receiver]:
-    """Raises InputError unless every receiver in the file can be used."""
+    """The receivers in an Apprise file. Raises InputError unless every one can be used."""
     text = read_text(path)
     try:
         import apprise

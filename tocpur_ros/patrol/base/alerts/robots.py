@@ -31,14 +31,18 @@ WORDS = {
     FaultKind.UNACKNOWLEDGED: ("cannot hand in its readings", ""),
     FaultKind.FLAT: ("needs charging", ""),
 }
-# In graces. Nav2 takes minutes to start, and a robot may well pass its first trial.
+# Multiples of `grace` before an alert. Nav2 takes minutes to start, and a robot may well pass its
+# first trial.
 PATIENCE = {FaultKind.WITHDRAWN: math.inf, FaultKind.ABSENT: 4.0, FaultKind.WAITING: 4.0}
 FIRST_TRIAL_PATIENCE = 10.0
 CUT_OFF_PATIENCE = 2.0 * LONGEST_BACK_OFF  # so that it has tried again since its way cleared
 
 
 def robot_matters(state: FleetState, *, is_a_way_blocked: bool) -> list[Matter]:
-    """A robot that cannot get home is a matter of its own only if no blocked way explains that."""
+    """A matter for each robot in trouble, under one common cause if no robot is heard.
+
+    A robot that cannot get home is a matter of its own only if no blocked way explains that.
+    """
     found = (_of_robot(status, state, is_a_way_blocked) for status in state.robots)
     matters = [matter for matter in found if matter]
     kinds = [status.fault and status.fault.kind for status in state.robots]

@@ -16,7 +16,10 @@ ADVICE = "Open the door or clear the way. If it is meant to be shut, close it in
 
 
 def way_matters(state: FleetState, *, has_cost_a_visit: bool) -> list[Matter]:
-    """A way counts once it has failed twice, or at once if a place was not served in time."""
+    """A matter for each blocked way.
+
+    It raises an alert once the way has failed twice, or at once if a place was not served in time.
+    """
     failed = {arc: b for arc, b in state.failed_ways.items() if arc not in state.closed.arcs}
     matters: dict[str, Matter] = {}
     for arcs, behind in _blockages(state.site, tuple(failed)):

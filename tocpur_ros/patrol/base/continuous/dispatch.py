@@ -1,4 +1,4 @@
-"""Keeps the robots on the loops of one plan: a stint each time that one is ready."""
+"""Keeps the robots on the loops of one plan, by giving each a stint whenever it is ready."""
 
 from __future__ import annotations
 
@@ -29,8 +29,9 @@ from tocpur_ros.patrol.records import Now
 from tocpur_ros.planning.loops.problem import Loop, Patroller
 from tocpur_ros.site.model import Site
 
-LONGEST_HOLD = STINT_SECONDS / 4  # so that one robot's long wait spreads slowly, if at all
-SHORTEST_HOLD, SHORTEST_HOLD_SHARE = 0.5, 0.02  # seconds; of the headway
+LONGEST_HOLD = STINT_SECONDS / 4  # seconds; limits how far one robot's delay spreads to the others
+# A hold is skipped if it is shorter than these seconds, or than this share of the headway.
+SHORTEST_HOLD, SHORTEST_HOLD_SHARE = 0.5, 0.02
 SHARE_IN_HAND = 0.05  # of a place's `every`, for holds and for traffic on the way there
 
 
@@ -64,6 +65,7 @@ class Dispatcher:
     def seat(
         self, crew: Mapping[str, Patroller], rates: Mapping[str, float], shut: Shut, now: Now
     ) -> None:
+        """Assign each robot of `crew` to a loop, and choose where it joins."""
         robots = {name: Candidate(kind, *self._free_at(name)) for name, kind in crew.items()}
         speedup = self._roster.speedup
 
@@ -157,6 +159,7 @@ class Dispatcher:
     def _hold(
         self, supervisor: Supervisor, stint: Stint, charging: float, *, can_wait: bool
     ) -> float:
+        """Seconds that the robot should wait before the stint, to keep the loop evenly spaced."""
         seat, beat = self.seats[supervisor.name], supervisor.link.beat
         assert beat is not None
         circuit, seconds = seat.circuit, stint.departures[-1]

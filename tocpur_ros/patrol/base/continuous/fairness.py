@@ -1,4 +1,4 @@
-"""Keeps robots on short loops from shutting another out for ever."""
+"""Keeps robots on short loops from blocking another robot for ever."""
 
 from __future__ import annotations
 
@@ -7,13 +7,14 @@ from collections import defaultdict
 from tocpur_ros.patrol.base.roster import Roster
 from tocpur_ros.patrol.missions import MissionId
 
-MOST_STINTS_AHEAD = 3  # of one robot, during which another may have to wait for it
+MOST_STINTS_AHEAD = 3  # stints of one robot that another may have to wait through
 
 
 class Fairness:
-    """Traffic control lets every robot through only if the others' courses end at home.
+    """Sends a robot home for a while if it keeps getting in another's way.
 
-    Stints do not, so a robot that keeps coming back into another's way has to go home for a while.
+    Traffic control guarantees progress only if the other robots' courses end at home, and stints do
+    not.
     """
 
     def __init__(self, roster: Roster) -> None:
@@ -22,6 +23,7 @@ class Fairness:
         self._waited_for: dict[MissionId, dict[str, set[MissionId]]] = {}
 
     def watch(self) -> None:
+        """Note which missions each robot under way is waiting for."""
         before, self._waited_for = self._waited_for, {}
         for supervisor in self._roster:
             link = supervisor.link

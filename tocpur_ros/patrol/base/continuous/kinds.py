@@ -12,7 +12,10 @@ SETTLING_SECONDS = 900.0  # for which a smaller change must last
 
 
 class Kinds:
-    """A new plan moves every robot, which costs more than a slightly wrong pace or range does."""
+    """Smooths each robot's measured pace and range into a stable kind, to plan with.
+
+    A new plan moves every robot, which costs more than a slightly wrong pace or range does.
+    """
 
     def __init__(self) -> None:
         self.planned: dict[str, Patroller] = {}

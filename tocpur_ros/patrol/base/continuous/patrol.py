@@ -37,7 +37,10 @@ AT_WORK = (RobotState.READY, RobotState.BUSY, RobotState.DELAYED)
 
 
 class Continuous:
-    """Takes the place of `Rounds`. While `problem` is set, robots keep to the previous plan."""
+    """The state machine of a continuous patrol, with the same interface as `Rounds`.
+
+    While `problem` is set, robots keep to the previous plan.
+    """
 
     attempts, gave_up = 0, False
 
@@ -116,7 +119,7 @@ class Continuous:
         return self._periods.clock.moment(self.number, self.current.moment, now)
 
     def fruitless(self, now: Now) -> float:
-        """Seconds without a service or an excuse; 0 while a long drive could still explain them."""
+        """Seconds for which nothing was served without good reason; 0 unless suspiciously long."""
         seconds = now.steady - max(self._excused_at, self._roster.visits.latest)
         return seconds if seconds > self._lookahead() + self._settings.grace else 0.0
 
@@ -141,6 +144,7 @@ class Continuous:
         self._review_due = -math.inf
 
     def tick(self, now: Now, mode: Mode, estimates: Estimates | None) -> None:
+        """Advance the growth period and the lap, review the plan, and send ready robots on."""
         roster = self._roster
         self._periods.clock.watch(now)
         if estimates is None:

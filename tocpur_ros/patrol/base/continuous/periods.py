@@ -16,7 +16,10 @@ KEEP_SECONDS = 600.0  # between two copies of the estimates, for the report
 
 
 class Periods:
-    """Opens and closes the periods. One with no service only counts in a run of set length."""
+    """Opens and closes the growth periods.
+
+    A period with no service is reopened under the same number, unless the run has a set length.
+    """
 
     def __init__(
         self, settings: PatrolSettings, journal: Journal, roster: Roster, stepped: bool, now: Now
@@ -49,6 +52,7 @@ class Periods:
         return on_duty if -period / 2 < left and on_duty < left + period / 2 else left
 
     def tick(self, now: Now, estimates: Estimates, *, working: bool) -> None:
+        """Close the period if it is over, and open the next if the fleet is `working`."""
         if self.is_running and (self.clock.stepped or self.seconds_left(now) <= 0):
             self.is_running = False
         if self.is_open and not self.is_running and self._counts(now):

@@ -16,6 +16,8 @@ LONGEST_REST = 32  # laps between two looks for a better plan
 
 
 class KeptPlan(NamedTuple):
+    """A plan, with the rates for which it is the best known."""
+
     plan: LoopPlan
     rates: Mapping[str, float]  # for which it is the best known
 
@@ -24,14 +26,14 @@ class PlanKeeper:
     """Keeps recent plans, so that a situation that recurs gets its earlier plan at once."""
 
     def __init__(self) -> None:
-        self.problem: LoopProblem | None = None  # for the host to solve
+        self.problem: LoopProblem | None = None  # for the node or simulator to solve
         self.in_use: LoopPlan | None = None
         self.fits = False  # the plan in use is for the fleet and the site as they are
         self._answers: dict[Hashable, KeptPlan] = {}
         self._rest, self._rests_until = 1, -math.inf
 
     def ask(self, problem: LoopProblem, lap: int) -> None:
-        """Brings `in_use` up to date with the fleet and the site, or sets `problem`."""
+        """Use the kept plan for `problem`, if any. Set `self.problem` if solving is called for."""
         key = _key(problem)
         if self.problem is not None and _key(self.problem) == key:
             return
@@ -45,6 +47,7 @@ class PlanKeeper:
         self.problem = replace(problem, start=self.in_use.loops if self.in_use else ())
 
     def on_plan(self, plan: LoopPlan) -> None:
+        """Adopt the solver's plan, unless it is barely better than the one kept for its problem."""
         problem, self.problem = self.problem, None
         assert problem is not None
         before = self._answers.pop(_key(problem), None)

@@ -1,4 +1,8 @@
-"""Which robot drives which loop, where it joins, and how far it is ahead of its slot."""
+"""Which robot drives which loop, where it joins, and how far it is ahead of its slot.
+
+A phase is a time within a loop's lap. A slot is the phase at which a robot should be, so that the
+loop's robots are evenly spaced.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +22,7 @@ PHASES_SPREAD, PHASES_BY_ROBOTS = 4, 12  # tried for each loop
 
 
 class TimedLoop:
-    """A loop with its times."""
+    """A loop with its timetable. The headway is the seconds from one of its robots to the next."""
 
     def __init__(self, site: Site, loop: Loop) -> None:
         self.loop, self.times = loop, Timetable.of(site, loop)
@@ -49,6 +53,8 @@ class TimedLoop:
 
 @dataclass
 class Seat:
+    """A robot's loop, and where on it the robot's next stint begins."""
+
     circuit: TimedLoop
     next: int  # index in the walk at which its next stint joins the loop
     phase: float  # the time in the lap at which that stint begins
@@ -56,6 +62,8 @@ class Seat:
 
 
 class Candidate(NamedTuple):
+    """A robot that is to be given a seat."""
+
     patroller: Patroller
     place: str  # at which it will be free
     busy: float  # seconds until then
@@ -72,7 +80,7 @@ def take_seats(
     blocked: Collection[Arc],
     cost: Cost,
 ) -> dict[str, Seat]:
-    """Each robot takes a loop near it. A robot that the plan can spare gets no seat."""
+    """Seat each robot on a loop near it. A robot that the plan does not need gets no seat."""
     origins = {robot.place for robot in robots.values()}
     metres = {place: dict(Ways(site, place, blocked).nearest_first()) for place in origins}
 

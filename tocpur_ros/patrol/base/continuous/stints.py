@@ -52,7 +52,10 @@ class Stint:
         return self.departures[-1] - self.departures[index]
 
     def seconds_after(self, place: str, first: int) -> float | None:
-        """Seconds from its next service there, from passage `first` on, to its end."""
+        """Seconds from the stint's next service of `place` to its end; None if there is none.
+
+        Only passages from index `first` on count.
+        """
         for passage, departure in zip(self.passages[first:], self.departures[first:], strict=True):
             if passage.serve and passage.place == place:
                 return self.departures[-1] - departure
@@ -152,6 +155,7 @@ class StintCutter:
         return False
 
     def curfew(self, stint: Stint) -> float:
+        """The robot's seconds until anything closes that the stint or the way home needs."""
         if self.calendar.is_empty:
             return math.inf
         home = (Passage(place, False) for place in self._way_home(stint.passages[-1].place)[1:])

@@ -18,12 +18,14 @@ PLACES_TRIED = 200
 
 @dataclass(frozen=True)
 class WaysAside:
+    """Finds walks on which a robot can give way."""
+
     site: Site
     stations: Stations
     interlocking: Interlocking
 
     def shortest(self, robot: Robot) -> tuple[float, Walk] | None:
-        """The metres and the walk to the nearest place at which it is in nobody's way."""
+        """The metres and the walk to the nearest place at which the robot is in nobody's way."""
         return min(self._from_both_ends(robot), default=None)
 
     def _from_both_ends(self, robot: Robot) -> Iterator[tuple[float, Walk]]:

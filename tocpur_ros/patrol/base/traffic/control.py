@@ -28,7 +28,7 @@ PROOF_METRES = 1.0  # all that is granted to a robot that may not be able to mov
 
 
 class Obstruction(NamedTuple):
-    """What one robot keeps the others from."""
+    """The arcs and places that one robot blocks for the others."""
 
     arcs: set[Arc]
     places: set[str]
@@ -79,7 +79,7 @@ class Traffic:
         return None
 
     def obstructions(self) -> dict[str, Obstruction]:
-        """What each obstacle with a fault blocks. A sound robot will get a mission, and leave."""
+        """What each faulty robot in the way blocks. Healthy ones are left out, as they will go."""
         known, self._obstructions = self._obstructions, {}
         for name in sorted(self.obstacles):
             if self.watches[name].supervisor.fault is not None:
@@ -106,7 +106,10 @@ class Traffic:
         return watch.waits_for if watch and watch.is_held else None
 
     def tick(self, now: Now) -> list[Clearance]:
-        """Returns the clearances to send. What they grant is in the journal."""
+        """Follow the robots, grant what is safe, and return the clearances to send.
+
+        Each grant is written to the journal first.
+        """
         if not self.is_on:
             return []
         waited_for = {watch.waits_for for watch in self.watches.values() if watch.is_held}
@@ -155,7 +158,7 @@ class Traffic:
                 self.interlocking.set_way(name, None)
 
     def _is_forgotten(self, watch: Watch, now: Now) -> bool:
-        """Whether it is silent for so long that it may have left, and others should go and see."""
+        """Whether the robot has been silent for so long that it may no longer be there."""
         return now.steady - watch.heard_at > self._settings.rest_after(LONGEST_BACK_OFF)
 
     def _place(self, watch: Watch, at: float = 0.0, limit: float = 0.0) -> None:

@@ -14,12 +14,14 @@ from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.model import Arc, Site
 from tocpur_ros.site.narrows import Narrows
 
-DRIFTS = (0.0, 0.05, 0.1, 0.2)  # shares of their time on the way by which two robots may differ
+DRIFTS = (0.0, 0.05, 0.1, 0.2)  # how far two robots' timings may differ, as shares of time driven
 
 Crossing = tuple[Arc, float, float]
 
 
 class Departure(NamedTuple):
+    """A route in the direction chosen, and the seconds to wait before setting off."""
+
     passages: tuple[Passage, ...]
     delay: float
 
@@ -27,9 +29,9 @@ class Departure(NamedTuple):
 def arrange(
     problem: Problem, routes: Sequence[Route], robots: Mapping[str, Robot], narrows: Narrows
 ) -> dict[str, Departure]:
-    """The longest route leaves first. Each next one goes the way round with the least waiting.
+    """Choose each robot's departure, longest route first, in the direction with least waiting.
 
-    Robots with docks all make for their start, so they leave one behind another.
+    Robots with docks all drive to their start first, so they are delayed to leave one by one.
     """
     timetable, departures = _Timetable(narrows), {}
     free_at: dict[str, float] = defaultdict(float)
@@ -61,13 +63,16 @@ def _crossings(
 
 
 class _Timetable:
+    """When the routes arranged so far will be on each arc."""
+
     def __init__(self, narrows: Narrows) -> None:
         self._narrows = narrows
         self._booked: dict[Arc, list[tuple[float, float]]] = defaultdict(list)
 
     def waiting(self, route: Iterable[Crossing]) -> float:
-        """The waiting to expect. A meeting counts once per drift that causes it, so likely ones
-        weigh most.
+        """The waiting to expect on `route`, from meeting the routes already booked.
+
+        A meeting counts once for each drift at which it would happen, so likely ones weigh most.
         """
         return sum(
             (until - since) * self._weight((a, b))

@@ -19,6 +19,8 @@ Holders = dict[Station, list[str]]
 
 
 class Interlocking:
+    """Each robot's way, the stations that it holds, and the rule for granting it more."""
+
     def __init__(self) -> None:
         self.ways: dict[str, Way] = {}
         self._needs = Needs()
@@ -27,6 +29,7 @@ class Interlocking:
         self._locked_in: dict[str, str] | None = None
 
     def set_way(self, robot: str, way: Way | None) -> None:
+        """Replace the robot's way. With None, it holds and claims nothing."""
         if (before := self.ways.pop(robot, None)) is not None:
             self._needs.remove(before)
         if way is not None:
@@ -36,7 +39,7 @@ class Interlocking:
         self._locked_in = None
 
     def follow(self, robot: str, metres: float) -> None:
-        """Release what lies behind it. It is past its limit only if it has driven on alone."""
+        """Move the robot to `metres` along its way, and release the stations behind it."""
         way = self.ways[robot]
         if (at := way.index_at(metres)) > way.at:
             way.at = at
@@ -45,6 +48,7 @@ class Interlocking:
             self._hold(robot)
 
     def set_terms(self, robot: str, *, moves: bool, ignores: frozenset[str]) -> None:
+        """Set whether the robot is expected to move, and which robots it may try to pass."""
         way = self.ways[robot]
         if (way.moves, way.ignores) != (moves, ignores):
             way.moves, way.ignores, self._locked_in = moves, ignores, None
@@ -241,8 +245,9 @@ class Interlocking:
 
 
 def _in_the_way(robot: str, way: Way, index: int, holders: Holders, *, passing: bool) -> str | None:
-    """The robot that blocks a station of `way`. When `passing`, one that it moves away from does
-    not.
+    """The robot that blocks station `index` of `way`, if any.
+
+    When `passing`, a robot that this one is moving away from does not count.
     """
     here, before = way.stations[index], way.stations[index - 1]
     if holders.keys().isdisjoint(here.near):

@@ -1,4 +1,4 @@
-"""Who has a claim near each station. One grant asks this thousands of times."""
+"""An index of the ways that claim something near each station, as grants ask this very often."""
 
 from __future__ import annotations
 
@@ -10,7 +10,11 @@ LastClaims = dict[Way, int]
 
 
 class Needs:
-    """Reads limits and terms from the ways when asked, so a grant is tried and undone freely."""
+    """For each station, the ways that claim one near it, and the index of their last such claim.
+
+    Limits and terms are read from the ways on each query, so a grant can be tried and undone
+    without updating the index.
+    """
 
     def __init__(self) -> None:
         self._on: dict[Station, LastClaims] = {}

@@ -81,7 +81,8 @@ class Orders:
     ) -> None:
         """If an obstacle blocks one of its claims up to `last`, send the robot round or past it.
 
-        The try of a robot that `waits_for` another, perhaps this one, does not count.
+        Only one robot at a time tries to get past. One that `waits_for` another robot is not
+        counted as trying.
         """
         name, ways = watch.supervisor.name, self._interlocking.ways
         assert watch.course is not None

@@ -25,6 +25,8 @@ GRID = 0.2  # points off the edges are rounded to this, so that their number sta
 
 @dataclass(eq=False)
 class Station:
+    """A point of the floor that a robot can hold."""
+
     point: Point
     narrow: bool
     may_wait: bool = True
@@ -34,7 +36,11 @@ class Station:
 
 @dataclass(eq=False)
 class Way:
-    """A robot holds the stations at `at` and `limit`, and the claims between them."""
+    """A robot's course as a row of stations.
+
+    `at` is the index of the station that it has reached, and `limit` of the last that it is cleared
+    to. It holds those two, and the claims between them.
+    """
 
     stations: list[Station] = field(default_factory=list)
     metres: list[float] = field(default_factory=list)
@@ -75,6 +81,7 @@ class Way:
         self.stops[self.end], self.may_wait[-1] = place, True
 
     def finished(self) -> Way:
+        """Work out the claims once all stations are added, and return the way."""
         self.claims = [k for k, s in enumerate(self.stations) if s.narrow or k in self.stops]
         self.may_wait[-1] = True
         return self
@@ -116,11 +123,13 @@ class Stations:
         return any(math.dist(point, home) <= AT_HOME for home in homes)
 
     def standing_at(self, point: Point) -> Way:
+        """The way of a robot that stands at `point` with no course."""
         way = _way_from(self._station(_on_the_grid(point), narrow=False)).finished()
         way.moves = False
         return way
 
     def way_of(self, robot: Robot, course: Course) -> Way:
+        """The stations of a robot's declared course, with its stops and claims."""
         site, origin, last = self._site, (course.x, course.y), course.walk[-1]
         way = self._approach(origin, course.behind, course.walk[0], course.approach)
         if any(math.dist(origin, home) <= AT_HOME for home in self._homes_of(robot)):
@@ -147,6 +156,7 @@ class Stations:
         return way.finished()
 
     def lane(self, arc: Arc) -> list[Station]:
+        """The stations along an arc, from end to end."""
         if arc not in self._lanes:
             self._lanes[arc] = [*map(self._station, *self._narrows.lane(*arc))]
         return self._lanes[arc]

@@ -12,6 +12,8 @@ KEEP_SECONDS = 600.0
 
 
 class Waits:
+    """Totals the waits on each edge, and saves them in the journal now and then."""
+
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
         self._seconds = defaultdict(float, journal.waits())

@@ -1,4 +1,4 @@
-"""What traffic control makes of one robot's heartbeats: where it is, and whether it gets on."""
+"""Traffic control's view of one robot: where it is, and whether it is making progress."""
 
 from __future__ import annotations
 
@@ -78,7 +78,7 @@ class Watch:
 
     @property
     def rank(self) -> tuple[bool, float]:
-        """The lowest goes first."""
+        """The robot's priority for grants; the lowest goes first."""
         return not self.is_pressed, -self.seconds_held
 
     def hear(self, beat: Heartbeat, now: Now, *, is_waited_for: bool) -> bool:
