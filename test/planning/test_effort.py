@@ -2,6 +2,8 @@ import threading
 
 import pytest
 
+from tocpur_ros.cli import plan
+from tocpur_ros.main import INTERRUPTED, main
 from tocpur_ros.planning.effort import Effort, interruptible, on_both_cores
 
 
@@ -44,4 +46,17 @@ def test_ctrl_c_as_the_second_core_starts_ends_its_effort(ctrl_c_as_a_thread_sta
 def test_an_error_on_the_second_core_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
         on_both_cores(Effort(work=1), lambda effort: 1, lambda effort: 1 / 0)
+    assert not planner_threads()
+
+
+def test_ctrl_c_as_the_plan_command_starts_to_solve_cancels_it(
+    ctrl_c_as_a_thread_starts, monkeypatch
+):
+    cancelled = []
+    monkeypatch.setattr(plan, "prepare", lambda *arguments: None)
+    monkeypatch.setattr(
+        plan, "solve", lambda problem, settings, cancel: cancelled.append(cancel.wait(10))
+    )
+    assert main(["plan"]) == INTERRUPTED
+    assert cancelled == [True]
     assert not planner_threads()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import wait
 from dataclasses import asdict
 from pathlib import Path
 from threading import Event
@@ -14,6 +14,7 @@ from tocpur_ros.command import options
 from tocpur_ros.command.guard import guard_outputs
 from tocpur_ros.command.output import PROGRESS_LINE_PERIOD, print_json, print_table
 from tocpur_ros.patrol.first_round import first_round
+from tocpur_ros.planning.effort import in_a_thread
 from tocpur_ros.planning.feasibility import require_feasible_fleet
 from tocpur_ros.planning.problem import Plan, Problem, SolverSettings
 from tocpur_ros.planning.solve import prepare, solve
@@ -71,15 +72,11 @@ def _print_plan(problem: Problem, plan: Plan, solver: str, as_json: bool) -> Non
 
 def _solve_with_progress(problem: Problem, settings: SolverSettings) -> Plan:
     cancel, began = Event(), time.monotonic()
-    with ThreadPoolExecutor(1) as executor:
-        solving = executor.submit(solve, problem, settings, cancel)
-        try:
-            while wait([solving], PROGRESS_LINE_PERIOD).not_done:
-                limit = "" if settings.work_limit else f" of at most {settings.time_limit:g}"
-                say(f"Planning: {time.monotonic() - began:.0f} s{limit}")
-        finally:
-            cancel.set()
-        return solving.result()
+    with in_a_thread(lambda: solve(problem, settings, cancel), cancel.set) as solving:
+        while wait([solving], PROGRESS_LINE_PERIOD).not_done:
+            limit = "" if settings.work_limit else f" of at most {settings.time_limit:g}"
+            say(f"Planning: {time.monotonic() - began:.0f} s{limit}")
+    return solving.result()
 
 
 def _rows(problem: Problem, plan: Plan) -> Iterator[Sequence[object]]:

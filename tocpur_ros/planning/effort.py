@@ -79,20 +79,20 @@ def on_both_cores(
     """
     abandoned = threading.Event()
     uncharged = replace(effort.until(abandoned), whole=None)
-    with _in_a_thread(lambda: second(uncharged), abandoned.set) as other:
+    with in_a_thread(lambda: second(uncharged), abandoned.set) as other:
         return first(effort.until(abandoned)), other.result()
 
 
 def interruptible(job: Callable[[], First], stop: Callable[[], object], effort: Effort) -> First:
     """Run a library's long call in a thread, and stop it on Ctrl-C or when the effort ends."""
-    with _in_a_thread(job, stop) as running:
+    with in_a_thread(job, stop) as running:
         while effort.left and wait([running], POLL_SECONDS).not_done:
             pass
     return running.result()
 
 
 @contextmanager
-def _in_a_thread(job: Callable[[], First], stop: Callable[[], object]) -> Iterator[Future[First]]:
+def in_a_thread(job: Callable[[], First], stop: Callable[[], object]) -> Iterator[Future[First]]:
     """Run a job beside the `with` block. However the block ends, the job and its thread end too.
 
     A ThreadPoolExecutor loses its thread if Ctrl-C comes while it starts, and the job runs on.
