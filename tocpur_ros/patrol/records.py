@@ -25,6 +25,7 @@ TIME_IS_UP = f"{DROPPED}: its hours end"
 
 RESERVE = 0.1  # share of a battery, above empty, that no plan may spend
 CAUTION = 1.5  # multiplies a drive's learned use of charge, where running flat is the risk
+NOISE = 0.01  # share of a battery by which its readings may wobble
 
 
 class Now(NamedTuple):

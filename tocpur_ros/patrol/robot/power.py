@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from tocpur_ros.patrol.records import CAUTION, RESERVE
+from tocpur_ros.patrol.records import CAUTION, NOISE, RESERVE
 from tocpur_ros.patrol.robot.battery import Battery
 from tocpur_ros.patrol.robot.energy import Energy, Mark, Meter
 from tocpur_ros.patrol.robot.logbook import Logbook
 from tocpur_ros.site.fleet import Robot
 
 PLANNING_MARGIN = 1.1  # so that a mission ends before the battery counts as low
-NOISE = 0.01
 GROUNDED_BELOW = 0.5  # of a round
 SHORTEST_WAIT, LONGEST_WAIT = 120.0, 1200.0  # seconds on the dock for a rise beyond the noise
 REDOCKINGS = 2

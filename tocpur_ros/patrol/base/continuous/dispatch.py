@@ -14,7 +14,7 @@ from tocpur_ros.patrol.base.continuous.seats import (
     seconds_ahead,
     take_seats,
 )
-from tocpur_ros.patrol.base.continuous.stamina import NOISE, Stamina
+from tocpur_ros.patrol.base.continuous.stamina import Stamina
 from tocpur_ros.patrol.base.continuous.stints import (
     STINT_SECONDS,
     Stint,
@@ -25,7 +25,7 @@ from tocpur_ros.patrol.base.roster import Roster
 from tocpur_ros.patrol.base.supervisor import RobotState, Supervisor
 from tocpur_ros.patrol.base.traffic.stations import FOLLOWING_GAP
 from tocpur_ros.patrol.missions import MissionId, Purpose, steps_through
-from tocpur_ros.patrol.records import Now
+from tocpur_ros.patrol.records import NOISE, Now
 from tocpur_ros.planning.loops.problem import Loop, Patroller
 from tocpur_ros.site.model import Site
 

@@ -5,14 +5,13 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from tocpur_ros.patrol.records import CAUTION, RESERVE, Heartbeat
+from tocpur_ros.patrol.records import CAUTION, NOISE, RESERVE, Heartbeat
 from tocpur_ros.planning.loops.problem import Patroller
 from tocpur_ros.planning.problem import dock_distance
 from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.model import Site
 
 MARGIN = 1.05  # on the learned use
-NOISE = 0.01  # of a reading
 FREE_STOP = 0.25  # seconds; a shorter stop counts as taking no time
 # If a charge lasts for fewer drives to the farthest place than this, charging is planned into the
 # loop. Otherwise the robot leaves its loop to charge.
