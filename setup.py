@@ -33,6 +33,8 @@ setup(
         *map(shared, ("launch", "config", "maps")),
     ],
     install_requires=[
+        "beautifulsoup4>=4.10",  # for its decoder of text
+        "cattrs>=23.2",
         "jinja2>=3.0",
         "matplotlib>=3.6",
         "networkx>=2.8",
@@ -40,6 +42,7 @@ setup(
         "numpy>=1.26",
         "ortools>=9.12",
         "pillow>=9.0",
+        "python-dateutil>=2.8",
         "pyyaml>=6.0",
         "rich>=13.0",
         "scikit-image>=0.22",
@@ -54,11 +57,11 @@ setup(
             f"ros-jazzy-common-interfaces==5.3.6; {ROS_WHEELS_EXIST}",
             f"ros-jazzy-rmw-fastrtps-cpp==8.4.3; {ROS_WHEELS_EXIST}",
         ],
-        "alerts": ["apprise"],
+        "alerts": ["apprise>=1.7.2"],
         "bench": ["pyvrp"],
         # launch_testing stops pytest 9 from starting.
-        "test": ["pytest>=7,<9", "pytest-xdist", "apprise", "hypothesis", "playwright"],
-        "lint": ["ruff", "mypy", "types-PyYAML"],
+        "test": ["pytest>=7,<9", "pytest-xdist", "apprise>=1.7.2", "hypothesis", "playwright"],
+        "lint": ["ruff", "mypy", "types-PyYAML", "types-python-dateutil"],
     },
     entry_points={
         "console_scripts": [

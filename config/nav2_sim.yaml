@@ -36,7 +36,7 @@
     costmap_update_timeout: 2.0
     failure_tolerance: 1.0
     progress_checker_plugins: [progress_checker]
-    goal_checker_plugins: [general_goal_checker]  # the name that Lyrical's stock tree asks for
+    goal_checker_plugins: [general_goal_checker]
     controller_plugins: [FollowPath]
     progress_checker:
       plugin: nav2_controller::SimpleProgressChecker
@@ -134,7 +134,6 @@
     undock_linear_tolerance: 0.08
     undock_angular_tolerance: 0.2
     controller:
-      use_collision_detection: false
       v_linear_min: 0.15
       v_linear_max: 0.15
       transform_tolerance: 1.5

@@ -1,20 +1,30 @@
 """Small sites and fleets for the patrol's tests."""
 
+import json
 import math
 from dataclasses import replace
 from itertools import pairwise
 
-from tocpur_ros.patrol.base.settings import PatrolSettings
-from tocpur_ros.patrol.missions import Mission
-from tocpur_ros.patrol.robot.interfaces import Outcome
+import pytest
+
+from tocpur_ros import load_site, resources
+from tocpur_ros.base.operator.actions import read_action
+from tocpur_ros.base.operator.commands import carry_out
+from tocpur_ros.base.problems.overview import overview
+from tocpur_ros.base.problems.problem import Problem, causes_among
+from tocpur_ros.base.settings import PatrolSettings
+from tocpur_ros.mission.codec import load
+from tocpur_ros.mission.missions import Mission
 from tocpur_ros.planning.problem import SolverSettings
-from tocpur_ros.sim.charging import SimulatedCharger
-from tocpur_ros.sim.faults.parts import BreakableRobot, BreakableService
-from tocpur_ros.sim.fleet import Scenario, SimulatedFleet
+from tocpur_ros.sim.faults.injector import FaultyFleet
+from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.sim.simulation import QuietFleet
 from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.model import Edge, Place, Site
+
+both_modes = pytest.mark.parametrize("mode", ["rounds", "continuous"])
+EVENING = 1.8e9 + 11 * 3600  # a Friday, 19:00 UTC
 
 # base has three arms, each with a near place and a far one, 4 m apart.
 STAR = """\
@@ -54,58 +64,65 @@ def robots(count, **fields):
     return tuple(Robot(f"robot{n}", speed=1.0, **fields) for n in range(1, count + 1))
 
 
-class BreakableCharger(SimulatedCharger):
-    jammed = ""  # "dock" or "undock"
-    attempts = 0
+class Attended(FaultyFleet):
+    """A fleet with an operator, and ways to ask what has happened."""
 
-    def dock(self):
-        self._begin("dock", super().dock)
+    def act(self, verb, *, lasting=None, **arguments):
+        return carry_out(self.planner, read_action(verb, arguments | {"for": lasting}), self.now)
 
-    def undock(self):
-        self._begin("undock", super().undock)
+    def overview(self):
+        return overview(self.planner, {}, self.now)
 
-    def outcome(self):
-        return Outcome(reason="it is jammed") if self._failing else super().outcome()
+    def problems(self):
+        """Those that need someone, less the effects of others."""
+        return causes_among(p for p in self.planner.diagnosis.problems if p.level != "ok")
 
-    def _begin(self, manoeuvre, begin):
-        self._failing = manoeuvre == self.jammed
-        self.attempts += self._failing
-        if not self._failing:
-            begin()
+    def recorded(self):
+        """Every problem that the journal has, ended or not."""
+        rows = self.journal.execute("SELECT problem FROM problems ORDER BY id")
+        return [load(Problem, json.loads(text)) for (text,) in rows]
+
+    def condition(self, name):
+        return next(c for c in self.conditions() if c.name == name)
+
+    def restart_all(self):
+        for robot in self.scenario.fleet:
+            self.start_executor(robot)
+        self.start_planner()
+        self.start_estimator()
+
+    def levels(self):
+        return {condition.level for condition in self.conditions()}
+
+    def alerts(self):
+        query = "SELECT detail FROM incidents WHERE kind = 'alert'"
+        return [title for (title,) in self.journal.execute(query)]
+
+    def services(self, place):
+        query = "SELECT count(*) FROM observations WHERE served AND place = ?"
+        return self.journal.execute(query, place)[0][0]
+
+    def supervisor(self, robot):
+        return self.planner.roster.supervisors[robot]
+
+    def mission(self, robot):
+        return self.supervisor(robot).link.mission
 
 
-class Rehearsal(SimulatedFleet):
-    """Robots drive 1 m a step. Those in `cut_off` neither hear nor are heard.
-
-    `lost` picks further messages to lose. `failing` holds the robots and places whose jobs fail.
-    """
+class Rehearsal(Attended):
+    """Robots drive 1 m a step. `lost` picks messages to lose, beyond the injected faults."""
 
     def __init__(self, site, fleet, state=None, growth=None, new_site=False, **settings):
         patrol = PatrolSettings(**{"policy": "paper", "grace": 2.0, "muster": 2.0, **settings})
         growth = growth or make_growth("paper", site, 1)
-        self.cut_off, self.failing = set(), set()
-        self.lost = lambda message: False
-        self.sent, self.chargers = [], {}
+        self.lost, self.sent = lambda message: False, []
         solver = SolverSettings(work_limit=0.2)
         super().__init__(Scenario(site, fleet, growth, patrol, solver, new_site), state)
         self.speedup = 2.0
 
-    def make_body(self, robot, pose):
-        return BreakableRobot(pose, robot.speed)
-
-    def make_charger(self, robot):
-        self.chargers[robot.name] = BreakableCharger(self.bodies[robot.name], robot)
-        return self.chargers[robot.name]
-
-    def make_service(self, robot):
-        return BreakableService(
-            super().make_service(robot), lambda place: bool({robot.name, place} & self.failing)
-        )
-
     def send(self, message):
         self.sent.append(message)
-        about = getattr(message, "observations", [message])[0]
-        if getattr(about, "robot", None) not in self.cut_off and not self.lost(message):
+        if not self.lost(message):
             super().send(message)
 
     def until(self, condition, steps=6000):
@@ -125,20 +142,15 @@ class Rehearsal(SimulatedFleet):
     def to_the_end(self):
         self.until(lambda: self.planner.finished)
 
-    def supervisor(self, robot):
-        return self.planner.roster.supervisors[robot]
-
-    def mission(self, robot):
-        return self.supervisor(robot).link.mission
-
     def missions_of(self, robot):
         """All that were sent to it, each once."""
-        return list({m: None for m in self.sent if isinstance(m, Mission) and m.robot == robot})
+        own = (m for m in self.sent if isinstance(m, Mission) and m.robot == robot)
+        return list({m.route_id: m for m in own}.values())
 
     def owner(self, place):
-        self.until(lambda: self.planner.roster.ledger.owner(place))
+        self.until(lambda: self.planner.ledger.owner(place))
         self.until(lambda: all(s.link.has_heard for s in self.planner.roster))
-        return self.planner.roster.ledger.owner(place)
+        return self.planner.ledger.owner(place)
 
     def served(self, round_):
         query = "SELECT place, robot FROM observations WHERE round = ? AND served"
@@ -149,13 +161,23 @@ class Rehearsal(SimulatedFleet):
             "SELECT round, place, reason FROM observations WHERE NOT served"
         )
 
-    def condition(self, name):
-        return next(c for c in self.conditions() if c.name == name)
-
     def charge(self, robot, level, readings=9):
         """The battery's readings over the last seconds."""
         for _ in range(readings):
             self.executors[robot].power.on_reading(level, self.bodies[robot].time)
+
+
+def ring(**details):
+    points = {"base": (0, 0), "a": (6, 0), "b": (6, 6), "c": (0, 6), "far": (12, 6)}
+    return site_of(points, "base-a a-b b-c c-base b-far", **details)
+
+
+def office(**details):
+    """The example. `details` changes fields of a place, by its name."""
+    site = load_site(resources.example_site())
+    return replace(
+        site, places={n: replace(p, **details.get(n, {})) for n, p in site.places.items()}
+    )
 
 
 def narrowed(site, wide=""):
@@ -164,7 +186,7 @@ def narrowed(site, wide=""):
     return replace(site, edges=tuple(edges))
 
 
-class Timed(QuietFleet):
+class Timed(Attended, QuietFleet):
     """Goes from event to event, as `tocpur simulate` does, so hours pass quickly."""
 
     def __init__(self, site, fleet, growth=None, state=None, start=1.8e9, **settings):
@@ -172,14 +194,17 @@ class Timed(QuietFleet):
         patrol = PatrolSettings(**settings)
         super().__init__(Scenario(site, fleet, growth, patrol, solver, start=start), state)
 
-    def run(self, seconds):
+    def run(self, seconds, watch=lambda: None):
         end = self.now.steady + seconds
         while (left := end - self.now.steady) > 0:
             self.step_to_next_event(left)
+            watch()
 
-    def conditions(self):
-        self.send(self.estimator.tick(math.inf))  # which a long step has left out
-        return super().conditions()
+    def until(self, condition, seconds=86400):
+        end = self.now.steady + seconds
+        while not condition():
+            assert self.now.steady < end, f"never happened: {self.conditions()}"
+            self.step_to_next_event(1.0)
 
 
 def service_times(fleet, place):

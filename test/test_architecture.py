@@ -16,7 +16,8 @@ LAYERS = [
     {"resources", "terminal"},
     {"site"},
     {"planning", "learning"},
-    {"patrol"},
+    {"mission"},
+    {"base", "robot"},
     {"sim"},
     {"ros", "report", "api"},
     {"console"},
@@ -48,17 +49,6 @@ def test_imports_point_one_way():
         if target != part and RANK[target] >= RANK[part]
     ]
     assert wrong == []
-
-
-def test_the_base_and_the_robots_share_only_what_lies_above_both():
-    sides = {"base", "robot"}
-    crossing = [
-        (str(path), name[2])
-        for path, part, name in imports()
-        if part == "patrol" and name[:2] == ["tocpur_ros", "patrol"]
-        if name[2] in sides - {path.relative_to(PACKAGE).parts[1]}
-    ]
-    assert crossing == []
 
 
 def test_no_two_classes_share_a_name():
@@ -97,9 +87,12 @@ def test_the_command_loads_nothing_heavy_before_it_knows_what_to_do():
 
 def test_a_robot_needs_no_solver_and_stays_small():
     pytest.importorskip("rclpy", reason="ROS 2 is not installed")
-    code = "import pathlib, tocpur_ros.ros.nodes.executor, tocpur_ros.site.loading as sites\n"
+    code = "import pathlib, tocpur_ros.ros.nodes.executor\n"
+    code += "import tocpur_ros.site.reading.loading as sites\n"
     code += f"sites.load_site(pathlib.Path({str(resources.example_site())!r})).exits"
-    assert not modules_loaded_by(code) & {*SOLVERS, "networkx", "rich", "tornado", "apprise"}
+    heavy = {*SOLVERS, "networkx", "rich", "tornado", "apprise", "bs4", "dateutil"}
+    heavy |= {"tocpur_ros.base.context"}
+    assert not modules_loaded_by(code) & heavy
 
 
 def test_the_planner_node_can_start_before_its_solvers_are_loaded():
@@ -110,7 +103,7 @@ def test_the_planner_node_can_start_before_its_solvers_are_loaded():
 def test_package_xml_names_every_import():
     manifest = ElementTree.parse(resources.share_folder() / "package.xml")
     keys = {depend.text.removeprefix("python3-") for depend in manifest.iter("exec_depend")}
-    from_pip = {"ortools", "numba", "pyvrp", "apprise"}
+    from_pip = {"ortools", "numba", "pyvrp", "apprise", "cattrs"}
     with_the_robot = {"irobot_create_msgs", "opennav_docking_msgs"}  # for one kind of charger
     imported = {name[0].lower() for _, _, name in imports()}
     assert imported - sys.stdlib_module_names - keys - from_pip - with_the_robot == {"tocpur_ros"}

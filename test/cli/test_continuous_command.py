@@ -2,10 +2,12 @@
 
 import csv
 import json
+from contextlib import closing
 
 import pytest
 from patrols import STAR
 
+from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.main import main
 
 QUICK = ("--work-limit", "0.05")
@@ -64,3 +66,26 @@ def test_the_benchmark_runs_the_patrol_beside_the_classics(tmp_path, monkeypatch
     assert main([*arguments, *QUICK, "--cases", "skewed"]) == 0
     (row,) = json.loads(capsys.readouterr().out)["patrols"]
     assert 0.5 < row["mean_ratio"] < 1.05
+
+
+@pytest.mark.parametrize("mode", ["rounds", "continuous"])
+@pytest.mark.parametrize(("seconds", "status"), [(600, 0), (86400, 3)])
+def test_only_a_job_that_is_too_long_for_a_charge_is_named_by_the_check_and_the_run(
+    tmp_path, monkeypatch, capsys, mode, seconds, status
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "site.yaml").write_text(
+        "depot: base\nplaces:\n  base: {x: 0, y: 0}\n  pump: {x: 5, y: 0, service_time: 600}\n"
+        f"  kiln: {{x: 10, y: 0, service_time: {seconds}}}\nedges: [[base, pump], [pump, kiln]]\n"
+    )
+    (tmp_path / "fleet.yaml").write_text(
+        "robots:\n  ada: {budget: 60, speed: 0.5, dock: {x: 0, y: -2, yaw: -1.57}, charger: nav2,\n"
+        "    battery: {low: 0.3, range: 400, charge_time: 1h}}\n"
+    )
+    given = ["site.yaml", "--fleet", "fleet.yaml", "--mode", mode]
+    for command in (["site", "check"], ["simulate", "--duration", "3h", "--state", "state"]):
+        assert main([*command, *given]) == status
+        assert ("serve 'kiln' and get home" in "".join(capsys.readouterr())) == bool(status)
+    with closing(Journal.read(tmp_path / "state")) as journal:
+        served = {place for place, *_ in journal.services_after(0)}
+    assert served == ({"pump"} if status else {"pump", "kiln"})

@@ -1,12 +1,14 @@
 import csv
 import json
 import math
+from contextlib import closing
 from datetime import datetime
 from itertools import pairwise
 
 import pytest
 from patrols import STAR
 
+from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.main import main
 
 
@@ -57,6 +59,40 @@ def test_a_duration_plays_the_same_rounds_as_a_count(simulate, capsys):
     timed = rounds("--duration", "20min")
     assert len(timed) > 5
     assert timed == rounds("--rounds", str(len(timed)))
+
+
+@pytest.mark.parametrize(
+    ("flags", "hours"),
+    [
+        (("--period", "30min", "--duration", "1d"), 0.5),
+        (("--period", "30min", "--growth-period", "2h", "--duration", "1d"), 2),
+        (("--period", "2h", "--growth-period", "30min", "--rounds", "30"), 0.5),
+        (("--growth-period", "6min", "--duration", "2h"), 0.1),
+        (("--growth-period", "6min", "--duration", "2h", "--mode", "continuous"), 0.1),
+    ],
+)
+def test_growth_goes_by_the_clock_and_the_learned_rates_are_the_true_ones(
+    simulate, tmp_path, capsys, flags, hours
+):
+    rates = {"east1": 1, "east2": 2, "north1": 3, "north2": 4, "west1": 5, "=west": 6}
+    (tmp_path / "g.csv").write_text(f"{','.join(rates)}\n1,2,3,4,5,6\n")
+    more = ("--growth", "g.csv", "--work-limit", "0.1", "--state", "s", "--json")
+    assert simulate(*flags, *more) == 0
+    assert json.loads(capsys.readouterr().out)["rates"] == pytest.approx(rates, rel=0.1)
+    with closing(Journal.read(tmp_path / "s")) as journal:
+        query = "SELECT date, amount FROM observations WHERE served AND place = 'north2'"
+        dates, amounts = zip(*journal.execute(query), strict=True)
+    periods = (dates[-1] - dates[0]) / 3600 / hours
+    assert sum(amounts[1:]) == pytest.approx(rates["north2"] * periods, rel=0.05)
+
+
+def test_rounds_start_a_period_apart_and_a_continuous_patrol_has_none(simulate, tmp_path, capsys):
+    assert simulate("--period", "2h", "--rounds", "4", "--state", "s") == 0
+    with closing(Journal.read(tmp_path / "s")) as journal:
+        starts = [start for (start,) in journal.execute("SELECT started FROM rounds")]
+    assert [b - a for a, b in pairwise(starts)] == pytest.approx([7200] * 3, abs=2)
+    assert simulate("--period", "2h", "--mode", "continuous") == 2
+    assert "Try --growth-period" in capsys.readouterr().err
 
 
 def test_a_resumed_run_goes_on_from_the_date_at_which_it_ended(simulate):

@@ -6,10 +6,10 @@ import time
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
 
+from tocpur_ros.base.operator.actions import Reply
 from tocpur_ros.console.live import live_rules
 from tocpur_ros.console.server import WebServer
-from tocpur_ros.patrol.base.actions import Reply
-from tocpur_ros.site.loading import load_site
+from tocpur_ros.site.reading.loading import load_site
 
 PATIENCE = 120.0
 
@@ -20,6 +20,11 @@ def wait_until(condition):
         assert time.monotonic() < deadline, "the condition never held"
         time.sleep(0.1)
     return result
+
+
+def hold_time(page):
+    """So that two presses come in one instant, however busy this computer is."""
+    page.evaluate("() => { const now = performance.now(); performance.now = () => now; }")
 
 
 class ScriptedBase:
@@ -95,6 +100,7 @@ def state_of(site_path, robot_names):
         "matters": [],
         "closures": [],
         "visits": [],
+        "served_visits": [],
         "blocked": [],
         "shut": {"places": [], "ways": []},
         "robots": [robot(name) for name in robot_names],
@@ -105,6 +111,17 @@ def state_of(site_path, robot_names):
     }
 
 
+def closure(place, to=None, **details):
+    usual = {"from": place, "to": to, "seconds_left": None, "cuts_off": [], "lost": False}
+    return usual | {"ways": [[place, to]] if to else []} | details
+
+
 def matter(title, **details):
-    usual = {"key": title, "level": "error", "title": title, "advice": "Go and look."}
+    usual = {
+        "key": title,
+        "code": "stuck",
+        "level": "error",
+        "title": title,
+        "advice": "Go and look.",
+    }
     return usual | {"effects": [], "robot": None, "places": [], "ways": []} | details

@@ -6,7 +6,7 @@ from PIL import Image
 from tocpur_ros.cli.site_check_hours import hours_faults
 from tocpur_ros.console.editor import EditorApi
 from tocpur_ros.site.editing.editor import Editor, EditorSettings
-from tocpur_ros.site.loading import load_site
+from tocpur_ros.site.reading.loading import load_site
 
 ROOMS = """\
 map: rooms.yaml
@@ -49,6 +49,11 @@ class Editing:
 
     def act(self, action, name=None, **body):
         return self.api.act(action, {"id": self.id_of(name), **body})[0]
+
+    def add(self, name, x, y):
+        message, key = self.api.act("add", {"x": x, "y": y})
+        self.act("set", id=key, key="name", text=name)
+        return message
 
     def set(self, subject, **keys):
         for key, text in keys.items():

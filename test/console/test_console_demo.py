@@ -14,7 +14,7 @@ from urllib.parse import urlsplit
 import pytest
 from console_cases import PATIENCE, ask, wait_until
 
-from tocpur_ros.patrol.base.journal import Journal
+from tocpur_ros.base.store.journal import Journal
 
 # A ring, so that every place stays in reach when one corridor is closed.
 SITE = """
@@ -110,8 +110,21 @@ def test_a_paused_fleet_stands_and_then_visits_the_place_asked_for(demo, page, e
     expect(page.locator("#orders")).to_contain_text("corner")
     before = demo.services("corner")
     press(page, "Resume")
-    expect(page.locator("#orders")).to_be_hidden()
+    expect(page.locator("#orders")).not_to_contain_text("Waits for its visit")
     assert demo.services("corner") > before
+
+
+def test_a_fleet_on_its_way_home_is_paused_and_a_visit_is_cancelled(demo, page, expect):
+    press(page, "Send home")
+    expect(page.locator("#verdict")).to_contain_text("The robots were sent home")
+    press(page, "Pause")
+    expect(page.locator("#verdict")).to_contain_text("The patrol is paused")
+    assert ask(demo, "/api/visit", {"place": "north"})[0] == 200
+    press(page, "Cancel the visit to north")
+    expect(page.locator("#orders")).not_to_contain_text("Waits for its visit")
+    assert ask(demo, "/api/cancel", {"place": "north"})[0] == 409
+    press(page, "Resume")
+    expect(page.locator("#verdict")).to_contain_text("All is well")
 
 
 def test_routes_avoid_a_corridor_that_is_closed_on_the_map(demo, page, expect):
@@ -135,8 +148,9 @@ def test_routes_avoid_a_corridor_that_is_closed_on_the_map(demo, page, expect):
 
     wait_until(has_watched_a_round)
     assert {"depot", "east"} not in driven
+    page.keyboard.press("Shift")  # or a click so soon might count as half of a double click
     press(page, "Reopen", within="#detail")
-    expect(page.locator("#orders")).to_be_hidden()
+    expect(page.locator("#orders")).not_to_contain_text("Closed")
 
 
 def test_the_report_is_one_click_away(page, expect):

@@ -10,10 +10,10 @@ from threading import Event
 import pytest
 from console_cases import PATIENCE, ScriptedBase, ask, serving, state_of, wait_until
 
+from tocpur_ros.base.operator.actions import Action, Reply, Verb
 from tocpur_ros.console import server as web
 from tocpur_ros.console.live import MOST_ACTIONS_AT_ONCE
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.base.actions import Action, Reply, Verb
 from tocpur_ros.resources import example_site
 
 PATHS = ("/", "/report", "/api/site", "/api/state", "/api/pause", "/favicon.ico", "/../setup.py")
@@ -155,8 +155,11 @@ def test_it_listens_on_this_computer_alone_unless_told_and_then_warns(base, caps
         ("/api/visit", "[1]", "JSON object"),
         ("/api/visit", "[" * 10_000, "JSON object"),
         ("/api/close", {"place": "lab", "for": "ever"}, "for "),
+        ("/api/close", {"from": "lab"}, "needs both from and to"),
+        ("/api/open", {"from": "lab", "to": None}, "needs both from and to"),
+        ("/api/cancel", {}, "needs a place"),
     ],
-    ids=range(5),
+    ids=range(8),
 )
 def test_a_bad_action_says_what_is_wrong(server, base, path, body, words):
     status, _, answer = ask(server, path, body)

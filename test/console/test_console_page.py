@@ -4,12 +4,12 @@ import json
 from itertools import combinations
 
 import pytest
-from console_cases import ScriptedBase, matter, serving, state_of, wait_until
+from console_cases import ScriptedBase, closure, matter, serving, state_of, wait_until
 
+from tocpur_ros.base.operator.actions import Action, Reply, Verb
 from tocpur_ros.bench.report import grid_site
-from tocpur_ros.patrol.base.actions import Action, Reply, Verb
 from tocpur_ros.resources import example_site
-from tocpur_ros.site.site_file import write_site
+from tocpur_ros.site.reading.site_file import write_site
 
 HOSTILE = ("<img src=x onerror=alert(1)>", "</script><b>x", "__proto__", "constructor")
 
@@ -50,7 +50,7 @@ def test_names_stay_text(base, tmp_path, open_console, expect):
     (tmp_path / "site.yaml").write_text(json.dumps(site))
     base.state = state_of(tmp_path / "site.yaml", HOSTILE) | {
         "matters": [matter(name, advice=name, effects=HOSTILE, places=[name]) for name in HOSTILE],
-        "closures": [{"from": "depot", "to": HOSTILE[0], "seconds_left": None}],
+        "closures": [closure("depot", HOSTILE[0])],
         "figures": {HOSTILE[0]: HOSTILE[1]},
     }
     with serving(base) as server:
@@ -80,12 +80,13 @@ def test_the_keyboard_alone_closes_a_corridor_and_a_refusal_is_shown(base, open_
         press_on("Close")
         wait_until(lambda: base.actions)
         assert base.actions == [Action(Verb.CLOSE, place="kitchen", to="coffee_bar", seconds=3600)]
-        closure = {"from": "coffee_bar", "to": "kitchen", "seconds_left": 3600}
-        base.state = base.state | {"closures": [closure]}
+        base.state = base.state | {"closures": [closure("coffee_bar", "kitchen", seconds_left=60)]}
         base.act = lambda _: Reply(False, "It stays shut.")
         expect(page.locator(":focus")).to_have_text("Reopen")
-        page.keyboard.press("Enter")
-        expect(page.locator("#answer")).to_contain_text("Not done: It stays shut.")
+        answer = page.locator("#answer")
+        # At first, Enter counts as the second half of a double press.
+        wait_until(lambda: page.keyboard.press("Enter") or "Not done" in answer.text_content())
+        expect(answer).to_contain_text("Not done: It stays shut.")
         page.keyboard.press("Escape")
         expect(page.get_by_label("Find a place")).to_be_focused()
 

@@ -8,7 +8,7 @@ from editor_cases import ROOMS, Editing, write_map
 from tocpur_ros.errors import InputError
 from tocpur_ros.main import main
 from tocpur_ros.site.lineage import successors
-from tocpur_ros.site.loading import load_site
+from tocpur_ros.site.reading.loading import load_site
 
 
 @pytest.fixture
@@ -23,7 +23,7 @@ def ends(site):
 def test_edges_go_round_the_wall_when_a_place_is_moved_added_or_joined(editing):
     editing.act("move", "east", x=6, y=1)
     # Through the wall, 'east' is nearer.
-    assert editing.act("add", x=4.2, y=1) == "Added 'p1', joined to 'door'."
+    assert editing.add("p1", 4.2, 1).endswith(", joined to 'door'.")
     editing.act("join", "east", to=editing.id_of("p1"))
     site = editing.saved()
     assert max(y for _, y in site.polyline("p1", "east")) > 3.5 + 0.22
@@ -38,13 +38,13 @@ def test_edges_keep_out_of_a_mask(tmp_path):
 
 
 def test_the_faults_are_those_of_site_check(editing, capsys, monkeypatch):
-    editing.act("add", x=9, y=1)
+    editing.add("p1", 9, 1)
     editing.act("delete", ("east", "p1"))
     editing.set("east", hours="Mon 08:00-09:00")
     editing.set(("door", "east"), hours="Tue 08:00-09:00")
     assert len(editing.faults()) == 2
     assert "finds no way" in editing.act("move", "door", x=5, y=1)
-    editing.act("add", x=-1e15, y=1)
+    editing.add("p2", -1e15, 1)
     editing.act("join", "p2", to=editing.id_of("depot"))
     editing.saved()
     monkeypatch.setattr("tocpur_ros.cli.site_check._draw", lambda *_: {})
@@ -95,13 +95,80 @@ def test_was_holds_each_name_that_a_patrol_may_know(editing, steps, was):
         assert successors(earlier, versions[-1])[list(earlier.places)[-1]] == place.name
 
 
-def test_a_new_place_has_no_was_and_takes_no_name_that_another_had(tmp_path):
-    editing = Editing(tmp_path, ROOMS.replace("door", "p1").replace("east", "p2"))
-    editing.set("p1", name="hall")
-    editing.act("delete", "p2")
-    editing.act("add", x=2, y=2)
-    editing.set("p3", name="store")
-    assert editing.saved().places["store"].was == ()
+def test_a_new_place_takes_no_name_that_an_earlier_run_gave_and_deleted(tmp_path):
+    text, names = ROOMS, set()
+    for _ in range(3):
+        editing = Editing(tmp_path, text)
+        editing.act("add", x=2, y=2)
+        *_, name = editing.saved().places
+        names.add(name)
+        editing.act("delete", name)
+        editing.saved()
+        text = editing.path.read_text()
+    assert len(names) == 3
+
+
+def test_a_new_place_cannot_be_given_a_name_that_leads_to_a_deleted_ones_history(editing):
+    before = load_site(editing.path)
+    editing.set("east", name="Küche")
+    editing.set("door", name="hall")
+    editing.saved()
+    editing.act("delete", "Küche")
+    editing.add("store", 2, 2)
+    for name in ("east", "Ku\u0308che"):
+        with pytest.raises(InputError, match="A deleted place was named"):
+            editing.set("store", name=name)
+    editing.set("store", name="door")
+    assert successors(before, editing.saved()) == {"depot": "depot", "door": "hall"}
+
+
+def test_dropped_changes_come_back_with_undo_and_still_overwrite_nothing(editing):
+    editing.set("east", rate="2")
+    editing.path.write_text(theirs := ROOMS.replace("east", "west"))
+    editing.act("reload")
+    editing.set("west", rate="3")
+    for action in ("undo", "undo", "redo", "undo"):
+        editing.act(action)
+    assert editing.api.editor.sketch.places[editing.id_of("east")].rate == 2
+    with pytest.raises(InputError, match="changed or removed elsewhere"):
+        editing.act("save")
+    assert editing.path.read_text() == theirs
+    editing.act("redo")
+    editing.act("redo")
+    assert editing.saved().places["west"].rate == 3
+
+
+def test_bends_can_be_typed_cleared_and_routed_anew(editing):
+    edge = ("door", "east")
+    editing.act("move", "east", x=6, y=1)
+    editing.set(edge, path="")
+    assert "goes through a wall" in editing.faults()[0]
+    editing.act("route", edge)
+    assert editing.faults() == []
+    editing.set(edge, path="5, 4.2; 6 4,2;")
+    assert editing.saved().edges[1].path == ((5, 4.2), (6, 4.2))
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "reason"),
+    [
+        (8.0, 1.5, "cannot get there"),  # inside the cupboard, which the map shows as floor
+        (7.05, 1.5, "in a wall"),
+        (-3.0, 1.0, "off the map"),
+        (3.0, 4.1, "on the place 'door'"),
+        (1.3, 1.0, "too near another dock"),
+    ],
+)
+def test_a_dock_must_be_on_floor_that_is_free_and_in_reach(tmp_path, x, y, reason):
+    cupboard = np.zeros((50, 100), bool)
+    cupboard[25:45, 70:90] = True
+    cupboard[26:44, 71:89] = False
+    write_map(tmp_path, "furnished", cupboard)
+    editing = Editing(tmp_path, ROOMS.replace("rooms", "furnished"))
+    editing.act("dock", x=1, y=1)
+    editing.act("dock", x=0.25, y=2)  # against the wall, as docks are
+    with pytest.raises(InputError, match=reason):
+        editing.act("dock", x=x, y=y)
 
 
 @pytest.mark.parametrize(
@@ -121,6 +188,8 @@ def test_a_new_place_has_no_was_and_takes_no_name_that_another_had(tmp_path):
         ("join", "east", {"to": []}, "no longer there"),
         ("move", "east", {"x": float("nan"), "y": 0}, "must be numbers"),
         ("move", ("door", "east"), {"x": 1, "y": 1}, "that is an edge"),
+        ("add", None, {"x": 8, "y": 4}, "'east' is there already"),
+        ("set", ("door", "east"), {"key": "path", "text": "1 2; 3"}, "'path' must be points"),
         ("redo", None, {}, "nothing to redo"),
     ],
 )
@@ -137,7 +206,8 @@ def test_any_run_of_edits_is_saved_as_shown_and_undone_to_the_same_bytes(tmp_pat
     editing, random = Editing(tmp_path, original), np.random.default_rng(0)
     editor = editing.api.editor
     texts = ["no", "010", "1", "a: {b} #c", "<<", "*x", "\u2028é", "true", "Sat,Sun 8:00-9:00", ""]
-    keys = ["name", "name", "was", "hours", "every", "serve", "yaw", "length", "one_way"]
+    texts += ["2 3; 4.5 4"]
+    keys = ["name", "name", "was", "hours", "every", "serve", "yaw", "length", "one_way", "path"]
     for step in range(300):
         ids = [*editor.sketch.places, *editor.sketch.joins]
         body = {"id": int(random.choice(ids)), "to": int(random.choice(ids))}

@@ -11,7 +11,7 @@ from editor_cases import ROOMS, write_map
 
 from tocpur_ros.console.editor import ACTIONS
 from tocpur_ros.main import main
-from tocpur_ros.site.loading import load_site
+from tocpur_ros.site.reading.loading import load_site
 
 WITHOUT_ROS = (
     "import sys; sys.modules['rclpy'] = None; from tocpur_ros.main import main; sys.exit(main())"
@@ -37,7 +37,7 @@ def test_it_needs_no_ros_guards_every_route_and_keeps_unsaved_work(tmp_path, mon
 
             assert link.hostname == "127.0.0.1"
             routes = dict.fromkeys(("/", "/api/site", "/api/faults"))
-            routes |= {f"/api/{action}": "{}" for action in ACTIONS.split("|")}
+            routes |= {f"/api/{action}": "{}" for action in (*ACTIONS.split("|"), "spot")}
             for path, body in routes.items():
                 assert status(path, {}, body) == 401
                 assert status(path, own | {"Host": "other.example"}, body) == 403
@@ -52,7 +52,7 @@ def test_it_needs_no_ros_guards_every_route_and_keeps_unsaved_work(tmp_path, mon
             editor.kill()
     assert editor.returncode == 0 and token not in said and "Traceback" not in said
     assert site.read_text() == ROOMS and "site.edited.yaml" in said
-    assert "p1" in load_site(tmp_path / "site.edited.yaml").places
+    assert len(load_site(tmp_path / "site.edited.yaml").places) == 4
 
 
 @pytest.mark.parametrize(

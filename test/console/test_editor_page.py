@@ -6,12 +6,13 @@ import sys
 from contextlib import ExitStack
 
 import pytest
+from console_cases import hold_time, wait_until
 from editor_cases import ROOMS, Editing, write_map
 
 from tocpur_ros.console.server import WebServer
 from tocpur_ros.main import main
 from tocpur_ros.ros.launching.local_fleet import ros_is_installed
-from tocpur_ros.site.loading import load_site
+from tocpur_ros.site.reading.loading import load_site
 
 HOSTILE = '<img src=x onerror="alert(1)">'
 
@@ -130,12 +131,115 @@ def test_a_phone_shows_a_conflict_and_a_lost_editor(tmp_path, edit, expect):
     page.click("#copy")
     page.click("#reload")
     expect(page.locator("#conflict")).to_be_hidden()
+    page.click("#undo")
+    expect(page.locator("#conflict")).to_be_visible()
+    expect(page.locator("#standing")).to_contain_text("unsaved changes")
     assert (tmp_path / "site.yaml").read_text() == theirs
     assert "W" * 200 in load_site(tmp_path / "site.edited.yaml").places
     assert settled(page).evaluate("document.documentElement.scrollWidth") == 360
     end()
     keys(page, "Control+s")
     expect(page.locator("#lost")).to_be_visible()
+
+
+def shown(page, part):
+    return settled(page).evaluate(f"editor.map.plan.{part}")
+
+
+def test_a_double_click_or_backspace_spoils_nothing(edit, expect):
+    page, _ = edit(ROOMS.replace("[door, east]", "{from: door, to: east, one_way: true}"))
+    page.mouse.click(*pixel(page, 2, 2))
+    page.dblclick("#add-here")
+    assert len(shown(page, "places")) == 4
+    expect(page.locator("#message")).to_contain_text("Added")
+    page.mouse.click(*pixel(page, 3, 4))
+    keys(page, "Backspace")
+    assert len(shown(page, "places")) == 4
+    page.mouse.click(*pixel(page, 6, 4))
+    page.dblclick("#reverse")
+    assert shown(page, "edges")[1]["from"] == "east"
+    keys(page, "Escape", "m")
+    page.mouse.dblclick(*pixel(page, 3.1, 4))
+    assert shown(page, "places")[1]["x"] == 3
+
+
+def test_a_second_click_on_a_cross_parts_no_second_edge(edit):
+    page, _ = edit(ROOMS.replace("east", "depoz"))  # as wide, so that its cross takes the place
+    page.mouse.click(*pixel(page, 3, 4))
+    hold_time(page)
+    box = page.get_by_label("Part from depot").bounding_box()
+    for _ in range(2):
+        page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+        assert len(shown(page, "edges")) == 1
+
+
+def test_nothing_is_called_saved_beside_a_refused_field(tmp_path, edit, expect):
+    page, _ = edit(ROOMS)
+    page.mouse.click(*pixel(page, 8, 4))
+    page.fill("[name=every]", "often")
+    page.click("#save")
+    expect(page.locator("#message")).to_contain_text("Not saved")
+    expect(page.locator("#standing")).to_contain_text("unsaved changes")
+    expect(page.locator("[name=every]")).to_be_focused()
+    keys(page, "Escape")
+    expect(page.locator("#standing")).to_contain_text("is saved")
+    page.fill("[name=every]", "1h")
+    keys(page, "Control+s")
+    expect(page.locator("#message")).to_contain_text("Saved")
+    assert load_site(tmp_path / "site.yaml").places["east"].every == 3600
+
+
+def test_an_edge_is_bent_round_a_wall_by_dragging(edit, expect):
+    page, _ = edit(ROOMS.replace("x: 8, y: 4", "x: 8, y: 1"))
+    expect(page.locator("#faults")).to_contain_text("goes through a wall")
+    page.locator("#faults button").click()
+    drag(page, (5.5, 2.5), (5, 2))
+    drag(page, (5, 2), (5.5, 4.3))
+    drag(page, (6.75, 2.65), (8, 3))
+    assert shown(page, "edges")[1]["path"] == [[5.5, 4.3], [8, 3]]
+    expect(page.locator("#verdict")).to_have_text("No faults")
+    page.mouse.dblclick(*pixel(page, 8, 3))
+    expect(page.locator("[name=path]")).to_have_value("5.5 4.3")
+    keys(page, "Escape")
+    hold_time(page)
+    page.mouse.dblclick(*pixel(page, 5.5, 4.3))  # that only selects the edge
+    assert shown(page, "edges")[1]["path"] == [[5.5, 4.3]]
+
+
+def test_a_finger_bends_an_edge_and_a_double_tap_adds_one_place(edit):
+    page, _ = edit(ROOMS, width=360, height=740, has_touch=True)
+    page.touchscreen.tap(*pixel(page, 6, 4))
+    screen = page.context.new_cdp_session(page)
+    for phase, points in (("Start", [(6, 4)]), ("Move", [(6, 3)]), ("End", [])):
+        fingers = [dict(zip("xy", pixel(page, *point), strict=True)) for point in points]
+        screen.send("Input.dispatchTouchEvent", {"type": f"touch{phase}", "touchPoints": fingers})
+    wait_until(lambda: shown(page, "edges")[1]["path"] == [[6, 3]])
+    page.touchscreen.tap(*pixel(page, 2, 2))
+    hold_time(page)
+    page.locator("#add-here").scroll_into_view_if_needed()
+    box = page.locator("#add-here").bounding_box()
+    for _ in range(2):
+        page.touchscreen.tap(box["x"] + 20, box["y"] + 20)
+    wait_until(lambda: len(shown(page, "places")) > 3)
+    assert len(shown(page, "places")) == 4
+
+
+def test_a_chosen_dock_stays_on_the_map_and_a_wall_gives_none(edit, expect):
+    page, _ = edit(ROOMS)
+    page.mouse.click(*pixel(page, 5, 1))
+    expect(page.locator("#no-dock")).to_contain_text("in a wall")
+    expect(page.locator("#dock")).to_be_hidden()
+    page.mouse.click(*pixel(page, 1, 1))
+    page.get_by_role("button", name="Mark as a dock").click()
+    page.mouse.click(*pixel(page, 1, 2))
+    page.click("#dock")
+    keys(page, "Control+c")
+    settled(page).reload()
+    page.mouse.click(*pixel(page, 1.05, 1.05))
+    expect(page.locator("#dock")).to_have_value("dock: {x: 1.00, y: 1.00, yaw: 0}")
+    assert {"dock 1", "dock 2"} <= {*page.evaluate("editor.map.labels.written.map((l) => l.text)")}
+    page.get_by_role("button", name="Remove the mark").click()
+    assert shown(page, "docks") == [[1, 2]]
 
 
 def test_two_thousand_places(tmp_path, edit, expect):

@@ -6,7 +6,7 @@ import pytest
 from editor_cases import ROOMS, Editing
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.loading import load_site
+from tocpur_ros.site.reading.loading import load_site
 
 BY_HAND = """\
 ---
@@ -66,7 +66,7 @@ def test_only_changed_entries_are_written_anew_and_comments_stay(tmp_path):
     editing.act("delete", "old")
     editing.set("lab", name="wet_lab")
     editing.set("#7", rate="2")
-    editing.act("add", x=0, y=-1)
+    editing.add("p1", 0, -1)
     editing.act("save")
     assert editing.path.read_text() == EDITED
     assert (tmp_path / "site.yaml.previous").read_text() == BY_HAND

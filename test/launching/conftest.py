@@ -83,6 +83,10 @@ class Launch:
     def output(self):
         return self._log.read_text()
 
+    def must_run(self):
+        assert self.process.poll() is None, "the launch has ended"
+        return True
+
     def signal(self, name, number):
         from launching.witness import process_ids
 

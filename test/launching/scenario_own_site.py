@@ -9,9 +9,9 @@ from launching.scenario import Scenario, describe
 from launching.witness import SITE, Witness, fleet_launch
 from tocpur_ros.main import main
 from tocpur_ros.ros.launching.docks import with_docks
-from tocpur_ros.site.fleet_file import uniform_fleet, write_fleet
-from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.occupancy import load_map
+from tocpur_ros.site.reading.fleet_file import uniform_fleet, write_fleet
+from tocpur_ros.site.reading.loading import load_site
 
 FLEET = tuple(replace(robot, speed=0.5) for robot in uniform_fleet(3, 40))
 

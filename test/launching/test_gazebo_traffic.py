@@ -1,16 +1,17 @@
 """Two TurtleBot3s swap rooms, through a corridor in which they cannot pass."""
 
-import numpy as np
 import pytest
-from PIL import Image
 
 pytest.importorskip("nav2_msgs", reason="needs Nav2")
 
+from launching.floor_plans import write_map
 from launching.witness import Witness, fleet_launch
 from tocpur_ros import load_fleet, load_site
 
 pytestmark = pytest.mark.stack
 
+ROOMS = (0.2, 0.2, 4, 3.8), (8, 0.2, 11.8, 3.8)
+CORRIDOR = (4, 1.6, 8, 2.4)
 SITE = """\
 map: map.yaml
 depot: west
@@ -31,23 +32,10 @@ robots:
 """
 
 
-def write_map(folder):
-    """The corridor is 0.8 m wide, from x = 4 to 8."""
-    shades = np.full((80, 240), 205, np.uint8)
-    for shade, grown in ((0, 2), (254, 0)):
-        for top, bottom, left, right in ((4, 76, 4, 80), (4, 76, 160, 236), (32, 48, 80, 160)):
-            shades[top - grown : bottom + grown, left - grown : right + grown] = shade
-    Image.fromarray(shades).save(folder / "map.png")
-    (folder / "map.yaml").write_text(
-        "image: map.png\nresolution: 0.05\norigin: [0, 0, 0]\nnegate: 0\n"
-        "occupied_thresh: 0.65\nfree_thresh: 0.196\n"
-    )
-
-
 @pytest.mark.parametrize("thought_wide", [False, True])
 def test_they_take_turns_or_one_gives_way(needs, display, launch, graph, tmp_path, thought_wide):
     needs("nav2_minimal_tb3_sim", "ros_gz_bridge")
-    write_map(tmp_path)
+    write_map(tmp_path, *ROOMS, CORRIDOR)
     (tmp_path / "site.yaml").write_text(SITE % (", narrow: false" * thought_wide))
     (tmp_path / "fleet.yaml").write_text(FLEET)
     site = load_site(tmp_path / "site.yaml")

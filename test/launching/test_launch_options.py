@@ -8,9 +8,9 @@ import pytest
 from tocpur_ros import resources
 from tocpur_ros.errors import InputError
 from tocpur_ros.ros.launching.options import ARGUMENTS, Options
-from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.model import Place
-from tocpur_ros.site.site_file import write_site
+from tocpur_ros.site.reading.loading import load_site
+from tocpur_ros.site.reading.site_file import write_site
 
 
 def test_only_what_was_given_overrides_the_parameter_file():

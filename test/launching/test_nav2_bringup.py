@@ -1,5 +1,6 @@
 """One robot on Nav2's own launch files: with its stock parameters, and with ROBOTIS's."""
 
+import math
 import re
 import subprocess
 from dataclasses import replace
@@ -17,7 +18,7 @@ from tf2_msgs.msg import TFMessage
 
 from launching.witness import Witness, fleet_launch
 from tocpur_ros.site.fleet import Pose, Robot
-from tocpur_ros.site.fleet_file import write_fleet
+from tocpur_ros.site.reading.fleet_file import write_fleet
 
 pytestmark = pytest.mark.stack
 
@@ -33,6 +34,7 @@ places:
 edges: [[base, near], [near, corner], [corner, far]]
 """
 ROBOT = Robot("robot1", budget=12.0, dock=Pose(-2.0, -0.5, 0.0))
+CHARGING_ROBOT = replace(ROBOT, charger="nav2", dock=Pose(-1.9, 0.5, math.pi / 2))
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
@@ -49,6 +51,7 @@ def complete_a_round(launch, graph, tmp_path):
         assert patrol.process.returncode == 0
         assert set(witness.served()) == {"near", "far"} and not witness.misses()
         assert witness.away_from(robot.name, robot.dock) < 0.5
+        assert not witness.beats[robot.name].charge.charger_fault
 
     return complete_a_round
 
@@ -64,8 +67,9 @@ def test_a_robot_with_no_namespace_under_nav2s_loopback_launch(needs, launch, co
     complete_a_round(replace(ROBOT, name="ada", namespace="/"))
 
 
+@pytest.mark.parametrize("charger", ["manual", "nav2"])
 def test_the_manuals_steps_on_robotis_parameters(
-    needs, launch, graph, complete_a_round, monkeypatch
+    needs, launch, graph, complete_a_round, monkeypatch, charger
 ):
     needs("nav2_bringup", "turtlebot3_navigation2", "dwb_core")
     monkeypatch.setenv("TURTLEBOT3_MODEL", "waffle")
@@ -73,11 +77,14 @@ def test_the_manuals_steps_on_robotis_parameters(
         r"^stock=.*turtlebot3_navigation2.*?> nav2\.yaml$", MANUAL.read_text(), re.M | re.S
     )
     subprocess.run(["bash", "-ec", step[0]], check=True)
+    if charger == "nav2":
+        step = re.search(r"^sed .*nav2\.yaml$", MANUAL.with_name("charging.md").read_text(), re.M)
+        subprocess.run(["bash", "-ec", step[0]], check=True)
     given = ["namespace:=robot1", "use_namespace:=True", f"map:={sandbox_map()}"]
     parameters = f"params_file:={Path('nav2.yaml').resolve()}"
     launch(["ros2", "launch", "nav2_bringup", "bringup_launch.py", *given, parameters])
     stand_in_for_the_drivers(launch, graph)
-    complete_a_round(ROBOT)
+    complete_a_round(ROBOT if charger == "manual" else CHARGING_ROBOT)
 
 
 def stand_in_for_the_drivers(launch, graph):

@@ -15,8 +15,8 @@ from std_srvs.srv import Trigger
 from launching.witness import FLEET, SITE, Witness, fleet_launch, robot_launch
 from nav2.scripted_nav2 import ScriptedNav2
 from tocpur_ros import resources
-from tocpur_ros.site.fleet_file import write_fleet
-from tocpur_ros.site.site_file import write_site
+from tocpur_ros.site.reading.fleet_file import write_fleet
+from tocpur_ros.site.reading.site_file import write_site
 
 pytestmark = pytest.mark.stack
 

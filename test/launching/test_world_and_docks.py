@@ -10,9 +10,9 @@ from tocpur_ros.errors import InputError
 from tocpur_ros.ros.launching import world
 from tocpur_ros.ros.launching.docks import SPACING, with_docks
 from tocpur_ros.site.fleet import Pose
-from tocpur_ros.site.fleet_file import uniform_fleet
-from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.occupancy import FREE, OccupancyMap, load_map
+from tocpur_ros.site.reading.fleet_file import uniform_fleet
+from tocpur_ros.site.reading.loading import load_site
 from tocpur_ros.site.walks import distance
 
 SITE = load_site(resources.example_site())

@@ -12,8 +12,8 @@ from rclpy.qos import qos_profile_sensor_data
 from tocpur_ros import resources
 from tocpur_ros.planning.problem import dock_distance
 from tocpur_ros.ros import messages, topics
-from tocpur_ros.site.fleet_file import load_fleet
-from tocpur_ros.site.loading import load_site
+from tocpur_ros.site.reading.fleet_file import load_fleet
+from tocpur_ros.site.reading.loading import load_site
 from tocpur_ros.site.walks import walk_length
 
 SITE = load_site(resources.example_site())
@@ -53,7 +53,7 @@ class Witness:
         return [
             observation.place
             for observation in self.observations.values()
-            if observation.served and round_ in (None, self.routes[observation.mission_id].round)
+            if observation.served and round_ in (None, self.routes[observation.route_id].round)
         ]
 
     def misses(self):
@@ -79,7 +79,7 @@ class Witness:
 
     def distances(self):
         """Planned and driven metres, dock to dock, for each route that was driven as planned."""
-        spoilt = {o.mission_id for o in self.observations.values() if not o.served}
+        spoilt = {o.route_id for o in self.observations.values() if not o.served}
         rows = []
         for robot in self.fleet:
             by_round = defaultdict(list)
@@ -87,7 +87,7 @@ class Witness:
                 if route.robot == robot.name and route.serves:
                     by_round[route.round].append(route)
             for round_, (route, *others) in sorted(by_round.items()):
-                if not others and route.id not in spoilt:
+                if not others and route.route_id not in spoilt:
                     ends = dock_distance(robot, self.site, route.walk[0]) * 2
                     planned = walk_length(self.site, route.walk) + ends
                     driven = self.driven[robot.name, round_]
@@ -116,7 +116,7 @@ class Witness:
 
         def on_assignment(message):
             assignment = messages.read_mission(message)
-            self.routes[assignment.id] = assignment
+            self.routes[assignment.route_id] = assignment
 
         def on_odometry(message):
             at = message.pose.pose.position
@@ -136,7 +136,7 @@ class Witness:
 
     def _on_report(self, message):
         for observation in messages.read_report(message).observations:
-            key = observation.mission_id, observation.place
+            key = observation.key
             if key not in self.observations and observation.served:
                 self._on_service(observation)
             self.observations[key] = observation

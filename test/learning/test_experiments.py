@@ -17,9 +17,9 @@ from tocpur_ros.learning.policy import make_estimator
 from tocpur_ros.main import main
 from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.report.fleet_sizes import FleetSize, draw_fleet_sizes
-from tocpur_ros.site.fleet_file import uniform_fleet
 from tocpur_ros.site.model import Edge
-from tocpur_ros.site.site_file import write_site
+from tocpur_ros.site.reading.fleet_file import uniform_fleet
+from tocpur_ros.site.reading.site_file import write_site
 
 
 def one_place_a_round(site):

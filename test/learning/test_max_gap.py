@@ -7,7 +7,7 @@ from tocpur_ros.bench.learning_loop import patrol, planner_for, served
 from tocpur_ros.learning.estimate import POLICIES
 from tocpur_ros.learning.policy import make_estimator, overdue
 from tocpur_ros.planning.problem import SolverSettings
-from tocpur_ros.site.fleet_file import uniform_fleet
+from tocpur_ros.site.reading.fleet_file import uniform_fleet
 
 pytestmark = pytest.mark.parametrize("policy", POLICIES)
 

@@ -2,10 +2,12 @@
 
 import math
 
-from geometry_msgs.msg import TransformStamped
+from geometry_msgs.msg import PoseStamped, TransformStamped
 from lifecycle_msgs.msg import State
 from lifecycle_msgs.srv import GetState
-from nav2_msgs.action import NavigateThroughPoses, NavigateToPose
+from nav2_msgs.action import ComputePathToPose, NavigateThroughPoses, NavigateToPose
+from nav2_msgs.srv import ClearEntireCostmap
+from nav_msgs.msg import Path
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -28,6 +30,12 @@ class ScriptedNav2:
         fixed = node.create_publisher(TFMessage, "tf_static", LATCHED)
         fixed.publish(_link("base_footprint", "base_link", 0.0, 0.0))
         node.create_service(GetState, "bt_navigator/get_state", self._tell_state)
+        self.way, self.plan_frame = [], "map"  # what its planner finds
+        self.plans, self.plan_requests, self.clearings = 0, [], 0
+        self._plan = node.create_publisher(Path, "plan", 1)
+        self._planner = ActionServer(node, ComputePathToPose, "compute_path_to_pose", self._compute)
+        clearing = "global_costmap/clear_entirely_global_costmap"
+        node.create_service(ClearEntireCostmap, clearing, self._clear)
         node.create_timer(PERIOD, self._step)
         self.start()
 
@@ -99,6 +107,26 @@ class ScriptedNav2:
             result.error_code = error_code
         return result
 
+    def _compute(self, request):
+        at = request.request.goal.pose.position
+        self.plan_requests.append((at.x, at.y))
+        self._publish_plan()
+        request.succeed()
+        return ComputePathToPose.Result()
+
+    def _publish_plan(self):
+        if self.way:
+            plan = Path(poses=[PoseStamped() for _ in self.way])
+            plan.header.frame_id = self.plan_frame
+            for stamped, point in zip(plan.poses, self.way, strict=True):
+                stamped.pose.position.x, stamped.pose.position.y = point
+            self._plan.publish(plan)
+            self.plans += 1
+
+    def _clear(self, _, response):
+        self.clearings += 1
+        return response
+
     def _tell_state(self, _, response):
         active, inactive = State.PRIMARY_STATE_ACTIVE, State.PRIMARY_STATE_INACTIVE
         response.current_state.id = active if self.active else inactive
@@ -114,6 +142,7 @@ class ScriptedNav2:
         if goal.is_cancel_requested and self.stops:
             self.finish("canceled")
             return
+        self._publish_plan()
         if self.talks:
             goal.publish_feedback(NavigateToPose.Feedback(number_of_recoveries=self.recoveries))
         if self.speed:

@@ -14,14 +14,16 @@ from rclpy.qos import qos_profile_sensor_data
 from rclpy.task import Future
 from spinning import Graph
 
-from tocpur_ros.patrol.missions import Mission, MissionId, Purpose, passages_along, steps_through
-from tocpur_ros.patrol.records import Now
-from tocpur_ros.patrol.robot.battery import Battery
-from tocpur_ros.patrol.robot.equipment import Equipment
-from tocpur_ros.patrol.robot.executor import Executor
-from tocpur_ros.patrol.robot.interfaces import Outcome
-from tocpur_ros.patrol.robot.logbook import fitted
-from tocpur_ros.patrol.robot.memory import Memory
+from tocpur_ros.mission.codes import Purpose
+from tocpur_ros.mission.missions import Mission, RouteId
+from tocpur_ros.mission.records import Now
+from tocpur_ros.mission.steps import steps_along
+from tocpur_ros.robot.battery import Battery
+from tocpur_ros.robot.equipment import Equipment
+from tocpur_ros.robot.executor import Executor
+from tocpur_ros.robot.interfaces import Outcome
+from tocpur_ros.robot.logbook import fitted
+from tocpur_ros.robot.memory import Memory
 from tocpur_ros.ros.nodes.chargers import make_charger
 from tocpur_ros.sim.robot import SimulatedRobot
 from tocpur_ros.site.fleet import Pose
@@ -34,6 +36,7 @@ class ScriptedCreate3:
 
     def __init__(self, node):
         self.node, self.docked, self.accepts, self.goal = node, True, True, None
+        self.reports, self.rejections = True, 0
         self._status = node.create_publisher(DockStatus, "dock_status", qos_profile_sensor_data)
         node.create_timer(0.02, self._step)
         self.servers = [self._serve(Dock, "dock", True), self._serve(Undock, "undock", False)]
@@ -52,13 +55,15 @@ class ScriptedCreate3:
 
         def judge(_):
             accepted = self.accepts and self.docked != docks
+            self.rejections += not accepted
             return GoalResponse.ACCEPT if accepted else GoalResponse.REJECT
 
         answers = {"goal_callback": judge, "cancel_callback": lambda _: CancelResponse.ACCEPT}
         return ActionServer(self.node, kind, name, execute, **answers)
 
     def _step(self):
-        self._status.publish(DockStatus(is_docked=self.docked))
+        if self.reports:
+            self._status.publish(DockStatus(is_docked=self.docked))
         if self.goal and self.goal.is_cancel_requested:
             self.finish("canceled")
 
@@ -90,10 +95,19 @@ def test_it_undocks_and_docks(graph, create3):
         assert (graph.until(charger.outcome), charger.is_docked()) == (Outcome(), docked)
 
 
-def test_a_rejection_is_a_failure_unless_it_is_already_so(graph, create3):
+@pytest.mark.parametrize("docked", [True, False])
+def test_no_goal_is_sent_for_what_is_already_so_even_before_any_status(graph, create3, docked):
+    create3.docked, create3.reports = docked, False
+    charger = make_charger(graph.node("executor"), ROBOT, "map", lambda: None)
+    graph.until(lambda: charger.awaiting() == "its dock's status on /robot1/dock_status")
+    (charger.dock if docked else charger.undock)()
+    graph.throughout(lambda: charger.outcome() is None, 0.3)
+    create3.reports = True
+    assert (graph.until(charger.outcome), create3.rejections) == (Outcome(), 0)
+
+
+def test_a_rejection_is_a_failure(graph, create3):
     charger = connect(graph)
-    charger.dock()
-    assert graph.until(charger.outcome) == Outcome()
     create3.accepts = False
     charger.undock()
     assert graph.until(charger.outcome).reason == "/robot1/undock rejected the goal"
@@ -133,10 +147,11 @@ def test_a_robot_that_is_blind_on_its_dock_undocks_before_it_waits_for_a_pose(gr
     body.awaiting = lambda: "its pose" if create3.docked else None
     equipment = Equipment(site, ROBOT, body, body.stay, charger=connect(graph))
     executor = Executor(equipment, Memory(None), fitted(None, site, ROBOT), Battery(), now)
+    executor.power.on_reading(0.9, 0.0)
     assert executor.activity[0] == "idle"
-    steps = steps_through(passages_along(("base", "e1", "base"), ["e1"]))
+    steps = steps_along(("base", "e1", "base"), ["e1"])
     about = (1, Purpose.PATROL, 20.0, site.digest, executor.instance, steps)
-    executor.on_mission(Mission(ROBOT.name, MissionId("run", 1), *about))
+    executor.on_mission(Mission(ROBOT.name, RouteId("run", 1), *about))
     graph.until(lambda: executor.advance(0.0, now) or create3.goal)
     assert body.target is None
     create3.finish("succeed")

@@ -14,9 +14,9 @@ from tocpur_ros import resources
 from tocpur_ros.ros.display.markers import FleetView, RobotView, fleet_markers, map_message
 from tocpur_ros.site.checking import first_wall
 from tocpur_ros.site.fleet import Pose
-from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.model import Edge, Place, Site
 from tocpur_ros.site.occupancy import load_map
+from tocpur_ros.site.reading.loading import load_site
 
 OFFICE = load_site(resources.example_site())
 WALK = ("base", "north_3", "office_102", "north_3", "base")

@@ -17,13 +17,14 @@ from spinning import Graph
 
 from tocpur_ros import resources
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.robot.interfaces import Waypoint
+from tocpur_ros.robot.interfaces import Waypoint
 from tocpur_ros.ros.display.markers import map_message
 from tocpur_ros.ros.nav2 import driver as nav2_driver
+from tocpur_ros.ros.nav2 import initial_pose
 from tocpur_ros.ros.nav2.driver import Nav2Driver
 from tocpur_ros.ros.parameters import PARAMETERS
 from tocpur_ros.site.fleet import Pose
-from tocpur_ros.site.loading import load_site
+from tocpur_ros.site.reading.loading import load_site
 
 OFFICE = load_site(resources.example_site())
 DEFAULTS = {parameter.name: parameter.default for parameter in PARAMETERS}
@@ -71,8 +72,9 @@ class Rig:
 
 @pytest.fixture
 def rig(ros_domain, monkeypatch):
-    for wait in ("REST_AFTER_REFUSAL", "POSE_LAG", "LOCALISER_PATIENCE"):
+    for wait in ("REST_AFTER_REFUSAL", "POSE_LAG"):
         monkeypatch.setattr(nav2_driver, wait, 0.4)
+    monkeypatch.setattr(initial_pose, "LOCALISER_PATIENCE", 0.4)
     monkeypatch.setattr(nav2_driver, "IDLE_POLL", 0.05)
     monkeypatch.setattr(nav2_driver, "BUSY_POLL", 0.0)
     with Graph() as graph:
@@ -339,6 +341,16 @@ def test_an_initial_pose_goes_only_to_a_lost_robot(rig, localised):
     else:
         offer = rig.until(lambda: offers)[0].pose
         assert (offer.pose.position.y, offer.covariance[0]) == (2.0, 0.04)
+
+
+def test_a_pose_that_the_localiser_took_up_only_after_undocking_is_put_right(rig):
+    offers = rig.offers()
+    rig.nav2.localised = False
+    rig.connect(ready=False, localise_on_dock=True)
+    rig.until(lambda: offers)
+    rig.nav2.position, rig.nav2.localised = (-0.4, 0.0), True
+    rig.ready()
+    assert offers[-1].pose.pose.position.x == pytest.approx(DOCK.x - 0.4)
 
 
 def test_an_initial_pose_needs_a_dock(rig):

@@ -12,7 +12,7 @@ from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.robot.interfaces import Outcome, Visit
+from tocpur_ros.robot.interfaces import Outcome, Visit
 from tocpur_ros.ros.nodes.services import make_service
 from tocpur_ros.site.fleet import Job
 from tocpur_ros.site.model import Place

@@ -6,14 +6,15 @@ from contextlib import ExitStack, closing
 import pytest
 from patrols import STAR
 
-from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
+from tocpur_ros.base.store.journal import JOURNAL_FILE, Journal
 from tocpur_ros.ros.launching.local_fleet import LocalFleet
 from tocpur_ros.ros.launching.processes import fleet_processes
 from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.sim.world import World
-from tocpur_ros.site.loading import load_site
+from tocpur_ros.site.reading.loading import load_site
 
 PATIENCE = 90.0
+SECRET = "hunter2-0f9e8d"  # in the URL of the `webhook` fixture
 
 
 def wait_until(condition, pause=time.sleep):
@@ -40,10 +41,10 @@ class Running(ExitStack):
         self.journal = self.enter_context(closing(Journal(self.state / JOURNAL_FILE)))
         self.node, self.spin = self.enter_context(listener(domain))
 
-    def start(self, *names, prefix=()):
+    def start(self, *names, prefix=(), log=None):
         files = (self.folder / "site.yaml", self.folder / "fleet.yaml", self.state)
         processes = fleet_processes(*files, simulated=True, settings=self.settings)
-        self.fleet.start([p for p in processes if not names or p.name in names], prefix)
+        self.fleet.start([p for p in processes if not names or p.name in names], prefix, log)
 
     def kill(self, *names):
         for name in names:
@@ -60,6 +61,20 @@ class Running(ExitStack):
             topic.type, topic.name(robot), lambda message: records.append(read(message)), topic.qos
         )
         return records
+
+    def publisher(self, topic, robot=""):
+        return self.node.create_publisher(topic.type, topic.name(robot), topic.qos)
+
+    def conditions(self):
+        """Gives a function from the name of a line of /diagnostics to its latest message."""
+        from tocpur_ros.ros import messages, topics
+
+        latest = {}
+        self.collect(
+            topics.DIAGNOSTICS,
+            lambda message: latest.update({c.name: c for c in messages.read_conditions(message)}),
+        )
+        return lambda name: latest[name].message if name in latest else ""
 
     def call(self, service_type, name, **request):
         client = self.node.create_client(service_type, name)

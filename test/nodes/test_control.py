@@ -1,39 +1,14 @@
 """`tocpur control`, the ROS services and alerts, on real nodes and with a real web server."""
 
-import json
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-
 import pytest
+from running import SECRET
 
+from tocpur_ros.base.problems.courier import Notice
+from tocpur_ros.base.problems.receivers import read_receivers
 from tocpur_ros.errors import InputError
 from tocpur_ros.main import main
-from tocpur_ros.patrol.base.alerts.courier import Notice
-from tocpur_ros.patrol.base.alerts.receivers import read_receivers
 
 pytest.importorskip("apprise", reason="Apprise is not installed")
-SECRET = "hunter2-0f9e8d"
-
-
-@pytest.fixture
-def webhook():
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            is_up = server.is_up
-            (server.received if is_up else server.refused).append(message)
-            self.send_response(200 if is_up else 503)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.received, server.refused, server.is_up = [], [], True
-        server.url = f"json://ada:{SECRET}@127.0.0.1:{server.server_port}/{SECRET}"
-        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
-        yield server
-        server.shutdown()
 
 
 def test_a_server_receives_exactly_the_alerts_due(running, webhook, ros_domain, capfd):

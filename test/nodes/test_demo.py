@@ -1,13 +1,18 @@
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
 from running import wait_until
+
+from tocpur_ros.main import main
+from tocpur_ros.sim.world import World
 
 GROWTH = {
     "east1": [0.1, 0.4, 0.2, 0.3],
@@ -57,9 +62,49 @@ def test_the_nodes_and_simulate_agree_with_the_papers_formulas(running):
 def test_a_continuous_patrol_needs_no_budgets_and_learns_on_the_way(running):
     site = running.folder / "site.yaml"
     command = [sys.executable, "-m", "tocpur_ros", "demo", site, "--mode", "continuous", "--json"]
+    # On a first run, compiling the solver would outlast the period.
+    assert (
+        main(["simulate", str(site), "--mode", "continuous", "--robots", "2", "--rounds", "1"]) == 0
+    )
     result = json.loads(subprocess.check_output([*command, "--robots", "2", "--rounds", "1"]))
     assert result["rates"].keys() == GROWTH.keys()
     assert all(place["last_served"] for place in result["idleness"]["places"])
+
+
+def test_rounds_keep_their_period_and_rates_are_per_growth_period(running):
+    rates = {place: amounts[0] for place, amounts in GROWTH.items()}
+    table = running.folder / "growth.csv"
+    table.write_text("".join(",".join(map(str, row)) + "\n" for row in (rates, rates.values())))
+    (running.folder / "fleet.yaml").write_text("robots: {robot1: {budget: 50}}")
+    options = ("--rounds", 4, "--period", 3, "--growth-period", 12, "--growth", table, "--json")
+    more = ("--speedup", 300, "--solver", "greedy", "--policy", "paper", "--state", running.state)
+    result = json.loads(subprocess.check_output(tocpur("demo", running, *options, *more)))
+    assert result["rates"] == pytest.approx(rates, rel=0.2)
+    starts = [start for (start,) in running.journal.execute("SELECT started FROM rounds")]
+    assert min(later - start for start, later in pairwise(starts)) > 2.9
+
+
+OWN_SERVICE = """\
+robots:
+  robot1: {budget: 50, service: {class: "gauge.py:Gauge"}}
+"""
+
+
+@pytest.mark.parametrize("mode", ["rounds", "continuous"])
+def test_with_a_users_own_service_no_simulated_figure_is_reported(running, mode):
+    (running.folder / "fleet.yaml").write_text(OWN_SERVICE)
+    (running.folder / "gauge.py").write_text("class Gauge:\n  def serve(self, _): return 7.0\n")
+    options = ("--mode", mode, "--state", running.state, "--solver", "greedy", "--rounds", 2)
+    command = tocpur("demo", running, *options, "--speedup", 100)
+    shown = subprocess.check_output(command, stderr=subprocess.STDOUT, text=True)
+    assert "Your own service runs on robot1" in shown and "learned" in shown
+    assert not re.search(r"backlog left|Cost up to|rates off by|learned\W+true", shown)
+    assert {amount for *_, amount in running.journal.services_after(0)} == {7.0}
+
+    result = json.loads(subprocess.check_output([*command, "--json"]))
+    assert [part["cost"] for part in (result, *result["rounds"])] == [None] * 3
+    with closing(World.read(running.state)) as world:  # from which the report takes its truth
+        assert world.backlog() == {} and world.cost(1) is None
 
 
 def test_ctrl_c_leaves_no_process_behind(running):

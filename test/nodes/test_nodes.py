@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -11,28 +12,20 @@ from rcl_interfaces.srv import DescribeParameters
 from sensor_msgs.msg import BatteryState
 from std_srvs.srv import SetBool, Trigger
 
+from tocpur_ros.main import main
 from tocpur_ros.ros import executables, messages, topics
 
 EVERYONE = ("planner", "estimator", "robot1", "robot2")
 
 
-def conditions_of(running):
-    latest = {}
-    running.collect(
-        topics.DIAGNOSTICS,
-        lambda m: latest.update({c.name: c for c in messages.read_conditions(m)}),
-    )
-    return lambda name: latest[name].message if name in latest else ""
-
-
 def test_nodes_start_in_any_order_and_a_late_client_gets_the_route(running):
     beats = running.collect(topics.STATUS, messages.read_heartbeat, "robot1")
-    said = conditions_of(running)
+    said = running.conditions()
     running.settings["on_request"] = True
     running.start("robot1", "robot2")
     running.until(lambda: beats)
     running.start("planner")
-    running.until(lambda: "waiting for the estimator" in said("patrol"))
+    running.until(lambda: "estimator is not running" in said("patrol"))
     running.start("estimator")
     assert running.call(Trigger, "/tocpur/start_round").success
     running.until(lambda: running.journal.rounds_ended() == 1)
@@ -56,6 +49,23 @@ def test_nodes_start_in_any_order_and_a_late_client_gets_the_route(running):
     assert "patrol" in [condition["name"] for condition in document["conditions"]]
 
 
+@pytest.mark.parametrize("mode", ["rounds", "continuous"])
+def test_rviz_and_other_programs_are_shown_the_running_fleet(running, mode):
+    labels = running.collect(topics.MARKERS, lambda array: " ".join(m.text for m in array.markers))
+    states = running.collect(topics.STATE, lambda text: json.loads(text.data))
+    running.settings |= {"mode": mode, "speedup": 10.0}
+    running.start()
+    assert main(["control", "close", "north1", "north2"]) == 0
+    running.until(lambda: labels and "robot1" in labels[-1] and "driving" in labels[-1])
+    running.until(lambda: states and states[-1]["closures"] and states[-1]["robots"][0]["route"])
+    state = states[-1]
+    assert state["closures"][0]["ways"] == [["north1", "north2"]]
+    manual = (Path(__file__).parents[2] / "docs" / "ros.md").read_text()
+    keys = {*state, *state["closures"][0], *state["robots"][0]}
+    assert [key for key in keys if f"`{key}`" not in manual.split("### The state")[1]] == []
+    assert not running.fleet.ended()
+
+
 def test_sigkill_of_each_node_and_of_all_in_mid_round_loses_nothing(running):
     running.start()
     for victims in (("planner",), ("estimator",), ("robot1",), EVERYONE):
@@ -74,12 +84,12 @@ def test_sigkill_of_each_node_and_of_all_in_mid_round_loses_nothing(running):
 
 def test_the_operator_pauses_withdraws_and_recalls(running):
     beats = running.collect(topics.STATUS, messages.read_heartbeat, "robot1")
-    said = conditions_of(running)
+    said = running.conditions()
     running.settings["speedup"] = 20.0
     running.start()
-    running.until(lambda: beats and beats[-1].on_mission and not beats[-1].parked)
+    running.until(lambda: beats and beats[-1].on_route and not beats[-1].parked)
     assert running.call(Trigger, "/tocpur/pause").success
-    running.until(lambda: not beats[-1].on_mission and "paused" in said("patrol"))
+    running.until(lambda: not beats[-1].on_route and "paused" in said("patrol"))
     assert not running.call(Trigger, "/tocpur/start_round").success
     held = beats[-1]
     running.until(lambda: beats[-1].beat > held.beat + 2)
@@ -98,6 +108,24 @@ def test_the_operator_pauses_withdraws_and_recalls(running):
     running.until(
         lambda: battery.publish(BatteryState(percentage=0.1)) or "battery" in said("robot robot1")
     )
+
+
+def test_status_lists_each_closure_and_what_it_cuts_off_while_all_is_ok(running, capsys):
+    said = running.conditions()
+    running.settings["on_request"] = True
+    running.start()
+    for names in (["base", "east1"], ["north2"], ["west2"]):
+        assert main(["control", "close", *names]) == 0
+    assert "That cuts off east1, east2." in capsys.readouterr().out
+    running.until(lambda: "west2" in said("corridors") and said("robot robot2") == "parked")
+    running.until(lambda: "east2" in said("patrol") and said("robot robot1") == "parked")
+
+    assert main(["status"]) == 0
+    shown = " ".join(capsys.readouterr().out.split())
+    assert "Closed: the way between base and east1, which cuts off east1, east2" in shown
+    assert "Closed: north2" in shown and "Closed: west2" in shown
+    assert main(["status", "--json"]) == 0
+    assert {c["level"] for c in json.loads(capsys.readouterr().out)["conditions"]} == {"ok"}
 
 
 CORRIDOR = """\
@@ -123,7 +151,7 @@ def test_one_waits_for_another_that_has_died_in_the_corridor_until_it_is_removed
     (running.folder / "site.yaml").write_text(CORRIDOR)
     (running.folder / "fleet.yaml").write_text(SWAP)
     beats = {n: running.collect(topics.STATUS, messages.read_heartbeat, n) for n in EVERYONE[2:]}
-    said = conditions_of(running)
+    said = running.conditions()
     running.settings |= {"speedup": 5.0, "grace": 600.0}
     running.start()
 
@@ -142,7 +170,7 @@ def test_one_waits_for_another_that_has_died_in_the_corridor_until_it_is_removed
 
 
 def test_malformed_messages_are_dropped_and_counted_and_no_node_dies(running):
-    said = conditions_of(running)
+    said = running.conditions()
     running.start()
     junk = DiagnosticArray(
         status=[DiagnosticStatus(name="heartbeat", values=[KeyValue(key="round", value="nan")])]
@@ -155,7 +183,7 @@ def test_malformed_messages_are_dropped_and_counted_and_no_node_dies(running):
         topics.OBSERVATIONS,
         topics.ESTIMATES,
     )
-    publishers = [running.node.create_publisher(t.type, t.name("robot1"), t.qos) for t in targets]
+    publishers = [running.publisher(topic, "robot1") for topic in targets]
     running.until(lambda: running.journal.rounds_ended() >= 1)
 
     def counted():

@@ -6,6 +6,8 @@ import subprocess
 
 import pytest
 
+from tocpur_ros.base.problems.codes import Code
+
 HOSTS = {"base": "10.77.0.1", "robot1": "10.77.0.2", "robot2": "10.77.0.3"}
 
 
@@ -66,7 +68,9 @@ def test_a_split_that_heals_loses_nothing(hosts, running):
     cut_in = journal.latest_round().moment.round
     running.until(lambda: journal.rounds_ended() >= cut_in + 2)
     assert robots_in(cut_in + 2) == {"robot1"}
-    assert ("robot2",) in journal.execute("SELECT subject FROM incidents WHERE kind = 'silent'")
+    assert (Code.SILENT, ("robot2",)) in [
+        (problem.code, problem.robots) for problem in journal.open_problems().values()
+    ]
 
     ip("switch", "link set robot2 master lan")
     running.until(lambda: robots_in(journal.rounds_ended()) == {"robot1", "robot2"})

@@ -1,8 +1,8 @@
 import pytest
 from patrols import Rehearsal, robots, star
 
-from tocpur_ros.patrol.base.settings import Mode
-from tocpur_ros.patrol.robot.battery import Battery
+from tocpur_ros.base.settings import RunState
+from tocpur_ros.robot.battery import Battery
 from tocpur_ros.site.fleet import Pose
 
 
@@ -41,14 +41,14 @@ def run_flat(fleet, steps):
         fleet.step()
 
 
-@pytest.mark.parametrize("then", [Mode.RUNNING, Mode.RECALLED])
+@pytest.mark.parametrize("then", [RunState.RUNNING, RunState.RECALLED])
 def test_a_flat_robot_that_is_carried_to_a_charger_stays(then):
     fleet = Rehearsal(star(), robots(1, budget=16.0))
     fleet.to_the_end_of(1)
     run_flat(fleet, 40)
     fleet.bodies["robot1"].put_down(Pose(8.0, 0.0))
     run_flat(fleet, 20)
-    fleet.planner.set_mode(then)
+    fleet.planner.set_run_state(then)
     fleet.start_executor(fleet.scenario.fleet[0])
     run_flat(fleet, 300)
     assert fleet.bodies["robot1"].pose().x == 8
@@ -57,9 +57,9 @@ def test_a_flat_robot_that_is_carried_to_a_charger_stays(then):
 def test_a_flat_robot_that_was_stopped_on_its_way_goes_home():
     fleet = Rehearsal(star(), robots(1, budget=16.0))
     fleet.until(lambda: abs(fleet.bodies["robot1"].pose().x) > 5)
-    fleet.planner.set_mode(Mode.PAUSED)
+    fleet.planner.set_run_state(RunState.PAUSED)
     run_flat(fleet, 10)
-    fleet.planner.set_mode(Mode.RUNNING)
+    fleet.planner.set_run_state(RunState.RUNNING)
     run_flat(fleet, 40)
     assert fleet.bodies["robot1"].pose().x == 0
 
@@ -78,4 +78,4 @@ def test_a_fleet_that_is_all_flat_is_an_error():
     fleet.to_the_end_of(1)
     run_flat(fleet, 60)
     patrol = fleet.condition("patrol")
-    assert (patrol.level, "every robot is flat" in patrol.message) == ("error", True)
+    assert (patrol.level, "needs charging" in patrol.message) == ("error", True)

@@ -5,14 +5,16 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import pytest
-from patrols import Timed, gaps, robots, service_times, site_of
+from patrols import Timed, both_modes, gaps, robots, service_times, site_of
 
-from tocpur_ros.patrol.base.settings import Mode
+from tocpur_ros.base.settings import RunState
+from tocpur_ros.mission.records import Now
+from tocpur_ros.sim.faults.injector import Mishap
+from tocpur_ros.sim.growth import BurstyGrowth
 from tocpur_ros.site.fleet import Job
 from tocpur_ros.site.hours import Hours
 
 ZONE = "Europe/Berlin"
-both_modes = pytest.mark.parametrize("mode", ["rounds", "continuous"])
 
 
 def at(text):
@@ -87,9 +89,9 @@ def test_a_restart_and_a_pause_move_no_hours(mode, tmp_path):
         patrol.run(2 * 3600)
         patrol.start_planner()
         patrol.run(1800)
-        patrol.planner.set_mode(Mode.PAUSED)
+        patrol.planner.set_run_state(RunState.PAUSED)
         patrol.run(1800)
-        patrol.planner.set_mode(Mode.RUNNING)
+        patrol.planner.set_run_state(RunState.RUNNING)
         patrol.run(4 * 3600)
         assert at("2027-01-05T00:50") < max(away) < at("2027-01-05T01:00")
 
@@ -141,7 +143,7 @@ def test_an_every_beyond_the_fleet_is_reported_and_starves_no_other_place(mode):
         warned = False
         for _ in range(40):
             patrol.run(180)
-            warned |= any("not served in time" in c.message for c in patrol.conditions())
+            warned |= any("Not served in time" in c.message for c in patrol.conditions())
         assert warned
         assert {*incidents(patrol, "late")} & {"w2", "e2"}
         assert len(service_times(patrol, "n2")) > 1
@@ -151,9 +153,9 @@ def test_a_pause_does_not_shift_the_later_starts_of_a_period():
     start = at("2027-01-04T08:00")
     with Timed(arms(), crew(1), period=1800.0, start=start) as patrol:
         patrol.run(3000)
-        patrol.planner.set_mode(Mode.PAUSED)
+        patrol.planner.set_run_state(RunState.PAUSED)
         patrol.run(1000)
-        patrol.planner.set_mode(Mode.RUNNING)
+        patrol.planner.set_run_state(RunState.RUNNING)
         patrol.run(2000)
         patrol.start_planner()
         patrol.run(3300)
@@ -169,3 +171,61 @@ def test_a_period_counts_from_the_start_of_the_hours():
         expected = [day + s for day in (0, 86400) for s in (0, 1500, 3000)]
         assert [s for (s,) in rows] == pytest.approx(expected, abs=5)
         assert "outside" in patrol.planner.request_round(patrol.now)
+
+
+def shut_the_door(patrol):
+    patrol.inject(Mishap.OBSTACLE, (90.0, 0.0))
+    patrol.run(600)
+    patrol.mend(Mishap.OBSTACLE)
+
+
+def withdraw_the_robot(patrol):
+    patrol.act("disable", robot="robot1")
+    patrol.run(600)
+    patrol.act("enable", robot="robot1")
+
+
+@pytest.mark.parametrize("mishap", [shut_the_door, withdraw_the_robot])
+@pytest.mark.parametrize("limit", [{"budget": 30000.0}, {"shift": 14400.0}])
+def test_the_patrol_goes_on_to_closing_time_after_a_must_visit_was_missed(mishap, limit):
+    team = robots(1, hours=Hours.of(["19:00-23:00"]), timezone=ZONE, **limit)
+    with Timed(arms(e2={"must_visit": True}), team, start=at("2027-01-04T19:00")) as patrol:
+        patrol.run(700)
+        mishap(patrol)
+        patrol.run(4 * 3600)
+        for place in ("e2", "w2"):
+            assert max(service_times(patrol, place)) > 3.5 * 3600
+        assert max(gaps(patrol, "w2")) < 2400
+
+
+@both_modes
+def test_an_every_that_is_longer_than_a_window_is_kept_from_day_to_day(mode):
+    site = arms(w2={"every": 86400.0, "rate": 1e-4}, e2={"rate": 50.0}, n2={"rate": 50.0})
+    growth = BurstyGrowth({p: site.places[p].rate or 1e-4 for p in site.servable}, seed=1)
+    period = {"period": 1200.0} if mode == "rounds" else {}
+    fleet, start = crew(1, "19:00-19:40", budget=250.0), at("2027-01-04T19:00")
+    with Timed(site, fleet, growth, mode=mode, start=start, **period) as patrol:
+        patrol.run(8 * 86400)
+        assert len(gaps(patrol, "w2")) >= 6 and max(gaps(patrol, "w2")) <= 86400
+        assert incidents(patrol, "late") == []
+
+
+def test_a_wait_is_not_reset_by_the_night():
+    site, start = arms(e2={"every": 600.0}), at("2027-01-04T19:00")
+    with Timed(site, crew(1, "19:00-19:40"), start=start) as patrol:
+        patrol.inject(Mishap.FAILING_JOB, "e2")
+        patrol.run(86400 + 60)
+        assert patrol.overview()["places"]["e2"]["wait"] > 86000
+        assert patrol.condition("patrol").values["on time"] == "0%"
+
+
+def test_a_mission_that_was_not_heard_before_a_restart_is_not_run_after_closing_time():
+    with Timed(arms(), crew(1, "08:00-09:00"), start=at("2027-01-04T08:00")) as patrol:
+        patrol.inject(Mishap.NO_MISSIONS, "robot1")
+        patrol.until(lambda: patrol.mission("robot1"))
+        patrol.now = Now(patrol.now.steady + 7200, patrol.now.date + 7200)
+        patrol.mend(Mishap.NO_MISSIONS)
+        patrol.start_planner()
+        away = times_away(patrol)
+        patrol.run(600)
+        assert not away and not patrol.supervisor("robot1").fault

@@ -7,12 +7,13 @@ import pytest
 from patrols import Rehearsal, Timed, gaps, robots, star
 
 from tocpur_ros import load_fleet, load_site, resources
-from tocpur_ros.patrol.base.settings import Mode, PatrolSettings
-from tocpur_ros.patrol.missions import Dock, Drive, Serve
-from tocpur_ros.patrol.records import BATTERY_LOW
-from tocpur_ros.patrol.robot.energy import Energy, Mark, Meter
+from tocpur_ros.base.settings import PatrolSettings, RunState
+from tocpur_ros.mission.codes import Result
+from tocpur_ros.mission.steps import Dock, Drive, Serve
 from tocpur_ros.planning.problem import SolverSettings
+from tocpur_ros.robot.energy import Energy, Mark, Meter
 from tocpur_ros.sim.charging import SimulatedBattery
+from tocpur_ros.sim.faults.injector import Mishap
 from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.sim.simulation import simulate
@@ -101,13 +102,13 @@ def test_a_battery_that_falls_on_a_leg_towards_home_does_not_turn_the_robot_away
     steps = (Drive(("hub", "near", "far")), Serve("far"), Drive(("far", "near")), Serve("near"))
     link = fleet.planner.roster.supervisors["robot1"].link
     mission = link.mission
-    later = mission.id._replace(serial=mission.id.serial + 1)
-    link.send(replace(mission, id=later, steps=(*steps, Dock(("near", "hub")))), fleet.now)
+    later = mission.route_id._replace(serial=mission.route_id.serial + 1)
+    link.send(replace(mission, route_id=later, steps=(*steps, Dock(("near", "hub")))), fleet.now)
     fleet.until(lambda: body.pose().x > 8.9)
     fleet.until(lambda: body.pose().x < 7)
     body.battery.level, way = 0.34, []
     fleet.until(lambda: way.append(body.pose().x) or not executor.busy)
-    assert fleet.executors["robot1"].latest_observation.reason == BATTERY_LOW
+    assert fleet.executors["robot1"].latest_observation.result is Result.BATTERY_LOW
     assert way == sorted(way, reverse=True)
 
 
@@ -136,7 +137,7 @@ def test_a_gauge_that_sags_whenever_the_motors_run_does_not_inflate_the_use():
         metres += 0.2 * driving
         level = 1 - second / 10000 - 0.07 * driving + 0.004 * math.sin(second)
         meter.read(Mark(level, metres, second), energy, docked=False)
-    assert energy.cost(0.15 * 1000, 1000) == pytest.approx(0.1, rel=0.25)
+    assert 150 * energy.use[0] + 1000 * energy.use[1] == pytest.approx(0.1, rel=0.25)
 
 
 def test_missions_that_are_too_short_for_a_step_add_up():
@@ -145,8 +146,7 @@ def test_missions_that_are_too_short_for_a_step_add_up():
     true = replace(robot, battery=replace(SPEC, range=2000.0))
     fleet.bodies["robot1"].battery = SimulatedBattery(true, 0.8)
     fleet.to_the_end_of(12)
-    beat = fleet.supervisor("robot1").link.beat
-    assert beat.use_per_metre + beat.use_per_second == pytest.approx(0.8 / 2000, rel=0.2)
+    assert fleet.supervisor("robot1").model.drive(1.0).charge == pytest.approx(0.8 / 2000, rel=0.2)
 
 
 def test_robots_charge_in_turn_and_the_must_visit_is_met():
@@ -157,17 +157,17 @@ def test_robots_charge_in_turn_and_the_must_visit_is_met():
         idle += fleet.condition("patrol").message == "the robots are charging"
     assert all("e2" in fleet.served(number) for number in range(1, 61))
     assert idle == 0
-    assert all(supervisor.link.beat.seconds_charging > 200 for supervisor in fleet.planner.roster)
+    assert all(supervisor.beat.charge.seconds_charging > 200 for supervisor in fleet.planner.roster)
 
 
 def test_a_manual_robot_goes_home_asks_for_a_person_and_rejoins_when_charged():
     fleet = docking_fleet(charger="manual")
     fleet.speedup, body = 20.0, fleet.bodies["robot1"]
     assert (
-        lowest_until(fleet, lambda: "every robot is flat" in fleet.condition("patrol").message)
+        lowest_until(fleet, lambda: "No robot can patrol" in fleet.condition("patrol").message)
         > 0.3
     )
-    assert "charge it" in says(fleet)
+    assert "Charge it" in says(fleet)
     assert distance(body.pose(), DOCKS[0]) == 0
     ended, body.battery.level = fleet.journal.rounds_ended(), 0.95
     fleet.to_the_end_of(ended + 2)
@@ -175,29 +175,31 @@ def test_a_manual_robot_goes_home_asks_for_a_person_and_rejoins_when_charged():
 
 def test_docking_that_fails_is_retried_then_reported_while_there_is_still_charge():
     fleet = docking_fleet()
-    fleet.speedup, charger = 20.0, fleet.chargers["robot1"]
-    charger.jammed = "dock"
+    fleet.speedup, charger = 20.0, fleet.executors["robot1"]._equipment.charger
+    attempts, dock = [], charger.dock
+    charger.dock = lambda: (attempts.append(fleet.now), dock())
+    fleet.inject(Mishap.CANNOT_DOCK, "robot1")
     fleet.until(lambda: "cannot dock: it is jammed" in says(fleet))
-    assert charger.attempts == 3
+    assert len(attempts) == 3
     assert fleet.condition("robot robot1").level == "error"
     assert fleet.bodies["robot1"].battery.level > 0.8
     assert lowest_until(fleet, lambda: "battery is low" in says(fleet)) > 0.3
-    ended, charger.jammed = fleet.journal.rounds_ended(), ""
-    fleet.to_the_end_of(ended + 2)
+    fleet.mend(Mishap.CANNOT_DOCK)
+    fleet.to_the_end_of(fleet.journal.rounds_ended() + 2)
     assert fleet.condition("robot robot1").level == "ok"
 
 
 def test_a_dock_that_gives_no_current_is_tried_anew_and_reported():
     fleet = docking_fleet()
     battery, fleet.speedup = fleet.bodies["robot1"].battery, 40.0
-    battery.is_powered = False
+    fleet.inject(Mishap.DEAD_DOCK, "robot1")
     fleet.until(lambda: "no current" in says(fleet))
     assert battery.level > 0.3
     fleet.steps(400)
     assert [mission.purpose for mission in fleet.missions_of("robot1")].count("home") == 2
     assert fleet.condition("patrol").level == "error"
-    ended, battery.is_powered = fleet.journal.rounds_ended(), True
-    fleet.to_the_end_of(ended + 2)
+    fleet.mend(Mishap.DEAD_DOCK)
+    fleet.to_the_end_of(fleet.journal.rounds_ended() + 2)
     assert fleet.condition("robot robot1").level == "ok"
 
 
@@ -213,11 +215,12 @@ def test_a_worn_battery_that_never_counts_as_charged_rejoins():
 
 def test_a_robot_that_cannot_undock_blames_no_corridor_and_serves_once_freed():
     fleet = docking_fleet(2)
-    fleet.speedup, fleet.chargers["robot1"].jammed = 10.0, "undock"
+    fleet.speedup = 10.0
+    fleet.inject(Mishap.CANNOT_UNDOCK, "robot1")
     fleet.to_the_end_of(3)
     assert "cannot undock" in says(fleet)
     assert fleet.condition("corridors").level == "ok"
-    fleet.chargers["robot1"].jammed = ""
+    fleet.mend(Mishap.CANNOT_UNDOCK)
     fleet.planner.set_enabled("robot1", True)
     fleet.to_the_end_of(6)
     assert "robot1" in fleet.served(6).values()
@@ -227,14 +230,15 @@ def test_a_robot_that_got_stuck_and_ran_low_goes_home_once_freed():
     fleet = docking_fleet()
     body = fleet.bodies["robot1"]
     fleet.until(lambda: abs(body.pose().x) > 5)
-    fleet.speedup, body.speed, body.battery.level = 20.0, 0.0, 0.33
+    fleet.speedup, body.battery.level = 20.0, 0.33
+    fleet.inject(Mishap.DEAD_MOTOR, "robot1")
     fleet.until(lambda: "stuck" in says(fleet))
-    body.speed = 1.0
+    fleet.mend(Mishap.DEAD_MOTOR)
     fleet.until(lambda: says(fleet) == "charging")
 
 
 def pause(fleet):
-    fleet.planner.set_mode(Mode.PAUSED)
+    fleet.planner.set_run_state(RunState.PAUSED)
     fleet.steps(2)
     stopped_at = fleet.bodies["robot1"].pose()
     fleet.steps(10)
@@ -242,7 +246,7 @@ def pause(fleet):
 
 
 def recall(fleet):
-    fleet.planner.set_mode(Mode.RECALLED)
+    fleet.planner.set_run_state(RunState.RECALLED)
     fleet.steps(200)
     assert says(fleet) in ("charging", "docked")
 
@@ -259,7 +263,7 @@ def test_the_operator_and_a_restart_work_in_every_phase(phase, interrupt):
     fleet.speedup = 0.4 if phase == "undocking" else 0.6
     fleet.until(lambda: says(fleet) == phase)
     interrupt(fleet)
-    fleet.planner.set_mode(Mode.RUNNING)
+    fleet.planner.set_run_state(RunState.RUNNING)
     fleet.speedup = 10.0
     fleet.to_the_end_of(4)
     assert len(fleet.served(4)) == 2

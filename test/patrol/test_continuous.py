@@ -7,9 +7,9 @@ from itertools import pairwise
 import pytest
 from patrols import Rehearsal, Timed, gaps, narrowed, robots, site_of, star
 
-from tocpur_ros.patrol.base.settings import Mode
-from tocpur_ros.patrol.missions import Mission, Purpose
-from tocpur_ros.patrol.records import Heartbeat
+from tocpur_ros.base.settings import RunState
+from tocpur_ros.mission.missions import Purpose
+from tocpur_ros.sim.faults.injector import Mishap
 from tocpur_ros.sim.growth import BurstyGrowth
 from tocpur_ros.site.fleet import BatterySpec, Job, Pose, Robot
 
@@ -65,10 +65,9 @@ def test_each_pass_of_a_place_within_a_stint_is_served_and_stored_once():
         )
         fleet.until(lambda: len(fleet.missions_of("robot1")) > 3)
         first = fleet.missions_of("robot1")[0]
-        assert first.serials > 1
+        assert len(first.serves) > len({*first.serves})
         rows = fleet.journal.execute(
-            "SELECT place FROM observations WHERE route < ? ORDER BY id",
-            first.id.serial + first.serials,
+            "SELECT place FROM observations WHERE route = ? ORDER BY id", first.route_id.serial
         )
         assert tuple(place for (place,) in rows) == first.serves
         assert fleet.estimator.foreign == 0
@@ -98,21 +97,21 @@ def test_the_others_take_over_from_a_silent_robot_and_it_rejoins():
     site = ring(radius=10)
     with looping(site, robots(2, job=VISIT)) as fleet:
         fleet.steps(100)
-        fleet.cut_off.add("robot2")
+        fleet.inject(Mishap.SPLIT, "robot2")
         fleet.steps(80)
         since = fleet.journal.last_observation()
         fleet.steps(200)
         rows = fleet.journal.execute("SELECT place FROM observations WHERE id > ?", since)
         assert {place for (place,) in rows} == {*site.servable}
         assert fleet.condition("robot robot2").level == "error"
-        fleet.cut_off.clear()
+        fleet.mend(Mishap.SPLIT)
         fleet.until(lambda: fleet.mission("robot2").purpose is Purpose.STINT)
 
 
 def test_a_robot_that_hears_no_more_stints_goes_home_by_itself():
     with looping(ring(radius=10), robots(1)) as fleet:
         fleet.steps(30)
-        fleet.cut_off.add("robot1")
+        fleet.inject(Mishap.SPLIT, "robot1")
         fleet.steps(450)
         assert fleet.bodies["robot1"].true_point == pytest.approx((10, 0))
         assert not fleet.executors["robot1"].busy
@@ -121,7 +120,7 @@ def test_a_robot_that_hears_no_more_stints_goes_home_by_itself():
 def test_pause_resume_and_recall():
     with looping(ring(radius=10), robots(2)) as fleet:
         fleet.steps(25)
-        fleet.planner.set_mode(Mode.PAUSED)
+        fleet.planner.set_run_state(RunState.PAUSED)
         fleet.steps(4)
         stored, where = fleet.journal.last_observation(), fleet.bodies["robot1"].true_point
         fleet.steps(300)
@@ -129,9 +128,9 @@ def test_pause_resume_and_recall():
             stored,
             where,
         )
-        fleet.planner.set_mode(Mode.RUNNING)
+        fleet.planner.set_run_state(RunState.RUNNING)
         fleet.until(lambda: fleet.journal.last_observation() > stored + 20)
-        fleet.planner.set_mode(Mode.RECALLED)
+        fleet.planner.set_run_state(RunState.RECALLED)
         fleet.until(lambda: all(s.link.beat.parked for s in fleet.planner.roster))
         assert "recalled" in fleet.planner.request_round(fleet.now)
 
@@ -140,25 +139,25 @@ def test_a_shut_door_is_planned_around_and_tried_again():
     site = ring(radius=10)
     with looping(site, robots(1, job=VISIT)) as fleet:
         a, b = site.places["p5"], site.places["p6"]
-        fleet.bodies["robot1"].obstacles = [((a.x + b.x) / 2, (a.y + b.y) / 2)]
+        fleet.inject(Mishap.OBSTACLE, ((a.x + b.x) / 2, (a.y + b.y) / 2))
         fleet.until(lambda: fleet.condition("corridors").level == "warn")
         assert "next try within" in fleet.condition("corridors").message
         since = fleet.journal.last_observation()
         fleet.steps(400)
         query = "SELECT place FROM observations WHERE id > ? AND served"
         assert {place for (place,) in fleet.journal.execute(query, since)} == {*site.servable}
-        fleet.bodies["robot1"].obstacles = []
-        fleet.until(lambda: not fleet.planner.roster.ledger.saved()["blockages"])
+        fleet.mend(Mishap.OBSTACLE)
+        fleet.until(lambda: not fleet.planner.ledger.state.ways)
 
 
 def test_behind_a_door_that_stays_shut_it_is_never_ok():
     with looping(site_of({"base": (0, 0), "room": (8, 0)}, "base-room"), robots(1)) as fleet:
-        fleet.bodies["robot1"].obstacles = [(4, 0)]
+        fleet.inject(Mishap.OBSTACLE, (4, 0))
         fleet.until(lambda: fleet.condition("corridors").level == "warn")
         for _ in range(1500):
             fleet.step()
             assert {c.level for c in fleet.conditions()} != {"ok"}
-        assert "served nothing" in fleet.condition("patrol").message
+        assert "Nothing is being patrolled" in fleet.condition("patrol").message
 
 
 def test_a_robot_between_two_places_that_nearly_coincide_rests_on_each_lap():
@@ -210,17 +209,6 @@ def test_a_must_visit_is_served_in_each_growth_period():
         assert max(gaps(fleet, "w2")) <= 60
 
 
-def test_an_executor_that_knows_no_stints_is_named_with_the_fix():
-    with looping(star(), robots(2)) as fleet:
-        send = fleet.send
-        fleet.send = lambda m: send(
-            replace(m, knows_stints=m.robot == "robot1") if isinstance(m, Heartbeat) else m
-        )
-        fleet.until(lambda: fleet.journal.last_observation() > 10)
-        assert "upgrade" in fleet.condition("robot robot2").message
-        assert not any(isinstance(m, Mission) and m.robot == "robot2" for m in fleet.sent)
-
-
 def test_one_state_folder_goes_from_rounds_to_loops_and_back(tmp_path):
     site, fleet, counts = star(), robots(2, budget=16.0), [0]
     for mode, last in (("rounds", 2), ("continuous", 4), ("rounds", 6)):
@@ -254,5 +242,5 @@ def test_every_is_kept_although_robots_wait_on_their_docks_to_charge():
     with Timed(site, fleet, mode="continuous") as patrol:
         while patrol.now.steady < 2 * 3600:
             patrol.run(400)
-            patrol.planner.rounds.plan_again()  # so that the robots take new seats
+            patrol.planner.strategy.plan_again()  # so that the robots are placed anew
         assert max(max(gaps(patrol, f"p{n}")) for n in (3, 12, 19)) <= 360

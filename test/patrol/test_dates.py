@@ -1,10 +1,13 @@
 """With `growth_period`, growth is measured by a clock that may be wrong."""
 
 import pytest
-from patrols import Rehearsal, robots, star
+from patrols import Rehearsal, Timed, robots, star
 
-from tocpur_ros.patrol.base import estimator
-from tocpur_ros.patrol.records import Now
+from tocpur_ros.base import estimator
+from tocpur_ros.mission.records import Now
+from tocpur_ros.sim.faults.injector import Mishap
+from tocpur_ros.sim.growth import RecordedGrowth
+from tocpur_ros.site.hours import Hours
 
 HOUR, DAY, YEAR = 3600.0, 86400.0, 365 * 86400.0
 
@@ -84,9 +87,39 @@ def test_a_late_report_is_dated_when_it_was_made_though_the_robots_clock_is_wron
         name, Now(at.steady, at.date + DAY), seconds
     )
     fleet.until(lambda: fleet.executors["robot1"].busy)
-    fleet.cut_off.add("robot1")
+    fleet.inject(Mishap.SPLIT, "robot1")
     fleet.steps(600)
-    fleet.cut_off.clear()
+    fleet.mend(Mishap.SPLIT)
     fleet.until(lambda: fleet.journal.last_observation() == 2)
     query = "SELECT date - started FROM observations JOIN rounds USING (round)"
     assert [age for (age,) in fleet.journal.execute(query)] == pytest.approx([2, 4], abs=1)
+
+
+@pytest.mark.parametrize(
+    ("hours", "settings", "unit"),
+    [
+        (["08:00-10:00"], {"period": 1800.0}, 1800.0),
+        (["08:00-08:10"], {}, HOUR),
+        (None, {"period": 600.0}, 600.0),
+    ],
+)
+def test_with_breaks_between_rounds_growth_goes_by_the_clock(hours, settings, unit):
+    team = robots(1, budget=40.0, hours=hours and Hours.of(hours), timezone="UTC")
+    growth = RecordedGrowth({place: [2.0] for place in star().servable}, 1)
+    with Timed(star(), team, growth, **settings) as patrol:
+        patrol.run(3 * DAY if hours else 3 * HOUR)
+        assert patrol.journal.growth_period() == unit
+        assert [e.rate for e in patrol.journal.estimates().values()] == pytest.approx(
+            [2.0] * 4, rel=0.05
+        )
+
+
+def test_rates_that_were_learned_by_the_round_carry_over_to_the_clock(tmp_path):
+    growth = RecordedGrowth({place: [2.0] for place in star().servable}, 1)
+    with Timed(star(), robots(1, budget=40.0), growth, tmp_path) as patrol:
+        patrol.run(1000)
+        a_round = 1000 / patrol.planner.rounds.number
+    with Timed(star(), robots(1, budget=40.0), growth, tmp_path, None, on_request=True) as patrol:
+        patrol.run(5)
+        rates = [estimate.rate for estimate in patrol.planner.estimates.places.values()]
+        assert rates == pytest.approx([2.0 * HOUR / a_round] * 4, rel=0.1)

@@ -2,8 +2,10 @@ from dataclasses import replace
 
 from patrols import site_of
 
-from tocpur_ros.patrol.base.traffic.departures import arrange
-from tocpur_ros.planning.problem import Problem, Route
+from tocpur_ros.base.traffic.departures import arrange
+from tocpur_ros.mission.estimate import CostModel
+from tocpur_ros.mission.steps import Wait, serves_of, walk_of
+from tocpur_ros.planning.problem import RoundProblem, Route
 from tocpur_ros.site.fleet import Pose, Robot
 from tocpur_ros.site.narrows import Narrows
 
@@ -15,20 +17,24 @@ OPPOSED = [
 
 
 def arranged(site, dock=None):
-    robots = {name: Robot(name, budget=120.0, dock=dock) for name in ("one", "two")}
-    return arrange(Problem(site, (), {}), OPPOSED, robots, Narrows(site))
+    robots = {n: CostModel(site, Robot(n, budget=120.0, dock=dock)) for n in ("one", "two")}
+    return arrange(RoundProblem(site, (), {}), OPPOSED, robots, Narrows(site))
 
 
 def walks(departures):
-    return [tuple(step.place for step in departure.passages) for departure in departures.values()]
+    return [walk_of(steps) for steps in departures.values()]
+
+
+def waits(departures):
+    return [[s.seconds for s in steps if isinstance(s, Wait)] for steps in departures.values()]
 
 
 def test_opposed_routes_are_turned_the_same_way_and_leave_their_docks_a_metre_apart():
     departures = arranged(RING, dock=Pose(-1.0, 0.0))
     assert walks(departures) == [OPPOSED[0].walk] * 2
-    assert [departure.delay for departure in departures.values()] == [0, 4]
-    assert not any(departure.delay for departure in arranged(RING).values())
-    assert [step.place for step in departures["two"].passages if step.serve] == ["b", "c"]
+    assert waits(departures) == [[], [4]]
+    assert not any(waits(arranged(RING)))
+    assert serves_of(departures["two"]) == ("b", "c")
 
 
 def test_no_route_is_turned_against_a_one_way_edge():

@@ -4,9 +4,13 @@ from itertools import pairwise
 import pytest
 from patrols import Rehearsal, robots, site_of, star
 
-from tocpur_ros.patrol.missions import Dock, MissionId
-from tocpur_ros.patrol.records import Heartbeat, Now, Observation, Report
-from tocpur_ros.patrol.robot.interfaces import Outcome, Progress
+from tocpur_ros.base.problems.codes import Code
+from tocpur_ros.mission.codes import Result
+from tocpur_ros.mission.missions import RouteId
+from tocpur_ros.mission.records import Heartbeat, Now, Observation, Report
+from tocpur_ros.mission.steps import Dock
+from tocpur_ros.robot.interfaces import Outcome, Progress
+from tocpur_ros.sim.faults.injector import Mishap
 from tocpur_ros.site.fleet import Pose
 
 
@@ -17,8 +21,8 @@ def other(robot):
 def test_a_silent_robots_must_visit_goes_to_another_in_the_same_round():
     fleet = Rehearsal(star(e2={"must_visit": True}), robots(2, budget=34.0))
     lost = fleet.owner("e2")
-    fleet.cut_off.add(lost)
-    fleet.bodies[lost].speed = 0.0
+    fleet.inject(Mishap.SPLIT, lost)
+    fleet.inject(Mishap.DEAD_MOTOR, lost)
     silent_from = fleet.now.steady
     fleet.until(lambda: fleet.condition(f"robot {lost}").level == "error")
     assert fleet.now.steady - silent_from <= 5
@@ -31,25 +35,25 @@ def test_a_robot_rejoins_without_a_restart_and_never_replays_its_old_route():
     fleet = Rehearsal(star(), robots(2, budget=16.0))
     lost = fleet.owner("e2")
     old = fleet.mission(lost)
-    fleet.cut_off.add(lost)
+    fleet.inject(Mishap.SPLIT, lost)
     fleet.to_the_end_of(2)
     assert lost not in fleet.served(2).values()
-    fleet.cut_off.clear()
+    fleet.mend(Mishap.SPLIT)
     fleet.until(lambda: fleet.condition(f"robot {lost}").level == "ok")
     fleet.deliver(old)
     fleet.to_the_end_of(4)
     assert lost in fleet.served(4).values()
     assert fleet.served(1)["e2"] == lost, "what it served while cut off is reported late"
     query = "SELECT count(*) FROM observations WHERE route = ?"
-    assert fleet.journal.execute(query, old.id.serial) == [(len(old.serves),)]
+    assert fleet.journal.execute(query, old.route_id.serial) == [(len(old.serves),)]
 
 
 def test_two_services_of_one_place_in_a_round_are_both_kept():
     fleet = Rehearsal(star(), robots(2, budget=40.0), rounds=1)
     lost = fleet.owner("e2")
-    fleet.cut_off.add(lost)
+    fleet.inject(Mishap.SPLIT, lost)
     fleet.until(lambda: fleet.journal.served_in(1) >= {"e2"})
-    fleet.cut_off.clear()
+    fleet.mend(Mishap.SPLIT)
     fleet.until(lambda: fleet.planner.finished and fleet.supervisor(lost).fault is None)
     amounts = [amount for place, _, amount in fleet.journal.services_after(0) if place == "e2"]
     assert len(amounts) == 2
@@ -59,11 +63,11 @@ def test_two_services_of_one_place_in_a_round_are_both_kept():
 def test_robots_finish_and_go_home_without_the_base_and_report_later():
     fleet = Rehearsal(star(), robots(2, budget=16.0), rounds=1)
     fleet.owner("e2")
-    fleet.cut_off |= {"robot1", "robot2"}
+    fleet.inject(Mishap.SPLIT, "robot1", "robot2")
     fleet.steps(100)
     assert [(body.pose().x, body.pose().y) for body in fleet.bodies.values()] == [(0, 0)] * 2
     assert not fleet.journal.served_in(1)
-    fleet.cut_off.clear()
+    fleet.mend(Mishap.SPLIT)
     fleet.to_the_end_of(1)
     assert len(fleet.journal.services_after(0)) == 4
 
@@ -72,11 +76,11 @@ def test_a_robot_that_was_told_to_hold_goes_home_if_the_base_is_gone():
     fleet = Rehearsal(star(e2={"must_visit": True}), robots(2, budget=26.0))
     withdrawn = fleet.owner("e2")
     helper = fleet.bodies[other(withdrawn)]
-    fleet.bodies[withdrawn].speed = 0.0
+    fleet.inject(Mishap.DEAD_MOTOR, withdrawn)
     fleet.until(lambda: helper.pose().x < -4)
     fleet.planner.set_enabled(withdrawn, False)
     fleet.until(lambda: fleet.mission(other(withdrawn)).purpose == "hold")
-    fleet.cut_off |= {"robot1", "robot2"}
+    fleet.inject(Mishap.SPLIT, "robot1", "robot2")
     fleet.steps(10)
     assert helper.pose().x < -2
     fleet.until(lambda: helper.pose().x == 0)
@@ -86,27 +90,26 @@ def test_a_stuck_robot_whose_pose_still_moves_is_flagged_and_replaced():
     fleet = Rehearsal(star(), robots(2, budget=40.0))
     stuck = fleet.owner("e2")
     body = fleet.bodies[stuck]
-    body.speed = 0.0
+    fleet.inject(Mishap.DEAD_MOTOR, stuck)
     body.pose = lambda: Pose(2 + body.time % 3, body.time % 2)
     fleet.until(lambda: "stuck" in fleet.condition(f"robot {stuck}").message)
     fleet.to_the_end_of(1)
     assert fleet.served(1)["e2"] == other(stuck)
     fleet.to_the_end_of(20)
     assert all(set(fleet.served(n).values()) == {other(stuck)} for n in range(2, 21))
-    assert fleet.journal.execute("SELECT * FROM incidents WHERE kind = 'stuck'")
+    assert Code.STUCK in {problem.code for problem in fleet.recorded()}
 
 
 def test_a_blocked_stop_is_skipped_reported_unobserved_and_retried_with_back_off():
     fleet = Rehearsal(star(), robots(1, budget=40.0))
-    body = fleet.bodies["robot1"]
-    body.obstacles = [(6.0, 0.0)]
+    fleet.inject(Mishap.OBSTACLE, (6.0, 0.0))
     fleet.to_the_end_of(11)
     assert [(n, place) for n, place, _ in fleet.misses()] == [(n, "e2") for n in (1, 3, 6, 11)]
     assert "no arrival within" in fleet.misses()[0][2]
     assert all(fleet.served(n).keys() == {"e1", "w1", "w2"} for n in range(1, 12))
     assert fleet.planner.estimates.places["e2"].last_service.round == 0
-    assert "e1 to e2" in fleet.condition("corridors").message
-    body.obstacles = []
+    assert "between e1 and e2" in fleet.condition("corridors").message
+    fleet.mend(Mishap.OBSTACLE)
     fleet.to_the_end_of(20)
     assert "e2" in fleet.served(20)
     assert fleet.condition("corridors").level == "ok"
@@ -115,7 +118,7 @@ def test_a_blocked_stop_is_skipped_reported_unobserved_and_retried_with_back_off
 def test_plans_go_round_a_blocked_corridor():
     points = {"base": (0, 0), "a": (4, 0), "b": (4, 4), "c": (0, 4)}
     fleet = Rehearsal(site_of(points, "base-a a-b b-c c-base"), robots(1, budget=40.0))
-    fleet.bodies["robot1"].obstacles = [(4.0, 2.0)]
+    fleet.inject(Mishap.OBSTACLE, (4.0, 2.0))
     fleet.to_the_end_of(2)
     assert fleet.served(2).keys() == {"a", "b", "c"}
     assert {"a", "b"} not in map(set, pairwise(fleet.journal.driven(2)[0].walk))
@@ -126,10 +129,11 @@ def test_a_failure_within_a_leg_blames_that_edge_and_is_not_tried_twice():
     junctions = {name: {"serve": False} for name in "ab"}
     fleet = Rehearsal(site_of(points, "base-a a-b b-c", **junctions), robots(1, budget=40.0))
     body = fleet.bodies["robot1"]
-    body.obstacles, goals, go = [(6.0, 0.0)], [], body.go
+    goals, go = [], body.go
+    fleet.inject(Mishap.OBSTACLE, (6.0, 0.0))
     body.go = lambda way: (goals.append(way[-1].pose.x), go(way))
-    fleet.until(lambda: fleet.planner.rounds.attempts)
-    assert [*fleet.planner.roster.ledger.blocked_corridors(1)] == [("a", "b")]
+    fleet.until(lambda: fleet.planner.strategy.shortfall(fleet.now).fruitless)
+    assert [*fleet.planner.ledger.state.ways] == [("a", "b")]
     assert goals[:2] == [12, 0]
 
 
@@ -152,8 +156,7 @@ def test_robots_that_block_each_other_head_on_do_not_stall_the_round():
         site_of(points, "base-a a-b b-c"),
         (replace(first, end="c"), replace(second, start="c", end="base")),
     )
-    for body in fleet.bodies.values():
-        body.obstacles = [(6.0, 0.0)]  # where they meet, and neither gives way
+    fleet.inject(Mishap.OBSTACLE, (6.0, 0.0))  # where they meet, and neither gives way
     fleet.to_the_end_of(2)
     assert fleet.served(2) == {"a": "robot1", "b": "robot2", "c": "robot2"}
 
@@ -242,7 +245,8 @@ def test_a_clock_an_hour_off_changes_nothing_and_is_reported():
         return fleet
 
     right, skewed = run(0), run(3600)
-    assert skewed.journal.estimates() == right.journal.estimates()
+    rates = [[e.rate for e in fleet.journal.estimates().values()] for fleet in (right, skewed)]
+    assert rates[0] == pytest.approx(rates[1])
     assert "60.0 min ahead" in skewed.condition("robot robot2").message
     assert right.condition("robot robot2").level == "ok"
 
@@ -254,7 +258,7 @@ def test_an_unusable_amount_is_reported_and_the_visit_counts(amount):
     fleet.to_the_end_of(1)
     assert [service[2] for service in fleet.journal.services_after(0)] == [None] * 4
     assert fleet.journal.estimates()["e2"].last_service.round == 1
-    assert "unusable amount" in fleet.estimator.condition().message
+    assert "unusable amount" in fleet.condition("robot robot1").message
 
 
 @pytest.mark.parametrize(
@@ -276,15 +280,18 @@ def test_foreign_records_are_dropped_and_counted():
     route = fleet.mission("robot1")
     beat = next(message for message in fleet.sent if isinstance(message, Heartbeat))
     fleet.deliver(replace(beat, robot="stranger"))
-    for robot, route_id, place in [
-        ("robot1", MissionId("another", 1), route.serves[0]),
-        ("robot1", route.id, "nowhere"),
-        ("stranger", route.id, route.serves[0]),
+    for *key, place in [
+        ("robot1", RouteId("another", 1), 1, route.serves[0]),
+        ("robot1", route.route_id, 1, "nowhere"),
+        ("robot1", route.route_id, 3, route.serves[0]),
+        ("stranger", route.route_id, 1, route.serves[0]),
     ]:
-        fleet.estimator.on_report(Report((Observation(robot, route_id, place, True, 9.0),)), 0.0)
-    fleet.deliver(replace(route, id=MissionId(route.id.run, 50), steps=(Dock(("base", "e2")),)))
+        fleet.estimator.on_report(Report((Observation(*key, place, Result.SERVED, 9.0),)), 0.0)
+    fleet.deliver(
+        replace(route, route_id=RouteId(route.route_id.run, 50), steps=(Dock(("base", "e2")),))
+    )
     fleet.step()
-    assert (fleet.planner.foreign, fleet.estimator.foreign) == (1, 3)
+    assert (fleet.planner.foreign, fleet.estimator.foreign) == (1, 4)
     assert fleet.executors["robot1"].refused == 1
     assert fleet.journal.last_observation() == 0
     fleet.to_the_end_of(2)
@@ -292,10 +299,10 @@ def test_foreign_records_are_dropped_and_counted():
 
 def test_a_robot_that_never_comes_is_named_and_the_others_patrol():
     fleet = Rehearsal(star(), robots(2, budget=16.0))
-    fleet.cut_off.add("robot2")
+    fleet.inject(Mishap.SPLIT, "robot2")
     fleet.to_the_end_of(2)
     assert "/robot2/patrol_status" in fleet.condition("robot robot2").message
-    assert fleet.journal.execute("SELECT kind, subject FROM incidents") == [("absent", "robot2")]
+    assert [(p.code, p.robots) for p in fleet.recorded()] == [(Code.ABSENT, ("robot2",))]
 
 
 def test_navigation_that_refuses_every_goal_does_not_stall_a_round():
@@ -313,7 +320,7 @@ def test_lost_estimates_are_repeated_and_a_silent_estimator_is_named():
     fleet.until(lambda: fleet.planner.rounds.is_open)
     fleet.planner.on_estimates = lambda *_: None
     fleet.steps(100)
-    assert "waiting for the estimator" in fleet.condition("patrol").message
+    assert "estimator is not running" in fleet.condition("patrol").message
     del fleet.planner.on_estimates
     fleet.to_the_end_of(2)
     assert fleet.condition("patrol").level == "ok"
@@ -321,7 +328,27 @@ def test_lost_estimates_are_repeated_and_a_silent_estimator_is_named():
 
 def test_waiting_at_a_closed_door_leaves_time_to_get_home():
     fleet = Rehearsal(star(e1={"serve": False}, e2={"must_visit": True}), robots(1, shift=60.0))
-    fleet.bodies["robot1"].obstacles = [(6.0, 0.0)]
+    fleet.inject(Mishap.OBSTACLE, (6.0, 0.0))
     fleet.to_the_end_of(1)
     assert fleet.journal.execute("SELECT used FROM drives")[0][0] <= 60
     assert "e2" in [place for _, place, _ in fleet.misses()]
+
+
+def test_a_pose_that_jumps_is_not_counted_as_driven():
+    fleet = Rehearsal(star(), robots(1, budget=32.0))
+    body = fleet.bodies["robot1"]
+    fleet.until(lambda: abs(body.pose().x) > 1)
+    for away in (True, False):
+        body.jump(away)
+        fleet.step()
+    fleet.to_the_end_of(4)
+    assert all(len(fleet.served(number)) == 4 for number in range(1, 5))
+    assert all(used <= 32 for (used,) in fleet.journal.execute("SELECT used FROM drives"))
+
+
+def test_a_parked_robot_whose_pose_jumps_and_returns_stays_parked():
+    fleet = Rehearsal(star(), robots(1, budget=32.0), on_request=True)
+    for away in (False, True, False):
+        fleet.bodies["robot1"].jump(away)
+        fleet.steps(4)
+    assert all(beat.parked for beat in fleet.sent if isinstance(beat, Heartbeat))

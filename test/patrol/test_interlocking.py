@@ -6,10 +6,10 @@ from itertools import combinations, pairwise, product
 import pytest
 from patrols import narrowed, site_of
 
-from tocpur_ros.patrol.base.traffic.interlocking import Interlocking
-from tocpur_ros.patrol.base.traffic.needs import Needs
-from tocpur_ros.patrol.base.traffic.stations import Stations
-from tocpur_ros.patrol.courses import Course
+from tocpur_ros.base.traffic.interlocking import Interlocking
+from tocpur_ros.base.traffic.needs import Needs
+from tocpur_ros.base.traffic.stations import Stations
+from tocpur_ros.mission.courses import Course
 from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.narrows import Narrows
 

@@ -6,10 +6,11 @@ import pytest
 from patrols import Rehearsal, robots, site_of, star
 
 from tocpur_ros import load_fleet, load_site, resources
-from tocpur_ros.patrol.base.settings import Mode
-from tocpur_ros.patrol.missions import Mission
-from tocpur_ros.patrol.records import Acknowledgement, Heartbeat, Report
-from tocpur_ros.patrol.robot.interfaces import Progress
+from tocpur_ros.base.settings import RunState
+from tocpur_ros.mission.missions import Mission
+from tocpur_ros.mission.records import Acknowledgement, Heartbeat, Report
+from tocpur_ros.robot.interfaces import Progress
+from tocpur_ros.sim.faults.injector import Mishap
 from tocpur_ros.site.fleet import Pose
 
 
@@ -25,7 +26,8 @@ def longest_waits(fleet, rounds):
 def office_patrol(failing, rounds):
     site = load_site(resources.example_site())
     fleet = Rehearsal(site, load_fleet(resources.example_fleet(), site)[:2], policy="auto")
-    fleet.speedup, fleet.failing = 200.0, failing
+    fleet.speedup = 200.0
+    fleet.inject(Mishap.FAILING_JOB, *failing)
     fleet.to_the_end_of(rounds)
     return fleet
 
@@ -37,8 +39,11 @@ def test_a_job_that_always_fails_is_tried_with_back_off_and_starves_no_other_pla
     assert max(waits.values()) <= 1.5 * max(usual.values())
     assert all(wait <= 1.5 * usual[place] + 1 for place, wait in waits.items())
     assert 5 <= len(fleet.misses()) <= 14
-    assert "the job fails at: mail_room (the tool jammed" in fleet.condition("places").message
-    fleet.failing = set()
+    assert (
+        "fails at mail_room. Look there. The robot says: the tool jammed"
+        in fleet.condition("places").message
+    )
+    fleet.mend(Mishap.FAILING_JOB)
     fleet.to_the_end_of(180)
     assert any("mail_room" in fleet.served(number) for number in range(150, 181))
     assert fleet.condition("places").level == "ok"
@@ -51,28 +56,17 @@ def arms(count):
     return site_of({"base": (0, 0), **ends}, edges, **{n: {"must_visit": True} for n in ends})
 
 
-def break_motor(fleet, robot):
-    fleet.bodies[robot].speed = 0.0
-
-
-def make_creep(fleet, robot):
-    fleet.bodies[robot].creeping = True
-
-
-def break_tool(fleet, robot):
-    fleet.failing.add(robot)
-
-
-def slow_to_a_crawl(fleet, robot):
-    fleet.bodies[robot].speed = 0.05
-
-
-@pytest.mark.parametrize("spoil", [break_motor, make_creep, break_tool, slow_to_a_crawl])
-def test_a_robot_that_cannot_work_is_as_good_as_withdrawn_until_it_passes_a_trial(spoil):
+@pytest.mark.parametrize(
+    "mishap", [Mishap.DEAD_MOTOR, Mishap.CREEPING, Mishap.BROKEN_TOOL, Mishap.SLOW]
+)
+def test_a_robot_that_cannot_work_is_as_good_as_withdrawn_until_it_passes_a_trial(
+    mishap, monkeypatch
+):
     fleet = Rehearsal(arms(4), robots(3, budget=32.0))
     fleet.speedup = 20.0
     broken = fleet.owner("e")
-    spoil(fleet, broken)
+    monkeypatch.setattr("tocpur_ros.sim.faults.injector.SLOW_SHARE", 0.05)
+    fleet.inject(mishap, broken)
     fleet.to_the_end_of(32)
     assert all(fleet.served(number).keys() == {*"enws"} for number in range(3, 33))
     assert not [m for m in fleet.missions_of(broken) if m.round > 2 and m.purpose == "patrol"]
@@ -80,7 +74,7 @@ def test_a_robot_that_cannot_work_is_as_good_as_withdrawn_until_it_passes_a_tria
     assert fleet.condition(f"robot {broken}").level != "ok"
     assert fleet.condition("places").level == "ok"
 
-    fleet.bodies[broken].speed, fleet.bodies[broken].creeping, fleet.failing = 1.0, False, set()
+    fleet.mend(mishap)
     fleet.until(lambda: fleet.mission(broken).purpose == "patrol")
     assert "trial" in [mission.purpose for mission in fleet.missions_of(broken)[-3:]]
     assert fleet.condition(f"robot {broken}").level == "ok"
@@ -89,7 +83,7 @@ def test_a_robot_that_cannot_work_is_as_good_as_withdrawn_until_it_passes_a_tria
 def test_probation_outlasts_a_restart_of_every_node():
     fleet = Rehearsal(star(), robots(2, budget=16.0))
     fleet.speedup = 20.0
-    break_motor(fleet, "robot1")
+    fleet.inject(Mishap.DEAD_MOTOR, "robot1")
     fleet.to_the_end_of(3)
     fleet.start_executor(fleet.scenario.fleet[0])
     fleet.start_planner()
@@ -100,9 +94,9 @@ def test_probation_outlasts_a_restart_of_every_node():
 def test_enabling_a_robot_on_probation_tries_it_at_once():
     fleet = Rehearsal(star(), robots(2, budget=16.0), grace=30.0)
     fleet.speedup = 20.0
-    break_motor(fleet, "robot1")
+    fleet.inject(Mishap.DEAD_MOTOR, "robot1")
     fleet.until(lambda: (p := fleet.supervisor("robot1").probation) and p.failed_trials == 3)
-    fleet.bodies["robot1"].speed = 1.0
+    fleet.mend(Mishap.DEAD_MOTOR)
     fleet.planner.set_enabled("robot1", True)
     fleet.until(lambda: fleet.condition("robot robot1").level == "ok", steps=10)
 
@@ -112,7 +106,7 @@ def test_enabling_a_robot_on_probation_tries_it_at_once():
     [
         (Mission, "/robot1/assignment"),
         (Acknowledgement, "restart the estimator with the fleet file"),
-        (Report, "check the network"),
+        (Report, "Check the network"),
     ],
 )
 def test_a_link_that_works_one_way_is_named_within_twice_grace(kind, advice):
@@ -136,20 +130,19 @@ def test_a_link_that_works_one_way_is_named_within_twice_grace(kind, advice):
     assert "robot1" in fleet.served(9).values()
 
 
-def test_an_executor_that_keeps_no_deadline_is_named_at_its_missions():
-    """One of the last release, whose Nav2 creeps, is on its way for ever."""
+def test_a_robot_that_stays_on_its_route_for_ever_is_named_at_its_missions_deadline():
     fleet = Rehearsal(star(), robots(2, budget=16.0))
     fleet.owner("e2")
     mission, deliver = fleet.mission("robot1"), fleet.deliver
 
-    def as_of_old(message):
+    def for_ever(message):
         if isinstance(message, Heartbeat) and message.robot == "robot1":
-            message = replace(message, on_mission=True, clock=None)
+            message = replace(message, on_route=True)
         deliver(message)
 
-    fleet.deliver = as_of_old
+    fleet.deliver = for_ever
     fleet.until(lambda: "past its deadline" in fleet.condition("robot robot1").message)
-    assert mission.deadline < fleet.now.steady < mission.deadline + 10
+    assert mission.deadline < fleet.bodies["robot1"].time < mission.deadline + 10
     fleet.to_the_end_of(4)
 
 
@@ -157,7 +150,9 @@ def test_a_robot_whose_clock_stands_still_is_named_and_the_others_go_on():
     fleet = Rehearsal(star(), robots(2, budget=16.0))
     fleet.until(lambda: fleet.bodies["robot1"].pose().x)
     fleet.bodies["robot1"].run = lambda *_: None
-    fleet.until(lambda: "clock stands still" in fleet.condition("robot robot1").message, steps=10)
+    fleet.until(
+        lambda: "clock that stands still" in fleet.condition("robot robot1").message, steps=10
+    )
     fleet.to_the_end_of(3)
 
 
@@ -196,7 +191,10 @@ def test_a_place_on_whose_way_every_robot_breaks_down_is_named_and_rests():
     for body in fleet.bodies.values():
         lose_navigation(body, lambda body=body: body.target and body.target.pose.x == 8)
     fleet.to_the_end_of(30)
-    assert "e2 (robots keep breaking down" in fleet.condition("places").message
+    assert (
+        "e2. Look there. The robot says: robots keep breaking down"
+        in fleet.condition("places").message
+    )
     assert sum(len(fleet.served(number)) == 3 for number in range(1, 31)) >= 24
 
 
@@ -216,17 +214,18 @@ def test_a_recall_brings_home_a_robot_on_probation():
     lose_navigation(body, body.awaiting)
     fleet.steps(30)
     assert body.pose().x
-    fleet.planner.set_mode(Mode.RECALLED)
+    fleet.planner.set_run_state(RunState.RECALLED)
     fleet.until(lambda: fleet.supervisor("robot1").link.beat.parked)
 
 
 def test_a_must_visit_whose_job_fails_benches_no_robot_for_long():
     fleet = Rehearsal(arms(2), robots(2, budget=16.0))
-    fleet.speedup, fleet.failing = 20.0, {"e"}
+    fleet.speedup = 20.0
+    fleet.inject(Mishap.FAILING_JOB, "e")
     fleet.to_the_end_of(30)
     assert all("n" in fleet.served(number) for number in range(1, 31))
     assert len(fleet.journal.execute("SELECT * FROM routes WHERE purpose = 'trial'")) <= 1
-    fleet.failing = set()
+    fleet.mend(Mishap.FAILING_JOB)
     fleet.to_the_end_of(36)
     assert "e" in fleet.served(36)
 
@@ -236,7 +235,8 @@ def test_a_failing_must_visit_that_takes_the_whole_fleet_starves_no_other_place(
         {"base": (0, 0), "e": (8, 0), "w": (-8, 0)}, "base-e base-w", e={"must_visit": True}
     )
     fleet = Rehearsal(site, robots(1, budget=16.0))
-    fleet.speedup, fleet.failing = 20.0, {"e"}
+    fleet.speedup = 20.0
+    fleet.inject(Mishap.FAILING_JOB, "e")
     fleet.to_the_end_of(20)
     assert all("w" in fleet.served(number) for number in range(1, 21))
 
@@ -247,23 +247,23 @@ def test_a_start_edited_on_the_base_only_is_named_and_the_others_go_on():
     fleet.start_executor(first)
     fleet.to_the_end_of(5)
     assert not fleet.missions_of("robot1")
-    assert "give both the same file" in fleet.condition("robot robot1").message
+    assert "Give both the same file" in fleet.condition("robot robot1").message
 
 
 def test_a_robot_at_its_job_finishes_it_when_another_drops_out():
     site = star(e2={"must_visit": True}, w1={"service_time": 60.0})
     fleet = Rehearsal(site, robots(2, budget=26.0))
     lost, helper = fleet.owner("e2"), fleet.owner("w1")
-    break_motor(fleet, lost)
+    fleet.inject(Mishap.DEAD_MOTOR, lost)
     fleet.until(lambda: fleet.executors[helper].serving)
     at_job = fleet.mission(helper)
-    fleet.cut_off.add(lost)
+    fleet.inject(Mishap.SPLIT, lost)
     fleet.to_the_end_of(1)
     assert "hold" in [mission.purpose for mission in fleet.missions_of(helper)]
     query = "SELECT route, served FROM observations WHERE place = 'w1'"
-    assert fleet.journal.execute(query) == [(at_job.id.serial, 1)]
+    assert fleet.journal.execute(query) == [(at_job.route_id.serial, 1)]
     assert fleet.served(1)["e2"] == helper
-    assert not fleet.journal.execute("SELECT * FROM incidents WHERE subject = ?", helper)
+    assert not [p for p in fleet.recorded() if helper in p.robots]
 
 
 def test_a_robot_whose_route_does_not_change_is_not_held():
@@ -280,26 +280,27 @@ def test_a_robot_that_cannot_reach_its_end_serves_its_own_side_and_parks_at_its_
     (robot,) = robots(1, budget=40.0, start="w2", end="e2", dock=dock)
     fleet = Rehearsal(star(w1={"must_visit": True}), (robot,), rounds=12)
     fleet.speedup = 20.0
-    fleet.bodies["robot1"].obstacles = [(6.0, 0.0)]
+    fleet.inject(Mishap.OBSTACLE, (6.0, 0.0))
     fleet.to_the_end()
     assert all("w1" in fleet.served(number) for number in range(1, 13))
     assert fleet.bodies["robot1"].pose().x == -8
-    assert "cannot reach e2, and parks at w2" in fleet.condition("robot robot1").message
-    assert "w1" not in fleet.planner.rounds.opening_plan.unreachable
+    assert "parks at w2, and not at e2" in fleet.condition("robot robot1").message
+    assert "w1" not in fleet.planner.strategy.shortfall(fleet.now).unreachable
 
 
 def test_a_robot_shut_out_of_its_home_patrols_where_it_is_and_returns_when_it_can():
     fleet = Rehearsal(star(e1={"must_visit": True}), robots(1, budget=40.0))
     body = fleet.bodies["robot1"]
     fleet.until(lambda: body.pose().x > 5)
-    fleet.speedup, body.obstacles = 20.0, [(2.0, 0.0)]
+    fleet.speedup = 20.0
+    fleet.inject(Mishap.OBSTACLE, (2.0, 0.0))
     fleet.to_the_end_of(8)
     assert all("e1" in fleet.served(number) for number in range(1, 9))
     starts = [started for (started,) in fleet.journal.execute("SELECT started FROM rounds")]
     assert starts[-1] - starts[-2] >= fleet.scenario.patrol.grace
     assert fleet.condition("patrol").level == "warn"
     assert "parks at e2" in fleet.condition("robot robot1").message
-    body.obstacles = []
+    fleet.mend(Mishap.OBSTACLE)
     fleet.until(lambda: fleet.supervisor("robot1").link.beat.parked)
 
 
@@ -308,9 +309,11 @@ def test_a_robot_whose_way_back_is_shut_right_behind_it_goes_on_the_other_way():
     fleet = Rehearsal(site_of(points, "base-a a-b b-c c-base"), robots(1, budget=30.0))
     body = fleet.bodies["robot1"]
     fleet.until(lambda: 4 < body.pose().x < 7 and body.pose().y == 0)
-    body.speed = 0.0
-    fleet.until(lambda: fleet.supervisor("robot1").conduct.probation)
-    fleet.speedup, body.speed, body.obstacles = 20.0, 1.0, [(4.0, 0.0)]
+    fleet.inject(Mishap.DEAD_MOTOR, "robot1")
+    fleet.until(lambda: fleet.supervisor("robot1").probation)
+    fleet.speedup = 20.0
+    fleet.mend(Mishap.DEAD_MOTOR)
+    fleet.inject(Mishap.OBSTACLE, (4.0, 0.0))
     fleet.to_the_end_of(4)
     assert fleet.served(4).keys() == {"b", "c"}
 
@@ -328,17 +331,15 @@ def behind_one_door(**settings):
 def test_a_shut_door_ages_nothing(door):
     fleet = behind_one_door()
     rates = fleet.planner.estimates.places
-    for body in fleet.bodies.values():
-        body.obstacles = [(door, 0.0)]
+    fleet.inject(Mishap.OBSTACLE, (door, 0.0))
     while fleet.now.steady < 8 * 3600:
         fleet.step(0.5 if any(executor.busy for executor in fleet.executors.values()) else 10.0)
     assert fleet.journal.rounds_ended() == 5
     assert fleet.planner.estimates.places == rates
     assert fleet.condition("patrol").level == "error"
     assert "max_gap" not in fleet.condition("places").message
-    assert all(retry <= 8 for retry in fleet.planner.roster.ledger.blocked_corridors(6).values())
-    for body in fleet.bodies.values():
-        body.obstacles = []
+    assert all(way.retry <= 8 for way in fleet.planner.ledger.state.ways.values())
+    fleet.mend(Mishap.OBSTACLE)
     fleet.to_the_end_of(7)
     assert fleet.now.steady < 8 * 3600 + 600
     fleet.until(lambda: all(condition.level == "ok" for condition in fleet.conditions()))
@@ -347,30 +348,9 @@ def test_a_shut_door_ages_nothing(door):
 @pytest.mark.parametrize("door", [0.1, 3.0])
 def test_a_run_with_a_set_number_of_rounds_ends_behind_a_shut_door(door):
     fleet = behind_one_door(rounds=20)
-    for body in fleet.bodies.values():
-        body.obstacles = [(door, 0.0)]
+    fleet.inject(Mishap.OBSTACLE, (door, 0.0))
     fleet.to_the_end()
-    assert "no robot could serve anything" in fleet.condition("patrol").message
-
-
-def test_a_pose_that_jumps_is_not_counted_as_driven():
-    fleet = Rehearsal(star(), robots(1, budget=32.0))
-    body = fleet.bodies["robot1"]
-    fleet.until(lambda: abs(body.pose().x) > 1)
-    for away in (True, False):
-        body.jump(away)
-        fleet.step()
-    fleet.to_the_end_of(4)
-    assert all(len(fleet.served(number)) == 4 for number in range(1, 5))
-    assert all(used <= 32 for (used,) in fleet.journal.execute("SELECT used FROM drives"))
-
-
-def test_a_parked_robot_whose_pose_jumps_and_returns_stays_parked():
-    fleet = Rehearsal(star(), robots(1, budget=32.0), on_request=True)
-    for away in (False, True, False):
-        fleet.bodies["robot1"].jump(away)
-        fleet.steps(4)
-    assert all(beat.parked for beat in fleet.sent if isinstance(beat, Heartbeat))
+    assert any("no robot could serve anything" in p.advice for p in fleet.planner.diagnosis.found)
 
 
 @pytest.mark.parametrize("slow_round", [1, 4])
@@ -388,19 +368,18 @@ def test_one_slow_round_cuts_no_other_short(slow_round):
 def test_a_round_that_a_long_pause_drew_out_sets_no_pace_for_a_confined_patrol():
     fleet = Rehearsal(star(), robots(2, budget=16.0))
     fleet.owner("e2")
-    fleet.planner.set_mode(Mode.PAUSED)
+    fleet.planner.set_run_state(RunState.PAUSED)
     fleet.steps(10)
     fleet.step(86400.0)
-    fleet.planner.set_mode(Mode.RUNNING)
-    for body in fleet.bodies.values():
-        body.obstacles = [(6.0, 0.0)]
+    fleet.planner.set_run_state(RunState.RUNNING)
+    fleet.inject(Mishap.OBSTACLE, (6.0, 0.0))
     fleet.to_the_end_of(6)
     assert "e2" not in fleet.served(6) and "w2" in fleet.served(6)
 
 
 def test_a_robot_that_is_stopped_on_its_way_says_so_before_its_mission_ends():
     fleet = Rehearsal(star(), robots(1, budget=40.0))
-    fleet.bodies["robot1"].obstacles = [(6.0, 0.0)]
-    fleet.until(lambda: fleet.condition("robot robot1").message.startswith("could not drive"))
+    fleet.inject(Mishap.OBSTACLE, (6.0, 0.0))
+    fleet.until(lambda: "could not drive" in fleet.condition("robot robot1").message)
     assert "from e1 to e2" in fleet.condition("robot robot1").message
     assert fleet.condition("robot robot1").level == "warn" and fleet.executors["robot1"].busy

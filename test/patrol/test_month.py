@@ -1,19 +1,19 @@
 """The month's benchmark: its first evening, and whether its checks notice what they should."""
 
 import json
-import math
 
 import pytest
 
 from tocpur_ros import load_site, resources
 from tocpur_ros.bench.month import MUST_BE_MET, MUST_BE_NONE, shortfalls
 from tocpur_ros.bench.month_fleet import MonthFleet
-from tocpur_ros.bench.month_scenario import DAY, HOUR, OPENS, Fault, draw_month
+from tocpur_ros.bench.month_scenario import DAY, HOUR, OPENS, draw_month
 from tocpur_ros.bench.month_score import Witness, match_alerts
 from tocpur_ros.bench.month_year import repeat_history
 from tocpur_ros.main import main
-from tocpur_ros.patrol.robot.interfaces import Visit
 from tocpur_ros.planning.problem import SolverSettings
+from tocpur_ros.robot.interfaces import Visit
+from tocpur_ros.sim.faults.injector import ESTIMATOR, PLANNER, Injection, Mishap
 from tocpur_ros.site.model import Place
 
 EXIT = Place("exit", 0.0, 0.0, must_visit=True)
@@ -27,9 +27,9 @@ def month_of_the_example(mode):
 @pytest.mark.parametrize("mode", ["rounds", "continuous"])
 def test_a_reboot_raises_no_alert_and_a_jammed_tool_and_a_wrong_date_one_each(mode, tmp_path):
     faults = (
-        Fault("reboot", "base", OPENS + 100, OPENS + 160),
-        Fault("jammed tool", "robot2", OPENS + 600, math.inf),
-        Fault("wrong date", "base", OPENS + 1200, math.inf),
+        *(Injection(Mishap.CRASH, node, OPENS + 100, OPENS + 160) for node in (PLANNER, ESTIMATOR)),
+        Injection(Mishap.BROKEN_TOOL, "robot2", OPENS + 600),
+        Injection(Mishap.DATE_LEAP, "", OPENS + 1200),
     )
     with MonthFleet(month_of_the_example(mode)._replace(faults=faults), tmp_path) as fleet:
         fleet.run_until(OPENS + 600)
@@ -56,7 +56,9 @@ def test_each_kind_of_fault_comes_on_a_working_day_of_its_own():
     faults = month_of_the_example("rounds").faults
     days = {int(fault.begins // DAY) for fault in faults}
     assert len({fault.kind for fault in faults}) == 6
-    assert len(days) == len(faults) and all(0 < day < 30 and day % 7 < 5 for day in days)
+    assert len(days) == len({fault.begins for fault in faults}) and all(
+        0 < day < 30 and day % 7 < 5 for day in days
+    )
 
 
 def test_a_long_wait_counts_as_several_misses_unless_the_place_was_out_of_reach():
@@ -78,7 +80,10 @@ def test_a_round_owes_its_must_visits_unless_they_were_out_of_reach():
 
 
 def test_a_second_alert_and_a_missing_one_both_fail_the_month():
-    faults = [Fault("shut door", "hall", 10.0, 50.0), Fault("dead dock", "robot1", 10.0, 50.0)]
+    faults = [
+        Injection(Mishap.SHUT_DOOR, "hall", 10.0, 50.0),
+        Injection(Mishap.DEAD_DOCK, "robot1", 10.0, 50.0),
+    ]
     alerts = [(20.0, "way ['a', 'hall']"), (30.0, "way ['b', 'hall']"), (5.0, "robot robot1")]
     assert match_alerts(faults, alerts) == (1, 2)
     sound = dict.fromkeys(MUST_BE_NONE, 0) | dict.fromkeys(MUST_BE_MET, 0.99)

@@ -8,11 +8,12 @@ from dataclasses import replace
 import pytest
 from patrols import Rehearsal, robots, star
 
-from tocpur_ros.patrol.base import renaming
-from tocpur_ros.patrol.base.journal import Journal
-from tocpur_ros.patrol.base.state_folder import open_journal
-from tocpur_ros.patrol.database import StorageError
-from tocpur_ros.patrol.records import Report
+from tocpur_ros.base.store import renaming
+from tocpur_ros.base.store.journal import Journal
+from tocpur_ros.base.store.state_folder import open_journal
+from tocpur_ros.mission.database import StorageError
+from tocpur_ros.mission.records import Report
+from tocpur_ros.sim.faults.injector import Mishap
 from tocpur_ros.site.model import Edge, Place
 
 FLEET = robots(1, budget=40.0)
@@ -148,7 +149,7 @@ def test_conflicts_are_refused_and_change_nothing(tmp_path, before):
 
 def test_a_failure_half_way_changes_nothing(tmp_path, before, monkeypatch):
     stored = dump(tmp_path)
-    monkeypatch.setattr(renaming, "_renamed_planner", lambda *_: 1 / 0)
+    monkeypatch.setattr(renaming, "dump", lambda *_: 1 / 0)
     with pytest.raises(StorageError):
         open_journal(tmp_path, renamed(star(), e1="kitchen"), new_site=False)
     assert dump(tmp_path) == stored
@@ -167,26 +168,37 @@ def test_nothing_is_renamed_under_a_running_patrol(tmp_path, before):
         open_journal(tmp_path, renamed(star(), e1="kitchen"), new_site=False, roles=["estimator"])
 
 
-def test_incidents_walks_and_what_the_planner_saved_follow(tmp_path, before):
-    def saved(a):
-        lists = {"blockages": [[a, "e2", 1, 9]], "closures": [[a, None, 5.0], ["e2", a, None]]}
-        others = {"asked": [[a, 2.0]], "late": [a], "withdrawn": ["e1"]}  # e1 is also a robot
-        return lists | others | {"failing": {a: [1]}, "misses": {a: [1, "no"]}}
-
-    def incidents(a):
-        return [("late", a, ""), ("blocked", "e2", a), ("stuck", "e1", "")]
-
-    with closing(open_journal(tmp_path, star(), new_site=False)) as journal:
-        journal.put("planner", saved("e1"))
-        journal.keep_waits({("base", "e1"): 3.0})
-        journal.write("DELETE FROM incidents")
-        for incident in incidents("e1"):
-            journal.add_incident(1, 0.0, *incident)
-    with closing(open_journal(tmp_path, renamed(star(), e1="hall"), new_site=False)) as journal:
-        assert journal.get("planner") == saved("hall")
-        assert journal.waits() == {("base", "hall"): 3.0}
-        assert journal.execute("SELECT kind, subject, detail FROM incidents") == incidents("hall")
-        assert {*journal.driven(1)[0].walk} == {"base", "hall", "e2", "w1", "w2"}
+def test_all_that_the_base_keeps_of_a_place_follows_and_a_robot_of_that_name_does_not(tmp_path):
+    site = star(e1={"every": 1.0, "alert_above": 0.0}, w1={"must_visit": True})
+    team = (replace(FLEET[0], name="w1"), replace(FLEET[0], name="e1"))
+    with Rehearsal(site, team, tmp_path) as fleet:
+        fleet.act("disable", robot="e1")
+        fleet.inject(Mishap.OBSTACLE, (6.0, 0.0))
+        fleet.inject(Mishap.FAILING_JOB, "w1")
+        fleet.to_the_end_of(3)
+        fleet.journal.keep_waits({("base", "e1"): 3.0})
+        fleet.act("pause")
+        assert fleet.act("visit", place="e1").ok
+        assert fleet.act("close", **{"from": "w1", "to": "w2"}).ok
+        fleet.steps(10)
+        alerts, waited = fleet.alerts(), fleet.planner.waits.waited("e1", fleet.now)
+    with Rehearsal(renamed(site, e1="hall", w1="lab"), team, tmp_path) as fleet:
+        planner = fleet.planner
+        assert planner.waits.waited("hall", fleet.now) == pytest.approx(waited, abs=5)
+        fleet.steps(40)
+        assert ([*planner.ledger.state.ways], [*planner.ledger.state.jobs]) == (
+            [("hall", "e2")],
+            ["lab"],
+        )
+        assert (planner.waits.late, [*planner.readings.state.too_high]) == (["hall"], ["hall"])
+        assert ([*planner.visits.state.asked], planner.closures.all[0].names) == (
+            ["hall"],
+            ("lab", "w2"),
+        )
+        assert fleet.supervisor("e1").kept.withdrawn and fleet.alerts() == alerts
+        assert fleet.journal.waits() == {("base", "hall"): 3.0}
+        assert not {"e1", "w1"} & {place for p in fleet.recorded() for place in p.places}
+        assert {"hall", "lab"} < {*fleet.journal.driven(1)[0].walk}
 
 
 def test_an_observation_that_comes_after_the_edit_counts_once_under_the_new_name(tmp_path):

@@ -6,9 +6,9 @@ import pytest
 from patrols import Rehearsal, robots, site_of, star
 
 from tocpur_ros import resources
-from tocpur_ros.patrol.base import estimator
-from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
-from tocpur_ros.patrol.database import StorageError
+from tocpur_ros.base import estimator
+from tocpur_ros.base.store.journal import JOURNAL_FILE, Journal
+from tocpur_ros.mission.database import StorageError
 from tocpur_ros.ros.launching.processes import fleet_processes
 from tocpur_ros.sim.growth import RecordedGrowth
 
@@ -145,7 +145,7 @@ def test_an_edited_fleet_entry_takes_effect_at_once(tmp_path):
 @pytest.mark.parametrize(
     ("file", "word"),
     [
-        (JOURNAL_FILE, b'"settled"'),
+        (JOURNAL_FILE, b'"ending"'),
         (JOURNAL_FILE, b'"includes"'),
         ("robot-robot1.sqlite", b'"used"'),
     ],
@@ -200,9 +200,9 @@ def test_real_robots_keep_out_of_a_simulations_folder(tmp_path):
 
 def test_a_writer_waits_until_anothers_commit_and_checkpoint_are_through(tmp_path, monkeypatch):
     """SQLite alone would let it in during the checkpoint, which is what its WAL-reset bug needs."""
-    monkeypatch.setattr(Journal._turn.__wrapped__, "__defaults__", (0.05,))
+    monkeypatch.setattr(Journal._write_lock.__wrapped__, "__defaults__", (0.05,))
     with closing(Journal(tmp_path / JOURNAL_FILE)) as first, closing(Journal(first.path)) as second:
-        with first._turn(), pytest.raises(StorageError, match="locked"):
+        with first._write_lock(), pytest.raises(StorageError, match="locked"):
             second.put("key", 1)
         second.put("key", 2)
         assert first.get("key") == 2
@@ -217,3 +217,14 @@ def test_a_name_saved_in_another_unicode_form_keeps_its_history(tmp_path, monkey
     with Rehearsal(one, robots(1, budget=16.0), tmp_path) as fleet:
         assert fleet.planner.site_news is None
         assert [*fleet.estimator.tick(0.0).places.values()] == [*before.values()]
+
+
+def test_a_state_folder_is_private_even_if_it_was_not_before(tmp_path):
+    state = tmp_path / "state"
+    for rounds in (1, 2):
+        patrol(state, rounds)
+        assert not [
+            path for path in (state, *state.glob("*.sqlite")) if path.stat().st_mode & 0o077
+        ]
+        for path in (state, *state.iterdir()):
+            path.chmod(0o755)

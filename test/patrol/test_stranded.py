@@ -3,10 +3,10 @@
 from dataclasses import replace
 from datetime import datetime, timezone
 
-from desks import Attended
 from patrols import Rehearsal, Timed, robots, site_of, star
 
-from tocpur_ros.patrol.missions import Purpose
+from tocpur_ros.mission.missions import Purpose
+from tocpur_ros.sim.faults.injector import Mishap
 from tocpur_ros.site.fleet import BatterySpec, Pose
 from tocpur_ros.site.hours import Hours
 
@@ -28,30 +28,29 @@ def shut_in(fleet):
         fleet.step()
         if east := [name for name, body in fleet.bodies.items() if body.pose().x > 5]:
             break
-    for body in fleet.bodies.values():
-        body.obstacles = [(2.0, 0.0)]
+    fleet.inject(Mishap.OBSTACLE, (2.0, 0.0))
     return east[0]
 
 
 def test_behind_a_door_for_three_days_it_keeps_the_charge_to_get_home_when_that_opens():
     with Timed(star(), crew(2), start=EVENING) as fleet:
         name = shut_in(fleet)
+        fleet.bodies[name].battery.at_rest = 0.0  # so that only its tries use charge
         fleet.run(3 * DAY - 600)
         body, status = fleet.bodies[name], {c.name: c for c in fleet.conditions()}
         assert body.battery.level > BATTERY.empty + 0.05
-        assert "cannot reach base" in status[f"robot {name}"].message
-        for each in fleet.bodies.values():
-            each.obstacles = []
+        assert "cannot get home" in status[f"robot {name}"].message
+        fleet.mend(Mishap.OBSTACLE)
         fleet.run(3600)
         assert fleet.crowd.is_at_home(name)
 
 
 def test_one_that_ran_flat_behind_a_door_is_never_ok_and_is_told_of_once_the_door_is_forgotten():
-    with Attended(star(), robots(2, budget=20.0)) as patrol:
+    with Rehearsal(star(), robots(2, budget=20.0)) as patrol:
         name = shut_in(patrol)
         patrol.act("recall")
         patrol.until(lambda: patrol.supervisor(name).is_cut_off)
-        patrol.bodies[name].speed = 0.0
+        patrol.inject(Mishap.DEAD_MOTOR, name)
         patrol.act("open", **{"from": "base", "to": "e1"})
         patrol.until(lambda: any(name in title for title in patrol.alerts()))
         assert patrol.condition(f"robot {name}").level != "ok"
@@ -60,10 +59,10 @@ def test_one_that_ran_flat_behind_a_door_is_never_ok_and_is_told_of_once_the_doo
 def test_one_that_cannot_undock_is_tried_only_within_its_hours():
     fleet = Rehearsal(star(), crew(1))
     fleet.now = fleet.now._replace(date=EVENING + 1200 - 320)
-    fleet.chargers["robot1"].jammed = "undock"
+    fleet.inject(Mishap.CANNOT_UNDOCK, "robot1")
     fleet.until(lambda: fleet.supervisor("robot1").purpose is Purpose.TRIAL)
     fleet.until(lambda: fleet.now.date > EVENING + 1200)
-    fleet.chargers["robot1"].jammed = ""
+    fleet.mend(Mishap.CANNOT_UNDOCK)
     fleet.steps(300)
     assert fleet.bodies["robot1"].true_point == (0.0, -2.0)
     assert not fleet.executors["robot1"]._log.odometer
@@ -74,11 +73,12 @@ def test_a_robot_that_cannot_move_is_named_where_it_stands_however_often_it_trie
     site = site_of(points, " ".join(f"p{n}-p{n + 1}" for n in range(7)))
     fleet = Rehearsal(site, robots(1, budget=50.0))
     fleet.until(lambda: fleet.bodies["robot1"].pose().x >= 13)
-    fleet.speedup, fleet.bodies["robot1"].speed, said = 100.0, 0.0, set()
+    fleet.speedup, said = 100.0, set()
+    fleet.inject(Mishap.DEAD_MOTOR, "robot1")
     for _ in range(400):
         fleet.step()
         said.add(fleet.condition("robot robot1").message.partition(":")[0])
-    assert {words for words in said if words.startswith("stuck")} == {"stuck near p4"}
+    assert {words for words in said if "stuck" in words} == {"robot1 is stuck. It stands near p4"}
 
 
 def test_a_dead_motor_shows_within_minutes_however_long_the_legs_are():
@@ -86,6 +86,7 @@ def test_a_dead_motor_shows_within_minutes_however_long_the_legs_are():
     fleet = Rehearsal(site, robots(1, budget=900.0))
     body = fleet.bodies["robot1"]
     fleet.until(lambda: body.pose().x > 200)
-    fleet.speedup, body.speed, died = 20.0, 0.0, body.time
+    fleet.speedup, died = 20.0, body.time
+    fleet.inject(Mishap.DEAD_MOTOR, "robot1")
     fleet.until(lambda: "stuck" in fleet.condition("robot robot1").message)
     assert body.time - died < 8 * 60

@@ -7,13 +7,13 @@ from dataclasses import replace
 import pytest
 from patrols import Rehearsal, narrowed, robots, site_of
 
-from tocpur_ros.patrol.base.settings import Mode
-from tocpur_ros.patrol.base.traffic.interlocking import Interlocking
-from tocpur_ros.patrol.base.traffic.stations import Stations
-from tocpur_ros.patrol.courses import Clearance, Course, Order
-from tocpur_ros.patrol.records import BUDGET_SPENT
+from tocpur_ros.base.settings import RunState
+from tocpur_ros.base.traffic.interlocking import Interlocking
+from tocpur_ros.base.traffic.stations import Stations
+from tocpur_ros.mission.courses import Clearance, Course, Order
 from tocpur_ros.planning.problem import Route
 from tocpur_ros.sim.crowd import Crowd
+from tocpur_ros.sim.faults.injector import Mishap
 from tocpur_ros.site.fleet import Pose, Robot
 from tocpur_ros.site.narrows import Narrows
 from tocpur_ros.site.walks import shortest_walk, walk_length
@@ -72,7 +72,7 @@ def test_with_the_grants_taken_away_they_block_each_other():
     fleet.planner.traffic.is_on = False
     fleet.until(
         lambda: (
-            fleet.planner.roster.ledger.blocked_corridors(1)
+            fleet.planner.ledger.state.ways
             or fleet.misses()
             or any(s.probation for s in fleet.planner.roster)
         )
@@ -117,20 +117,18 @@ def test_a_crowd_patrols_a_building_that_is_narrow_throughout(shape, docks):
     ]
     site = narrowed(site_of({"h": (0, 0), **points}, edges, **jobs))
     fleet = swap(site, tuple(team))
-    fleet.planner.rounds._offers.hand_out = one_place_each(fleet)
+    fleet.planner.strategy._routing.hand_out = one_place_each(fleet)
     assert_smooth(fleet, 3)
 
 
 def one_place_each(fleet):
     """So that all robots are out, though one could serve everything."""
-    offers, site = fleet.planner.rounds._offers, fleet.scenario.site
-    hand_out = offers.hand_out
+    routing, site = fleet.planner.strategy._routing, fleet.scenario.site
+    hand_out = routing.hand_out
 
-    def spread(problem, routes, now):
+    def spread(problem, routes):
         shares = [site.servable[n :: len(routes)] for n in range(len(routes))]
-        hand_out(
-            problem, [tour(site, r.robot, s) for r, s in zip(routes, shares, strict=True)], now
-        )
+        hand_out(problem, [tour(site, r.robot, s) for r, s in zip(routes, shares, strict=True)])
 
     return spread
 
@@ -165,12 +163,14 @@ def test_waiting_counts_against_a_shift():
         Robot("hurried", shift=60.0, speed=1.0, start="h"),
     )
     fleet = swap(site, team)
-    offers = fleet.planner.rounds._offers
-    hand_out = offers.hand_out
+    routing = fleet.planner.strategy._routing
+    hand_out = routing.hand_out
     routes = [tour(site, "slow", ("a",)), replace(tour(site, "hurried", ("b",)), length=0.0)]
-    offers.hand_out = lambda problem, _, now: hand_out(problem, routes, now)
+    routing.hand_out = lambda problem, _: hand_out(problem, routes)
     fleet.to_the_end_of(1)
-    assert [(place, why) for _, place, why in fleet.misses()] == [("b", BUDGET_SPENT)]
+    assert [(place, why) for _, place, why in fleet.misses()] == [
+        ("b", "dropped: too little budget is left")
+    ]
     ((used,),) = fleet.journal.execute("SELECT used FROM drives WHERE robot = 'hurried'")
     assert 30 < used <= 60
 
@@ -191,8 +191,8 @@ def test_grants_survive_a_restart(process):
 def test_a_silent_robot_keeps_its_grant_through_a_restart_of_the_base_until_it_is_removed():
     fleet = swap(fleet=robots(2, budget=40.0), grace=10.0)
     first, second = one_inside(fleet)
-    fleet.cut_off.add(first)
-    fleet.bodies[first].speed = 0.0
+    fleet.inject(Mishap.SPLIT, first)
+    fleet.inject(Mishap.DEAD_MOTOR, first)
     fleet.start_planner()
     fleet.until(lambda: f"{first} is in the way of e to w" in fleet.condition("corridors").message)
     for _ in range(200):
@@ -210,13 +210,13 @@ def test_nobody_is_let_in_against_a_robot_that_is_silent_for_a_moment(restarted)
     fleet = swap(fleet=team, grace=30.0)
     fleet.until(lambda: any(3 < x_of(fleet, name) < 11 for name in fleet.bodies))
     first, second = sorted(team, key=lambda robot: abs(x_of(fleet, robot.name) - 7))
-    fleet.cut_off.add(first.name)  # while it is cleared for only a part of the corridor
+    fleet.inject(Mishap.SPLIT, first.name)  # while it is cleared for only a part of the corridor
     if restarted == "planner":
         fleet.start_planner()
     fleet.steps(40)
     if restarted == "executor":
         fleet.start_executor(first)
-    fleet.cut_off.clear()
+    fleet.mend(Mishap.SPLIT)
     while 3 < x_of(fleet, first.name) < 11:
         assert not 3 < x_of(fleet, second.name) < 11
         fleet.step()
@@ -247,9 +247,9 @@ def test_lost_late_and_doubled_clearances_do_no_harm():
 def test_a_robot_that_no_longer_hears_the_base_carries_on_alone():
     fleet = swap()
     first, second = one_inside(fleet)
-    fleet.cut_off |= {first, second}
+    fleet.inject(Mishap.SPLIT, first, second)
     fleet.bodies[second].put_down(Pose(7.0, 9.0))
-    fleet.bodies[second].speed = 0.0
+    fleet.inject(Mishap.DEAD_MOTOR, second)
     fleet.until(lambda: not fleet.executors[first].busy)
     assert abs(x_of(fleet, first) - 7) == pytest.approx(7)
 
@@ -259,21 +259,21 @@ def test_the_others_are_planned_around_a_robot_that_is_stuck_in_a_corridor():
     fleet = swap(narrowed(site_of(points, "h-a a-b b-c c-h")), robots(2, budget=45.0))
     fleet.until(lambda: any(2 < math.hypot(*b.true_point) < 4 for b in fleet.bodies.values()))
     dead = max(fleet.bodies, key=lambda name: math.hypot(*fleet.bodies[name].true_point))
-    fleet.bodies[dead].speed = 0.0
+    fleet.inject(Mishap.DEAD_MOTOR, dead)
     fleet.to_the_end_of(4)
     assert set(fleet.served(4)) == {"a", "b", "c"} and not fleet.crowd.meetings
-    assert not fleet.planner.roster.ledger.blocked_corridors(4)
+    assert not fleet.planner.ledger.state.ways
 
 
 def test_robots_that_a_pause_leaves_facing_each_other_give_way():
     fleet = swap()
     one_inside(fleet)
-    fleet.planner.set_mode(Mode.PAUSED)
+    fleet.planner.set_run_state(RunState.PAUSED)
     fleet.steps(4)
     fleet.bodies["ada"].put_down(Pose(4.5, 0.0))
     fleet.bodies["bob"].put_down(Pose(9.5, 0.0))
     fleet.steps(10)
-    fleet.planner.set_mode(Mode.RUNNING)
+    fleet.planner.set_run_state(RunState.RUNNING)
     assert_smooth(fleet)
 
 
@@ -286,13 +286,13 @@ def test_robots_that_meet_where_it_was_thought_wide_never_retreat_in_step():
         m.robot for m in fleet.sent if isinstance(m, Clearance) and m.order is Order.GIVE_WAY
     }
     assert len(giving_way) == 1 and fleet.crowd.meetings and not fleet.misses()
-    assert "so give it `narrow: true`" in fleet.condition("corridors").message
+    assert "Give it narrow: true" in fleet.condition("corridors").message
     fleet.crowd.meetings = 0
     assert_smooth(fleet, 3)
 
 
 def test_a_meeting_lapses_once_its_cause_has_gone(monkeypatch):
-    monkeypatch.setattr("tocpur_ros.patrol.base.traffic.orders.LAPSE_SECONDS", 60.0)
+    monkeypatch.setattr("tocpur_ros.base.traffic.orders.LAPSE_SECONDS", 60.0)
     fleet = swap(narrowed(ROOMS, wide="west-w w-e e-east west-ws"))
     wide_floor, fleet.crowd = fleet.crowd, Crowd(TWO_ROOMS, SWAP, fleet.bodies)
     fleet.until(lambda: fleet.planner.traffic.orders.meetings)

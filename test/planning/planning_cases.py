@@ -5,7 +5,7 @@ import itertools
 import math
 import random
 
-from tocpur_ros.planning.problem import Problem, Trip
+from tocpur_ros.planning.problem import RoundProblem, Trip
 from tocpur_ros.site.model import Edge, Place, Site
 
 FEATURES = (
@@ -37,7 +37,7 @@ def site_of(edges, service_times=None):
 def problem_of(site, budgets, rewards=None, must_visit="", blocked=()):
     trips = tuple(Trip(f"r{n}", site.depot, site.depot, b) for n, b in enumerate(budgets))
     rewards = dict.fromkeys(site.servable, 1.0) if rewards is None else rewards
-    return Problem(site, trips, rewards, frozenset(must_visit), frozenset(blocked))
+    return RoundProblem(site, trips, rewards, frozenset(must_visit), frozenset(blocked))
 
 
 def random_problem(seed):
@@ -86,7 +86,7 @@ def random_problem(seed):
             rewards[name] = (reward + bonus) * scale
     must = [name for name in rewards if "must_visits" in features and draw.random() < 0.4]
     blocked = [edge[:2] for edge in edges if "blocked" in features and draw.random() < 0.25]
-    return Problem(site, tuple(trips), rewards, frozenset(must), frozenset(blocked))
+    return RoundProblem(site, tuple(trips), rewards, frozenset(must), frozenset(blocked))
 
 
 def arcs_of(problem):

@@ -8,7 +8,7 @@ from planning_cases import site_of
 from tocpur_ros.bench.idleness_classics import (
     STRATEGIES,
     Outage,
-    Terms,
+    RunTerms,
     classic_idleness,
     idleness,
 )
@@ -19,7 +19,7 @@ EQUAL = dict.fromkeys(RING.places, 1.0)
 
 
 def on_the_ring(strategy, **terms):
-    return classic_idleness(RING, EQUAL, strategy, Terms(3, 6000.0, **terms), 1200.0)
+    return classic_idleness(RING, EQUAL, strategy, RunTerms(3, 6000.0, **terms), 1200.0)
 
 
 def test_the_score_weighs_places_and_counts_the_wait_before_the_start():

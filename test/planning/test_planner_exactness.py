@@ -13,12 +13,12 @@ from planning_cases import (
     served_by,
 )
 
-from tocpur_ros.planning import auto, sets
-from tocpur_ros.planning.bounds import flow_bound, knapsack_bound
 from tocpur_ros.planning.effort import Effort
-from tocpur_ros.planning.instance import Instance
 from tocpur_ros.planning.problem import SOLVERS, SolverSettings
-from tocpur_ros.planning.solve import solve
+from tocpur_ros.planning.rounds import auto, sets
+from tocpur_ros.planning.rounds.bounds import flow_bound, knapsack_bound
+from tocpur_ros.planning.rounds.instance import Instance
+from tocpur_ros.planning.rounds.solve import solve
 
 SEEDS = range(120)
 

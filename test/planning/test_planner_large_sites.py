@@ -9,12 +9,12 @@ from dataclasses import replace
 import pytest
 from planning_cases import served_by
 
+from tocpur_ros.base.strategies.rounds.first_round import first_round
 from tocpur_ros.bench.planner_cases import campus, summed_length
-from tocpur_ros.patrol.first_round import first_round
-from tocpur_ros.planning import sets
 from tocpur_ros.planning.problem import SOLVERS, SolverSettings
-from tocpur_ros.planning.solve import prepare, solve
-from tocpur_ros.site.fleet_file import uniform_fleet
+from tocpur_ros.planning.rounds import sets
+from tocpur_ros.planning.rounds.solve import prepare, solve
+from tocpur_ros.site.reading.fleet_file import uniform_fleet
 
 FOR_EVER = 3600.0
 

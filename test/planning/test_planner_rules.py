@@ -10,8 +10,8 @@ from planning_cases import optimum, problem_of, random_problem, served_by, site_
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.planning.network import network_of
-from tocpur_ros.planning.problem import SOLVERS, Problem, SolverSettings, Trip
-from tocpur_ros.planning.solve import solve
+from tocpur_ros.planning.problem import SOLVERS, RoundProblem, SolverSettings, Trip
+from tocpur_ros.planning.rounds.solve import solve
 
 CORRIDOR = site_of([("base", "a", 1.0), ("a", "b", 1.0), ("b", "c", 1.0)])
 STAR = site_of([("base", name, 1.0) for name in "abcd"])
@@ -65,7 +65,7 @@ def test_must_visits_come_before_any_reward_and_the_rest_are_named(solver):
 @pytest.mark.parametrize("solver", ["auto", "cp-sat", "greedy"])
 def test_passed_places_are_served_once_even_for_nothing(solver):
     trips = (Trip("r0", "a", "base", 5.0), Trip("r1", "base", "base", 2.0))
-    plan = plan_for(Problem(CORRIDOR, trips, {"a": 0.0, "b": 0.0, "c": 1.0}), solver)
+    plan = plan_for(RoundProblem(CORRIDOR, trips, {"a": 0.0, "b": 0.0, "c": 1.0}), solver)
     assert sorted(served_by(plan)) == ["a", "b", "c"]
 
 
@@ -73,12 +73,14 @@ def test_a_place_is_passed_when_its_stop_does_not_fit():
     site = site_of([("base", "a", 1.0), ("a", "b", 1.0)], {"a": 5.0, "b": 5.0})
     for shift, serves in ((27.9, ("b",)), (28.0, ("a", "b"))):
         trip = Trip("r", "base", "base", shift, 4.0, per_service_second=1.0, per_stop=1.0)
-        assert plan_for(Problem(site, (trip,), {"a": 0.0, "b": 1.0})).routes[0].serves == serves
+        assert (
+            plan_for(RoundProblem(site, (trip,), {"a": 0.0, "b": 1.0})).routes[0].serves == serves
+        )
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_robot_that_cannot_get_home_in_its_budget_goes_straight_there_or_stays(solver):
-    problem = Problem(CORRIDOR, (Trip("r", "c", "base", 1.0),), dict.fromkeys("abc", 1.0))
+    problem = RoundProblem(CORRIDOR, (Trip("r", "c", "base", 1.0),), dict.fromkeys("abc", 1.0))
     (route,) = plan_for(problem, solver).routes
     assert (route.walk, route.serves) == (("c", "b", "a", "base"), ())
     (route,) = plan_for(replace(problem, blocked=frozenset({("b", "a")})), solver).routes
@@ -127,7 +129,7 @@ def test_huge_optional_rewards_never_break_a_budget(solver):
 
 def test_robots_with_different_starts_each_take_what_is_near():
     trips = (Trip("r0", "base", "base", 2.0), Trip("r1", "c", "c", 2.0))
-    plan = plan_for(Problem(CORRIDOR, trips, dict.fromkeys("abc", 1.0)))
+    plan = plan_for(RoundProblem(CORRIDOR, trips, dict.fromkeys("abc", 1.0)))
     assert [route.serves for route in plan.routes] == [("a",), ("c", "b")]
 
 

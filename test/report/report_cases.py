@@ -2,19 +2,28 @@
 
 import json
 import math
+import tarfile
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
+from patrols import robots
+
+from tocpur_ros.base.settings import PatrolSettings
+from tocpur_ros.base.store.journal import JOURNAL_FILE, Journal
 from tocpur_ros.learning.estimate import Moment
 from tocpur_ros.main import main
-from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
-from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.planning.problem import SolverSettings
+from tocpur_ros.report.attention import Attention
+from tocpur_ros.report.snapshot import open_snapshot
+from tocpur_ros.report.summary import summarise
+from tocpur_ros.report.times import Times
 from tocpur_ros.sim.fleet import Scenario, SimulatedFleet
 from tocpur_ros.sim.growth import make_growth
-from tocpur_ros.site.fleet_file import uniform_fleet
+from tocpur_ros.site.fleet import BatterySpec, Pose
 from tocpur_ros.site.hours import parse_hours
 from tocpur_ros.site.model import Edge, Place, Site
+from tocpur_ros.site.reading.fleet_file import uniform_fleet
 
 HOSTILE = (
     "<img src=x onerror=alert(1)>",
@@ -81,13 +90,43 @@ def report(capsys, folder, *flags):
     return json.loads(capsys.readouterr().out)
 
 
+def charging_robots(site, **battery):
+    """Two, each with a dock near the depot."""
+    depot = site.places[site.depot]
+    return tuple(
+        replace(robot, dock=Pose(depot.x + side, depot.y - 0.5, -math.pi / 2))
+        for side, robot in zip(
+            (-0.6, 0.6),
+            robots(2, budget=20, charger="nav2", battery=BatterySpec(**battery)),
+            strict=True,
+        )
+    )
+
+
+def unpack_format_2(folder, mode):
+    with tarfile.open(Path(__file__).parents[1] / "patrol" / "state_format_2.tar.gz") as archive:
+        for member in (member for member in archive if member.name.startswith(f"{mode}/")):
+            (folder / Path(member.name).name).write_bytes(archive.extractfile(member).read())
+    return folder
+
+
+def findings(document, key="attention"):
+    return {(f["kind"], *f["names"]): f["ongoing"] for f in document[key]}
+
+
+def attention_in(folder):
+    with open_snapshot(folder) as snapshot:
+        return Attention(snapshot, summarise(snapshot)[0], Times(snapshot))
+
+
 def continuous_journal(
-    folder, site, services, period=3600.0, hours=None, incidents=(), minutes=120
+    folder, site, services, period=3600.0, hours=None, incidents=(), minutes=120, problems=()
 ):
     """Times are in minutes after 13:00 in Berlin on a Monday. A round lasts an hour."""
     start = 1799064000.0
     with closing(Journal(folder / JOURNAL_FILE)) as journal, journal.transaction():
         journal.keep_site(site)
+        journal.set_growth_period(period)
         journal.keep_hours(hours and parse_hours(hours), "Europe/Berlin")
         for before in range(minutes // 60 or 1):
             moment = Moment(before + 1, before)
@@ -97,9 +136,13 @@ def continuous_journal(
                 journal.close_round(moment, start + 3600 * moment.round, {})
         rows = sorted((minute, place) for place, times in services.items() for minute in times)
         journal.write_many(
-            "INSERT INTO observations VALUES (NULL, ?, ?, 'robot1', ?, 1, NULL, '', ?)",
+            "INSERT INTO observations VALUES (NULL, ?, ?, 'robot1', ?, 1, NULL, '', ?, 0, NULL)",
             [(m, math.ceil(m / 60), place, start + 60 * m) for m, place in rows],
         )
         for minute, kind, subject in incidents:
             journal.add_incident(math.ceil(minute / 60), start + 60 * minute, kind, subject, "why")
+        for since, until, found in problems:
+            number = journal.add_problem(math.ceil(since / 60), start + 60 * since, found)
+            if until is not None:
+                journal.end_problem(number, start + 60 * until)
     return folder

@@ -9,7 +9,7 @@ import pytest
 from report_cases import HOSTILE, patrol, star
 
 from tocpur_ros.main import main
-from tocpur_ros.site.site_file import write_site
+from tocpur_ros.site.reading.site_file import write_site
 from tocpur_ros.terminal import as_cell, printable
 
 FLEET = ["--robots", "7", "--budget", "11", "--solver", "greedy"]

@@ -4,24 +4,22 @@ import json
 from contextlib import closing
 
 import pytest
-from report_cases import faulty_patrol, open_fleet, patrol, report, rounds_of, star
+from patrols import Rehearsal, robots
+from report_cases import faulty_patrol, findings, open_fleet, patrol, report, rounds_of, star
 
+from tocpur_ros.base.store.journal import JOURNAL_FILE, Journal
 from tocpur_ros.main import main
-from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
 from tocpur_ros.report import wording
 from tocpur_ros.report.charts import Chart
 from tocpur_ros.report.snapshot import open_snapshot
 from tocpur_ros.report.summary import summarise
 from tocpur_ros.sim.results import longest_waits, results
 from tocpur_ros.sim.world import WORLD_FILE
+from tocpur_ros.site.reading.site_file import write_site
 
 
 def by_name(rows):
     return {row["name"]: row for row in rows}
-
-
-def attention(document):
-    return {(f["kind"], *f["names"]): f["ongoing"] for f in document["attention"]}
 
 
 def change(folder, *statements):
@@ -66,7 +64,7 @@ def test_backlog_is_marked_as_estimated_outside_a_simulation(tmp_path, capsys):
 
 def test_faults_need_attention(tmp_path, capsys):
     document = report(capsys, faulty_patrol(tmp_path))
-    assert attention(document) == {
+    assert findings(document) == {
         ("must_visit_missed", "north"): True,
         ("past_max_gap", "north"): True,
         ("service_failed", "north"): True,
@@ -85,14 +83,14 @@ def test_faults_that_have_passed_raise_no_alarm(tmp_path, capsys):
             fleet.planner.set_enabled("robot2", ended != 1)
             for body in fleet.bodies.values():
                 body.obstacles = [(2.5, 0.0)] if ended == 2 else []
-    found = attention(report(capsys, tmp_path))
+    found = findings(report(capsys, tmp_path))
     assert {("blocked", "base", "north"), ("dropped_out", "robot2")} < found.keys()
     assert not any(found.values())
 
 
 def test_a_robot_taken_out_of_the_fleet_raises_no_alarm(tmp_path, capsys):
     patrol(patrol(tmp_path, star(), 2), star(), 4, robots=1)
-    assert attention(report(capsys, tmp_path)) == {("dropped_out", "robot2"): False}
+    assert findings(report(capsys, tmp_path)) == {}
 
 
 def test_a_robot_with_nothing_to_do_has_not_dropped_out(tmp_path, capsys):
@@ -112,15 +110,47 @@ def test_gaps_budgets_and_unserved_places(tmp_path, capsys):
     document = report(capsys, tmp_path)
     expected = {"count": 3, "repairs": 1, "optimal": 1, "mean_gap": 0.5 / 3, "worst_gap": 0.25}
     assert {key: document["plans"][key] for key in expected} == pytest.approx(expected)
-    assert attention(document).keys() == {("never_served", "west"), ("over_budget", "robot1")}
+    assert findings(document) == {("never_served", "west"): False, ("over_budget", "robot1"): False}
+    main(["report", str(tmp_path)])
+    printed = capsys.readouterr().out
+    assert "Nothing needs attention.\n" in printed and "Never served: west" in printed
 
 
-def test_rates_without_readings_are_called_guesses(tmp_path, capsys):
-    change(patrol(tmp_path, star(), 2), "UPDATE observations SET amount = NULL")
+@pytest.mark.parametrize("amount", ["NULL", "-18.5"])
+def test_rates_without_readings_of_growth_are_called_guesses(tmp_path, capsys, amount):
+    change(patrol(tmp_path, star(), 2), f"UPDATE observations SET amount = {amount}")
     main(["report", str(tmp_path)])
     printed = capsys.readouterr().out
     assert "No service brought a reading" in printed
     assert "(a guess)" in printed and "±" not in printed
+
+
+@pytest.mark.parametrize(("seconds", "unit"), [(0.0, "per round"), (1800.0, "per 30 min")])
+def test_rates_are_given_with_their_unit(tmp_path, capsys, seconds, unit):
+    with Rehearsal(star(), robots(1, budget=40), tmp_path, growth_period=seconds) as fleet:
+        fleet.to_the_end_of(1)
+    assert report(capsys, tmp_path)["rate_seconds"] == (seconds or None)
+    main(["report", str(tmp_path)])
+    assert f"rate {unit}" in capsys.readouterr().out
+    assert f"gains {unit}" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("status", "words", "is_best"),
+    [("feasible", "2 of 2 plans proven best", True), ("infeasible", "every plan left out", False)],
+)
+def test_the_page_has_one_opinion_of_plans_with_no_gap(tmp_path, capsys, status, words, is_best):
+    change(patrol(tmp_path, star(), 2), f"UPDATE plans SET status = '{status}', bound = reward")
+    assert report(capsys, tmp_path)["plans"]["optimal"] == 2 * is_best
+    page = (tmp_path / "report.html").read_text()
+    assert words in page and "nfeasible" not in page
+    assert ("No plan could have been better" in page) == is_best
+
+
+def test_a_plan_that_leaves_out_a_must_visit_is_not_called_infeasible(tmp_path, capsys):
+    write_site(star(north={"must_visit": True}, east={"must_visit": True}), tmp_path / "site.yaml")
+    main(["plan", str(tmp_path / "site.yaml"), "--robots", "1", "--budget", "11"])
+    assert "Partial: reward 0.5 (1 must-visit missed)" in capsys.readouterr().out
 
 
 def test_a_new_place_owes_nothing_for_the_rounds_before_it(tmp_path, capsys):
@@ -130,7 +160,6 @@ def test_a_new_place_owes_nothing_for_the_rounds_before_it(tmp_path, capsys):
     assert document["must_visits"] == {"first_round": 6, "due": 2, "met": 2}
     assert by_name(document["places"])["annex"]["longest_wait"] == 1
     assert (document["services"], document["attention"]) == (28, [])
-    assert "edited before round 6" in document["notes"][0]
 
 
 def test_it_works_at_every_moment_of_a_run(tmp_path, capsys):

@@ -10,9 +10,9 @@ from dataclasses import replace
 import pytest
 from report_cases import faulty_patrol, open_fleet, patrol, report, star
 
+from tocpur_ros.base.store.journal import JOURNAL_FILE
 from tocpur_ros.bench.report import grid_site, make_state
 from tocpur_ros.main import main
-from tocpur_ros.patrol.base.journal import JOURNAL_FILE
 from tocpur_ros.report import spreadsheet
 
 
@@ -93,7 +93,7 @@ def test_a_folder_without_a_usable_journal_is_explained(state, tmp_path, capsys)
     assert "no such folder" in refusal(capsys, tmp_path / "absent")
     assert not (tmp_path / "absent").exists()
     whole = (state / JOURNAL_FILE).read_bytes()
-    misspelled = [whole.replace(b'"yaw"', b'"yaX"'), whole.replace(b'"north", 5', b'"nortX", 5')]
+    misspelled = [whole.replace(b'"yaw"', b'"yaX"'), whole.replace(b'"north",5', b'"nortX",5')]
     misspelled.append(whole.replace(b'["base", "north"', b'[["bas"],"north"'))
     assert whole not in misspelled
     for content in (b"", b"not a database" * 99, whole[: len(whole) // 2], *misspelled):

@@ -5,8 +5,10 @@ from contextlib import closing
 import pytest
 from report_cases import continuous_journal, report, star
 
+from tocpur_ros.base.problems.codes import Code
+from tocpur_ros.base.problems.problem import problem
+from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.main import main
-from tocpur_ros.patrol.base.journal import Journal
 from tocpur_ros.report.fleet_sizes import draw_idleness_by_size
 from tocpur_ros.report.idleness import idleness_of
 from tocpur_ros.site.hours import parse_hours
@@ -49,12 +51,6 @@ def test_a_long_wait_misses_each_every_that_passes_in_it(tmp_path, capsys):
     assert [place["every_missed"] for place in figures["places"]] == [2, 2]
     assert (figures["every_met"], figures["late"]) == (7 / 11, ["north", "east"])
     assert (figures["worst_minutes"], figures["since"]) == (120, "2027-01-04T13:00:00+01:00")
-    found = {(f["kind"], *f["names"], f["ongoing"]) for f in result["attention"]}
-    assert found == {
-        ("late", "north", False),
-        ("late", "east", True),
-        ("never_served", "east", True),
-    }
 
 
 @pytest.mark.parametrize("period", [0.0, 3600.0])
@@ -69,11 +65,12 @@ def test_a_place_outside_its_hours_is_not_missed(tmp_path, capsys, period):
 
 def test_a_continuous_patrol_is_told_without_rounds_or_budgets(tmp_path, capsys):
     site = star(("north", "east"), north={"must_visit": True, "every": 900.0})
-    folder = continuous_journal(tmp_path, site, STEADY, incidents=[(70, "silent", "robot1")])
+    silent = problem(Code.SILENT, robots=("robot1",))
+    folder = continuous_journal(tmp_path, site, STEADY, problems=[(70, 75, silent)])
     assert main(["report", str(folder)]) == 0
     text = capsys.readouterr().out.lower()
     assert "10.0 min" in text
-    assert "back since" in text
+    assert "robot1 has fallen silent, from mon 04 jan 14:10 to 14:15" in text
     assert not [word for word in ("round", "budget", "proven") if word in text]
 
 

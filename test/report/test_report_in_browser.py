@@ -1,19 +1,30 @@
 """The page in real Chromium."""
 
+import json
 import re
 import shutil
 from contextlib import closing
 from dataclasses import replace
+from itertools import pairwise
 
 import pytest
-from report_cases import HOSTILE, continuous_journal, faulty_patrol, open_fleet, patrol, star
+from patrols import Timed
+from report_cases import (
+    HOSTILE,
+    charging_robots,
+    continuous_journal,
+    faulty_patrol,
+    open_fleet,
+    patrol,
+    star,
+)
 
+from tocpur_ros.base.store.journal import JOURNAL_FILE, Journal
 from tocpur_ros.bench.report import grid_site, make_state
 from tocpur_ros.main import main
-from tocpur_ros.patrol.base.journal import Journal
 from tocpur_ros.report import page as report_page
 from tocpur_ros.resources import example_site
-from tocpur_ros.site.loading import load_site
+from tocpur_ros.site.reading.loading import load_site
 
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 
@@ -88,15 +99,16 @@ def test_each_round_shows_what_was_driven(tmp_path, show):
 
 def test_faults_are_shown_where_and_when_they_happened(tmp_path, show):
     page = show(faulty_patrol(tmp_path))
-    assert page.inner_text("#verdict a").startswith("Needs attention: robots that dropped out")
-    for words in ("base ↔ north", "robot3", "attic"):
+    assert page.inner_text("#verdict a").startswith("Needs attention: The way between base and")
+    for words in ("base and north is blocked", "robot3 is withdrawn", "Out of reach: attic"):
         assert words in page.inner_text("#attention")
     assert page.locator("#need .blocked").count() == 1
     go_to(page, 3)
-    assert re.search("Blocked: .base. ↔ .north.", page.inner_text("#events"))
+    assert "The way between base and north is blocked" in page.inner_text("#events")
     assert page.locator("#drawn .blocked").count() == 1
     go_to(page, 2)
-    assert page.locator("#events li, #drawn .blocked").count() == 0
+    assert page.locator("#events li").all_text_contents() == ["Out of reach: attic"]
+    assert page.locator("#drawn .blocked").count() == 0
 
 
 def test_hostile_names_stay_text(tmp_path, show):
@@ -142,7 +154,7 @@ def test_before_the_first_round_ends(tmp_path, show):
     assert "Not ended" in page.inner_text("#round-facts")
 
 
-def test_a_thinned_page_keeps_the_ends_and_the_incidents(tmp_path, show, monkeypatch):
+def test_a_thinned_page_keeps_the_ends_and_the_problems(tmp_path, show, monkeypatch):
     monkeypatch.setattr(report_page, "MOST_BYTES", 90_000)
     make_state(tmp_path, grid_site(24), rounds=1000, robots=2, stops=4)
     page = show(tmp_path)
@@ -155,7 +167,7 @@ def test_a_thinned_page_keeps_the_ends_and_the_incidents(tmp_path, show, monkeyp
     assert int(page.input_value("#number")) < 96
 
 
-def test_a_continuous_patrol_shows_loops_by_their_time(show, tmp_path):
+def test_a_continuous_patrol_shows_periods_by_their_time(show, tmp_path):
     site = star(("north", "east", HOSTILE[0]), **{HOSTILE[0]: {"every": 600.0}})
     services = {"north": range(10, 121, 10), "east": range(30, 121, 30)}
     late = [(10, "late", HOSTILE[0])]
@@ -165,3 +177,63 @@ def test_a_continuous_patrol_shows_loops_by_their_time(show, tmp_path):
     assert page.locator("#drawn .served").count() == 2
     assert HOSTILE[0] in page.inner_text("#every")
     assert not re.search("round|budget|proven", page.inner_text("body"), re.IGNORECASE)
+
+
+def test_a_period_that_begins_an_instant_early_has_a_round_title(show, tmp_path):
+    with closing(Journal(continuous_journal(tmp_path, star(), {}) / JOURNAL_FILE)) as journal:
+        journal.write("UPDATE rounds SET started = started - 0.01")
+    assert show(tmp_path).inner_text("#round-title") == "From Mon 04 Jan 14:00"
+
+
+def test_robots_that_take_turns_to_charge_are_drawn_as_they_drove(show, tmp_path):
+    site = load_site(example_site())
+    team = charging_robots(site, range=400.0, charge_time=900.0)
+    with Timed(site, team, state=tmp_path, mode="continuous", growth_period=300.0) as fleet:
+        fleet.run(3000)
+        periods = {n: fleet.journal.driven(n) for n in range(1, fleet.journal.rounds_ended() + 1)}
+    page = show(tmp_path)
+    data = json.loads(page.text_content("#replay"))
+    texts, drivers = data["texts"], set()
+    for number, _, _, routes, *_ in data["rounds"][: len(periods)]:
+        walks = {texts[robot]: [texts[n] for n in walk] for robot, walk, *_ in routes if walk}
+        assert walks == {route.robot: list(route.walk) for route in periods[number]}
+        assert all(site.has_arc(*arc) for walk in walks.values() for arc in pairwise(walk))
+        # A stint is drawn in the period in which it ends.
+        assert {texts[robot] for robot, _, serves, *_ in routes if len(serves) > 5} <= walks.keys()
+        page.fill("#slider", str(number - 1))
+        lengths = page.eval_on_selector_all(".walk", "all => all.map(w => w.getTotalLength())")
+        assert sum(length > 0 for length in lengths) == len(walks)
+        drivers.add(tuple(sorted(walks)))
+    assert len(drivers) > 1
+
+
+def test_the_metres_are_those_that_the_budget_counted(show, tmp_path):
+    with closing(Journal(patrol(tmp_path, star(), 1, robots=1, budget=33.0) / JOURNAL_FILE)) as j:
+        j.write("UPDATE drives SET length = 28, used = 24")  # it cut corners
+    page = show(tmp_path)
+    assert page.locator("#drives td").all_text_contents()[1:] == ["24.0", "73% of 33 m"]
+    assert "73% · 24 m" in page.inner_text("#budgets")
+
+
+def test_on_a_phone_no_name_is_broken(show, tmp_path):
+    names = ["conference_room", "loading_dock_2", "reception", "kitchenette"]
+    page = show(patrol(tmp_path, star(names, reception={"must_visit": True}), 3))
+    page.set_viewport_size({"width": 360, "height": 700})
+    broken = page.evaluate(
+        """names => {
+            const walker = document.createTreeWalker(document.querySelector("main"), 4), found = [];
+            for (let node; (node = walker.nextNode()); ) {
+                for (const name of names.filter((name) => node.data.includes(name))) {
+                    const range = document.createRange(), start = node.data.indexOf(name);
+                    range.setStart(node, start);
+                    range.setEnd(node, start + name.length);
+                    found.push([name, range.getClientRects().length > 1]);
+                }
+            }
+            return found;
+        }""",
+        [*names, "robot1"],
+    )
+    assert len(broken) > 12 and [name for name, is_broken in broken if is_broken] == []
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert page.eval_on_selector("#places details", "d => d.scrollWidth <= d.clientWidth")

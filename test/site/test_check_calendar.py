@@ -12,7 +12,7 @@ def check(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("tocpur_ros.cli.site_check._draw", lambda *_: {})
 
-    def run(a="", b="", edge="", hours="", robots=("",), flags=()):
+    def run(a="", b="", edge="", hours="null", robots=("",), flags=()):
         (tmp_path / "site.yaml").write_text(
             f"places:\n  depot: {{x: 0, y: 0}}\n  a: {{x: 60, y: 0, {a}}}\n"
             f"  b: {{x: -60, y: 0, {b}}}\n"

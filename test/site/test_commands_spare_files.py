@@ -7,7 +7,7 @@ import pytest
 from site_samples import NAV_GRAPH, SITE, two_rooms, write, write_map
 
 from tocpur_ros.planning.problem import SOLVERS
-from tocpur_ros.site.loading import load_site
+from tocpur_ros.site.reading.loading import load_site
 
 ROOMS = "map: map.yaml\nplaces: {depot: {x: 2, y: 3}, lab: {x: 8, y: 3}}\n"
 SIZES = "simulate site.yaml --robots 1 2 --budget 20 --rounds 1"

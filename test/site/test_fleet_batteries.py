@@ -2,9 +2,9 @@ import pytest
 from patrols import star
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.robot.battery import Battery
+from tocpur_ros.robot.battery import Battery
 from tocpur_ros.site.fleet import BatterySpec
-from tocpur_ros.site.fleet_file import load_fleet, write_fleet
+from tocpur_ros.site.reading.fleet_file import load_fleet, write_fleet
 
 
 @pytest.fixture
@@ -32,7 +32,7 @@ def test_the_keys_are_read_and_written_again(load, tmp_path):
     [
         (["charger: nav2"], "needs a 'dock'"),
         (["charger: create3, dock: [1, 0]"], "x, y and yaw"),
-        (["charger: wireless"], "one of manual, nav2, create3"),
+        (["charger: wireless"], "one of manual, nav2, nav2_backwards, create3"),
         (["battery: {low: 45}"], "such as 0.45"),
         (["battery: {empty: 0.5, low: 0.4}"], "must be above its 'empty'"),
         (["battery: {charge_time: 2 weeks}"], "30min, 2h"),

@@ -1,16 +1,19 @@
 """Weekly hours, and the keys of the calendar in every file that carries them."""
 
+import os
+import subprocess
+import sys
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import pytest
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.fleet_file import load_fleet, uniform_fleet, write_fleet
 from tocpur_ros.site.formats.route_server import write_route_graph
 from tocpur_ros.site.hours import common_spans, parse_hours, parse_window
-from tocpur_ros.site.loading import load_site
-from tocpur_ros.site.site_file import write_site
+from tocpur_ros.site.reading.fleet_file import load_fleet, uniform_fleet, write_fleet
+from tocpur_ros.site.reading.loading import load_site
+from tocpur_ros.site.reading.site_file import write_site
 from tocpur_ros.site.waypoints.reader import read_places
 
 BERLIN = "Europe/Berlin"
@@ -130,3 +133,15 @@ def test_a_fleet_has_hours_and_a_zone_and_needs_budgets_only_for_rounds(file):
     for zone in ("Berlin", "Europe", "../zone", "+01:00"):
         with pytest.raises(InputError, match=r"fleet.yaml\D*2.*America/New_York"):
             load_fleet(file(text.replace(BERLIN, zone), "fleet.yaml"), site, needs_budget=False)
+
+
+@pytest.mark.parametrize("has_pips_zones", [True, False])
+def test_an_older_zone_that_the_system_lacks_is_read_or_its_package_named(tmp_path, has_pips_zones):
+    if has_pips_zones:
+        pytest.importorskip("tzdata", reason="only pip installs it")
+    script = "" if has_pips_zones else "import sys; sys.modules['tzdata'] = None\n"
+    script += "from tocpur_ros.site.hours import parse_zone; print(parse_zone('US/Eastern'))"
+    environment = os.environ | {"PYTHONTZPATH": str(tmp_path)}
+    run = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True)
+    assert run.stdout.strip() == (b"US/Eastern" if has_pips_zones else b"")
+    assert (b"apt install tzdata-legacy" in run.stderr) != has_pips_zones

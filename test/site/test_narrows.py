@@ -10,7 +10,7 @@ from tocpur_ros import load_fleet, load_site
 from tocpur_ros.errors import InputError
 from tocpur_ros.main import main
 from tocpur_ros.site.narrows import Narrows, passing_width
-from tocpur_ros.site.site_file import write_site
+from tocpur_ros.site.reading.site_file import write_site
 
 WIDE_ENOUGH = passing_width(0.22)
 

@@ -3,13 +3,14 @@
 import unicodedata
 import zipfile
 
+import networkx as nx
 import pytest
 from site_samples import SITE, two_rooms, write, write_map
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.fleet_file import load_fleet
-from tocpur_ros.site.growth_table import read_amounts
-from tocpur_ros.site.loading import load_site
+from tocpur_ros.site.reading.fleet_file import load_fleet
+from tocpur_ros.site.reading.growth_table import read_amounts
+from tocpur_ros.site.reading.loading import load_site
 from tocpur_ros.site.waypoints.reader import read_places
 
 LIF = """{"metaInformation": {"lifVersion": "1.0.0"}, "layouts": [{"nodes": [
@@ -106,3 +107,49 @@ def test_a_fleets_guessed_encoding_is_said(tmp_path, command):
     write(tmp_path, "fleet.yaml", "robots: {ada: {budget: 20, start: Küche Süd}}", "cp1252")
     status, output = command("plan site.yaml --fleet fleet.yaml")
     assert status == 0 and "fleet.yaml, line 1: this is not UTF-8" in output
+
+
+def test_open_rmfs_chargers_are_not_served_and_can_be_docks(tmp_path, command):
+    path = write(tmp_path, "nav.yaml", RMF.replace("name: yard", "name: plug, is_charger: true"))
+    assert load_site(path).servable == ("lab", "shop")
+    assert load_site(path, depot="lab").servable == ("shop",)
+    robots = "robots: {ada: {budget: 40, dock: [0, 0]}, bob: {budget: 40, dock: [8, 0]}}"
+    write(tmp_path, "fleet.yaml", robots)
+    status, output = command("site check nav.yaml --fleet fleet.yaml")
+    assert status == 0 and "`dock`: 'socket' at [0, 0], 'plug' at [8, 0]" in output
+
+
+def write_graphml(path, first, second, keys="xy", **attributes):
+    graph = nx.Graph([("a", "b")], **attributes)
+    for name, point in (("a", first), ("b", second)):
+        graph.nodes[name].update(zip(keys, point, strict=True))
+    nx.write_graphml(graph, path)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("second", "options"),
+    [
+        ((0.5, 52.0), {"crs": "EPSG:4326"}),
+        ((0.5, 52.0), {"crs": "+proj=longlat +datum=WGS84"}),
+        ((0.02, 51.51), {}),
+        ((0.5, 52.0), {"keys": ("lon", "lat")}),
+    ],
+)
+def test_a_graph_in_degrees_is_refused(tmp_path, second, options):
+    with pytest.raises(InputError, match="Latitude and longitude"):
+        load_site(write_graphml(tmp_path / "g.graphml", (0.001, 51.5), second, **options))
+
+
+def test_a_projected_graph_is_in_metres(tmp_path):
+    crs = "+proj=utm +zone=32 +datum=WGS84"
+    site = load_site(write_graphml(tmp_path / "g.graphml", (4e5, 5e6), (4e5, 5e6 + 7), crs=crs))
+    assert site.edges[0].length == 7
+
+
+def test_degrees_are_refused_in_geojson_but_a_site_file_opens_with_a_notice(tmp_path):
+    graph = ONE_WAY.replace("[0, 0]", "[11.5, 48.1]").replace("[2, 0]", "[11.501, 48.1]")
+    with pytest.raises(InputError, match="Latitude and longitude"):
+        load_site(write(tmp_path, "g.geojson", graph))
+    text = "places: {a: {x: 11.5, y: 48.1}, b: {x: 11.501, y: 48.1}}\nedges: [[a, b]]"
+    assert "must be degrees" in load_site(write(tmp_path, "site.yaml", text)).notes[0]

@@ -12,8 +12,8 @@ from tocpur_ros.main import main
 from tocpur_ros.planning.problem import Route, Trip
 from tocpur_ros.report.drawing import draw_site
 from tocpur_ros.site.checking import require_free_places, round_trips
-from tocpur_ros.site.fleet_file import load_fleet
-from tocpur_ros.site.loading import load_site
+from tocpur_ros.site.reading.fleet_file import load_fleet
+from tocpur_ros.site.reading.loading import load_site
 
 FAULTY = """\
 map: map.yaml

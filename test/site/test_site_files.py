@@ -7,12 +7,14 @@ from site_samples import FLEET, SITE, write
 
 from tocpur_ros import resources
 from tocpur_ros.errors import InputError
-from tocpur_ros.site import document, limits, text
+from tocpur_ros.site import limits
 from tocpur_ros.site.fleet import Job, Pose, Robot
-from tocpur_ros.site.fleet_file import load_fleet, uniform_fleet, write_fleet
-from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.model import Edge, Place
-from tocpur_ros.site.site_file import write_site
+from tocpur_ros.site.reading import document, text
+from tocpur_ros.site.reading.faults import suggestion
+from tocpur_ros.site.reading.fleet_file import load_fleet, uniform_fleet, write_fleet
+from tocpur_ros.site.reading.loading import load_site
+from tocpur_ros.site.reading.site_file import write_site
 
 
 @pytest.fixture
@@ -169,8 +171,82 @@ def test_a_fleet_fault_names_its_key_and_line(tmp_path, site, old, new, expected
 
 def test_a_robot_loads_a_site_without_heavy_libraries():
     script = (
-        "import sys; from tocpur_ros.site.loading import load_site; load_site(sys.argv[1]); "
+        "import sys; from tocpur_ros.site.reading.loading import load_site; "
+        "load_site(sys.argv[1]); "
         "print(*{'scipy', 'skimage', 'matplotlib', 'PIL', 'numba'} & set(sys.modules))"
     )
     command = [sys.executable, "-c", script, resources.example_site()]
     assert subprocess.check_output(command, text=True).strip() == ""
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("name", ["Кухня", "ÄÖÜ", "会議室", "€", "🚪🚪"])
+def test_unicode_is_never_taken_for_another_encoding(tmp_path, name, encoding):
+    content, notes = f"name,x,y\n{name},2,3\n", []
+    assert (text.read_text(write(tmp_path, "a", content, encoding), notes), notes) == (content, [])
+
+
+@pytest.mark.parametrize(
+    ("data", "expected"),
+    [
+        ("a\nKüche\n".encode() + "Süd\n".encode("cp1252"), "line 2: this is not all UTF-8"),
+        (b"a\n\x81\n", "line 2: .* Save it as UTF-8"),
+        ("abc".encode("utf-16")[:-1], "not a text file"),
+        (b"\xef\xbb\xbf", "is empty"),
+    ],
+)
+def test_damaged_text_is_refused(tmp_path, data, expected):
+    (tmp_path / "a").write_bytes(data)
+    with pytest.raises(InputError, match=expected):
+        text.read_text(tmp_path / "a")
+
+
+@pytest.mark.parametrize("key", ["alert_below", "Alert Under", "min_gap", "must_not_visit"])
+def test_a_key_of_the_opposite_meaning_is_not_suggested(tmp_path, key):
+    message = refusal(tmp_path, SITE.replace("rate:", f"{key}:"))
+    assert "Did you mean" not in message and "The keys are x, y" in message
+
+
+@pytest.mark.parametrize(
+    ("typed", "known", "is_offered"),
+    [
+        ("two_way", "one_way", False),
+        ("discharged", "charged", False),
+        ("undock", "dock", False),
+        ("alert_abov", "alert_above", True),
+        ("alert_over", "alert_above", True),
+        ("nort_door", "north_door", True),
+        ("unit_7", "unit_1", True),
+    ],
+)
+def test_only_slips_get_a_suggestion(typed, known, is_offered):
+    assert bool(suggestion(typed, [known])) == is_offered
+
+
+@pytest.mark.parametrize("key", ["hours", "every", "max_gap", "alert_above"])
+def test_a_places_limit_may_be_null_but_not_left_empty(tmp_path, site, key):
+    message = refusal(tmp_path, SITE.replace("rate: 1e-3", f"{key}: "))
+    assert f"line 4: '{key}' of place 'Küche Süd' is empty" in message
+    stated = write(tmp_path, "site.yaml", SITE.replace("rate:", f"{key}: null, rate:"))
+    assert load_site(stated).places == site.places
+
+
+@pytest.mark.parametrize("key", ["hours", "timezone"])
+def test_a_fleets_hours_and_zone_are_not_left_empty(tmp_path, site, key):
+    with pytest.raises(InputError, match=f"line 1: '{key}' of the fleet is empty"):
+        load_fleet(write(tmp_path, "fleet.yaml", f"{key}:\n{FLEET}"), site)
+
+
+@pytest.mark.parametrize(
+    ("dock", "staging", "is_degrees"),
+    [
+        ("{x: -3, y: 1, yaw: 180}", (-2.3, 1), True),
+        ("[-3, 1, -90]", (-3, 1.7), True),
+        ("[-3, 1, 6.2832]", (-3.7, 1), False),
+    ],
+)
+def test_a_docks_yaw_in_degrees_is_converted_and_said(tmp_path, site, dock, staging, is_degrees):
+    content, notes = f"robots:\n  ada: {{budget: 9, charger: nav2, dock: {dock}}}", []
+    pose = load_fleet(write(tmp_path, "fleet.yaml", content), site, notes)[0].parking_pose
+    assert (pose.x, pose.y) == pytest.approx(staging, abs=1e-3)
+    assert ["line 2" in note and "as degrees" in note for note in notes] == [True] * is_degrees

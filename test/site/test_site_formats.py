@@ -18,7 +18,7 @@ from site_samples import (
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.formats.route_server import write_route_graph
-from tocpur_ros.site.loading import load_site
+from tocpur_ros.site.reading.loading import load_site
 
 
 def arcs(site):

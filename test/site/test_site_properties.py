@@ -8,13 +8,13 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.fleet_file import load_fleet
 from tocpur_ros.site.formats.route_server import write_route_graph
-from tocpur_ros.site.growth_table import read_amounts
-from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.model import Edge, Place, Site
 from tocpur_ros.site.occupancy import load_map
-from tocpur_ros.site.site_file import write_site
+from tocpur_ros.site.reading.fleet_file import load_fleet
+from tocpur_ros.site.reading.growth_table import read_amounts
+from tocpur_ros.site.reading.loading import load_site
+from tocpur_ros.site.reading.site_file import write_site
 from tocpur_ros.site.waypoints.reader import read_places
 
 DAMAGES = 250

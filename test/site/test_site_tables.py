@@ -4,8 +4,8 @@ import pytest
 from site_samples import write
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.growth_table import read_amounts
 from tocpur_ros.site.model import Place
+from tocpur_ros.site.reading.growth_table import read_amounts
 from tocpur_ros.site.waypoints.reader import read_places
 
 ROOMS = ["010", "8", "Küche Süd"]

@@ -5,8 +5,8 @@ import pytest
 from site_samples import FLOOR, UNEXPLORED, WALL, floor_plan, two_rooms, write, write_map
 
 from tocpur_ros.site.from_map.build import site_from_map
-from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.occupancy import load_map
+from tocpur_ros.site.reading.loading import load_site
 
 HUMBLE = {"free_thresh": 0.25}
 

@@ -3,10 +3,11 @@
 import math
 
 import pytest
-from site_samples import two_rooms, write, write_map
+from site_samples import floor_plan, two_rooms, write, write_map
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.loading import load_site
+from tocpur_ros.site.from_map.build import site_from_map
+from tocpur_ros.site.reading.loading import load_site
 from tocpur_ros.site.waypoints.reader import read_places
 
 NAMED, INDEXED = ["bin", "sink"], ["0", "1"]
@@ -14,6 +15,7 @@ POSES = pytest.approx([2, 3, 1.57, 8, 4, 0], abs=1e-3)
 DOCUMENTS = [
     ('{"bin": [2, 3, 1.57], "sink": [8, 4, 0]}', NAMED),
     ("tour: {bin: [2, 3, 1.57], sink: [8, 4, 0]}", NAMED),
+    ('[{"name": null, "pose": [2, 3, 1.57]}, {"name": " b ", "pose": [8, 4, 0]}]', ["0", "b"]),
     ("[[2, 3, 1.57], [8, 4, 0]]", INDEXED),
     ("goals: [[bin, 2, 3, 1.57], [sink, 8, 4, 0]]", NAMED),
     ("goals: [{name: bin, x: 2, y: 3, yaw: 1.57}, {name: sink, x: 8, y: 4, yaw: 0}]", NAMED),
@@ -35,6 +37,8 @@ DOCUMENTS = [
         "pose: {position: {x: 8, y: 4}, orientation: {z: 0}}\n---",
         INDEXED,
     ),
+    ("node:\n ros__parameters:\n  home: [0, 0, 0]\n  stops: [2, 3, 1.57,\n   8, 4, 0]", INDEXED),
+    ("{waypoint_names: [bin, sink], waypoints: [2.0, 3.0, 1.57, 8.0, 4.0, 0.0]}", NAMED),
 ]
 TABLES = [
     ("2,3,1.57\n8,4,0", INDEXED),
@@ -46,6 +50,9 @@ TABLES = [
     ("id,pos_x,pos_y,rot_z,rot_w\n1,2,3,0.7071,0.7071\n2,8,4,0,1", ["1", "2"]),
     ("id,xcoord,ycoord,angle\n1.0,2,3,1.57\n2.0,8,4,0", ["1", "2"]),
     ("Name,X (mm),Y (mm),Heading [°]\nbin,2000,3000,90\nsink,8000,4000,0", NAMED),
+    ("name,x,y,yaw\n-,mm,[mm],deg\nbin,2000,3000,90\nsink,8000,4000,0", NAMED),
+    ("x;y;yaw\n2.000;3.000;1.570\n8.000;4.000;0.000", INDEXED),
+    ("x;y;yaw\nm;m;rad\n2;3;1,57\n8;4;0", INDEXED),
     (",name,x,y,yaw\n0,bin,2,3,1.57\n1,sink,8,4,0", NAMED),
     ("name,x,y,yaw\nbin,2,3,1.57\nsink,8,4,0\nTotal,10,7,1.57", NAMED),
 ]
@@ -117,11 +124,17 @@ def test_other_lists_of_numbers_are_not_taken_for_places(read):
         ("w.yaml", "- {latitude: 10.1, longitude: 20.1, yaw: 0}", "Latitude and .* map's frame"),
         ("w.csv", "name,lat,lon\ngate,10.1,20.1", "Latitude and longitude"),
         ("w.csv", "47.3977,8.5456\n47.3979,8.5459", "Latitude and longitude"),
+        ("w.csv", "x,y\n8.5456,47.3977\n8.5659,47.3979", "Latitude and longitude"),
+        ("w.csv", "#DIV/0!,3,0\n8,4,0", "line 1: 'x' .* number"),
+        ("w.json", '// ours\n{"bin": [2, 3]}', "comment with #"),
         ("w.gpx", '<gpx><wpt lat="10.1" lon="20.1"/></gpx>', "Latitude and longitude"),
         ("w.csv", 'name,x,y,note\nbin,2,3,"full\nsink,8,4,', "line 2: a quote is left open"),
         ("w.yaml", "- {x: 2, y: 3}\n- {x: 8}", "line 2: .* lacks 'y'"),
         ("w.yaml", "- {x: 2, y: 3}\n- {name: sink}", "line 2: .* no position"),
         ("w.yaml", "waypoints: [2, 3, 0, 8, 4, 0]", "one run of numbers"),
+        ("w.yaml", "waypoints: [2, 3, 0, 8, 4]", "one run of numbers"),
+        ("w.csv", "name,x,y\n-,ft,ft\nbin,2,3", r"'x \(ft\)'.* in metres"),
+        ("w.csv", "name,x,y\nbin,TBD,TBD\nsink,8,4", "line 2: 'x' .* number"),
         ("w.yaml", "- [2, 3, 5, 1, 7]", "is no pose"),
         ("w.yaml", "waypoints: []", "no place in it"),
     ],
@@ -146,3 +159,39 @@ def test_from_map_writes_the_waypoints_and_says_how_it_took_them(tmp_path, comma
     site = load_site(tmp_path / "site.yaml")
     assert (status, site.servable, output.count("as degrees")) == (0, ("big bin", "sink"), 1)
     assert site.places["big bin"].yaw == pytest.approx(math.pi / 2, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("points", "gap"),
+    [
+        ([(5, 3), (1, 1), (9, 5)], 1.5),
+        ([(x, y) for x in range(1, 10) for y in range(1, 6)], 0.4),
+    ],
+    ids=["few", "crowded"],
+)
+def test_a_generated_depot_keeps_clear_of_the_given_places(tmp_path, read, points, gap):
+    room = write_map(tmp_path, floor_plan(10, 6, (0.2, 0.2, 9.8, 5.8)))
+    given = read("w.csv", "x,y\n" + "\n".join(f"{x},{y}" for x, y in points))
+    depot = site_from_map(room, given=given).site.places["depot"]
+    assert min(math.dist((depot.x, depot.y), point) for point in points) >= gap
+    assert math.dist((depot.x, depot.y), (5, 3)) < 2
+
+
+@pytest.mark.parametrize(
+    ("run", "xs"),
+    [
+        ("1.0, 2.5, 0.0, 3.0, 1.0, 1.57, 5.5, 2.0, 3.14", [1, 3, 5.5]),
+        ("1.0, 2.5, 3.0, 1.0", [1, 3]),
+        ("1.0, 2.5, 9.5, 1.0, 5.5, 8.2", [1, 9.5, 5.5]),  # 9.5 is no heading
+        ("1.0, 2.5, 0.0, 1.0,\n    3.0, 1.0, 0.707, 0.707", [1, 3]),
+    ],
+)
+def test_a_flat_run_of_numbers_is_cut_where_only_one_way_fits(read, run, xs):
+    draft = read("w.yaml", f"ros__parameters:\n  start: [0.0, 0.0, 0.0]\n  stops: [{run}]")
+    assert [place.x for place in draft.places.values()] == xs
+    assert "'ros__parameters.start'" in draft.notes[-1]
+
+
+def test_a_route_of_indices_is_no_run_of_poses(read):
+    places = read("w.yaml", "bin: [2, 3]\nsink: [8, 4]\nall: {route: [0, 1, 0, 1]}").places
+    assert list(places) == NAMED

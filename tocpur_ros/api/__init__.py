@@ -7,20 +7,20 @@ from dataclasses import replace
 from os import PathLike, fspath
 
 from tocpur_ros.api import checks
+from tocpur_ros.base.settings import PatrolSettings
+from tocpur_ros.base.strategies.rounds.first_round import first_round
 from tocpur_ros.errors import InputError  # noqa: F401
 from tocpur_ros.learning.estimate import POLICIES
-from tocpur_ros.patrol.base.settings import PatrolSettings
-from tocpur_ros.patrol.first_round import first_round
 from tocpur_ros.planning.feasibility import require_feasible_fleet
 from tocpur_ros.planning.problem import SOLVERS, Plan, Route, SolverSettings  # noqa: F401
-from tocpur_ros.planning.solve import prepare, solve
+from tocpur_ros.planning.rounds.solve import prepare, solve
 from tocpur_ros.sim import fleet as simulated
 from tocpur_ros.sim import simulation
 from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.sim.results import Simulation
-from tocpur_ros.site import fleet_file, loading
 from tocpur_ros.site.fleet import Fleet, Robot
 from tocpur_ros.site.model import Site
+from tocpur_ros.site.reading import fleet_file, loading
 from tocpur_ros.terminal import say, saying_notes
 
 
@@ -129,7 +129,7 @@ def simulate(
     settings = _solver(solver, time_limit, work_limit, seed)
     robots = _checked(site, fleet)
     checks.path("growth", growth)
-    grown = make_growth(fspath(growth), site, settings.seed)
+    grown = make_growth(fspath(growth), site, settings.seed, state=folder)
     scenario = simulated.Scenario(
         site, robots, grown, patrol, settings, checks.flag("new_site", new_site)
     )

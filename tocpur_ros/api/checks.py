@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.faults import quoted, suggestion
 from tocpur_ros.site.fleet import Fleet, Job, Pose, Robot
 from tocpur_ros.site.model import Site
-from tocpur_ros.site.text import parse_name, spelling_among
+from tocpur_ros.site.reading.faults import quoted, suggestion
+from tocpur_ros.site.reading.text import parse_name, spelling_among
 
 LARGEST_WHOLE = 2**31 - 1
 

@@ -22,12 +22,12 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from tocpur_ros import resources
+from tocpur_ros.base.operator.actions import Action, Verb
 from tocpur_ros.bench.endurance_idle import _processor_seconds
 from tocpur_ros.command import options
 from tocpur_ros.command.output import Row, print_json, print_table
 from tocpur_ros.console.live import RemoteBase
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.base.actions import Action, Verb
 from tocpur_ros.ros.launching.local_fleet import (
     LocalFleet,
     local_environment,
@@ -35,7 +35,7 @@ from tocpur_ros.ros.launching.local_fleet import (
     ros_is_installed,
 )
 from tocpur_ros.ros.launching.processes import fleet_processes
-from tocpur_ros.site.fleet_file import write_fleet
+from tocpur_ros.site.reading.fleet_file import write_fleet
 from tocpur_ros.terminal import say
 
 VIEWERS, CHANGES = 10, 20

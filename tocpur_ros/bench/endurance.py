@@ -14,18 +14,18 @@ from pathlib import Path
 
 import networkx as nx
 
+from tocpur_ros.base.store.journal import JOURNAL_FILE, Journal
 from tocpur_ros.bench.endurance_idle import idle_executors
 from tocpur_ros.bench.endurance_restart import restarts
 from tocpur_ros.bench.metering import megabytes
 from tocpur_ros.command import options
 from tocpur_ros.command.output import Row, print_json, print_table
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
 from tocpur_ros.ros.launching.local_fleet import LocalFleet, own_domain, ros_is_installed
 from tocpur_ros.ros.launching.processes import fleet_processes
-from tocpur_ros.site.fleet_file import uniform_fleet, write_fleet
 from tocpur_ros.site.model import Edge, Place, Site
-from tocpur_ros.site.site_file import write_site
+from tocpur_ros.site.reading.fleet_file import uniform_fleet, write_fleet
+from tocpur_ros.site.reading.site_file import write_site
 from tocpur_ros.terminal import say
 
 PARTS = ("run", "idle", "restart")

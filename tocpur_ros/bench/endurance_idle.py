@@ -15,6 +15,7 @@ from pathlib import Path
 from tocpur_ros import resources
 from tocpur_ros.bench.metering import megabytes
 from tocpur_ros.command.output import Row
+from tocpur_ros.ros.launching.discovery import for_many_processes
 from tocpur_ros.ros.launching.local_fleet import LocalFleet
 from tocpur_ros.ros.launching.processes import fleet_processes
 from tocpur_ros.terminal import say
@@ -54,8 +55,7 @@ def _on_nav2(fleet: LocalFleet, folder: Path) -> list[Row]:
     (folder / "parameters.yaml").write_text(ON_REQUEST)
     command = ["ros2", "launch", "tocpur_ros", "fleet.launch.py", "sim:=loopback", "rviz:=false"]
     command += [f"state:={folder / 'nav2'}", f"params_file:={folder / 'parameters.yaml'}"]
-    profile = resources.share_folder() / "config" / "many_processes.xml"
-    fleet.environment["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(profile)
+    fleet.environment |= for_many_processes()
     launch = fleet.children["launch"] = subprocess.Popen(
         command, env=fleet.environment, stdin=subprocess.DEVNULL, stdout=sys.stderr
     )

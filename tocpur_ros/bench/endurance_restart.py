@@ -10,17 +10,17 @@ from pathlib import Path
 from statistics import median
 
 from tocpur_ros import resources
+from tocpur_ros.base.settings import PatrolSettings
+from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.command.output import Row, progress
-from tocpur_ros.patrol.base.journal import Journal
-from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.ros.launching.local_fleet import LocalFleet
 from tocpur_ros.ros.launching.processes import Process, fleet_processes
 from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.sim.simulation import simulate
-from tocpur_ros.site.fleet_file import load_fleet
-from tocpur_ros.site.loading import load_site
+from tocpur_ros.site.reading.fleet_file import load_fleet
+from tocpur_ros.site.reading.loading import load_site
 from tocpur_ros.terminal import say
 
 REPEATS = 5

@@ -15,26 +15,25 @@ from typing import NamedTuple
 import numpy as np
 
 from tocpur_ros import resources
+from tocpur_ros.base.settings import PatrolSettings
 from tocpur_ros.bench import idleness_classics as classics
-from tocpur_ros.bench.idleness_classics import Outage, Terms
+from tocpur_ros.bench.idleness_classics import Outage, RunTerms
 from tocpur_ros.bench.idleness_planning import PLANNING_CASES, measure_planning
 from tocpur_ros.bench.idleness_routes import routes_of
 from tocpur_ros.command import options
 from tocpur_ros.command.output import print_json, print_table, progress
-from tocpur_ros.patrol.base.continuous.stamina import MARGIN, NOISE
-from tocpur_ros.patrol.base.settings import PatrolSettings
-from tocpur_ros.patrol.records import CAUTION, RESERVE
-from tocpur_ros.patrol.robot.executor import Executor
-from tocpur_ros.patrol.robot.interfaces import Waypoint
+from tocpur_ros.mission.estimate import CAUTION, MARGIN, NOISE, RESERVE
 from tocpur_ros.planning.either import prepare_either
 from tocpur_ros.planning.problem import SolverSettings
+from tocpur_ros.robot.executor import Executor
+from tocpur_ros.robot.interfaces import Waypoint
 from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.growth import BurstyGrowth
 from tocpur_ros.sim.robot import SimulatedRobot
 from tocpur_ros.sim.simulation import QuietFleet
 from tocpur_ros.site.fleet import STAGING_METRES, BatterySpec, Job, Pose, Robot
-from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.model import Edge, Place, Site
+from tocpur_ros.site.reading.loading import load_site
 from tocpur_ros.terminal import say
 
 CASES = ("equal", "skewed", "learned", "batteries", "noise", "dropout", "planning")
@@ -90,9 +89,9 @@ class _UnsteadyRobot(SimulatedRobot):
 
 
 class _ScoredFleet(QuietFleet):
-    """A simulated fleet that runs under the `Terms` of a comparison."""
+    """A simulated fleet that runs under the `RunTerms` of a comparison."""
 
-    def __init__(self, scenario: Scenario, terms: Terms) -> None:
+    def __init__(self, scenario: Scenario, terms: RunTerms) -> None:
         self._terms, self._rng = terms, random.Random(terms.seed)
         super().__init__(scenario)
 
@@ -118,7 +117,7 @@ class _ScoredFleet(QuietFleet):
         return self.journal.execute(query, self.scenario.start)
 
 
-def _robot(number: int, site: Site, terms: Terms, job: Job) -> Robot:
+def _robot(number: int, site: Site, terms: RunTerms, job: Job) -> Robot:
     robot = Robot(f"robot{number}", speed=1.0, job=job)
     if terms.battery == math.inf:
         return robot
@@ -138,7 +137,7 @@ def _robot(number: int, site: Site, terms: Terms, job: Job) -> Robot:
 
 
 def _ours(
-    site: Site, rates: Mapping[str, float], terms: Terms, solver: SolverSettings, *, known: bool
+    site: Site, rates: Mapping[str, float], terms: RunTerms, solver: SolverSettings, *, known: bool
 ) -> list[tuple[float, str]]:
     """Every place is served on arrival, the site's depot too, and robots never meet."""
     depot = site.places[site.depot]
@@ -163,7 +162,7 @@ def _rows(
 ) -> Iterator[IdlenessRow]:
     draws = np.random.default_rng(RATES_SEED).lognormal(0, 1, len(site.places)).tolist()
     skewed, equal = dict(zip(site.places, draws, strict=True)), dict.fromkeys(site.places, 1.0)
-    routes, plain = routes_of(site), Terms(robots, END, seed=solver.seed)
+    routes, plain = routes_of(site), RunTerms(robots, END, seed=solver.seed)
     tour = routes.tour(math.inf)[0]
     learned_by = LAPS_TO_LEARN * float(routes.far[tour, np.roll(tour, -1)].sum()) / robots
 
@@ -175,12 +174,12 @@ def _rows(
         return IdlenessRow(site.name, robots, case, *ours, best, *ratios)
 
     def scored(
-        rates: Mapping[str, float], terms: Terms, start: float = START, *, known: bool = True
+        rates: Mapping[str, float], terms: RunTerms, start: float = START, *, known: bool = True
     ) -> classics.IdlenessScore:
         visits = _ours(site, rates, terms, solver, known=known)
         return classics.idleness(visits, rates, start, terms.end)
 
-    def beside_the_classics(case: str, rates: Mapping[str, float], terms: Terms) -> IdlenessRow:
+    def beside_the_classics(case: str, rates: Mapping[str, float], terms: RunTerms) -> IdlenessRow:
         others = {
             name: classics.classic_idleness(site, rates, name, terms, START)
             for name in classics.STRATEGIES

@@ -3,7 +3,7 @@
 Robots drive at 1 m/s and never meet. Arriving at a place serves it, the depot too. A second at
 the depot restores a metre of range. Every place must be reachable from every other.
 
-    terms = Terms(robots=6, end=15_000)
+    terms = RunTerms(robots=6, end=15_000)
     for strategy in STRATEGIES:
         print(strategy, classic_idleness(site, rates, strategy, terms, start=3_000))
 """
@@ -44,7 +44,7 @@ class Outage(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Terms:
+class RunTerms:
     """The conditions of one run, which are the same for every strategy."""
 
     robots: int
@@ -76,7 +76,7 @@ def idleness(
 
 
 def classic_idleness(
-    site: Site, rates: Mapping[str, float], strategy: str, terms: Terms, start: float
+    site: Site, rates: Mapping[str, float], strategy: str, terms: RunTerms, start: float
 ) -> IdlenessScore:
     """The strategy's score from `start` to the end. SEBS gets the best of its settings."""
     if strategy != "sebs":
@@ -86,13 +86,13 @@ def classic_idleness(
     return min(idleness(visits, rates, start, terms.end) for visits in runs)
 
 
-def planned_visits(site: Site, strategy: str, terms: Terms) -> list[Arrival]:
+def planned_visits(site: Site, strategy: str, terms: RunTerms) -> list[Arrival]:
     """The visits of "cyclic" or "partition". Both replan when a robot leaves or returns."""
     return {"cyclic": _Cyclic, "partition": _Partition}[strategy](site, terms).run()
 
 
 def sebs_visits(
-    site: Site, rates: Mapping[str, float], terms: Terms, power: float, floor: float
+    site: Site, rates: Mapping[str, float], terms: RunTerms, power: float, floor: float
 ) -> list[Arrival]:
     """The visits of SEBS.
 
@@ -105,7 +105,7 @@ def sebs_visits(
 class _Team:
     """Moves the robots from place to place. A strategy says where each goes next."""
 
-    def __init__(self, site: Site, terms: Terms) -> None:
+    def __init__(self, site: Site, terms: RunTerms) -> None:
         self.routes: Routes = routes_of(site)
         self.terms, self.now = terms, 0.0
         self.active = list(range(terms.robots))
@@ -170,7 +170,7 @@ class _Team:
 class _Followers(_Team):
     """Each robot follows a closed walk, and finds its way back to it after a detour."""
 
-    def __init__(self, site: Site, terms: Terms) -> None:
+    def __init__(self, site: Site, terms: RunTerms) -> None:
         super().__init__(site, terms)
         self.walks: dict[int, list[int]] = {}
         self.index: dict[int, int] = {}  # of the place that it is making for
@@ -188,7 +188,7 @@ class _Followers(_Team):
 class _Cyclic(_Followers):
     """All robots drive one short tour, evenly spaced in time (Chevaleyre, 2004)."""
 
-    def __init__(self, site: Site, terms: Terms) -> None:
+    def __init__(self, site: Site, terms: RunTerms) -> None:
         super().__init__(site, terms)
         self._walk, self._charging = self.routes.tour(terms.battery)
         legs = self.routes.far[self._walk, np.roll(self._walk, -1)] + self._charging
@@ -233,7 +233,7 @@ class _Cyclic(_Followers):
 class _Partition(_Followers):
     """Each robot drives round a region of its own, and the longest round is short."""
 
-    def __init__(self, site: Site, terms: Terms) -> None:
+    def __init__(self, site: Site, terms: RunTerms) -> None:
         super().__init__(site, terms)
         self.replan()
 
@@ -256,7 +256,7 @@ class _Sebs(_Team):
     """
 
     def __init__(
-        self, site: Site, terms: Terms, rates: Mapping[str, float], power: float, floor: float
+        self, site: Site, terms: RunTerms, rates: Mapping[str, float], power: float, floor: float
     ) -> None:
         super().__init__(site, terms)
         lengths = [length for exits in self.routes.exits for length in exits.values()]

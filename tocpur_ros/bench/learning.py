@@ -30,10 +30,10 @@ from tocpur_ros.learning.estimate import NEVER, Estimate, Moment
 from tocpur_ros.learning.policy import make_estimator
 from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.sim.growth import Growth, RecordedGrowth, SteadyGrowth, make_growth
-from tocpur_ros.site.growth_table import read_amounts
 from tocpur_ros.site.model import Site
-from tocpur_ros.site.tables import DELIMITERS, ROUND_LABELS
-from tocpur_ros.site.text import read_text
+from tocpur_ros.site.reading.growth_table import read_amounts
+from tocpur_ros.site.reading.tables import DELIMITERS, ROUND_LABELS
+from tocpur_ros.site.reading.text import read_text
 from tocpur_ros.terminal import say, saying_notes
 
 SETTINGS = SolverSettings(work_limit=10.0)

@@ -23,7 +23,7 @@ from tocpur_ros.bench.paper_graphs import in_reach
 from tocpur_ros.command import options
 from tocpur_ros.command.output import print_json
 from tocpur_ros.planning.problem import SolverSettings
-from tocpur_ros.site.fleet_file import uniform_fleet
+from tocpur_ros.site.reading.fleet_file import uniform_fleet
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -17,8 +17,8 @@ from typing import TypeVar
 from tocpur_ros.command.output import progress
 from tocpur_ros.learning.estimate import Moment, RateEstimator
 from tocpur_ros.learning.policy import rewards
-from tocpur_ros.planning.problem import Plan, Problem, SolverSettings, Trip
-from tocpur_ros.planning.solve import solve
+from tocpur_ros.planning.problem import Plan, RoundProblem, SolverSettings, Trip
+from tocpur_ros.planning.rounds.solve import solve
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.model import Site
 
@@ -40,7 +40,7 @@ class PlayedRound:
 
 def planner_for(site: Site, fleet: Fleet, settings: SolverSettings) -> Planner:
     trips = tuple(Trip.of(robot, site) for robot in fleet)
-    return lambda worth: solve(Problem(site, trips, worth, site.must_visits), settings)
+    return lambda worth: solve(RoundProblem(site, trips, worth, site.must_visits), settings)
 
 
 def remembering(planner: Planner) -> Planner:

@@ -17,9 +17,9 @@ from tocpur_ros.errors import InputError
 from tocpur_ros.learning.policy import make_estimator
 from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.site.checking import round_trips
-from tocpur_ros.site.fleet_file import uniform_fleet
-from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.model import Site
+from tocpur_ros.site.reading.fleet_file import uniform_fleet
+from tocpur_ros.site.reading.loading import load_site
 
 ROBOTS = 3
 BUDGET_MARGIN = 1.1  # over the way to the farthest place and back

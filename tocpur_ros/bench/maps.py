@@ -23,10 +23,10 @@ from tocpur_ros.command.guard import guard_outputs
 from tocpur_ros.command.output import print_json, print_table, progress
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.fleet import DEFAULT_RADIUS
-from tocpur_ros.site.loading import load_site
-from tocpur_ros.site.map_file import read_map_file
 from tocpur_ros.site.model import DEFAULT_SPACING, Site
 from tocpur_ros.site.occupancy import load_map
+from tocpur_ros.site.reading.loading import load_site
+from tocpur_ros.site.reading.map_file import read_map_file
 from tocpur_ros.terminal import say
 
 MASK_WORDS = ("keepout", "speed", "limit", "mask")  # in the names of files that are not maps

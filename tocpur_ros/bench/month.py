@@ -88,10 +88,11 @@ def _patrol_a_day(fleet: MonthFleet, month: Month, day: int) -> Row:
     ((size,),) = fleet.journal.execute(
         "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
     )
-    faults = [f"{f.kind} ({f.subject})" for f in month.faults if f.begins // DAY == day]
+    faults = (fault for fault in month.faults if fault.begins // DAY == day)
+    names = [f"{f.kind.name.lower().replace('_', ' ')} {f.subject}".strip() for f in faults]
     return {
         "day": day + 1,
-        "new fault": ", ".join(faults),
+        "new fault": ", ".join(names),
         "alerts": ", ".join(key for seconds, key in fleet.alerts if seconds // DAY == day),
         "services": fleet.witness.services.total() - before,
         "step ms": round(1000 * (time.process_time() - began) / steps, 2),

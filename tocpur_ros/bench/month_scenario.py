@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import networkx as nx
 
+from tocpur_ros.base.settings import PatrolSettings
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.ros.launching.docks import with_docks
+from tocpur_ros.sim.faults.injector import ESTIMATOR, PLANNER, Injection, Mishap
 from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.site.checking import round_trips
@@ -34,20 +35,11 @@ MOST_BEHIND_THE_DOOR = 0.1  # of the places
 REBOOT_SECONDS = 180.0
 
 
-class Fault(NamedTuple):
-    """A fault to inject. `begins` and `ends` are seconds from the start."""
-
-    kind: str
-    subject: str
-    begins: float
-    ends: float
-
-
 class Month(NamedTuple):
     """A scenario, and the faults that will strike it."""
 
     scenario: Scenario
-    faults: tuple[Fault, ...]
+    faults: tuple[Injection, ...]
 
 
 def working_days(days: int) -> list[int]:
@@ -105,20 +97,20 @@ def _fleet(site: Site, budget: float) -> Fleet:
     return tuple(fleet)
 
 
-def _faults(rng: random.Random, fleet: Fleet, door: str) -> tuple[Fault, ...]:
+def _faults(rng: random.Random, fleet: Fleet, door: str) -> tuple[Injection, ...]:
     """Each begins in the first hours of a working day of its own, from the second day on."""
     motor, tool, dock = (robot.name for robot in rng.sample(fleet, 3))
     kinds = [
-        ("dead motor", motor, math.inf),
-        ("jammed tool", tool, math.inf),
-        ("shut door", door, 3 * DAY),
-        ("dead dock", dock, 2 * DAY),
-        ("wrong date", "base", HOUR),
-        *[("reboot", "base", REBOOT_SECONDS)] * 3,
+        (Mishap.DEAD_MOTOR, [motor], math.inf),
+        (Mishap.BROKEN_TOOL, [tool], math.inf),
+        (Mishap.SHUT_DOOR, [door], 3 * DAY),
+        (Mishap.DEAD_DOCK, [dock], 2 * DAY),
+        (Mishap.DATE_LEAP, [""], HOUR),
+        *[(Mishap.CRASH, [PLANNER, ESTIMATOR], REBOOT_SECONDS)] * 3,
     ]
     rng.shuffle(kinds)
     faults = []
-    for (kind, subject, seconds), day in zip(kinds, working_days(30)[1::2], strict=False):
+    for (kind, subjects, seconds), day in zip(kinds, working_days(30)[1::2], strict=False):
         begins = day * DAY + OPENS + rng.uniform(0.2, 2.0) * HOUR
-        faults.append(Fault(kind, subject, begins, begins + seconds))
+        faults += [Injection(kind, subject, begins, begins + seconds) for subject in subjects]
     return tuple(faults)

@@ -7,11 +7,13 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
-from tocpur_ros.bench.month_scenario import CLOSES, DAY, OPENS, Fault, working_days
-from tocpur_ros.patrol.base.journal import Journal
-from tocpur_ros.patrol.robot.interfaces import Visit
+from tocpur_ros.base.store.journal import Journal
+from tocpur_ros.bench.month_scenario import CLOSES, DAY, OPENS, working_days
+from tocpur_ros.robot.interfaces import Visit
+from tocpur_ros.sim.faults.injector import Injection, Mishap
 
-Alert = tuple[float, str]  # when it was raised, and its matter's key
+Alert = tuple[float, str]  # when it was raised, and its problem's key
+TOPICS = {Mishap.SHUT_DOOR: "way ", Mishap.DATE_LEAP: "clocks"}
 
 
 class Witness:
@@ -85,10 +87,10 @@ def _share(part: int, whole: int) -> float:
     return round(part / whole, 4) if whole else 1.0
 
 
-def match_alerts(faults: Iterable[Fault], alerts: Sequence[Alert]) -> tuple[int, int]:
+def match_alerts(faults: Iterable[Injection], alerts: Sequence[Alert]) -> tuple[int, int]:
     """Give each lasting fault one alert. Returns the faults with none, and the alerts left over."""
     left, untold = list(alerts), 0
-    for fault in (fault for fault in faults if fault.kind != "reboot"):
+    for fault in (fault for fault in faults if fault.kind is not Mishap.CRASH):
         if own := [alert for alert in left if _is_about(alert, fault)]:
             left.remove(own[0])
         else:
@@ -96,7 +98,7 @@ def match_alerts(faults: Iterable[Fault], alerts: Sequence[Alert]) -> tuple[int,
     return untold, len(left)
 
 
-def _is_about(alert: Alert, fault: Fault) -> bool:
+def _is_about(alert: Alert, fault: Injection) -> bool:
     seconds, key = alert
-    topic = {"shut door": "way ", "wrong date": "clocks"}.get(fault.kind, f"robot {fault.subject}")
+    topic = TOPICS.get(fault.kind, f"robot {fault.subject}")
     return fault.begins <= seconds <= fault.ends and key.startswith(topic)

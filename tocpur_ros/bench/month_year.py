@@ -8,18 +8,18 @@ import time
 from contextlib import closing
 from pathlib import Path
 
+from tocpur_ros.base.estimator import Estimator
+from tocpur_ros.base.planner import Planner
+from tocpur_ros.base.store.journal import JOURNAL_FILE, Journal
+from tocpur_ros.base.store.state_folder import BASE_ROLES, open_journal
 from tocpur_ros.bench.metering import metered
 from tocpur_ros.bench.month_scenario import DAY
 from tocpur_ros.command.output import Row
-from tocpur_ros.patrol.base.estimator import Estimator
-from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
-from tocpur_ros.patrol.base.planner import Planner
-from tocpur_ros.patrol.base.state_folder import BASE_ROLES, open_journal
-from tocpur_ros.patrol.records import Now
+from tocpur_ros.mission.records import Now
 from tocpur_ros.sim.fleet import Scenario
 
 YEAR = 365  # days
-TABLES = ("rounds", "plans", "routes", "drives", "observations", "incidents")
+TABLES = ("rounds", "plans", "routes", "drives", "observations", "problems", "incidents")
 
 
 def as_the_journal_grows(scenario: Scenario, state: Path, days: int) -> list[Row]:
@@ -35,9 +35,9 @@ def repeat_history(journal: Journal, times: int, seconds_apart: float) -> None:
     ((rounds, span, serial),) = journal.execute(
         "SELECT max(round), max(time), (SELECT max(route) FROM observations) FROM rounds"
     )
-    serial = max(serial, journal.get("planner")["serial"])
+    serial = max(serial, journal.get("roster")["serial"])
     shifts = {"round": rounds, "time": span, "serial": serial, "route": serial}
-    shifts |= dict.fromkeys(("date", "started", "ended"), seconds_apart)
+    shifts |= dict.fromkeys(("date", "started", "ended", "since", "until"), seconds_apart)
     with journal.transaction():
         for table in TABLES:
             columns = [row[1] for row in journal.execute(f"PRAGMA table_info({table})")]
@@ -50,13 +50,13 @@ def repeat_history(journal: Journal, times: int, seconds_apart: float) -> None:
                 else name
                 for name in columns
             )
+            query = f"INSERT INTO {table} SELECT {values} FROM {table} WHERE rowid <= ?2"
             for copy in range(1, times):
-                query = f"INSERT INTO {table} SELECT {values} FROM {table} WHERE rowid <= ?2"
-                journal.execute(query, copy, last)
+                journal.execute(query + " AND until NOT NULL" * ("until" in columns), copy, last)
         # A base that had really run for so long would have taken in all of this already.
         latest = journal.last_observation()
-        read = {"observed": latest, "serial": times * serial}
-        journal.put("planner", journal.get("planner") | read)
+        journal.put("planner", journal.get("planner") | {"observed": latest})
+        journal.put("roster", journal.get("roster") | {"serial": times * serial})
         if learned := journal.get("estimator"):
             journal.put("estimator", learned | {"includes": latest})
 

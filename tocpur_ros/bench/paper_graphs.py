@@ -13,13 +13,13 @@ from tocpur_ros.command import options
 from tocpur_ros.errors import InputError
 from tocpur_ros.sim.growth import STEADY_RATES
 from tocpur_ros.site.checking import round_trips
-from tocpur_ros.site.faults import quoted, quoted_list, refusal
 from tocpur_ros.site.fleet import Fleet
-from tocpur_ros.site.fleet_file import uniform_fleet
-from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.model import Edge, Place, Site
-from tocpur_ros.site.tables import read_table
-from tocpur_ros.site.text import parse_number, parse_whole
+from tocpur_ros.site.reading.faults import quoted, quoted_list, refusal
+from tocpur_ros.site.reading.fleet_file import uniform_fleet
+from tocpur_ros.site.reading.loading import load_site
+from tocpur_ros.site.reading.tables import read_table
+from tocpur_ros.site.reading.text import parse_number, parse_whole
 
 GRAPHS = 120
 FLEETS_FILE = "optima.csv"

@@ -14,18 +14,18 @@ from pathlib import Path
 from statistics import fmean, median
 from typing import TypeVar
 
+from tocpur_ros.base.strategies.rounds.first_round import first_round
 from tocpur_ros.bench.metering import metered
 from tocpur_ros.bench.planner_cases import campus, read_rows, summed_length, with_random_rates
 from tocpur_ros.bench.planner_peers import installed_peers, peer_plans
 from tocpur_ros.command import options
 from tocpur_ros.command.output import Row, print_json, print_table, progress
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.first_round import first_round
-from tocpur_ros.planning.problem import Plan, Problem, SolverSettings
-from tocpur_ros.planning.solve import solve
-from tocpur_ros.site.fleet_file import uniform_fleet
-from tocpur_ros.site.loading import load_site
-from tocpur_ros.site.site_file import write_site
+from tocpur_ros.planning.problem import Plan, RoundProblem, SolverSettings
+from tocpur_ros.planning.rounds.solve import solve
+from tocpur_ros.site.reading.fleet_file import uniform_fleet
+from tocpur_ros.site.reading.loading import load_site
+from tocpur_ros.site.reading.site_file import write_site
 from tocpur_ros.terminal import say
 
 PAPER_SECONDS = 0.5
@@ -58,7 +58,7 @@ class Bench:
                 yield item
                 step()
 
-    def plans(self, problem: Problem, seconds: float, *solvers: str) -> dict[str, Plan]:
+    def plans(self, problem: RoundProblem, seconds: float, *solvers: str) -> dict[str, Plan]:
         """Plans by our `solvers` and by the peers.
 
         Each of ours gets a new copy of the site, so that none profits from another's cache.

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from ortools.constraint_solver import pywrapcp, routing_enums_pb2
 
-from tocpur_ros.planning.assembly import assemble
 from tocpur_ros.planning.checker import check
-from tocpur_ros.planning.instance import Instance, Solution, Tours
-from tocpur_ros.planning.problem import Plan, Problem
+from tocpur_ros.planning.problem import Plan, RoundProblem
+from tocpur_ros.planning.rounds.assembly import assemble
+from tocpur_ros.planning.rounds.instance import Instance, Solution, Tours
 
 BUDGET_UNITS = 10**6
 PRIZE = 10**8  # of a usual place; the best for PyVRP of the powers of ten tried
@@ -81,7 +81,9 @@ def installed_peers() -> dict[str, Callable[[Task], Tours]]:
     return {**optional, "OR-Tools routing": _routing}
 
 
-def peer_plans(problem: Problem, seconds: float, seed: int, cores: Executor) -> dict[str, Plan]:
+def peer_plans(
+    problem: RoundProblem, seconds: float, seed: int, cores: Executor
+) -> dict[str, Plan]:
     """Each installed peer's plan, checked like our own.
 
     The peers have one thread each, and run side by side. Their distance table is not timed, and

@@ -17,12 +17,16 @@ from typing import Any
 
 import networkx as nx
 
+from tocpur_ros.base.problems.codes import Code
+from tocpur_ros.base.problems.problem import problem
+from tocpur_ros.base.store.journal import JOURNAL_FILE, Journal
 from tocpur_ros.bench.metering import metered
 from tocpur_ros.command import options
 from tocpur_ros.command.output import print_json, print_table
 from tocpur_ros.learning.estimate import Estimate, Moment
-from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
-from tocpur_ros.patrol.missions import Mission, MissionId, Purpose, passages_along, steps_through
+from tocpur_ros.mission.codes import Purpose
+from tocpur_ros.mission.missions import Mission, RouteId
+from tocpur_ros.mission.steps import steps_along
 from tocpur_ros.planning.problem import Plan
 from tocpur_ros.site.model import Edge, Place, Site
 from tocpur_ros.terminal import say
@@ -30,7 +34,7 @@ from tocpur_ros.terminal import say
 # Places, robots, and services by each robot in a round.
 CASES = ((25, 3, 5), (400, 20, 8), (2000, 3, 40), (2000, 20, 15))
 SPACING = 3.0
-ROUNDS_BETWEEN_INCIDENTS = 97
+ROUNDS_BETWEEN_PROBLEMS = 97
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -113,35 +117,31 @@ def make_state(folder: Path, site: Site, rounds: int, robots: int, stops: int) -
             journal.add_plan(number, Plan("feasible", 10, chance.uniform(10, 11), 2, (), (), ()))
             for index, (walk, serves) in enumerate(islice(tours, robots)):
                 robot, serial = f"robot{index + 1}", number * robots + index
-                steps = steps_through(passages_along(walk, serves))
-                route = MissionId(journal.run, serial)
+                steps = steps_along(walk, serves)
+                route = RouteId(journal.run, serial)
                 length = SPACING * (len(walk) - 1)
                 budget = length * chance.uniform(1.0, 1.2)
                 journal.add_mission(
                     Mission(robot, route, number, Purpose.PATROL, budget, site.digest, "", steps)
                 )
                 journal.execute(
-                    "INSERT INTO drives VALUES (?1, ?2, ?3, ?4, ?4, ?5)",
+                    "INSERT INTO drives VALUES (?1, ?2, ?3, ?4, ?4, ?5, 'm')",
                     *(number, robot, json.dumps(walk), length, budget),
                 )
+                amounts = [rates[place] * (number - last[place]) for place in serves]
                 journal.write_many(
-                    "INSERT INTO observations VALUES (NULL, ?, ?, ?, ?, 1, ?, '', ?)",
+                    "INSERT INTO observations VALUES (NULL, ?, ?, ?, ?, 1, ?, '', ?, ?, NULL)",
                     [
-                        (
-                            serial,
-                            number,
-                            robot,
-                            place,
-                            rates[place] * (number - last[place]),
-                            date + n,
-                        )
+                        (serial, number, robot, place, amounts[n], date + n, 2 * n + 1)
                         for n, place in enumerate(serves)
                     ],
                 )
                 last.update(dict.fromkeys(serves, number))
-            if number % ROUNDS_BETWEEN_INCIDENTS == 0:
+            if number % ROUNDS_BETWEEN_PROBLEMS == 0:
                 edge = chance.choice(site.edges)
-                journal.add_incident(number, date, "blocked", edge.source, edge.target)
+                way = (edge.source, edge.target)
+                blocked = problem(Code.BLOCKED, subject=way, ways=(way,))
+                journal.end_problem(journal.add_problem(number, date, blocked), date + 500)
         estimates = {p: Estimate(r, r / 10, Moment(last[p], last[p])) for p, r in rates.items()}
         journal.close_round(Moment(rounds, rounds), date + 500, estimates)
 

@@ -9,9 +9,9 @@ from dataclasses import replace
 from statistics import median, quantiles
 from typing import Any
 
+from tocpur_ros.base.settings import PatrolSettings
 from tocpur_ros.command import options
 from tocpur_ros.command.output import print_json, print_table, progress
-from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.planning.either import prepare_either
 from tocpur_ros.planning.feasibility import require_feasible_fleet
 from tocpur_ros.planning.problem import Trip

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import argparse
 
+from tocpur_ros.base.operator.actions import KEYS, Verb, read_action
 from tocpur_ros.command import options
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.base.actions import KEYS, Verb, read_action
 from tocpur_ros.ros.launching.local_fleet import ros_is_installed
 from tocpur_ros.terminal import printable, say
 
@@ -22,6 +22,7 @@ actions:
   enable ROBOT     bring it back
   removed ROBOT    it was carried away, and blocks nothing any more
   visit PLACE      send the nearest robot there now
+  cancel PLACE     call that visit off
   close A [B]      close a place, or the corridor between two
   open A [B]       open it again
   alert            send a trial alert

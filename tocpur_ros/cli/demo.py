@@ -12,20 +12,22 @@ from functools import partial
 from pathlib import Path
 
 from tocpur_ros import resources
+from tocpur_ros.base.store.journal import JOURNAL_FILE, Journal
+from tocpur_ros.base.store.state_folder import BASE_ROLES, open_journal
 from tocpur_ros.cli import patrol_output
 from tocpur_ros.command import options
 from tocpur_ros.errors import BAD_INPUT, InputError
-from tocpur_ros.patrol.base.journal import JOURNAL_FILE, Journal
-from tocpur_ros.patrol.base.state_folder import BASE_ROLES, open_journal
 from tocpur_ros.ros.launching.console import ChildConsole
+from tocpur_ros.ros.launching.discovery import in_place_of_zenoh
 from tocpur_ros.ros.launching.local_fleet import CONSOLE, LocalFleet, own_domain, ros_is_installed
 from tocpur_ros.ros.launching.processes import Process, fleet_processes
 from tocpur_ros.ros.parameters import alerts_file
 from tocpur_ros.sim.fleet import Scenario
-from tocpur_ros.sim.results import results, round_result
+from tocpur_ros.sim.results import RoundResult, results, round_result
 from tocpur_ros.sim.world import OTHER_GROWTH, World
-from tocpur_ros.site.fleet_file import write_fleet
-from tocpur_ros.terminal import counted, say
+from tocpur_ros.site.reading.fleet_file import write_fleet
+from tocpur_ros.site.reading.text import duration_text
+from tocpur_ros.terminal import counted, listed, say
 
 POLL_SECONDS = 0.05
 NODE_CRASHED = 1
@@ -87,7 +89,7 @@ def run(arguments: argparse.Namespace) -> int:
         )
         simulation, idleness = patrol_output.simulate_patrol(scenario, arguments)
         for result in () if arguments.json or is_continuous else simulation.rounds:
-            patrol_output.print_round(result, None, stderr=False)
+            patrol_output.print_round(result, [_backlog_left(result)], stderr=False)
         return patrol_output.print_outcome(simulation, idleness, scenario, arguments)
     if is_continuous:
         say(
@@ -96,19 +98,22 @@ def run(arguments: argparse.Namespace) -> int:
         )
     if any(robot.hours for robot in scenario.fleet):
         say("The fleet has `hours`, and outside them its robots stay at home.")
-    for robot in scenario.fleet:
-        if robot.job is not None and robot.job.kind in ("topic", "python"):
-            say(f"{robot.name} runs its own service, which clears none of the simulated backlog.")
+    if arguments.period:
+        say(f"A round starts every {duration_text(arguments.period)} of real time.")
+    if own := _with_own_service(scenario):
+        say(f"Your own service runs on {listed(own)}, so no cost or true rate is known.")
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="tocpur-")))
         state = arguments.state or folder / "state"
         open_journal(state, site, new_site=arguments.new_site, roles=BASE_ROLES).close()
         journal = stack.enter_context(closing(Journal(state / JOURNAL_FILE)))
-        world = stack.enter_context(closing(World.beside(journal)))
+        # Asking for results grows a world. The folder's must not grow if nobody can clear it.
+        world = stack.enter_context(closing(World(None) if own else World.beside(journal)))
         if world.grew_otherwise(scenario.growth):
             say(OTHER_GROWTH)
         domain = stack.enter_context(own_domain()) if arguments.domain is None else arguments.domain
-        say(f"Starting the nodes. To watch them: tocpur status --domain {domain}")
+        variables = "".join(f"{name}={value} " for name, value in in_place_of_zenoh().items())
+        say(f"Starting the nodes. To watch them: {variables}tocpur status --domain {domain}")
         with LocalFleet(domain, folder) as fleet:
             processes = _processes(arguments, scenario, folder, state)
             fleet.start(processes)
@@ -128,7 +133,9 @@ def run(arguments: argparse.Namespace) -> int:
             return status
         simulation = results(journal, world, scenario.growth)
         idleness = patrol_output.idleness_if_asked(journal, scenario)
-    return patrol_output.print_outcome(simulation, idleness, scenario, arguments)
+    return patrol_output.print_outcome(
+        simulation, idleness, scenario, arguments, knows_truth=not own
+    )
 
 
 class _Restarts:
@@ -152,8 +159,14 @@ class _Restarts:
             self.starters[name]()
 
 
+def _with_own_service(scenario: Scenario) -> list[str]:
+    """The robots whose amounts come from the user's topic or class, and not from the simulation."""
+    return [r.name for r in scenario.fleet if r.job and r.job.kind in ("topic", "python")]
+
+
 def _period(arguments: argparse.Namespace) -> float:
-    return WATCHED_PERIOD_SECONDS if arguments.console else PERIOD_SECONDS
+    usual = WATCHED_PERIOD_SECONDS if arguments.console else PERIOD_SECONDS
+    return float(arguments.growth_period or usual)
 
 
 def _processes(
@@ -172,6 +185,8 @@ def _processes(
         "work_limit",
         "seed",
         "speedup",
+        "period",
+        "growth_period",
         "alerts",
     )
     settings = {name: value for name in names if (value := getattr(arguments, name)) is not None}
@@ -184,6 +199,24 @@ def _processes(
         simulated=True,
         settings=settings | {"depot": scenario.site.depot, "rounds": scenario.patrol.rounds},
     )
+
+
+def _backlog_left(result: RoundResult) -> str:
+    return f"backlog left {result.cost:.2f}"
+
+
+def _show_round(result: RoundResult, journal: Journal, scenario: Scenario, *, stderr: bool) -> None:
+    backlog, learning = [], []
+    if not _with_own_service(scenario):
+        learned = {place: estimate.rate for place, estimate in journal.estimates().items()}
+        error = patrol_output.rate_error(learned, scenario.growth.rates)
+        backlog = [_backlog_left(result)]
+        learning = [f"learned rates off by {error:.3f} on average"]
+    if scenario.patrol.is_continuous:
+        services = counted(sum(len(route.serves) for route in result.routes), "service")
+        say(f"Period {result.round}: {', '.join([services, *learning])}")
+    else:
+        patrol_output.print_round(result, [*backlog, *learning], stderr=stderr)
 
 
 def _watch(
@@ -200,18 +233,12 @@ def _watch(
         restarts.start_those_due()
         ended = fleet.ended()
         for number in range(shown + 1, journal.rounds_ended() + 1):
-            learned = {place: estimate.rate for place, estimate in journal.estimates().items()}
-            error = patrol_output.rate_error(learned, scenario.growth.rates)
             result = round_result(journal, world, scenario.growth, number)
-            if scenario.patrol.is_continuous:
-                services = counted(sum(len(route.serves) for route in result.routes), "service")
-                say(f"Period {number}: {services}, learned rates off by {error:.3f} on average")
-            else:
-                patrol_output.print_round(result, error, stderr=arguments.json)
+            _show_round(result, journal, scenario, stderr=arguments.json)
             shown = number
         if ended.get("planner") == 0 and shown >= scenario.patrol.rounds > 0:
             return 0
-        if ended.get("planner") == 0 and (journal.get("planner") or {}).get("gave_up"):
+        if ended.get("planner") == 0 and (journal.get("rounds") or {}).get("gave_up"):
             say(f"The patrol gave up after round {shown}, as no robot could serve anything.")
             return 0
         for name, status in ended.items():

@@ -5,18 +5,20 @@ from __future__ import annotations
 import argparse
 import math
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import IO
 from zoneinfo import ZoneInfo
 
+from tocpur_ros.base.settings import PatrolSettings
+from tocpur_ros.base.store.journal import Journal
+from tocpur_ros.cli.site_check_reach import battery_faults
 from tocpur_ros.command import options
 from tocpur_ros.command.output import print_json, print_table, progress
+from tocpur_ros.errors import InputError
 from tocpur_ros.learning.estimate import POLICIES
-from tocpur_ros.patrol.base.journal import Journal
-from tocpur_ros.patrol.base.settings import PatrolSettings
 from tocpur_ros.planning.feasibility import require_feasible_fleet
 from tocpur_ros.report.idleness import Idleness, idleness_of
 from tocpur_ros.sim.fleet import Scenario
@@ -38,6 +40,19 @@ def add_patrol(parser: argparse.ArgumentParser, rounds: int) -> None:
         metavar="N",
         type=options.whole_number(1),
         help=f"the round or growth period to end with, also when resuming (default: {rounds})",
+    )
+    parser.add_argument(
+        "--period",
+        metavar="D",
+        type=options.duration,
+        help="from one round's start to the next: seconds, or 30min, 2h, 1d (default: no pause)",
+    )
+    parser.add_argument(
+        "--growth-period",
+        metavar="D",
+        type=options.duration,
+        help="the time that rates refer to (default: --period; else an hour if the patrol is "
+        "continuous or has hours; else a round)",
     )
     parser.add_argument(
         "--policy", choices=POLICIES, default="auto", help="how to learn (default: %(default)s)"
@@ -65,15 +80,21 @@ def scenario_from(arguments: argparse.Namespace, site: Site) -> Scenario:
     in_rounds = arguments.mode == "rounds"
     fleet = options.fleet_from(arguments, site, needs_budget=in_rounds)
     require_feasible_fleet(site, fleet, has_budgets=in_rounds)
-    growth = make_growth(arguments.growth, site, arguments.seed)
+    growth = make_growth(arguments.growth, site, arguments.seed, state=arguments.state)
     endless = getattr(arguments, "duration", None) is not None
     rounds = 0 if endless else arguments.rounds or arguments.default_rounds
     if growth.rounds is not None and (endless or growth.rounds < rounds):
         say(f"{arguments.growth} has {growth.rounds} rounds; after them it starts again.")
-    patrol, solver = (
-        PatrolSettings(arguments.policy, rounds, mode=arguments.mode),
-        options.solver_from(arguments),
+    if arguments.period and not in_rounds:
+        raise InputError("A continuous patrol has no rounds, so no --period. Try --growth-period.")
+    patrol = PatrolSettings(
+        arguments.policy,
+        rounds,
+        period=arguments.period or 0.0,
+        growth_period=arguments.growth_period or 0.0,
+        mode=arguments.mode,
     )
+    solver = options.solver_from(arguments)
     start, zone = getattr(arguments, "start", None), fleet[0].timezone
     if start is not None and start.tzinfo is None and zone is not None:
         start = start.replace(tzinfo=ZoneInfo(zone))
@@ -104,10 +125,9 @@ def rate_error(learned: Mapping[str, float], true: Mapping[str, float]) -> float
     return sum(errors) / max(1, len(errors))
 
 
-def print_round(result: RoundResult, error: float | None, *, stderr: bool) -> None:
-    learning = "" if error is None else f", learned rates off by {error:.3f} on average"
+def print_round(result: RoundResult, figures: Sequence[str], *, stderr: bool) -> None:
     print_table(
-        f"Round {result.round}: backlog left {result.cost:.2f}{learning}",
+        f"Round {result.round}: {', '.join(figures)}" if figures else f"Round {result.round}",
         ("robot", "metres", "served"),
         [(r.robot, f"{r.length:.1f}", ", ".join(r.serves) or "nothing") for r in result.routes],
         stderr=stderr,
@@ -162,22 +182,32 @@ def print_outcome(
     idleness: Idleness | None,
     scenario: Scenario,
     arguments: argparse.Namespace,
+    *,
+    knows_truth: bool = True,
 ) -> int:
-    """Print a finished run's rates, waits and cost, and return the exit status."""
-    true_rates = scenario.growth.rates
+    """Print a finished run's rates, waits and cost, and return the exit status.
+
+    Unless it `knows_truth`, the amounts were not simulated, so there is no cost and no true rate.
+    """
     if arguments.json:
+        document = asdict(simulation)
+        for part in () if knows_truth else (document, *document["rounds"]):
+            part["cost"] = None
         waits = {"idleness": asdict(replace(idleness, course=()))} if idleness else {}
-        print_json(asdict(simulation) | waits)
+        print_json(document | waits)
     else:
-        highest = sorted(simulation.rates.items(), key=lambda item: -item[1])[:RATES_LISTED]
+        columns = {"learned": simulation.rates, "true": scenario.growth.rates}
+        if not knows_truth:
+            del columns["true"]
+        highest = sorted(simulation.rates, key=lambda p: -simulation.rates[p])[:RATES_LISTED]
         print_table(
             "Rates" if len(simulation.rates) <= RATES_LISTED else "The highest rates",
-            ("place", "learned", "true"),
-            [(p, f"{rate:.3f}", f"{true_rates[p]:.3f}") for p, rate in highest],
+            ("place", *columns),
+            [(p, *(f"{rates[p]:.3f}" for rates in columns.values())) for p in highest],
         )
         if idleness is not None:
             _print_waits(idleness)
-        if not scenario.patrol.is_continuous:
+        if knows_truth and not scenario.patrol.is_continuous:
             print(f"Cost up to round {len(simulation.rounds)}: {simulation.cost:.2f}")
         state = shlex.quote(str(arguments.state)) if arguments.state else "DIR, after --state DIR"
         say(f"To see what the patrol achieved: tocpur report {state}")
@@ -211,4 +241,8 @@ def exit_status(simulation: Simulation, idleness: Idleness | None, scenario: Sce
         say(f"{what}: {listed(simulation.missed)}")
     if idleness is not None and idleness.late:
         say(f"Places that missed their `every`: {listed(idleness.late)}")
-    return options.MUST_VISITS_MISSED if simulation.missed or (idleness and idleness.late) else 0
+    too_long = [*battery_faults(site, scenario.fleet, continuous=is_continuous)]
+    for fault in too_long:
+        say(fault.message[0].upper() + fault.message[1:])
+    falls_short = simulation.missed or too_long or (idleness and idleness.late)
+    return options.MUST_VISITS_MISSED if falls_short else 0

@@ -10,14 +10,14 @@ from dataclasses import asdict
 from pathlib import Path
 from threading import Event
 
+from tocpur_ros.base.strategies.rounds.first_round import first_round
 from tocpur_ros.command import options
 from tocpur_ros.command.guard import guard_outputs
 from tocpur_ros.command.output import PROGRESS_LINE_PERIOD, print_json, print_table
-from tocpur_ros.patrol.first_round import first_round
 from tocpur_ros.planning.effort import in_a_thread
 from tocpur_ros.planning.feasibility import require_feasible_fleet
-from tocpur_ros.planning.problem import Plan, Problem, SolverSettings
-from tocpur_ros.planning.solve import prepare, solve
+from tocpur_ros.planning.problem import Plan, RoundProblem, SolverSettings
+from tocpur_ros.planning.rounds.solve import prepare, solve
 from tocpur_ros.site.narrows import widest_radius
 from tocpur_ros.terminal import counted, listed, printable, say
 
@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
     return options.MUST_VISITS_MISSED if plan.missed else 0
 
 
-def _print_plan(problem: Problem, plan: Plan, solver: str, as_json: bool) -> None:
+def _print_plan(problem: RoundProblem, plan: Plan, solver: str, as_json: bool) -> None:
     if as_json:
         print_json(asdict(plan))
     else:
@@ -70,7 +70,7 @@ def _print_plan(problem: Problem, plan: Plan, solver: str, as_json: bool) -> Non
         say(f"{solver} found no routes. Raise the limit, or try another --solver.")
 
 
-def _solve_with_progress(problem: Problem, settings: SolverSettings) -> Plan:
+def _solve_with_progress(problem: RoundProblem, settings: SolverSettings) -> Plan:
     cancel, began = Event(), time.monotonic()
     with in_a_thread(lambda: solve(problem, settings, cancel), cancel.set) as solving:
         while wait([solving], PROGRESS_LINE_PERIOD).not_done:
@@ -79,7 +79,7 @@ def _solve_with_progress(problem: Problem, settings: SolverSettings) -> Plan:
     return solving.result()
 
 
-def _rows(problem: Problem, plan: Plan) -> Iterator[Sequence[object]]:
+def _rows(problem: RoundProblem, plan: Plan) -> Iterator[Sequence[object]]:
     for route in plan.routes:
         waiting, steps = set(route.serves), []
         for place in route.walk:
@@ -89,15 +89,16 @@ def _rows(problem: Problem, plan: Plan) -> Iterator[Sequence[object]]:
         yield route.robot, f"{route.length:.1f}", len(route.serves), f"{reward:g}", " ".join(steps)
 
 
-def _summary(problem: Problem, plan: Plan, solver: str) -> str:
+def _summary(problem: RoundProblem, plan: Plan, solver: str) -> str:
     served = sum(len(route.serves) for route in plan.routes)
     quality = f"no plan can exceed {plan.bound:g}" if plan.bound > plan.reward else "proven best"
     if plan.missed:
         quality = f"{counted(len(plan.missed), 'must-visit')} missed"
     elif solver in ("paper-mip", "top"):
         quality += f" under the rules of {solver}"
+    verdict = "Partial" if plan.missed else plan.status.capitalize()
     return (
-        f"{plan.status.capitalize()}: reward {plan.reward:g} ({quality}), "
+        f"{verdict}: reward {plan.reward:g} ({quality}), "
         f"{served} of {len(problem.rewards)} places served, planned in {plan.seconds:.2f} s.\n"
         "Places in brackets are only passed."
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -12,11 +13,12 @@ from tocpur_ros.command import options
 from tocpur_ros.command.guard import guard_outputs, require_earlier
 from tocpur_ros.command.help import TERMS_EXPLAINED
 from tocpur_ros.command.output import print_json, print_table
-from tocpur_ros.report import attention, page, spreadsheet, wording
+from tocpur_ros.report import page, spreadsheet, wording
+from tocpur_ros.report.attention import Attention, Matter
 from tocpur_ros.report.snapshot import open_snapshot
 from tocpur_ros.report.summary import Summary, summarise
-from tocpur_ros.report.times import Times, in_minutes, length_in_words
-from tocpur_ros.site.text import write_whole
+from tocpur_ros.report.times import Times, in_minutes
+from tocpur_ros.site.reading.text import write_whole
 from tocpur_ros.terminal import counted, printable, say
 
 DEFAULT_PAGE = "report.html"
@@ -49,8 +51,8 @@ def run(arguments: argparse.Namespace) -> int:
     ):
         summary, series = summarise(snapshot)
         times = Times(snapshot)
-        findings = attention.findings(snapshot, summary)
-        made = page.make_page(snapshot, summary, series, findings)
+        attention = Attention(snapshot, summary, times)
+        made = page.make_page(snapshot, summary, series, attention, times)
         rows = b"".join(parts)
     write_whole(out, made.html.encode(errors="replace"))  # a path in a note may not be UTF-8
     if csv:
@@ -58,14 +60,13 @@ def run(arguments: argparse.Namespace) -> int:
 
     notes = wording.caveats(summary, times) + made.notes
     if arguments.json:
-        found = [asdict(finding) for finding in findings]
         about_page = {"path": str(out), "rounds_shown": made.rounds_shown}
         figures = asdict(replace(summary, idleness=None))
         if summary.idleness:
             figures["idleness"] = wording.idleness_as_json(summary.idleness, times)
-        print_json(figures | {"attention": found, "notes": notes, "page": about_page})
+        print_json(figures | attention.as_json() | {"notes": notes, "page": about_page})
     else:
-        _print_summary(summary, findings, notes)
+        _print_summary(summary, attention, notes)
     say(f"Wrote the page to {out}")
     if csv:
         say(f"Wrote {counted(summary.services, 'service')} to {csv}")
@@ -77,70 +78,58 @@ def _default_page(state: Path) -> Path:
     return Path(DEFAULT_PAGE) if read_only else state / DEFAULT_PAGE
 
 
-def _print_continuous(summary: Summary) -> None:
-    if summary.idleness and summary.has_results:
-        print_table(
-            "Longest waits",
-            ("place", "present", "mean", "longest"),
-            [
-                (place.name, *map(in_minutes, (place.present, place.mean, place.longest)))
-                for place in wording.by_minutes(summary.idleness)[:ROWS_LISTED]
-            ],
-        )
-    if summary.rounds:
-        needy = wording.by_need(summary)[:ROWS_LISTED]
-        period = length_in_words(summary.period_seconds or 0.0)
-        rates = [(place.name, wording.rate_in_words(place), place.services) for place in needy]
-        print_table("Greatest need", ("place", f"rate per {period}", "services"), rates)
-    if summary.robots:
-        metres = [(robot.name, f"{robot.metres:,.0f}") for robot in summary.robots]
-        print_table("Robots", ("robot", "metres"), metres)
-
-
-def _print_summary(summary: Summary, findings: list[attention.Finding], notes: list[str]) -> None:
+def _print_summary(summary: Summary, attention: Attention, notes: list[str]) -> None:
     kind = "Simulated patrol" if summary.simulated else "Patrol"
-    print(printable(f"{kind} of {summary.site}: {wording.overview(summary)}"))
-    print(attention.verdict(summary, findings), end="\n\n")
+    lines = [f"{kind} of {summary.site}: {wording.overview(summary)}", attention.verdict]
+    lines += [f"{notice.title}, {notice.when}." for notice in attention.notices]
+    print(printable("\n".join(lines)), end="\n\n")
     if headlines := wording.headlines(summary):
         print_table("", ("Figure", "Value", ""), [line[:3] for line in headlines])
-    for concern in attention.concerns(findings, summary.mode):
-        rows = [(f.subject, "now" if f.ongoing else "earlier", f.detail) for f in concern.findings]
-        more = len(rows) - ROWS_LISTED
-        rest = [(f"and {more:,} more", "", "")] if more > 0 else []
-        print_table(concern.title, ("name", "when", "detail"), rows[:ROWS_LISTED] + rest)
-    if summary.period_seconds:
-        _print_continuous(summary)
-    elif summary.rounds:
-        print_table(
-            "Greatest need",
-            ("place", "rate", "services", "longest wait"),
-            [
-                (place.name, wording.rate_in_words(place), place.services, place.longest_wait)
-                for place in wording.by_need(summary)[:ROWS_LISTED]
-            ],
-        )
-    if summary.robots and not summary.period_seconds:
-        print_table(
-            "Robots",
-            ("robot", "metres", "budget used", "at most"),
-            [
-                (r.name, f"{r.metres:,.0f}", f"{r.budget_used:.0%}", f"{r.most_budget_used:.0%}")
-                for r in summary.robots
-            ],
-        )
-    if charged := [robot for robot in summary.robots if robot.charge is not None]:
-        print_table(
-            "Batteries",
-            ("robot", "charge", "lowest", "hours charging"),
-            [
-                (
-                    r.name,
-                    f"{r.charge:.0%}",
-                    f"{r.lowest_charge:.0%}",
-                    f"{r.seconds_charging / 3600:.1f}",
-                )
-                for r in charged
-            ],
-        )
+    _print_matters("What needs attention", attention.now, len(attention.now))
+    _print_matters("What happened earlier", attention.earlier, ROWS_LISTED)
+    _print_matters("Worth knowing", attention.statistics, ROWS_LISTED)
+    for title, header, rows in _tables(summary):
+        if rows:
+            print_table(title, header, rows)
     for note in notes:
         print(printable(note))
+
+
+def _print_matters(heading: str, matters: list[Matter], most: int) -> None:
+    lines = [heading]
+    for matter in matters[:most]:
+        lines.append(f"- {matter.title}, {matter.when}. {matter.advice}".rstrip())
+        lines += [f"  - {effect}" for effect in matter.effects[:ROWS_LISTED]]
+        if (more := len(matter.effects) - ROWS_LISTED) > 0:
+            lines.append(f"  - and {more:,} more")
+    lines += [f"- and {len(matters) - most:,} more"] * (len(matters) > most)
+    if matters:
+        print(printable("\n".join(lines)), end="\n\n")
+
+
+def _tables(summary: Summary) -> Iterator[tuple[str, tuple[str, ...], list[tuple[object, ...]]]]:
+    """Each table's title, header and rows."""
+    in_rounds = not summary.period_seconds
+    if not in_rounds and summary.idleness and summary.has_results:
+        places = wording.by_minutes(summary.idleness)[:ROWS_LISTED]
+        rows: list[tuple[object, ...]]
+        rows = [(p.name, *map(in_minutes, (p.present, p.mean, p.longest))) for p in places]
+        yield "Longest waits", ("place", "present", "mean", "longest"), rows
+    # A continuous patrol has no use for the columns that count rounds or budgets.
+    needy = wording.by_need(summary)[: ROWS_LISTED if summary.rounds else 0]
+    header = ("place", f"rate {wording.rate_unit(summary)}", "services", "longest wait")
+    rows = [(p.name, wording.rate_in_words(p), p.services, p.longest_wait) for p in needy]
+    width = 4 if in_rounds else 3
+    yield "Greatest need", header[:width], [row[:width] for row in rows]
+    header, width = ("robot", "metres", "budget used", "at most"), 4 if in_rounds else 2
+    rows = [
+        (r.name, f"{r.metres:,.0f}", f"{r.budget_used:.0%}", f"{r.most_budget_used:.0%}")
+        for r in summary.robots
+    ]
+    yield "Robots", header[:width], [row[:width] for row in rows]
+    rows = [
+        (r.name, f"{r.charge:.0%}", f"{r.lowest_charge:.0%}", f"{r.seconds_charging / 3600:.1f}")
+        for r in summary.robots
+        if r.charge is not None
+    ]
+    yield "Batteries", ("robot", "charge", "lowest", "hours charging"), rows

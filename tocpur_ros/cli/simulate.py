@@ -19,7 +19,7 @@ from tocpur_ros.sim import trace
 from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.results import Simulation, longest_waits
 from tocpur_ros.site.model import Site
-from tocpur_ros.site.text import parse_duration, write_whole
+from tocpur_ros.site.reading.text import write_whole
 from tocpur_ros.terminal import counted, minutes, say
 
 ROUNDS_LISTED = 50
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--duration",
         metavar="D",
-        type=_duration,
+        type=options.duration,
         help="the robots' time to run for, in place of --rounds: seconds, or 30min, 2h, 7d",
     )
     parser.add_argument(
@@ -48,13 +48,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         help="where to plot the comparison of several fleet sizes (default: no plot)",
     )
-
-
-def _duration(text: str) -> float:
-    try:
-        return parse_duration(text)
-    except ValueError as error:
-        raise argparse.ArgumentTypeError(str(error)) from error
 
 
 def _date(text: str) -> datetime:

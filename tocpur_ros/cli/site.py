@@ -12,15 +12,15 @@ from tocpur_ros.command import options
 from tocpur_ros.command.guard import guard_outputs
 from tocpur_ros.command.output import print_json, print_table
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.faults import refusal
 from tocpur_ros.site.fleet import DEFAULT_RADIUS
-from tocpur_ros.site.fleet_file import write_fleet
 from tocpur_ros.site.formats.route_server import write_route_graph
 from tocpur_ros.site.limits import LARGEST_NUMBER
 from tocpur_ros.site.model import DEFAULT_SPACING, Site
 from tocpur_ros.site.narrows import Narrows, tight_gap_warnings
-from tocpur_ros.site.site_file import is_site_file, write_site
-from tocpur_ros.site.text import require_writable
+from tocpur_ros.site.reading.faults import refusal
+from tocpur_ros.site.reading.fleet_file import write_fleet
+from tocpur_ros.site.reading.site_file import is_site_file, write_site
+from tocpur_ros.site.reading.text import require_writable
 from tocpur_ros.site.waypoints.reader import read_places
 from tocpur_ros.terminal import say
 

@@ -3,29 +3,25 @@
 from __future__ import annotations
 
 import argparse
-import math
 from collections.abc import Iterator, Mapping
-from functools import cache
 from pathlib import Path
-
-import networkx as nx
 
 from tocpur_ros.cli.site_check_every import every_faults
 from tocpur_ros.cli.site_check_hours import hours_faults
+from tocpur_ros.cli.site_check_reach import battery_faults, budget_faults, rounded_up
 from tocpur_ros.command import options
 from tocpur_ros.command.guard import guard_outputs
 from tocpur_ros.command.output import print_json, print_table
 from tocpur_ros.errors import BAD_INPUT, InputError
-from tocpur_ros.planning.checker import TOLERANCE
-from tocpur_ros.planning.problem import Problem, SolverSettings, Trip
+from tocpur_ros.planning.problem import RoundProblem, SolverSettings, Trip
 from tocpur_ros.site import checking
-from tocpur_ros.site.draft import Draft
-from tocpur_ros.site.faults import InputFault, located, quoted, quoted_list
 from tocpur_ros.site.fleet import Fleet
-from tocpur_ros.site.loading import complete_edges, read_draft
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.narrows import Narrows, blocking_docks, tight_gap_warnings, widest_radius
 from tocpur_ros.site.occupancy import OccupancyMap, load_map
+from tocpur_ros.site.reading.draft import Draft
+from tocpur_ros.site.reading.faults import InputFault, located, quoted
+from tocpur_ros.site.reading.loading import complete_edges, read_draft
 from tocpur_ros.terminal import printable, say
 
 LABELS = {
@@ -71,10 +67,11 @@ def run(arguments: argparse.Namespace) -> int:
         notes.append("Checking for a continuous patrol, as a robot has no budget or shift.")
         say(notes[-1])
     missed = [*hours_faults(draft, site, fleet), *every_faults(draft, site, fleet, continuous)]
+    missed += battery_faults(site, fleet, continuous=continuous)
     if not continuous:
         missed += _must_visit_faults(draft, site, fleet)
         if fleet is not site.fleet:  # a team-orienteering instance is meant to have too little
-            missed += _budget_faults(site, fleet)
+            missed += budget_faults(site, fleet)
     status = BAD_INPUT if faults or elsewhere else options.MUST_VISITS_MISSED if missed else 0
     faults = sorted(faults + missed, key=lambda fault: fault.line or 0)
     radius = widest_radius(fleet)
@@ -113,7 +110,7 @@ def summary(site: Site) -> dict[str, object]:
         "junctions": len(site.places) - len(site.servable) - 1,
         "edges": len(site.edges),
         "unreachable": [name for name in site.servable if name not in trips],
-        "least_budget": _rounded_up(max(trips.values(), default=0)),
+        "least_budget": rounded_up(max(trips.values(), default=0)),
         "farthest": farthest,
     }
 
@@ -155,48 +152,15 @@ def _load_fleet(
     return fleet, [located(arguments.fleet, None, problem) for problem in problems]
 
 
-def _budget_faults(site: Site, fleet: Fleet) -> Iterator[InputFault]:
-    """Report the places that no robot could serve even alone. Must-visits have their own check."""
-    trips = [Trip.of(robot, site) for robot in fleet]
-
-    @cache
-    def metres(place: str, towards: bool) -> dict[str, float]:
-        graph = site.graph.reverse(copy=False) if towards else site.graph
-        return nx.single_source_dijkstra_path_length(graph, place, weight="length")
-
-    def fits(name: str, trip: Trip) -> bool:
-        ways = metres(trip.start, False), metres(trip.end, True)
-        driving = sum(way.get(name, math.inf) for way in ways) * trip.per_metre
-        serving = site.places[name].service_time * trip.per_service_second + trip.per_stop
-        return driving + serving <= trip.budget * (1 + TOLERANCE)
-
-    lengths = checking.round_trips(site) if trips else {}
-    names = [n for n in lengths if n not in site.must_visits and not any(fits(n, t) for t in trips)]
-    if names:
-        farthest = site.places[max(names, key=lengths.__getitem__)]
-        yield InputFault(
-            f"no robot's budget reaches {quoted_list(names)}, so the patrol would never serve "
-            f"{'them' if len(names) > 1 else 'it'}. From the depot to {quoted(farthest.name)} and "
-            f"back is {_rounded_up(lengths[farthest.name]):g} m, before docks and service times. "
-            "Raise a budget or shift.",
-            points=((farthest.x, farthest.y),),
-        )
-
-
-def _rounded_up(metres: float) -> float:
-    """Round up to a centimetre, so that the figure shown is itself a sufficient budget."""
-    return math.ceil(round(metres * 100, 8)) / 100
-
-
 def _must_visit_faults(draft: Draft, site: Site, fleet: Fleet) -> Iterator[InputFault]:
     if not fleet or not site.must_visits:
         return
-    from tocpur_ros.planning.solve import prepare, solve  # slow to import
+    from tocpur_ros.planning.rounds.solve import prepare, solve  # slow to import
 
     trips = tuple(Trip.of(robot, site) for robot in fleet)
     rewards = dict.fromkeys(sorted(site.must_visits), 1.0)
     prepare(site, trips, SolverSettings(), say)
-    plan = solve(Problem(site, trips, rewards, site.must_visits))
+    plan = solve(RoundProblem(site, trips, rewards, site.must_visits))
     metres = checking.round_trips(site)
     for name in plan.missed:
         reason = "no plan was found that serves it with the others. Add a robot, or raise a budget"

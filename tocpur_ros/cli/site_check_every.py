@@ -6,15 +6,19 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from tocpur_ros.cli.site_check_hours import ErrandTimes, dwell
-from tocpur_ros.patrol.base.continuous.patrol import SHARE_OF_A_LIMIT
+from tocpur_ros.base.reach import Reach
+from tocpur_ros.base.strategies.continuous.patrol import SHARE_OF_A_LIMIT
+from tocpur_ros.base.strategies.continuous.profiles import patroller_of
+from tocpur_ros.cli.site_check_reach import first_model
+from tocpur_ros.mission.estimate import CostModel
 from tocpur_ros.planning.loops.problem import LoopProblem, Patroller
-from tocpur_ros.planning.problem import Problem, SolverSettings, Trip
+from tocpur_ros.planning.problem import RoundProblem, SolverSettings, Trip
 from tocpur_ros.report.times import in_minutes, length_in_words
-from tocpur_ros.site.draft import Draft
-from tocpur_ros.site.faults import InputFault, quoted
+from tocpur_ros.robot.battery import Battery
 from tocpur_ros.site.fleet import Fleet, Robot
 from tocpur_ros.site.model import Site
+from tocpur_ros.site.reading.draft import Draft
+from tocpur_ros.site.reading.faults import InputFault, quoted
 from tocpur_ros.terminal import say
 
 
@@ -29,19 +33,21 @@ def every_faults(draft: Draft, site: Site, fleet: Fleet, continuous: bool) -> It
         yield InputFault(message, draft.place_lines[name], ((place.x, place.y),))
 
 
-def _patroller(robot: Robot, site: Site) -> Patroller:
-    patroller = Patroller(robot.end_place(site.depot), robot.speed, dwell(robot))
-    if robot.battery.range is None:
-        return patroller
-    endurance = robot.battery.range / robot.speed
-    recharge = (robot.battery.charge_time or 0.0) / endurance
-    return replace(patroller, endurance=endurance, recharge=recharge)
+def _patroller(model: CostModel, reach: Reach) -> Patroller:
+    """With its time on the dock, however long a charge lasts."""
+    robot, rate = model.robot, model.performance.charge_rate
+    home, charged = robot.end_place(model.site.depot), Battery.of(robot.battery).charged_above
+    own = patroller_of(model, reach, home, charged, can_charge=robot.charges_itself)
+    if own.recharge or not (rate and model.knows_its_use):
+        return own
+    return replace(own, recharge=model.drive(model.speed).charge / rate)
 
 
 def _on_loops(site: Site, fleet: Fleet, every: dict[str, float]) -> Iterator[tuple[str, str]]:
     from tocpur_ros.planning.loops.solve import prepare, solve  # slow to import
 
-    patrollers = tuple(_patroller(robot, site) for robot in fleet)
+    reach = Reach(site, fleet, None)
+    patrollers = tuple(_patroller(first_model(robot, site), reach) for robot in fleet)
     rates = {name: site.places[name].rate or 1.0 for name in site.servable}
     limits = {name: SHARE_OF_A_LIMIT * limit for name, limit in every.items()}
     prepare(site, [Trip.of(robot, site) for robot in fleet], SolverSettings(), say)
@@ -61,20 +67,14 @@ def _in_rounds(site: Site, fleet: Fleet, every: dict[str, float]) -> Iterator[tu
     Like the base, it cuts rounds to half the shortest `every`, but leaves time for the farthest
     place.
     """
-    from tocpur_ros.planning.solve import prepare, solve  # slow to import
+    from tocpur_ros.planning.rounds.solve import prepare, solve  # slow to import
 
-    errands = ErrandTimes(site, fleet)
-
-    def alone(robot: Robot, name: str) -> float:
-        """Seconds to serve only this place; infinite if that exceeds the robot's budget."""
-        place = site.places[name]
-        seconds = errands.nominal(robot, place)
-        driving = seconds - place.service_time - dwell(robot)
-        spent = seconds if robot.shift is not None else driving * robot.speed
-        return seconds if spent <= robot.allowance + 1e-6 else math.inf
-
-    trip_times = {name: min(alone(robot, name) for robot in fleet) for name in site.servable}
-    in_reach = {name: seconds for name, seconds in trip_times.items() if seconds < math.inf}
+    reach, in_reach = Reach(site, fleet, 1.0), dict[str, float]()
+    for model in (first_model(robot, site) for robot in fleet):
+        able = reach.range_of(model).places
+        for name, cost in reach.outings(model).items():
+            if name in able:
+                in_reach[name] = min(cost.seconds, in_reach.get(name, math.inf))
     farthest = max(in_reach, key=in_reach.__getitem__, default="")
     longest = in_reach.get(farthest, 0.0)
     length = max(min(every.values()) / 2, longest)
@@ -82,7 +82,7 @@ def _in_rounds(site: Site, fleet: Fleet, every: dict[str, float]) -> Iterator[tu
     due = {}  # in each round
     for name, limit in every.items():
         if name not in in_reach:
-            yield name, "no robot can get there and back within its budget or shift."
+            yield name, "no robot can get there and back within its budget, shift or battery."
         elif limit < longest:
             reason = f"a round that serves {quoted(farthest)} takes {in_minutes(longest)}."
             yield name, f"{reason} {advice}"
@@ -92,7 +92,7 @@ def _in_rounds(site: Site, fleet: Fleet, every: dict[str, float]) -> Iterator[tu
         return
     trips = tuple(Trip.of(_shortened(robot, length), site) for robot in fleet)
     prepare(site, trips, SolverSettings(), say)
-    plan = solve(Problem(site, trips, due, frozenset(due)))
+    plan = solve(RoundProblem(site, trips, due, frozenset(due)))
     for name in plan.missed:
         reason = f"no plan was found that serves it with the others in {in_minutes(length)}"
         yield name, f"{reason}, which a round may last. Raise 'every' or a budget, or add a robot."

@@ -9,13 +9,13 @@ from functools import cache
 
 import networkx as nx
 
-from tocpur_ros.patrol.base.calendar import DOCKING_SECONDS, SPARE_SECONDS, TIME_FACTOR
+from tocpur_ros.mission.estimate import Cost, CostModel
 from tocpur_ros.report.times import in_minutes
-from tocpur_ros.site.draft import Draft
-from tocpur_ros.site.faults import InputFault, quoted, quoted_list
 from tocpur_ros.site.fleet import Fleet, Robot
 from tocpur_ros.site.hours import DAY, Hours, common_spans
 from tocpur_ros.site.model import Edge, Place, Site
+from tocpur_ros.site.reading.draft import Draft
+from tocpur_ros.site.reading.faults import InputFault, quoted, quoted_list
 
 ZONE = "UTC"  # all hours are in one zone, so any will do in which the clocks never change
 WEEK = (7 * DAY, 14 * DAY)
@@ -23,8 +23,8 @@ WEEK = (7 * DAY, 14 * DAY)
 Openings = dict[Hours | None, float]  # the seconds for which each stays open; None is the fleet
 
 
-class ErrandTimes:
-    """How long a robot needs for one place or edge alone, from its home and back."""
+class Outings:
+    """What one place or edge alone costs a robot, by the ways that are open at some time."""
 
     def __init__(self, site: Site, fleet: Fleet) -> None:
         self._site, self._fleet = site, fleet
@@ -40,29 +40,23 @@ class ErrandTimes:
                 )
         return nx.single_source_dijkstra_path_length(graph, home, weight="length")
 
-    def nominal(
-        self, robot: Robot, goal: Place | Edge, shut: frozenset[Hours] = frozenset()
-    ) -> float:
-        """Seconds from home to `goal` and back, avoiding the edges whose hours are in `shut`."""
-        home = robot.end_place(self._site.depot)
+    def cost(self, robot: Robot, goal: Place | Edge, shut: frozenset[Hours] = frozenset()) -> Cost:
+        """From home to `goal` and back, avoiding the edges whose hours are in `shut`."""
+        home, model = robot.end_place(self._site.depot), CostModel(self._site, robot)
         there, back = (self._metres(home, towards, shut) for towards in (False, True))
         if isinstance(goal, Place):
-            ways, length, stop = [(goal.name, goal.name)], 0.0, goal.service_time + dwell(robot)
+            ways, at_the_goal = [(goal.name, goal.name)], model.serve(goal.name)
         else:
-            ways, length, stop = _ways(goal), goal.length, 0.0
+            ways, at_the_goal = _ways(goal), model.drive(goal.length)
         metres = min(there.get(a, math.inf) + back.get(b, math.inf) for a, b in ways)
-        return (metres + length) / robot.speed + stop
+        return model.drive(metres + 2 * model.to_dock(home)) + at_the_goal
 
     def allowed(self, goal: Place | Edge, shut: frozenset[Hours] = frozenset()) -> float:
         """Seconds of a window that the base needs before it sends the quickest robot there."""
-        return SPARE_SECONDS + min(
-            TIME_FACTOR * self.nominal(robot, goal, shut) + DOCKING_SECONDS * robot.charges_itself
+        return min(
+            CostModel(self._site, robot).with_time_to_spare(self.cost(robot, goal, shut).seconds)
             for robot in self._fleet
         )
-
-
-def dwell(robot: Robot) -> float:
-    return robot.job.dwell if robot.job else 0.0
 
 
 def _ways(edge: Edge) -> list[tuple[str, str]]:
@@ -95,7 +89,7 @@ def hours_faults(draft: Draft, site: Site, fleet: Fleet) -> Iterator[InputFault]
     fleet_hours, of_edges = fleet[0].hours if fleet else None, {e.hours for e in edges if e.hours}
     if not (fleet_hours or edges or any(place.hours for place in places)):
         return
-    errands = ErrandTimes(site, fleet or (Robot("any"),))
+    outings = Outings(site, fleet or (Robot("any"),))
     openings = _openings(fleet_hours, (*of_edges, *(place.hours for place in places)))
 
     @cache
@@ -112,9 +106,9 @@ def hours_faults(draft: Draft, site: Site, fleet: Fleet) -> Iterator[InputFault]
     def reason(goal: Place | Edge) -> str | None:
         if not (windows := chances(goal.hours)):
             return "its hours never overlap the fleet's. Change one of them."
-        if errands.allowed(goal) == math.inf:
+        if outings.allowed(goal) == math.inf:
             return None  # it is cut off at any time, which has its own message
-        times = [(errands.allowed(goal, shut), seconds) for shut, seconds in windows.items()]
+        times = [(outings.allowed(goal, shut), seconds) for shut, seconds in windows.items()]
         needed, seconds = min(times, key=lambda pair: pair[0] - pair[1])
         if needed == math.inf:
             return "no way there and back is open during its hours and the fleet's. Change some."

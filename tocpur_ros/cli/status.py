@@ -14,7 +14,7 @@ from rich.text import Text
 from tocpur_ros.command import options
 from tocpur_ros.command.output import console, print_json, table
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.records import Condition
+from tocpur_ros.mission.records import Condition
 from tocpur_ros.ros.launching.local_fleet import ros_is_installed
 from tocpur_ros.terminal import printable
 
@@ -78,11 +78,7 @@ def _view(conditions: list[Condition]) -> Group:
     for row, condition in zip(fleet.rows, robots, strict=True):
         row.style = STYLES[condition.level]
     headline = [c for c in conditions if c.name == "patrol"]
-    notes = [
-        c
-        for c in conditions
-        if c not in robots + headline and (c.level != "ok" or c.values.get("dropped", "0") != "0")
-    ]
+    notes = [c for c in conditions if c not in robots + headline and _is_worth_a_line(c)]
     figures = [f"{key} {c.values[key]}" for c in headline for key in FIGURES if key in c.values]
     waits = [pair for c in conditions if c.name == "places" for pair in c.values.items()]
     return Group(
@@ -92,6 +88,11 @@ def _view(conditions: list[Condition]) -> Group:
         *map(_line, notes),
         *([table("", ("place", "waits"), waits[:WAITS_LISTED])] if waits else []),
     )
+
+
+def _is_worth_a_line(condition: Condition) -> bool:
+    counts = (condition.values.get(key, "0") for key in ("dropped", "closures"))
+    return condition.level != "ok" or any(count != "0" for count in counts)
 
 
 def _line(condition: Condition) -> Text:

@@ -12,11 +12,11 @@ from pathlib import Path
 
 from tocpur_ros import resources
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.faults import refusal
-from tocpur_ros.site.fleet_file import load_fleet
-from tocpur_ros.site.map_file import image_named_in
 from tocpur_ros.site.model import Site
-from tocpur_ros.site.text import require_writable
+from tocpur_ros.site.reading.faults import refusal
+from tocpur_ros.site.reading.fleet_file import load_fleet
+from tocpur_ros.site.reading.map_file import image_named_in
+from tocpur_ros.site.reading.text import require_writable
 
 STATE_FILE = re.compile(r".*\.(sqlite([-.].*)?|lock)", re.DOTALL)
 

@@ -10,15 +10,16 @@ from pathlib import Path
 from typing import Any
 
 from tocpur_ros import resources
+from tocpur_ros.base.settings import MODES
 from tocpur_ros.command.help import SOLVERS_EXPLAINED, TERMS_EXPLAINED
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.base.settings import MODES
 from tocpur_ros.planning.problem import SOLVERS, SolverSettings
-from tocpur_ros.site.faults import quoted_list
 from tocpur_ros.site.fleet import Fleet
-from tocpur_ros.site.fleet_file import load_fleet, uniform_fleet
-from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.model import Site
+from tocpur_ros.site.reading.faults import quoted_list
+from tocpur_ros.site.reading.fleet_file import load_fleet, uniform_fleet
+from tocpur_ros.site.reading.loading import load_site
+from tocpur_ros.site.reading.text import parse_duration
 from tocpur_ros.terminal import say, saying_notes
 
 MUST_VISITS_MISSED = 3  # an exit status; also for other work that is done, but falls short
@@ -55,6 +56,13 @@ def whole_number(least: int, most: int = 2**31 - 1) -> Callable[[str], int]:
 
 
 ros_domain = whole_number(0, 232)
+
+
+def duration(text: str) -> float:
+    try:
+        return parse_duration(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error
 
 
 def add_site(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:

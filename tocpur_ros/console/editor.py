@@ -7,7 +7,7 @@ from http import HTTPStatus
 from typing import Any
 
 from tocpur_ros.console import pages
-from tocpur_ros.console.editor_view import backdrop, editor_state, findings_view
+from tocpur_ros.console.editor_view import RELOAD_STEP, backdrop, editor_state, findings_view
 from tocpur_ros.console.server import PageHandler, UrlRule, WebHandler
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.editing import changes
@@ -18,7 +18,7 @@ from tocpur_ros.site.limits import LARGEST_NUMBER
 from tocpur_ros.site.model import Point
 
 SCRIPTS = ("editor_map.js", "editor_panel.js", "editor_lists.js", "editor.js")
-ACTIONS = "add|move|set|depot|join|reverse|delete|undo|redo|save|copy|reload"
+ACTIONS = "add|move|set|depot|join|reverse|route|delete|dock|undock|undo|redo|save|copy|reload"
 
 Body = dict[str, Any]
 
@@ -35,6 +35,7 @@ class EditorApi:
             ("/", PageHandler, {"page": page}),
             ("/api/site", _SiteHandler, {"api": self}),
             ("/api/faults", _FaultsHandler, {"api": self}),
+            ("/api/spot", _SpotHandler, {"api": self}),
             (f"/api/({ACTIONS})", _EditHandler, {"api": self}),
         ]
 
@@ -47,8 +48,20 @@ class EditorApi:
         if action == "copy":
             return f"Saved your version as {editor.save_copy().name}.", None
         if action == "reload":
-            self.editor = Editor(editor.settings)
-            return f"Read {name} again.", None
+            self.editor = editor.reloaded()
+            return f"Read {name} again. Undo brings your changes back.", None
+        if action == "undo" and not editor.done and editor.earlier:
+            self.editor = editor.earlier
+            return f"Undone: {RELOAD_STEP}.", None
+        if action == "redo" and not editor.undone and editor.later:
+            self.editor = editor.later
+            return f"Redone: {RELOAD_STEP}.", None
+        if action == "dock":
+            editor.docks.mark(_point(body), editor.sketch)
+            return "Marked a dock. Its line belongs in the fleet file.", None
+        if action == "undock":
+            editor.docks.unmark(_point(body))
+            return "Removed the dock's mark.", None
         if action in ("undo", "redo"):
             step = editor.undo() if action == "undo" else editor.redo()
             return f"{action.capitalize()}ne: {step.summary}.", step.subject
@@ -59,7 +72,7 @@ class EditorApi:
         editor = self.editor
         sketch, ways = editor.sketch, editor.ways
         if action == "add":
-            return changes.add(sketch, _point(body), ways, editor.names_used())
+            return changes.add(sketch, _point(body), ways)
         key = body.get("id")
         if type(key) is int and key in sketch.joins:
             return self._change_of_edge(action, key, body)
@@ -76,7 +89,8 @@ class EditorApi:
             raise InputError(f"'{action}' is for an edge, and that is a place.")
         word, text = _text(body, "key"), _text(body, "text")
         if word == "name":
-            return changes.rename(sketch, key, text, editor.saved_names[key])
+            barred = editor.names_barred_to(key)
+            return changes.rename(sketch, key, text, editor.saved_names[key], barred)
         return changes.set_place_key(sketch, key, word, text, ways)
 
     def _change_of_edge(self, action: str, key: int, body: Body) -> Change:
@@ -85,6 +99,8 @@ class EditorApi:
             return changes.part(sketch, key)
         if action == "reverse":
             return changes.reverse(sketch, key)
+        if action == "route":
+            return changes.route(sketch, key, self.editor.ways)
         if action != "set":
             raise InputError(f"'{action}' is for a place, and that is an edge.")
         return changes.set_join_key(sketch, key, _text(body, "key"), _text(body, "text"))
@@ -129,10 +145,17 @@ class _FaultsHandler(_EditorHandler):
         self.send_json(findings_view(findings))
 
 
+class _SpotHandler(_EditorHandler):
+    def post(self) -> None:
+        editor = self.api.editor
+        objection = editor.docks.objection(_point(self.json_body()), editor.sketch)
+        self.send_json({"objection": objection})
+
+
 class _EditHandler(_EditorHandler):
     def post(self, action: str) -> None:
         """Make an edit. Even a refusal returns the site, as the page may show an old one."""
-        status, subject = HTTPStatus.OK, None
+        status, subject, before = HTTPStatus.OK, None, self.api.editor
         try:
             message, subject = self.api.act(action, self.json_body())
         except InputError as error:
@@ -140,4 +163,7 @@ class _EditHandler(_EditorHandler):
             status = HTTPStatus.CONFLICT if is_conflict else HTTPStatus.BAD_REQUEST
             message = f"Not saved. {error}" if action in ("save", "copy") else str(error)
         answer = {"ok": status == HTTPStatus.OK, "message": message, "subject": subject}
-        self.send_json(answer | {"site": editor_state(self.api.editor)}, status)
+        site = editor_state(editor := self.api.editor)
+        if editor is not before:  # the other version of the file may name another map
+            site["backdrop"] = backdrop(editor)
+        self.send_json(answer | {"site": site}, status)

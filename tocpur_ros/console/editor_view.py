@@ -11,7 +11,9 @@ from tocpur_ros.site.editing.editor import Editor
 from tocpur_ros.site.editing.inspection import SiteFindings
 from tocpur_ros.site.editing.sketch import Join, Sketch
 from tocpur_ros.site.model import Place, Site
-from tocpur_ros.site.site_file import edge_entry, place_entry
+from tocpur_ros.site.reading.site_file import edge_entry, place_entry
+
+RELOAD_STEP = "Dropped your changes and read the file"
 
 
 def backdrop(editor: Editor) -> object:
@@ -31,10 +33,11 @@ def editor_state(editor: Editor) -> dict[str, Any]:
         "file": editor.file.path.name,
         "saved": editor.is_saved,
         "changed_elsewhere": editor.file.has_changed,
-        "undo": editor.done[-1].summary if editor.done else None,
-        "redo": editor.undone[-1].summary if editor.undone else None,
+        "undo": editor.done[-1].summary if editor.done else editor.earlier and RELOAD_STEP,
+        "redo": editor.undone[-1].summary if editor.undone else editor.later and RELOAD_STEP,
         "notes": notes,
         "depot": sketch.places[sketch.depot].name,
+        "docks": editor.docks.points,
         "places": [_place(key, place) for key, place in sketch.places.items()],
         "edges": [_edge(key, join, sketch) for key, join in joins.items()],
     }
@@ -57,13 +60,15 @@ def _edge(key: int, join: Join, sketch: Sketch) -> dict[str, Any]:
     edge = sketch.edge(join)
     entry = edge_entry(edge, join.length is not None)
     keys = entry.items() if isinstance(entry, dict) else ()
+    texts = _as_typed({k: value for k, value in keys if k not in ("from", "to", "path")})
+    texts["path"] = "; ".join(f"{_number(x)} {_number(y)}" for x, y in edge.path)
     return {
         "id": key,
         "from": edge.source,
         "to": edge.target,
         "path": edge.path,
         "one_way": edge.one_way,
-        "keys": _as_typed({k: value for k, value in keys if k not in ("from", "to", "path")}),
+        "keys": texts,
     }
 
 
@@ -72,7 +77,11 @@ def _as_typed(entry: Mapping[str, object]) -> dict[str, str]:
         if isinstance(value, list | tuple):
             return "; ".join(value)
         if isinstance(value, float):
-            return repr(value).removesuffix(".0")
+            return _number(value)
         return str(value).lower() if isinstance(value, bool) else str(value)
 
     return {key: text(value) for key, value in entry.items()}
+
+
+def _number(value: float) -> str:
+    return repr(value).removesuffix(".0")

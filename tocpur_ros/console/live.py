@@ -9,11 +9,11 @@ from collections.abc import Mapping
 from http import HTTPStatus
 from typing import Any, Protocol
 
+from tocpur_ros.base.operator.actions import Action, Reply, read_action
 from tocpur_ros.console.live_files import PatrolFiles
 from tocpur_ros.console.pages import assemble
 from tocpur_ros.console.server import PageHandler, UrlRule, WebHandler
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.base.actions import Action, Reply, read_action
 
 STALE_SECONDS = 3.0  # the base publishes its state four times a second
 MOST_ACTIONS_AT_ONCE = 4  # more would queue, and take effect long after they were asked for

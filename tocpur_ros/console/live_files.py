@@ -14,12 +14,12 @@ from pathlib import Path
 from subprocess import DEVNULL, PIPE
 from typing import Any
 
+from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.console.floor_plan import floor_plan
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.base.journal import Journal
 from tocpur_ros.site.fleet import DEFAULT_RADIUS
-from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.model import Site
+from tocpur_ros.site.reading.loading import load_site
 
 REPORT_KEPT_SECONDS = 5.0
 ELSEWHERE = "Run the console on the base's computer, as a user who may read its state folder."

@@ -1,1 +1,1 @@
-"""One round: a problem in, a checked plan out."""
+"""The planners, for rounds and for loops, and what they share."""

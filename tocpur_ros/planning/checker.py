@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from weakref import WeakKeyDictionary
 
-from tocpur_ros.planning.problem import Plan, Problem, Route, Trip
+from tocpur_ros.planning.problem import Plan, RoundProblem, Route, Trip
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.walks import shortest_walk, walk_length
 
@@ -21,7 +21,7 @@ class InvalidPlanError(RuntimeError):
     """A solver has a bug."""
 
 
-def check(problem: Problem, plan: Plan) -> None:
+def check(problem: RoundProblem, plan: Plan) -> None:
     """Raise InvalidPlanError if the plan breaks a rule or misstates a figure."""
     faults = list(_plan_faults(problem, plan))
     if faults:
@@ -42,7 +42,7 @@ def arc_lengths(site: Site) -> Lengths:
     return _lengths[site]
 
 
-def _plan_faults(problem: Problem, plan: Plan) -> Iterator[str]:
+def _plan_faults(problem: RoundProblem, plan: Plan) -> Iterator[str]:
     if [route.robot for route in plan.routes] != [trip.robot for trip in problem.trips]:
         yield "the routes are not one for each robot, in order"
         return
@@ -68,7 +68,7 @@ def _plan_faults(problem: Problem, plan: Plan) -> Iterator[str]:
         yield "a served place is listed as unreachable"
 
 
-def _route_faults(problem: Problem, trip: Trip, route: Route) -> Iterator[str]:
+def _route_faults(problem: RoundProblem, trip: Trip, route: Route) -> Iterator[str]:
     if route.walk[:1] != (trip.start,):
         yield f"does not start at {trip.start}"
         return
@@ -99,7 +99,7 @@ def _route_faults(problem: Problem, trip: Trip, route: Route) -> Iterator[str]:
         yield f"spends {cost} of a budget of {trip.budget}"
 
 
-def shortest_way(problem: Problem, trip: Trip) -> float:
+def shortest_way(problem: RoundProblem, trip: Trip) -> float:
     """The metres from the trip's start to its end; infinite if there is no way."""
     walk = shortest_walk(problem.site, trip.start, trip.end, problem.blocked)
     return math.inf if walk is None else walk_length(problem.site, walk)

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Sequence
 
 from tocpur_ros.planning.loops.problem import LoopPlan, LoopProblem
-from tocpur_ros.planning.problem import Plan, Problem, SolverSettings, Trip
+from tocpur_ros.planning.problem import Plan, RoundProblem, SolverSettings, Trip
 from tocpur_ros.site.model import Site
 
 
@@ -24,17 +24,19 @@ def prepare_either(
 
         from tocpur_ros.planning.loops.solve import prepare
     else:
-        from tocpur_ros.planning.solve import prepare
+        from tocpur_ros.planning.rounds.solve import prepare
     prepare(site, trips, settings, announce)
 
 
 def solve_either(
-    problem: Problem | LoopProblem, settings: SolverSettings, cancel: threading.Event | None = None
+    problem: RoundProblem | LoopProblem,
+    settings: SolverSettings,
+    cancel: threading.Event | None = None,
 ) -> Plan | LoopPlan:
     if isinstance(problem, LoopProblem):
         from tocpur_ros.planning.loops.solve import solve as solve_loops
 
         return solve_loops(problem, settings, cancel)
-    from tocpur_ros.planning.solve import solve
+    from tocpur_ros.planning.rounds.solve import solve
 
     return solve(problem, settings, cancel)

@@ -6,7 +6,7 @@ import math
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.planning import checker
-from tocpur_ros.planning.problem import Problem, Trip, dock_distance
+from tocpur_ros.planning.problem import RoundProblem, Trip, dock_distance
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.limits import MOST_PLACES, MOST_ROBOTS, TOO_MANY_PLACES, TOO_MANY_ROBOTS
 from tocpur_ros.site.model import Site
@@ -32,7 +32,7 @@ def require_feasible_fleet(site: Site, fleet: Fleet, *, has_budgets: bool = True
             )
         if trip.start == trip.end:
             continue
-        way = checker.shortest_way(Problem(site, (trip,), {}), trip)
+        way = checker.shortest_way(RoundProblem(site, (trip,), {}), trip)
         journey = f"from its start {trip.start!r} to its end {trip.end!r}"
         if way == math.inf:
             raise InputError(

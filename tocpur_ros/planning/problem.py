@@ -45,7 +45,7 @@ def dock_distance(robot: Robot, site: Site, place: str) -> float:
 
 
 @dataclass(frozen=True)
-class Problem:
+class RoundProblem:
     """One round to plan. Only places in `rewards` may be served; `must_visit` is among them."""
 
     site: Site

@@ -23,12 +23,12 @@ from numpy.typing import NDArray
 
 from tocpur_ros.planning.problem import Route
 from tocpur_ros.report.backdrop import edges_would_blot, explored_part, shrunk
-from tocpur_ros.site.faults import InputFault, refusal
 from tocpur_ros.site.fleet import DEFAULT_RADIUS
 from tocpur_ros.site.model import Arc, Point, Site
 from tocpur_ros.site.narrows import Narrows
 from tocpur_ros.site.occupancy import OCCUPIED, OccupancyMap, load_map
-from tocpur_ros.site.text import write_whole
+from tocpur_ros.site.reading.faults import InputFault, refusal
+from tocpur_ros.site.reading.text import write_whole
 from tocpur_ros.terminal import counted
 
 # Okabe and Ito's colours, which people with any common colour blindness tell apart.

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from tocpur_ros.report.drawing import picture_format
-from tocpur_ros.site.text import write_whole
+from tocpur_ros.site.reading.text import write_whole
 
 MOST_LABELLED = 12  # with more sizes than this, the labels would collide
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -9,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tocpur_ros.patrol.base.journal import Journal
+from tocpur_ros.base.store.journal import Journal
+from tocpur_ros.base.store.stored_site import EXISTS, Tenure
 from tocpur_ros.report.snapshot import Snapshot
 from tocpur_ros.site.hours import Hours, Span, common_spans
 from tocpur_ros.site.model import Place
@@ -63,16 +66,16 @@ class _OpenTime:
     """A clock that runs only within some spans."""
 
     def __init__(self, spans: list[Span]) -> None:
-        self.edges = np.array(spans or [(0.0, 0.0)], float).ravel()
-        ends = np.diff(self.edges)[::2].cumsum()
+        self._edges = np.array(spans or [(0.0, 0.0)], float).ravel()
+        ends = np.diff(self._edges)[::2].cumsum()
         self._readings = np.append(0.0, ends.repeat(2)[:-1])
         self.total = float(ends[-1])
 
     def at(self, dates: Floats) -> Floats:
-        return np.interp(dates, self.edges, self._readings)
+        return np.interp(dates, self._edges, self._readings)
 
     def dates_of(self, readings: Floats) -> Floats:
-        return np.interp(readings, self._readings, self.edges)
+        return np.interp(readings, self._readings, self._edges)
 
 
 def idleness_of(journal: Journal) -> Idleness:
@@ -84,24 +87,27 @@ def measure(snapshot: Snapshot) -> Idleness:
     """Work out each place's waits, and the idleness of the site, from the dates of services."""
     site, (fleet_hours, zone) = snapshot.site, snapshot.journal.hours()
     since, until = snapshot.dates_in_mode()
-    versions = np.array([since, *(date for date in snapshot.edit_dates() if since < date <= until)])
     misses, estimates = snapshot.late_dates(since), snapshot.journal.estimates()
+    tenures = defaultdict(list)
+    for tenure in snapshot.tenures:
+        tenures[tenure.place, tenure.key].append(tenure)
 
     @cache
-    def clock(hours: Hours | None) -> _OpenTime:
-        return _OpenTime(common_spans((fleet_hours, hours), since, until, zone))
+    def clock(hours: Hours | None, existed: tuple[Span, ...] = ((since, until),)) -> _OpenTime:
+        spans = [(max(first, since), min(last, until)) for first, last in existed]
+        each = (common_spans((fleet_hours, hours), a, b, zone) for a, b in spans if a < b)
+        return _OpenTime([span for spans in each for span in spans])
 
     bounds = clock(None).dates_of(np.linspace(0, clock(None).total, SLICES + 1))
     places, weights, chart = [], [], _Course(bounds)
     for name, dates in snapshot.service_dates(since).items():
         place, dates = site.places[name], dates[dates <= until + SAME_MOMENT]
-        # The place may have been added by an edit, so its first wait starts at the last edit before
-        # its first service (or before the end, if it has had none).
-        began = versions[versions <= max(since, dates[0] if len(dates) else until)].max()
-        marks, own = np.concatenate(([began], dates, [until])), clock(place.hours)
+        marks = np.concatenate(([since], dates, [until]))
+        own = clock(place.hours, tuple(map(_dates_of, tenures[name, EXISTS])))
         rate = estimates[name].rate if name in estimates else place.rate
         weights.append((1.0 if rate is None else max(rate, 1e-12)) * (own.total > 0))
-        places.append(_waits_of(place, marks, own, np.array(misses.get(name, ()), float)))
+        late = np.array(misses.get(name, ()), float)
+        places.append(_waits_of(place, marks, own, late, tenures[name, "every"]))
         chart.add(marks, own, weights[-1])
     met, missed = sum(p.met for p in places), sum(p.missed for p in places)
     share = met / (met + missed) if missed else 1.0
@@ -117,19 +123,26 @@ def measure(snapshot: Snapshot) -> Idleness:
     )
 
 
-def _waits_of(place: Place, marks: Floats, clock: _OpenTime, misses: Floats) -> PlaceWaits:
-    """One place's waits. `marks` are the dates of its start, its services, and the run's end."""
-    waits = np.maximum(np.diff(clock.at(marks)), 0.0)
-    met, missed, overdue = 0, 0, False
-    if place.every:
-        # Go by the misses that the base recorded, since `every` may have changed meanwhile.
-        late = np.searchsorted(marks[1:-1], misses - SAME_MOMENT)
-        restarts = np.union1d(marks, clock.edges)
-        pieces = np.unique(np.searchsorted(restarts, misses - SAME_MOMENT).clip(1, None)) - 1
-        lengths = np.append(np.diff(clock.at(restarts)), 0.0)[pieces]
-        missed = int(np.maximum(np.ceil(lengths / place.every) - 1, 1).sum())
-        met = len(waits) - 1 - len(np.unique(late[late < len(waits) - 1]))
-        overdue = bool((late == len(waits) - 1).any())
+def _dates_of(tenure: Tenure) -> Span:
+    return tenure.since, math.inf if tenure.until is None else tenure.until
+
+
+def _waits_of(
+    place: Place, marks: Floats, clock: _OpenTime, misses: Floats, limits: list[Tenure]
+) -> PlaceWaits:
+    """One place's waits. `marks` are the dates of the run's start, its services, and the run's end.
+
+    The base's `misses` say which waits were late. Each counts by the `every` that held meanwhile.
+    """
+    waits, services = np.maximum(np.diff(clock.at(marks)), 0.0), marks[1:-1]
+    limits_passed, is_judged, is_late = np.zeros(len(waits)), *np.zeros((2, len(waits)), bool)
+    for tenure in limits:
+        first, last = _dates_of(tenure)
+        limits_passed += np.diff(clock.at(marks.clip(first, last))) / tenure.value
+        is_judged[:-1] |= (first <= services) & (services <= last)
+    is_late[np.searchsorted(services, misses - SAME_MOMENT)] = bool(place.every)
+    met = int((is_judged & ~is_late).sum()) if place.every else 0
+    missed = int(np.maximum(np.ceil(limits_passed[is_late]) - 1, 1).sum())
     return PlaceWaits(
         place.name,
         float(marks[-2]) if len(marks) > 2 else None,
@@ -141,7 +154,7 @@ def _waits_of(place: Place, marks: Floats, clock: _OpenTime, misses: Floats) -> 
         met,
         missed,
         float(misses.max()) if missed else None,
-        overdue,
+        bool(is_late[-1]),
     )
 
 

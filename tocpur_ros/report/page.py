@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from tocpur_ros.report import attention, wording
+from tocpur_ros.base.problems.problem import Problem
+from tocpur_ros.report import wording
+from tocpur_ros.report.attention import Attention
 from tocpur_ros.report.charts import Chart
 from tocpur_ros.report.floor import Floor
 from tocpur_ros.report.replay import Replay
@@ -52,16 +54,16 @@ class Disc(NamedTuple):
 
 
 def make_page(
-    snapshot: Snapshot, summary: Summary, series: Series, findings: list[attention.Finding]
+    snapshot: Snapshot, summary: Summary, series: Series, attention: Attention, times: Times
 ) -> Page:
     """Render the report, with as many rounds in its replay as fit in MOST_BYTES."""
     floor = Floor(snapshot.site)
-    replay = Replay(snapshot, summary, series, floor)
-    times, idleness = Times(snapshot), summary.idleness
+    replay = Replay(snapshot, summary, series, floor, times)
+    idleness = summary.idleness
     places, charts = wording.by_need(summary), _charts(summary, series, times)
     hours = snapshot.journal.hours()[0]
     top_rate = max((place.rate or 0 for place in places), default=0) or 1.0
-    troubled = [name for f in findings if f.ongoing for name in f.names if name in floor.points]
+    troubled = [n for p in attention.open for n in (*p.subject, *p.places) if n in floor.points]
     named = dict.fromkeys([snapshot.site.depot, *troubled[:5], *(place.name for place in places)])
     large = len(places) > LARGE_SITE
     sizes = {"wide": LABEL_SIZES["full" if large else "half"], "narrow": LABEL_SIZES["phone"]}
@@ -75,10 +77,8 @@ def make_page(
         "continuous": summary.mode == "continuous",
         "hours": hours.texts if hours else (),
         "timed": {place.name: place for place in idleness.places} if idleness else {},
-        "verdict": attention.verdict(summary, findings),
-        "concerns": attention.concerns(findings, summary.mode),
-        "unserved": _unserved(findings),
-        "blocked": _blocked(floor, findings),
+        "attention": attention,
+        "blocked": _blocked(floor, attention.open),
         "floor": floor,
         "large": large,
         "labels": [(kind, size, floor.labels(named, size)) for kind, size in sizes.items()],
@@ -95,7 +95,7 @@ def make_page(
     if shown < total:
         notes.append(
             f"To stay small, the page holds the routes of {shown:,} of {times.rounds(total)}: "
-            "recent ones, ones with incidents, and a spread over the run. Its figures cover all."
+            "recent ones, ones with problems, and a spread over the run. Its figures cover all."
         )
     html = template.render(context, notes=notes, thinned=shown < total)
     return Page(OPENING + html.replace(REPLAY_SLOT, replay.json()), shown, notes)
@@ -124,12 +124,10 @@ def _environment() -> Environment:
 def _charts(summary: Summary, series: Series, times: Times) -> dict[str, Chart]:
     backlog = {"estimated": series.estimated_backlog, "true": series.true_backlog}
     gaps = {round_: max(plan.gap for plan in plans) for round_, plans in series.plans.items()}
-    due = series.must_visits_due
-    met = {round_: n / due[round_] for round_, n in series.must_visits_met.items() if due[round_]}
     charts = {
         "backlog": Chart(summary.rounds, backlog),
         "gap": Chart(summary.open_round or summary.rounds, {"gap": gaps}, least_top=0.02),
-        "must": Chart(summary.rounds, {"met": met}, least_top=1),
+        "must": Chart(summary.rounds, {"met": series.must_visits_met}, least_top=1),
     }
     if summary.mode == "continuous" and summary.idleness:
         course = dict(enumerate(summary.idleness.course, 1))
@@ -156,20 +154,11 @@ def _disc(floor: Floor, place: PlaceSummary, top_rate: float) -> Disc:
     return Disc(x, y, radius, halo, min(int(SHADES * share), SHADES - 1))
 
 
-def _unserved(findings: list[attention.Finding]) -> list[str]:
-    return [f.names[0] for f in findings if f.kind in ("out_of_reach", "never_served")]
-
-
-def _blocked(floor: Floor, findings: list[attention.Finding]) -> list[str]:
-    """The points of each edge that is still blocked."""
-    lines = []
-    for finding in findings:
-        if finding.kind == "blocked" and finding.ongoing:
-            ways = (finding.names, finding.names[::-1])
-            for way in [way for way in ways if floor.site.has_arc(*way)][:1]:
-                points = map(floor.at, floor.site.polyline(*way))
-                lines.append(" ".join(f"{x},{y}" for x, y in points))
-    return lines
+def _blocked(floor: Floor, problems: list[Problem]) -> list[str]:
+    """The points of each edge that is blocked, drawn once even if it failed in both directions."""
+    ways = (way for problem in problems for way in problem.ways if floor.site.has_arc(*way))
+    lines = (floor.site.polyline(*way) for way in {frozenset(way): way for way in ways}.values())
+    return [" ".join(f"{x},{y}" for x, y in map(floor.at, line)) for line in lines]
 
 
 def _period(summary: Summary, series: Series, times: Times) -> str:

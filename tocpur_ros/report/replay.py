@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, pairwise, zip_longest
 from typing import Any
 
 from jinja2.utils import htmlsafe_json_dumps
 
+from tocpur_ros.base.problems.codes import Code
+from tocpur_ros.base.problems.problem import Problem
 from tocpur_ros.report.floor import Floor
-from tocpur_ros.report.snapshot import Snapshot
+from tocpur_ros.report.snapshot import DriveRecord, PlanRecord, Snapshot
 from tocpur_ros.report.summary import Series, Summary
 from tocpur_ros.report.times import Times, in_minutes
 from tocpur_ros.report.wording import number, percent
 from tocpur_ros.site.model import Point
 
 Index = dict[str, int]
-MOST_PERIODS = 100  # each has thousands of services to read, and its loops seldom differ
+MOST_PERIODS = 100  # each has thousands of services to read, and its routes seldom differ
 
 
 def as_json(value: object) -> str:
@@ -30,11 +34,12 @@ class Replay:
     `report.js` names the fields of a round.
     """
 
-    def __init__(self, snapshot: Snapshot, summary: Summary, series: Series, floor: Floor) -> None:
-        self._snapshot, self._series, self._floor = snapshot, series, floor
-        self._times = Times(snapshot)
+    def __init__(
+        self, snapshot: Snapshot, summary: Summary, series: Series, floor: Floor, times: Times
+    ) -> None:
+        self._snapshot, self._series, self._floor, self._times = snapshot, series, floor, times
         self._robots = [robot.name for robot in summary.robots]
-        self._incidents = snapshot.incidents_by_round()
+        self._problems = _problems_by_round(snapshot)
         estimated = summary.backlog is None or summary.backlog.estimated
         self._backlog = series.estimated_backlog if estimated else series.true_backlog
         self._texts: Index = {name: index for index, name in enumerate(floor.points)}
@@ -54,7 +59,8 @@ class Replay:
         """Add rounds until the JSON would exceed `most_bytes`. The last round is always kept."""
         self._size = len(self.json().encode())
         most = MOST_PERIODS if self._snapshot.period else None
-        for round_ in islice(_by_interest(list(self._series.started), self._incidents), most):
+        troubled = (stored.round for stored in self._snapshot.problems)
+        for round_ in islice(_by_interest(list(self._series.started), troubled), most):
             texts, bends = len(self._texts), len(self._bends)
             record = self._record(round_)
             self._size += len(as_json(record)) + 1
@@ -75,7 +81,7 @@ class Replay:
             self._size += len(as_json(text).encode()) + 1
         return self._texts[text]
 
-    def _keep_bends(self, walk: list[str]) -> None:
+    def _keep_bends(self, walk: Sequence[str]) -> None:
         for arc in set(pairwise(walk)) - self._arcs:
             self._arcs.add(arc)
             if bends := self._floor.bends(*arc):
@@ -96,32 +102,45 @@ class Replay:
         routes = []
         for robot, places in serves.items():
             # A walk is recorded when it ends, so a robot still on its way has only services.
-            walk, metres, share = walks.get(robot, ([], None, None))
-            if is_period:
-                walk, places = walk + walk[:1], list(dict.fromkeys(places))
+            walk, drive = walks.get(robot, ([], None))
             self._keep_bends(walk)
-            spent = [] if share is None else [round(metres or 0, 1), round(100 * share)]
-            spent = spent[: 1 if is_period else 2]
+            spent = [round(drive.metres, 1), index(_budget_used(drive))] if drive else []
+            places = list(dict.fromkeys(places)) if is_period else places
             routes.append([index(robot), [index(place) for place in walk], places, *spent])
-        blocked: list[list[int]] = []
-        faults: list[list[int]] = []
-        for kind, subject, detail in self._incidents.get(round_, ()):
-            if kind == "blocked":
-                self._keep_bends([subject, detail])
-            (blocked if kind == "blocked" else faults).append([index(subject), index(detail)])
+        problems = self._problems.get(round_, ())
+        ways = dict.fromkeys(way for found in problems for way in found.ways)
+        for way in ways:
+            self._keep_bends(way)
+        blocked = [[index(place) for place in way] for way in ways]
+        titles = dict.fromkeys((index(p.title), int(p.level != "ok")) for p in problems)
         plans = [
-            index(in_minutes(plan.reward) if is_period else _verdict(plan.status, plan.gap))
+            index(in_minutes(plan.reward) if is_period else _verdict(plan))
             for plan in self._series.plans.get(round_, ())
         ]
         start = [self._times.short(self._series.started[round_])] if is_period else []
         backlog = number(self._backlog[round_]) if round_ in self._backlog else None
-        return [round_, backlog, plans, routes, misses, blocked, faults, *start]
+        return [round_, backlog, plans, routes, misses, blocked, list(titles), *start]
 
 
-def _verdict(status: str, gap: float) -> str:
-    if status == "infeasible":
-        return "could not fit every must-visit"
-    return "proven best" if status == "optimal" else f"within {percent(gap)} of the best"
+def _problems_by_round(snapshot: Snapshot) -> dict[int, list[Problem]]:
+    """Those that were so at some time in each round. Misses are told one by one instead."""
+    starts, found = [started for _, started, _ in snapshot.rounds], defaultdict(list)
+    for first, _, until, problem in snapshot.problems:
+        last = len(starts) if until is None else bisect_left(starts, until)
+        for round_ in range(first, max(first, last) + 1) if problem.code is not Code.MISSED else ():
+            found[round_].append(problem)
+    return found
+
+
+def _budget_used(drive: DriveRecord) -> str:
+    whole = f" of {round(drive.budget, 1):,g} {drive.unit}" if drive.unit else ""
+    return f"{drive.share:.0%}{whole}" if drive.budget else "–"
+
+
+def _verdict(plan: PlanRecord) -> str:
+    if plan.is_partial:
+        return "left out a must-visit"
+    return "proven best" if plan.is_best else f"within {percent(plan.gap)} of the best"
 
 
 def _by_interest(rounds: list[int], eventful: Iterable[int]) -> Iterator[int]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from functools import cached_property
 from itertools import pairwise, repeat
 from pathlib import Path
 from typing import NamedTuple
@@ -11,13 +12,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tocpur_ros.patrol.base.journal import Journal
+from tocpur_ros.base.store.journal import Journal
+from tocpur_ros.base.store.stored_problems import StoredProblem
 from tocpur_ros.sim.world import World
-from tocpur_ros.site.model import Arc
 
 OBSERVATIONS_AT_ONCE = 200_000
-# kinds of incident that are no fault of an edge or a robot
-NO_FAULTS = ("late", "closed", "action", "alert")
+# A budget in metres counts what the robot really drove, which `length` takes from the site's edges.
+DRIVE = (
+    "round, robot, CASE unit WHEN 'm' THEN used ELSE length END, "
+    "coalesce(used / budget, 0.0), budget, unit"
+)
 
 
 class PlanRecord(NamedTuple):
@@ -35,23 +39,25 @@ class PlanRecord(NamedTuple):
         proven = self.status == "optimal" or self.bound <= max(self.reward, 0)
         return 0.0 if proven else 1 - self.reward / self.bound
 
+    @property
+    def is_partial(self) -> bool:
+        """Whether it leaves out a must-visit."""
+        return self.status == "infeasible"
 
-class Incidents(NamedTuple):
-    """All incidents of one kind and subject. The detail is the last one's."""
-
-    kind: str
-    subject: str
-    detail: str
-    times: int
-    last_round: int
-    last_date: float
+    @property
+    def is_best(self) -> bool:
+        return not (self.gap or self.is_partial)
 
 
-class Misses(NamedTuple):
-    """All misses at one place. The reason is the last one's."""
+class DriveRecord(NamedTuple):
+    """What a robot drove in a round."""
 
-    reason: str
-    rounds: list[int]
+    round: int
+    robot: str
+    metres: float
+    share: float  # of its budget
+    budget: float
+    unit: str | None  # the budget's; a continuous patrol has none, and an old journal does not say
 
 
 class Snapshot:
@@ -60,6 +66,7 @@ class Snapshot:
     def __init__(self, journal: Journal, world: World | None) -> None:
         self.journal = journal
         self.site = journal.site()
+        self.tenures = journal.tenures()
         self.latest = journal.latest_round()
         self.ended = journal.rounds_ended()
         # The seconds of a continuous patrol's period, or 0 if it last ran in rounds.
@@ -78,35 +85,22 @@ class Snapshot:
             if current <= self.ended and (cost := world.cost(current)) is not None:
                 self.true_backlog[current] = cost
 
+    @cached_property
     def rounds(self) -> list[tuple[int, float, float | None]]:
         """Each round's number, starting date and estimated backlog."""
         return self.journal.execute(
             "SELECT round, started, estimated_backlog FROM rounds ORDER BY round"
         )
 
-    def _edits(self) -> list[tuple[int, int]]:
-        """For each edit of the site: the last round before it, and the first round after."""
-        rows = self.journal.execute(
-            "SELECT DISTINCT round, site_digest FROM routes WHERE purpose IN ('patrol', 'stint') "
-            "ORDER BY serial"
-        )
-        rows.append((self.latest.moment.round + 1 if self.latest else 1, self.site.digest))
-        return [(before, after) for (before, old), (after, new) in pairwise(rows) if old != new]
-
-    def site_edits(self) -> list[int]:
-        """The first round to run wholly on each later version of the site."""
-        return [before + 1 for before, _ in self._edits()]
-
-    def edit_dates(self) -> list[float]:
-        """The start of the round in which each later version was first driven."""
-        started = {round_: date for round_, date, _ in self.rounds()}
-        return [started.get(after, self.dates_in_mode()[1]) for _, after in self._edits()]
+    @cached_property
+    def problems(self) -> list[StoredProblem]:
+        return self.journal.problems()
 
     def dates_in_mode(self) -> tuple[float, float]:
         """The first and last dates on record since the patrol last changed its mode."""
         query = "SELECT started FROM rounds WHERE round >= ? ORDER BY round LIMIT 1"
         first = self.journal.execute(query, self.first_in_mode)
-        if not first or self.journal.format == 1:  # which dated no service
+        if not first:
             return 0.0, 0.0
         [(latest,)] = self.journal.execute(
             "SELECT coalesce(max(date), 0) FROM (SELECT date FROM observations "
@@ -120,8 +114,7 @@ class Snapshot:
         names = self.site.servable
         index = {name: slot for slot, name in enumerate(names)}
         slots, dates = [np.zeros(0, np.uint16)], [np.zeros(0)]
-        count = self.journal.last_observation() if self.journal.format > 1 else 0
-        for first in range(0, count, OBSERVATIONS_AT_ONCE):
+        for first in range(0, self.journal.last_observation(), OBSERVATIONS_AT_ONCE):
             # Whole milliseconds are far quicker to write and read than fractions.
             [(places, times)] = self.journal.execute(
                 "SELECT json_group_array(place), "
@@ -147,40 +140,22 @@ class Snapshot:
         return {place: self.journal.decode(dates) for place, dates in rows}
 
     def closed_by_round(self) -> dict[int, list[str]]:
-        """The places that were not due, as they were outside their hours."""
+        """The places that were not due, as they were closed or outside their hours."""
         rows = self.journal.execute(
             "SELECT round, json_group_array(DISTINCT subject) FROM incidents "
             "WHERE kind = 'closed' GROUP BY round"
         )
         return {round_: self.journal.decode(places) for round_, places in rows}
 
-    def has_served_since(self, robot: str, incidents: Incidents) -> bool:
-        query = "SELECT 1 FROM observations WHERE round >= ? AND robot = ? AND date > ? LIMIT 1"
-        return bool(self.journal.execute(query, incidents.last_round, robot, incidents.last_date))
-
-    def verdict_in_force(self) -> tuple[list[str], list[str]]:
-        """The places that the latest loop plan cannot reach, and those it cannot serve in time."""
-        query = "SELECT unreachable, missed FROM plans WHERE round >= ? ORDER BY id DESC LIMIT 1"
-        for unreachable, missed in self.journal.execute(query, self.first_in_mode):
-            return self.journal.decode(unreachable), self.journal.decode(missed)
-        return [], []
-
     def served_by_round(self) -> Iterator[tuple[int, list[str], list[str]]]:
-        """Each round's services, and those of them that brought no reading."""
+        """Each round's services, and those of them that measured no growth."""
         # One row a round, in the index's order: far quicker than a row for each service.
         for round_, served, unread in self.journal.execute(
-            "SELECT round, json_group_array(place), "
-            "json_group_array(place) FILTER (WHERE amount IS NULL) "
-            "FROM observations WHERE served GROUP BY round ORDER BY round"
+            "SELECT round, json_group_array(place) FILTER (WHERE served), "
+            "json_group_array(place) FILTER (WHERE served AND coalesce(amount, -1) < 0) "
+            "FROM rounds LEFT JOIN observations USING (round) GROUP BY round ORDER BY round"
         ):
             yield round_, self.journal.decode(served), self.journal.decode(unread)
-
-    def misses(self) -> dict[str, Misses]:
-        rows = self.journal.execute(
-            "SELECT place, reason, json_group_array(round), max(id) FROM observations "
-            "WHERE NOT served GROUP BY place"
-        )
-        return {place: Misses(why, self.journal.decode(rounds)) for place, why, rounds, _ in rows}
 
     def plans(self) -> list[PlanRecord]:
         rows = self.journal.execute(
@@ -188,54 +163,17 @@ class Snapshot:
         )
         return [PlanRecord(*row) for row in rows]
 
-    def drives(self) -> list[tuple[int, str, float, float]]:
-        """Each drive's round, robot, metres and share of the budget."""
-        return self.journal.execute(
-            "SELECT round, robot, length, coalesce(used / budget, 0.0) FROM drives"
-        )
-
-    def incidents(self) -> list[Incidents]:
-        """The faults of edges and robots, grouped by kind and subject."""
-        rows = self.journal.execute(
-            "SELECT kind, subject, detail, count(*), round, date, max(id) FROM incidents "
-            "GROUP BY kind, subject, CASE kind WHEN 'blocked' THEN detail END"
-        )
-        return [Incidents(*row[:-1]) for row in rows if row[0] not in NO_FAULTS]
-
-    def incidents_by_round(self) -> dict[int, list[tuple[str, str, str]]]:
-        """Each round's incidents, as (kind, subject, detail)."""
-        found: dict[int, list[tuple[str, str, str]]] = {}
-        for round_, kind, subject, detail in self.journal.execute(
-            "SELECT DISTINCT round, kind, subject, detail FROM incidents "
-            "WHERE kind NOT IN ('closed', 'action', 'alert') ORDER BY id"
-        ):
-            found.setdefault(round_, []).append((kind, subject, detail))
-        return found
+    def drives(self) -> list[DriveRecord]:
+        return list(map(DriveRecord._make, self.journal.execute(f"SELECT {DRIVE} FROM drives")))
 
     def charges(self) -> dict[str, dict[str, float]]:
         """Of each robot with a battery: its last and lowest level, and its time charging."""
         return self.journal.get("charges") or {}
 
-    def still_blocked(self) -> set[Arc]:
-        """The edges that no robot has got through since they failed."""
-        saved = self.journal.get("planner") or {}
-        return {(source, target) for source, target, *_ in saved.get("blockages", ())}
-
-    def has_left_the_fleet(self, robot: str) -> bool:
-        """Whether a robot that once drove has left, as the planner no longer has its assignment."""
-        saved = self.journal.get("planner")
-        return saved is not None and robot not in saved.get("assignments", ())
-
-    def walks_in(self, round_: int) -> dict[str, tuple[list[str], float, float]]:
-        """Each robot's walk, metres and share of the budget."""
-        return {
-            robot: (self.journal.decode(walk), length, share)
-            for robot, walk, length, share in self.journal.execute(
-                "SELECT robot, walk, length, coalesce(used / budget, 0.0) FROM drives "
-                "WHERE round = ?",
-                round_,
-            )
-        }
+    def walks_in(self, round_: int) -> dict[str, tuple[list[str], DriveRecord]]:
+        """Each robot's walk, and its figures."""
+        rows = self.journal.execute(f"SELECT walk, {DRIVE} FROM drives WHERE round = ?", round_)
+        return {row[1]: (self.journal.decode(walk), DriveRecord(*row)) for walk, *row in rows}
 
     def observations_in(self, round_: int) -> list[tuple[str, str, int, str]]:
         """Robot, place, whether it was served, and the reason if not."""
@@ -246,19 +184,14 @@ class Snapshot:
         )
 
 
-def services(folder: Path, ids: range) -> list[tuple[int, str, str, float | None, str, str | None]]:
-    """The services with these ids, as rows of round, place, robot, amount, remark and time.
-
-    It opens the journal itself, so that it can run in another process.
-    """
-    with closing(Journal.read(folder)) as journal:
-        date = "date" if journal.format > 1 else "NULL"
-        return journal.execute(
-            "SELECT round, place, robot, amount, reason, "
-            f"strftime('%Y-%m-%dT%H:%M:%S+00:00', CAST({date} AS INTEGER), 'unixepoch') "
-            "FROM observations WHERE id >= ? AND id < ? AND served ORDER BY id",
-            *(ids.start, ids.stop),
-        )
+def services(journal: Journal, ids: range) -> list[tuple[int, str, str, float | None, str, str]]:
+    """The services with these ids, as rows of round, place, robot, amount, remark and time."""
+    return journal.execute(
+        "SELECT round, place, robot, amount, reason, "
+        "strftime('%Y-%m-%dT%H:%M:%S+00:00', CAST(date AS INTEGER), 'unixepoch') "
+        "FROM observations WHERE id >= ? AND id < ? AND served ORDER BY id",
+        *(ids.start, ids.stop),
+    )
 
 
 @contextmanager

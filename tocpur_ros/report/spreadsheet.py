@@ -7,7 +7,7 @@ import re
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import datetime, timezone
 from functools import cache, partial
 from itertools import chain
@@ -15,6 +15,7 @@ from multiprocessing import get_context, parent_process
 from pathlib import Path
 from signal import SIG_IGN, SIGINT, signal
 
+from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.report.snapshot import Snapshot, services
 from tocpur_ros.terminal import as_cell
 
@@ -35,22 +36,20 @@ def services_csv(folder: Path, snapshot: Snapshot) -> Iterator[Iterable[bytes]]:
     """Yields the file's parts. A long run's are made on other cores while the caller goes on."""
     dates = {
         round_: datetime.fromtimestamp(started, timezone.utc).isoformat(timespec="seconds")
-        for round_, started, _ in snapshot.rounds()
+        for round_, started, _ in snapshot.rounds
     }
     ids = range(1, snapshot.journal.last_observation() + 1)
     batches = [ids[first : first + ROWS_AT_ONCE] for first in range(0, len(ids), ROWS_AT_ONCE)]
-    header, rows = (
-        f"{OPENING},round_started,remark,time\r\n".encode(),
-        partial(_rows, folder, dates),
-    )
-    if len(batches) <= FEW_BATCHES:
-        yield chain([header], map(rows, batches))
+    header = f"{OPENING},round_started,remark,time\r\n".encode()
+    # Each process would have to migrate a copy of an older journal.
+    if len(batches) <= FEW_BATCHES or snapshot.journal.format < Journal.VERSION:
+        yield chain([header], (_rows(snapshot.journal, dates, batch) for batch in batches))
         return
     # Spawned, as SQLite's connections must not cross a fork.
     workers = min(MOST_WORKERS, os.cpu_count() or 1)
     pool = ProcessPoolExecutor(workers, get_context("spawn"), _end_with_parent)
     try:
-        yield chain([header], pool.map(rows, batches))
+        yield chain([header], pool.map(partial(_rows_from, folder, dates), batches))
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -65,12 +64,17 @@ def _end_with_parent() -> None:
     threading.Thread(target=wait, daemon=True).start()
 
 
-def _rows(folder: Path, dates: Mapping[int, str], ids: range) -> bytes:
+def _rows_from(folder: Path, dates: Mapping[int, str], ids: range) -> bytes:
+    with closing(Journal.read(folder)) as journal:
+        return _rows(journal, dates, ids)
+
+
+def _rows(journal: Journal, dates: Mapping[int, str], ids: range) -> bytes:
     # Millions of rows repeat a few names, which the csv module would examine anew in each.
     field = cache(_field)
     lines = [
         f"{round_},{field(place)},{field(robot)},{'' if amount is None else amount},"
-        f"{dates.get(round_, '')},{field(remark)},{time or dates.get(round_, '')}\r\n"
-        for round_, place, robot, amount, remark, time in services(folder, ids)
+        f"{dates.get(round_, '')},{field(remark)},{time or ''}\r\n"
+        for round_, place, robot, amount, remark, time in services(journal, ids)
     ]
     return "".join(lines).encode()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import repeat, starmap
 from statistics import fmean
@@ -11,6 +10,7 @@ from typing import Literal
 
 import numpy as np
 
+from tocpur_ros.base.store.stored_site import EXISTS
 from tocpur_ros.report.idleness import Idleness, measure
 from tocpur_ros.report.snapshot import PlanRecord, Snapshot
 
@@ -34,7 +34,7 @@ class Backlog:
 class MustVisits:
     """How many must-visits were due over the run, and how many were served."""
 
-    first_round: int  # counts start here, as earlier rounds ran on another version of the site
+    first_round: int  # in which the site had one
     due: int
     met: int
 
@@ -50,7 +50,7 @@ class PlaceSummary:
     uncertainty: float | None
     true_rate: float | None
     services: int
-    readings: int
+    readings: int  # of growth, which an amount below zero is not
     last_round: int | None
     longest_wait: int  # rounds from one service to the next, the present wait included
     waiting: int  # what the wait will have been if the next round serves it
@@ -82,6 +82,7 @@ class Plans:
     count: int
     repairs: int
     optimal: int
+    partial: int  # that left out a must-visit
     mean_gap: float
     worst_gap: float
     mean_seconds: float
@@ -112,6 +113,7 @@ class Summary:
     waits: list[WaitSummary]  # the longest first
     mode: Literal["rounds", "continuous"]  # the latest; if continuous, a round is a period
     period_seconds: float | None
+    rate_seconds: float | None  # the time that rates refer to; None for a round
     first_round_in_mode: int
     idleness: Idleness | None  # in rounds, only where a place has an `every`
 
@@ -127,68 +129,62 @@ class Series:
     started: dict[int, float]
     estimated_backlog: dict[int, float]
     true_backlog: dict[int, float]
-    must_visits_met: dict[int, float]
-    must_visits_due: dict[int, int]
+    must_visits_met: dict[int, float]  # a share, in the rounds that had any
     plans: dict[int, list[PlanRecord]]
 
 
 class Tally:
-    """Counts each place's services and waits, in one pass over the rounds."""
+    """Counts each place's services and waits, in one pass over the rounds.
+
+    A round counts against a place only if the site had it then, and it was open.
+    """
 
     def __init__(self, snapshot: Snapshot) -> None:
-        names = snapshot.site.servable
-        index = {name: number for number, name in enumerate(names)}
-        musts = np.array([index[name] for name in snapshot.site.must_visits], int)
-        edits = np.array([1, *snapshot.site_edits()])
-        self.first_round = int(edits[-1])
-        self.met = dict.fromkeys(range(self.first_round, snapshot.ended + 1), 0.0)
-        # One more slot takes the places that the site no longer has.
-        size = len(names) + 1
+        # Places that the site no longer has come last, and any others share one more slot.
+        names = dict.fromkeys([*snapshot.site.servable, *(t.place for t in snapshot.tenures)])
+        index, size = {name: slot for slot, name in enumerate(names)}, len(names) + 1
         self.services, self.readings, self.last, self.longest = np.zeros((4, size), int)
-        self.skipped, self.last_skipped, excused = np.zeros((3, size), int)
+        self.missed, self.last_missed, unserved_for = np.zeros((3, size), int)
+        self.met: dict[int, int] = {}
         self.due: dict[int, int] = {}
+        exists, is_a_must = np.zeros((2, size), int)  # how many tenures hold in the round
+        tenures, changes = {EXISTS: exists, "must_visit": is_a_must}, defaultdict(list)
+        for tenure in snapshot.tenures:
+            first, last = tenure.first_round, tenure.last_round
+            if tenure.key in tenures and (last is None or first <= last):
+                changes[first].append((tenure, 1))
+                changes[0 if last is None else last + 1].append((tenure, -1))
         closed = snapshot.closed_by_round()
 
-        def slots(places: list[str]) -> np.ndarray:
-            return np.fromiter(map(index.get, places, repeat(len(names))), int)
+        def count(places: list[str]) -> np.ndarray:
+            slots = np.fromiter(map(index.get, places, repeat(size - 1)), int)
+            return np.bincount(slots, minlength=size)
 
-        def waits(round_: int, last: np.ndarray) -> np.ndarray:
-            # A place with no service yet may have been added by an edit, so its wait counts from
-            # the last edit before this round.
-            version = edits[edits <= max(round_, 1)][-1]
-            return round_ - np.where(last > 0, last, version - 1)
-
-        def every_round() -> Iterator[tuple[int, list[str], list[str]]]:
-            before = 0
-            for row in snapshot.served_by_round():
-                yield from ((round_, [], []) for round_ in range(before + 1, row[0]))
-                yield row
-                before = row[0]
-            yield from ((round_, [], []) for round_ in range(before + 1, snapshot.ended + 1))
-
-        for round_, served, unread in every_round():
-            counts = np.bincount(slots(served), minlength=size)
-            places, skipped = np.flatnonzero(counts), counts == 0
-            shut = slots(closed.get(round_, []) if round_ <= snapshot.ended else [])
-            excused[shut] += skipped[shut]  # a round outside its hours is no part of its wait
-            skipped[shut] = False
+        for round_, served, unread in snapshot.served_by_round():
+            for tenure, change in changes.get(round_, ()):
+                tenures[tenure.key][index[tenure.place]] += change
+            counts = count(served)
+            places, skipped = np.flatnonzero(counts), (counts == 0) & (exists > 0)
             self.services += counts
-            self.readings += counts - np.bincount(slots(unread), minlength=size)
-            waited = waits(round_, self.last[places]) - excused[places]
-            self.longest[places] = np.maximum(self.longest[places], waited)
-            self.last[places], excused[places] = round_, 0
-            if round_ in self.met:
-                self.skipped += skipped
-                self.last_skipped[skipped] = round_
-                self.met[round_] = met = int(np.count_nonzero(counts[musts]))
-                self.due[round_] = met + int(skipped[musts].sum())
-        self.waiting = np.maximum(waits(snapshot.ended + 1, self.last) - excused, 0)
+            self.readings += counts - count(unread)
+            self.longest[places] = np.maximum(self.longest[places], unserved_for[places] + 1)
+            self.last[places], unserved_for[places] = round_, 0
+            if round_ in closed:
+                skipped &= count(closed[round_]) == 0
+            if round_ <= snapshot.ended:
+                unserved_for += skipped
+                missed = np.flatnonzero(skipped & (is_a_must > 0))
+                self.missed[missed] += 1
+                self.last_missed[missed] = round_
+                self.met[round_] = int(np.count_nonzero(is_a_must[places]))
+                self.due[round_] = self.met[round_] + len(missed)
+        self.waiting = unserved_for + (self.last <= snapshot.ended)
         self.longest = np.maximum(self.longest, self.waiting)
 
 
 def summarise(snapshot: Snapshot) -> tuple[Summary, Series]:
     """The patrol's figures, and its values by round for the charts."""
-    tally, rounds, plans = Tally(snapshot), snapshot.rounds(), snapshot.plans()
+    tally, rounds, plans = Tally(snapshot), snapshot.rounds, snapshot.plans()
     plans = [plan for plan in plans if plan.round >= snapshot.first_in_mode]
     plans_by_round = defaultdict(list)
     for plan in plans:
@@ -197,11 +193,11 @@ def summarise(snapshot: Snapshot) -> tuple[Summary, Series]:
         {number: started for number, started, _ in rounds},
         {number: backlog for number, _, backlog in rounds if backlog is not None},
         snapshot.true_backlog,
-        tally.met,
-        tally.due,
+        {round_: tally.met[round_] / due for round_, due in tally.due.items() if due},
         dict(plans_by_round),
     )
-    latest, due = snapshot.latest, sum(tally.due.values())
+    latest = snapshot.latest
+    first = min((t.first_round for t in snapshot.tenures if t.key == "must_visit"), default=1)
     is_timed = snapshot.period or any(place.every for place in snapshot.site.places.values())
     summary = Summary(
         snapshot.site.name,
@@ -210,22 +206,18 @@ def summarise(snapshot: Snapshot) -> tuple[Summary, Series]:
         latest.moment.round if latest and latest.ended is None else None,
         int(tally.services.sum()),
         _backlog(series),
-        MustVisits(tally.first_round, due, int(sum(tally.met.values()))),
+        MustVisits(first, sum(tally.due.values()), sum(tally.met.values())),
         _plans(plans, len(plans_by_round)),
         _robots(snapshot),
         _places(snapshot, tally),
         sorted(starmap(WaitSummary, snapshot.journal.waits().items()), key=lambda w: -w.seconds),
         "continuous" if snapshot.period else "rounds",
         snapshot.period or None,
+        snapshot.journal.growth_period() or None,
         snapshot.first_in_mode,
         measure(snapshot) if is_timed and latest else None,
     )
     return summary, series
-
-
-def in_counting_order(names: Iterable[str]) -> list[str]:
-    """The names sorted so that robot2 comes before robot10."""
-    return sorted(names, key=lambda name: (len(name), name))
 
 
 def _backlog(series: Series) -> Backlog | None:
@@ -252,27 +244,26 @@ def _plans(plans: list[PlanRecord], rounds: int) -> Plans | None:
     if not plans:
         return None
     gaps = [plan.gap for plan in plans]
-    optimal = sum(plan.status == "optimal" for plan in plans)
+    optimal, partial = sum(p.is_best for p in plans), sum(p.is_partial for p in plans)
     seconds = fmean(plan.seconds for plan in plans)
-    return Plans(len(plans), len(plans) - rounds, optimal, fmean(gaps), max(gaps), seconds)
+    repairs = len(plans) - rounds
+    return Plans(len(plans), repairs, optimal, partial, fmean(gaps), max(gaps), seconds)
 
 
 def _robots(snapshot: Snapshot) -> list[RobotSummary]:
-    drives = defaultdict(list)
-    for round_, robot, metres, share in snapshot.drives():
-        drives[robot].append((round_, metres, share))
-    robots, charges = [], snapshot.charges()
-    for name in in_counting_order(drives):
-        charge = charges.get(name, {})
-        rounds, lengths, _ = zip(*drives[name], strict=True)
-        shares = [s for round_, _, s in drives[name] if round_ >= snapshot.first_in_mode] or [0.0]
-        over = [round_ for round_, _, share in drives[name] if share > 1 + BUDGET_TOLERANCE]
+    drives, charges, robots = defaultdict(list), snapshot.charges(), []
+    for drive in snapshot.drives():
+        drives[drive.robot].append(drive)
+    for name in sorted(drives, key=lambda name: (len(name), name)):  # robot2 before robot10
+        own, charge = drives[name], charges.get(name, {})
+        shares = [drive.share for drive in own if drive.round >= snapshot.first_in_mode] or [0.0]
+        over = [drive.round for drive in own if drive.share > 1 + BUDGET_TOLERANCE]
         robots.append(
             RobotSummary(
                 name,
-                rounds=len(rounds),
-                last_round=max(rounds),
-                metres=sum(lengths),
+                rounds=len(own),
+                last_round=max(drive.round for drive in own),
+                metres=sum(drive.metres for drive in own),
                 budget_used=fmean(shares),
                 most_budget_used=max(shares),
                 rounds_over_budget=len(over),
@@ -289,7 +280,6 @@ def _places(snapshot: Snapshot, tally: Tally) -> list[PlaceSummary]:
     estimates, places = snapshot.journal.estimates(), []
     for slot, name in enumerate(snapshot.site.servable):
         place, estimate = snapshot.site.places[name], estimates.get(name)
-        missed = int(tally.skipped[slot]) if place.must_visit else 0
         places.append(
             PlaceSummary(
                 name,
@@ -303,8 +293,8 @@ def _places(snapshot: Snapshot, tally: Tally) -> list[PlaceSummary]:
                 int(tally.last[slot]) or None,
                 int(tally.longest[slot]),
                 int(tally.waiting[slot]),
-                missed,
-                int(tally.last_skipped[slot]) if missed else None,
+                int(tally.missed[slot]),
+                int(tally.last_missed[slot]) or None,
             )
         )
     return places

@@ -29,10 +29,11 @@ class Times:
 
     def __init__(self, snapshot: Snapshot) -> None:
         self._zone, self._continuous = snapshot.journal.hours()[1], bool(snapshot.period)
-        self._started = {round_: started for round_, started, _ in snapshot.rounds()}
+        self._started = {round_: started for round_, started, _ in snapshot.rounds}
 
-    def _local(self, date: float) -> datetime:
-        local = local_time(date, self._zone)
+    def _local(self, date: float, step: int = 60) -> datetime:
+        """To the nearest minute, as a period that is due at 21:00 may begin an instant before."""
+        local = local_time(round(date / step) * step, self._zone)
         return local if self._zone else local.astimezone()
 
     def full(self, date: float) -> str:
@@ -42,7 +43,18 @@ class Times:
         return self._local(date).strftime(form)
 
     def iso(self, date: float | None) -> str | None:
-        return None if date is None else self._local(date).isoformat(timespec="seconds")
+        return None if date is None else self._local(date, 1).isoformat(timespec="seconds")
+
+    def span(self, since: float, until: float | None, round_: int) -> str:
+        """When something that began in this round was so."""
+        start = self.short(since) + f" (round {round_:,})" * (round_ > 0 and not self._continuous)
+        if until is None:
+            return f"since {start}"
+        first, last = self._local(since), self._local(until)
+        if last <= first:
+            return f"on {start}"
+        end = f"{last:%H:%M}" if last.date() == first.date() else self.short(until)
+        return f"from {start} to {end}"
 
     def round(self, number: int) -> str:
         if self._continuous and number in self._started:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from statistics import fmean
 from typing import NamedTuple
 
 from tocpur_ros.report.idleness import Idleness, PlaceWaits
-from tocpur_ros.report.summary import PlaceSummary, Summary
+from tocpur_ros.report.summary import PlaceSummary, Plans, Summary
 from tocpur_ros.report.times import Times, in_minutes, length_in_words
 from tocpur_ros.terminal import counted
 
@@ -118,71 +119,70 @@ def overview(summary: Summary) -> str:
     return ", ".join(sizes)
 
 
+def rate_unit(summary: Summary) -> str:
+    seconds, named = summary.rate_seconds or 0.0, {0.0: "round", 60: "minute", 3600: "hour"}
+    return f"per {named.get(seconds) or length_in_words(seconds)}"
+
+
 def headlines(summary: Summary) -> list[Headline]:
     """The report's key figures, leaving out those that do not apply."""
-    if summary.period_seconds and summary.idleness:
-        return _continuous_headlines(summary, summary.idleness)
-    backlog, musts, plans = summary.backlog, summary.must_visits, summary.plans
-    lines = []
-    if backlog:
+    if not summary.period_seconds:
+        return [*_backlog(summary), *_must_visits(summary), *_every(summary), *_rounds(summary)]
+    if not (summary.has_results and summary.idleness and summary.places):
+        return []
+    worst = by_minutes(summary.idleness)[0]
+    ongoing = ", and still waiting" if worst.present == worst.longest else ""
+    return [
+        Headline("Mean idleness", in_minutes(summary.idleness.mean), "weighted by rate"),
+        Headline("Worst idleness", in_minutes(worst.longest), f"at {worst.name}{ongoing}"),
+        *(*_every(summary), *_must_visits(summary), *_backlog(summary)),
+    ]
+
+
+def _backlog(summary: Summary) -> Iterator[Headline]:
+    if backlog := summary.backlog:
         label = "Backlog left, estimated" if backlog.estimated else "Backlog left"
-        remark = f"after round {summary.rounds:,}"
-        if backlog.trend:
-            remark += f", and {backlog.trend}"
-        if summary.rounds > 1:
-            remark += f"; {number(backlog.mean)} on average"
-        lines.append(Headline(label, number(backlog.latest), remark, backlog.trend == "rising"))
-    if musts.due:
-        since = f" since round {musts.first_round:,}" if musts.first_round > 1 else ""
-        remark = f"{musts.met:,} of {musts.due:,}{since}"
-        share = musts.met / musts.due
-        lines.append(Headline("Must-visits met", percent(share), remark, share < 1))
-    if summary.idleness:
-        lines += _every_met(summary.idleness)
+        last = "the last period" if summary.period_seconds else f"round {summary.rounds:,}"
+        remark = f"after {last}" + f", and {backlog.trend}" * bool(backlog.trend)
+        remark += f"; {number(backlog.mean)} on average" * (summary.rounds > 1)
+        yield Headline(label, number(backlog.latest), remark, backlog.trend == "rising")
+
+
+def _must_visits(summary: Summary) -> Iterator[Headline]:
+    if (musts := summary.must_visits).due:
+        since = f" since round {musts.first_round:,}" * (musts.first_round > 1)
+        when = ", one in each period" if summary.period_seconds else since
+        remark, share = f"{musts.met:,} of {musts.due:,}{when}", musts.met / musts.due
+        yield Headline("Must-visits met", percent(share), remark, share < 1)
+
+
+def _every(summary: Summary) -> Iterator[Headline]:
+    if (idleness := summary.idleness) and (share := idleness.every_met) is not None:
+        timed, late = counted(len(with_every(idleness)), "place"), len(idleness.late)
+        remark = f"missed at {late:,} of {timed}" if late else f"always, at {timed}"
+        yield Headline("“every” met", percent(share), remark, share < 1)
+
+
+def _rounds(summary: Summary) -> Iterator[Headline]:
+    """The figures that only a patrol in rounds has."""
     if summary.rounds and summary.places:
         place = by_wait(summary)[0]
         ongoing = ", if the next round serves it" if 1 < place.waiting == place.longest_wait else ""
         wait = counted(place.longest_wait, "round")
-        lines.append(Headline("Longest wait", wait, f"at {place.name}{ongoing}"))
+        yield Headline("Longest wait", wait, f"at {place.name}{ongoing}")
     if robots := summary.robots:
         mean = fmean(robot.budget_used for robot in robots)
         most = max(robot.most_budget_used for robot in robots)
-        lines.append(Headline("Budget used", f"{mean:.0%}", f"on average; {most:.0%} at most"))
-    if plans:
-        remark = (
-            f"to the best plan; {plans.optimal:,} of {counted(plans.count, 'plan')} proven best"
-        )
-        lines.append(Headline("Mean proven gap", percent(plans.mean_gap), remark))
-    return lines
+        yield Headline("Budget used", f"{mean:.0%}", f"on average; {most:.0%} at most")
+    if plans := summary.plans:
+        yield Headline("Mean proven gap", percent(plans.mean_gap), plans_in_words(plans))
 
 
-def _every_met(idleness: Idleness) -> list[Headline]:
-    if (share := idleness.every_met) is None:
-        return []
-    timed, late = counted(len(with_every(idleness)), "place"), len(idleness.late)
-    remark = f"missed at {late:,} of {timed}" if late else f"always, at {timed}"
-    return [Headline("“every” met", percent(share), remark, share < 1)]
-
-
-def _continuous_headlines(summary: Summary, idleness: Idleness) -> list[Headline]:
-    if not summary.has_results or not idleness.places:
-        return []
-    worst, backlog, musts = by_minutes(idleness)[0], summary.backlog, summary.must_visits
-    ongoing = ", and still waiting" if worst.present == worst.longest else ""
-    lines = [
-        Headline("Mean idleness", in_minutes(idleness.mean), "weighted by rate"),
-        Headline("Worst idleness", in_minutes(idleness.worst), f"at {worst.name}{ongoing}"),
-        *_every_met(idleness),
-    ]
-    if musts.due:
-        share, remark = musts.met / musts.due, f"{musts.met:,} of {musts.due:,}, one in each period"
-        lines.append(Headline("Must-visits met", percent(share), remark, share < 1))
-    if backlog:
-        label = "Backlog left, estimated" if backlog.estimated else "Backlog left"
-        trend = f"{backlog.trend}; " if backlog.trend else ""
-        remark = f"{trend}{number(backlog.mean)} on average"
-        lines.append(Headline(label, number(backlog.latest), remark, backlog.trend == "rising"))
-    return lines
+def plans_in_words(plans: Plans) -> str:
+    if plans.partial == plans.count:
+        return "every plan left out a must-visit"
+    partial = f"; {plans.partial:,} left out a must-visit" * bool(plans.partial)
+    return f"{plans.optimal:,} of {counted(plans.count, 'plan')} proven best{partial}"
 
 
 def caveats(summary: Summary, times: Times) -> list[str]:
@@ -205,18 +205,12 @@ def caveats(summary: Summary, times: Times) -> list[str]:
         notes.append("No round has begun yet.")
     if summary.services and not any(place.readings for place in summary.places):
         notes.append(
-            "No service brought a reading, so rates and estimated backlog are guesses. "
-            "Judge this patrol by its waits."
+            "No service brought a reading of backlog, so rates and estimated backlog are "
+            "guesses. Judge this patrol by its waits."
         )
     elif summary.backlog and summary.backlog.estimated:
         notes.append(
             "Backlog is estimated: each place's rate, as known then, times the time since its "
             "last service."
-        )
-    if (first := summary.must_visits.first_round) > 1:
-        notes.append(
-            f"The site was edited before {times.round(first)}, and only its latest version is "
-            "kept. Must-visits count from then. As an edit may have added a place, its first "
-            "wait counts from the last edit before it was first served."
         )
     return notes

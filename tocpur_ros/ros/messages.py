@@ -1,8 +1,8 @@
 """Records to standard messages and back. Reading a malformed message raises `Malformed`.
 
 A record's plain fields become the key-value pairs of a status. A list of places repeats its key,
-and an arc takes two pairs in a row. An unknown key is ignored, and a field with a default may be
-absent.
+and an arc takes two pairs in a row. A part of a record, such as a heartbeat's `charge`, adds its
+own fields. An unknown key is ignored.
 """
 
 from __future__ import annotations
@@ -11,9 +11,8 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import MISSING, fields
 from functools import cache
-from typing import Any, get_type_hints
+from typing import Any, get_args, get_origin, get_type_hints
 
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -22,37 +21,43 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 
 from tocpur_ros.learning.estimate import Estimate, Moment
-from tocpur_ros.patrol.courses import Clearance, Course, Order
-from tocpur_ros.patrol.missions import Mission, MissionId, Passage, Purpose, steps_through
-from tocpur_ros.patrol.records import (
+from tocpur_ros.mission.codes import Word
+from tocpur_ros.mission.courses import Clearance, Course
+from tocpur_ros.mission.estimate import Performance
+from tocpur_ros.mission.missions import Mission, RouteId
+from tocpur_ros.mission.records import (
+    PROTOCOL,
     Acknowledgement,
-    Activity,
+    Charge,
     Condition,
     Estimates,
+    ForeignHeartbeat,
     Heartbeat,
+    Motion,
     Observation,
+    ObservationKey,
     Report,
 )
-from tocpur_ros.patrol.robot.legs import Leg, Position
+from tocpur_ros.mission.steps import STEP_KINDS, Dock, Drive, Serve, Step, Wait, kind_of
 from tocpur_ros.planning.problem import Plan
+from tocpur_ros.robot.legs import Leg, Position
 from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.model import Arc, Site
 
 LEVELS = {"ok": DiagnosticStatus.OK, "warn": DiagnosticStatus.WARN, "error": DiagnosticStatus.ERROR}
 PREFIX = "tocpur: "  # tells our lines of /diagnostics from other nodes'
-# Fields whose public key differs from their name.
-KEYS = {"id": "route_id", "mission_id": "route_id", "on_mission": "on_route"}
+PARTS = (Performance, Charge, Motion)
 
 
 class Malformed(ValueError):
     """A ROS message does not hold the record that its topic should carry."""
 
 
-def _mission_id(text: str) -> MissionId:
+def _route_id(text: str) -> RouteId:
     match = re.fullmatch(r"(\w{1,32})-([0-9]{1,15})", text)
     if match is None:
         raise ValueError("not a route id")
-    return MissionId(match[1], int(match[2]))
+    return RouteId(match[1], int(match[2]))
 
 
 def _quantity(text: str) -> float:
@@ -73,48 +78,45 @@ _READERS: dict[object, Callable[[str], object]] = {
     int: _count,
     float: _quantity,
     bool: {"True": True, "False": False}.__getitem__,
-    MissionId: _mission_id,
-    Purpose: Purpose,
-    Activity: Activity,
-    Order: Order,
+    RouteId: _route_id,
 }
-_types = cache(get_type_hints)
+_types: Callable[[type], dict[str, Any]] = cache(get_type_hints)
 
 
 class _Values:
     """The key-value pairs of one status."""
 
     def __init__(self, status: DiagnosticStatus) -> None:
-        self._texts: dict[str, list[str]] = defaultdict(list)
+        self.texts: dict[str, list[str]] = defaultdict(list)
         for pair in status.values:
-            self._texts[pair.key].append(pair.value)
+            self.texts[pair.key].append(pair.value)
 
     def read(self, key: str, kind: Any) -> Any:
-        texts = self._texts[key]
+        if kind in PARTS:
+            return self.record(kind)
+        texts = self.texts[key]
         try:
-            if kind == tuple[str, ...]:
-                return tuple(texts)
-            if kind == tuple[int, ...]:
-                return tuple(map(_count, texts))
             if kind == tuple[Arc, ...]:
                 return tuple(zip(texts[::2], texts[1::2], strict=True))
+            if get_origin(kind) is tuple:
+                return tuple(map(_READERS[get_args(kind)[0]], texts))
             if kind == float | None:  # a reading, which the receiver judges
                 return float(texts[0]) if texts else None
-            return _READERS[kind](texts[0])
+            return (kind if issubclass(kind, Word) else _READERS[kind])(texts[0])
         except (ValueError, LookupError) as error:
             raise Malformed(f"{key} is missing or unreadable") from error
 
-    def flag(self, key: str) -> bool:
-        """An optional boolean, which is False if absent."""
-        return bool(self._texts[key] and self.read(key, bool))
-
     def record(self, record_type: Any, **given: object) -> Any:
-        """Build a dataclass, reading each field that is not `given`."""
-        for field in fields(record_type):
-            key = KEYS.get(field.name, field.name)
-            if field.name not in given and (self._texts[key] or field.default is MISSING):
-                given[field.name] = self.read(key, _types(record_type)[field.name])
-        return record_type(**given)
+        """Build a record, reading each field that is not `given`."""
+        kinds = _types(record_type).items()
+        return record_type(
+            **given, **{k: self.read(k, kind) for k, kind in kinds if k not in given}
+        )
+
+    @property
+    def protocol(self) -> int:
+        """The first release sent none."""
+        return int(self.read("protocol", int)) if self.texts["protocol"] else 1
 
 
 def _texts(value: object) -> Iterator[str]:
@@ -133,8 +135,12 @@ def _status(name: str, message: str, /, **values: object) -> DiagnosticStatus:
 
 
 def _fields(record: Any, without: Collection[str] = ()) -> dict[str, object]:
-    names = [field.name for field in fields(record) if field.name not in without]
-    return {KEYS.get(name, name): getattr(record, name) for name in names}
+    values: dict[str, object] = {}
+    for name, kind in _types(type(record)).items():
+        if name not in without:
+            value = getattr(record, name)
+            values |= _fields(value) if kind in PARTS else {name: value}
+    return values
 
 
 def _head(message: DiagnosticArray, name: str) -> _Values:
@@ -144,36 +150,65 @@ def _head(message: DiagnosticArray, name: str) -> _Values:
 
 
 def mission_message(mission: Mission) -> DiagnosticArray:
-    # A trial is sent as a flagged return: an older executor drops an unknown purpose.
-    trial = mission.purpose is Purpose.TRIAL
-    purpose = Purpose.RETURN if trial else mission.purpose
-    values = _fields(mission, {"steps"}) | {"purpose": purpose, "delay": mission.delay}
-    head = _status("assignment", purpose, **values, trial=trial or None)
-    passages = [
-        _status(place, "serve" if serve else "pass", halt=halt or None)
-        for place, serve, halt in mission.passages
-    ]
-    return DiagnosticArray(status=[head, *passages])
+    steps, delay = mission.steps, 0.0
+    if steps and isinstance(first := steps[0], Wait) and first.seconds:
+        steps, delay = steps[1:], first.seconds
+    values = _fields(mission, {"steps"}) | {"delay": delay, "protocol": PROTOCOL}
+    head = _status("assignment", mission.purpose, **values)
+    return DiagnosticArray(status=[head, *_step_statuses(steps)])
+
+
+def _step_statuses(steps: tuple[Step, ...]) -> list[DiagnosticStatus]:
+    """A `pass` or `serve` for each place on the way, and a status for each step of another kind.
+
+    A drive that ends with no service has `halt` on its last place.
+    """
+    statuses, has_begun = list[DiagnosticStatus](), False
+    for step, following in zip(steps, (*steps[1:], None), strict=False):
+        if isinstance(step, Drive | Dock):
+            places, has_begun = step.walk[has_begun:], True
+            stop = "serve" if isinstance(following, Serve) else "pass"
+            halts = isinstance(step, Drive) and stop == "pass"
+            statuses += [_status(place, "pass") for place in places[:-1]]
+            if places or isinstance(step, Drive):
+                statuses.append(_status(step.walk[-1], stop, halt=halts or None))
+        elif not isinstance(step, Serve):
+            statuses.append(_status(kind_of(step), kind_of(step), **_fields(step)))
+    return statuses
 
 
 def read_mission(message: DiagnosticArray) -> Mission:
-    head, statuses = _head(message, "assignment"), message.status[1:]
-    if any(status.message not in ("pass", "serve") for status in statuses):
-        raise Malformed("a step is neither pass nor serve")
-    passages = [Passage(s.name, s.message == "serve", _Values(s).flag("halt")) for s in statuses]
-    purpose = Purpose.TRIAL if head.flag("trial") else head.read("purpose", Purpose)
-    steps = steps_through(passages, head.read("delay", float))
-    return head.record(Mission, purpose=purpose, steps=steps)
+    head, walk = _head(message, "assignment"), list[str]()
+    if head.protocol != PROTOCOL:
+        raise Malformed("it is from another release of tocpur_ros. Install the same everywhere")
+    steps: list[Step] = [Wait(delay)] if (delay := head.read("delay", float)) else []
+    for status in message.status[1:]:
+        values, kind = _Values(status), STEP_KINDS.get(status.message)
+        if status.message in ("pass", "serve"):
+            walk += [status.name] * (walk[-1:] != [status.name])
+            if status.message == "serve" or values.texts["halt"]:
+                steps += [Drive(tuple(walk)), *[Serve(status.name)] * (status.message == "serve")]
+                walk = walk[-1:]
+        elif kind is None or kind in (Drive, Dock):
+            raise Malformed("a step is of no known kind")
+        else:
+            steps.append(values.record(kind))
+    mission = head.record(Mission, steps=(*steps, Dock(tuple(walk))) if walk else ())
+    if len(mission.closes_in) != len(mission.closed):
+        raise Malformed("closes_in is missing or unreadable")
+    return mission
 
 
 def heartbeat_message(beat: Heartbeat) -> DiagnosticArray:
-    head = _status("heartbeat", beat.state, **_fields(beat, {"course"}))
+    head = _status("heartbeat", beat.state, **_fields(beat, {"course"}), protocol=PROTOCOL)
     course = [_status("course", "", **_fields(beat.course))] if beat.course else []
     return DiagnosticArray(status=[head, *course])
 
 
-def read_heartbeat(message: DiagnosticArray) -> Heartbeat:
+def read_heartbeat(message: DiagnosticArray) -> Heartbeat | ForeignHeartbeat:
     head, course = _head(message, "heartbeat"), None
+    if head.protocol != PROTOCOL:
+        return ForeignHeartbeat(head.read("robot", str), head.protocol)
     for values in (_Values(status) for status in message.status if status.name == "course"):
         x, y = (values.read(key, float | None) for key in "xy")
         course = None if None in (x, y) else values.record(Course, x=x, y=y)
@@ -203,14 +238,14 @@ def read_report(message: DiagnosticArray) -> Report:
 
 def acknowledgement_message(acknowledgement: Acknowledgement) -> DiagnosticArray:
     head = _status("acknowledgement", "", robot=acknowledgement.robot)
-    stored = [_status(place, "stored", route_id=route) for route, place in acknowledgement.stored]
+    stored = [_status(key.place, "stored", **_fields(key)) for key in acknowledgement.stored]
     return DiagnosticArray(status=[head, *stored])
 
 
 def read_acknowledgement(message: DiagnosticArray) -> Acknowledgement:
     return Acknowledgement(
         _head(message, "acknowledgement").read("robot", str),
-        tuple((_Values(s).read("route_id", MissionId), s.name) for s in message.status[1:]),
+        tuple(_Values(status).record(ObservationKey) for status in message.status[1:]),
     )
 
 
@@ -243,7 +278,7 @@ def read_estimates(message: DiagnosticArray) -> Estimates:
 
 def plan_message(round_: int, plan: Plan, missions: Iterable[Mission]) -> DiagnosticArray:
     head = _status("plan", plan.status, round=round_, **_fields(plan, {"routes"}))
-    routes = [_status(m.robot, m.purpose, route_id=m.id) for m in missions]
+    routes = [_status(m.robot, m.purpose, route_id=m.route_id) for m in missions]
     return DiagnosticArray(status=[head, *routes])
 
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
+from tocpur_ros.base.settings import MODES
 from tocpur_ros.errors import InputError
 from tocpur_ros.learning.estimate import POLICIES
-from tocpur_ros.patrol.base.settings import MODES
-from tocpur_ros.patrol.robot.battery import CHARGED_ABOVE, LOW_BELOW
 from tocpur_ros.planning.problem import SOLVERS, SolverSettings
+from tocpur_ros.robot.battery import CHARGED_ABOVE, LOW_BELOW
 
 NAV2_MARGIN = 0.05  # from the distances measured in docs/robots.md
 ALL = ("planner", "estimator", "executor")
@@ -57,12 +57,14 @@ PARAMETERS = (
               "If above 0, limits work instead of time, so that plans repeat", (0, 86400)),
     Parameter("seed", (*PLANNER, *EXECUTOR), 0, "For the solver and for simulated growth",
               (0, LARGEST)),
-    Parameter("period", PLANNER, 0.0, "Seconds from one round's start to the next; 0 for no pause",
+    Parameter("period", (*PLANNER, *EXECUTOR), 0.0,
+              "Seconds from one round's start to the next; 0 for no pause",
               (0, YEAR)),
-    Parameter("on_request", PLANNER, False, "Start rounds only on `/tocpur/start_round`"),
+    Parameter("on_request", (*PLANNER, *EXECUTOR), False,
+              "Start rounds only on `/tocpur/start_round`"),
     Parameter("growth_period", (*PLANNER, *EXECUTOR), 0.0,
-              "If above 0, growth is measured by the base's clock, and rates are per this many "
-              "seconds; a continuous patrol takes an hour for 0", (0, YEAR)),
+              "The seconds that rates refer to. For 0: `period`; else an hour if the patrol is "
+              "continuous, on request or within hours; else a round", (0, YEAR)),
     Parameter("grace", PLANNER, 30.0, "Seconds before a robot with a fault loses its places",
               (0, 86400)),
     Parameter("muster", PLANNER, 30.0,

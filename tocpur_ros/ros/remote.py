@@ -14,7 +14,7 @@ from rcl_interfaces.msg import Parameter, ParameterType, ParameterValue
 from rcl_interfaces.srv import SetParametersAtomically
 from std_msgs.msg import String
 
-from tocpur_ros.patrol.base.actions import Action, Reply, Unanswered
+from tocpur_ros.base.operator.actions import Action, Reply, Unanswered
 from tocpur_ros.ros import topics
 from tocpur_ros.ros.watcher import listener
 

@@ -14,7 +14,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-from tocpur_ros.patrol.records import Condition
+from tocpur_ros.mission.records import Condition
 from tocpur_ros.ros import messages, topics
 
 STALE_SECONDS = 5.0

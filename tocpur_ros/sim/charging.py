@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from tocpur_ros.patrol.robot.interfaces import Driver, Outcome, Waypoint
+import math
+
+from tocpur_ros.robot.energy import USE_AT_REST
+from tocpur_ros.robot.interfaces import Driver, Outcome, Waypoint
 from tocpur_ros.site.fleet import STAGING_METRES, Pose, Robot
 from tocpur_ros.site.walks import distance
 
@@ -11,32 +14,39 @@ DEFAULT_CHARGE_TIME = 3600.0
 
 
 class SimulatedBattery:
-    """Drains by the metre, and charges while a robot that can dock stands on its dock."""
+    """Drains by the metre and slowly at rest, and charges while the robot is on its dock.
+
+    With no `range` in the fleet file, it stays full.
+    """
 
     def __init__(self, robot: Robot, level: float | None) -> None:
-        assert robot.battery.range is not None
-        self.level = 1.0 if level is None else level
-        self._empty, self._dock = robot.battery.empty, robot.dock if robot.charges_itself else None
+        spec = robot.battery
+        self.level = 1.0 if level is None or not spec.range else level
+        self._empty, self._dock = spec.empty, robot.dock if robot.charges_itself else None
         self.is_powered = True  # whether its dock gives current
-        self.per_metre = (1 - self._empty) / robot.battery.range
-        self.per_second = (1 - self._empty) / (robot.battery.charge_time or DEFAULT_CHARGE_TIME)
+        self.per_metre = (1 - self._empty) / (spec.range or math.inf)
+        self.per_second = (1 - self._empty) / (spec.charge_time or DEFAULT_CHARGE_TIME)
+        self.at_rest = USE_AT_REST * bool(spec.range)
 
     @classmethod
     def of(cls, robot: Robot, level: float | None) -> SimulatedBattery | None:
-        return cls(robot, level) if robot.battery.range else None
+        return cls(robot, level) if robot.has_a_battery else None
 
     @property
     def is_empty(self) -> bool:
         return self.level <= self._empty
 
     def is_charging(self, pose: Pose) -> bool:
-        docked = self._dock is not None and distance(pose, self._dock) <= CONTACT_METRES
-        return docked and self.level < 1 and self.is_powered
+        return self.level < 1 and self._has_current(pose)
 
     def live(self, seconds: float, metres: float, pose: Pose) -> None:
         """Let `seconds` pass, in which the robot drove `metres` and ended at `pose`."""
-        charged = self.per_second * seconds if not metres and self.is_charging(pose) else 0.0
-        self.level = min(1.0, max(0.0, self.level + charged - self.per_metre * metres))
+        standing = seconds * (self.per_second if self._has_current(pose) else -self.at_rest)
+        self.level = min(1.0, max(0.0, self.level + (-self.per_metre * metres or standing)))
+
+    def _has_current(self, pose: Pose) -> bool:
+        dock = self._dock
+        return self.is_powered and dock is not None and distance(pose, dock) <= CONTACT_METRES
 
 
 class SimulatedCharger:

@@ -4,29 +4,30 @@ from __future__ import annotations
 
 import time
 from collections import deque
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from tocpur_ros.patrol.base.estimator import Estimator
-from tocpur_ros.patrol.base.fleet_state import fleet_state
-from tocpur_ros.patrol.base.health import conditions
-from tocpur_ros.patrol.base.journal import Journal
-from tocpur_ros.patrol.base.planner import Planner
-from tocpur_ros.patrol.base.settings import PatrolSettings
-from tocpur_ros.patrol.base.state_folder import BASE_ROLES, open_journal
-from tocpur_ros.patrol.courses import Clearance
-from tocpur_ros.patrol.missions import Mission
-from tocpur_ros.patrol.records import Acknowledgement, Condition, Estimates, Heartbeat, Now, Report
-from tocpur_ros.patrol.robot.battery import Battery
-from tocpur_ros.patrol.robot.equipment import Equipment
-from tocpur_ros.patrol.robot.executor import Executor
-from tocpur_ros.patrol.robot.interfaces import Charger, Service
-from tocpur_ros.patrol.robot.logbook import fitted
-from tocpur_ros.patrol.robot.memory import Memory, memory_file
+from tocpur_ros.base.estimator import Estimator
+from tocpur_ros.base.planner import Planner
+from tocpur_ros.base.problems.courier import Receiver
+from tocpur_ros.base.problems.status import conditions
+from tocpur_ros.base.settings import PatrolSettings
+from tocpur_ros.base.store.journal import Journal
+from tocpur_ros.base.store.state_folder import BASE_ROLES, open_journal
+from tocpur_ros.mission.courses import Clearance
+from tocpur_ros.mission.missions import Mission
+from tocpur_ros.mission.records import Acknowledgement, Condition, Estimates, Heartbeat, Now, Report
 from tocpur_ros.planning.either import solve_either
 from tocpur_ros.planning.problem import SolverSettings
+from tocpur_ros.robot.battery import Battery
+from tocpur_ros.robot.equipment import Equipment
+from tocpur_ros.robot.executor import Executor
+from tocpur_ros.robot.interfaces import Charger, Service
+from tocpur_ros.robot.logbook import fitted
+from tocpur_ros.robot.memory import Memory, memory_file
 from tocpur_ros.sim.charging import SimulatedBattery, SimulatedCharger
 from tocpur_ros.sim.crowd import Crowd
 from tocpur_ros.sim.growth import Growth
@@ -59,6 +60,8 @@ class SimulatedFleet(ExitStack):
 
     With no state folder, nothing touches the disk.
     """
+
+    receivers: Sequence[Receiver] = ()  # of alerts
 
     def __init__(self, scenario: Scenario, state: Path | None = None) -> None:
         super().__init__()
@@ -99,7 +102,7 @@ class SimulatedFleet(ExitStack):
     def start_planner(self) -> None:
         scenario = self.scenario
         self.planner = Planner(
-            scenario.site, scenario.fleet, scenario.patrol, self.journal, self.now
+            scenario.site, scenario.fleet, scenario.patrol, self.journal, self.now, self.receivers
         )
 
     def start_estimator(self) -> None:
@@ -134,18 +137,15 @@ class SimulatedFleet(ExitStack):
         return SimulatedCharger(self.bodies[robot.name], robot)
 
     def make_service(self, robot: Robot) -> Service:
-        stay = self.bodies[robot.name].stay
-        return SimulatedService(
-            self.world, self.scenario.growth, stay, robot.job, partial(self._periods, robot.name)
-        )
+        def date() -> float:
+            return self._started + self.executors[robot.name].now.steady
 
-    def _periods(self, robot: str) -> float | None:
-        patrol = self.scenario.patrol
-        date = self._started + self.executors[robot].now.steady
-        return date / patrol.growth_seconds if patrol.is_continuous else None
+        scenario, stay = self.scenario, self.bodies[robot.name].stay
+        patrol = scenario.patrol.for_fleet(scenario.fleet)
+        return SimulatedService(self.world, scenario.growth, stay, robot.job, patrol, date)
 
     def conditions(self) -> list[Condition]:
-        return conditions(fleet_state(self.planner, self.now))
+        return conditions(self.planner, self.now)
 
     def step(self, seconds: float = STEP_SECONDS) -> None:
         """Advance the robots, then the estimator, then the planner, delivering their messages."""
@@ -178,6 +178,11 @@ class SimulatedFleet(ExitStack):
             missions += self.planner.tick(self.now)
         for mission in missions:
             self.send(mission)
+        self.diagnose()
+
+    def diagnose(self) -> None:
+        self.planner.diagnose(self.now)
+        self.planner.alarm.courier.tick(self.now)
 
     def send(self, message: Message) -> None:
         self._queue.append(message)

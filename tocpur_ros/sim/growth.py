@@ -13,16 +13,19 @@ from typing import Protocol
 
 import numpy as np
 
+from tocpur_ros.base.store.state_folder import first_names
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.faults import located, quoted_list
-from tocpur_ros.site.growth_table import read_amounts
 from tocpur_ros.site.model import Site
+from tocpur_ros.site.reading.faults import located, quoted_list
+from tocpur_ros.site.reading.growth_table import read_amounts
 from tocpur_ros.terminal import say, saying_notes
 
 STEADY_RATES = (0.1, 1.0)
 STEADY_NOISE = 0.1
 BURSTY_LOG_RATES = (-1.2, 1.0)  # mean and deviation
 _RATES, _AMOUNTS = 0, 1  # separate random streams
+
+Order = Callable[[str], str]
 
 
 class Growth(Protocol):
@@ -36,29 +39,42 @@ class Growth(Protocol):
 
 
 def make_growth(
-    spec: str | Path, site: Site, seed: int, tell: Callable[[str], object] = say
+    spec: str | Path,
+    site: Site,
+    seed: int,
+    tell: Callable[[str], object] = say,
+    *,
+    state: Path | None = None,
 ) -> Growth:
-    """`spec` is "paper", "bursty" or the path of a CSV file, about which `tell` gets notes."""
+    """`spec` is "paper", "bursty" or the path of a CSV file, about which `tell` gets notes.
+
+    A place grows as it did under its first name: in the `state` folder, or else by its `was`.
+    """
+    first = {name: site.places[name].first_name for name in site.servable}
+    first |= first_names(state, site) if state else {}
     if spec == "paper":
-        centres = {n: _place_random(seed, n).uniform(*STEADY_RATES) for n in site.servable}
-        return SteadyGrowth(centres, seed)
+        centres = {n: _place_random(seed, first[n]).uniform(*STEADY_RATES) for n in first}
+        return SteadyGrowth(centres, seed, first.__getitem__)
     if spec == "bursty":
-        rates = {n: _place_random(seed, n).lognormal(*BURSTY_LOG_RATES) for n in site.servable}
-        return BurstyGrowth(rates, seed)
+        rates = {n: _place_random(seed, first[n]).lognormal(*BURSTY_LOG_RATES) for n in first}
+        return BurstyGrowth(rates, seed, first.__getitem__)
     if not os.path.lexists(spec):
         raise InputError(
             f"{spec}: there is no such file. Growth is `paper`, `bursty` or a CSV file's path."
         )
-    return _read_growth(Path(spec), site, tell)
+    return _read_growth(Path(spec), site, first, tell)
 
 
 class SteadyGrowth:
-    """The paper's growth: normal about each place's centre, and cut off at 0 and 1."""
+    """The paper's growth: normal about each place's centre, and cut off at 0 and 1.
+
+    The places draw their random numbers in the `order` of their names.
+    """
 
     rounds: int | None = None
 
-    def __init__(self, centres: Mapping[str, float], seed: int) -> None:
-        self._centres = dict(sorted(centres.items()))
+    def __init__(self, centres: Mapping[str, float], seed: int, order: Order = str) -> None:
+        self._centres = {name: centres[name] for name in sorted(centres, key=order)}
         self._seed = seed
         self.rates = {name: _above(c, 0.0) - _above(c, 1.0) for name, c in centres.items()}
 
@@ -72,8 +88,8 @@ class BurstyGrowth:
 
     rounds: int | None = None
 
-    def __init__(self, rates: Mapping[str, float], seed: int) -> None:
-        self.rates = dict(sorted(rates.items()))
+    def __init__(self, rates: Mapping[str, float], seed: int, order: Order = str) -> None:
+        self.rates = {name: rates[name] for name in sorted(rates, key=order)}
         self._seed = seed
 
     def amounts(self, round: int) -> dict[str, float]:
@@ -118,13 +134,19 @@ def _above(centre: float, level: float) -> float:
     return STEADY_NOISE * (z * NormalDist().cdf(z) + NormalDist().pdf(z))
 
 
-def _read_growth(path: Path, site: Site, tell: Callable[[str], object]) -> Growth:
+def _read_growth(
+    path: Path, site: Site, first: Mapping[str, str], tell: Callable[[str], object]
+) -> Growth:
+    """The table may call a place by an earlier name that no other place has taken."""
+    heirs = {old: name for name in first for old in (first[name], *site.places[name].was)}
+    heirs |= {name: name for name in site.places}
     with saying_notes(tell) as notes:
-        rows = read_amounts(path, site.places, notes)
+        rows = read_amounts(path, [*dict.fromkeys([*site.places, *heirs])], notes)
     columns: dict[str, dict[int, float]] = defaultdict(dict)
     for index, row in enumerate(rows):
         for name, amount in row.items():
-            columns[name][index] = amount
+            column = columns[heirs[name]]
+            column[index] = column.get(index, 0.0) + amount
     if absent := [name for name in site.servable if name not in columns]:
         tell(located(path, None, f"not in the table, so never growing: {quoted_list(absent)}."))
     if unserved := sorted(columns.keys() - site.servable):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from tocpur_ros.patrol.base.journal import Journal
+from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.planning.problem import Route
 from tocpur_ros.sim.growth import Growth
 from tocpur_ros.sim.world import World
@@ -25,7 +25,8 @@ class Simulation:
 
     Attributes:
         cost: The backlog left after each round, summed over the rounds. Lower is better.
-        rates: Each place's growth per round, as the patrol has learned it.
+        rates: Each place's growth as the patrol has learned it: per round, or per hour if the
+            fleet has `hours`.
         rounds: Each round's number, cost and routes as driven.
         unreachable: The places that were out of reach in every round.
         missed: The must-visits that some round's plan could not serve.
@@ -50,9 +51,11 @@ def longest_waits(simulation: Simulation) -> dict[str, int]:
 
 def round_result(journal: Journal, world: World, growth: Growth, number: int) -> RoundResult:
     """One round's cost and the routes driven in it."""
-    if not journal.period_of(number):
+    if not journal.growth_period():
         world.grow_to(number, growth)  # in case no robot served anything
-    return RoundResult(number, world.cost(number) or 0.0, tuple(journal.driven(number)))
+    if (cost := world.cost(number)) is None:
+        cost = sum(world.backlog().values())
+    return RoundResult(number, cost, tuple(journal.driven(number)))
 
 
 def results(journal: Journal, world: World, growth: Growth) -> Simulation:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection, Sequence
 
-from tocpur_ros.patrol.records import Now
-from tocpur_ros.patrol.robot.battery import FEWEST_READINGS
-from tocpur_ros.patrol.robot.executor import Executor
-from tocpur_ros.patrol.robot.interfaces import Progress, Waypoint
-from tocpur_ros.patrol.robot.visit_only import VisitOnly
+from tocpur_ros.mission.records import Now
 from tocpur_ros.planning.problem import Trip
+from tocpur_ros.robot.battery import FEWEST_READINGS
+from tocpur_ros.robot.executor import Executor
+from tocpur_ros.robot.interfaces import Progress, Waypoint
+from tocpur_ros.robot.visit_only import VisitOnly
 from tocpur_ros.sim.charging import SimulatedBattery
 from tocpur_ros.site.fleet import Fleet, Pose
 from tocpur_ros.site.model import Point, Site
@@ -93,7 +93,7 @@ class SimulatedRobot:
     def run(self, executor: Executor, seconds: float, speedup: float, now: Now) -> None:
         """Simulate `seconds` of the computer's time, and let the executor act at each event."""
         left, executor.speedup = seconds * speedup, speedup
-        if executor.busy:
+        if executor.has_news:
             self._let_act(executor, now)
         while left > 0 and executor.busy:
             most = min(left, max(SHORTEST_STEP, executor.due - self.time))
@@ -103,7 +103,8 @@ class SimulatedRobot:
             elif executor.serving and self.stay.until >= self.time:
                 passed = min(most, self.stay.until - self.time)
             elif executor.serving:  # the user's own job, which cannot be hastened
-                self.time += seconds
+                self._live(seconds, 0.0)
+                self._let_act(executor, Now(now.steady + seconds, now.date + seconds))
                 return
             else:
                 passed = min(most, self.seconds_between_readings) if self.is_charging else most
@@ -116,7 +117,7 @@ class SimulatedRobot:
             self._live(passed, 0.0)
             left -= passed
             self._let_act(executor, now)
-        self.time += left
+        self._live(left, 0.0)
         if left > 0 or not seconds:
             self._let_act(executor, Now(now.steady + seconds, now.date + seconds))
 
@@ -154,7 +155,7 @@ class SimulatedRobot:
         open_share = self._open_share(target)
         if not self._can_move() or (open_share < 1 and self._along >= open_share * length):
             return seconds
-        if self.battery is not None:
+        if self.battery is not None and self.battery.per_metre:
             seconds = min(seconds, DRAIN_STEP / self.battery.per_metre / self.speed)
         ahead = open_share * length - self._along
         metres = ahead if ahead <= seconds * self.speed + SHORTEST_STEP else seconds * self.speed

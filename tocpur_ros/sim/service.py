@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from tocpur_ros.patrol.robot.interfaces import Outcome, Service, Visit
+from tocpur_ros.base.settings import PatrolSettings
+from tocpur_ros.robot.interfaces import Outcome, Service, Visit
 from tocpur_ros.sim.growth import Growth
 from tocpur_ros.sim.world import World
 from tocpur_ros.site.fleet import Job
@@ -14,7 +15,7 @@ class SimulatedService(Service):
     """`presence` is the stay at the place, after which the backlog is cleared in one go.
 
     A robot whose job is only the visit clears it too, but learns nothing of the amount.
-    `periods` gives the date in growth periods, or None where growth goes by rounds.
+    `date` is the clock by which backlogs grow, if the patrol has a growth period.
     """
 
     def __init__(
@@ -23,10 +24,11 @@ class SimulatedService(Service):
         growth: Growth,
         presence: Service,
         job: Job | None,
-        periods: Callable[[], float | None],
+        patrol: PatrolSettings,
+        date: Callable[[], float],
     ) -> None:
         self._measures = job is None or job.kind != "visit"
-        self._world, self._periods = world, periods
+        self._world, self._patrol, self._date = world, patrol, date
         self._growth = growth
         self._presence = presence
         self._visit: Visit | None = None
@@ -39,7 +41,7 @@ class SimulatedService(Service):
         if self._visit is None or self._presence.outcome() is None:
             return None
         visit, self._visit = self._visit, None
-        return self._reading(self._world.serve(visit, self._growth, self._periods()))
+        return self._reading(self._world.serve(visit, self._growth, self._patrol, self._date()))
 
     def cancel(self) -> None:
         self._visit = None

@@ -7,17 +7,17 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import IO
 
+from tocpur_ros.base.settings import RunState
+from tocpur_ros.base.store.journal import Journal
+from tocpur_ros.base.strategies.strategy import Phase
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.base.journal import Journal
-from tocpur_ros.patrol.base.rounds import Phase
-from tocpur_ros.patrol.base.settings import Mode
-from tocpur_ros.patrol.missions import Dock, Drive, MissionId, Serve
-from tocpur_ros.patrol.records import Observation
-from tocpur_ros.patrol.robot.executor import Executor
-from tocpur_ros.patrol.robot.logbook import Logbook
-from tocpur_ros.patrol.robot.memory import Memory
+from tocpur_ros.mission.records import Observation, ObservationKey
+from tocpur_ros.mission.steps import Dock, Drive, Serve
 from tocpur_ros.planning.either import prepare_either
 from tocpur_ros.planning.problem import Trip
+from tocpur_ros.robot.executor import Executor
+from tocpur_ros.robot.logbook import Logbook
+from tocpur_ros.robot.memory import Memory
 from tocpur_ros.sim.fleet import STEP_SECONDS, Message, Scenario, SimulatedFleet
 from tocpur_ros.sim.results import Simulation, results
 from tocpur_ros.sim.robot import CHARGE_STEP, SimulatedRobot
@@ -28,7 +28,7 @@ from tocpur_ros.site.walks import walk_length
 IDLE_SECONDS = 30.0
 WAITING_SECONDS = 2.0
 LONGEST_REST, SHORTEST_STEP = 600.0, 1e-3
-ESTIMATES_SECONDS = 120.0
+ESTIMATES_SECONDS, DIAGNOSIS_SECONDS = 120.0, 60.0
 STALLED_SECONDS = 600.0  # with every robot at a standstill, beyond any wait of the planner's own
 
 
@@ -41,14 +41,14 @@ class _NoMemory(Memory):
     def keep(self, observation: Observation, date: float) -> None:
         pass
 
-    def forget(self, stored: Iterable[tuple[MissionId, str]]) -> None:
+    def forget(self, stored: Iterable[ObservationKey]) -> None:
         pass
 
 
 class QuietFleet(SimulatedFleet):
     """A fleet with no injected faults, which can therefore skip ahead to its next event."""
 
-    _estimates_due = 0.0
+    _estimates_due = _diagnosis_due = 0.0
 
     def make_memory(self, path: Path | None) -> Memory:
         return super().make_memory(path) if path else _NoMemory(None)
@@ -64,6 +64,15 @@ class QuietFleet(SimulatedFleet):
         if self.planner.estimates is None or is_due or is_quiet:
             self._estimates_due = self.now.steady + ESTIMATES_SECONDS
             super().step_estimator()
+        else:  # or the estimator would seem to have stopped
+            self.send(self.planner.estimates)
+
+    def diagnose(self) -> None:
+        """While all is well and no place is late, look less often."""
+        planner = self.planner
+        if planner.diagnosis.found or planner.waits.late or self.now.steady >= self._diagnosis_due:
+            self._diagnosis_due = self.now.steady + DIAGNOSIS_SECONDS
+            super().diagnose()
 
     def _is_at_home(self) -> bool:
         beats = (supervisor.link.beat for supervisor in self.planner.roster)
@@ -77,16 +86,16 @@ class QuietFleet(SimulatedFleet):
 
     def step_to_next_event(self, most: float = math.inf) -> None:
         """Step to the next time at which the base is needed, but by `most` seconds at most."""
-        rounds, continuous = self.planner.rounds, self.scenario.patrol.is_continuous
+        strategy, continuous = self.planner.strategy, self.scenario.patrol.is_continuous
         busy = [(self.bodies[name], e) for name, e in self.executors.items() if e.busy]
         to_a_limit = min((_seconds_to_its_limit(*robot) for robot in busy), default=math.inf)
         if continuous:
             ends = (self.seconds_to_the_end(*robot) for robot in busy)
             seconds = min(max(STEP_SECONDS, to_a_limit), *ends, self._rest())
-        elif busy and rounds.phase in (Phase.UNDER_WAY, Phase.BETWEEN):
+        elif busy and strategy.phase in (Phase.UNDER_WAY, Phase.BETWEEN):
             ahead = (body.seconds_to_next_event(executor) for body, executor in busy)
             seconds = max(ahead) if to_a_limit == math.inf else to_a_limit
-            seconds *= rounds.phase is Phase.UNDER_WAY or bool(rounds.rests_for(self.now))
+            seconds *= strategy.phase is Phase.UNDER_WAY or bool(strategy.rests_for(self.now))
         else:
             seconds = 0.0 if busy else self._rest()
         self.step(min(most, max(SHORTEST_STEP if continuous else STEP_SECONDS, seconds)))
@@ -105,30 +114,29 @@ class QuietFleet(SimulatedFleet):
 
     def _rest(self) -> float:
         """Seconds for which neither the base nor a robot without a mission needs a step."""
-        rounds, roster = self.planner.rounds, self.planner.roster
+        strategy, roster = self.planner.strategy, self.planner.roster
         resting = [body for name, body in self.bodies.items() if not self.executors[name].busy]
         charging = [
             CHARGE_STEP / 4 / b.battery.per_second for b in resting if b.battery and b.is_charging
         ]
-        rest = rounds.rests_for(self.now)
+        rest = strategy.rests_for(self.now)
         if self.planner.estimates is None or roster.is_mustering:
             return STEP_SECONDS
         if self.scenario.patrol.is_continuous:
-            most = LONGEST_REST if rounds.phase is Phase.BETWEEN or not resting else IDLE_SECONDS
+            most = LONGEST_REST if strategy.phase is Phase.BETWEEN or not resting else IDLE_SECONDS
             return min(rest, most, *charging)
-        if rest and rounds.phase in (Phase.BETWEEN, Phase.HELD_UP):
+        if rest and strategy.phase in (Phase.BETWEEN, Phase.HELD_UP):
             return min(rest, LONGEST_REST, *charging)
-        if rounds.phase is not Phase.BETWEEN or roster.ready():
+        if strategy.phase is not Phase.BETWEEN or roster.ready():
             return 0.0
-        return min(charging, default=IDLE_SECONDS if rounds.number else 0.0)
+        return min(charging, default=IDLE_SECONDS if self.planner.rounds.number else 0.0)
 
     def is_at_a_standstill(self) -> bool:
         """Whether no robot is busy or charging, and no planned pause explains that."""
         charging = any(body.is_charging for body in self.bodies.values())
         busy = any(executor.busy for executor in self.executors.values())
-        resting = self.planner.rounds.phase is Phase.BETWEEN and self.planner.rounds.rests_for(
-            self.now
-        )
+        strategy = self.planner.strategy
+        resting = strategy.phase is Phase.BETWEEN and strategy.rests_for(self.now)
         return not (charging or busy or resting)
 
 
@@ -151,14 +159,16 @@ def simulate(
         prepare_either(
             scenario.site, trips, scenario.solver, announce, loops=scenario.patrol.is_continuous
         )
+        for database in (fleet.journal, fleet.world) if state is None else ():
+            fleet.enter_context(database.transaction())  # one for the run, as nothing is kept
         planner = fleet.planner
         if planner.site_news:
             announce(planner.site_news)
         if fleet.world.grew_otherwise(scenario.growth):
             announce(OTHER_GROWTH)
-        if planner.mode is not Mode.RUNNING:
-            announce(f"The patrol in {state} was {planner.mode}; resuming it.")
-            planner.set_mode(Mode.RUNNING)
+        if planner.run_state is not RunState.RUNNING:
+            announce(f"The patrol in {state} was {planner.run_state}; resuming it.")
+            planner.set_run_state(RunState.RUNNING)
         trace, moved_at = trace_file and Trace(fleet, trace_file), 0.0
         done = fleet.progress(duration)
         waits_for_rounds = duration == math.inf and not scenario.patrol.is_continuous
@@ -177,7 +187,9 @@ def simulate(
                 on_progress()
         if trace:
             trace.finish()
-        if planner.rounds.gave_up or fleet.now.steady - moved_at > STALLED_SECONDS:
+        planner.diagnose(fleet.now)
+        gave_up = planner.finished and planner.strategy.shortfall(fleet.now).fruitless
+        if gave_up or fleet.now.steady - moved_at > STALLED_SECONDS:
             announce(f"The patrol stopped after {moved_at:.0f} s. {_faults(fleet)}")
         for name, executor in fleet.executors.items():
             executor.stop(fleet.bodies[name].time)

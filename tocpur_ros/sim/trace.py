@@ -6,7 +6,7 @@ import csv
 from functools import partial
 from typing import IO
 
-from tocpur_ros.patrol.records import Activity, Observation
+from tocpur_ros.mission.records import Activity, Observation
 from tocpur_ros.sim.fleet import SimulatedFleet
 from tocpur_ros.terminal import as_cell
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 
-from tocpur_ros.patrol.base.journal import Journal
-from tocpur_ros.patrol.base.renaming import rename_in_column
-from tocpur_ros.patrol.database import Database, StorageError
-from tocpur_ros.patrol.robot.interfaces import Visit
+from tocpur_ros.base.settings import PatrolSettings
+from tocpur_ros.base.store.journal import Journal
+from tocpur_ros.mission.database import Database, StorageError
+from tocpur_ros.robot.interfaces import Visit
 from tocpur_ros.sim.growth import Growth
 
 WORLD_FILE = "world.sqlite"
@@ -75,43 +76,52 @@ class World(Database):
         renamings = journal.renamings()
         with self.transaction():
             for _, names in renamings[self.get("renamings") or 0 :]:
-                rename_in_column(self, "places", "place", names)
+                self.rename_in_column("places", "place", names)
                 self.put("renamings", len(renamings))
 
     def grow_to(self, round_: int, growth: Growth) -> None:
-        """Add the growth of each round up to `round_` that has not begun yet."""
+        """Add a row of growth for each round up to `round_` that has not begun yet."""
         with self.transaction():
             for number in range(self._round() + 1, round_ + 1):
                 rows = self.rows_grown()
                 self._begin_round(number, self._cost_now())
-                self._grow(rows + 1, growth)
+                self._grow(rows, rows + 1, growth)
 
-    def serve(self, visit: Visit, growth: Growth, periods: float | None = None) -> float:
-        """Clear the place's backlog, and return the amount.
-
-        `periods` is the date in growth periods, if the world grows by the clock.
-        """
-        place = visit.place.name
+    def serve(self, visit: Visit, growth: Growth, patrol: PatrolSettings, date: float) -> float:
+        """Clear the place's backlog, and return the amount."""
+        place, to_come = visit.place.name, 0.0
         with self.transaction():
-            if periods is None:
+            if patrol.is_continuous:
+                to_come = self._grow_until(date / patrol.growth_period, visit, growth)
+            elif patrol.growth_period:
+                self._grow_before(visit.round, date / patrol.growth_period, growth)
+            elif visit.round > self._round():
                 self.grow_to(visit.round, growth)
-            to_come = 0.0 if periods is None else self._grow_until(periods, visit, growth)
             rows = self.execute("SELECT backlog FROM places WHERE place = ?", place)
             amount = max(0.0, rows[0][0] - to_come) if rows else 0.0
             self.execute("UPDATE places SET backlog = backlog - ? WHERE place = ?", amount, place)
             self.execute("INSERT INTO services VALUES (?, ?)", visit.id, amount)
         return amount
 
+    def _grow_before(self, round_: int, periods: float, growth: Growth) -> None:
+        """At a round's first service, add what has grown by the clock since the last round's."""
+        if round_ > self._round():
+            rows, passed = self.rows_grown(), periods - (self.get("grown at") or -math.inf)
+            for number in range(self._round() + 1, round_ + 1):
+                self._begin_round(number, self._cost_now())
+            self._grow(rows, rows + (passed if 0 <= passed < MOST_PERIODS_AWAY else 1), growth)
+            self.put("grown at", periods)
+
     def _grow_until(self, periods: float, visit: Visit, growth: Growth) -> float:
         """Grow up to `periods`. Returns the growth at the visited place that is booked but not due.
 
         A period's whole growth is booked at its start.
         """
-        rows, origin = self.rows_grown(), self.get("origin")
+        rows, origin = math.ceil(self.rows_grown()), self.get("origin")
         if origin is None or not rows - 2 < periods - origin < rows + MOST_PERIODS_AWAY:
             self.put("origin", origin := periods - rows)
         while rows <= periods - origin:
-            self._grow(rows := rows + 1, growth)
+            self._grow(rows, rows := rows + 1, growth)
         if self._latest[0] != rows:
             self._latest = rows, growth.amounts(rows)
         share, amounts = rows - (periods - origin), self._latest[1]
@@ -124,20 +134,23 @@ class World(Database):
             self.execute("INSERT INTO costs VALUES (?, ?)", number - 1, cost_of_the_last)
         self.put("round", number)
 
-    def _grow(self, row: int, growth: Growth) -> None:
+    def _grow(self, begin: float, end: float, growth: Growth) -> None:
+        """Add the growth between these two points, which are counted in rows."""
         for (place,) in self.execute("SELECT place FROM places"):
             if place not in growth.rates:  # the user has taken it out of the site
                 self.execute("DELETE FROM places WHERE place = ?", place)
-        self.write_many(
-            "INSERT INTO places VALUES (?1, ?2, ?3) "
-            "ON CONFLICT (place) DO UPDATE SET rate = ?2, backlog = backlog + ?3",
-            [(p, growth.rates[p], amount) for p, amount in growth.amounts(row).items()],
-        )
-        self.put("rows", row)
+        for row in range(math.floor(begin) + 1, math.ceil(end) + 1):
+            share = min(row, end) - max(row - 1, begin)
+            self.write_many(
+                "INSERT INTO places VALUES (?1, ?2, ?3) "
+                "ON CONFLICT (place) DO UPDATE SET rate = ?2, backlog = backlog + ?3",
+                [(p, growth.rates[p], share * x) for p, x in growth.amounts(row).items()],
+            )
+        self.put("rows", end)
 
-    def rows_grown(self) -> int:
-        """How many rows of growth have been added: one for each round or period begun."""
-        return int(self.get("rows") or self._round())
+    def rows_grown(self) -> float:
+        """How many rows of growth have been added: one for each round, or for each period."""
+        return float(self.get("rows") or self._round())
 
     def cleared_by(self, visit: Visit) -> float | None:
         """The amount that this visit cleared, or None if it never happened."""

@@ -11,11 +11,11 @@ import networkx as nx
 import numpy as np
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.draft import Draft
-from tocpur_ros.site.faults import FAULTS_IN_A_MESSAGE, InputFault, quoted, quoted_list
 from tocpur_ros.site.fleet import DEFAULT_RADIUS, Fleet
 from tocpur_ros.site.model import Place, Point, Site
 from tocpur_ros.site.occupancy import OCCUPIED, OFF_MAP, OccupancyMap, load_map
+from tocpur_ros.site.reading.draft import Draft
+from tocpur_ros.site.reading.faults import FAULTS_IN_A_MESSAGE, InputFault, quoted, quoted_list
 
 SAMPLES_A_CELL = 4
 ROBOT_WIDTH = 2 * DEFAULT_RADIUS
@@ -45,7 +45,7 @@ def dock_problems(fleet: Fleet, grid: OccupancyMap) -> Iterator[str]:
             if problem := misplacement(
                 spot, grid, "the start of the approach to the dock of robot"
             ):
-                yield f"{problem} The dock's yaw is the way that the robot faces as it drives in."
+                yield f"{problem} The dock's yaw is the way that the robot faces when docked."
 
 
 def dock_conflicts(fleet: Fleet, site: Site) -> Iterator[str]:

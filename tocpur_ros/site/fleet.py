@@ -11,7 +11,7 @@ from tocpur_ros.site.hours import Hours
 
 DEFAULT_SPEED = 0.25
 DEFAULT_RADIUS = 0.22  # as in Nav2's defaults
-CHARGERS = ("manual", "nav2", "create3")
+CHARGERS = ("manual", "nav2", "nav2_backwards", "create3")
 STAGING_METRES = 0.7  # before the dock, where docking begins; as in Nav2's docking server
 
 
@@ -47,6 +47,7 @@ class BatterySpec:
     charged: float | None = None
     range: float | None = None  # metres from full to empty
     charge_time: float | None = None  # seconds from empty to full
+    is_named: bool = field(default=False, compare=False, repr=False)  # if only by its defaults
 
 
 @dataclass(frozen=True)
@@ -88,13 +89,23 @@ class Robot:
         return self.charger != "manual"
 
     @property
+    def has_a_battery(self) -> bool:
+        """Whether its entry promises battery readings, so that it may not patrol without."""
+        return self.charges_itself or self.battery.is_named or self.battery != BatterySpec()
+
+    @property
+    def docks_backwards(self) -> bool:
+        """Whether it reverses onto its dock."""
+        return self.charger == "nav2_backwards"
+
+    @property
     def parking_pose(self) -> Pose | None:
         """Where Nav2 takes it to park: the dock, or the staging pose if it charges itself."""
         dock = self.dock
         if dock is None or not self.charges_itself:
             return dock
         yaw = dock.yaw or 0.0
-        back = STAGING_METRES
+        back = -STAGING_METRES if self.docks_backwards else STAGING_METRES
         return Pose(dock.x - back * math.cos(yaw), dock.y - back * math.sin(yaw), yaw)
 
     def resolve(self, name: str) -> str:

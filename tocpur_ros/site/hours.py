@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from tocpur_ros.site.faults import quoted
+from tocpur_ros.site.reading.faults import quoted
 
 DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 DAY = 86400.0
@@ -120,7 +120,7 @@ def local_time(moment: float, zone: str | None) -> datetime:
 
 def parse_hours(text: str) -> Hours:
     """One window or several, as in a table's cell: `Mon-Fri 19:00-06:00; Sat 08:00-12:00`."""
-    parts = (part.strip() for part in _BETWEEN_WINDOWS.split(text))
+    parts = (" ".join(part.split()) for part in _BETWEEN_WINDOWS.split(text))
     return Hours.of([part for part in parts if part] or [text])
 
 
@@ -158,5 +158,6 @@ def parse_zone(text: str) -> str:
     except (ValueError, LookupError, OSError):
         raise ValueError(
             "must be a time zone such as Europe/Berlin, America/New_York or UTC, "
-            f"not {quoted(text)}."
+            f"not {quoted(text)}. On Ubuntu, an older name such as US/Eastern needs "
+            "`sudo apt install tzdata-legacy`."
         ) from None

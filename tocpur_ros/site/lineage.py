@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable
 
-from tocpur_ros.site.faults import quoted
 from tocpur_ros.site.model import Place, Site
-from tocpur_ros.site.text import canonical
+from tocpur_ros.site.reading.faults import quoted
+from tocpur_ros.site.reading.text import canonical
 
 
 class LineageError(ValueError):

@@ -39,6 +39,10 @@ class Place:
     alert_above: float | None = None  # a higher reading raises an alert
     was: tuple[str, ...] = ()  # its earlier names, the oldest first
 
+    @property
+    def first_name(self) -> str:
+        return self.was[0] if self.was else self.name
+
 
 @dataclass(frozen=True)
 class Edge:

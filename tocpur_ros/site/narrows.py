@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.faults import quoted
 from tocpur_ros.site.fleet import DEFAULT_RADIUS, Fleet
 from tocpur_ros.site.model import Arc, Point, Site
 from tocpur_ros.site.occupancy import OccupancyMap, load_map
+from tocpur_ros.site.reading.faults import quoted
 
 SPACING = 0.25  # metres between the points at which a line is judged
 MOST_POINTS = 2000  # on one line

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 from PIL import Image
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.faults import located, refusal
 from tocpur_ros.site.limits import MOST_PIXELS
-from tocpur_ros.site.map_file import MapFile, read_map_file
+from tocpur_ros.site.reading.faults import located, refusal
+from tocpur_ros.site.reading.map_file import MapFile, read_map_file
 from tocpur_ros.site.unexplored import free_grey, is_floor
 
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1

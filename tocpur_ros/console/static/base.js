@@ -4,6 +4,15 @@ const byId = (id) => document.getElementById(id);
 // Isolated, so that a right-to-left name cannot turn the words around it.
 const named = (name) => `\u2068${name}\u2069`;
 
+// The names that hold the query, whatever their case, accents and separators. The best is first.
+function namesMatching(names, query) {
+  const plain = (text) => text.normalize("NFKD").replace(/[\p{M}\s_-]/gu, "").toLowerCase();
+  const wanted = plain(query);
+  const rank = (name) => (name === query.trim() ? 0 : name.length);
+  const found = [...names].filter((name) => plain(name).includes(wanted));
+  return found.sort((one, other) => rank(one) - rank(other));
+}
+
 // Children are elements or text. Attributes and children that are false or null are left out.
 function element(tag, attributes = {}, ...children) {
   const made = document.createElement(tag);

@@ -10,7 +10,8 @@ const NEIGHBOURS_LISTED = 12;
 
 function detailCard(state, selected) {
   if (!selected) return null;
-  const card = "robot" in selected ? robotCard : "way" in selected ? wayCard : placeCard;
+  const usual = "robot" in selected ? robotCard : "way" in selected ? wayCard : placeCard;
+  const card = closureOf(state, selected)?.lost ? lostCard : usual;
   const [title, facts, ...rest] = card(state, selected) ?? [];
   if (!title) return null;
   const dismiss = { class: "dismiss", "aria-label": "Dismiss", onclick: () => choose(null) };
@@ -35,13 +36,12 @@ function robotCard(state, selected) {
   const robot = state.robots.find(({ name }) => name === selected.robot);
   if (!robot) return null;
   const { name, task, place, battery, charging, heard, serves, withdrawn } = robot;
-  const more = serves.length > 5 ? ` and ${serves.length - 5} more` : "";
   const facts = [
     capital(task),
     place && `Last at ${named(place)}`,
     battery != null && `${percent(battery)} charged${charging ? ", and charging" : ""}`,
     heard > STALE_SECONDS && `Last heard ${duration(heard)} ago`,
-    serves.length > 0 && `Next: ${serves.slice(0, 5).map(named).join(", ")}${more}`,
+    serves.length > 0 && `Next: ${listed(serves, 5)}`,
   ];
   const [words, verb] = withdrawn ? ["Put back to work", "enable"] : ["Withdraw", "disable"];
   const toggle = actionButton(words, verb, { robot: name }, { "data-key": "toggle" });
@@ -50,8 +50,10 @@ function robotCard(state, selected) {
   return [name, facts, buttons, note && element("p", { class: "quiet" }, note)];
 }
 
+const closureLines = (closure) => [closedUntil(closure), closure.cuts_off.length > 0 && cutsOff(closure)];
+
 function closingButtons(closure, details) {
-  if (closure) return [actionButton("Reopen", "open", details, { "data-key": "toggle" })];
+  if (closure) return [actionButton("Reopen", "open", closureNames(closure), { "data-key": "toggle" })];
   const options = CLOSING_TIMES.map(([value, words]) =>
     element("option", { value, selected: value === "1h" && "" }, words),
   );
@@ -62,21 +64,35 @@ function closingButtons(closure, details) {
   ];
 }
 
+function lostCard(state, selected) {
+  const closure = closureOf(state, selected);
+  const lines = [closedUntil(closure), "It keeps no robot out. Close what took its place, then reopen it."];
+  return [closureName(closure), lines, actions(...closingButtons(closure))];
+}
+
 function placeCard(state, { place: name }) {
+  if (map.plan && !map.places.has(name)) return null;
   const facts = map.factsOf(name);
-  const closure = state.closures.find(({ from, to }) => from === name && to == null);
+  const closure = closureOf(state, { place: name });
   const coming = state.robots.filter(({ serves }) => serves.includes(name));
+  const cutBy = state.closures.find(({ cuts_off: behind }) => behind.includes(name));
+  const isAsked = state.visits.includes(name);
+  const served = latestVisits(state.served_visits).find(({ place }) => place === name);
   const lines = [
     name === map.plan?.depot ? "The depot" : !facts && "A junction, which robots only pass",
     facts?.backlog != null && `Estimated backlog: ${amount(facts.backlog)}`,
     facts?.wait != null && `Has waited ${duration(facts.wait)}${facts.late ? ", and is late" : ""}`,
     coming.length > 0 && `On the route of ${coming.map((robot) => named(robot.name)).join(", ")}`,
-    state.visits.includes(name) && "A visit was asked for",
-    state.shut.places.includes(name) && "Outside its hours",
-    closure && closedUntil(closure),
+    isAsked ? "A visit was asked for" : served && servedAgo(served, state.date),
+    // Closures name only the served places behind them, so a junction's reason is not known.
+    placesOutOfHours(state).includes(name) && (facts ? "Outside its hours" : "Out of use for now"),
+    !closure && cutBy && `Cut off, as ${closureName(cutBy)} is closed`,
+    ...(closure ? closureLines(closure) : []),
   ];
-  const look = { class: "primary" };
-  const visit = facts && !closure && actionButton("Visit now", "visit", { place: name }, look);
+  const [words, verb] = isAsked ? ["Cancel the visit", "cancel"] : ["Visit now", "visit"];
+  const look = { "data-key": "toggle", class: !isAsked && "primary" };
+  const isOffered = isAsked || (facts && !closure && !cutBy);
+  const visit = isOffered && actionButton(words, verb, { place: name }, look);
   // So that a corridor can be picked with no pointer.
   const ends = (map.plan?.edges ?? []).flatMap(({ from, to }) =>
     from === name ? [to] : to === name ? [from] : [],
@@ -95,9 +111,11 @@ function placeCard(state, { place: name }) {
 
 function wayCard(state, { way }) {
   const isThis = (other) => isSameWay(way, other);
-  const closure = state.closures.find(({ from, to }) => isThis([from, to]));
+  const closure = closureOf(state, { way });
+  if (!closure && map.plan && !map.edgeBetween(...way)) return null;
   const lines = [
-    closure ? closedUntil(closure) : "A corridor",
+    closure && !isThis([closure.from, closure.to]) && `Part of ${closureName(closure)}`,
+    ...(closure ? closureLines(closure) : ["A corridor"]),
     state.blocked.some(isThis) && "A robot could not get through",
     state.shut.ways.some(isThis) && "Outside its hours",
   ];

@@ -2,11 +2,14 @@
 const MATTERS_UNFOLDED = 3;
 const PLACES_LISTED = 6;
 const PLACES_FOUND = 30;
+const NAMES_IN_A_ROW = 8;
+const PHASES_TO_START_IN = ["between", "held up"];
 
 function actionButton(words, verb, details = {}, attributes = {}) {
   const onclick = () => act(verb, details);
   const key = JSON.stringify([verb, details]);
-  return element("button", { "data-key": key, disabled: !isLive(), onclick, ...attributes }, words);
+  const usual = { "data-key": key, "data-action": key, disabled: !isLive(), onclick };
+  return element("button", { ...usual, ...attributes }, words);
 }
 
 // A line of a list, which selects what it is about.
@@ -20,19 +23,18 @@ const item = (key, ...children) => element("li", { "data-key": key }, ...childre
 const rows = (items) => element("ul", { class: "rows" }, ...items);
 const actions = (...buttons) => element("div", { class: "actions" }, ...buttons);
 const span = (className, ...children) => element("span", { class: className }, ...children);
-const nameOver = (name, line) => span("text", element("b", {}, name), line);
+const nameOver = (name, ...lines) => span("text", element("b", {}, name), ...lines);
 
-function fleetControls(state) {
-  const isRunning = state.mode === "running";
-  // One button, so that it keeps the focus when it turns into its opposite.
-  const toggle = { "data-key": "toggle", class: !isRunning && "primary" };
-  const off = (isOff) => ({ disabled: isOff || !isLive() });
-  const report = { class: "button", href: `report?token=${encodeURIComponent(TOKEN)}` };
+// Each keeps its place and its meaning in every mode, so that no second tap can undo the first.
+function fleetControls({ mode, phase, hours, continuous }) {
+  const offeredIf = (isOffered) => ({ disabled: !isOffered || !isLive() });
+  const isHalted = mode !== "running";
+  const mayStart = !isHalted && PHASES_TO_START_IN.includes(phase) && hours?.open !== false;
   return [
-    actionButton(isRunning ? "Pause" : "Resume", isRunning ? "pause" : "resume", {}, toggle),
-    actionButton("Send home", "recall", {}, off(state.mode === "recalled")),
-    !state.continuous && actionButton("Start round", "start", {}, off(!isRunning)),
-    state.folder && element("a", { ...report, target: "_blank", rel: "noopener" }, "Report"),
+    actionButton("Pause", "pause", {}, offeredIf(mode !== "paused")),
+    actionButton("Resume", "resume", {}, { ...offeredIf(isHalted), class: isHalted && "primary" }),
+    actionButton("Send home", "recall", {}, offeredIf(mode !== "recalled")),
+    !continuous && actionButton("Start round", "start", {}, offeredIf(mayStart)),
   ];
 }
 
@@ -89,35 +91,38 @@ function robotList({ robots }) {
   return [element("h2", {}, counted(robots.length, "robot")), rows(ordered.map(line))];
 }
 
-function orderList({ closures, visits }) {
+function orderList({ closures, visits, served_visits: served, date }) {
   const closed = (closure) => {
     const { from, to } = closure;
-    const [subject, details, name] =
-      to == null
-        ? [{ place: from }, { place: from }, from]
-        : [{ way: [from, to] }, { from, to }, wayName(from, to)];
+    const [subject, name] = to == null ? [{ place: from }, from] : [{ way: [from, to] }, wayName(from, to)];
+    const until = span(closure.lost ? "trouble error" : "quiet", closedUntil(closure));
+    const behind = closure.cuts_off.length > 0 && span("behind", cutsOff(closure, NAMES_IN_A_ROW));
     return item(
       JSON.stringify([from, to]),
-      row(subject, nameOver(name, span("quiet", closedUntil(closure)))),
-      actionButton("Reopen", "open", details, { "aria-label": `Reopen ${name}` }),
+      row(subject, nameOver(name, until, behind)),
+      actionButton("Reopen", "open", closureNames(closure), { "aria-label": `Reopen ${name}` }),
     );
   };
-  const asked = (place) =>
-    item(place, row({ place }, nameOver(place, span("quiet", "Waits for its visit"))));
-  const items = [...visits.map(asked), ...closures.map(closed)];
+  const visit = (place, words, button) =>
+    item(place, row({ place }, nameOver(place, span("quiet", words))), button);
+  const asked = (place) => {
+    const label = { "aria-label": `Cancel the visit to ${place}` };
+    return visit(place, "Waits for its visit", actionButton("Cancel", "cancel", { place }, label));
+  };
+  const done = latestVisits(served)
+    .filter(({ place }) => !visits.includes(place))
+    .map((one) => visit(one.place, servedAgo(one, date)));
+  const items = [...closures.map(closed), ...visits.map(asked), ...done];
   return items.length ? [element("h2", {}, "Your requests"), rows(items)] : null;
 }
 
 // The names that match the search, or else those in most need.
 function placesToList(state, query) {
-  const wanted = query.trim().toLowerCase();
-  if (!wanted) {
+  if (!query.trim()) {
     const need = (name) => state.places[name][map.measure] ?? 0;
     return Object.keys(state.places).sort((one, other) => need(other) - need(one));
   }
-  const names = map.plan ? [...map.places.keys()] : Object.keys(state.places);
-  const found = names.filter((name) => name.toLowerCase().includes(wanted));
-  return found.sort((one, other) => one.length - other.length);
+  return namesMatching(map.plan ? map.places.keys() : Object.keys(state.places), query);
 }
 
 function placeList(names, isSearch) {
@@ -130,11 +135,11 @@ function placeList(names, isSearch) {
     const late = facts?.late && span("badge now", "late");
     return item(name, row({ place: name }, dot, nameOver(name), late, figure));
   };
-  const listed = names.slice(0, isSearch ? PLACES_FOUND : PLACES_LISTED);
-  const among = `${listed.length} of ${counted(names.length, "place")}`;
+  const shown = names.slice(0, isSearch ? PLACES_FOUND : PLACES_LISTED);
+  const among = `${shown.length} of ${counted(names.length, "place")}`;
   const note = isSearch ? `${among} with that in their name` : `${among}, by ${measure.toLowerCase()}`;
   const words = names.length ? note : "No place has that name.";
-  return [rows(listed.map(line)), element("p", { class: "quiet" }, words)];
+  return [rows(shown.map(line)), element("p", { class: "quiet" }, words)];
 }
 
 function legend(state, notes) {
@@ -144,6 +149,10 @@ function legend(state, notes) {
     return element("button", { "aria-pressed": String(key === map.measure), onclick }, name);
   });
   const shades = Array.from({ length: SHADES }, (_, shade) => element("i", { class: `s${shade}` }));
+  const reasons = [
+    state.closures.some(({ cuts_off: behind }) => behind.length > 0) && "cut off",
+    placesOutOfHours(state).some((name) => map.factsOf(name)) && "outside its hours",
+  ].filter(Boolean);
   const key = element(
     "ul",
     { class: "key" },
@@ -154,8 +163,8 @@ function legend(state, notes) {
     map.plan?.narrow.length > 0 && entry("swatch narrow-way", "one robot at a time"),
     Object.values(state.places).some(({ late }) => late) && entry("dot late", "late"),
     state.blocked.length > 0 && entry("dashes", "blocked"),
-    state.closures.length > 0 && entry("stroke closed", "closed"),
-    state.shut.places.length > 0 && entry("dot shut", "outside its hours"),
+    state.closures.some(({ lost }) => !lost) && entry("stroke closed", "closed"),
+    reasons.length > 0 && entry("dot shut", reasons.join(", or ")),
   );
   const hint = element("p", { class: "quiet" }, "Pick a place, a corridor or a robot to act on it.");
   return [key, hint, ...notes.map((note) => element("p", { class: "caveat" }, note))];

@@ -19,8 +19,9 @@ class FleetMap extends SiteMap {
     const most = values.reduce((one, other) => Math.max(one, other), 0);
     // The scale holds still while it fits, so that shades change only when places do.
     if (most > this.top || most < this.top / 2) this.top = roundedUp(most, measure === "wait");
+    const closed = state.closures.filter(({ to, lost }) => to == null && !lost);
     this.#marked = {
-      closed: new Set(state.closures.filter(({ to }) => to == null).map(({ from }) => from)),
+      closed: new Set(closed.map(({ from }) => from)),
       asked: new Set(state.visits),
       shut: new Set(state.shut.places),
       troubled: new Set(state.matters.flatMap(({ places }) => places)),
@@ -59,8 +60,7 @@ class FleetMap extends SiteMap {
     if (!this.state) return;
     const { closures, robots, shut } = this.state;
     this.stroke(this.#lines(shut.ways), colour("--spot"), 4, { dash: [2, 4] });
-    const closed = this.#lines(closures.map(({ from, to }) => [from, to]));
-    this.stroke(closed, colour("--ink"), 5);
+    this.stroke(this.#lines(closures.flatMap(({ ways }) => ways)), colour("--ink"), 5);
     const isFew = robots.length <= FEW_ROBOTS;
     robots.forEach((robot, index) => {
       const ink = colour("--c", robotClass(index));
@@ -90,12 +90,17 @@ class FleetMap extends SiteMap {
     for (const name of new Set([...late, ...this.#marked.troubled])) around(name, colour("--alarm"));
     for (const name of this.#marked.asked) this.#tag(this.pointOf(name), "→", colour("--blue"), 12);
     this.stroke(this.#lines(blocked), colour("--alarm"), 7, { dash: [3, 3] });
-    for (const { from, to } of closures) {
-      const line = this.lineBetween(from, to);
-      this.#tag(line.length ? halfway(line) : this.pointOf(from), "×", colour("--ink"));
+    for (const name of this.#marked.closed) this.#tag(this.pointOf(name), "×", colour("--ink"));
+    for (const line of closures.map(({ ways }) => this.lineAlong(ways))) {
+      if (line.length) this.#tag(halfway(line), "×", colour("--ink"));
     }
     this.#drawRobots();
   };
+
+  // One line through ways that follow each other.
+  lineAlong(ways) {
+    return this.#lines(ways).flat();
+  }
 
   #lines(ways) {
     return ways.map(([from, to]) => this.lineBetween(from, to));

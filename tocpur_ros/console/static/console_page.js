@@ -3,7 +3,7 @@ const POLL_SECONDS = 0.25;
 const SLOW_POLL_SECONDS = 1; // while the page is hidden, or nothing answers
 const STALE_SECONDS = 3;
 const SITE_RETRY_SECONDS = 5;
-const ANSWER_SECONDS = 6;
+const ANSWER_SECONDS = { good: 6, error: 15 };
 
 const map = new FleetMap(byId("map"));
 const page = {
@@ -13,6 +13,7 @@ const page = {
   answered: 0, // when, on this device's clock
   selected: null,
   measure: null, // as chosen, else by the kind of patrol
+  asked: null, // the last action, and until when a repeat of it is dropped
   notes: [], // on the map
   listed: [], // the names in the list of places
 };
@@ -41,6 +42,7 @@ function showFacts(state) {
   map.update(state, measure ?? (state.continuous ? "wait" : "backlog"), selected?.robot ?? null);
   patch(byId("site"), map.plan?.name ?? "Patrol");
   patch(byId("controls"), fleetControls(state));
+  byId("report").hidden = !state.folder;
   patch(byId("legend"), legend(state, page.notes));
   patch(byId("robots"), robotList(state));
   patchOrHide(byId("matters"), matterList(state));
@@ -58,7 +60,8 @@ function showFacts(state) {
 
 function pointOf({ robot, place, way }) {
   const { x, y } = page.state.robots.find(({ name }) => name === robot) ?? {};
-  const line = way ? map.lineBetween(...way) : [];
+  const closure = way && closureOf(page.state, { way });
+  const line = closure ? map.lineAlong(closure.ways) : way ? map.lineBetween(...way) : [];
   return x != null ? [x, y] : line.length ? halfway(line) : map.pointOf(place);
 }
 
@@ -76,16 +79,21 @@ function choose(selected, isOnMap = false) {
   (isOnMap ? detail : byId("floor")).scrollIntoView({ block: "nearest" });
 }
 
-// What was done fades by itself. A refusal stays until it is dismissed.
+// An answer fades by itself, but not while the page cannot show what came of the action.
 function tell(tone, sign, message) {
   const clear = () => patch(byId("answer"));
+  const fade = () => (isLive() ? clear() : (page.fading = setTimeout(fade, 1000)));
   const dismiss = element("button", { class: "dismiss", "aria-label": "Dismiss", onclick: clear }, "×");
   patch(byId("answer"), span(`sign ${tone}`, sign), element("p", {}, message), dismiss);
   clearTimeout(page.fading);
-  if (tone === "good") page.fading = setTimeout(clear, 1000 * ANSWER_SECONDS);
+  if (tone in ANSWER_SECONDS) page.fading = setTimeout(fade, 1000 * ANSWER_SECONDS[tone]);
 }
 
+// A double tap asks once, or the second answer would refuse what the first has done.
 async function act(verb, details) {
+  const key = JSON.stringify([verb, details]);
+  if (page.asked?.key === key && performance.now() < page.asked.until) return;
+  const asked = (page.asked = { key, until: performance.now() + 1000 * STALE_SECONDS });
   tell("held", "…", "Asking the patrol");
   try {
     const { status, data } = await request(`api/${verb}`, details);
@@ -94,6 +102,7 @@ async function act(verb, details) {
   } catch {
     tell("error", "?", "No answer came, so this may not have been done. Check the page once it is live.");
   }
+  asked.until = performance.now() + 1000 * SETTLE_SECONDS;
 }
 
 function lose(why) {
@@ -153,6 +162,8 @@ byId("search").onkeydown = (event) => {
 document.onkeydown = ({ key }) => {
   if (key === "Escape" && page.selected) choose(null);
 };
+byId("report").href = `report?token=${encodeURIComponent(TOKEN)}`;
+dropSecondPresses();
 document.onvisibilitychange = doubtOldFacts;
 setInterval(doubtOldFacts, 500);
 followState();

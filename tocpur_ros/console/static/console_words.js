@@ -16,8 +16,41 @@ function amount(value) {
   return value < 100 ? value.toFixed(value < 10 ? 2 : 1) : Math.round(value).toLocaleString("en");
 }
 
-function closedUntil({ seconds_left: left }) {
+function closedUntil({ seconds_left: left, lost }) {
+  if (lost) return "No longer fits the site";
   return left == null ? "Closed until reopened" : `Closed for another ${duration(left)}`;
+}
+
+function listed(names, most) {
+  const more = names.length > most ? ` and ${names.length - most} more` : "";
+  return names.slice(0, most).map(named).join(", ") + more;
+}
+
+const closureName = ({ from, to }) => (to == null ? named(from) : wayName(from, to));
+const closureNames = ({ from, to }) => (to == null ? { place: from } : { from, to });
+const cutsOff = (closure, most = Infinity) => `Cuts off ${listed(closure.cuts_off, most)}`;
+
+// The closure of a place or a way. A way may be one part of a corridor that was split since.
+function closureOf({ closures }, { place, way }) {
+  if (!way) return closures.find(({ from, to }) => from === place && to == null);
+  const isThis = (other) => isSameWay(way, other);
+  return closures.find(({ from, to }) => isThis([from, to])) ?? closures.find(({ ways }) => ways.some(isThis));
+}
+
+// The state's `shut` also holds what is closed or cut off.
+function placesOutOfHours({ shut, closures }) {
+  const closed = new Set(closures.flatMap(({ from, to, cuts_off }) => [to == null && from, ...cuts_off]));
+  return shut.places.filter((name) => !closed.has(name));
+}
+
+// The last of each place, the newest first.
+function latestVisits(served) {
+  const newest = [...served].sort((one, other) => other.date - one.date);
+  return newest.filter((visit) => newest.find(({ place }) => place === visit.place) === visit);
+}
+
+function servedAgo({ robot, date }, now) {
+  return `Served ${duration(Math.max(now - date, 0))} ago by ${named(robot)}`;
 }
 
 const HALTS = { paused: "The patrol is paused", recalled: "The robots were sent home" };
@@ -29,8 +62,7 @@ const MEASURES = {
 };
 
 // A pause or a recall is told by the verdict and undone by its button, so it is not listed too.
-const mattersOf = ({ matters, mode }) =>
-  matters.filter(({ key }) => key !== "halt" || mode === "running");
+const mattersOf = ({ matters }) => matters.filter(({ code }) => !Object.hasOwn(HALTS, code));
 
 // The answer to "is all well?": a tone, a sign, a title and a line under it.
 function verdictOn(state) {

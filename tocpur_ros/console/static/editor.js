@@ -5,6 +5,7 @@ const HINTS = {
   move: (place) => (place ? `Click where ${named(place.name)} goes.` : "Click the place to move."),
   join: (place) => (place ? `Click or find the place to join ${named(place.name)} to.` : "Click the first place to join."),
 };
+const REPEATABLE = ["undo", "redo", "previous", "next"]; // the other buttons take a double click as one
 
 class EditorPage {
   map = new EditorMap(byId("map"));
@@ -13,6 +14,7 @@ class EditorPage {
   #waiting = 0;
   #isChecking = false;
   #isCheckDue = false;
+  #pickedAt = -Infinity; // when a click last selected an edge, or gave a tool its place
 
   constructor() {
     this.map.onPick = (hit) => this.#pick(hit);
@@ -21,26 +23,35 @@ class EditorPage {
       this.select(id);
       this.act("move", { id, x, y });
     };
-    this.map.canvas.ondblclick = () => this.#place && this.panel.focusName();
+    this.map.onBend = (edge, path) => this.#bend(edge, path);
+    this.map.canvas.ondblclick = (event) => this.#doubleClick([event.offsetX, event.offsetY]);
     connectFind(this.map, (place) => this.#found(place));
     const onSelected = (action) => () => this.act(action, { id: this.#selectedId });
+    const onSpot = (action) => () => this.act(action, { x: this.map.spot[0], y: this.map.spot[1] });
     const clicks = {
       undo: () => this.#step("undo"),
       redo: () => this.#step("redo"),
-      save: () => this.act("save"),
-      copy: () => this.act("copy"),
-      reload: () => this.act("reload").then(() => this.load()),
+      save: () => this.#save("save"),
+      copy: () => this.#save("copy"),
+      reload: () => this.act("reload"),
       retry: () => this.load(),
       previous: () => this.#turnTo(-1),
       next: () => this.#turnTo(1),
       join: () => this.#useTool("join"),
       "add-here": () => this.#add(this.map.spot),
+      "mark-dock": onSpot("dock"),
+      "unmark-dock": onSpot("undock"),
       "make-depot": onSelected("depot"),
       delete: onSelected("delete"),
       part: onSelected("delete"),
       reverse: onSelected("reverse"),
+      route: onSelected("route"),
     };
-    for (const [id, onclick] of Object.entries(clicks)) byId(id).onclick = onclick;
+    for (const [id, click] of Object.entries(clicks)) {
+      byId(id).onclick = ({ detail }) => void ((detail < 2 || REPEATABLE.includes(id)) && click());
+    }
+    byId("dock").oncopy = onSpot("dock"); // whoever copies the line has chosen that dock
+    dropSecondPresses();
     for (const button of byId("tools").children) button.onclick = () => this.#useTool(button.value);
     document.onkeydown = (event) => this.map.plan && this.#key(event);
     // So that a click on Save is taken while the only change is still in its field.
@@ -70,8 +81,21 @@ class EditorPage {
     this.map.redraw();
   }
 
+  showStanding() {
+    const { name, file, saved } = this.map.plan;
+    const isSaved = saved && !this.panel.refused;
+    document.title = `${isSaved ? "" : "• "}${name} · Site editor`;
+    byId("standing").textContent = `${named(file)} ${isSaved ? "is saved" : "has unsaved changes"}`;
+    byId("standing").classList.toggle("unsaved", !isSaved);
+  }
+
   get #place() {
     return this.map.selected?.place;
+  }
+
+  // The second half of a double click must not change what the first has selected.
+  get #hasJustPicked() {
+    return performance.now() - this.#pickedAt < 1000 * SETTLE_SECONDS;
   }
 
   get #selectedId() {
@@ -94,10 +118,7 @@ class EditorPage {
   #show(site) {
     this.map.show({ narrow: this.map.plan?.narrow ?? [], ...site });
     this.select(this.#selectedId, this.map.spot);
-    document.title = `${site.saved ? "" : "• "}${site.name} · Site editor`;
     byId("site-name").textContent = site.name;
-    byId("standing").textContent = `${named(site.file)} ${site.saved ? "is saved" : "has unsaved changes"}`;
-    byId("standing").classList.toggle("unsaved", !site.saved);
     byId("conflict").hidden = !site.changed_elsewhere;
     const focused = document.activeElement;
     byId("save").disabled = site.saved && !this.panel.isTyping;
@@ -146,6 +167,26 @@ class EditorPage {
     if (document.activeElement.name === "name") this.panel.focusName();
   }
 
+  async #save(action) {
+    const refused = await this.panel.settle();
+    if (!refused) return this.act(action);
+    this.#say("Not saved. Mend the marked field, or press Esc to drop what you typed.", true);
+    refused.focus();
+  }
+
+  #bend({ id }, path) {
+    this.panel.commit();
+    this.panel.dropTyping();
+    this.act("set", { id, key: "path", text: path.map((bend) => bend.join(" ")).join("; ") });
+  }
+
+  #doubleClick(pixel) {
+    const { edge } = this.map.selected ?? {};
+    const bend = edge ? this.map.nearestAmong(edge.path, this.map.view.toWorld(pixel)) : -1;
+    if (bend >= 0 && !this.#hasJustPicked) this.#bend(edge, edge.path.filter((_, index) => index !== bend));
+    else if (this.#place && this.map.tool === "select") this.panel.focusName();
+  }
+
   async #step(action) {
     const { subject } = await this.act(action);
     if (subject) this.#goTo(subject);
@@ -172,16 +213,28 @@ class EditorPage {
   #pick({ point, place, edge }) {
     const [{ tool }, id, [x, y]] = [this.map, this.#place?.id, point];
     this.panel.commit(); // a tap picks before the field is left
-    if (tool === "select") return this.select((place ?? edge)?.id, place || edge ? null : point);
+    if (tool === "select") return this.#selectAt({ point, place, edge });
     if (tool !== "add" && !id) {
+      this.#pickedAt = performance.now();
       this.select(place?.id);
       return this.#useTool(tool);
     }
-    if (tool === "join" && !place) return;
+    if ((place && place.id === id && this.#hasJustPicked) || (tool === "join" && !place)) return;
     this.#showTool("select");
     if (tool === "add") this.#add(point);
     else if (tool === "move") this.act("move", { id, x, y });
     else this.act("join", { id, to: place.id });
+  }
+
+  // A bend of the selected edge comes first, then the nearer of a dock's mark and a place.
+  #selectAt({ point, place, edge }) {
+    const { map } = this;
+    if (map.nearestAmong(map.selected?.edge?.path ?? [], point) >= 0) return;
+    const { docks } = map.plan;
+    const dock = docks[map.nearestAmong(place ? [...docks, [place.x, place.y]] : docks, point)];
+    if (dock || !(place ?? edge)) return this.select(null, dock ?? rounded(point));
+    if (edge) this.#pickedAt = performance.now();
+    this.select((place ?? edge).id);
   }
 
   #found(place) {
@@ -201,11 +254,6 @@ class EditorPage {
   #key(event) {
     const isInField = event.target.matches("input:not([type=checkbox]), textarea, select");
     const key = event.key?.length === 1 ? event.key.toLowerCase() : event.key;
-    const remove = () => this.#selectedId && this.act("delete", { id: this.#selectedId });
-    const save = () => {
-      this.panel.commit();
-      this.act("save");
-    };
     const hasOwnUndo = this.panel.isTyping || event.target.id === "find";
     const steps = { z: () => this.#step(event.shiftKey ? "redo" : "undo"), y: () => this.#step("redo") };
     const anywhere = {
@@ -219,12 +267,11 @@ class EditorPage {
       a: () => this.#useTool("add"),
       m: () => this.#useTool("move"),
       j: () => this.#useTool("join"),
-      Delete: remove,
-      Backspace: remove,
+      Delete: () => this.#selectedId && this.act("delete", { id: this.#selectedId }),
     };
     const keys =
       event.ctrlKey || event.metaKey
-        ? { s: save, ...(hasOwnUndo ? {} : steps) }
+        ? { s: () => this.#save("save"), ...(hasOwnUndo ? {} : steps) }
         : { ...anywhere, ...(isInField ? {} : outsideFields) };
     if (event.altKey || event.isComposing || !Object.hasOwn(keys, key)) return;
     event.preventDefault();

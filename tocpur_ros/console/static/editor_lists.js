@@ -1,7 +1,6 @@
 // The editor's two lists: the places that match a search, and the faults.
 const MOST_FOUND = 8;
 const MOST_FAULTS_LISTED = 30;
-const folded = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
 
 // The keyboard stays at the same position in the list.
 function replaceList(list, items) {
@@ -21,9 +20,8 @@ function connectFind(map, pick) {
   const item = (name) =>
     element("li", {}, element("button", { onclick: () => choose(name) }, element("bdi", {}, name)));
   field.oninput = () => {
-    const wanted = folded(field.value.trim());
-    const names = wanted ? [...map.places.keys()].filter((name) => folded(name).includes(wanted)) : [];
-    names.sort((one, other) => one.length - other.length);
+    const wanted = field.value.trim();
+    const names = wanted ? namesMatching(map.places.keys(), wanted) : [];
     const more = names.length - MOST_FOUND;
     const remark = more > 0 ? `and ${more} more` : wanted && !names.length && "No place has that name.";
     list.replaceChildren(...names.slice(0, MOST_FOUND).map(item));

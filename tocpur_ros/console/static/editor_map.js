@@ -1,11 +1,13 @@
-// The editor's map: what it draws over the shared one, and dragging a place.
+// The editor's map: what it draws over the shared one, and dragging a place or a bend.
 const metres = (value) => (Math.round(100 * value) / 100 + 0).toFixed(2);
+const rounded = (point) => point.map((at) => Number(metres(at)));
 
 class EditorMap extends SiteMap {
   faults = [];
   tool = "select";
   spot = null; // a point of the floor that was clicked
   onDrop = (place, point) => {};
+  onBend = (edge, path) => {};
   #pointed = null;
   #faulty = new Set();
 
@@ -29,6 +31,13 @@ class EditorMap extends SiteMap {
     this.tool = tool;
     this.canvas.classList.toggle("aiming", tool !== "select");
     this.redraw();
+  }
+
+  // The index of the one among `points` that a pointer at `point` picks, or -1.
+  nearestAmong(points, point) {
+    const gaps = points.map((other) => distance(point, other) * this.view.scale);
+    const least = Math.min(...gaps);
+    return least < PICK_PIXELS ? gaps.indexOf(least) : -1;
   }
 
   #styleOf(place) {
@@ -64,6 +73,15 @@ class EditorMap extends SiteMap {
       const { offsetLeft: left, offsetTop: top, offsetWidth, offsetHeight } = cover;
       this.labels.reserve([left, top, left + offsetWidth, top + offsetHeight], true);
     }
+    const [docks, ink] = [this.plan.docks.map((dock) => this.view.toScreen(dock)), colour("--good")];
+    for (const pixel of docks) {
+      this.disc(pixel, 7, "#dff5ec", ink, 2);
+      this.labels.reserveAround(pixel, 8, true);
+    }
+    docks.forEach((pixel, index) => this.labels.write(`dock ${index + 1}`, pixel, 8, { ink }));
+    for (const bend of this.selected?.edge?.path ?? []) {
+      this.disc(this.view.toScreen(bend), 5.5, "#fff", colour("--blue"), 2.5);
+    }
     if (this.spot) {
       const [[x, y], arm] = [this.spot, 9 / this.view.scale];
       this.stroke([[[x - arm, y], [x + arm, y]], [[x, y - arm], [x, y + arm]]], colour("--blue"), 2);
@@ -79,10 +97,35 @@ class EditorMap extends SiteMap {
     if (this.tool !== "select") this.redraw();
   }
 
+  #grab(hit, event) {
+    return this.tool === "select" ? this.#grabBend(hit) ?? this.#grabPlace(hit, event) : null;
+  }
+
+  // On the selected edge, a press takes the bend that is there, or makes one.
+  #grabBend({ place, point }) {
+    const edge = this.selected?.edge;
+    if (!edge) return null;
+    const [{ path }, line] = [edge, this.lineOf(edge)];
+    const gaps = line.slice(1).map((end, index) => distanceToLine(point, [line[index], end]));
+    const [bend, least] = [this.nearestAmong(path, point), Math.min(...gaps)];
+    if (bend < 0 && (place || least * this.view.scale >= PICK_PIXELS)) return null;
+    const [from, until] = bend < 0 ? [gaps.indexOf(least), gaps.indexOf(least)] : [bend, bend + 1];
+    const bentTo = (to) => [...path.slice(0, from), rounded(to), ...path.slice(until)];
+    const put = (bends) => {
+      edge.path = bends;
+      this.refresh();
+    };
+    return {
+      move: (to) => put(bentTo(to)),
+      drop: (to) => this.onBend(edge, bentTo(to)),
+      cancel: () => put(path),
+    };
+  }
+
   // Where a press could hardly miss a place, it pans, unless that place is the selected one.
-  #grab({ place, point }, event) {
+  #grabPlace({ place, point }, event) {
     const isEasy = !this.isCrowded && event.pointerType === "mouse";
-    if (!place || this.tool !== "select" || !(isEasy || place.id === this.selected?.place?.id)) return null;
+    if (!place || !(isEasy || place.id === this.selected?.place?.id)) return null;
     const [x, y] = [place.x, place.y];
     const carried = (to) => [x + to[0] - point[0], y + to[1] - point[1]];
     const put = (at) => {

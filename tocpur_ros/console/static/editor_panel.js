@@ -2,20 +2,35 @@
 class EditorPanel {
   #shown = null; // the place or edge
   #typed = new Set(); // fields whose text the server does not have, which no answer may overwrite
+  #judged = null; // the spot whose verdict is shown
+  #sending = Promise.resolve(); // the last field sent
 
-  // `editor` has act(action, body), select(id) and the map.
+  // `editor` has act(action, body), select(id), showStanding() and the map.
   constructor(editor) {
     this.editor = editor;
     for (const field of document.querySelectorAll("aside [name]")) {
       Object.assign(field, { autocomplete: "off", spellcheck: false });
       field.oninput = () => this.#typed.add(field);
-      field.onchange = () => this.#send(field);
+      field.onchange = () => (this.#sending = this.#send(field));
     }
     byId("dock").onfocus = (event) => event.target.select();
   }
 
   get isTyping() {
     return this.#typed.has(document.activeElement);
+  }
+
+  // The field that still holds a text that was refused, if any.
+  get refused() {
+    return [...this.#typed].find((field) => field.hasAttribute("aria-invalid"));
+  }
+
+  // Sends what is being typed, and waits for its answer. Gives the field that was refused, if any.
+  async settle() {
+    this.commit();
+    await this.#sending;
+    if (!this.refused) this.#complain();
+    return this.refused;
   }
 
   // Sends what is being typed, as leaving the field would.
@@ -52,8 +67,9 @@ class EditorPanel {
     for (const field of byId(open).querySelectorAll("[name]")) this.#fill(field);
     if (place) this.#showPlace(place, map.plan);
     else if (edge) this.#showEdge(edge, map);
-    else if (map.spot) byId("dock").value = `dock: {x: ${metres(map.spot[0])}, y: ${metres(map.spot[1])}, yaw: 0}`;
+    else if (map.spot) this.#showSpot(map);
     else this.#showCounts(map.plan);
+    this.editor.showStanding();
     // The keyboard must not be left on a button that has gone.
     const focused = document.activeElement;
     if (hadFocus && (focused === document.body || focused.disabled || focused.closest("[hidden]"))) {
@@ -102,6 +118,25 @@ class EditorPanel {
     const figure = ([noun, count]) =>
       element("div", {}, element("dt", {}, count === 1 ? noun.slice(0, -1) : noun), element("dd", {}, count.toLocaleString("en")));
     byId("counts").replaceChildren(...Object.entries(counts).map(figure));
+  }
+
+  // The dock's line appears once the server has found that a robot can park there.
+  async #showSpot(map) {
+    const { spot } = map;
+    const [x, y] = spot;
+    const show = (line, objection = "") => {
+      const isMarked = map.plan.docks.some((dock) => distance(dock, spot) === 0);
+      byId("dock").value = line;
+      byId("dock").parentElement.hidden = Boolean(objection);
+      byId("no-dock").textContent = objection;
+      byId("mark-dock").hidden = isMarked || Boolean(objection);
+      byId("unmark-dock").hidden = !isMarked;
+    };
+    if (spot !== this.#judged) show("");
+    this.#judged = spot;
+    const { status, data } = await request("/api/spot", { x, y }).catch(() => ({}));
+    if (status !== 200 || spot !== map.spot) return;
+    show(`dock: {x: ${metres(x)}, y: ${metres(y)}, yaw: 0}`, data.objection ?? "");
   }
 
   #showPlace(place, plan) {

@@ -84,7 +84,7 @@ function listRoutes(routes) {
   const body = byId("drives").tBodies[0];
   body.replaceChildren();
   byId("drives").hidden = !routes.length;
-  for (const [robot, , serves, metres, percent] of routes) {
+  for (const [robot, , serves, metres, budget] of routes) {
     const rank = robots.indexOf(robot);
     const row = add(body, "tr");
     const button = add(add(row, "th"), "button", {
@@ -101,25 +101,26 @@ function listRoutes(routes) {
     const names = shortened(serves.map(named), MOST_NAMES);
     add(row, "td", {}, names.join(", ") || "nothing");
     add(row, "td", {}, metres?.toFixed(1) ?? "–");
-    if (!continuous) add(row, "td", {}, percent === undefined ? "–" : `${percent}%`);
+    if (!continuous) add(row, "td", {}, texts[budget] ?? "–");
   }
 }
 
-function listEvents(routes, misses, blocked, faults) {
+function listEvents(routes, misses, problems) {
   const events = [
-    ...faults.map(([robot, detail]) => `${named(robot)}: ${texts[detail]}`),
-    ...blocked.map(([from, to]) => `Blocked: ${named(from)} ↔ ${named(to)}`),
-    ...misses.map(([robot, place, why]) => `✕ ${named(robot)} missed ${named(place)}: ${texts[why]}`),
+    ...problems.map(([title, isAFault]) => [texts[title], isAFault]),
+    ...misses.map(([robot, place, why]) => [`✕ ${named(robot)} missed ${named(place)}: ${texts[why]}`, true]),
   ];
   if (routes.some(([, walk]) => walk.some((place) => !points[place]))) {
-    events.unshift("Places that the site no longer has are left out of the drawing.");
+    events.unshift(["Places that the site no longer has are left out of the drawing."]);
   }
   byId("events").replaceChildren();
-  for (const event of shortened(events, MOST_EVENTS)) add(byId("events"), "li", {}, event);
+  shortened(events.map(([text]) => text), MOST_EVENTS).forEach((text, n) => {
+    add(byId("events"), "li", { class: events[n][1] ? "alarm" : "quiet" }, text);
+  });
 }
 
 function show(position) {
-  const [round, backlog, plans, routes, misses, blocked, faults, start] = rounds[position];
+  const [round, backlog, plans, routes, misses, blocked, problems, start] = rounds[position];
   // Only a continuous patrol's period has a start to go by.
   const title = start ? `From ${start}` : `Round ${round.toLocaleString("en")}`;
   for (const [robot] of routes) if (!robots.includes(robot)) robots.push(robot);
@@ -144,7 +145,7 @@ function show(position) {
   drawRoutes(routes);
   drawTrouble(misses, blocked);
   listRoutes(routes);
-  listEvents(routes, misses, blocked, faults);
+  listEvents(routes, misses, problems);
 }
 
 function enableStepper() {

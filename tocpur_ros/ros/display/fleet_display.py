@@ -5,16 +5,16 @@ from __future__ import annotations
 import time
 from collections.abc import Mapping
 
+from tocpur_ros.base.planner import Planner
+from tocpur_ros.base.problems.overview import backlogs
+from tocpur_ros.base.problems.status import task_of, wait_figures
+from tocpur_ros.base.robots.supervisor import Supervisor
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.base.fleet_state import RobotStatus, fleet_state
-from tocpur_ros.patrol.base.health import wait_figures
-from tocpur_ros.patrol.base.planner import Planner
 from tocpur_ros.ros import topics
 from tocpur_ros.ros.display.markers import FleetView, RobotView, fleet_markers, map_message
 from tocpur_ros.ros.nodes.node import PatrolNode, now
 from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.model import Arc, Point
-from tocpur_ros.site.walks import both_ways
 
 MARKER_SECONDS = 0.5
 MAP_SECONDS = 30.0  # a clock that steps back clears rviz's displays
@@ -44,22 +44,19 @@ class FleetDisplay:
             self._markers.publish(fleet_markers(self._view()))
 
     def _view(self) -> FleetView:
-        state = fleet_state(self._planner, now())
-        blocked = both_ways(arc for arc, retry in state.blocked.items() if state.turn < retry)
-        blocked = blocked.union(
-            state.closed.arcs, *(arcs for arcs, _ in state.obstructions.values())
-        )
-        robots = [self._robot_view(status) for status in state.robots]
+        planner, at = self._planner, now()
+        shut = planner.calendar.closed.arcs | planner.traffic.obstructed().arcs
+        with_waits = planner.site.servable if planner.settings.is_continuous else ()
         return FleetView(
-            state.site,
-            state.round,
-            robots,
-            state.backlog,
-            blocked,
-            self._narrow_lines(state.meetings),
-            state.waits if state.settings.is_continuous else {},
-            "Continuous" if state.settings.is_continuous else "",
-            "     ".join(f"{name}: {value}" for name, value in wait_figures(state).items()),
+            planner.site,
+            planner.rounds.number,
+            [self._robot_view(supervisor) for supervisor in planner.roster],
+            backlogs(planner, at),
+            planner.ledger.avoided() | shut,
+            self._narrow_lines(tuple(planner.traffic.orders.meetings)),
+            {place: planner.waits.waited(place, at) for place in with_waits},
+            "Continuous" if planner.settings.is_continuous else "",
+            "     ".join(f"{name}: {value}" for name, value in wait_figures(planner, at).items()),
         )
 
     def _narrow_lines(self, meetings: tuple[Arc, ...]) -> list[list[Point]]:
@@ -68,15 +65,15 @@ class FleetDisplay:
             self._narrow = meetings, [line for _, line in self._planner.traffic.narrows.stretches()]
         return self._narrow[1]
 
-    def _robot_view(self, status: RobotStatus) -> RobotView:
-        name, beat, mission = status.robot.name, status.beat, status.mission
-        label = str(status.fault.kind) if status.fault else status.activity
-        if beat is not None and beat.battery is not None:
-            label += f", {beat.battery:.0%}"
-        if beat is not None and beat.seconds_charging >= 60:
-            label += f", charged for {beat.seconds_charging / 60:.0f} min"
+    def _robot_view(self, supervisor: Supervisor) -> RobotView:
+        name, beat, mission = supervisor.name, supervisor.link.beat, supervisor.link.mission
+        label = str(supervisor.code or task_of(self._planner, supervisor))
+        if beat is not None and beat.charge.battery is not None:
+            label += f", {beat.charge.battery:.0%}"
+        if beat is not None and beat.charge.seconds_charging >= 60:
+            label += f", charged for {beat.charge.seconds_charging / 60:.0f} min"
         pose = self._poses.get(name)
-        if mission is None:
+        if mission is None or mission.site_digest != self._planner.site.digest:
             return RobotView(name, label, pose)
-        progress = beat.progress if beat and beat.mission_id == mission.id else 0
+        progress = beat.progress if beat and beat.route_id == mission.route_id else 0
         return RobotView(name, label, pose, mission.walk, mission.serves, progress)

@@ -23,14 +23,14 @@ from tocpur_ros.ros.launching.nav2 import loopback_actions, verbatim, widen_disc
 from tocpur_ros.ros.launching.options import Options
 from tocpur_ros.ros.launching.processes import Process, default_state, fleet_processes
 from tocpur_ros.ros.launching.rviz import rviz_actions
-from tocpur_ros.ros.launching.supervision import OnExit, logger, require, restarted
+from tocpur_ros.ros.launching.supervision import OnExit, ending_quietly, logger, require, restarted
 from tocpur_ros.site.checking import dock_conflicts, require_free_places
 from tocpur_ros.site.fleet import Fleet, Robot
-from tocpur_ros.site.fleet_file import load_fleet, write_fleet
-from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.narrows import Narrows, blocking_docks, widest_radius
 from tocpur_ros.site.occupancy import load_map
+from tocpur_ros.site.reading.fleet_file import load_fleet, write_fleet
+from tocpur_ros.site.reading.loading import load_site
 from tocpur_ros.terminal import printable
 
 PACKAGE = "tocpur_ros"
@@ -81,9 +81,10 @@ def fleet_actions(context: LaunchContext) -> list[Action]:
             widen_discovery(fleet)
             if options.sim == "loopback":
                 settings["localise_on_dock"] = True
-                actions += loopback_actions(spawned, site.map, options.params_file)
+                simulation = loopback_actions(spawned, site.map, options.params_file)
             else:
-                actions += gazebo_actions(spawned, site.map, grid, options, folder)
+                simulation = gazebo_actions(spawned, site.map, grid, options, folder)
+            actions += ending_quietly(context, simulation)
     write_fleet(fleet, folder / "fleet.yaml")
 
     state = options.state or _default_state(options, site)
@@ -118,7 +119,8 @@ def _fleet(options: Options, site: Site) -> Fleet:
 
 def _as_simulated(robot: Robot) -> Robot:
     """The robot as simulated: under its own name, and with Nav2's docking if it charges."""
-    return replace(robot, namespace=None, charger="nav2" if robot.charges_itself else "manual")
+    charger = "nav2" if robot.charger == "create3" else robot.charger
+    return replace(robot, namespace=None, charger=charger)
 
 
 def _real_robot_settings(options: Options) -> dict[str, object]:
@@ -177,6 +179,7 @@ def _patrol_node(process: Process, options: Options) -> Action:
             exec_name=process.name,
             parameters=[*files, verbatim(parameters)],
             output="both",
+            sigterm_timeout="15",  # a small computer is busy while several Nav2 stacks end
             on_exit=on_exit,
         )
 

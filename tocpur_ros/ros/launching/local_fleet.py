@@ -18,21 +18,18 @@ from typing import IO, Any
 
 import yaml
 
-from tocpur_ros import resources
 from tocpur_ros.errors import InputError
 from tocpur_ros.ros import executables
 from tocpur_ros.ros.launching.console import ChildConsole
+from tocpur_ros.ros.launching.discovery import (
+    MOST_FOUND_BY_DEFAULT,
+    NAMES_OF_PEERS,
+    for_many_processes,
+    in_place_of_zenoh,
+)
 from tocpur_ros.ros.launching.processes import Process
 
 DOMAINS = range(30, 90)  # clear of the low ones that people use, and of Linux's ephemeral ports
-NAMES_OF_PEERS = (  # variables that could lead discovery off this host
-    "ROS_STATIC_PEERS",
-    "ROS_DISCOVERY_SERVER",
-    "CYCLONEDDS_URI",
-    "FASTRTPS_DEFAULT_PROFILES_FILE",
-    "FASTDDS_DEFAULT_PROFILES_FILE",
-)
-MOST_FOUND_BY_DEFAULT = 28  # on one host, Fast DDS looks for 32 processes; some are the user's
 CONSOLE = "the console"  # among the children; no robot's name has a space
 STOP_SECONDS = 1.5
 PR_SET_PDEATHSIG = 1
@@ -68,7 +65,7 @@ def local_environment(domain: int) -> dict[str, str]:
     environment |= {"ROS_DOMAIN_ID": str(domain), "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
     if environment.get("ROS_DISTRO") == "humble":
         environment["ROS_LOCALHOST_ONLY"] = "1"
-    return environment
+    return environment | in_place_of_zenoh()
 
 
 def command(process: Process, folder: Path) -> list[str]:
@@ -121,8 +118,7 @@ class LocalFleet:
     ) -> None:
         """Start the processes, each with `prefix` before its command, and its stderr in `log`."""
         if len(processes) > MOST_FOUND_BY_DEFAULT:
-            profile = resources.share_folder() / "config" / "many_processes.xml"
-            self.environment["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(profile)
+            self.environment |= for_many_processes()
         for process in processes:
             self.children[process.name] = _spawn(
                 [*prefix, *command(process, self._folder)],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -12,6 +13,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from tocpur_ros import resources
+from tocpur_ros.ros.launching.discovery import NAMES_OF_PEERS, for_many_processes
 from tocpur_ros.ros.launching.supervision import require, watched
 from tocpur_ros.site.fleet import Fleet, Robot
 
@@ -89,6 +91,8 @@ def nav2_stack(
         return [*servers, lifecycle_manager(robot, list(settings))]
     require(f"{robot.name}'s charger", [DOCKING])
     own = SHARED_SETTINGS | {"use_sim_time": gazebo}
+    if robot.docks_backwards:
+        own |= {"dock_backwards": True, "dock.staging_yaw_offset": math.pi}
     docking = robot_node(robot, DOCKING, DOCKING, own, _parameter_files(params_file))
     return [*servers, docking, lifecycle_manager(robot, [*settings, "docking_server"])]
 
@@ -120,11 +124,10 @@ def loopback_actions(fleet: Fleet, map_file: Path, params_file: Path | None) -> 
 
 def widen_discovery(fleet: Fleet) -> None:
     """Raise the limit on processes that local discovery finds, for more than two robots."""
-    profiles = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
-    own_setup = any(os.environ.get(name) for name in (*profiles, "ROS_STATIC_PEERS"))
+    own_setup = any(os.environ.get(name) for name in NAMES_OF_PEERS)
     local = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST"
     if len(fleet) > 2 and local and not own_setup:
-        os.environ[profiles[0]] = str(resources.share_folder() / "config" / "many_processes.xml")
+        os.environ.update(for_many_processes())
 
 
 def _parameter_files(params_file: Path | None) -> list[Path]:

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import yaml
 
+from tocpur_ros.base.settings import MODES
 from tocpur_ros.errors import InputError
 from tocpur_ros.learning.estimate import POLICIES
-from tocpur_ros.patrol.base.settings import MODES
 from tocpur_ros.planning.problem import SOLVERS
 from tocpur_ros.ros.parameters import alerts_file
 

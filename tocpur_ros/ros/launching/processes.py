@@ -9,12 +9,12 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from tocpur_ros.patrol.base.state_folder import open_journal, require_same_site
+from tocpur_ros.base.store.state_folder import open_journal, require_same_site
 from tocpur_ros.ros.parameters import PARAMETERS
 from tocpur_ros.sim.world import World, require_no_simulation
-from tocpur_ros.site.fleet_file import load_fleet
-from tocpur_ros.site.loading import load_site
 from tocpur_ros.site.model import Site
+from tocpur_ros.site.reading.fleet_file import load_fleet
+from tocpur_ros.site.reading.loading import load_site
 
 BASE_NAMESPACE = "tocpur"
 SIMULATED_GRACE = 2.0

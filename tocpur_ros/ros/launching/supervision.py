@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import logging
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from ament_index_python.packages import get_packages_with_prefixes
 from launch import Action, LaunchContext
-from launch.actions import EmitEvent, TimerAction
+from launch.actions import EmitEvent, ExecuteProcess, TimerAction
 from launch.events import Shutdown
 from launch.events.process import ProcessExited
 from launch.logging import get_logger, launch_config
@@ -84,3 +85,17 @@ def watched(name: str, *, vital: bool = False) -> OnExit:
         logger.error(news)
 
     return on_exit
+
+
+def ending_quietly(context: LaunchContext, processes: Sequence[ExecuteProcess]) -> list[Action]:
+    """The processes, with all news of their end at a shutdown kept to the log file.
+
+    Nav2's servers and its simulator often crash or hang on SIGINT, which is no fault of the patrol.
+    """
+
+    def is_shown(record: logging.LogRecord) -> bool:
+        names = ((process.process_details or {}).get("name") for process in processes)
+        return not (context.is_shutdown and record.name in names)
+
+    launch_config.get_screen_handler().addFilter(is_shown)
+    return list(processes)

@@ -5,22 +5,23 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from nav_msgs.msg import OccupancyGrid
 from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidNamespaceException
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.validate_namespace import validate_namespace
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.robot.interfaces import Progress, Waypoint
+from tocpur_ros.robot.interfaces import Progress, Waypoint
 from tocpur_ros.ros.messages import bare_pose_message
+from tocpur_ros.ros.nav2.corridor import Corridor, corridor_along
 from tocpur_ros.ros.nav2.error_codes import WAY_ERRORS, in_words
-from tocpur_ros.ros.nav2.geometry import Pursuit, same_building, wall_between
+from tocpur_ros.ros.nav2.geometry import Pursuit, wall_between
+from tocpur_ros.ros.nav2.initial_pose import InitialPose
+from tocpur_ros.ros.nav2.robot_map import MapCheck, watch_map
 from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.occupancy import OccupancyMap, load_map
@@ -33,19 +34,31 @@ IDLE_POLL = 0.25  # seconds on the wall clock, like all times here
 BUSY_POLL = 0.09
 REST_AFTER_REFUSAL = 2.0
 POSE_LAG = 1.0  # the pose may trail Nav2's result by this long
-LOCALISER_PATIENCE = 3.0
 CLOSE_PATIENCE = 1.0
 LOST_AFTER = 5.0  # with its pose inside a wall
 ON_THE_SPOT = 0.35  # metres: Nav2's stock goal tolerance, and a little
 HEADWAY = 1.0  # a goal is retried again only this many metres from the last retry
+DETOUR_PATIENCE = 15.0  # for a corridor to clear; about as long as Nav2's own recoveries take
+ASK_FOR_A_PLAN = 1.0
+NO_WAY_WITHIN = "the way is blocked, and Nav2's only path leaves the corridor"
 # Variances of an initial pose, in x, y and yaw. They are larger off the dock, where the robot may
 # have driven on after its pose was saved.
 ON_DOCK_VARIANCES = (0.04, 0.04, 0.04)
 OFF_DOCK_VARIANCES = (1.0, 1.0, 0.25)
 
 
+@dataclass
+class _Blockage:
+    """A spot at which Nav2 planned to leave the corridor."""
+
+    pose: Pose
+    since: float
+    holds_the_robot: bool = True
+    asked: float = -math.inf  # for another plan
+
+
 class Nav2Driver:
-    """The `Driver` for a real Nav2: sends a leg's waypoints as goals, and checks each result."""
+    """The `Driver` for a real Nav2: sends waypoints as goals, and checks each plan and result."""
 
     def __init__(
         self,
@@ -64,6 +77,7 @@ class Nav2Driver:
         """
         try:
             from tocpur_ros.ros.nav2.goals import Goals
+            from tocpur_ros.ros.nav2.plans import Nav2Plans
             from tocpur_ros.ros.nav2.pose import ClockSampler, PoseTracker
         except ImportError as error:
             raise InputError(
@@ -79,16 +93,21 @@ class Nav2Driver:
         self._goals = Goals(node, namespace)
         tf_topic = _within(namespace, settings["tf_topic"])
         self._tracker = PoseTracker(node, tf_topic, site.frame, settings["base_frame"])
+        self._plans = Nav2Plans(self._goals.navigator, self._tracker.origin_of)
         self._simulated_time = ClockSampler(node)
         self._map_check = self._initial_pose = None
         if settings["check_map"] and self._grid is not None:
-            self._map_check = _MapCheck(node, _within(namespace, "map"), site, self._grid)
+            self._map_check = MapCheck(node, _within(namespace, "map"), site, self._grid)
+        self._walls = self._grid
+        if self._grid is None:
+            watch_map(node, _within(namespace, "map"), self._take_walls)
+        self._offers = InitialPose(self._last_pose)
         if settings["localise_on_dock"]:
             self._initial_pose = node.create_publisher(
                 PoseWithCovarianceStamped, _within(namespace, "initialpose"), 1
             )
         self._timeout = settings["nav2_timeout"]
-        self._polled, self._lost_since = -math.inf, math.inf
+        self._polled = -math.inf
         self._refusal, self._rest_until = "", -math.inf
         self._in_a_wall_since = math.inf
         self._leg: Pursuit | None = None
@@ -106,7 +125,7 @@ class Nav2Driver:
                 return self._map_check.awaiting
             if self._needs_a_person():
                 return "a person to localise it: where it last stood is not known"
-            if self._tracker.pose is None:
+            if self.pose() is None:
                 return f"its pose: {self._tracker.wanted}"
             if self._is_lost():
                 return "a true pose: it is lost, inside a wall of the map. Localise it again"
@@ -117,6 +136,7 @@ class Nav2Driver:
         leg = Pursuit(poses, self._settings["pass_radius"], self._grid)
         if self._leg is None:
             self._goals.cancel()
+            self._plans.discard()
             self._start_leg(leg)
         else:  # the next goal pre-empts the one in hand, so that the robot does not stop
             leg.rounding, self._leg = self._leg.rounding, leg
@@ -133,7 +153,7 @@ class Nav2Driver:
             self._end(self._leg, "unavailable", "the goal was cancelled")
 
     def pose(self) -> Pose | None:
-        return self._tracker.pose
+        return None if self._offers.is_in_doubt else self._tracker.pose
 
     def close(self) -> None:
         self._node.destroy_timer(self._timer)
@@ -146,6 +166,13 @@ class Nav2Driver:
         self._pre_empted = False
         self._retried_at: Pose | None = None
         self._moved = time.monotonic()
+        self._line: tuple[Pose, ...] = ()
+        self._corridor: Corridor | None = None
+        self._blockage: _Blockage | None = None
+
+    def _take_walls(self, grid: OccupancyMap | None, frame: str) -> None:
+        """For a site with no map, the robot's own shows where the corridors end."""
+        self._walls = grid if frame == self._site.frame else None
 
     def _poll_if_due(self) -> None:
         if time.monotonic() - self._polled >= BUSY_POLL:
@@ -183,7 +210,10 @@ class Nav2Driver:
         if leg.metres > self._progress.metres:
             self._moved = now
         self._progress = Progress("driving", leg.passed, leg.metres)
-        if goal is not None and goal.state == "rejected":
+        self._vet_plan(leg, pose, now)
+        if self._blockage is not None and self._blockage.holds_the_robot:
+            self._await_a_way(leg, self._blockage, now)
+        elif goal is not None and goal.state == "rejected":
             self._refused(leg, "Nav2 rejected the goal")
         elif goal is not None and goal.state == "canceled":
             self._refused(leg, "another client cancelled the goal")
@@ -197,6 +227,33 @@ class Nav2Driver:
             self._succeeded(leg, pose, settled=now - goal.heard > POSE_LAG)
         elif now - max(self._moved, goal.heard if goal else 0.0) > self._timeout:
             self._refused(leg, f"Nav2 was silent for {self._timeout:g} s")
+
+    def _vet_plan(self, leg: Pursuit, pose: Pose, now: float) -> None:
+        """Hold the robot from a plan that leaves its corridor, until one comes that does not."""
+        if leg.line != self._line:
+            self._line, pass_radius = leg.line, self._settings["pass_radius"]
+            self._corridor = corridor_along(leg.line, self._site, self._walls, pass_radius)
+        plan, blockage = self._plans.take(), self._blockage
+        # The pose gives away a Nav2 whose plans are not heard.
+        if self._corridor is not None and self._corridor.is_left_by(plan or [(pose.x, pose.y)]):
+            self._goals.cancel()
+            self._goal = leg.rounding = None
+            if blockage is None or distance(pose, blockage.pose) > HEADWAY:
+                self._plans.forget_obstacles()
+                self._blockage = _Blockage(pose, now)
+            else:
+                blockage.holds_the_robot = True
+        elif plan and blockage is not None and blockage.holds_the_robot:
+            blockage.holds_the_robot, self._moved = False, now
+
+    def _await_a_way(self, leg: Pursuit, blockage: _Blockage, now: float) -> None:
+        if self._goals.used_by_another_client:
+            self._refused(leg, "another client sent Nav2 a goal")
+        elif now - blockage.since > DETOUR_PATIENCE:
+            self._end(leg, "failed", NO_WAY_WITHIN)
+        elif now - blockage.asked > ASK_FOR_A_PLAN:
+            blockage.asked = now
+            self._plans.ask(self._site.frame, bare_pose_message(leg.target))
 
     def _succeeded(self, leg: Pursuit, pose: Pose, *, settled: bool) -> None:
         gap, walled_off = distance(pose, leg.target), wall_between(self._grid, pose, leg.target)
@@ -252,45 +309,17 @@ class Nav2Driver:
         return would_offer and self._last_pose() is None
 
     def _offer_initial_pose(self) -> None:
-        """Offer a pose only to a robot that has none, so a restart never moves a localised one."""
-        now = time.monotonic()
-        self._lost_since = (
-            min(self._lost_since, now) if self._tracker.has_odometry_only else math.inf
-        )
-        if now - self._lost_since > LOCALISER_PATIENCE and (pose := self._last_pose()) is not None:
+        tracker, now = self._tracker, time.monotonic()
+        is_localised = not tracker.has_odometry_only
+        if pose := self._offers.offer(tracker.odometry(), now, is_localised=is_localised):
             assert self._initial_pose is not None
             message = PoseWithCovarianceStamped()
             message.header.frame_id = self._site.frame
             message.pose.pose = bare_pose_message(pose)
-            variances = ON_DOCK_VARIANCES if self._is_on_dock(pose) else OFF_DOCK_VARIANCES
+            was_docked = self._is_on_dock(self._last_pose() or pose)
+            variances = ON_DOCK_VARIANCES if was_docked else OFF_DOCK_VARIANCES
             message.pose.covariance[[0, 7, 35]] = variances
             self._initial_pose.publish(message)
-            self._lost_since = now
-
-
-class _MapCheck:
-    """Holds a robot until the map that it navigates on is seen to be the site's."""
-
-    def __init__(self, node: Node, topic: str, site: Site, grid: OccupancyMap) -> None:
-        self._site, self._grid, self._topic = site, grid, node.resolve_topic_name(topic)
-        self.awaiting: str | None = f"its map on {self._topic}, to compare with the site's"
-        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        node.create_subscription(OccupancyGrid, topic, self._compare, latched)
-
-    def _compare(self, message: OccupancyGrid) -> None:
-        info, corner = message.info, message.info.origin.position
-        usable = 0 < len(message.data) == info.height * info.width and info.resolution > 0
-        if usable and math.isfinite(corner.x + corner.y + info.resolution):
-            cells = np.asarray(message.data, np.int8).reshape(info.height, info.width)
-            if same_building(
-                self._grid, OccupancyMap(cells, info.resolution, (corner.x, corner.y, 0))
-            ):
-                self.awaiting = None
-                return
-        self.awaiting = (
-            f"the map of the site {self._site.name!r}, but {self._topic} differs from it. "
-            "Launch with site:= set to a site made from the robot's own map"
-        )
 
 
 def _absolute(namespace: str) -> str:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.occupancy import OccupancyMap
@@ -17,13 +18,27 @@ SHORTEST_STEP = 0.05  # metres; a standing robot's pose jitters by less
 
 def wall_between(grid: OccupancyMap | None, a: Pose, b: Pose) -> bool:
     """Whether the straight line from `a` to `b` crosses a wall. False with no map."""
-    if grid is None:
-        return False
-    share = np.linspace(0, 1, 2 + int(4 * distance(a, b) / grid.resolution))
-    xs, ys = a.x + share * (b.x - a.x), a.y + share * (b.y - a.y)
+    return bool(walls_between(grid, np.array([[a.x, a.y]]), np.array([[b.x, b.y]]))[0])
+
+
+def walls_between(grid: OccupancyMap | None, starts: NDArray, ends: NDArray) -> NDArray[np.bool_]:
+    """`wall_between` for many lines, from each row of `starts` to that of `ends`."""
+    steps = ends - starts
+    if grid is None or not len(steps):
+        return np.zeros(len(steps), bool)
+    share = np.linspace(0, 1, 2 + int(4 * np.hypot(*steps.T).max() / grid.resolution))
+    xs, ys = starts.T[:, None] + share[:, None] * steps.T[:, None]
     # A thin slanting wall's cells touch only at their corners.
     beside = np.minimum(grid.at(xs[:-1], ys[1:]), grid.at(xs[1:], ys[:-1]))
-    return bool((grid.at(xs, ys) >= WALL).any() or (beside >= WALL).any())
+    return np.concatenate([grid.at(xs, ys), beside]).max(axis=0) >= WALL
+
+
+def moved_by(start: Pose, step: Pose) -> Pose:
+    """Where `step` ends, if it is measured from `start`: x ahead and y to the left."""
+    yaw = start.yaw or 0.0
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    x, y = start.x + cos * step.x - sin * step.y, start.y + sin * step.x + cos * step.y
+    return Pose(x, y, math.remainder(yaw + (step.yaw or 0.0), math.tau))
 
 
 def same_building(ours: OccupancyMap, theirs: OccupancyMap) -> bool:
@@ -51,6 +66,7 @@ class Pursuit:
         self.passed = 0
         self.metres = 0.0
         self.rounding: Pose | None = None  # a goal on the way to the next waypoint; may be dropped
+        self.line: tuple[Pose, ...] = ()  # to the next waypoint, from where it became the next
         self._poses, self._pass_radius, self._grid = poses, pass_radius, grid
         self._robot: Pose | None = None
         self._start: Pose | None = None
@@ -76,6 +92,7 @@ class Pursuit:
         """Take in the robot's pose: add the metres driven, and pass the waypoints in reach."""
         if self._robot is None:
             self._robot = self._start = robot
+            self.line = robot, self._poses[0]
         elif (step := distance(self._robot, robot)) > SHORTEST_STEP:
             self._robot = robot
             self.metres += step
@@ -86,6 +103,7 @@ class Pursuit:
             robot, poses[self.passed], self._pass_radius
         ):
             self.rounding = self._round(robot, poses[self.passed], poses[self.passed + 1])
+            self.line = robot, poses[self.passed], poses[self.passed + 1]
             self.passed += 1
 
     def _passes(self, robot: Pose, waypoint: Pose, radius: float) -> bool:

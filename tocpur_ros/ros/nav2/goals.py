@@ -71,7 +71,7 @@ class Goals:
 
     def __init__(self, node: Node, namespace: str) -> None:
         self._others_until: dict[str, float] = {}  # by action
-        self._navigator = navigator = _make_navigator(node, namespace)
+        self.navigator = navigator = _make_navigator(node, namespace)
         self._action = navigator.nav_to_pose_client
         self.name = navigator.resolve_topic_name(ACTION)
         # Its other clients hear all of Nav2's inner traffic, which would crowd out our results.
@@ -184,7 +184,7 @@ class Goals:
             self._executor.spin_once(timeout_sec=0.02)
             self._press_cancellations()
         self._executor.shutdown(timeout_sec=0)
-        self._navigator.destroy_node()
+        self.navigator.destroy_node()
 
     def _on_statuses(self, action: str, message: GoalStatusArray) -> None:
         self._others_until.pop(action, None)

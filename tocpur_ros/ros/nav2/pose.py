@@ -47,7 +47,7 @@ class ClockSampler:
 
     def update(self) -> None:
         for subscription in self._subscriptions:
-            for data in _take_all(subscription)[-1:]:
+            for data in take_all(subscription)[-1:]:
                 subscription.callback(deserialize_message(data, Clock))
 
 
@@ -66,6 +66,7 @@ class PoseTracker:
         self._buffer = BufferCore()
         self._parents: dict[str, str] = {}
         self._heard: dict[str, float] = {}  # moving links only
+        self._odometry_frame = ""
         self._group = NeverSpun()
 
         def subscribe(name: str, **policies: Any) -> Subscription:
@@ -82,15 +83,22 @@ class PoseTracker:
         """The robot is publishing, and nothing has ever placed it on the map."""
         return any(link in self._heard for link in self._links()) and not self._reaches_map()
 
+    def odometry(self) -> Pose | None:
+        """The pose by odometry alone. None for a robot that was on the map from the first."""
+        if self.has_odometry_only:
+            self._odometry_frame = self._parents[self._links()[-1]]
+        frame = self._odometry_frame
+        return self._look_up(frame, self._base_frame) if frame else None
+
     def update(self) -> None:
         """Read the waiting transforms, and set `pose`; to None if a link is missing or stale."""
         now = time.monotonic()
-        for data in _take_all(self._fixed):
+        for data in take_all(self._fixed):
             for transform in deserialize_message(data, TFMessage).transforms:
                 self._store(transform)
         outdated = self._heard.keys() & self._links() if self.pose is not None else None
         seen: set[str] = set()
-        for data in reversed(_take_all(self._moving)):
+        for data in reversed(take_all(self._moving)):
             if outdated is None or any(link.encode() in data for link in outdated - seen):
                 for transform in deserialize_message(data, TFMessage).transforms:
                     if (link := transform.child_frame_id.lstrip("/")) not in seen:
@@ -98,7 +106,11 @@ class PoseTracker:
                         self._heard[link] = now
                         self._store(transform)
         fresh = all(now - self._heard.get(link, now) < STALE_AFTER for link in self._links())
-        self.pose = self._look_up() if fresh and self._reaches_map() else None
+        self.pose = self.origin_of(self._base_frame) if fresh and self._reaches_map() else None
+
+    def origin_of(self, frame: str) -> Pose | None:
+        """A frame's pose on the map; None if no transforms lead there."""
+        return self._look_up(self._frame, frame.lstrip("/"))
 
     def _store(self, transform: Any) -> None:
         self._parents[transform.child_frame_id.lstrip("/")] = transform.header.frame_id.lstrip("/")
@@ -116,9 +128,9 @@ class PoseTracker:
     def _reaches_map(self) -> bool:
         return any(self._parents[link] == self._frame for link in self._links())
 
-    def _look_up(self) -> Pose | None:
+    def _look_up(self, parent: str, child: str) -> Pose | None:
         try:
-            found = self._buffer.lookup_transform_core(self._frame, self._base_frame, Time())
+            found = self._buffer.lookup_transform_core(parent, child, Time())
         except TransformException:
             return None
         at, q = found.transform.translation, found.transform.rotation
@@ -126,7 +138,7 @@ class PoseTracker:
         return Pose(at.x, at.y, yaw) if math.isfinite(at.x + at.y + yaw) else None
 
 
-def _take_all(subscription: Subscription) -> list[bytes]:
+def take_all(subscription: Subscription) -> list[bytes]:
     messages: list[bytes] = []
     with subscription.handle:
         while len(messages) < QUEUE and (

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from tocpur_ros.errors import InputError
 from tocpur_ros.planning.either import prepare_either, solve_either
 from tocpur_ros.planning.loops.problem import LoopPlan, LoopProblem
-from tocpur_ros.planning.problem import Plan, Problem, SolverSettings, Trip
+from tocpur_ros.planning.problem import Plan, RoundProblem, SolverSettings, Trip
 from tocpur_ros.ros.executables import lasting_objects
 from tocpur_ros.site.model import Site
 
@@ -23,7 +23,7 @@ SWITCH_SECONDS = 0.0005
 class _Solving:
     """The problem in hand, its future plan, and the event that cancels the work."""
 
-    problem: Problem | LoopProblem
+    problem: RoundProblem | LoopProblem
     plan: Future[Plan | LoopPlan]
     cancel: threading.Event
 
@@ -47,7 +47,7 @@ class BackgroundSolver:
         self._loading = self._worker.submit(_load, site, trips, settings, announce, loops)
         self._solving: _Solving | None = None
 
-    def poll(self, problem: Problem | LoopProblem | None) -> Plan | LoopPlan | None:
+    def poll(self, problem: RoundProblem | LoopProblem | None) -> Plan | LoopPlan | None:
         """The problem's plan, once it is ready. Work on any other problem is cancelled."""
         if not self._loading.done():
             return None

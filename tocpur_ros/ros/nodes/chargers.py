@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from action_msgs.msg import GoalStatus
@@ -14,7 +16,7 @@ from rclpy.qos import qos_profile_sensor_data
 from rclpy.task import Future
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.robot.interfaces import Charger, Outcome
+from tocpur_ros.robot.interfaces import Charger, Outcome
 from tocpur_ros.ros.messages import pose_message
 from tocpur_ros.site.fleet import Pose, Robot
 from tocpur_ros.site.walks import distance
@@ -140,7 +142,9 @@ class Nav2Charger(_ActionCharger):
         assert robot.dock is not None
         self._dock, self._pose = robot.dock, pose
         self._goals = DockRobot.Goal, UndockRobot.Goal
-        self._dock_pose = pose_message(robot.dock, frame, Time())
+        self._frame = frame
+        # The server's yaw of a dock is the way in, whichever end of the robot leads.
+        self._turn = math.pi * robot.docks_backwards
         self._reminding = self._has_reminded = False
 
     def is_docked(self) -> bool | None:
@@ -148,9 +152,7 @@ class Nav2Charger(_ActionCharger):
 
     def dock(self) -> None:
         self._reminding = False
-        goal = self._goals[0](use_dock_id=False, navigate_to_staging_pose=False)
-        goal.dock_pose = self._dock_pose
-        self._send(self._docking, goal)
+        self._dock_at(self._dock)
 
     def undock(self) -> None:
         self._reminding = self._has_reminded = False
@@ -160,8 +162,8 @@ class Nav2Charger(_ActionCharger):
         if self._running.ending is None:
             return self._still_running()
         status, result = self._running.ending
-        if status == GoalStatus.STATUS_SUCCEEDED and self._reminding:
-            self.undock()
+        if self._reminding and status in (GoalStatus.STATUS_SUCCEEDED, GoalStatus.STATUS_ABORTED):
+            self.undock()  # a full battery fails the docking, yet the server now knows the dock
             self._has_reminded = True
             return None
         if status == GoalStatus.STATUS_SUCCEEDED:
@@ -169,8 +171,14 @@ class Nav2Charger(_ActionCharger):
         code = getattr(result, "error_code", 0)
         if self._running is self._undocking and status == GoalStatus.STATUS_ABORTED and not code:
             return self._on_believed_undocked()
-        why = getattr(result, "error_msg", "") or DOCKING_ERRORS.get(code, f"error {code}")
+        why = DOCKING_ERRORS.get(code) or getattr(result, "error_msg", "") or f"error {code}"
         return self._failure(status, why)
+
+    def _dock_at(self, pose: Pose) -> None:
+        goal = self._goals[0](use_dock_id=False, navigate_to_staging_pose=False)
+        way_in = replace(pose, yaw=(pose.yaw or 0.0) + self._turn)
+        goal.dock_pose = pose_message(way_in, self._frame, Time())
+        self._send(self._docking, goal)
 
     def _on_believed_undocked(self) -> Outcome | None:
         """Handle a refusal to undock. A fresh server knows of no dock, so dock once and retry."""
@@ -178,14 +186,22 @@ class Nav2Charger(_ActionCharger):
         if pose is not None and distance(pose, self._dock) > ON_THE_DOCK:
             return Outcome()
         if pose is None or self._has_reminded:
-            return Outcome(reason=f"{self._undocking.name} does not take the robot for docked")
-        self.dock()
+            return Outcome(
+                reason=f"{self._undocking.name} does not take the robot for docked; "
+                "move it off its dock by hand"
+            )
+        # Just where it stands: the dock's own pose may be centimetres further, through the dock.
+        self._dock_at(pose)
         self._reminding = True
         return None
 
 
 class Create3Charger(_ActionCharger):
-    """Docks through the iRobot Create 3's own actions, as on a TurtleBot 4."""
+    """Docks through the iRobot Create 3's own actions, as on a TurtleBot 4.
+
+    The Create 3 rejects a goal for what is already so, and a rejection crashes iRobot's
+    `create3_republisher`. So no goal is sent before the dock's status shows that it is needed.
+    """
 
     needs_pose = False  # a TurtleBot 4's lidar is off on the dock
 
@@ -199,30 +215,51 @@ class Create3Charger(_ActionCharger):
         )
         self._goals = Dock.Goal, Undock.Goal
         self._is_docked: bool | None = None
-        topic = robot.resolve("dock_status")
-        node.create_subscription(DockStatus, topic, self._on_status, qos_profile_sensor_data)
+        self._unsent: Any = None  # the goal for `_running`
+        self._topic = robot.resolve("dock_status")
+        node.create_subscription(DockStatus, self._topic, self._on_status, qos_profile_sensor_data)
+
+    def awaiting(self) -> str | None:
+        unheard = f"its dock's status on {self._topic}" if self._is_docked is None else None
+        return super().awaiting() or unheard
 
     def is_docked(self) -> bool | None:
         return self._is_docked
 
     def dock(self) -> None:
-        self._send(self._docking, self._goals[0]())
+        self._running, self._unsent = self._docking, self._goals[0]()
+        self._send_if_needed()
 
     def undock(self) -> None:
-        self._send(self._undocking, self._goals[1]())
+        self._running, self._unsent = self._undocking, self._goals[1]()
+        self._send_if_needed()
+
+    def cancel(self) -> None:
+        self._unsent = None
+        super().cancel()
 
     def outcome(self) -> Outcome | None:
+        self._send_if_needed()
+        if self._unsent is not None:
+            return Outcome() if self._is_as_wanted() else None
         if self._running.ending is None:
             return self._still_running()
         status, result = self._running.ending
         if status == GoalStatus.STATUS_SUCCEEDED:
             self._is_docked = result.is_docked  # its status follows only within a second
-        # The Create 3 refuses to dock when docked, or undock when undocked, so go by its state.
-        if self._is_docked == (self._running is self._docking):
+        if self._is_as_wanted():
             return Outcome()
         return self._failure(
             status, "it is " + ("still docked" if self._is_docked else "not docked")
         )
+
+    def _is_as_wanted(self) -> bool:
+        return self._is_docked == (self._running is self._docking)
+
+    def _send_if_needed(self) -> None:
+        if self._unsent is not None and self._is_docked is not None and not self._is_as_wanted():
+            self._running.send(self._unsent)
+            self._unsent = None
 
     def _on_status(self, status: Any) -> None:
         self._is_docked = status.is_docked

@@ -1,4 +1,4 @@
-"""The operator's services. All of them go through one desk, which keeps each in the journal."""
+"""The operator's services. Each becomes an action, which the planner keeps in the journal."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from rclpy.node import Node
 from rclpy.parameter import parameter_value_to_python
 from std_srvs.srv import SetBool, Trigger
 
+from tocpur_ros.base.operator.actions import Action, Reply, Verb, read_action
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.base.actions import Action, Reply, Verb, read_action
 from tocpur_ros.ros import topics
 
 TRIGGERS = {

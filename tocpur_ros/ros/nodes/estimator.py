@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from rclpy.executors import SingleThreadedExecutor
 
+from tocpur_ros.base.estimator import Estimator
+from tocpur_ros.base.store.state_folder import open_journal
 from tocpur_ros.learning.estimate import NEVER
-from tocpur_ros.patrol.base.estimator import Estimator
-from tocpur_ros.patrol.base.state_folder import open_journal
-from tocpur_ros.patrol.records import Report
+from tocpur_ros.mission.records import Report
 from tocpur_ros.ros import messages, topics
 from tocpur_ros.ros.nodes.node import DIAGNOSTICS_SECONDS, PatrolNode, now, run
 

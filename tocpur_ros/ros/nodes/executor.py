@@ -10,19 +10,19 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import BatteryState
 
+from tocpur_ros.base.settings import PatrolSettings
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.base.settings import PatrolSettings
-from tocpur_ros.patrol.courses import Clearance
-from tocpur_ros.patrol.database import claim
-from tocpur_ros.patrol.missions import Mission
-from tocpur_ros.patrol.records import Acknowledgement, Heartbeat
-from tocpur_ros.patrol.robot.battery import Battery
-from tocpur_ros.patrol.robot.equipment import Equipment
-from tocpur_ros.patrol.robot.executor import Executor
-from tocpur_ros.patrol.robot.interfaces import Charger, Service
-from tocpur_ros.patrol.robot.logbook import Logbook, fitted
-from tocpur_ros.patrol.robot.memory import Memory, memory_file
-from tocpur_ros.patrol.robot.visit_only import VisitOnly
+from tocpur_ros.mission.courses import Clearance
+from tocpur_ros.mission.database import claim
+from tocpur_ros.mission.missions import Mission
+from tocpur_ros.mission.records import Acknowledgement, Heartbeat
+from tocpur_ros.robot.battery import Battery
+from tocpur_ros.robot.equipment import Equipment
+from tocpur_ros.robot.executor import Executor
+from tocpur_ros.robot.interfaces import Charger, Service
+from tocpur_ros.robot.logbook import Logbook, fitted
+from tocpur_ros.robot.memory import Memory, memory_file
+from tocpur_ros.robot.visit_only import VisitOnly
 from tocpur_ros.ros import messages, topics
 from tocpur_ros.ros.nodes.chargers import make_charger
 from tocpur_ros.ros.nodes.node import PatrolNode, now, run
@@ -153,14 +153,13 @@ class ExecutorNode(PatrolNode):
         stay = driver.stay if isinstance(driver, SimulatedRobot) else VisitOnly(lambda: self._time)
         if "simulated" not in (job and job.kind, self.settings["default_service"]):
             return stay
-        growth = make_growth(self.settings["growth"], self.site, self.settings["seed"])
-        return SimulatedService(World(self.state / WORLD_FILE), growth, stay, job, self._periods)
-
-    def _periods(self) -> float | None:
-        patrol = PatrolSettings(
-            mode=self.settings["mode"], growth_period=self.settings["growth_period"]
+        growth = make_growth(
+            self.settings["growth"], self.site, self.settings["seed"], state=self.state
         )
-        return time.time() / patrol.growth_seconds if patrol.is_continuous else None
+        names = ("mode", "period", "on_request", "growth_period")
+        patrol = PatrolSettings(**{n: self.settings[n] for n in names}).for_fleet(self.fleet)
+        world = World(self.state / WORLD_FILE)
+        return SimulatedService(world, growth, stay, job, patrol, time.time)
 
     def _read_clock(self) -> float:
         if self.get_parameter("use_sim_time").value:

@@ -22,13 +22,13 @@ from rclpy.timer import Timer
 
 from tocpur_ros import resources
 from tocpur_ros.errors import BAD_INPUT, InputError
-from tocpur_ros.patrol.records import Condition, Now
+from tocpur_ros.mission.records import Condition, Now
 from tocpur_ros.ros import topics
 from tocpur_ros.ros.launching.processes import default_state
 from tocpur_ros.ros.messages import Malformed, diagnostics_message
 from tocpur_ros.ros.parameters import PARAMETERS, Parameter
-from tocpur_ros.site.fleet_file import load_fleet
-from tocpur_ros.site.loading import load_site
+from tocpur_ros.site.reading.fleet_file import load_fleet
+from tocpur_ros.site.reading.loading import load_site
 from tocpur_ros.terminal import printable, say, saying_notes
 
 Record = TypeVar("Record")
@@ -66,6 +66,9 @@ class PatrolNode(Node):
         self._quiet_until = time.monotonic() + QUIET_SECONDS
         self._dropped = 0
         self._last_drop = ("", float("-inf"))
+
+    def on_failure(self, error: InputError) -> None:
+        """Called before `close` if the node must end, for instance on a full disk."""
 
     def close(self) -> None:
         """Called once spinning has stopped, while messages can still be sent."""
@@ -125,6 +128,10 @@ class PatrolNode(Node):
             except Malformed as error:
                 self._dropped += 1
                 self._last_drop = (f"{topic.name(robot)}: {error}", time.monotonic())
+                self.get_logger().warning(
+                    f"Dropped a message on {self._last_drop[0]}",
+                    throttle_duration_sec=DROP_SHOWN_SECONDS,
+                )
             else:
                 handle(record)
 
@@ -169,6 +176,9 @@ def run(make_node: Callable[[SingleThreadedExecutor], PatrolNode]) -> NoReturn:
         try:
             while not stops and not node.done:
                 spinner.spin_once()
+        except InputError as error:
+            node.on_failure(error)
+            raise
         finally:
             node.close()
             node.destroy_node()

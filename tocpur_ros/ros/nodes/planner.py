@@ -10,19 +10,18 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.time import Time
 from std_msgs.msg import String
 
-from tocpur_ros.patrol.base.actions import Action, Reply
-from tocpur_ros.patrol.base.alerts.alarm import Alarm
-from tocpur_ros.patrol.base.alerts.receivers import read_receivers
-from tocpur_ros.patrol.base.desk import Desk
-from tocpur_ros.patrol.base.fleet_state import fleet_state
-from tocpur_ros.patrol.base.health import conditions
-from tocpur_ros.patrol.base.overview import overview
-from tocpur_ros.patrol.base.planner import Planner
-from tocpur_ros.patrol.base.rounds import Phase
-from tocpur_ros.patrol.base.settings import PatrolSettings
-from tocpur_ros.patrol.base.state_folder import open_journal
-from tocpur_ros.patrol.missions import Mission, MissionId
-from tocpur_ros.patrol.records import Estimates, Heartbeat
+from tocpur_ros.base.operator.actions import Action, Reply
+from tocpur_ros.base.operator.commands import carry_out
+from tocpur_ros.base.planner import Planner
+from tocpur_ros.base.problems.overview import overview
+from tocpur_ros.base.problems.receivers import exposure_warning, read_receivers
+from tocpur_ros.base.problems.status import conditions
+from tocpur_ros.base.settings import PatrolSettings
+from tocpur_ros.base.store.state_folder import open_journal
+from tocpur_ros.base.strategies.strategy import Phase
+from tocpur_ros.errors import InputError
+from tocpur_ros.mission.missions import Mission, RouteId
+from tocpur_ros.mission.records import Estimates, ForeignHeartbeat, Heartbeat
 from tocpur_ros.planning.feasibility import require_feasible_fleet
 from tocpur_ros.planning.loops.problem import LoopPlan
 from tocpur_ros.planning.problem import Plan, SolverSettings, Trip
@@ -51,17 +50,18 @@ class PlannerNode(PatrolNode):
         self._journal = open_journal(
             self.state, self.site, new_site=values["new_site"], roles=["planner"]
         )
-        self._planner = Planner(self.site, self.fleet, settings, self._journal, now())
         alerts = values["alerts"]
         receivers = read_receivers(alerts_file(alerts), self._journal.run) if alerts else []
-        self._alarm = Alarm(self._planner, self._journal, receivers, now())
-        self._desk = Desk(self._planner, self._alarm)
+        if alerts and (warning := exposure_warning(alerts_file(alerts))):
+            self.get_logger().warning(warning)
+        self._planner = Planner(self.site, self.fleet, settings, self._journal, now(), receivers)
+        self._alarm = self._planner.alarm
         self._files = {
             "site": str(self.site_path.resolve()),
             "depot": self.site.depot,
             "folder": str(self.state.resolve()),
         }
-        self._drawn: dict[str, MissionId] = {}
+        self._drawn: dict[str, RouteId] = {}
         self._route_stamp = 0
         self._poses: dict[str, Pose] = {}
         self._display = FleetDisplay(self, self._planner, self._poses)
@@ -97,12 +97,15 @@ class PlannerNode(PatrolNode):
         self.every(TICK_SECONDS, self._tick)
         self.every(DIAGNOSTICS_SECONDS, self._diagnose)
 
+    def on_failure(self, error: InputError) -> None:
+        self._alarm.say_last_words(str(error), now())
+
     def close(self) -> None:
         self._solver.cancel()
         self._alarm.courier.finish(LAST_ALERT_SECONDS, now())
         self._journal.close()
 
-    def _on_heartbeat(self, beat: Heartbeat) -> None:
+    def _on_heartbeat(self, beat: Heartbeat | ForeignHeartbeat) -> None:
         self._planner.on_heartbeat(beat, now())
 
     def _on_estimates(self, estimates: Estimates) -> None:
@@ -137,10 +140,10 @@ class PlannerNode(PatrolNode):
                 f"for a mean wait of {minutes(plan.idleness)}"
             )
         elif problem is not None and isinstance(plan, Plan):
-            rounds = self._planner.rounds
-            again = "planned again, " if rounds.phase is Phase.REPAIRING else ""
+            strategy = self._planner.strategy
+            again = "planned again, " if strategy.phase is Phase.REPAIRING else ""
             self._planner.on_plan(problem, plan, now())
-            if rounds.plan is None or rounds.plan.routes is not plan.routes:  # not handed out
+            if strategy.plan is None or strategy.plan.routes is not plan.routes:  # not handed out
                 return
             served = sum(len(route.serves) for route in plan.routes)
             self.get_logger().info(
@@ -149,39 +152,37 @@ class PlannerNode(PatrolNode):
             )
 
     def _publish_plan(self) -> None:
-        rounds = self._planner.rounds
-        if rounds.plan is not None:
-            missions = [s.link.mission for s in self._planner.roster if s.link.mission]
-            self.publish(self._plans, messages.plan_message(rounds.number, rounds.plan, missions))
+        planner = self._planner
+        if (plan := planner.strategy.plan) is not None:
+            missions = [s.link.mission for s in planner.roster if s.link.mission]
+            self.publish(self._plans, messages.plan_message(planner.rounds.number, plan, missions))
 
     def _send(self, mission: Mission) -> None:
         robot = mission.robot
         self.publish(self._assignments[robot], messages.mission_message(mission))
-        if self._drawn.get(robot) != mission.id:
-            self._drawn[robot] = mission.id
+        if self._drawn.get(robot) != mission.route_id:
+            self._drawn[robot] = mission.route_id
             # A halted or simulated clock must not give two routes one stamp.
             self._route_stamp = max(self._route_stamp + 1, self.get_clock().now().nanoseconds)
             stamp = Time(nanoseconds=self._route_stamp).to_msg()
             self._routes[robot].publish(messages.route_message(mission, self.site, stamp))
 
     def _diagnose(self) -> None:
-        state = fleet_state(self._planner, now())
-        self._alarm.watch(state, now())
-        lines = [*conditions(state), *self._alarm.courier.conditions()]
-        self.diagnose("planner", lines, self._planner.foreign)
+        self._planner.diagnose(now())
+        self.diagnose("planner", conditions(self._planner, now()), self._planner.foreign)
 
     def _publish_state(self) -> None:
         if self._states.get_subscription_count():
-            at, alerts = now(), self._alarm.courier.conditions()
-            state = overview(fleet_state(self._planner, at), self._poses, alerts, at.date)
+            state = overview(self._planner, self._poses, now())
             self._states.publish(
                 String(data=json.dumps(self._files | state, separators=(",", ":")))
             )
 
     def _act(self, action: Action) -> Reply:
-        answer = self._desk.carry_out(action, now())
+        answer = carry_out(self._planner, action, now())
         self.get_logger().info(printable(f"Asked to {action}: {answer.message}"))
         self._tick()
+        self._diagnose()
         self._publish_state()
         return answer
 

@@ -18,7 +18,7 @@ from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.patrol.robot.interfaces import Outcome, Service, Visit
+from tocpur_ros.robot.interfaces import Outcome, Service, Visit
 from tocpur_ros.ros.nodes import services_worker
 from tocpur_ros.site.fleet import Job
 

@@ -7,21 +7,27 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import chain, pairwise
 
-from tocpur_ros.patrol.base.estimator import Estimator
-from tocpur_ros.patrol.courses import Clearance, Order
-from tocpur_ros.patrol.missions import Mission, Purpose
-from tocpur_ros.patrol.records import DROPPED, Heartbeat
-from tocpur_ros.patrol.robot.interfaces import Visit
-from tocpur_ros.sim.faults.fleet import FaultyFleet
+from tocpur_ros.base.estimator import Estimator
+from tocpur_ros.base.settings import PatrolSettings
+from tocpur_ros.mission.codes import Purpose, Result
+from tocpur_ros.mission.courses import Clearance, Order
+from tocpur_ros.mission.missions import Mission
+from tocpur_ros.mission.records import Heartbeat
+from tocpur_ros.robot.interfaces import Visit
+from tocpur_ros.sim.faults.account import Account
+from tocpur_ros.sim.faults.closings import Closings
+from tocpur_ros.sim.faults.fleet import ScheduledFleet
+from tocpur_ros.sim.faults.injector import PLANNER, Mishap
 from tocpur_ros.sim.faults.liveness import Liveness
-from tocpur_ros.sim.faults.schedules import OBSTACLES, PERIODS, ROUNDS, Mishap, Schedule
+from tocpur_ros.sim.faults.schedules import PERIODS, ROUNDS, Schedule
 from tocpur_ros.sim.faults.turns import Turns
 from tocpur_ros.sim.fleet import Message
 from tocpur_ros.sim.growth import Growth
 from tocpur_ros.site.model import Point
 from tocpur_ros.site.walks import distance
 
-LONGEST_RUN = 1500.0  # seconds; lasting faults may leave no place within any robot's reach
+SHORTEST_RUN = 165.0  # seconds, so that a late restart is part of it
+LONGEST_RUN = 600.0  # lasting faults may leave no place within any robot's reach
 SETTLING_SECONDS = 60.0
 TOLERANCE = 1e-6
 # A robot that was held up or led astray may drop a stop, or overrun on its way home.
@@ -52,14 +58,15 @@ class Ordeal:
     deadlocks_broken: int
 
 
-class _WatchedFleet(FaultyFleet):
+class _WatchedFleet(ScheduledFleet):
     """A faulty fleet that checks each service, mission and round as it happens."""
 
     def __init__(self, schedule: Schedule) -> None:
         super().__init__(schedule)
         self.liveness, self.turns = Liveness(self), Turns(self)
+        self.closings, self.account = Closings(self), Account(self)
         self.rerouted: set[str] = set()  # by traffic control
-        self.cleared: dict[tuple[int, str], tuple[str, int, float]] = {}
+        self.cleared: dict[tuple[int, int, str], tuple[str, int, float]] = {}
         self._serve = self.world.serve
         self.world.serve = self._witness  # type: ignore[method-assign]
         self._checked_round = 0
@@ -69,35 +76,36 @@ class _WatchedFleet(FaultyFleet):
         if not holds:
             raise Violation(f"seed {self.schedule.seed}, at {self.now.steady:g} s: {what}")
 
-    def _witness(self, visit: Visit, growth: Growth, periods: float | None = None) -> float:
-        serial = int(visit.id.split("/")[0].split("-")[1])
-        mission = self._missions[serial]
-        key = (serial, visit.place.name)
+    def _witness(self, visit: Visit, growth: Growth, patrol: PatrolSettings, date: float) -> float:
+        serial, step = map(int, visit.id.partition("/")[0].partition("-")[2].split("."))
+        mission, key = self._missions[serial], (serial, step, visit.place.name)
         self.require(key not in self.cleared, f"{visit.id} was served twice")
         away = distance(self.bodies[mission.robot].pose(), visit.place)
         self.require(away < TOLERANCE, f"{visit.id} was served from {away:.2f} m away")
         instance = self.executors[mission.robot].instance
         self.require(instance == mission.instance, f"mission {serial} was replayed after a restart")
-        amount = self._serve(visit, growth, periods)
+        amount = self._serve(visit, growth, patrol, date)
         self.cleared[key] = (mission.robot, mission.round, amount)
         self.liveness.on_service(visit.place.name, mission.round)
+        self.closings.on_service(mission.robot, visit.place.name)
+        self.account.on_service(visit.place.name)
         return amount
 
     def room_ahead(self, robot: str, start: Point, end: Point) -> float:
         share = super().room_ahead(robot, start, end)
         (x, y), (dx, dy) = start, (end[0] - start[0], end[1] - start[1])
-        self.turns.on_drive(robot, start, (x + share * dx, y + share * dy))
+        for check in (self.turns, self.closings):
+            check.on_drive(robot, start, (x + share * dx, y + share * dy))
         return share
 
     def send(self, message: Message) -> None:
         if isinstance(message, Heartbeat):
-            numbers = (message.used, message.length, message.approach, message.stretch)
-            self.require(min(*numbers, message.overhead) >= 0, "no node would accept a heartbeat")
+            numbers = (message.used, message.length, message.approach, *message.performance)
+            self.require(min(*numbers, *message.motion) >= 0, "no node would accept a heartbeat")
         elif isinstance(message, Clearance) and message.order is not Order.GO:
             self.rerouted.add(message.robot)
         elif isinstance(message, Mission):
-            for repeat in range(message.serials):
-                self._missions[message.id.serial + repeat] = message
+            self._missions[message.route_id.serial] = message
             if message.purpose.is_work and message.serves:
                 self.liveness.on_work(message.robot)
                 self._check_owners()
@@ -120,13 +128,13 @@ class _WatchedFleet(FaultyFleet):
         super().step_planner()
         number, estimates = self.planner.rounds.number, self.planner.estimates
         is_new = number > self._checked_round and not self.scenario.patrol.is_continuous
-        if is_new and "planner" not in self.down and estimates:
+        if is_new and PLANNER not in self.down and estimates:
             self._checked_round = number
             current = estimates.includes == self.journal.last_observation()
             self.require(current, "a round was planned on old estimates")
             for mission in self._patrols():
                 unstored = self.memories[mission.robot].unacknowledged(
-                    mission.robot, mission.id.run
+                    mission.robot, mission.route_id.run
                 )
                 self.require(not unstored, f"a round was planned without all of {mission.robot}'s")
 
@@ -147,11 +155,15 @@ def check_schedule(schedule: Schedule) -> Ordeal:
     """
     with _WatchedFleet(schedule) as fleet:
         last = PERIODS if schedule.scenario.patrol.is_continuous else ROUNDS
-        while fleet.planner.rounds.number <= last and fleet.now.steady < LONGEST_RUN:
+        checks = (fleet.liveness, fleet.turns, fleet.closings, fleet.account)
+        while fleet.now.steady < (
+            LONGEST_RUN if fleet.planner.rounds.number <= last else SHORTEST_RUN
+        ):
             fleet.step()
-            for violation in chain(fleet.liveness.violations(), fleet.turns.violations()):
+            for violation in chain.from_iterable(check.violations() for check in checks):
                 fleet.require(False, violation)
-        fleet.mended, deadline = True, fleet.now.steady + SETTLING_SECONDS
+        fleet.wind_down()
+        deadline = fleet.now.steady + SETTLING_SECONDS
         while fleet.now.steady < deadline - SETTLING_SECONDS + 5 or not fleet.has_settled():
             fleet.require(fleet.now.steady < deadline, "the fleet does not come to rest")
             fleet.step()
@@ -176,26 +188,23 @@ def check_schedule(schedule: Schedule) -> Ordeal:
 
 def _check_counted_once(fleet: _WatchedFleet) -> None:
     rows = fleet.journal.execute(
-        "SELECT route, place, robot, round, amount FROM observations WHERE served"
+        "SELECT route, step, place, robot, round, amount FROM observations WHERE served"
     )
-    stored = {(route, place): tuple(rest) for route, place, *rest in rows}
+    stored = {row[:3]: row[3:] for row in rows}
     fleet.require(len(stored) == len(rows), "an observation counts twice")
     fleet.require(stored == fleet.cleared, "the journal differs from what the robots served")
 
 
 def _check_amounts_add_up(fleet: _WatchedFleet) -> None:
-    growth, rounds = fleet.scenario.growth, fleet.planner.rounds.number
-    if not fleet.scenario.patrol.is_continuous:
-        fleet.world.grow_to(rounds, growth)
-    rounds = fleet.world.rows_grown() if fleet.scenario.patrol.is_continuous else rounds
+    growth, rows = fleet.scenario.growth, fleet.world.rows_grown()
     balance: dict[str, float] = defaultdict(float, fleet.world.backlog())
     for place, amount in fleet.journal.execute(
         "SELECT place, amount FROM observations WHERE served"
     ):
         balance[place] += amount or 0.0
-    for number in range(1, rounds + 1):
+    for number in range(1, math.ceil(rows) + 1):
         for place, amount in growth.amounts(number).items():
-            balance[place] -= amount
+            balance[place] -= amount * min(1.0, rows - number + 1)
     wrong = [place for place, rest in balance.items() if abs(rest) > TOLERANCE]
     fleet.require(not wrong, f"the amounts at {wrong} do not add up to what grew")
 
@@ -213,7 +222,7 @@ def _check_estimates(fleet: _WatchedFleet) -> None:
 
 
 def _check_budgets(fleet: _WatchedFleet) -> None:
-    if fleet.suffers(OBSTACLES) or fleet.crowd.meetings:
+    if fleet.suffers((Mishap.OBSTACLE,)) or fleet.schedule.has_closures or fleet.crowd.meetings:
         return
     # One that is interrupted at its dock, or finds it dead, docks again beyond its plan.
     manual = (robot.name for robot in fleet.scenario.fleet if not robot.charges_itself)
@@ -223,7 +232,7 @@ def _check_budgets(fleet: _WatchedFleet) -> None:
         for round_, used, budget in fleet.journal.execute(query, robot):
             what = f"{robot} used {used:.2f} of {budget:.2f} in round {round_}"
             fleet.require(used <= budget + TOLERANCE, what)
-        if not fleet.suffers((Mishap.FLAT,), robot) and not fleet.suffers((Mishap.ALL_FLAT,)):
-            query = "SELECT round, reason FROM observations WHERE robot = ? AND reason LIKE ?"
-            for round_, reason in fleet.journal.execute(query, robot, f"{DROPPED}%"):
-                fleet.require(False, f"in round {round_}, a stop of the sound {robot} was {reason}")
+        query = "SELECT round, reason FROM observations WHERE robot = ? AND miss IN (?, ?)"
+        dropped = fleet.journal.execute(query, robot, Result.BUDGET_SPENT, Result.BATTERY_LOW)
+        for round_, reason in () if fleet.suffers((Mishap.FLAT,), robot) else dropped:
+            fleet.require(False, f"in round {round_}, a stop of the sound {robot} was {reason}")

@@ -1,13 +1,14 @@
-"""A simulated robot and job that can be broken."""
+"""A simulated robot, charger and job that can be broken."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from tocpur_ros.patrol.robot.interfaces import Outcome, Progress, Service, Visit, Waypoint
+from tocpur_ros.robot.interfaces import Driver, Outcome, Progress, Service, Visit, Waypoint
+from tocpur_ros.sim.charging import SimulatedCharger
 from tocpur_ros.sim.robot import SimulatedRobot
-from tocpur_ros.site.fleet import Pose
+from tocpur_ros.site.fleet import Pose, Robot
 
 CREEP_METRES = 0.06
 JUMP_METRES = 15.0
@@ -16,9 +17,15 @@ JUMP_METRES = 15.0
 class BreakableRobot(SimulatedRobot):
     """A simulated robot whose navigation can abort, and whose reported pose can jump."""
 
+    has_a_motor = True
     creeping = False  # its navigation moves it a little and aborts
     jumped = False  # its pose is far off for the moment
-    _jumped_metres = 0.0
+    _jumped_metres, _pace = 0.0, 1.0
+
+    def set_pace(self, share: float) -> None:
+        """Drive at this share of the usual speed."""
+        if share != self._pace:
+            self.speed, self._pace = self.speed * share / self._pace, share
 
     def go(self, waypoints: Sequence[Waypoint]) -> None:
         super().go(waypoints)
@@ -39,10 +46,34 @@ class BreakableRobot(SimulatedRobot):
             return replace(true, state="unavailable", reason="Nav2 gave up: it has no transform")
         return replace(true, metres=true.metres + self._jumped_metres)
 
+    def _can_move(self) -> bool:
+        return self.has_a_motor and super()._can_move()
+
     def _drive(self, waypoint: Waypoint, seconds: float) -> float:
         if self.creeping and self.speed:
             seconds = min(seconds, CREEP_METRES / self.speed)
         return super()._drive(waypoint, seconds)
+
+
+class BreakableCharger(SimulatedCharger):
+    """Fails at once at a manoeuvre for which `is_jammed` is true."""
+
+    def __init__(self, body: Driver, robot: Robot, is_jammed: Callable[..., bool]) -> None:
+        super().__init__(body, robot)
+        self._is_jammed, self._failing = is_jammed, False
+
+    def dock(self) -> None:
+        self._failing = self._is_jammed(docking=True)
+        if not self._failing:
+            super().dock()
+
+    def undock(self) -> None:
+        self._failing = self._is_jammed(docking=False)
+        if not self._failing:
+            super().undock()
+
+    def outcome(self) -> Outcome | None:
+        return Outcome(reason="it is jammed") if self._failing else super().outcome()
 
 
 class BreakableService(Service):

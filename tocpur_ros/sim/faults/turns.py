@@ -7,8 +7,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import combinations
 
-from tocpur_ros.sim.faults.fleet import FaultyFleet
-from tocpur_ros.sim.faults.schedules import Mishap
+from tocpur_ros.sim.faults.fleet import ScheduledFleet
+from tocpur_ros.sim.faults.injector import Mishap
 from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.model import Arc, Point
 from tocpur_ros.site.walks import distance
@@ -21,7 +21,7 @@ OVERLAP = 0.05
 class Turns:
     """Checks that robots never meet in a narrow stretch, and that none is held for ever."""
 
-    def __init__(self, fleet: FaultyFleet) -> None:
+    def __init__(self, fleet: ScheduledFleet) -> None:
         self._fleet, site = fleet, fleet.scenario.site
         self._lines = {
             (e.source, e.target): site.polyline(e.source, e.target) for e in site.edges if e.narrow
@@ -41,7 +41,7 @@ class Turns:
         if other and not (is_docking or self._needs_no_grant(robot, other)):
             self._bumps[robot] = other
         for edge, (a, b) in self._lines.items():
-            if _lies_between(a, b, start) and _lies_between(a, b, end):
+            if lies_between(a, b, start) and lies_between(a, b, end):
                 self._sweeps[edge].append((robot, math.dist(a, start), math.dist(a, end)))
 
     def violations(self) -> Iterator[str]:
@@ -90,7 +90,7 @@ class Turns:
         lines = (
             site.polyline(e.source, e.target) for e in site.edges if first in (e.source, e.target)
         )
-        is_on_an_edge = any(_lies_between(a, b, (course.x, course.y)) for a, b in lines)
+        is_on_an_edge = any(lies_between(a, b, (course.x, course.y)) for a, b in lines)
         return not is_on_an_edge and first != site.depot  # the way from a dock is covered
 
     def _has_driven(self, name: str) -> bool:
@@ -107,5 +107,5 @@ class Turns:
         return gate is not None and gate.course is not None and gate.course.insists
 
 
-def _lies_between(a: Point, b: Point, point: Point) -> bool:
+def lies_between(a: Point, b: Point, point: Point) -> bool:
     return math.dist(a, point) + math.dist(point, b) < math.dist(a, b) + 1e-6

@@ -3,35 +3,48 @@
 from __future__ import annotations
 
 import math
+import re
+import secrets
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import combinations, count
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import networkx as nx
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.editing.sketch import Join, Sketch, new_id
-from tocpur_ros.site.faults import quoted
 from tocpur_ros.site.from_map.roadmap import DETOUR
 from tocpur_ros.site.from_map.ways import FloorWays
 from tocpur_ros.site.hours import parse_hours
 from tocpur_ros.site.limits import MOST_PLACES, TOO_MANY_PLACES
 from tocpur_ros.site.model import Place, Point
-from tocpur_ros.site.site_file import PLACE_KEYS
-from tocpur_ros.site.text import canonical, parse_flag, parse_name, parse_number
+from tocpur_ros.site.reading.faults import quoted
+from tocpur_ros.site.reading.site_file import PLACE_KEYS
+from tocpur_ros.site.reading.text import canonical, parse_flag, parse_name, parse_number
 from tocpur_ros.terminal import listed
 
 MOST_BRIDGED = 12  # neighbours of a deleted place
+KEEPS_LENGTH = "An edge with a length of its own keeps that length."
 PLACE_PARSERS: dict[str, Callable[[str], Any]] = PLACE_KEYS | {
     "was": lambda text: tuple(parse_name(line) for line in text.split("\n") if line.strip())
 }
+
+
+def _parse_path(text: str) -> tuple[Point, ...]:
+    points = [re.split(r",?\s+", part.strip()) for part in text.split(";") if part.strip()]
+    if any(len(point) != 2 for point in points):
+        raise ValueError("must be points, each an x and a y, as in 1.5 2; 3 4.")
+    return tuple((parse_number(x), parse_number(y)) for x, y in points)
+
+
 JOIN_PARSERS: dict[str, Callable[[str], Any]] = {
     "length": partial(parse_number, least=0),
     "one_way": parse_flag,
     "narrow": parse_flag,
     "hours": parse_hours,
+    "path": _parse_path,
 }
 
 
@@ -44,13 +57,17 @@ class Change(NamedTuple):
     remark: str = ""
 
 
-def add(sketch: Sketch, point: Point, ways: FloorWays | None, taken: Collection[str]) -> Change:
-    """Add a place with a name outside `taken`, and join it to the nearest place."""
+def add(sketch: Sketch, point: Point, ways: FloorWays | None) -> Change:
+    """Add a place, and join it to the nearest one.
+
+    Its name is random, as a patrol may have a history under any that the file has ever held.
+    """
     if len(sketch.places) >= MOST_PLACES:
         raise InputError(TOO_MANY_PLACES)
-    name = next(name for number in count(1) if (name := f"p{number}") not in taken)
-    others, key = list(sketch.places), new_id()
+    name, others, key = f"new_{secrets.token_hex(3)}", list(sketch.places), new_id()
     points = list(map(sketch.point, others))
+    if point in points:
+        raise InputError(f"{_name(sketch, others[points.index(point)])} is there already.")
     sketch = sketch.with_place(key, Place(name, *point))
     if ways is None:
         nearest = min(range(len(others)), key=lambda index: math.dist(point, points[index]))
@@ -78,18 +95,25 @@ def move(sketch: Sketch, key: int, point: Point, ways: FloorWays | None) -> Chan
         if None in paths:
             remarks.append(_no_way(ways, "along all of its edges"))
     if any(edge.length is not None for edge in joins.values()):
-        remarks.append("An edge with a length of its own keeps that length.")
+        remarks.append(KEEPS_LENGTH)
     return Change(sketch.with_joins(joins), summary, key, " ".join(remarks))
 
 
-def rename(sketch: Sketch, key: int, text: str, saved_as: Collection[str]) -> Change:
+def rename(
+    sketch: Sketch, key: int, text: str, saved_as: Collection[str], barred: Collection[str]
+) -> Change:
     """Rename a place. Its old name goes into `was` only if it was saved, so a patrol may
-    know it.
+    know it. `barred` are the canonical names that would give it a deleted place's history.
     """
     place, name = sketch.places[key], _parsed("The name", parse_name, text.strip())
     for other, rival in sketch.places.items():
         if other != key and canonical(rival.name) == canonical(name):
             raise InputError(f"Another place is named {quoted(name)}. Choose another name.")
+    if canonical(name) in barred:
+        raise InputError(
+            f"A deleted place was named {quoted(name)}, and this one would take over its history. "
+            "Choose another name, or undo the deletion and move that place."
+        )
     was = place.was
     if place.name in saved_as and canonical(name) != canonical(place.name):
         was = (*was, place.name)
@@ -114,7 +138,19 @@ def set_place_key(sketch: Sketch, key: int, word: str, text: str, ways: FloorWay
 def set_join_key(sketch: Sketch, key: int, word: str, text: str) -> Change:
     edge = replace(sketch.joins[key], **{word: _value(word, text, JOIN_PARSERS, Join(0, 0))})
     summary = f"{'Set' if text.strip() else 'Cleared'} '{word}' between {_ends(sketch, edge)}"
-    return Change(sketch.with_joins({key: edge}), summary, key)
+    remark = KEEPS_LENGTH if word == "path" and edge.length is not None else ""
+    return Change(sketch.with_joins({key: edge}), summary, key, remark)
+
+
+def route(sketch: Sketch, key: int, ways: FloorWays | None) -> Change:
+    """Give an edge the bends that a new one would get."""
+    edge = sketch.joins[key]
+    (path,) = ways.bends(sketch.point(edge.source), [sketch.point(edge.target)]) if ways else [()]
+    if path is None:
+        raise InputError(_no_way(ways, f"between {_ends(sketch, edge)}"))
+    summary = f"Redrew the edge between {_ends(sketch, edge)}"
+    remark = "" if edge.length is None else KEEPS_LENGTH
+    return Change(sketch.with_joins({key: replace(edge, path=path)}), summary, key, remark)
 
 
 def make_depot(sketch: Sketch, key: int) -> Change:

@@ -8,14 +8,16 @@ from pathlib import Path
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.editing.changes import Change
+from tocpur_ros.site.editing.docks import DockMarks
 from tocpur_ros.site.editing.inspection import FurtherFaults, Inspector
 from tocpur_ros.site.editing.saving import SavedFile
 from tocpur_ros.site.editing.site_text import SiteText
 from tocpur_ros.site.editing.sketch import Sketch
-from tocpur_ros.site.from_map.floor import kept_out
+from tocpur_ros.site.from_map.floor import DrivableFloor, kept_out
 from tocpur_ros.site.from_map.usable import usable_floor
 from tocpur_ros.site.from_map.ways import FloorWays
 from tocpur_ros.site.occupancy import OccupancyMap, load_map
+from tocpur_ros.site.reading.text import canonical
 
 MOST_STEPS = 500
 
@@ -43,23 +45,39 @@ class Editor:
         self.sketch = self._saved = self._text.sketch
         self._copied: Sketch | None = None
         grid = load_map(self.opened.map) if self.opened.map else None
-        self.ways = self._ways_over(grid)
+        floor = self._floor_of(grid)
+        self.ways = None if floor is None else FloorWays(floor)
+        self.docks = DockMarks(grid, floor, settings.radius)
         self.inspector = Inspector(self.opened, grid, settings.radius, settings.further_faults)
         # Each holds the sketch to go to, and the change that lies between.
         self.undone: list[Change] = []
         self.done: deque[Change] = deque(maxlen=MOST_STEPS)
         self.saved_names: dict[int, set[str]] = defaultdict(set)
+        self._names_in_files: set[str] = set()
         self._note_names()
+        # Reading the file again is a step too, from one editor to the next.
+        self.earlier: Editor | None = None
+        self.later: Editor | None = None
 
     @property
     def is_saved(self) -> bool:
         return self.sketch == self._saved
 
-    def names_used(self) -> set[str]:
-        """Every name in use or used before, as a patrol may have a history under an old one."""
-        places = (*self._text.sketch.places.values(), *self.sketch.places.values())
-        now = {name for place in places for name in (place.name, *place.was)}
-        return now.union(*self.saved_names.values())
+    def names_barred_to(self, key: int) -> set[str]:
+        """The names of deleted places, if this place is new. Others have a history of their own."""
+        if key in self._text.sketch.places:
+            return set()
+        places = self.sketch.places.items()
+        living = (name for k, place in places for name in (*place.was, *self.saved_names[k]))
+        return self._names_in_files - {*map(canonical, living)}
+
+    def reloaded(self) -> Editor:
+        """An editor of the file as it is now, from which undo leads back to this one."""
+        later = Editor(self.settings)
+        later.earlier, later.docks.points = self, self.docks.points
+        later._names_in_files |= self._names_in_files
+        self.undone, self.later = [], later
+        return later
 
     def apply(self, change: Change) -> None:
         """Make the change, as a step to undo. Raises InputError if it would make a place faulty."""
@@ -67,7 +85,7 @@ class Editor:
             raise InputError(faults[0].message)
         if change.sketch != self.sketch:
             self.done.append(change._replace(sketch=self.sketch))
-            self.sketch, self.undone = change.sketch, []
+            self.sketch, self.undone, self.later = change.sketch, [], None
 
     def undo(self) -> Change:
         if not self.done:
@@ -102,8 +120,9 @@ class Editor:
     def _note_names(self) -> None:
         for key, place in self.sketch.places.items():
             self.saved_names[key].add(place.name)
+            self._names_in_files.update(map(canonical, (place.name, *place.was)))
 
-    def _ways_over(self, grid: OccupancyMap | None) -> FloorWays | None:
+    def _floor_of(self, grid: OccupancyMap | None) -> DrivableFloor | None:
         radius, keepout = self.settings.radius, self.settings.keepout
         if grid is None:
             if keepout:
@@ -114,7 +133,7 @@ class Editor:
         self.notes += (note for note in grid.notes if note not in self.notes)
         try:
             places = list(self.sketch.places.values())
-            return FloorWays(usable_floor(grid, radius, [], forbidden, places))
+            return usable_floor(grid, radius, [], forbidden, places)
         except InputError as error:
             self.notes.append(f"Edges will not follow the walls: {error}")
             return None

@@ -8,12 +8,12 @@ from threading import Lock
 from typing import NamedTuple
 
 from tocpur_ros.site import checking
-from tocpur_ros.site.draft import Draft
 from tocpur_ros.site.editing.sketch import Sketch
-from tocpur_ros.site.faults import InputFault
 from tocpur_ros.site.model import Edge, Point, Site
 from tocpur_ros.site.narrows import Narrows, tight_gap_warnings
 from tocpur_ros.site.occupancy import OccupancyMap
+from tocpur_ros.site.reading.draft import Draft
+from tocpur_ros.site.reading.faults import InputFault
 
 FurtherFaults = Callable[[Draft, Site], Iterable[InputFault]]
 Course = tuple[tuple[Point, ...], bool | None]  # an edge's line, and its `narrow`

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import yaml
 
-from tocpur_ros.site.document import PARSER
+from tocpur_ros.site.reading.document import PARSER
 
 AFTER_A_BREAK = re.compile("(?<=[\n\x85\u2028\u2029])")  # as YAML counts lines
 DOCUMENT_MARK = re.compile(r"(---|\.\.\.)\s*")

@@ -10,9 +10,9 @@ from itertools import count
 from pathlib import Path
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.faults import refusal
 from tocpur_ros.site.limits import MOST_FILE_BYTES
-from tocpur_ros.site.text import write_whole
+from tocpur_ros.site.reading.faults import refusal
+from tocpur_ros.site.reading.text import write_whole
 
 
 class ChangedElsewhereError(InputError):

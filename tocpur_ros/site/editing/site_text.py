@@ -10,15 +10,15 @@ from itertools import pairwise
 from pathlib import Path
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.document import Node, as_yaml, inline, parse_document
-from tocpur_ros.site.draft import Draft
 from tocpur_ros.site.editing.passages import Passages, TextPassage
 from tocpur_ros.site.editing.sketch import Join, Sketch, new_id
-from tocpur_ros.site.faults import refusal
-from tocpur_ros.site.fields import FORMAT
-from tocpur_ros.site.loading import complete_edges, read_draft
-from tocpur_ros.site.site_file import edge_entry, is_site_file, place_entry
-from tocpur_ros.site.text import plain_key, read_text
+from tocpur_ros.site.reading.document import Node, as_yaml, inline, parse_document
+from tocpur_ros.site.reading.draft import Draft
+from tocpur_ros.site.reading.faults import refusal
+from tocpur_ros.site.reading.fields import FORMAT
+from tocpur_ros.site.reading.loading import complete_edges, read_draft
+from tocpur_ros.site.reading.site_file import edge_entry, is_site_file, place_entry
+from tocpur_ros.site.reading.text import plain_key, read_text
 
 ALIGNED = re.compile(r" *(.*?:  +)\{")  # a place whose keys stand in a column with others'
 

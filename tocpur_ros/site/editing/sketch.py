@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import count
 
-from tocpur_ros.site.draft import Draft, drawn_length
-from tocpur_ros.site.faults import Faults
 from tocpur_ros.site.hours import Hours
 from tocpur_ros.site.model import Edge, Place, Point
-from tocpur_ros.site.site_file import PLACE_KEYS, add_place
+from tocpur_ros.site.reading.draft import Draft, drawn_length
+from tocpur_ros.site.reading.faults import Faults
+from tocpur_ros.site.reading.site_file import PLACE_KEYS, add_place
 
 # From a random start, so that a page left open from an earlier run can name nothing by mistake.
 _IDS = count(1 + secrets.randbelow(2**40))

@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from xml.parsers import expat
 
-from tocpur_ros.site.document import Node
-from tocpur_ros.site.draft import Draft
-from tocpur_ros.site.faults import quoted, refusal
-from tocpur_ros.site.fields import Fields, convert
-from tocpur_ros.site.formats.unread import NO_LATITUDES
 from tocpur_ros.site.limits import MOST_NESTING, MOST_VALUES
-from tocpur_ros.site.site_file import PLACE_KEYS, add_place, place_values
-from tocpur_ros.site.text import canonical, parse_name, plain_key
+from tocpur_ros.site.reading.document import Node
+from tocpur_ros.site.reading.draft import Draft
+from tocpur_ros.site.reading.faults import quoted, refusal
+from tocpur_ros.site.reading.fields import Fields, convert
+from tocpur_ros.site.reading.site_file import PLACE_KEYS, add_place, place_values
+from tocpur_ros.site.reading.text import canonical, parse_name, plain_key
+from tocpur_ros.site.reading.units import NO_LATITUDES
 
 NAME_KEYS = ("name", "label")
 LENGTH_KEYS = ("length", "distance", "weight")  # the first that an edge has
+# WGS 84, NAD83 and ETRS89 in degrees. A projection's name may mention them too, but not first.
+CRS_IN_DEGREES = re.compile(r"(\S*epsg:+(4326|4269|4258)|\S*crs:?84|wgs ?84)$|\+proj=longlat", re.I)
 
 
 @dataclass
@@ -141,9 +144,14 @@ def read_graphml(text: str, draft: Draft) -> None:
         raise refusal(draft.faults.path, root.line, "this XML file holds no GraphML graph.")
     reader = _Reader(root, draft)
     reader.unused.update(["<graph> after the first"] * (len(graphs) - 1))
+    data = reader.data(graphs[0], "the graph", ("name", "depot"))
+    if (crs := data.get("crs", str)) and CRS_IN_DEGREES.match(crs):
+        message = f"'crs' is {quoted(crs)}, so the positions are degrees. {NO_LATITUDES}"
+        raise refusal(draft.faults.path, data.line_of("crs"), message)
+    if (keys := set(reader.keys.values())) & {"lat", "latitude"} and "x" not in keys:
+        raise refusal(draft.faults.path, None, f"the nodes have no x and y. {NO_LATITUDES}")
     names = reader.add_places(graphs[0])
     reader.add_edges(graphs[0], names)
-    data = reader.data(graphs[0], "the graph", ("name", "depot"))
     draft.name = data.name("name") or draft.name
     if depot := data.name("depot"):
         draft.set_depot(names.get(canonical(depot), depot), "'depot'", data.line_of("depot"))

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections import Counter
 
-from tocpur_ros.site.document import Node
-from tocpur_ros.site.draft import DEPOT_NAME, Draft
-from tocpur_ros.site.faults import quoted, quoted_list, refusal
-from tocpur_ros.site.fields import Fields, convert, items
-from tocpur_ros.site.site_file import add_place
-from tocpur_ros.site.text import canonical, parse_number, parse_whole
+from tocpur_ros.site.limits import MOST_ROBOTS
+from tocpur_ros.site.reading.document import Node
+from tocpur_ros.site.reading.draft import DEPOT_NAME, Draft
+from tocpur_ros.site.reading.faults import quoted, quoted_list, refusal
+from tocpur_ros.site.reading.fields import Fields, convert, items
+from tocpur_ros.site.reading.site_file import add_place
+from tocpur_ros.site.reading.text import canonical, parse_number, parse_whole
+from tocpur_ros.terminal import listed
 
 EDITOR_KEYS = {"drawing", "walls", "floors", "measurements", "elevation"}
 
@@ -64,18 +66,24 @@ def _add_vertices(
     chargers = [name for name, (_, _, row) in vertices.items() if row.flag("is_charger")]
     unnamed = {name for name, (_, _, row) in vertices.items() if not _has_name(row)}
     junctions = unnamed if vertices.keys() - unnamed - {*chargers, DEPOT_NAME} else set()
+    if junctions:
+        draft.notes.append(f"Vertices with no name are junctions, never served: {len(junctions)}.")
+    if chargers and depot is None and DEPOT_NAME not in map(str.casefold, vertices):
+        draft.depot = chargers[0]
+        which = "the charger" if len(chargers) == 1 else f"the first of {len(chargers)} chargers"
+        draft.notes.append(f"The depot is {quoted(chargers[0])}, {which}. --depot picks another.")
+    unserved = junctions | (set(chargers) - {depot or draft.depot})  # a depot needs no such mark
     for name, (x, y, row) in vertices.items():
         position = {
             axis: convert(node, f"{axis} of vertex {quoted(name)}", parse_number, draft.faults)
             for axis, node in (("x", x), ("y", y))
         }
-        add_place(draft, name, {**position, "serve": name not in junctions}, row.line)
-    if junctions:
-        draft.notes.append(f"Vertices with no name are junctions, never served: {len(junctions)}.")
-    if chargers and depot is None and draft.place_named_depot() is None:
-        draft.depot = chargers[0]
-        which = "the charger" if len(chargers) == 1 else f"the first of {len(chargers)} chargers"
-        draft.notes.append(f"The depot is {quoted(chargers[0])}, {which}. --depot picks another.")
+        add_place(draft, name, {**position, "serve": name not in unserved}, row.line)
+    spots = filter(None, map(draft.places.get, chargers))
+    if docks := [f"{quoted(spot.name)} at [{spot.x:g}, {spot.y:g}]" for spot in spots]:
+        draft.notes.append(
+            f"Chargers are never served. Each can be a `dock`: {listed(docks, MOST_ROBOTS)}."
+        )
 
 
 def _has_name(vertex: Fields) -> bool:

@@ -8,13 +8,13 @@ from dataclasses import replace
 from functools import partial
 from itertools import combinations
 
-from tocpur_ros.site.draft import Draft
-from tocpur_ros.site.faults import quoted, refusal
-from tocpur_ros.site.fleet_file import uniform_fleet
 from tocpur_ros.site.formats.tokens import Tokens
 from tocpur_ros.site.limits import MOST_ORIENTEERING_POINTS, MOST_ROBOTS, TOO_MANY_ROBOTS
 from tocpur_ros.site.model import Edge, Place
-from tocpur_ros.site.text import parse_number, parse_whole
+from tocpur_ros.site.reading.draft import Draft
+from tocpur_ros.site.reading.faults import quoted, refusal
+from tocpur_ros.site.reading.fleet_file import uniform_fleet
+from tocpur_ros.site.reading.text import parse_number, parse_whole
 
 OPENING = re.compile(r"\s*n[;\s]+\S+[;\s]+m[;\s]", re.IGNORECASE)
 

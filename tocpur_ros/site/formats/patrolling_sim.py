@@ -5,13 +5,13 @@ from __future__ import annotations
 from functools import partial
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.draft import Draft
-from tocpur_ros.site.faults import quoted, refusal
 from tocpur_ros.site.formats.tokens import Tokens
 from tocpur_ros.site.limits import MOST_PLACES, TOO_MANY_PLACES
-from tocpur_ros.site.map_file import read_map_file
 from tocpur_ros.site.model import Place
-from tocpur_ros.site.text import parse_name, parse_number, parse_whole
+from tocpur_ros.site.reading.draft import Draft
+from tocpur_ros.site.reading.faults import quoted, refusal
+from tocpur_ros.site.reading.map_file import read_map_file
+from tocpur_ros.site.reading.text import parse_name, parse_number, parse_whole
 
 DIGITS = 9  # drops the noise of multiplying by the resolution
 

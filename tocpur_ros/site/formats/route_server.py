@@ -14,13 +14,13 @@ from dataclasses import dataclass
 from itertools import count, pairwise
 from pathlib import Path
 
-from tocpur_ros.site.document import Node
-from tocpur_ros.site.draft import Draft
-from tocpur_ros.site.faults import quoted, quoted_list
-from tocpur_ros.site.fields import Fields, numbers
 from tocpur_ros.site.model import Point, Site
-from tocpur_ros.site.site_file import PLACE_KEYS, add_place, place_entry, place_values
-from tocpur_ros.site.text import parse_flag, plain_key, write_whole
+from tocpur_ros.site.reading.document import Node
+from tocpur_ros.site.reading.draft import Draft
+from tocpur_ros.site.reading.faults import quoted, quoted_list
+from tocpur_ros.site.reading.fields import Fields, numbers
+from tocpur_ros.site.reading.site_file import PLACE_KEYS, add_place, place_entry, place_values
+from tocpur_ros.site.reading.text import parse_flag, plain_key, write_whole
 
 NODE_KEYS = ("id", "frame", "name", "metadata")
 EDGE_KEYS = ("id", "startid", "endid", "overridable", "metadata")

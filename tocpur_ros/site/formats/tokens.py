@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from tocpur_ros.site.faults import quoted, refusal
+from tocpur_ros.site.reading.faults import quoted, refusal
 
 T = TypeVar("T")
 

@@ -4,13 +4,9 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from tocpur_ros.site.document import Node
-from tocpur_ros.site.faults import refusal
+from tocpur_ros.site.reading.document import Node
+from tocpur_ros.site.reading.faults import refusal
 
-NO_LATITUDES = (
-    "Latitude and longitude are not supported. Give x and y in metres, in the map's frame; "
-    "robot_localization's `fromLL` service converts them."
-)
 INSTEAD = (
     "For its nodes without its edges, run `tocpur site from-map MAP.yaml --places FILE "
     "--out SITE.yaml` on this file. To keep its edges too, convert it to GraphML."

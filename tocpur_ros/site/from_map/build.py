@@ -13,8 +13,6 @@ from scipy import ndimage
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.checking import misplacement
-from tocpur_ros.site.draft import DEPOT_NAME, Draft
-from tocpur_ros.site.faults import Faults, quoted, quoted_list, refusal
 from tocpur_ros.site.fleet import DEFAULT_RADIUS
 from tocpur_ros.site.from_map.floor import DrivableFloor, Mask, kept_out
 from tocpur_ros.site.from_map.places import (
@@ -28,6 +26,8 @@ from tocpur_ros.site.from_map.usable import usable_floor
 from tocpur_ros.site.limits import MOST_PLACES, TOO_MANY_PLACES
 from tocpur_ros.site.model import DEFAULT_SPACING, Place, Point, Site
 from tocpur_ros.site.occupancy import UNKNOWN, load_map
+from tocpur_ros.site.reading.draft import DEPOT_NAME, Draft
+from tocpur_ros.site.reading.faults import Faults, quoted, quoted_list, refusal
 
 SMALLEST_NAMED_AREA = 1.0  # square metres
 MOST_NAMED_AREAS = 5
@@ -172,7 +172,8 @@ def _add_depot(floor: DrivableFloor, draft: Draft, depot: Point | None, stray: M
         )
         draft.depot = next(near, None)
     elif draft.depot is None:
-        depot = _point(floor.points[central_block(floor, stray)])
+        given = [(place.x, place.y) for place in draft.places.values()]
+        depot = _point(floor.points[central_block(floor, stray, given)])
         area = "the area with the places" if draft.places else "the largest reachable area"
         draft.notes.append(
             f"The depot is at ({depot[0]:g}, {depot[1]:g}), central in {area}. "

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
 from skimage.morphology import reconstruction
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.from_map.floor import DrivableFloor, Indices, Mask
 from tocpur_ros.site.limits import MOST_PLACES
+from tocpur_ros.site.model import Point
 
 # Two passes find rooms: first behind any opening, then behind a real door. Each gives how much
 # clearer a room must be than its widest way out, and the share of the spacing within which another
@@ -30,17 +33,21 @@ LEAST_COVERED = 0.98  # unless scraps would leave less than this share of the fl
 LEAST_COVERED_WITH_RAYS = 0.96
 
 
-def central_block(floor: DrivableFloor, stray: Mask) -> int:
+def central_block(floor: DrivableFloor, stray: Mask, places: Sequence[Point]) -> int:
     """The block for the depot: near the centre of the floor, with room for robots to gather."""
     blocks = np.flatnonzero(floor.room > 0)
+    crowded = np.zeros_like(stray)
+    if places:  # where they lie close together, the yard shrinks to leave half the floor open
+        gaps = KDTree(places).query(floor.points[blocks])[0]
+        crowded[blocks] = gaps < min(DEPOT_YARD, np.median(gaps))
     clear = np.minimum(floor.room[blocks], floor.radius + 1.5 * OPEN_SPACE) * ~stray[blocks]
     centre, farthest = blocks[clear.argmax()], np.zeros(len(blocks))
     for _ in range(CENTRE_SWEEPS):
         remotest = blocks[dijkstra(floor.lengths, indices=centre)[blocks].argmax()]
         farthest = np.maximum(farthest, dijkstra(floor.lengths, indices=remotest)[blocks])
         worth = min(DEPOT_ROOM_WORTH, farthest.min() / 2)  # less on a small floor
-        centre = blocks[(farthest - worth * clear).argmin()]
-    return settled(floor, int(centre), DOOR_DEPTH, stray)
+        centre = blocks[np.where(crowded[blocks], np.inf, farthest - worth * clear).argmin()]
+    return settled(floor, int(centre), DOOR_DEPTH, stray | crowded)
 
 
 def settled(floor: DrivableFloor, block: int, reach: float, barred: Mask) -> int:

@@ -9,12 +9,12 @@ import numpy as np
 from scipy import ndimage
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.faults import quoted_list
 from tocpur_ros.site.from_map.floor import DrivableFloor, Mask
 from tocpur_ros.site.from_map.rays import SPECK_AREA
 from tocpur_ros.site.from_map.territories import Territories
 from tocpur_ros.site.model import Place, Point
 from tocpur_ros.site.occupancy import FREE, UNKNOWN, OccupancyMap
+from tocpur_ros.site.reading.faults import quoted_list
 
 LONGEST_SPECK = 1.0  # metres; a longer patch may be a faint wall
 WORTH_FILLING = 1.2  # specks are filled if that multiplies the robot's room by this much

@@ -7,9 +7,11 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
-from tocpur_ros.site.document import Node
-from tocpur_ros.site.faults import quoted, quoted_list
-from tocpur_ros.site.tables import is_number, on_lines
+from tocpur_ros.site.reading.document import Node
+from tocpur_ros.site.reading.faults import quoted, quoted_list
+from tocpur_ros.site.reading.tables import on_lines
+from tocpur_ros.site.reading.text import is_number
+from tocpur_ros.site.reading.units import YAW_DIGITS, looks_like_degrees
 from tocpur_ros.site.waypoints.keys import (
     DEGREE_WORDS,
     QUATERNION_WORDS,
@@ -19,8 +21,6 @@ from tocpur_ros.site.waypoints.keys import (
 )
 from tocpur_ros.site.waypoints.lists import is_unit
 
-YAW_DIGITS = 4
-FULL_TURN = math.tau + 0.01  # with room for rounding up
 WITH_UNIT = re.compile(r"(.*[0-9.]) ?(°|deg|degrees?|rad|radians?)", re.IGNORECASE)
 PARTS = ("qx", "qy", "qz", "qw")
 
@@ -139,7 +139,7 @@ def _read_angles(
     remarks = []
     for (title, units), values in alike.items():
         in_degrees, reason = bool(units & DEGREE_WORDS), ""
-        if not units and _look_like_degrees(list(values.values())):
+        if not units and any(map(looks_like_degrees, values.values())):
             in_degrees, reason = True, f", since {max(values.values(), key=abs):g} is over 2π"
             reason += " (for radians, call it `yaw_rad`)"
         for index, value in values.items():
@@ -147,8 +147,3 @@ def _read_angles(
         unit = "degrees" if in_degrees else "radians"
         remarks.append(f"Headings are from {quoted(title)}, taken as {unit}{reason}.")
     return remarks
-
-
-def _look_like_degrees(values: Sequence[float]) -> bool:
-    """Whether an angle is too large for radians. Those may overshoot, but not as integers."""
-    return any(abs(v) > 2 * FULL_TURN or (abs(v) > FULL_TURN and v.is_integer()) for v in values)

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from tocpur_ros.site.document import Node
-from tocpur_ros.site.site_file import PLACE_KEYS
-from tocpur_ros.site.tables import is_number
+from tocpur_ros.site.reading.document import Node
+from tocpur_ros.site.reading.site_file import PLACE_KEYS
+from tocpur_ros.site.reading.text import is_number
 
 
 def _words(text: str) -> frozenset[str]:
@@ -22,6 +22,7 @@ def _words(text: str) -> frozenset[str]:
 POSITION_WORDS = _words("position pos location loc coordinates coordinate coords coord translation")
 POSE_WORDS = POSITION_WORDS | _words("pose point xy xyz xyt xytheta xyyaw")
 NAMING_WORDS = _words("waypoint wp location point place room station goal target node stop")
+LIST_WORDS = {f"{word}s" for word in NAMING_WORDS | {"pose", "position"}} | {"route", "path"}
 FILLER_WORDS = (
     POSE_WORDS
     | NAMING_WORDS

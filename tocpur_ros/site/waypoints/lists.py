@@ -6,10 +6,10 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from tocpur_ros.site.document import Node
-from tocpur_ros.site.faults import Faults, quoted
-from tocpur_ros.site.fields import COMMA_ADVICE
-from tocpur_ros.site.tables import is_number, rough_number
+from tocpur_ros.site.reading.document import Node
+from tocpur_ros.site.reading.faults import Faults, quoted
+from tocpur_ros.site.reading.fields import COMMA_ADVICE
+from tocpur_ros.site.reading.text import is_number, rough_number
 from tocpur_ros.site.waypoints.keys import (
     DEGREE_WORDS,
     METRES,

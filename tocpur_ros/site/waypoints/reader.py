@@ -5,13 +5,16 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from tocpur_ros.site.document import Node, parse_documents
-from tocpur_ros.site.draft import Draft
-from tocpur_ros.site.faults import (
+from tocpur_ros.site.formats.unread import unread_graph
+from tocpur_ros.site.limits import MOST_PLACES, TOO_MANY_PLACES
+from tocpur_ros.site.reading.document import Node, parse_documents
+from tocpur_ros.site.reading.draft import Draft
+from tocpur_ros.site.reading.faults import (
     SLIP_LIKENESS,
     Faults,
     located,
@@ -20,29 +23,29 @@ from tocpur_ros.site.faults import (
     refusal,
     suggestion,
 )
-from tocpur_ros.site.fields import COMMA_ADVICE, convert, read_hours, read_names
-from tocpur_ros.site.formats.unread import NO_LATITUDES, unread_graph
-from tocpur_ros.site.limits import MOST_PLACES, TOO_MANY_PLACES
-from tocpur_ros.site.site_file import PLACE_KEYS, add_place
-from tocpur_ros.site.tables import (
+from tocpur_ros.site.reading.fields import COMMA_ADVICE, convert, read_hours, read_names
+from tocpur_ros.site.reading.site_file import PLACE_KEYS, add_place
+from tocpur_ros.site.reading.tables import (
     COMMENT,
     DELIMITERS,
     SUMMARY,
     CsvRow,
     CsvTable,
     is_label,
-    is_number,
     on_lines,
     parse_table,
 )
-from tocpur_ros.site.text import (
+from tocpur_ros.site.reading.text import (
     COMMA_OR_THOUSANDS,
+    SECONDS,
+    is_number,
     parse_name,
     parse_number,
     plain_key,
     read_text,
     with_plain_spaces,
 )
+from tocpur_ros.site.reading.units import LIKE_LATITUDES, NO_LATITUDES, look_like_latitudes
 from tocpur_ros.site.waypoints.headings import read_headings
 from tocpur_ros.site.waypoints.keys import METRES, NAME_ROLES, Entry, RawWaypoint, role_of_key
 from tocpur_ros.site.waypoints.lists import spread_lists
@@ -52,7 +55,6 @@ from tocpur_ros.terminal import counted
 DOCUMENT_SUFFIXES = (".yaml", ".yml", ".json", ".geojson")
 TABLE_SUFFIXES = (".csv", ".tsv")
 DOCUMENT_LINE = re.compile(r"""\s*([\[\]{}]|- |---|[^,;\t]*:(\s|$))""")
-LATITUDE_SPAN = 0.01  # degrees that a site may span, where as metres it would be a single spot
 
 
 def read_places(path: Path) -> Draft:
@@ -115,7 +117,7 @@ def _parse_table(text: str, draft: Draft) -> CsvTable:
         role = role_of_key(cell)
         return (role if role == plain_key(cell) else cell) if role else None
 
-    lines = [line for line in text[:10_000].split("\n") if not line.startswith(COMMENT)]
+    lines = [line for line in text[:10_000].split("\n") if not COMMENT.match(line)]
     has_delimiter = any(delimiter in line for line in lines for delimiter in DELIMITERS)
     delimiters = DELIMITERS if has_delimiter else " "
     return parse_table(text, draft.faults.path, known, draft.notes, delimiters)
@@ -123,9 +125,12 @@ def _parse_table(text: str, draft: Draft) -> CsvTable:
 
 def _from_table(table: CsvTable, draft: Draft) -> list[RawWaypoint]:
     header = [name.lstrip("#/% ") or name for name in table.header.cells]
+    if table.units:
+        header = list(map(_with_unit, header, table.units.cells))
+        table = replace(table, header=CsvRow(table.header.line, tuple(header)))
     first = table.column(0)
     # Where the first column holds numbers, a # before one cannot be part of a name.
-    comments = {row.line for row in table.rows if row.cells[0].startswith(COMMENT)}
+    comments = {row.line for row in table.rows if COMMENT.match(row.cells[0])}
     if role_of_key(header[0]) in NAME_ROLES or not any(map(is_number, first)):
         comments.clear()
     if comments:
@@ -147,6 +152,13 @@ def _from_table(table: CsvTable, draft: Draft) -> list[RawWaypoint]:
                 waypoint.add("label" if is_named else None, Entry((), Node(cell, row.line)))
     _require_columns(table, waypoints, draft.faults)
     return waypoints
+
+
+def _with_unit(name: str, unit: str) -> str:
+    """The header as if it named its unit itself, where that unit could change a number."""
+    is_measure = role_of_key(name) in ("x", "y", "yaw", "service_time", "every")
+    is_ours = SECONDS.get(unit := unit.strip("[]()- ").lower()) == 1
+    return f"{name} ({unit})" if is_measure and not is_ours else name
 
 
 def _ends_in_total(table: CsvTable) -> bool:
@@ -240,8 +252,8 @@ def _add_places(
             remarks.append(f"Line {waypoint.line} repeats {quoted(name)}, and is skipped.")
         else:
             add_place(draft, name, {**values, "yaw": yaws.get(index)}, waypoint.line)
-    if layouts:
-        _refuse_bare_latitudes(draft)
+    if look_like_latitudes(draft.places.values()):
+        raise refusal(faults.path, None, LIKE_LATITUDES)
     if guessed:
         remarks.append(f"The comma in {quoted(guessed[0])} is taken as a decimal mark.")
     frames = {w.entries["frame"].text.lstrip("/") for w in waypoints if "frame" in w.entries}
@@ -256,6 +268,7 @@ def _names(waypoints: Sequence[RawWaypoint], draft: Draft) -> tuple[list[str], s
     sources: dict[str, None] = {}
     for waypoint in waypoints:
         entries = [waypoint.entries[role] for role in NAME_ROLES if role in waypoint.entries]
+        entries = [entry for entry in entries if not entry.node.is_null]
         node, source = None, "their index"
         if waypoint.name is not None:
             node, source = Node(waypoint.name, waypoint.line), "their keys"
@@ -269,15 +282,8 @@ def _names(waypoints: Sequence[RawWaypoint], draft: Draft) -> tuple[list[str], s
         given.append(convert(node, "a waypoint's name", parse_name, draft.faults) if node else None)
     taken = set(given)
     names = [
-        with_plain_spaces(name or "") or (f"{index}_{index}" if str(index) in taken else str(index))
+        with_plain_spaces(name or "").strip()
+        or (f"{index}_{index}" if str(index) in taken else str(index))
         for index, name in enumerate(given)
     ]
     return names, " or ".join(sources)
-
-
-def _refuse_bare_latitudes(draft: Draft) -> None:
-    xs, ys = ([getattr(place, axis) for place in draft.places.values()] for axis in "xy")
-    spans = [max(values) - min(values) for values in (xs, ys) if values]
-    if spans and 0 < max(spans) < LATITUDE_SPAN and min(abs(xs[0]), abs(ys[0])) > LATITUDE_SPAN:
-        message = f"the positions differ so little that they must be degrees. {NO_LATITUDES}"
-        raise refusal(draft.faults.path, None, message)

@@ -6,13 +6,13 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from tocpur_ros.site.document import Node
-from tocpur_ros.site.draft import DEPOT_NAME
-from tocpur_ros.site.faults import Faults, quoted, refusal
-from tocpur_ros.site.tables import is_number
+from tocpur_ros.site.reading.document import Node
+from tocpur_ros.site.reading.draft import DEPOT_NAME
+from tocpur_ros.site.reading.faults import Faults, quoted
+from tocpur_ros.site.reading.text import is_number
 from tocpur_ros.site.waypoints.keys import (
+    LIST_WORDS,
     NAME_ROLES,
-    NAMING_WORDS,
     POSE_WORDS,
     Entry,
     RawWaypoint,
@@ -20,8 +20,7 @@ from tocpur_ros.site.waypoints.keys import (
     role_of_key,
     words_of,
 )
-
-LIST_WORDS = {f"{word}s" for word in NAMING_WORDS | {"pose", "position"}} | {"route", "path"}
+from tocpur_ros.site.waypoints.runs import cut_runs
 
 Keys = tuple[str | int, ...]  # the way from the root; a number is an index in a list
 
@@ -41,6 +40,16 @@ def holds_waypoints(root: Node) -> bool:
 
 def find_waypoints(root: Node, faults: Faults) -> Findings:
     """Find the likeliest list or mapping of waypoints; a file may hold other numbers too."""
+    doubts = Faults(faults.path)
+    findings = _likeliest(root, doubts)
+    is_sure = len(findings.waypoints) > 1 and any(map(_names_a_list, findings.sources))
+    if not is_sure and cut_runs(root, len(findings.waypoints) > 1, faults):
+        return _likeliest(root, faults)
+    faults.found += doubts.found
+    return findings
+
+
+def _likeliest(root: Node, faults: Faults) -> Findings:
     found = _poses_in(root, ())
     groups: dict[Keys, dict[Keys, RawWaypoint]] = defaultdict(dict)
     for keys, waypoint in found.items():
@@ -54,7 +63,6 @@ def find_waypoints(root: Node, faults: Faults) -> Findings:
         length = 0 if keyed else max(len(items_of(w.entries["pose"].node)) for w in group.values())
         kinds[is_named, bool(keyed), length, len(parent)] |= group
     if not kinds:
-        _refuse_runs_of_numbers(root, faults)
         return Findings([], [], Counter())
     best = max(kinds, key=lambda k: (k[0], len(kinds[k]) > 1, k[1], len(kinds[k]), k[2]))
     chosen = {k: w for k, w in found.items() if k in kinds[best] or _is_depot(k, best[3])}
@@ -65,16 +73,6 @@ def find_waypoints(root: Node, faults: Faults) -> Findings:
     )
     sources = dict.fromkeys(_title(keys[:-1]) for keys in chosen)
     return Findings(list(chosen.values()), list(filter(None, sources)), ignored)
-
-
-def _refuse_runs_of_numbers(node: Node, faults: Faults) -> None:
-    """Refuse a flat list, as ROS parameters force: six numbers may be two poses or three."""
-    for key, child in node.entries.items():
-        items = child.value if isinstance(child.value, list) else []
-        if _names_a_list(key) and items and all(is_number(str(item.value)) for item in items):
-            message = f"{quoted(key)} is one run of numbers, which does not show where a pose ends."
-            raise refusal(faults.path, child.line, f"{message} Write each as [x, y, yaw].")
-        _refuse_runs_of_numbers(child, faults)
 
 
 def _is_depot(keys: Keys, depth: int) -> bool:

@@ -1,0 +1,1 @@
+"""What runs on the base: the planner, the estimator and their parts."""

@@ -1,0 +1,1 @@
+"""What a person can ask of a patrol: actions, closures and visits."""

@@ -1,0 +1,222 @@
+"""The planner: takes what the base hears and is told, and returns the missions to send.
+
+Whatever one call changes goes to the journal in one transaction, before anything is sent.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from tocpur_ros.base.context import Context
+from tocpur_ros.base.estimator import repeat_seconds
+from tocpur_ros.base.operator.closures import Closure
+from tocpur_ros.base.operator.visits import Visits
+from tocpur_ros.base.problems.alarm import Alarm
+from tocpur_ros.base.problems.courier import Receiver
+from tocpur_ros.base.problems.diagnosis import Diagnosis
+from tocpur_ros.base.robots.homing import Homing
+from tocpur_ros.base.robots.supervisor import RobotState
+from tocpur_ros.base.robots.trials import send_on_trials
+from tocpur_ros.base.settings import PatrolSettings, RunState
+from tocpur_ros.base.store.journal import Journal
+from tocpur_ros.base.strategies.choice import STRATEGIES
+from tocpur_ros.base.strategies.strategy import Phase, Strategy
+from tocpur_ros.mission.codes import Result
+from tocpur_ros.mission.courses import Clearance
+from tocpur_ros.mission.missions import Mission
+from tocpur_ros.mission.records import Estimates, ForeignHeartbeat, Heartbeat, Now
+from tocpur_ros.planning.loops.problem import LoopProblem
+from tocpur_ros.planning.problem import RoundProblem
+from tocpur_ros.site.fleet import Fleet
+from tocpur_ros.site.model import Site
+
+ESTIMATES_MISSED = 2.5  # before the estimator counts as gone
+
+
+@dataclass
+class PlannerState:
+    KEY = "planner"
+
+    run_state: RunState = RunState.RUNNING
+    observed: int | None = None  # the last observation of the journal that it has taken in
+
+
+class Planner(Context):
+    """The planner's state machine: events and the time go in, and missions come out.
+
+    While `problem` is set, the node or simulator solves it and passes the result to `on_plan`.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        fleet: Fleet,
+        settings: PatrolSettings,
+        journal: Journal,
+        now: Now,
+        receivers: Sequence[Receiver] = (),
+    ) -> None:
+        strategy = STRATEGIES[settings.mode]
+        self.site_news = journal.news_of(site)
+        with journal.transaction(), journal.interpreting():
+            super().__init__(site, fleet, settings.for_fleet(fleet), strategy.TERMS, journal, now)
+            self._state = self.states.load(PlannerState)
+            self.strategy: Strategy = strategy(self, now)
+            self.visits = Visits(self, self.strategy, now)
+            self._homing = Homing(self)
+            self.alarm = Alarm(self, receivers, now)
+            self.diagnosis = Diagnosis(self)
+            if self._state.observed is None:
+                self._state.observed = journal.last_observation()
+            journal.keep_site(site, now.date)
+            journal.keep_hours(self.calendar.hours, self.calendar.zone)
+            self.states.save()
+        self.estimates: Estimates | None = None
+        self._estimates_heard_at = now.steady
+        self.foreign = 0
+
+    @property
+    def run_state(self) -> RunState:
+        return self._state.run_state
+
+    @property
+    def problem(self) -> RoundProblem | LoopProblem | None:
+        return self.strategy.problem
+
+    @property
+    def finished(self) -> bool:
+        """The last round has ended, and no healthy robot is still on its way home."""
+        is_over = self.strategy.phase is Phase.FINISHED
+        return is_over and not any(robot.state is RobotState.BUSY for robot in self.roster)
+
+    def estimator_silence(self, now: Now) -> float:
+        """Seconds for which estimates are overdue."""
+        allowed = 0 if self.estimates is None else ESTIMATES_MISSED * repeat_seconds(self.site)
+        return max(0.0, now.steady - self._estimates_heard_at - allowed)
+
+    def on_heartbeat(self, beat: Heartbeat | ForeignHeartbeat, now: Now) -> None:
+        """Take in a heartbeat. The robot's state is updated, and saved, by the next `tick`."""
+        if (supervisor := self.roster.supervisors.get(beat.robot)) is None:
+            self.foreign += 1
+        elif isinstance(beat, ForeignHeartbeat):
+            supervisor.link.hear_another_protocol(now)
+        elif self.roster.hear(supervisor, beat, now):
+            self.strategy.on_rest(supervisor)
+
+    def on_estimates(self, estimates: Estimates, now: Now) -> None:
+        """Keep the estimates, unless they are out of date or from another run or site."""
+        ours = (estimates.run, estimates.site_digest) == (self.journal.run, self.site.digest)
+        is_repeat = estimates is self.estimates
+        held = self.estimates.includes if self.estimates else 0
+        if not is_repeat and (not ours or estimates.places.keys() != set(self.site.servable)):
+            self.foreign += 1
+        elif estimates.includes >= held and estimates.growth_period == self.settings.growth_period:
+            self.estimates, self._estimates_heard_at = estimates, now.steady
+
+    def on_plan(self, problem: RoundProblem | LoopProblem, plan: Any, now: Now) -> None:
+        """Take the solver's `Plan` or `LoopPlan`. It is ignored if the problem is out of date."""
+        if problem is self.problem and self.estimates is not None:
+            with self.recording():
+                self.strategy.on_plan(plan, now, self.estimates)
+
+    def set_run_state(self, state: RunState) -> None:
+        """Pause stops the robots where they are. Recall ends the round and sends them home."""
+        if state is not self.run_state:
+            with self.recording():
+                self._state.run_state = state
+                if state is not RunState.RUNNING:
+                    self.roster.stop_all()
+                self.strategy.on_run_state(state)
+
+    def request_round(self, now: Now) -> str | None:
+        """Ask for a round. Returns None, or the reason why none can be started."""
+        if self.run_state is not RunState.RUNNING:
+            return f"The patrol is {self.run_state}. Resume it first."
+        with self.recording():
+            return self.strategy.request(now)
+
+    def set_enabled(self, robot: str, enabled: bool) -> None:
+        """Withdraw a robot, or take it back. Enabling makes any trial due at once."""
+        with self.recording():
+            self.roster.supervisors[robot].set_enabled(enabled)
+            self.strategy.on_fleet_change()
+
+    def close(self, closure: Closure, now: Now) -> None:
+        """Robots under way stop, as any might take a detour there, and get new routes."""
+        with self.recording():
+            self.closures.close(closure, now)
+            self.roster.hold_all()
+            self.strategy.on_ways_change()
+
+    def open(self, closure: Closure, now: Now) -> None:
+        with self.recording():
+            self.closures.open(closure, now)
+            self.strategy.on_ways_change()
+
+    def tick(self, now: Now) -> list[Mission]:
+        """Move the patrol on, and return the missions to send."""
+        roster, strategy, state = self.roster, self.strategy, self.run_state
+        with self.recording():
+            self._keep_time(now)
+            self._read_observations(now)
+            heard = self.estimates is not None and not self.estimator_silence(now)
+            for supervisor, mission in roster.update(now, heard):
+                strategy.on_taken_away(supervisor, mission)
+            if self.rounds.number and not roster.is_mustering:
+                self.waits.watch(self.rounds.number, now)
+            if state is not RunState.PAUSED and strategy.phase is not Phase.FINISHED:
+                send_on_trials(self, now, only_homeward=state is RunState.RECALLED)
+            self.visits.tick(now, running=state is RunState.RUNNING)
+            is_current = self.estimates and self.estimates.includes >= (self._state.observed or 0)
+            strategy.tick(now, state, self.estimates, is_current=bool(is_current))
+            is_recalled = state is RunState.RECALLED
+            if is_recalled or (state is RunState.RUNNING and not strategy.is_planning):
+                # Nothing moves before the first round, which starts from where the robots stand.
+                has_begun = is_recalled or self.rounds.number > 0
+                self._homing.send_strays_home(now, only_to_dock_again=not has_begun)
+        return roster.due()
+
+    def clearances(self, now: Now) -> list[Clearance]:
+        """The clearances to send now. Call before each `tick`."""
+        with self.journal.batch():
+            return self.traffic.tick(now, self.calendar.shut(now.date).arcs)
+
+    def diagnose(self, now: Now) -> None:
+        """Work out what is wrong, record it, and raise or clear alerts. Call after a `tick`."""
+        if self.diagnosis.update(now) or self.alarm.is_watching:
+            with self.recording():
+                self.diagnosis.record(now)
+                self.readings.on_diagnosed()
+                is_sure = not self.roster.is_mustering and not self.estimator_silence(now)
+                self.alarm.watch(self.diagnosis.found, now, is_sure=is_sure)
+
+    @contextmanager
+    def recording(self) -> Iterator[None]:
+        """Whatever changes inside goes to the journal in one transaction."""
+        with self.journal.batch():
+            yield
+            self.states.save()
+
+    def _keep_time(self, now: Now) -> None:
+        if step := self.rounds.watch_the_date(now):
+            self.closures.on_date_set(step)
+            self.waits.on_date_set(now)
+        for closure in self.closures.expire(now):
+            self.note_action(f"open {closure}", "Its time was up.", now)
+            self.strategy.on_ways_change()
+
+    def _read_observations(self, now: Now) -> None:
+        for seen in self.journal.observations_after(self._state.observed or 0):
+            self._state.observed, robot, place = seen.number, seen.robot, seen.place
+            if supervisor := self.roster.supervisors.get(robot):
+                is_excused = self.ledger.is_known_to_fail(place, robot)
+                supervisor.review.on_observation(seen.result, seen.reason, excused=is_excused)
+            self.ledger.on_observation(robot, place, seen.result, seen.reason)
+            if seen.result is Result.SERVED:
+                self.waits.on_service(place, seen.date, seen.round, now)
+                self.readings.on_service(seen)
+                self.visits.on_service(seen, now)
+                self.strategy.on_service(place)

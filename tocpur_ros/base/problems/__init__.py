@@ -1,0 +1,1 @@
+"""What is wrong: the diagnosis, its wording, and alerts."""

@@ -1,0 +1,194 @@
+"""Every kind of problem: its code, how grave it is, when it raises an alert, and its words."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from tocpur_ros.base.timing import Patience
+from tocpur_ros.mission.codes import Word
+from tocpur_ros.mission.records import Level
+
+
+class Code(Word):
+    """What is wrong. `KINDS` describes each."""
+
+    PAUSED = "paused"
+    RECALLED = "recalled"
+    ALL_CLOSED = "all closed"
+    ALL_WITHDRAWN = "all withdrawn"
+    NO_ROBOT = "no robot"
+    NOTHING_SERVED = "nothing served"
+    NETWORK = "network"
+    ESTIMATOR = "estimator"
+    DISK = "disk"
+    ALERTS = "alerts"
+
+    WITHDRAWN = "withdrawn"
+    ABSENT = "absent"
+    SILENT = "silent"
+    OTHER_PROTOCOL = "other release"
+    OTHER_SITE = "other site"
+    OTHER_ENTRY = "other fleet entry"
+    CLOCKS = "clocks"
+    DEAF = "deaf"
+    WAITING = "waiting"
+    FROZEN = "frozen"
+    STUCK = "stuck"
+    FAILING = "failing"
+    UNACKNOWLEDGED = "unacknowledged"
+    FLAT = "flat"
+    NO_BATTERY = "no battery reading"
+    CANNOT_CHARGE = "cannot charge"
+    RUNNING_DOWN = "running down"
+    NAMESAKE = "namesake"
+    SHUT_IN = "shut in"
+    CUT_OFF = "cut off"
+    DETOUR = "detour"
+    UNUSABLE = "unusable amount"
+
+    BLOCKED = "blocked"
+    IN_THE_WAY = "in the way"
+    NARROW = "narrow"
+    CLOSED = "closed"
+    CLOSURE_LOST = "closure lost"
+
+    JOB_FAILS = "job fails"
+    MISSED = "missed"
+    LATE = "late"
+    MUST_VISIT_MISSED = "must-visit missed"
+    PAST_MAX_GAP = "past max_gap"
+    VISIT_FAILED = "visit failed"
+    OUT_OF_REACH = "out of reach"
+    TOO_OFTEN = "too often"
+    READING = "reading"
+    NO_READING = "no reading"
+
+
+class Kind(NamedTuple):
+    """The words may use {robots}, {places}, {a}, {b} and {detail}, and {has} for has or have."""
+
+    line: str  # of the diagnostics
+    topic: str  # problems of one topic and subject are one episode, with one alert
+    level: Level  # an `ok` problem is something to know, and needs nobody
+    patience: Patience
+    title: str
+    advice: str = ""  # for someone who has never heard of ROS
+    hint: str = ""  # for an engineer
+
+
+NONE, SHORT, SLOW, NEVER = Patience.NONE, Patience.SHORT, Patience.SLOW, Patience.NEVER
+SWITCH_ON = "Check that it is switched on, charged, and on the network."
+TRIAL = "It patrols again once it passes a trial."
+FEWER_VISITS = "If this recurs, add a robot, or ask for fewer visits."
+SITE_CHECK = "tocpur site check says more."
+
+# fmt: off
+KINDS = {
+    Code.PAUSED: Kind("patrol", "halt", "warn", Patience.HALT, "The patrol is paused",
+        "Resume it."),
+    Code.RECALLED: Kind("patrol", "halt", "warn", Patience.HALT, "The patrol is recalled",
+        "Resume it."),
+    Code.ALL_CLOSED: Kind("patrol", "halt", "warn", Patience.HALT, "Every place is closed",
+        "Nothing is patrolled until you open one."),
+    Code.ALL_WITHDRAWN: Kind("patrol", "halt", "warn", Patience.HALT, "Every robot is withdrawn",
+        "Nothing is patrolled until you bring one back."),
+    Code.NO_ROBOT: Kind("patrol", "patrol", "error", SLOW, "No robot can patrol", "{detail}"),
+    Code.NOTHING_SERVED: Kind("patrol", "patrol", "error", SLOW, "Nothing is being patrolled",
+        "Look for a shut door near the depot, or a robot that cannot move: {detail}."),
+    Code.NETWORK: Kind("patrol", "network", "error", SHORT, "No robot is heard",
+        "Check that the robots are switched on, and that the base is on their network."),
+    Code.ESTIMATOR: Kind("patrol", "estimator", "error", Patience.ESTIMATOR,
+        "The base's estimator is not running",
+        "Restart the patrol on the base. The robots keep their readings meanwhile.",
+        "Nothing comes on /tocpur/estimates."),
+    Code.DISK: Kind("patrol", "disk", "warn", NONE, "The base's disk is nearly full",
+        "Free some space in {detail}, or the patrol will stop."),
+    Code.ALERTS: Kind("alerts", "alerts", "warn", NEVER, "Alerts are not getting through",
+        "The base {detail}."),
+
+    Code.WITHDRAWN: Kind("robot", "robot", "warn", NEVER, "{robots} is withdrawn",
+        "Bring it back when it is ready to work."),
+    Code.ABSENT: Kind("robot", "robot", "warn", SLOW, "{robots} has not been heard yet", SWITCH_ON,
+        "Nothing comes on /{robots}/patrol_status."),
+    Code.SILENT: Kind("robot", "robot", "error", SHORT, "{robots} has fallen silent", SWITCH_ON),
+    Code.OTHER_PROTOCOL: Kind("robot", "release", "error", SHORT,
+        "{robots} {has} another release of tocpur_ros",
+        "Install the base's release on every robot, and restart them."),
+    Code.OTHER_SITE: Kind("robot", "site file", "error", SHORT,
+        "{robots} {has} another version of the site",
+        "Give every robot the base's site file, and restart them."),
+    Code.OTHER_ENTRY: Kind("robot", "fleet file", "error", SHORT,
+        "{robots} {has} another fleet file",
+        "Give both the same file, and restart them: {detail}."),
+    Code.CLOCKS: Kind("robot", "clocks", "warn", SLOW,
+        "The base and {robots} disagree about the time",
+        "Set the clock that is wrong: {detail}. Working hours go by the base's."),
+    Code.DEAF: Kind("robot", "robot", "error", SHORT, "{robots} does not hear the base",
+        "Check its network, or restart it.", "It gets nothing on /{robots}/assignment."),
+    Code.WAITING: Kind("robot", "robot", "warn", SLOW, "{robots} cannot navigate",
+        "It is waiting: {detail}. If it is lost, put it on its dock and restart it."),
+    Code.FROZEN: Kind("robot", "robot", "warn", SHORT, "{robots} has a clock that stands still",
+        "Resume the simulation, or restart it.", "Check use_sim_time."),
+    Code.STUCK: Kind("robot", "robot", "error", SHORT, "{robots} is stuck",
+        f"It stands {{detail}}. Free it, or open its way. {TRIAL}"),
+    Code.FAILING: Kind("robot", "robot", "error", SHORT, "{robots} fails at every stop",
+        f"Check its tool and its budget: {{detail}}. {TRIAL}"),
+    Code.UNACKNOWLEDGED: Kind("robot", "robot", "error", SHORT,
+        "{robots} cannot hand in its readings",
+        "Check the network, or restart the estimator with the fleet file that names it.",
+        "It gets nothing on /{robots}/acknowledged."),
+    Code.FLAT: Kind("robot", "robot", "warn", SHORT, "{robots} needs charging",
+        "Its battery is low. Charge it, and it rejoins by itself."),
+    Code.NO_BATTERY: Kind("robot", "robot", "warn", SLOW, "{robots}'s battery has no reading",
+        "It sits out until readings come on {detail}. Restart its battery's driver."),
+    Code.CANNOT_CHARGE: Kind("robot", "robot", "error", SHORT, "{robots} cannot charge",
+        "Check the dock, or charge the robot by hand: {detail}."),
+    Code.RUNNING_DOWN: Kind("robot", "robot", "warn", SHORT, "{robots}'s battery is running down",
+        "It stands near {detail}, and soon cannot get home. Let it go home, or charge it."),
+    Code.NAMESAKE: Kind("robot", "robot", "warn", SHORT, "{robots} has a namesake",
+        "Its name is in use by a second robot, which gets no route. Give each its own."),
+    Code.SHUT_IN: Kind("robot", "robot", "warn", SHORT, "{robots} is shut in",
+        "Its way home is closed, so it parks at {detail}. Open the way, or fetch it."),
+    Code.CUT_OFF: Kind("robot", "robot", "warn", Patience.CUT_OFF, "{robots} cannot get home",
+        "It parks at {detail}. Check its battery, and its way from there."),
+    Code.DETOUR: Kind("robot", "robot", "warn", NEVER, "{robots} could not drive from {detail}",
+        "It tries another way. Look there."),
+    Code.UNUSABLE: Kind("robot", "robot", "warn", NEVER, "{robots} reported an {detail}",
+        "It was left out. Check the robot's sensor."),
+
+    Code.BLOCKED: Kind("corridors", "way", "warn", NONE, "The way between {a} and {b} is blocked",
+        "Open the door or clear the way{detail}. If it is to stay shut, close it in the console."),
+    Code.IN_THE_WAY: Kind("corridors", "obstacle", "warn", NEVER,
+        "{robots} is in the way of {detail}",
+        "Move it. If it is switched off, mark it as removed."),
+    Code.NARROW: Kind("corridors", "narrow", "ok", NEVER, "Robots could not pass on {detail}",
+        hint="Give it narrow: true in the site file."),
+    Code.CLOSED: Kind("corridors", "closure", "ok", NEVER, "Closed: {detail}"),
+    Code.CLOSURE_LOST: Kind("corridors", "closure lost", "error", NONE,
+        "The closure of {detail} no longer fits the site",
+        "Robots may go there. Close the new place or corridor, and then open this one."),
+
+    Code.JOB_FAILS: Kind("places", "job", "warn", NONE, "The job fails at {places}",
+        "Look there. The robot says: {detail}."),
+    Code.MISSED: Kind("places", "misses", "warn", NEVER, "Missed: {detail}",
+        "A later plan tries again."),
+    Code.LATE: Kind("places", "missed", "warn", SLOW, "Not served in time: {places}",
+        FEWER_VISITS, SITE_CHECK),
+    Code.MUST_VISIT_MISSED: Kind("places", "missed", "warn", SLOW, "Must-visits left out: {places}",
+        "If this recurs, raise a budget, or add a robot.", SITE_CHECK),
+    Code.PAST_MAX_GAP: Kind("places", "missed", "warn", SLOW, "Past their max_gap: {places}",
+        FEWER_VISITS),
+    Code.VISIT_FAILED: Kind("places", "missed", "warn", SLOW, "Asked for, and not served: {places}",
+        "Look there, and ask again."),
+    Code.OUT_OF_REACH: Kind("places", "reach", "warn", NEVER, "Out of reach: {places}",
+        "No robot can get there and back. Check the site's edges, the budgets and the batteries.",
+        SITE_CHECK),
+    Code.TOO_OFTEN: Kind("places", "too few", "warn", NEVER,
+        "Too few robots to serve as often as asked: {places}", FEWER_VISITS, SITE_CHECK),
+    Code.READING: Kind("places", "reading", "warn", NONE, "The reading at {places} is {detail}",
+        "Look there. This clears with the next reading that is within the limit."),
+    Code.NO_READING: Kind("places", "unread", "warn", SHORT,
+        "No reading to check against the limit: {places}",
+        "Give the robots a service that measures, or take alert_above off the place."),
+}
+# fmt: on

@@ -1,0 +1,83 @@
+"""The problems of places: jobs that fail, services that were missed, and readings."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from tocpur_ros.base.context import Context
+from tocpur_ros.base.problems.codes import Code
+from tocpur_ros.base.problems.problem import DORMANT, Problem, problem
+from tocpur_ros.base.strategies.strategy import Strategy
+from tocpur_ros.base.timing import Patience
+from tocpur_ros.terminal import listed
+
+JOBS_APART = 3  # failing jobs that get an alert each; more likely share one cause
+OWED = (Code.LATE, Code.MUST_VISIT_MISSED, Code.PAST_MAX_GAP, Code.VISIT_FAILED)
+
+
+def failing_jobs(context: Context, strategy: Strategy, owed: set[str]) -> list[Problem]:
+    """A problem for each place whose job fails.
+
+    It raises an alert only once the robot's tool is ruled out, and the job has failed again or cost
+    a service that was `owed`.
+    """
+    found: list[Problem] = []
+    for place, job in context.ledger.state.jobs.items():
+        if place not in context.calendar.closed.places:
+            is_lasting = job.certain and (job.failures > 1 or place in owed)
+            earlier = [other for other in found if other.may_be_raised]
+            failing = problem(
+                Code.JOB_FAILS,
+                detail=f"{job.reason} ({strategy.next_try(job.retry)})",
+                patience=Patience.NONE if is_lasting else Patience.NEVER,
+                subject=(place,),
+                places=(place,),
+                evidence=job.retry,
+            )
+            found.append(failing.because_of(earlier[-1] if len(earlier) >= JOBS_APART else None))
+    return found
+
+
+def unserved(
+    context: Context,
+    places: Mapping[Code, Sequence[str]],
+    local: Sequence[Problem],
+    cause: str | None,
+) -> list[Problem]:
+    """The `places` of each code, grouped by why: a `local` problem at the place, or else `cause`.
+
+    What is owed and has no cause raises one alert for all, as a fleet that is too small misses one
+    place after another.
+    """
+    causes = {place: p.cause or p.key for p in local if p.cause != DORMANT for place in p.places}
+    # A stalled robot is about to turn out stuck, or to report a blocked way.
+    beats = (s.link.beat for s in context.roster if s.link.beat and not s.fault)
+    is_pending = any(beat.motion.stalled > context.timing.grace for beat in beats)
+    found, alerting = list[Problem](), None
+    for code, names in places.items():
+        groups = defaultdict(list)
+        for place in names:
+            if code is not Code.OUT_OF_REACH or place not in causes:  # whose cause says as much
+                groups[causes.get(place, cause)].append(place)
+        for why, members in groups.items():
+            misses = context.ledger.state.misses if code is Code.MISSED else {}
+            detail = listed([f"{p} ({misses[p].reason})" for p in members if p in misses])
+            patience = Patience.NEVER if is_pending else None
+            one = problem(code, detail=detail, patience=patience, places=tuple(members))
+            if code in OWED and why is None and alerting is None:
+                found.append(alerting := one)
+            else:
+                why = alerting.key if why is None and code in OWED and alerting else why
+                found.append(replace(one, tag=f"{code} after {why}" if why else "", cause=why))
+    return found
+
+
+def readings(context: Context) -> Iterator[Problem]:
+    state = context.readings.state
+    for place, amount in state.too_high.items():
+        detail = f"{amount:g}, over its limit of {context.site.places[place].alert_above:g}"
+        yield problem(Code.READING, detail=detail, subject=(place,), places=(place,))
+    if state.missing:
+        yield problem(Code.NO_READING, places=tuple(state.missing))

@@ -1,0 +1,133 @@
+"""The problems of robots. Each robot has one that may raise an alert, and the rest follow it."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+from tocpur_ros.base.context import Context
+from tocpur_ros.base.problems.codes import KINDS, Code
+from tocpur_ros.base.problems.problem import Problem, first_cause, problem
+from tocpur_ros.base.robots.homing import charge_to_get_home, way_to_park
+from tocpur_ros.base.robots.probation import whereabouts
+from tocpur_ros.base.robots.supervisor import Supervisor
+from tocpur_ros.base.timing import Patience
+from tocpur_ros.mission.records import Now
+from tocpur_ros.site.walks import shortest_walk
+from tocpur_ros.terminal import listed
+
+SKEW_SECONDS = 10.0
+LEVEL_IN_HAND = 0.1  # of a battery: the time that a person has to act on a warning
+HARMLESS = (Code.DETOUR, Code.UNUSABLE)  # so they keep no alert on the robot open
+UNHEARD = (Code.ABSENT, Code.SILENT)
+
+
+def robot_problems(
+    context: Context, now: Now, earlier: list[Problem], *, paused: bool, blockage: Problem | None
+) -> list[Problem]:
+    """Robots with the same wrong file, release or clock share one problem.
+
+    A robot that cannot get home stands under the `blockage`, if there is one.
+    """
+    found, shared = list[Problem](), defaultdict[Code, list[tuple[str, str]]](list)
+    running_down = {p.robots[0] for p in earlier if p.code is Code.RUNNING_DOWN}
+    for supervisor in context.roster:
+        own, low = [], supervisor.name in running_down
+        for code, detail in _troubles(context, supervisor, now, paused=paused, low=low):
+            if KINDS[code].topic == "robot":
+                own.append(_worded(context, supervisor, code, detail, blockage))
+            else:
+                shared[code].append((supervisor.name, detail))
+        first = first_cause(own) or next((p for p in own if p.code not in HARMLESS), None)
+        found += [first] if first else []
+        for other in (replace(p, tag=f"{p.key} {p.code}") for p in own if p is not first):
+            has_its_own_cause = other.cause or other.code is Code.WITHDRAWN
+            found.append(other if has_its_own_cause else other.because_of(first))
+    for code, members in shared.items():
+        found.append(problem(code, robots=tuple(name for name, _ in members), detail=members[0][1]))
+    for name, shut in context.traffic.obstructions().items():
+        ways = [f"{a} to {b}" for a, b in sorted(shut.arcs) if a < b or (b, a) not in shut.arcs]
+        if names := ways + sorted(shut.places.intersection(context.site.servable)):
+            cause = next((p for p in found if name in p.robots), None)
+            found.append(
+                problem(Code.IN_THE_WAY, robots=(name,), detail=listed(names)).because_of(cause)
+            )
+    return found
+
+
+def under_one_cause(context: Context, problems: list[Problem]) -> list[Problem]:
+    """If no robot is heard, that is one problem."""
+    unheard = [problem for problem in problems if problem.code in UNHEARD]
+    if len(unheard) < max(2, sum(not s.kept.withdrawn for s in context.roster)):
+        return problems
+    network = problem(Code.NETWORK)
+    if all(problem.code is Code.ABSENT for problem in unheard):
+        level = "error" if context.rounds.number else "warn"
+        network = problem(Code.NETWORK, patience=Patience.SLOW, level=level)
+    return [network, *(p.because_of(network) if p in unheard else p for p in problems)]
+
+
+def _troubles(
+    context: Context, supervisor: Supervisor, now: Now, *, paused: bool, low: bool
+) -> Iterator[tuple[Code, str]]:
+    """All that is wrong with the robot, in order of precedence.
+
+    One that was found `low` away from home stays so until it gets there, however often it tries.
+    """
+    link, code, beat = supervisor.link, supervisor.code, supervisor.link.beat
+    if beat and beat.charge.charger_fault and code in (None, Code.FLAT):
+        yield Code.CANNOT_CHARGE, beat.charge.charger_detail
+    if supervisor.fault is not None:
+        yield supervisor.fault
+    if beat is None or link.is_silent(now) or beat.site_digest != context.site.digest:
+        return
+    if link.has_rival(now):
+        yield Code.NAMESAKE, ""
+    if abs(link.skew) > SKEW_SECONDS:
+        side = "ahead" if link.skew > 0 else "behind"
+        yield Code.CLOCKS, f"{supervisor.name}'s is {abs(link.skew) / 60:.1f} min {side}"
+    refuge = refuge_of(context, supervisor, now)
+    if refuge is not None:
+        end = supervisor.robot.end_place(context.site.depot)
+        closed = context.calendar.shut(now.date)
+        is_open = shortest_walk(context.site, beat.place, end, closed.arcs)
+        yield Code.CUT_OFF if is_open else Code.SHUT_IN, f"{refuge}, and not at {end}"
+    is_left_out = paused or refuge is not None or code not in (None, Code.FLAT, Code.NO_BATTERY)
+    is_stranded = not beat.parked and (low or (is_left_out and not beat.on_route))
+    if is_stranded and beat.charge.battery is not None:
+        needed = supervisor.model.level_needed(charge_to_get_home(supervisor)) + LEVEL_IN_HAND
+        if beat.charge.battery_low or beat.charge.battery < needed:
+            yield Code.RUNNING_DOWN, whereabouts(beat, context.site)
+    if beat.on_route and beat.suspected and code is None:
+        yield Code.DETOUR, listed([f"{a} to {b}" for a, b in beat.suspected])
+    if reason := context.readings.state.unusable.get(supervisor.name):
+        yield Code.UNUSABLE, reason
+
+
+def refuge_of(context: Context, supervisor: Supervisor, now: Now) -> str | None:
+    """Where a robot that has been heard parks, while it is cut off from its end."""
+    site, robot, place = context.site, supervisor.robot, supervisor.beat.place
+    if not supervisor.is_cut_off:
+        if not (avoided := context.avoided(now)) or place not in site.places:
+            return None
+        place = way_to_park(site, robot, place, avoided)[-1]
+    return None if place == robot.end_place(site.depot) else place
+
+
+def _worded(
+    context: Context, supervisor: Supervisor, code: Code, detail: str, blockage: Problem | None
+) -> Problem:
+    beat, probation = supervisor.link.beat, supervisor.probation
+    is_untried = probation and code is supervisor.code and not probation.failed_trials
+    is_astray = beat and not beat.parked and code in (Code.SILENT, Code.WAITING, Code.FLAT)
+    found = problem(
+        code,
+        detail=detail,
+        patience=Patience.FIRST_TRIAL if is_untried else None,
+        robots=(supervisor.name,),
+        effects=(f"It was last near {whereabouts(beat, context.site)}",)
+        if beat and is_astray
+        else (),
+    )
+    return found.because_of(blockage) if code is Code.CUT_OFF else found

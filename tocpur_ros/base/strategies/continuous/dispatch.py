@@ -1,0 +1,313 @@
+"""Keeps the robots on the loops of one plan, by giving each a stint whenever it is ready."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Collection, Mapping
+
+from tocpur_ros.base.context import Context
+from tocpur_ros.base.reach import Shut
+from tocpur_ros.base.robots.charging import charge_up
+from tocpur_ros.base.robots.outings import plan_outing
+from tocpur_ros.base.robots.supervisor import RobotState, Supervisor
+from tocpur_ros.base.strategies.continuous.placement import (
+    Candidate,
+    Placement,
+    TimedLoop,
+    place_robots,
+    seconds_ahead,
+)
+from tocpur_ros.base.strategies.continuous.profiles import level_between_docks
+from tocpur_ros.base.strategies.continuous.stints import (
+    STINT_SECONDS,
+    Stint,
+    StintCutter,
+    metres_between,
+)
+from tocpur_ros.base.traffic.stations import FOLLOWING_GAP
+from tocpur_ros.mission.codes import Purpose
+from tocpur_ros.mission.estimate import NOISE
+from tocpur_ros.mission.missions import RouteId
+from tocpur_ros.mission.records import Now
+from tocpur_ros.mission.steps import Wait
+from tocpur_ros.planning.loops.problem import Loop, Patroller
+from tocpur_ros.site.walks import both_ways
+
+LONGEST_HOLD = STINT_SECONDS / 4  # seconds; limits how far one robot's delay spreads to the others
+# A hold is skipped if it is shorter than these seconds, or than this share of the headway.
+SHORTEST_HOLD, SHORTEST_HOLD_SHARE = 0.5, 0.02
+SHARE_IN_HAND = 0.05  # of a place's `every`, for holds and for traffic on the way there
+
+
+class Dispatcher:
+    """Holds each robot's placement, which is its loop and its position there, and sends stints."""
+
+    def __init__(self, context: Context) -> None:
+        self._context, self._site, self._roster = context, context.site, context.roster
+        self.circuits: list[TimedLoop] = []
+        self.placements: dict[Supervisor, Placement] = {}
+        self._roomy: dict[TimedLoop, list[bool]] = {}
+        self._stints: dict[Supervisor, tuple[RouteId, Stint]] = {}
+        self._too_often: tuple[str, ...] = ()
+
+    def set_loops(self, loops: tuple[Loop, ...], too_often: tuple[str, ...]) -> None:
+        """`too_often` has the places that the loops cannot serve as often as asked."""
+        self._too_often = too_often
+        self.circuits, self.placements = [TimedLoop(self._site, loop) for loop in loops], {}
+        users = Counter(place for loop in loops for place in {*loop.walk} for _ in loop.crew)
+        self._roomy = {circuit: self._room_on(circuit.loop, users) for circuit in self.circuits}
+
+    def _room_on(self, loop: Loop, users: Counter[str]) -> list[bool]:
+        """For each place of the walk, whether a stint may end there without blocking others."""
+        walk, has_room = loop.walk, self._context.traffic.has_room
+        return [
+            serves
+            and (
+                all(users[other] <= (other in walk) for other in (place, *self._site.exits[place]))
+                or has_room(place, walk[(index + 1) % len(walk)])
+            )
+            for index, (place, serves) in enumerate(zip(walk, loop.serves, strict=True))
+        ]
+
+    def place(
+        self, crew: Mapping[Supervisor, Patroller], rates: Mapping[str, float], shut: Shut, now: Now
+    ) -> None:
+        """Assign each robot of `crew` to a loop, and choose where it joins."""
+        robots = {s.name: Candidate(profile, *self._free_at(s)) for s, profile in crew.items()}
+        speedup, waits = self._roster.speedup, self._context.waits
+
+        def cost(place: str, seconds: float) -> float:
+            waited = waits.waited(place, now) * speedup
+            return rates.get(place, 0.0) * seconds * (seconds + 2 * waited)
+
+        placed = place_robots(self._site, self.circuits, robots, shut.arcs, cost)
+        self.placements = {self._roster.supervisors[name]: placed[name] for name in placed}
+
+    def keep_only(self, crew: Collection[Supervisor]) -> None:
+        self.placements = {s: placement for s, placement in self.placements.items() if s in crew}
+
+    def has_left_its_stint(self, supervisor: Supervisor) -> bool:
+        """Whether a robot at rest stopped short of its stint's end. If so, forget the stint."""
+        if supervisor not in self._stints:
+            return False
+        beat, last = supervisor.beat, self._stints[supervisor][1].last
+        if beat.place == last.place or (beat.parked and not last.serve):
+            return False
+        del self._stints[supervisor]
+        return True
+
+    def send_on(self, supervisor: Supervisor, shut: Shut, lost: frozenset[str], now: Now) -> bool:
+        """Give the robot its next stint. Returns False if there is none that it can do.
+
+        It makes no detour for the places in `lost`, which are out of reach.
+        """
+        placement, beat = self.placements[supervisor], supervisor.beat
+        if placement.charges_at is not None and not beat.parked:
+            return False  # it is sent onto its dock like any idle robot
+        charging, level = self._charging(supervisor)
+        context, circuit = self._context, placement.circuit
+        cutter = StintCutter(
+            *(supervisor.model, beat, context.calendar, shut, now.date, level, charging),
+            failed=both_ways(context.ledger.state.ways),
+            urgent=context.waits.limits,
+        )
+        detour = self._detour(supervisor, shut.places | lost, shut, now)
+        stint = cutter.cut(placement, self._roomy[circuit], detour)
+        self._move_on(placement, stint)
+        if stint.is_short_of_charge:
+            self._on_short_of_charge(supervisor, stint, level)
+        if stint.reached is None and not any(call.serve for call in stint.calls):
+            return False
+        has_room = beat.parked or supervisor in self._stints  # else it may be anywhere
+        delay = charging + self._hold(supervisor, stint, charging, can_wait=has_room and not detour)
+        delay = max(delay, circuit.rest)
+        stint.began, steps = beat.clock + delay, (Wait(delay),) * bool(delay) + stint.steps()
+        route_id = self._roster.assign(
+            supervisor, Purpose.STINT, steps, shut.arcs, cutter.curfew(stint)
+        )
+        self._stints[supervisor] = route_id, stint
+        return True
+
+    def call_up_reserves(self, shut: Shut, now: Now) -> None:
+        """Have a charging robot serve a place that would be late, and then charge on."""
+        context, speedup = self._context, self._roster.speedup
+        for supervisor in self._roster.reserves():
+            for place, slack in self._pressed(supervisor, shut.places, now):
+                in_hand = STINT_SECONDS + SHARE_IN_HAND * context.waits.limits[place] * speedup
+                if context.ledger.owner(place) or self._is_covered(place, slack, shut):
+                    continue
+                outing = plan_outing(context, supervisor, place, now)
+                if outing and outing.has_the_charge and slack < outing.seconds_there + in_hand:
+                    outing.send(context)
+                    break
+
+    def _is_covered(self, place: str, slack: float, shut: Shut) -> bool:
+        """Whether a robot at work could be there in time, on its loop or by a detour."""
+        able = (s for s in self.placements if self._has_the_charge(s, place, shut))
+        return any(self._seconds_to(s, place, shut) <= max(slack, STINT_SECONDS) for s in able)
+
+    def _on_short_of_charge(self, supervisor: Supervisor, stint: Stint, level: float) -> None:
+        """Arrange a charge. A robot whose loop passes its dock stays on it, so no new plan."""
+        placement, beat = self.placements[supervisor], supervisor.beat
+        loop, is_empty = placement.circuit.loop, stint.reached is None
+        if is_empty and beat.parked and level >= self._top_level(supervisor) - NOISE:
+            placement.next = (placement.next + 1) % len(loop.walk)  # it is beyond a full battery
+        elif loop.charges and not (placement.charges_at is not None and is_empty):
+            before = (index for index in loop.charges if index < placement.next)
+            placement.charges_at = max(before, default=loop.charges[-1])
+        else:
+            charge_up(self._context, supervisor)
+
+    def _top_level(self, supervisor: Supervisor) -> float:
+        if supervisor.beat.charge.is_full:
+            return supervisor.beat.charge.battery or 1.0
+        return self._context.reach.top_level(supervisor.model, supervisor.beat.charge.charged_level)
+
+    def _move_on(self, placement: Placement, stint: Stint) -> None:
+        if (index := stint.reached) is not None:
+            times = placement.circuit.times
+            placement.next = (index + 1) % len(times.done)
+            placement.phase = times.done[index] + stint.last.departure - stint.on_the_loop
+            placement.charges_at = index if index in times.charging else None
+
+    def _charging(self, supervisor: Supervisor) -> tuple[float, float]:
+        """Its seconds on the dock before its next stint, and its level then.
+
+        They are as planned, or what it takes to reach the dock again.
+        """
+        placement, model, beat = self.placements[supervisor], supervisor.model, supervisor.beat
+        circuit, index, rate = placement.circuit, placement.charges_at, beat.performance.charge_rate
+        level = 1.0 if beat.charge.battery is None else beat.charge.battery
+        if index is None or not rate:
+            return 0.0, level
+        metres, standing = circuit.work_after(index)
+        charge = (model.drive(metres + 2 * beat.approach) + model.stand(standing)).charge
+        needed = level_between_docks(model, self._context.reach, charge)
+        lacking = min(needed, self._top_level(supervisor)) - level
+        docking = max(patroller.docking for patroller in circuit.loop.crew)
+        driven = model.drive(2 * beat.approach).seconds  # which the plan counts with the docking
+        seconds = max(0.0, circuit.times.charging[index] - min(docking, driven), lacking / rate)
+        return seconds, min(1.0, level + seconds * rate)
+
+    def _hold(
+        self, supervisor: Supervisor, stint: Stint, charging: float, *, can_wait: bool
+    ) -> float:
+        """Seconds that the robot should wait before the stint, to keep the loop evenly spaced."""
+        own, seconds = self.placements[supervisor], stint.last.departure
+        circuit = own.circuit
+        others = [
+            (placement.phase - self._free_at(other)[1], self._gets_on(other))
+            for other, placement in self.placements.items()
+            if placement.circuit is circuit and placement is not own
+        ]
+        hold = seconds_ahead(circuit, own.phase - seconds - charging, others) * can_wait
+        if hold < max(SHORTEST_HOLD, SHORTEST_HOLD_SHARE * circuit.headway):
+            hold = 0.0
+        if not supervisor.beat.parked:
+            return min(
+                hold, LONGEST_HOLD + seconds * max(0.0, stint.model.speed / circuit.speed - 1)
+            )
+        hold = min(hold, circuit.headway if charging else LONGEST_HOLD)
+        return self._behind_others(supervisor, charging + hold) - charging
+
+    def _behind_others(self, supervisor: Supervisor, delay: float) -> float:
+        """Lengthen `delay` so that docked robots, which all make for their start, leave in turn."""
+        if supervisor.robot.dock is None or not self._context.traffic.is_on:
+            return delay
+        gap = supervisor.model.drive(FOLLOWING_GAP).seconds
+        for start in sorted(
+            stint.began - other.beat.clock
+            for other, (_, stint) in self._stints.items()
+            if other.beat.parked and other is not supervisor and self._is_on_its_stint(other)
+        ):
+            delay = start + gap if abs(start - delay) < gap else delay
+        return delay
+
+    def _is_on_its_stint(self, supervisor: Supervisor) -> bool:
+        route_id, _ = self._stints.get(supervisor, (None, None))
+        is_latest = route_id is not None and route_id.serial == supervisor.kept.mission
+        return is_latest and not supervisor.link.stands_still
+
+    def _free_at(self, supervisor: Supervisor) -> tuple[str, float]:
+        """The place from which it can take another stint, and the seconds until then."""
+        beat = supervisor.beat
+        if not self._is_on_its_stint(supervisor):
+            return beat.place, 0.0
+        route_id, stint = self._stints[supervisor]
+        left = stint.last.departure + max(0.0, stint.began - beat.clock)
+        return stint.last.place, stint.seconds_left(beat) if beat.route_id == route_id else left
+
+    def _gets_on(self, supervisor: Supervisor) -> bool:
+        beat, is_at_work = supervisor.beat, supervisor.state in (RobotState.READY, RobotState.BUSY)
+        is_out = self._is_on_its_stint(supervisor) or not beat.parked
+        return is_at_work and is_out and not (beat.motion.held or beat.suspected)
+
+    def _pressed(
+        self, supervisor: Supervisor, lost: frozenset[str], now: Now
+    ) -> list[tuple[str, float]]:
+        """The places that may soon be late, each with the robot's seconds left; the least first."""
+        waits, speedup = self._context.waits, supervisor.beat.speedup
+        slacks = {p: waits.slack(p, now) * speedup for p in waits.limits if p not in lost}
+        if not slacks:
+            return []
+        there_and_back = supervisor.model.drive(2 * self._context.reach.farthest())
+        for place in slacks.keys() & self._too_often:  # served late, in at most half of the time
+            trip = there_and_back + supervisor.model.serve(place)
+            slacks[place] += 2 * len(self._too_often) * trip.seconds
+        horizon = 2 * STINT_SECONDS + there_and_back.seconds
+        return sorted((item for item in slacks.items() if item[1] < horizon), key=lambda i: i[1])
+
+    def _detour(
+        self, supervisor: Supervisor, lost: frozenset[str], shut: Shut, now: Now
+    ) -> str | None:
+        """A place worth a detour, as the loops would reach it too late for its `every`."""
+        for place, slack in self._pressed(supervisor, lost, now):
+            due = min(self._due_at(other, place, shut) for other in self.placements)
+            in_hand = SHARE_IN_HAND * self._context.waits.limits[place] * supervisor.beat.speedup
+            if due <= slack - in_hand:
+                continue
+            able = [other for other in self.placements if self._has_the_charge(other, place, shut)]
+            if supervisor not in able:
+                continue
+            times = {other: self._seconds_to(other, place, shut) for other in able}
+            own = times[supervisor] + self._site.places[place].service_time
+            is_worth_it = own <= slack < due or own + STINT_SECONDS / 2 < due
+            is_nearest = times[supervisor] <= min(times.values())
+            if is_nearest and is_worth_it and slack - own < 2 * STINT_SECONDS:
+                return place
+        return None
+
+    def _seconds_to(self, supervisor: Supervisor, place: str, shut: Shut) -> float:
+        """Seconds until the robot could be there, after its stint and any planned charge."""
+        origin, busy = self._free_at(supervisor)
+        driving = supervisor.model.drive(metres_between(self._site, origin, place, shut.arcs))
+        return busy + self._charging(supervisor)[0] + driving.seconds
+
+    def _has_the_charge(self, supervisor: Supervisor, place: str, shut: Shut) -> bool:
+        """Whether the robot could go there after its stint, and still get home."""
+        site, model, (origin, busy) = self._site, supervisor.model, self._free_at(supervisor)
+        if not model.knows_its_use:
+            return True
+        home = supervisor.robot.end_place(site.depot)
+        metres = metres_between(site, origin, place, shut.arcs) + model.to_dock(home)
+        metres += min(metres_between(site, place, home, shut.arcs), self._context.reach.farthest())
+        stint = self._stints[supervisor][1].last if busy else None
+        before = stint.charge * busy / max(busy, stint.departure) if stint else 0.0
+        cost = model.drive(metres) + model.serve(place)
+        return model.has_the_charge(self._charging(supervisor)[1], cost.charge, before)
+
+    def _due_at(self, supervisor: Supervisor, place: str, shut: Shut) -> float:
+        """Seconds until the robot serves the place with no detour: in its stint, or on its loop."""
+        placement, beat = self.placements[supervisor], supervisor.beat
+        if self._is_on_its_stint(supervisor):
+            route_id, stint = self._stints[supervisor]
+            passed = beat.progress if beat.route_id == route_id else 0
+            if (after := stint.seconds_after(place, passed)) is not None:
+                return self._free_at(supervisor)[1] - after
+        circuit = placement.circuit
+        joins = circuit.times.done[placement.next]
+        onward = [(time - joins) % circuit.times.lap for time in circuit.services.get(place, ())]
+        if not onward:
+            return math.inf
+        return self._seconds_to(supervisor, circuit.loop.walk[placement.next], shut) + min(onward)

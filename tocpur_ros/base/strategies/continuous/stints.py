@@ -1,0 +1,199 @@
+"""Cuts a robot's next stint from its loop: as far as its charge and its hours allow."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Container, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+from tocpur_ros.base.calendar import Calendar
+from tocpur_ros.base.reach import Shut
+from tocpur_ros.base.robots.homing import way_to_park
+from tocpur_ros.base.strategies.continuous.placement import Placement
+from tocpur_ros.base.strategies.continuous.profiles import stop_seconds
+from tocpur_ros.mission.estimate import CostModel
+from tocpur_ros.mission.records import Heartbeat
+from tocpur_ros.mission.steps import Dock, Drive, Serve, Step
+from tocpur_ros.site.model import Arc, Site
+from tocpur_ros.site.walks import Walk, shortest_walk, walk_length
+
+STINT_SECONDS = 60.0
+
+_shortest_walk = lru_cache(maxsize=10_000)(shortest_walk)
+
+
+def metres_between(site: Site, source: str, target: str, blocked: frozenset[Arc]) -> float:
+    """The length of the shortest way that avoids `blocked`; infinite if there is none."""
+    way = _shortest_walk(site, source, target, blocked)
+    return math.inf if way is None else walk_length(site, way)
+
+
+class Call(NamedTuple):
+    """One place in a stint's timetable. Times are the robot's seconds since it set off."""
+
+    place: str
+    serve: bool
+    arrival: float
+    departure: float
+    charge: float  # used by the departure
+
+
+@dataclass
+class Stint:
+    """About a minute of a loop, for one robot."""
+
+    model: CostModel
+    calls: list[Call]
+    reached: int | None = None  # index in the loop's walk of its last stop on the loop
+    on_the_loop: float = 0.0  # seconds up to that stop
+    is_short_of_charge: bool = False
+    began: float = 0.0  # on the robot's clock, after any wait
+
+    @property
+    def last(self) -> Call:
+        return self.calls[-1]
+
+    def steps(self) -> tuple[Step, ...]:
+        steps, walk = list[Step](), list[str]()
+        for call in self.calls:
+            walk.append(call.place)
+            if call.serve:
+                steps += [Drive(tuple(walk)), Serve(call.place)]
+                walk = [call.place]
+        return (*steps, Dock(tuple(walk)))
+
+    def seconds_left(self, beat: Heartbeat) -> float:
+        """Seconds until the stint ends, by a heartbeat sent during it."""
+        index, waiting, end = beat.progress, self.began - beat.clock, self.last.departure
+        if waiting > 0 or index >= len(self.calls) - 1:
+            return end + waiting if waiting > 0 else 0.0
+        if beat.approach and beat.place == self.calls[index + 1].place:
+            return end - self.calls[index + 1].arrival + self.model.drive(beat.approach).seconds
+        return end - self.calls[index].departure
+
+    def seconds_after(self, place: str, first: int) -> float | None:
+        """Seconds from its next service of `place`, from call `first` on, to the stint's end."""
+        served = (call for call in self.calls[first:] if call.serve and call.place == place)
+        return next((self.last.departure - call.departure for call in served), None)
+
+
+@dataclass
+class StintCutter:
+    """Builds one stint, by adding stops until it is long enough or the robot must go home."""
+
+    model: CostModel
+    beat: Heartbeat
+    calendar: Calendar
+    shut: Shut
+    date: float
+    level: float  # the charge with which it will set off
+    delay: float  # the most that it may wait before that
+    failed: frozenset[Arc]  # and not driven since
+    urgent: Container[str]  # the places with a limit on their wait
+    _stint: Stint = field(init=False)
+
+    def cut(self, placement: Placement, roomy: Sequence[bool], detour: str | None) -> Stint:
+        """The next stint. It ends at a stop with room to stand, or at home, and may be empty."""
+        beat, circuit = self.beat, placement.circuit
+        begins = self.model.drive(beat.approach)
+        first = Call(beat.place, False, begins.seconds, begins.seconds, begins.charge)
+        self._stint = stint = Stint(self.model, [first])
+        long_enough = circuit.times.lap if circuit.rest else STINT_SECONDS
+        if detour and (way := self._way_to(detour)):
+            self._try(way, serve=True)
+            stint.is_short_of_charge = False  # its loop may lie nearer
+        for steps, index, way in self._stops(placement):
+            if not self._try(way, serve=self._is_open(index, placement)):
+                if stint.is_short_of_charge or steps >= len(roomy):
+                    break
+                continue  # there may be time for another
+            stint.reached, stint.on_the_loop = index, stint.last.departure
+            is_long = stint.last.departure >= long_enough
+            if index in circuit.times.charging or (is_long and roomy[index]):
+                return stint
+            if steps >= len(roomy) - 1 and is_long:
+                break  # a whole lap has had no room to stand
+        if len(stint.calls) > 1 or stint.last.serve:
+            self._extend(self._way_home(stint.last.place), serve=False)
+        return stint
+
+    def curfew(self, stint: Stint) -> float:
+        """The robot's seconds until anything closes that the stint or the way home needs."""
+        if self.calendar.is_empty:
+            return math.inf
+        walk = (*(call.place for call in stint.calls), *self._way_home(stint.last.place)[1:])
+        serves = (call.place for call in stint.calls if call.serve)
+        return self.calendar.curfew(walk, serves, self.date) * self.beat.speedup
+
+    def _is_open(self, index: int, placement: Placement) -> bool:
+        loop = placement.circuit.loop
+        return loop.serves[index] and loop.walk[index] not in self.shut.places
+
+    def _stops(self, placement: Placement) -> Iterator[tuple[int, int, Walk]]:
+        """Each possible stop: steps along the loop so far, index in its walk, and the way there."""
+        walk, first, steps, last_stop = placement.circuit.loop.walk, placement.next, -1, -1
+        while (steps := steps + 1) <= last_stop + len(walk):
+            index, here = (first + steps) % len(walk), self._stint.last.place
+            charges = index in placement.circuit.times.charging
+            if not (charges or self._is_open(index, placement)):
+                continue
+            way = self._way_to(walk[index])
+            if way is not None and len(way) == 1:  # the loop goes out and back, or begins here
+                way = tuple(walk[(first + k) % len(walk)] for k in range(last_stop, steps + 1))
+                if way[0] != here or not self.shut.arcs.isdisjoint(pairwise(way)):
+                    is_first = last_stop < 0
+                    way = (here,) if is_first and self._has_yet_to_arrive(charges) else None
+                    last_stop = steps if is_first else last_stop
+            if way is not None:
+                last_stop = steps
+                yield steps, index, way
+
+    def _has_yet_to_arrive(self, charges: bool) -> bool:
+        beat = self.beat
+        return len(self._stint.calls) == 1 and not beat.parked and (charges or beat.approach > 0)
+
+    def _way_to(self, place: str) -> Walk | None:
+        """A way that has failed is not tried again at the cost of a place that cannot wait."""
+        site, here, arcs = self.model.site, self._stint.last.place, self.shut.arcs
+        is_urgent = self.failed and place in self.urgent
+        proven = is_urgent and _shortest_walk(site, here, place, arcs | self.failed)
+        return proven or _shortest_walk(site, here, place, arcs)
+
+    def _way_home(self, place: str) -> Walk:
+        site, robot, arcs = self.model.site, self.model.robot, self.shut.arcs
+        way = _shortest_walk(site, place, robot.end_place(site.depot), arcs)
+        return way or way_to_park(site, robot, place, arcs)
+
+    def _try(self, way: Walk, *, serve: bool) -> bool:
+        """Append `way` if charge and hours then still let the robot get home. True if they do."""
+        stint, model = self._stint, self.model
+        count, before = len(stint.calls), stint.last
+        self._extend(way, serve=serve)
+        if not model.knows_its_use and self.calendar.is_empty:
+            return True
+        home = model.of([Dock(self._way_home(way[-1]))], way[-1])
+        last_leg = stint.last.charge - before.charge + home.charge
+        is_short = not model.has_the_charge(self.level, last_leg, before.charge)
+        needed = model.with_time_to_spare(stint.last.departure + home.seconds) + self.delay
+        if not is_short and needed <= self.curfew(stint):
+            return True
+        stint.is_short_of_charge, stint.calls[count - 1 :] = is_short, [before]
+        return False
+
+    def _extend(self, way: Walk, *, serve: bool) -> None:
+        """Append `way`. Places along it are served too, if that costs no time."""
+        calls, model, site = self._stint.calls, self.model, self.model.site
+        per_stop = stop_seconds(model)
+        for step, (a, b) in enumerate(pairwise(way), 2):
+            cost, place = model.drive(site.exits[a][b].length), site.places[b]
+            is_open = place.serve and b != site.depot and b not in self.shut.places
+            is_free = step < len(way) and is_open and not place.service_time and not per_stop
+            arrival = calls[-1].departure + cost.seconds
+            calls.append(Call(b, is_free, arrival, arrival, calls[-1].charge + cost.charge))
+        if serve:
+            name, _, arrival, departure, charge = calls[-1]
+            cost = model.stand(site.places[name].service_time + per_stop)
+            calls[-1] = Call(name, True, arrival, departure + cost.seconds, charge + cost.charge)

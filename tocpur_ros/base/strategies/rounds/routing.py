@@ -1,0 +1,163 @@
+"""Turns what is open in a round into a problem for the solver, and its plan into missions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+
+from tocpur_ros.base.context import Context
+from tocpur_ros.base.reach import Shut
+from tocpur_ros.base.robots.homing import way_to_park
+from tocpur_ros.base.robots.supervisor import Supervisor
+from tocpur_ros.base.traffic.departures import arrange
+from tocpur_ros.learning.estimate import Estimate, Moment
+from tocpur_ros.learning.policy import rewards
+from tocpur_ros.mission.codes import Purpose
+from tocpur_ros.mission.estimate import CostModel
+from tocpur_ros.mission.records import Now
+from tocpur_ros.planning.problem import RoundProblem, Route, Trip
+from tocpur_ros.site.model import Arc
+from tocpur_ros.site.walks import shortest_walk, walk_length
+
+LEEWAY = 1.1
+
+
+class Routing:
+    """Builds the solver's problems for rounds, and hands out the routes that come back."""
+
+    def __init__(self, context: Context) -> None:
+        self._context, self._site, self._roster = context, context.site, context.roster
+        self._settings, self._calendar = context.settings, context.calendar
+        self._ledger = context.ledger
+
+    def longest_round(self) -> float:
+        """The longest that a round may take, with a margin, in seconds on the base's clock."""
+        models = (supervisor.model.rounded() for supervisor in self._roster if supervisor.link.beat)
+        longest = self._context.reach.longest_route
+        seconds = (model.with_time_to_spare(longest(model).seconds) for model in models)
+        return max(seconds, default=0.0) / self._roster.speedup
+
+    def shut(self, now: Now) -> Shut:
+        """What is outside its hours, or would be before a round ends."""
+        calendar = self._calendar
+        return Shut() if calendar.is_empty else calendar.shut(now.date, self.longest_round())
+
+    def due(self, now: Now) -> dict[str, float]:
+        """The places that may be late by the end of the next round, each with its seconds left."""
+        waits, due = self._context.waits, {}
+        if not waits.limits:
+            return {}
+        seconds, shut = self.longest_round(), self.shut(now).places
+        for place in waits.limits.keys() - shut:
+            begins = now.date + max(self._settings.period, seconds)
+            opens, closes = self._calendar.window_of(place, begins)
+            if closes - opens < seconds:  # the next round that can serve it is in a later window
+                opens = self._calendar.window_of(place, closes)[0]
+            if (slack := waits.slack(place, now)) < opens - now.date + seconds:
+                due[place] = slack
+        return due
+
+    def problem(
+        self,
+        robots: Sequence[Supervisor],
+        moment: Moment,
+        estimates: Mapping[str, Estimate],
+        now: Now,
+        *,
+        hopeful: bool = False,
+        brisk: bool = False,
+        endless: bool = False,
+    ) -> RoundProblem:
+        """The problem for `robots`: every open place that no other robot is working on.
+
+        `hopeful` includes places and ways that have failed before. `brisk` shortens the round, so
+        that places keep their `every`. `endless` ignores the closing time.
+        """
+        site, settings, ledger, number = self._site, self._settings, self._ledger, moment.round
+        rounds_left = max(1, settings.rounds - number + 1) if settings.rounds else None
+        worth = rewards(settings.policy, site, estimates, moment, rounds_left)
+        others = {s.name for s in self._roster if s.is_awaited and s not in robots}
+        taken = self._context.journal.served_in(number)
+        taken |= set() if hopeful else ledger.left_out(number)
+        blocked = frozenset() if hopeful else ledger.avoided(number)
+        for arcs, places in (self._context.traffic.obstructed(), self.shut(now)):
+            blocked, taken = blocked | arcs, taken | places
+        worth = {p: r for p, r in worth.items() if p not in taken and ledger.owner(p) not in others}
+        due = self.due(now)
+        self._temper(worth, number)
+        self._press(worth, due)
+        left, trips = math.inf, []
+        if not (endless or self._calendar.is_empty):
+            left = self._calendar.time_left(now.date, self.longest_round())
+        for supervisor in robots:
+            seconds = supervisor.model.work_within(left * supervisor.beat.speedup)
+            if brisk:
+                seconds = min(
+                    seconds, self._brisk_seconds(supervisor, 1 + (len(due) >= len(robots)))
+                )
+            trips.append(self._trip(supervisor, number, seconds, blocked))
+        return RoundProblem(
+            site, tuple(trips), worth, site.must_visits.intersection(worth), blocked
+        )
+
+    def hand_out(self, problem: RoundProblem, routes: Sequence[Route]) -> None:
+        """Give each route to its robot as a mission, with departures arranged to avoid meeting."""
+        models = {s.name: CostModel(self._site, s.robot) for s in self._roster}
+        for name, steps in arrange(problem, routes, models, self._context.traffic.narrows).items():
+            self._roster.assign(
+                self._roster.supervisors[name], Purpose.PATROL, steps, problem.blocked
+            )
+
+    def _trip(
+        self, supervisor: Supervisor, number: int, seconds: float, blocked: Collection[Arc]
+    ) -> Trip:
+        """From where the robot stands, at its measured pace, within all that it has left."""
+        site, robot, beat = self._site, supervisor.robot, supervisor.beat
+        model, end = supervisor.model.rounded(), robot.end_place(site.depot)
+        budget = robot.allowance * (1 - self._settings.margin) - supervisor.used_in(number)
+        if blocked:
+            way = way_to_park(site, robot, beat.place, blocked)
+            detour = walk_length(site, way)
+            is_a_detour = detour > walk_length(
+                site, shortest_walk(site, beat.place, way[-1]) or way
+            )
+            is_at_its_start = beat.place == robot.start_place(site.depot)
+            stays = is_at_its_start and is_a_detour and model.drive(detour).budget > budget
+            end = beat.place if stays else way[-1]
+        spare = model.spare(beat.charge.battery)
+        return model.trip(beat.place, end, beat.approach, budget, spare, seconds)
+
+    def _brisk_seconds(self, supervisor: Supervisor, outings: int) -> float:
+        """The seconds to which a round is cut, so that places keep their `every`.
+
+        A place may be first in one round and last in the next, so two rounds must fit in the
+        shortest `every`. But time is always left for so many `outings` to the farthest place, which
+        would otherwise never be served.
+        """
+        site, robot, model = self._site, supervisor.robot, supervisor.model.rounded()
+        ends = {robot.start_place(site.depot), robot.end_place(site.depot)}
+        metres = self._context.reach.farthest() + supervisor.beat.approach
+        driving = model.drive(2 * metres * (1 if ends == {site.depot} else 2)).seconds
+        job = max(place.service_time for place in site.places.values()) + model.per_stop
+        half = min(self._context.waits.limits.values()) * supervisor.beat.speedup / 2
+        return max(half / LEEWAY, LEEWAY * outings * (driving + job))
+
+    def _press(self, worth: dict[str, float], due: Mapping[str, float]) -> None:
+        """Raise the rewards of due places above all others, and most where slack is least."""
+        pressed = due.keys() & worth.keys() - self._ledger.state.jobs.keys()
+        step = 2 * sum(worth.values()) or 1.0
+        for rank, place in enumerate(sorted(pressed, key=lambda p: (-due[p], p))):
+            worth[place] += step * (1 + 2 * rank / len(pressed))
+
+    def _temper(self, worth: dict[str, float], number: int) -> None:
+        """Cap the rewards of places whose job fails, which would grow and crowd out all others.
+
+        The cap is a typical place's reward when the retry is due, and doubles with each round after
+        that.
+        """
+        failing = self._ledger.state.jobs
+        healthy = sorted(reward for place, reward in worth.items() if place not in failing)
+        typical = healthy[len(healthy) // 2] if healthy else 0.0
+        for place in failing.keys() & worth.keys() if typical > 0 else ():
+            overdue = max(0, number - failing[place].retry)
+            worth[place] = min(worth[place], typical * 2.0 ** min(overdue, 100))

@@ -1,0 +1,182 @@
+"""What the planner, the executors and the estimator tell each other, besides missions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from tocpur_ros.learning.estimate import Estimate
+from tocpur_ros.mission.codes import Activity, ChargerFault, Result
+from tocpur_ros.mission.courses import Course
+from tocpur_ros.mission.estimate import Performance
+from tocpur_ros.mission.missions import RouteId
+from tocpur_ros.site.fleet import Robot
+from tocpur_ros.site.model import Arc, Site
+
+PROTOCOL = 2  # of missions and these records. The base and its robots must have the same
+UNKNOWN_STEP = 0  # of an observation from a state folder older than format 3; no service is first
+
+
+class Now(NamedTuple):
+    """One computer's clocks."""
+
+    steady: float  # never steps; times every wait
+    date: float  # seconds since 1970, which may step
+
+
+def fleet_entry(robot: Robot, site: Site) -> str:
+    """What the base's and the robot's fleet files must agree on, in words."""
+    start, end = robot.start_place(site.depot), robot.end_place(site.depot)
+    return f"start {start}, end {end} and a {'budget' if robot.shift is None else 'shift'}"
+
+
+class Charge(NamedTuple):
+    """A robot's battery and dock. Levels are shares of a full battery."""
+
+    battery: float | None
+    battery_low: bool  # also while a reading is due and none comes
+    charged_level: float  # at which it rejoins
+    is_full: bool  # it takes no more
+    charges_itself: bool
+    docked: bool
+    charging: bool
+    charger_fault: ChargerFault
+    charger_detail: str
+    seconds_charging: float  # in all
+
+    def lacks(self, level: float) -> float:
+        """The charge that it can and must still take to reach `level`."""
+        return 0.0 if self.battery is None or self.is_full else max(0.0, level - self.battery)
+
+
+class Motion(NamedTuple):
+    """How a robot's drive is going, for traffic control."""
+
+    metres: float = 0.0  # along its course
+    reach: float = 0.0  # metres of clearance that let it drive on without a stop
+    held: bool = False  # at the limit of its clearance
+    should_move: bool = False  # it is driving a leg, and is not held
+    waited: float = 0.0  # seconds for which it has been held on this mission
+    stalled: float = 0.0  # seconds for which it has tried to drive, and has not moved
+
+
+@dataclass(slots=True)  # never changed, but not frozen: that would slow simulations
+class Heartbeat:
+    """All that a robot tells the base about itself, twice a second. Each replaces the last."""
+
+    robot: str
+    instance: str  # drawn at each start of the executor
+    predecessor: str  # the instance that ran from the same disk before
+    beat: int
+    stamp: float  # the robot's date; used only to report clock skew
+    clock: float  # the robot's own seconds, by which it keeps its deadlines
+    speedup: float  # of a simulated robot's clock
+    patience: float
+    site_digest: str
+    entry: str  # see fleet_entry
+
+    state: Activity
+    detail: str
+    route_id: RouteId  # of the latest mission that it has heard
+    on_route: bool
+    progress: int  # index in that mission's walk of the last place behind it
+    stalls: int  # missions in a row that ended stuck
+    unacknowledged: int  # observations
+    acknowledged: int  # since the executor started
+
+    round: int
+    used: float  # of that round's budget
+    trail: tuple[str, ...]  # the places passed in that round
+    length: float  # of the trail
+    odometer: float
+    blocked: tuple[Arc, ...]  # arcs that failed in that round, though the robot proved sound
+    suspected: tuple[Arc, ...]  # where it failed, perhaps by its own fault
+
+    place: str  # where its next mission can begin
+    approach: float  # metres to that place
+    parked: bool
+    carried: bool  # someone has moved it since its last mission
+    x: float | None
+    y: float | None
+
+    performance: Performance
+    charge: Charge
+    motion: Motion
+    course: Course | None
+
+
+class ForeignHeartbeat(NamedTuple):
+    """All that can be read of a heartbeat in another protocol."""
+
+    robot: str
+    protocol: int
+
+
+@dataclass(frozen=True)
+class Observation:
+    """What came of one `Serve` step. `step` is its index in the mission."""
+
+    robot: str
+    route_id: RouteId
+    step: int
+    place: str
+    result: Result
+    amount: float | None = None
+    reason: str = ""  # for people
+    age: float = 0.0  # seconds since it was made, when it was sent
+
+    @property
+    def served(self) -> bool:
+        return self.result is Result.SERVED
+
+    @property
+    def key(self) -> ObservationKey:
+        return ObservationKey(self.route_id, self.step, self.place)
+
+
+class ObservationKey(NamedTuple):
+    """Identifies an observation."""
+
+    route_id: RouteId
+    step: int
+    place: str
+
+
+@dataclass(frozen=True)
+class Report:
+    """Observations that a robot sends to the estimator, until they are acknowledged."""
+
+    observations: tuple[Observation, ...]
+
+
+@dataclass(frozen=True)
+class Acknowledgement:
+    """Tells a robot which observations are on the base's disk, so that it may forget them."""
+
+    robot: str
+    stored: tuple[ObservationKey, ...]
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Each place's rate and last service, which the estimator sends to the planner."""
+
+    run: str
+    site_digest: str
+    growth_period: float  # the seconds that the rates refer to; 0 for a round
+    includes: int  # every observation of the journal up to this number
+    places: Mapping[str, Estimate]
+
+
+Level = Literal["ok", "warn", "error"]
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One line of the diagnostics."""
+
+    name: str
+    level: Level
+    message: str
+    values: Mapping[str, str] = field(default_factory=dict)

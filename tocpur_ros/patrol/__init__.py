@@ -1,1 +1,0 @@
-"""The patrol as plain state machines. `base` and `robot` share only the modules here."""

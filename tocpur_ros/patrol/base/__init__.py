@@ -1,1 +1,0 @@
-"""What runs at the base: the planner and its parts, the estimator, and the journal."""

@@ -1,0 +1,1 @@
+"""One round: a problem in, a checked plan out."""

@@ -1,0 +1,90 @@
+"""The round planner's entry point: a problem in, a checked plan out."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from tocpur_ros.errors import InputError
+from tocpur_ros.planning import checker
+from tocpur_ros.planning.compiled import announcing_compilation
+from tocpur_ros.planning.effort import Effort
+from tocpur_ros.planning.feasibility import require_plannable_size
+from tocpur_ros.planning.problem import Plan, RoundProblem, SolverSettings, Trip
+from tocpur_ros.planning.rounds.assembly import assemble
+from tocpur_ros.planning.rounds.auto import solve_auto, solve_exactly
+from tocpur_ros.planning.rounds.greedy import greedy_tours
+from tocpur_ros.planning.rounds.instance import Instance, Solution
+from tocpur_ros.planning.rounds.paper_mip import solve_paper_mip
+from tocpur_ros.planning.rounds.top import solve_top
+from tocpur_ros.site.model import Edge, Place, Site
+
+
+def _solve_greedy(instance: Instance, effort: Effort, seed: int) -> Solution:
+    return Solution(greedy_tours(instance, effort), instance.total_value)
+
+
+METHODS: dict[str, Callable[[Instance, Effort, int], Solution]] = {
+    "auto": solve_auto,
+    "cp-sat": solve_exactly,
+    "paper-mip": solve_paper_mip,
+    "top": solve_top,
+    "greedy": _solve_greedy,
+}
+
+_prepared: set[str] = set()
+
+
+def solve(
+    problem: RoundProblem,
+    settings: SolverSettings = SolverSettings(),  # noqa: B008 (it is frozen)
+    cancel: threading.Event | None = None,
+) -> Plan:
+    """Plan one round. Blocks until the plan is proven, the limit is reached or `cancel` is set.
+
+    A trip that cannot reach its end within its budget gets the shortest way there and serves
+    nothing; with no way at all, it stays at its start.
+    """
+    prepare(problem.site, problem.trips, settings, lambda _: None)
+    return _solve(problem, settings, cancel)
+
+
+def prepare(
+    site: Site, trips: Sequence[Trip], settings: SolverSettings, announce: Callable[[str], None]
+) -> None:
+    """Compile or load the solver's code, outside any time limit. It does no work on the site."""
+    require_plannable_size(len(site.places), len(trips))
+    if settings.solver not in METHODS:
+        raise InputError(f"There is no solver {settings.solver!r}. Use {', '.join(METHODS)}.")
+    if settings.solver not in _prepared:
+        with announcing_compilation(announce):
+            _solve(_rehearsal(), SolverSettings(settings.solver, work_limit=1.0), None)
+        _prepared.add(settings.solver)
+
+
+def _solve(problem: RoundProblem, settings: SolverSettings, cancel: threading.Event | None) -> Plan:
+    began = time.monotonic()
+    signals = () if cancel is None else (cancel,)
+    if settings.work_limit is None:
+        effort = Effort(deadline=began + settings.time_limit, signals=signals)
+    else:
+        effort = Effort(work=settings.work_limit, signals=signals)
+    checker.arc_lengths(problem.site)
+    instance = Instance(problem)
+    if instance.total_value:
+        solution = METHODS[settings.solver](instance, effort, settings.seed)
+    else:
+        solution = Solution(instance.idle(), 0)
+    plan = assemble(problem, instance, solution)
+    checker.check(problem, plan)
+    return replace(plan, seconds=time.monotonic() - began)
+
+
+def _rehearsal() -> RoundProblem:
+    """Small, but with too little budget for everything, so that it runs every kernel."""
+    places = {name: Place(name, 0.0, 0.0) for name in "abcd"}
+    site = Site("rehearsal", "a", places, tuple(Edge("a", name, 1.0) for name in "bcd"))
+    trips = (Trip("one", "a", "a", 2.0), Trip("two", "a", "a", 2.0))
+    return RoundProblem(site, trips, dict.fromkeys("bcd", 1.0))

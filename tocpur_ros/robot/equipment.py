@@ -1,0 +1,30 @@
+"""The robot that an executor runs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from tocpur_ros.mission.missions import DEFAULT_PATIENCE
+from tocpur_ros.robot.interfaces import Charger, Driver, Service
+from tocpur_ros.site.fleet import Robot
+from tocpur_ros.site.model import Site
+
+
+@dataclass(frozen=True)
+class Equipment:
+    """The site, the robot's description, and the driver, service and charger that work it."""
+
+    site: Site
+    robot: Robot
+    driver: Driver
+    service: Service
+    visit_radius: float = 0.5
+    patience: float = DEFAULT_PATIENCE
+    charger: Charger | None = None
+
+    def awaiting(self, *, docked: bool) -> str | None:
+        """What the robot lacks before it can set off."""
+        if self.charger is None or not docked:
+            return self.driver.awaiting()
+        awaited = self.driver.awaiting() if self.charger.needs_pose else None
+        return awaited or self.charger.awaiting()

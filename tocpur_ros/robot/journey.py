@@ -1,0 +1,63 @@
+"""What the steps of one mission share."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable
+
+from tocpur_ros.mission.codes import Purpose, Result
+from tocpur_ros.mission.missions import Mission
+from tocpur_ros.mission.records import Observation
+from tocpur_ros.robot.equipment import Equipment
+from tocpur_ros.robot.gate import Gate
+from tocpur_ros.robot.itinerary import Itinerary
+from tocpur_ros.robot.limits import Limits
+from tocpur_ros.robot.logbook import Logbook
+from tocpur_ros.robot.power import Power
+from tocpur_ros.robot.setbacks import Setbacks
+
+# Writes the logbook to disk, in one transaction with the observation if there is one.
+Save = Callable[[Observation | None], None]
+
+
+class Journey:
+    """One mission under way: the robot's parts, and what outlasts a single step."""
+
+    def __init__(
+        self,
+        equipment: Equipment,
+        mission: Mission,
+        log: Logbook,
+        power: Power,
+        save: Save,
+        now: float,
+    ) -> None:
+        self.equipment, self.site, self.robot = equipment, equipment.site, equipment.robot
+        self.mission, self.log, self.power, self._save = mission, log, power, save
+        self.itinerary = Itinerary(self.site, self.robot, mission, log)
+        self.limits = Limits(equipment, mission, self.itinerary, log, power, now)
+        on_trial = mission.purpose is Purpose.TRIAL
+        self.setbacks = Setbacks(equipment, self.itinerary, log, on_trial=on_trial)
+        self.gate = Gate(equipment.driver, mission.grace)
+        self.leg_deadline = math.inf  # kept across interruptions, so that retries must end
+        self.awaited = ""  # what its navigation lacks
+        self.has_departed = False  # a shift only starts to run at departure
+        self.failed_manoeuvres = Counter[type]()
+        self.done = False
+
+    def save(self) -> None:
+        self._save(None)
+
+    def observe(
+        self, place: str, result: Result, amount: float | None = None, reason: str = ""
+    ) -> None:
+        """Finish the current step, a `Serve`, and put what came of it in the outbox."""
+        route_id, step = self.mission.route_id, self.itinerary.index
+        self.itinerary.finish_step()
+        self._save(Observation(self.robot.name, route_id, step, place, result, amount, reason))
+
+    def end(self, stuck: str = "") -> None:
+        """End the mission. `stuck` is the reason if the robot cannot go on."""
+        self.log.end_mission(stuck or self.setbacks.doubt)
+        self.done = True

@@ -1,0 +1,167 @@
+"""Where a robot is on the graph, and the waypoints that take it along a walk from there."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+from tocpur_ros.robot.interfaces import Progress, Waypoint
+from tocpur_ros.site.fleet import Pose
+from tocpur_ros.site.model import Arc, Point, Site
+from tocpur_ros.site.walks import Walk, distance, walk_length
+
+ON_AN_EDGE = 0.3  # metres from its line
+
+
+class Position(NamedTuple):
+    """`offset` metres from `place`: along the edge to `toward`, or else heading for `place`.
+
+    A robot that heads for `place` is off the graph, unless it has turned round on the edge to
+    `back_from`.
+    """
+
+    place: str
+    toward: str | None = None
+    offset: float = 0.0
+    back_from: str | None = None
+
+    @property
+    def arc(self) -> Arc | None:
+        """The edge that the robot is on, in the direction in which it will drive."""
+        if self.toward is not None:
+            return self.place, self.toward
+        return None if self.back_from is None else (self.back_from, self.place)
+
+    def reversed(self) -> Position:
+        return self._replace(toward=self.back_from, back_from=self.toward)
+
+    @property
+    def origin(self) -> str:
+        """The place where the next walk begins."""
+        return self.place if self.toward is None else self.toward
+
+    def approach(self, site: Site) -> float:
+        """The metres from here to `origin`."""
+        if self.toward is None:
+            return self.offset
+        return max(0.0, walk_length(site, (self.place, self.toward)) - self.offset)
+
+
+def position_at(site: Site, pose: Pose) -> Position:
+    """The position of a robot that is found at `pose`: heading for the nearest place.
+
+    If it stands on an edge of that place, the position says so, as the edge may be closed.
+    """
+    place = min(site.places.values(), key=lambda place: distance(place, pose))
+    away, here = distance(place, pose), (pose.x, pose.y)
+    for other, way in site.exits[place.name].items() if away > ON_AN_EDGE else ():
+        a, b = site.polyline(place.name, other)[:2]
+        line, is_inside = math.dist(a, b), away < min(math.dist(a, b), way.length)
+        if is_inside and math.dist(here, _between(a, b, away / line)) < ON_AN_EDGE:
+            return Position(place.name, None, away, other)
+    return Position(place.name, None, away)
+
+
+def _between(a: Point, b: Point, share: float) -> Point:
+    return a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1])
+
+
+class _Segment(NamedTuple):
+    """A straight piece of a leg, which ends at `waypoint`."""
+
+    waypoint: Waypoint
+    start: Position
+    end: Position
+    arc: Arc | None  # None on the way onto the graph, or off it to the dock
+
+
+class Leg:
+    """One `go` of the driver: from a position, along a walk, and perhaps on to the dock."""
+
+    def __init__(self, site: Site, start: Position, walk: Walk, dock: Pose | None = None) -> None:
+        self.start, self.walk = start, walk
+        last = site.places[walk[-1]]
+        segments: list[_Segment] = []
+        docking = 0.0 if dock is None else distance(dock, last)
+        leaves_from = Position(last.name)
+        if start.toward is None and len(walk) == 1 and 0 < start.offset <= docking:
+            leaves_from = start  # stopped between the place and the dock
+        elif start.toward is not None:
+            segments += _along(site, start.place, start.toward, start.offset)
+        elif start.offset > 0 or (len(walk) == 1 and dock is None):
+            segments += _joining(site, start)
+        self._joining = len(segments) if leaves_from is not start and not start.toward else 0
+        for source, target in pairwise(walk):
+            segments += _along(site, source, target, 0.0)
+        self.approach = 0.0 if leaves_from is start else start.approach(site)
+        self.docking = docking - leaves_from.offset
+        if dock is not None:
+            off = Waypoint(dock, self.docking)
+            segments.append(_Segment(off, leaves_from, Position(last.name, None, docking), None))
+        self._segments = segments
+        self.waypoints = [segment.waypoint for segment in segments]
+        if dock is None:
+            self.waypoints[-1] = replace(self.waypoints[-1], pose=Pose(last.x, last.y, last.yaw))
+        self.metres = sum(waypoint.metres for waypoint in self.waypoints)
+
+    def places_reached(self, passed: int) -> list[str]:
+        return [s.end.place for s in self._segments[:passed] if s.arc and s.end.toward is None]
+
+    def arc_at(self, passed: int) -> Arc | None:
+        return self._segments[min(passed, len(self._segments) - 1)].arc
+
+    def is_joining(self, passed: int) -> bool:
+        """The robot is still on its way to the place at which the walk begins."""
+        return passed < self._joining
+
+    def position(self, progress: Progress) -> Position:
+        """Where on the graph the robot is, after `progress` along this leg."""
+        if progress.passed >= len(self._segments):
+            return self._segments[-1].end
+        waypoint, start, end, arc = self._segments[progress.passed]
+        behind = sum(waypoint.metres for waypoint in self.waypoints[: progress.passed])
+        gone = min(progress.metres - behind, waypoint.metres)
+        if gone <= 0:
+            return start
+        if arc is not None:
+            return Position(*arc, start.offset + gone)
+        return start._replace(offset=start.offset + math.copysign(gone, end.offset - start.offset))
+
+
+def _joining(site: Site, start: Position) -> Iterator[_Segment]:
+    """The way to `start.place`: back through the bends of its edge, or else straight."""
+    edge = [*_along(site, start.place, start.back_from, 0.0)] if start.back_from else []
+    for bend in reversed(edge[:-1]):
+        if bend.end.offset < start.offset:
+            end = start._replace(offset=bend.end.offset)
+            yield _Segment(
+                Waypoint(bend.waypoint.pose, start.offset - end.offset), start, end, None
+            )
+            start = end
+    place = site.places[start.place]
+    yield _Segment(
+        Waypoint(Pose(place.x, place.y), start.offset), start, Position(place.name), None
+    )
+
+
+def _along(site: Site, source: str, target: str, offset: float) -> Iterator[_Segment]:
+    """An edge's segments beyond `offset`, scaled so that they add up to its stated length."""
+    points = site.polyline(source, target)
+    length = walk_length(site, (source, target))
+    drawn = [math.dist(a, b) for a, b in pairwise(points)]
+    scale = length / (sum(drawn) or 1.0)
+    start = Position(source, target, offset) if offset > 0 else Position(source)
+    along = 0.0
+    for bend, metres in zip(points[1:-1], drawn, strict=False):
+        along += metres * scale
+        if along > start.offset:
+            end = Position(source, target, along)
+            yield _Segment(
+                Waypoint(Pose(*bend), along - start.offset), start, end, (source, target)
+            )
+            start = end
+    arrival = Waypoint(Pose(*points[-1]), max(0.0, length - start.offset))
+    yield _Segment(arrival, start, Position(target), (source, target))

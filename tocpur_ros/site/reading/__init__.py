@@ -1,0 +1,1 @@
+"""Reads text, tables, and site and fleet files, as people save them."""

@@ -1,0 +1,306 @@
+"""The fleet format, read and written."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from dataclasses import replace
+from itertools import combinations
+from pathlib import Path
+
+from tocpur_ros.errors import InputError
+from tocpur_ros.site.fleet import (
+    CHARGERS,
+    DEFAULT_RADIUS,
+    DEFAULT_SPEED,
+    BatterySpec,
+    Fleet,
+    Job,
+    Pose,
+    Robot,
+)
+from tocpur_ros.site.hours import parse_zone
+from tocpur_ros.site.limits import MOST_ROBOTS, TOO_MANY_ROBOTS
+from tocpur_ros.site.model import Site
+from tocpur_ros.site.reading.document import Node, inline, read_document
+from tocpur_ros.site.reading.faults import Faults, located, quoted, refusal
+from tocpur_ros.site.reading.fields import FORMAT, Fields, numbers, require_known_format
+from tocpur_ros.site.reading.text import parse_duration, parse_number, spelling_among, write_whole
+from tocpur_ros.site.reading.units import YAW_DIGITS, looks_like_degrees
+
+FLEET_KEYS = ("format", "hours", "timezone", "robots")
+ROBOT_KEYS = (
+    "budget",
+    "shift",
+    "speed",
+    "radius",
+    "start",
+    "end",
+    "dock",
+    "service",
+    "namespace",
+    "charger",
+    "battery",
+)
+BATTERY_KEYS = ("topic", "empty", "low", "charged", "range", "charge_time")
+TOPIC_KEYS = ("topic", "trigger", "dwell", "timeout")
+CLASS_KEYS = ("class", "options", "timeout")
+MOST_EMPTY = 0.7
+MOST_RADIUS = 2.0
+RESERVED_NAMES = ("base", "all", "tocpur")  # two roles of the launch file, and our namespace
+ROS_WORD = r"[A-Za-z_][A-Za-z0-9_]{0,99}"
+ROS_NAME = re.compile(rf"(~?/)?{ROS_WORD}(/{ROS_WORD})*")
+
+
+def uniform_fleet(robots: int, budget: float | None) -> Fleet:
+    if robots > MOST_ROBOTS:
+        raise InputError(TOO_MANY_ROBOTS)
+    metres = None if budget is None else float(budget)
+    return tuple(Robot(f"robot{n}", budget=metres) for n in range(1, robots + 1))
+
+
+def load_fleet(
+    path: Path, site: Site, notes: list[str] | None = None, *, needs_budget: bool = True
+) -> Fleet:
+    """Read a fleet file, or raise InputError with its faults.
+
+    What is guessed is added to `notes`. A continuous patrol passes `needs_budget=False`.
+    """
+    faults, notes = Faults(Path(path)), [] if notes is None else notes
+    root = read_document(faults, notes)
+    require_known_format(root, faults)
+    if "places" in root.entries:
+        raise refusal(faults.path, None, "this is a site. Give the fleet file, with its 'robots'.")
+    fields = Fields(root, "the fleet", FLEET_KEYS, faults, ("robots",))
+    robots, hours, zone = fields.node("robots"), fields.hours(), fields.get("timezone", parse_zone)
+    if robots and not robots.entries:
+        faults.add(robots.line, "'robots' must have a line like `robot1: {budget: 50}` for each.")
+    if robots and len(robots.entries) > MOST_ROBOTS:
+        raise refusal(faults.path, robots.line, TOO_MANY_ROBOTS)
+    entries = robots.entries if robots else {}
+    each = (_read_robot(n, node, site, faults, notes, needs_budget) for n, node in entries.items())
+    fleet = tuple(replace(robot, hours=hours, timezone=zone) for robot in each)
+    for a, b in combinations(fleet, 2):
+        if a.name != b.name and a.resolve("") == b.resolve(""):
+            message = (
+                f"{quoted(a.name)} and {quoted(b.name)} would drive one robot, in {a.resolve('')}."
+            )
+            faults.add(entries[b.name].line, f"{message} Give each its own 'namespace'.")
+    faults.raise_any()
+    return fleet
+
+
+def _read_robot(
+    name: str, node: Node, site: Site, faults: Faults, notes: list[str], needs_budget: bool
+) -> Robot:
+    owner = f"robot {quoted(name)}"
+    if not re.fullmatch(ROS_WORD, name) or "__" in name:
+        faults.add(
+            node.line,
+            f"ROS would refuse the name of {owner} as a namespace. Use up to 100 letters (a-z, "
+            "A-Z), digits and single underscores, with no digit first.",
+        )
+    elif name in RESERVED_NAMES:
+        faults.add(node.line, f"the name of {owner} has another use in tocpur_ros. Rename it.")
+    faults_before = len(faults.found)
+    fields = Fields(node, owner, ROBOT_KEYS, faults)
+    allowances = [key for key in ("budget", "shift") if fields.node(key)]
+    if len(allowances) == 2:
+        faults.add(fields.line_of("shift"), f"{owner} has both 'budget' and 'shift'. Keep one.")
+    elif needs_budget and not allowances and len(faults.found) == faults_before:
+        message = f"{owner} needs a 'budget' in metres or a 'shift' in seconds."
+        faults.add(node.line, f"{message} A continuous patrol (--mode continuous) needs neither.")
+    dock, charger = _read_dock(fields), fields.get("charger", _parse_charger) or "manual"
+    if dock and dock.yaw and looks_like_degrees(dock.yaw):
+        yaw = round(math.radians(dock.yaw), YAW_DIGITS)
+        message = f"the yaw of the dock of {owner} is over a full turn, so it is taken as degrees."
+        advice = f"In radians, {dock.yaw:g} degrees is {yaw:g}: write that."
+        notes.append(located(faults.path, fields.line_of("dock"), f"{message} {advice}"))
+        dock = replace(dock, yaw=yaw)
+    if (
+        charger != "manual"
+        and (dock is None or dock.yaw is None)
+        and len(faults.found) == faults_before
+    ):
+        message = f"{owner} has a 'charger', so it needs a 'dock': its x, y and yaw when docked."
+        faults.add(fields.line_of("charger"), message)
+    return Robot(
+        name,
+        budget=fields.number("budget", least=0),
+        shift=fields.number("shift", least=0),
+        speed=fields.number("speed", above=0) or DEFAULT_SPEED,
+        start=_read_place_name(fields, "start", site),
+        end=_read_place_name(fields, "end", site),
+        dock=dock,
+        job=_read_job(fields),
+        namespace=fields.get("namespace", _parse_namespace),
+        charger=charger,
+        battery=_read_battery(fields),
+        radius=fields.get("radius", _parse_radius) or DEFAULT_RADIUS,
+    )
+
+
+def _read_place_name(robot: Fields, key: str, site: Site) -> str | None:
+    name = robot.name(key)
+    if name is None or (name := spelling_among(name, site.places)) in site.places:
+        return name
+    if robot.node(key) is not None:
+        hint = robot.faults.hint(name, site.places) or " Name one of the site's."
+        message = f"{robot.what(key)} names an unknown place, {quoted(name)}.{hint}"
+        robot.faults.add(robot.line_of(key), message)
+    return None
+
+
+def _read_dock(robot: Fields) -> Pose | None:
+    node, what = robot.node("dock"), robot.what("dock")
+    if node is None:
+        return None
+    if not isinstance(node.value, dict):
+        values = numbers(node, what, "[x, y, yaw] or {x, y, yaw}", (2, 3), robot.faults)
+        return Pose(*values) if values else None
+    dock = Fields(node, what, ("x", "y", "yaw"), robot.faults, required=("x", "y"))
+    return Pose(dock.number("x") or 0.0, dock.number("y") or 0.0, dock.number("yaw"))
+
+
+def _read_battery(robot: Fields) -> BatterySpec:
+    if (node := robot.node("battery")) is None:
+        return BatterySpec()
+    fields = Fields(node, robot.what("battery"), BATTERY_KEYS, robot.faults)
+    levels = {key: fields.get(key, _parse_level) for key in ("empty", "low", "charged")}
+    given = [(key, level) for key, level in levels.items() if level is not None]
+    for (lower, a), (higher, b) in combinations(given, 2):
+        if a >= b:
+            message = f"{fields.what(higher)} must be above its '{lower}' of {a:g}, not {b:g}."
+            robot.faults.add(fields.line_of(higher), message)
+    if levels["empty"] is not None and levels["empty"] > MOST_EMPTY:
+        message = (
+            f"{fields.what('empty')} is the reading at which the robot stops, {MOST_EMPTY} at most."
+        )
+        robot.faults.add(fields.line_of("empty"), message)
+    return BatterySpec(
+        fields.get("topic", _parse_ros_name) or BatterySpec.topic,
+        levels["empty"] or 0.0,
+        levels["low"],
+        levels["charged"],
+        fields.number("range", above=0),
+        fields.get("charge_time", parse_duration),
+        is_named=True,
+    )
+
+
+def _parse_radius(text: str) -> float:
+    if not 0 < (radius := parse_number(text)) <= MOST_RADIUS:
+        raise ValueError(
+            f"must be in metres, above 0 and up to {MOST_RADIUS:g}, not {quoted(text)}."
+        )
+    return radius
+
+
+def _parse_level(text: str) -> float:
+    if text.strip().endswith("%") or not 0 <= (level := parse_number(text)) <= 1:
+        raise ValueError(f"must be a share from 0 to 1, such as 0.45 for 45%, not {quoted(text)}.")
+    return level
+
+
+def _parse_charger(text: str) -> str:
+    if text.lower() not in CHARGERS:
+        raise ValueError(f"must be one of {', '.join(CHARGERS)}, not {quoted(text)}.")
+    return text.lower()
+
+
+def _parse_namespace(text: str) -> str:
+    if text.startswith("~") or (text.strip("/") and not ROS_NAME.fullmatch(text.rstrip("/"))):
+        raise ValueError(
+            f"must be a ROS namespace such as /tb3, or / for none, not {quoted(text)}."
+        )
+    return "/" + text.strip("/")
+
+
+def _read_job(robot: Fields) -> Job | None:
+    node, what, faults = robot.node("service"), robot.what("service"), robot.faults
+    if node is None:
+        return None
+    if isinstance(node.value, str) and node.value.lower() in ("visit", "simulated"):
+        return Job("visit" if node.value.lower() == "visit" else "simulated")
+    faults_before = len(faults.found)
+    mapping = node if node.entries else Node({}, node.line)
+    fields = Fields(mapping, what, tuple(dict.fromkeys(TOPIC_KEYS + CLASS_KEYS)), faults)
+    timeout = fields.number("timeout", above=0) or Job().timeout
+    allowed = CLASS_KEYS if fields.node("class") else TOPIC_KEYS
+    if not any(map(fields.node, ("class", "topic", "trigger", "dwell"))):
+        if len(faults.found) == faults_before:
+            kinds = "visit, simulated, {topic, trigger, dwell} or {class, options}"
+            faults.add(node.line, f"{what} must be {kinds}.")
+        return None
+    for key in fields.nodes:
+        if key not in allowed:
+            message = f"{what} takes {', '.join(allowed)} together, but not '{key}'. Remove it."
+            faults.add(fields.line_of(key), message)
+    if allowed is TOPIC_KEYS:
+        topic, trigger = (fields.get(key, _parse_ros_name) for key in ("topic", "trigger"))
+        return Job("topic", topic, trigger, fields.number("dwell", least=0) or 0.0, timeout)
+    options = fields.node("options")
+    if options and not isinstance(options.value, dict):
+        faults.add(options.line, f"{fields.what('options')} must be a mapping.")
+    return Job(
+        "python",
+        timeout=timeout,
+        python_class=fields.get("class", lambda text: _parse_class(text, faults.path)),
+        options=options.to_python() if options else {},
+    )
+
+
+def _parse_ros_name(text: str) -> str:
+    if not ROS_NAME.fullmatch(text):
+        raise ValueError(f"must be a ROS name such as dust/level, not {quoted(text)}.")
+    return text
+
+
+def _parse_class(text: str, fleet_path: Path) -> str:
+    """Parse `module:Class` or `file.py:Class`. The file may exist only on the robot."""
+    source, _, name = text.rpartition(":")
+    if name.isidentifier() and source.endswith(".py"):
+        return f"{os.path.abspath(fleet_path.parent / os.path.expanduser(source))}:{name}"
+    if name.isidentifier() and all(part.isidentifier() for part in source.split(".")):
+        return text
+    raise ValueError(f"must be module:Class or file.py:Class, not {quoted(text)}.")
+
+
+def write_fleet(fleet: Fleet, path: Path) -> None:
+    """Write a fleet file that `load_fleet` reads back, replacing any at `path`."""
+    lines = [f"format: {FORMAT}"]
+    if fleet and fleet[0].hours:
+        lines.append(f"hours: {inline(fleet[0].hours.written)}")
+    if fleet and fleet[0].timezone:
+        lines.append(f"timezone: {inline(fleet[0].timezone)}")
+    lines.append("robots:")
+    for robot in fleet:
+        battery = vars(robot.battery) | {"is_named": None}
+        entry = _given(
+            budget=robot.budget,
+            shift=robot.shift,
+            speed=robot.speed,
+            radius=None if robot.radius == DEFAULT_RADIUS else robot.radius,
+            start=robot.start,
+            end=robot.end,
+            dock=robot.dock and _given(x=robot.dock.x, y=robot.dock.y, yaw=robot.dock.yaw),
+            service=robot.job and _job_entry(robot.job),
+            namespace=robot.namespace,
+            charger=robot.charger if robot.charges_itself else None,
+            battery=_given(**battery) if robot.has_a_battery else None,
+        )
+        lines.append(f"  {inline(robot.name)}: {inline(entry)}")
+    write_whole(Path(path), "\n".join(lines) + "\n")
+
+
+def _job_entry(job: Job) -> object:
+    if job.kind == "topic":
+        return _given(topic=job.topic, trigger=job.trigger, dwell=job.dwell, timeout=job.timeout)
+    if job.kind == "python":
+        return {"class": job.python_class, "options": job.options, "timeout": job.timeout}
+    return job.kind
+
+
+def _given(**values: object) -> dict[str, object]:
+    return {key: value for key, value in values.items() if value is not None}

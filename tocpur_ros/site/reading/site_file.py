@@ -1,0 +1,200 @@
+"""Our own site format, read and written."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from tocpur_ros.errors import InputError
+from tocpur_ros.site.hours import parse_hours
+from tocpur_ros.site.model import Edge, Place, Site
+from tocpur_ros.site.reading.document import Node, inline, read_document
+from tocpur_ros.site.reading.draft import Draft, drawn_length
+from tocpur_ros.site.reading.faults import Faults, quoted
+from tocpur_ros.site.reading.fields import FORMAT, Fields, convert, numbers, require_known_format
+from tocpur_ros.site.reading.map_file import find_file, read_map_file
+from tocpur_ros.site.reading.text import (
+    duration_text,
+    parse_duration,
+    parse_flag,
+    parse_name,
+    parse_number,
+    parse_whole,
+    plain_key,
+    write_whole,
+)
+
+SITE_KEYS = ("format", "name", "map", "frame", "depot", "places", "edges")
+EDGE_KEYS = ("from", "to", "length", "one_way", "path", "narrow", "hours")
+PLACE_KEYS: dict[str, Callable[[str], Any]] = {
+    "x": parse_number,
+    "y": parse_number,
+    "yaw": parse_number,
+    "serve": parse_flag,
+    "must_visit": parse_flag,
+    "rate": partial(parse_number, least=0),
+    "service_time": partial(parse_number, least=0),
+    "max_gap": partial(parse_whole, least=1),
+    "every": parse_duration,
+    "hours": parse_hours,
+    "alert_above": parse_number,
+    "was": parse_name,
+}
+HEADING = """\
+# Metres, radians and seconds. After editing, run `tocpur site check` on this file.
+# A place may also have yaw, must_visit, rate, service_time, max_gap, every, hours, alert_above,
+# was (its old name) and `serve: false`.
+# An edge is [a, b], or {from, to} with any of length, one_way, narrow, hours and path (bends)."""
+MOST_FOLDERS_UP = 2  # in a relative path to the map
+
+
+def is_site_file(path: Path) -> bool:
+    """Whether it is in our own format, and not another tool's."""
+    try:
+        keys = read_document(Faults(path)).entries if os.path.isfile(path) else {}
+    except InputError:
+        return False
+    return "places" in map(plain_key, keys)
+
+
+def read_site(root: Node, draft: Draft) -> None:
+    """Fill `draft` from the tree of a site file."""
+    require_known_format(root, draft.faults)
+    fields = Fields(root, "the site", SITE_KEYS, draft.faults, required=("places",))
+    draft.name = fields.label("name") or draft.name
+    draft.frame = fields.label("frame") or draft.frame
+    if places := fields.node("places"):
+        if not places.entries:
+            example = "`kitchen: {x: 4.0, y: 1.5}`"
+            draft.faults.add(places.line, f"'places' must have a line like {example} for each.")
+        for name, node in places.entries.items():
+            _read_place(name, node, draft)
+    if not draft.place_lines:
+        return
+    if (depot := fields.name("depot")) is not None:
+        draft.set_depot(depot, "'depot'", fields.line_of("depot"))
+    edges = fields.items("edges")
+    for node in edges:
+        _read_edge(node, draft)
+    if map_name := fields.get("map", str):
+        try:
+            map_file = read_map_file(find_file(map_name, draft.faults.path, draft.notes))
+            draft.map = map_file.path
+            draft.notes += map_file.notes
+            draft.wants_edges = not edges and len(draft.places) > 1
+        except InputError as error:
+            draft.faults.add(fields.line_of("map"), f"'map' cannot be used: {error}")
+    elif not fields.node("edges") and len(draft.places) > 1 and not draft.faults.found:
+        message = "the site has no 'edges'. List them, or name a 'map' to work them out from."
+        draft.faults.add(fields.line_of("edges"), message)
+
+
+def _read_place(name: str, node: Node, draft: Draft) -> None:
+    if convert(Node(name, node.line), "a place's name", parse_name, draft.faults) is None:
+        return
+    fields = Fields(node, f"place {quoted(name)}", tuple(PLACE_KEYS), draft.faults, ("x", "y"))
+    add_place(draft, name, place_values(fields), node.line)
+
+
+def place_values(fields: Fields) -> dict[str, Any]:
+    """The place keys that `fields` has, parsed, in the form that `add_place` takes."""
+    lists: dict[str, Callable[[], Any]] = {
+        "hours": fields.hours,
+        "was": partial(fields.names, "was"),
+    }
+    return {
+        key: lists[key]() if key in lists else fields.get(key, PLACE_KEYS[key])
+        for key in fields.nodes
+        if key in PLACE_KEYS
+    }
+
+
+def add_place(draft: Draft, name: str, values: dict[str, Any], line: int) -> None:
+    """Add a place from `values`, keyed as in PLACE_KEYS, with None for absent or faulty ones."""
+    given = {key: value for key, value in values.items() if value is not None}
+    place = Place(name, **given) if "x" in given and "y" in given else None
+    for key in ("must_visit", "max_gap", "every", "hours", "alert_above"):
+        if given.get(key, False) is not False and given.get("serve") is False:
+            message = f"place {quoted(name)} has '{key}', but 'serve' is false. Remove one."
+            draft.faults.add(line, message)
+    draft.add_place(name, place, line)
+
+
+def _read_edge(node: Node, draft: Draft) -> None:
+    faults = draft.faults
+    if not isinstance(node.value, dict):
+        if not isinstance(node.value, list) or len(node.value) != 2:
+            faults.add(node.line, "an edge must be [a, b] or {from: a, to: b, length: metres}.")
+            return
+        source, target = (convert(end, "an edge's end", parse_name, faults) for end in node.value)
+        if source and target:
+            draft.add_edge(source, target, node.line)
+        return
+    fields = Fields(node, "the edge", EDGE_KEYS, faults, required=("from", "to"))
+    source, target = fields.name("from"), fields.name("to")
+    if source and target:
+        fields.owner = f"the edge from {quoted(source)} to {quoted(target)}"
+    length, one_way = fields.number("length", least=0), fields.flag("one_way")
+    narrow, hours = fields.get("narrow", parse_flag), fields.hours()
+    what = f"each bend in {fields.what('path')}"
+    bends = [numbers(bend, what, "[x, y]", (2,), faults) for bend in fields.items("path")]
+    if source and target:
+        path = [(bend[0], bend[1]) for bend in bends if bend]
+        draft.add_edge(source, target, node.line, length, one_way, path, narrow, hours)
+
+
+def write_site(site: Site, path: Path, force: bool = False) -> None:
+    """Write the site with its depot and every edge, so that reading it works nothing out anew."""
+    path = Path(path)
+    lines = [HEADING, f"format: {FORMAT}", f"name: {inline(site.name)}"]
+    if site.map is not None:
+        lines.append(f"map: {inline(_map_reference(site.map, path))}")
+    lines += [f"frame: {inline(site.frame)}", f"depot: {inline(site.depot)}", "places:"]
+    lines += [f"  {inline(name)}: {inline(place_entry(p))}" for name, p in site.places.items()]
+    lines.append("edges:" if site.edges else "edges: []")
+    for edge in site.edges:
+        drawn = drawn_length(site.places[edge.source], site.places[edge.target], edge.path)
+        lines.append(f"  - {inline(edge_entry(edge, edge.length != drawn))}")
+    write_whole(path, "\n".join(lines) + "\n", force)
+
+
+def _map_reference(map_path: Path, site_path: Path) -> str:
+    """The map's path as written: relative if the two files are likely to be moved together."""
+    folder, target = site_path.parent.resolve(), map_path.parent.resolve() / map_path.name
+    relative = Path(os.path.relpath(target, folder))
+    shared_depth = len(Path(os.path.commonpath((target, folder))).parts)
+    ups = relative.parts.count("..")
+    return str(relative if ups == 0 or (ups <= MOST_FOLDERS_UP and shared_depth > 2) else target)
+
+
+def place_entry(place: Place) -> dict[str, object]:
+    """The place as a site file has it: only the keys that differ from their defaults."""
+    plain = Place(place.name, math.nan, math.nan)
+    entry = {k: getattr(place, k) for k in PLACE_KEYS if getattr(place, k) != getattr(plain, k)}
+    if place.every is not None:
+        entry["every"] = duration_text(place.every)
+    if place.hours is not None:
+        entry["hours"] = place.hours.written
+    if len(place.was) == 1:
+        entry["was"] = place.was[0]
+    return entry
+
+
+def edge_entry(edge: Edge, with_length: bool) -> object:
+    """The edge as a site file has it: `[a, b]`, or a mapping if it has further keys."""
+    entry: dict[str, object] = {"from": edge.source, "to": edge.target}
+    if with_length:
+        entry["length"] = edge.length
+    if edge.one_way:
+        entry["one_way"] = True
+    if edge.narrow is not None:
+        entry["narrow"] = edge.narrow
+    if edge.hours is not None:
+        entry["hours"] = edge.hours.written
+    if edge.path:
+        entry["path"] = edge.path
+    return entry if len(entry) > 2 else [edge.source, edge.target]
