@@ -32,7 +32,7 @@ def test_a_reading_below_zero_is_held_against_its_limit_and_is_no_growth():
 
 
 def test_a_limit_on_a_place_that_gives_no_reading_is_a_problem():
-    team = robots(1, budget=40, job=Job("visit"))
+    team = robots(1, budget=40, service=Job("visit"))
     with Rehearsal(star(e2={"alert_above": 3.0}), team) as patrol:
         patrol.to_the_end_of(2)
         assert patrol.alerts() == ["No reading to check against the limit: e2"]

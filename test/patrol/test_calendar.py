@@ -31,7 +31,7 @@ def arms(**details):
 
 def crew(count, *hours, budget=500.0):
     hours = Hours.of(hours) if hours else None
-    return robots(count, budget=budget, hours=hours, timezone=ZONE, job=Job("visit"))
+    return robots(count, budget=budget, hours=hours, timezone=ZONE, service=Job("visit"))
 
 
 def times_away(fleet):

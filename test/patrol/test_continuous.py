@@ -39,7 +39,7 @@ def plans(fleet):
 
 def test_robots_on_one_loop_spread_out_evenly_and_never_go_home():
     site = ring(one_way=True)
-    with Timed(site, robots(3, job=VISIT), mode="continuous") as fleet:
+    with Timed(site, robots(3, service=VISIT), mode="continuous") as fleet:
         fleet.run(1800)
         for place in site.servable:
             assert gaps(fleet, place, since=600) == pytest.approx(
@@ -52,7 +52,7 @@ def test_robots_on_one_loop_spread_out_evenly_and_never_go_home():
 
 def test_a_faster_robot_keeps_its_distance_from_a_slower_one():
     site = ring(one_way=True)
-    fleet = (Robot("slow", speed=1.0, job=VISIT), Robot("fast", speed=1.2, job=VISIT))
+    fleet = (Robot("slow", speed=1.0, service=VISIT), Robot("fast", speed=1.2, service=VISIT))
     with Timed(site, fleet, mode="continuous") as patrol:
         patrol.run(3000)
         assert max(gaps(patrol, "p5", since=1000)) < 0.65 * lap_of(site)
@@ -95,7 +95,7 @@ def test_noisy_readings_do_not_keep_changing_the_plan():
 
 def test_the_others_take_over_from_a_silent_robot_and_it_rejoins():
     site = ring(radius=10)
-    with looping(site, robots(2, job=VISIT)) as fleet:
+    with looping(site, robots(2, service=VISIT)) as fleet:
         fleet.steps(100)
         fleet.inject(Mishap.SPLIT, "robot2")
         fleet.steps(80)
@@ -137,7 +137,7 @@ def test_pause_resume_and_recall():
 
 def test_a_shut_door_is_planned_around_and_tried_again():
     site = ring(radius=10)
-    with looping(site, robots(1, job=VISIT)) as fleet:
+    with looping(site, robots(1, service=VISIT)) as fleet:
         a, b = site.places["p5"], site.places["p6"]
         fleet.inject(Mishap.OBSTACLE, ((a.x + b.x) / 2, (a.y + b.y) / 2))
         fleet.until(lambda: fleet.condition("corridors").level == "warn")
@@ -162,7 +162,7 @@ def test_behind_a_door_that_stays_shut_it_is_never_ok():
 
 def test_a_robot_between_two_places_that_nearly_coincide_rests_on_each_lap():
     site = site_of({"base": (0, 0), "a": (4, 0), "b": (4.01, 0)}, "base-a a-b")
-    fleet = Timed(site, robots(1, job=VISIT), mode="continuous")
+    fleet = Timed(site, robots(1, service=VISIT), mode="continuous")
     fleet.run(70.0)
     assert 20 < len(gaps(fleet, "b")) < 40
 
@@ -190,7 +190,7 @@ def test_robots_charge_in_turn_and_never_run_low(metres):
     site, battery = ring(), BatterySpec(empty=0.1, low=0.25, range=metres, charge_time=metres / 2)
     fleet = tuple(
         replace(robot, dock=Pose(22.0, n - 1.0, 0.0), charger="nav2", battery=battery)
-        for n, robot in enumerate(robots(3, job=VISIT))
+        for n, robot in enumerate(robots(3, service=VISIT))
     )
     with Timed(site, fleet, mode="continuous") as patrol:
         lowest = 1.0
@@ -204,7 +204,7 @@ def test_robots_charge_in_turn_and_never_run_low(metres):
 
 def test_a_must_visit_is_served_in_each_growth_period():
     site = star(w2={"must_visit": True, "rate": 0.01}, e1={"rate": 9.0}, e2={"rate": 9.0})
-    with Timed(site, robots(1, job=VISIT), mode="continuous", growth_period=60.0) as fleet:
+    with Timed(site, robots(1, service=VISIT), mode="continuous", growth_period=60.0) as fleet:
         fleet.run(1200)
         assert max(gaps(fleet, "w2")) <= 60
 
@@ -237,7 +237,7 @@ def test_every_is_kept_although_robots_wait_on_their_docks_to_charge():
     battery = BatterySpec(empty=0.1, low=0.2, range=900.0, charge_time=300.0)
     fleet = tuple(
         replace(robot, dock=Pose(42.0, n - 1.0, 0.0), charger="nav2", battery=battery)
-        for n, robot in enumerate(robots(3, job=VISIT))
+        for n, robot in enumerate(robots(3, service=VISIT))
     )
     with Timed(site, fleet, mode="continuous") as patrol:
         while patrol.now.steady < 2 * 3600:

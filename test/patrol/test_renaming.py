@@ -190,7 +190,10 @@ def test_all_that_the_base_keeps_of_a_place_follows_and_a_robot_of_that_name_doe
             [("hall", "e2")],
             ["lab"],
         )
-        assert (planner.waits.late, [*planner.readings.state.too_high]) == (["hall"], ["hall"])
+        assert (planner.waits.late, [p for p, _ in planner.readings.state.beyond]) == (
+            ["hall"],
+            ["hall"],
+        )
         assert ([*planner.visits.state.asked], planner.closures.all[0].names) == (
             ["hall"],
             ("lab", "w2"),

@@ -138,9 +138,9 @@ def test_a_fleet_is_read_and_survives_writing(tmp_path, site):
     fleet = load_fleet(write(tmp_path, "fleet.yaml", FLEET + own_job), site)
     mop = Job("python", python_class=f"{tmp_path}/jobs.py:Mop", options={"n": 2, "room": "010"})
     assert fleet == (
-        Robot("anna", 30, dock=Pose(0.5, 0, 1.57), job=Job("topic", "dust", dwell=2)),
-        Robot("bert", shift=600, speed=0.3, start="corner", job=Job("visit")),
-        Robot("cleo", 0, job=mop),
+        Robot("anna", 30, dock=Pose(0.5, 0, 1.57), service=Job("topic", "dust", dwell=2)),
+        Robot("bert", shift=600, speed=0.3, start="corner", service=Job("visit")),
+        Robot("cleo", 0, service=mop),
     )
     write_fleet(fleet, tmp_path / "elsewhere" / "fleet.yaml")
     assert load_fleet(tmp_path / "elsewhere" / "fleet.yaml", site) == fleet
@@ -161,7 +161,7 @@ def test_a_fleet_is_read_and_survives_writing(tmp_path, site):
         ("start: corner", "start: attic", "line 3: 'start' .* 'attic'"),
         ("service: visit", "service: mop", "line 3: 'service'"),
         ("topic: dust", "topic: dust level", "line 2: 'topic'"),
-        ("topic: dust", "class: jobs:Mop", "line 2: .* not 'dwell'"),
+        ("topic: dust", "class: jobs:Mop, field: a", "line 2: .* not 'field'"),
     ],
 )
 def test_a_fleet_fault_names_its_key_and_line(tmp_path, site, old, new, expected):
@@ -201,7 +201,7 @@ def test_damaged_text_is_refused(tmp_path, data, expected):
         text.read_text(tmp_path / "a")
 
 
-@pytest.mark.parametrize("key", ["alert_below", "Alert Under", "min_gap", "must_not_visit"])
+@pytest.mark.parametrize("key", ["min_gap", "must_not_visit"])
 def test_a_key_of_the_opposite_meaning_is_not_suggested(tmp_path, key):
     message = refusal(tmp_path, SITE.replace("rate:", f"{key}:"))
     assert "Did you mean" not in message and "The keys are x, y" in message

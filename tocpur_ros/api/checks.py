@@ -136,7 +136,10 @@ def _robot(robot: object, site: Site) -> Robot:
             checked[key] = spelling_among(text(f"the {key} {owner}", place), site.places)
             if checked[key] not in site.places:
                 raise _wrong(f"the {key} {owner}", f"a place of {site.name}", place)
-    for key, kind in (("dock", Pose), ("job", Job)):
+    for key, kind in (("dock", Pose), ("service", Job)):
         if not isinstance(given := getattr(robot, key), kind | None):
             raise _wrong(f"the {key} {owner}", "one that load_fleet gave", given)
+    jobs = robot.jobs
+    if not isinstance(jobs, Mapping) or not all(isinstance(job, Job) for job in jobs.values()):
+        raise _wrong(f"the jobs {owner}", "those that load_fleet gave", jobs)
     return replace(robot, name=name, **checked)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from tocpur_ros.base.abilities import Abilities
 from tocpur_ros.base.calendar import Calendar
 from tocpur_ros.base.ledger import Ledger
 from tocpur_ros.base.operator.closures import Closures
@@ -47,6 +48,7 @@ class Context:
         now: Now,
     ) -> None:
         self.site, self.settings, self.terms, self.journal = site, settings, terms, journal
+        self.options = fleet[0].options
         self.timing, self.states = Timing(settings.grace), States(journal)
         states, earlier = self.states, journal.site() if journal.get("site") else None
         limits = {name: terms.longest_wait(site.places[name], settings) for name in site.servable}
@@ -59,6 +61,7 @@ class Context:
         self.readings = Readings(site, states)
         self.ledger = Ledger(site, states, terms.cycle, self.rounds.number)
         self.roster = Roster(self, fleet, now)
+        self.abilities = Abilities(site, self.roster, self.ledger, self.reach, states)
         self.traffic = Traffic(site, self.roster, self.timing, journal, now)
 
     def avoided(self, now: Now, cycle: int | None = None) -> frozenset[Arc]:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.learning.estimate import Moment
 from tocpur_ros.learning.policy import make_estimator
+from tocpur_ros.mission.files import FILE_NAME, MOST_FILES
 from tocpur_ros.mission.missions import Mission, RouteId
 from tocpur_ros.mission.records import (
     UNKNOWN_STEP,
@@ -16,10 +17,12 @@ from tocpur_ros.mission.records import (
     Estimates,
     Observation,
     ObservationKey,
+    Reading,
     Report,
 )
 from tocpur_ros.mission.steps import Serve
-from tocpur_ros.site.model import Site
+from tocpur_ros.site.limits import MOST_JOBS
+from tocpur_ros.site.model import SERVICE, Site
 
 # A restart replays at most this many observations.
 SNAPSHOT_INTERVAL = 1000
@@ -40,6 +43,13 @@ def _was_asked_for(observation: Observation, mission: Mission) -> bool:
         return mission.robot == observation.robot and place in mission.serves
     is_ours = (mission.robot, mission.route_id) == (observation.robot, observation.route_id)
     return is_ours and mission.steps[step : step + 1] == (Serve(place),)
+
+
+def _checked(reading: Reading) -> Reading:
+    """Our own robots send nothing that this changes."""
+    value = reading.value if math.isfinite(reading.value or 0.0) else None
+    files = tuple(filter(FILE_NAME.fullmatch, reading.files))[:MOST_FILES]
+    return reading._replace(value=value, files=files)
 
 
 class Estimator:
@@ -108,9 +118,13 @@ class Estimator:
             return
         # Nothing grows backwards, but a reading with a limit (a temperature) may be below 0.
         place, amount = self._site.places.get(observation.place), observation.amount
-        least = -math.inf if place is not None and place.alert_above is not None else 0.0
-        if amount is not None and not (math.isfinite(amount) and amount >= least):
-            observation = replace(observation, amount=None, reason=f"unusable amount {amount}")
+        has_a_limit = amount is not None and amount < 0 and place and SERVICE in place.bands
+        if amount is not None and not (math.isfinite(amount) and (amount >= 0 or has_a_limit)):
+            reason = observation.reason or f"unusable amount {amount}"
+            observation = replace(observation, amount=None, reason=reason)
+        if observation.readings:
+            readings = tuple(map(_checked, observation.readings[:MOST_JOBS]))
+            observation = replace(observation, readings=readings)
         self._journal.add_observation(mission.round, observation, date)
 
     def tick(self, steady: float) -> Estimates | None:

@@ -12,12 +12,13 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from tocpur_ros.base.store.states import States
+from tocpur_ros.base.store.stored_visits import StoredObservation
 from tocpur_ros.base.timing import LONGEST_BACK_OFF
 from tocpur_ros.mission.codec import ArcNames, PlaceName
 from tocpur_ros.mission.codes import Result
 from tocpur_ros.mission.missions import Mission
 from tocpur_ros.mission.records import Heartbeat
-from tocpur_ros.site.model import Arc, Site
+from tocpur_ros.site.model import SERVICE, Arc, Site
 from tocpur_ros.site.walks import both_ways
 
 # A failure may be chance, or one robot's, so a place is offered again at once this many times.
@@ -40,6 +41,8 @@ class FailingJob(NamedTuple):
     witnesses: tuple[str, ...]  # the robots that failed there
     certain: bool  # whether the place is known to be at fault, and not one robot's tool
     reason: str
+    job: str = SERVICE
+    photo: str = ""  # from the last attempt
 
 
 class Miss(NamedTuple):
@@ -94,22 +97,31 @@ class Ledger:
     def owner(self, place: str) -> str | None:
         return self._owners.get(place)
 
-    def on_observation(self, robot: str, place: str, result: Result, reason: str) -> None:
-        """Record a service or a miss. The robot's claim on the place ends."""
-        state = self.state
+    def on_observation(self, seen: StoredObservation, not_the_places: Collection[str]) -> None:
+        """Record a service or a miss. The robot's claim on the place ends.
+
+        Failures of the jobs that are `not_the_places` are down to the robot's own tools.
+        """
+        state, robot, place = self.state, seen.robot, seen.place
         if self._owners.get(place) == robot:
             del self._owners[place]
-        if result is Result.SERVED:
-            state.jobs.pop(place, None)
+        if state.jobs:
+            done = {check.job for check in seen.checks if check.result is Result.SERVED}
+            if place in state.jobs and (
+                state.jobs[place].job in done or seen.result is Result.SERVED
+            ):
+                del state.jobs[place]
+            for other, job in state.jobs.items():
+                if robot in job.witnesses and job.job in done:
+                    state.jobs[other] = job._replace(certain=True)
+        if seen.result is Result.SERVED:
             state.misses.pop(place, None)
             self._breakdowns.discard(place)
-            for other, job in state.jobs.items():
-                if robot in job.witnesses:
-                    state.jobs[other] = job._replace(certain=True)
-        elif result is not Result.TIME_IS_UP:
-            state.misses[place] = Miss(state.cycle, reason)
-            if result is Result.JOB_FAILED:
-                self._fail(robot, place, reason)
+        elif seen.result is not Result.TIME_IS_UP:
+            state.misses[place] = Miss(state.cycle, seen.reason)
+            failed = (check.job for check in seen.checks if check.result is Result.JOB_FAILED)
+            if name := next((job for job in failed if job not in not_the_places), None):
+                self._fail(robot, place, seen.reason, name, seen.photo)
 
     def on_breakdown(self, robot: str, place: str) -> None:
         """Note a breakdown on the way to `place`, by a robot that then passed its trial.
@@ -121,8 +133,20 @@ class Ledger:
             self._fail(robot, place, reason, costly=True)
         self._breakdowns.add(place)
 
-    def _fail(self, robot: str, place: str, reason: str, *, costly: bool = False) -> None:
-        """Back off from a place. A `costly` failure took a robot out, so it gets no free retry."""
+    def _fail(
+        self,
+        robot: str,
+        place: str,
+        reason: str,
+        name: str = SERVICE,
+        photo: str = "",
+        *,
+        costly: bool = False,
+    ) -> None:
+        """Back off from a place. A `costly` failure took a robot out, so it gets no free retry.
+
+        If only a job fails, the place is still visited in each cycle, for its other results.
+        """
         must, cycle = place in self._site.must_visits, self.cycle
         free = FREE_FAILURES_OF_A_MUST_VISIT if must else FREE_FAILURES
         longest = LONGEST_BACK_OFF_OF_A_MUST_VISIT if must and not costly else LONGEST_BACK_OFF
@@ -131,21 +155,28 @@ class Ledger:
         self._just_failed.add(place)
         failures = max(job.failures + is_news, (free + 1) * costly)
         wait = min(longest, 2 ** min(failures - free - 1, 10)) if failures > free else 0
+        wait *= name == SERVICE
         # Another robot may still get to a must-visit in this very round.
-        retry = max(job.retry, cycle if must and not wait else cycle + wait + 1)
+        is_free = must and failures <= free
+        retry = max(job.retry, cycle if is_free else cycle + wait + 1)
         witnesses = tuple(dict.fromkeys([*job.witnesses, robot]))
         certain = job.certain or len(witnesses) > 1
-        self.state.jobs[place] = FailingJob(failures, retry, witnesses, certain, reason)
+        self.state.jobs[place] = FailingJob(
+            failures, retry, witnesses, certain, reason, name, photo
+        )
 
-    def is_known_to_fail(self, place: str, robot: str) -> bool:
+    def is_known_to_fail(self, place: str, robot: str, name: str = SERVICE) -> bool:
         """Whether the job is known to fail there, on more evidence than this robot's reports."""
         job = self.state.jobs.get(place)
-        return job is not None and (job.certain or robot not in job.witnesses)
+        return job is not None and job.job == name and (job.certain or robot not in job.witnesses)
 
-    def pardon(self, robot: str) -> None:
+    def pardon(self, robot: str, name: str = SERVICE) -> None:
         """Forget the uncertain failures that this robot reported, as its own tool was at fault."""
-        jobs = self.state.jobs
-        self.state.jobs = {p: job for p, job in jobs.items() if self.is_known_to_fail(p, robot)}
+        self.state.jobs = {
+            place: job
+            for place, job in self.state.jobs.items()
+            if job.job != name or self.is_known_to_fail(place, robot, name)
+        }
 
     def try_again(self, arcs: Collection[Arc], place: str | None) -> bool:
         """End the back-off of these arcs and this place. Returns False if none had failed."""

@@ -16,6 +16,7 @@ from tocpur_ros.base.operator.closures import Closure
 from tocpur_ros.base.operator.visits import Visits
 from tocpur_ros.base.problems.alarm import Alarm
 from tocpur_ros.base.problems.courier import Receiver
+from tocpur_ros.base.problems.daily_summary import DailySummary
 from tocpur_ros.base.problems.diagnosis import Diagnosis
 from tocpur_ros.base.robots.homing import Homing
 from tocpur_ros.base.robots.supervisor import RobotState
@@ -24,6 +25,7 @@ from tocpur_ros.base.settings import PatrolSettings, RunState
 from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.base.strategies.choice import STRATEGIES
 from tocpur_ros.base.strategies.strategy import Phase, Strategy
+from tocpur_ros.base.timing import FILES_OVERDUE
 from tocpur_ros.mission.codes import Result
 from tocpur_ros.mission.courses import Clearance
 from tocpur_ros.mission.missions import Mission
@@ -69,6 +71,7 @@ class Planner(Context):
             self._homing = Homing(self)
             self.alarm = Alarm(self, receivers, now)
             self.diagnosis = Diagnosis(self)
+            self._summary = DailySummary(self, self.alarm.courier, now)
             if self._state.observed is None:
                 self._state.observed = journal.last_observation()
             journal.keep_site(site, now.date)
@@ -88,9 +91,12 @@ class Planner(Context):
 
     @property
     def finished(self) -> bool:
-        """The last round has ended, and no healthy robot is still on its way home."""
-        is_over = self.strategy.phase is Phase.FINISHED
-        return is_over and not any(robot.state is RobotState.BUSY for robot in self.roster)
+        """The last round has ended, and every healthy robot is home and has sent its files."""
+        return self.strategy.phase is Phase.FINISHED and not any(
+            robot.state is RobotState.BUSY
+            or (not robot.fault and robot.beat.files and robot.beat.files_delay < FILES_OVERDUE)
+            for robot in self.roster
+        )
 
     def estimator_silence(self, now: Now) -> float:
         """Seconds for which estimates are overdue."""
@@ -192,6 +198,9 @@ class Planner(Context):
                 self.readings.on_diagnosed()
                 is_sure = not self.roster.is_mustering and not self.estimator_silence(now)
                 self.alarm.watch(self.diagnosis.found, now, is_sure=is_sure)
+        if self._summary.is_due(now) and not self.roster.is_mustering:
+            with self.recording():
+                self._summary.send(now)
 
     @contextmanager
     def recording(self) -> Iterator[None]:
@@ -214,9 +223,11 @@ class Planner(Context):
             if supervisor := self.roster.supervisors.get(robot):
                 is_excused = self.ledger.is_known_to_fail(place, robot)
                 supervisor.review.on_observation(seen.result, seen.reason, excused=is_excused)
-            self.ledger.on_observation(robot, place, seen.result, seen.reason)
+            self.ledger.on_observation(seen, self.abilities.on_observation(seen))
+            self.readings.on_observation(seen)
+            if seen.result is Result.INCOMPLETE:
+                self.waits.note_work(now)
             if seen.result is Result.SERVED:
                 self.waits.on_service(place, seen.date, seen.round, now)
-                self.readings.on_service(seen)
                 self.visits.on_service(seen, now)
                 self.strategy.on_service(place)

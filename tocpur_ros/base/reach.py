@@ -50,7 +50,7 @@ class Reach:
         self.farthest = cache(self._farthest)
 
     def outings(self, model: CostModel, closed: frozenset[Arc] = frozenset()) -> dict[str, Cost]:
-        """The cost of serving each place alone, from home, for those within the robot's budget."""
+        """The cost of serving each place alone, from home, if its budget and its jobs allow it."""
         site, robot, share = self._site, model.robot, self._budget_share
         end = robot.end_place(site.depot)
         start = end if share is None else robot.start_place(site.depot)
@@ -60,7 +60,7 @@ class Reach:
         costs = {
             place: model.drive(there[place] + back[place] + docking) + model.serve(place)
             for place in site.servable
-            if place in there and place in back
+            if place in there and place in back and robot.has_jobs(site.places[place].jobs)
         }
         if share is None:
             return costs

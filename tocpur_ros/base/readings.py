@@ -1,62 +1,80 @@
-"""Which readings are beyond their limit, missing or unusable."""
+"""Which readings are beyond their limits, missing or unusable."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from tocpur_ros.base.store.journal import LONGEST_GAP, StoredObservation
+from tocpur_ros.base.store.journal import LONGEST_GAP
 from tocpur_ros.base.store.states import States
+from tocpur_ros.base.store.stored_visits import StoredObservation
 from tocpur_ros.mission.codec import PlaceName
+from tocpur_ros.mission.codes import Result
+from tocpur_ros.mission.records import Reading
 from tocpur_ros.site.model import Site
+
+Check = tuple[PlaceName, str]  # a place, and one of its jobs or SERVICE
+
+
+class Excess(NamedTuple):
+    """The last reading that was beyond its limit."""
+
+    value: float
+    date: float
+    photo: str = ""  # of that visit
+    simulated: bool = False
 
 
 @dataclass
 class ReadingsState:
     KEY = "readings"
 
-    too_high: dict[PlaceName, float] = field(default_factory=dict)
-    read_at: dict[PlaceName, float] = field(default_factory=dict)  # the date of each of those
-    # Of those, the ones that are within their limit again, but that no diagnosis has seen yet.
-    passed: list[PlaceName] = field(default_factory=list)
-    missing: list[PlaceName] = field(default_factory=list)  # it has a limit, and gave no reading
+    beyond: dict[Check, Excess] = field(default_factory=dict)
+    # Of those, the ones that are within their limits again, but that no diagnosis has seen yet.
+    passed: list[Check] = field(default_factory=list)
+    missing: list[Check] = field(default_factory=list)  # it has a limit, and gave no number
     unusable: dict[str, str] = field(default_factory=dict)  # each robot's last amount, if it was
 
 
 class Readings:
-    """Holds each service's amount against its place's `alert_above`."""
+    """Holds each reading, and each service's amount, against its place's limits."""
 
     def __init__(self, site: Site, states: States) -> None:
         places, state = site.places, states.load(ReadingsState)
-        self._limits = {p: v for p in site.servable if (v := places[p].alert_above) is not None}
-        state.too_high = {
-            p: amount
-            for p, amount in state.too_high.items()
-            if amount > self._limits.get(p, math.inf)
+        self.bands = {
+            (p, job): band for p in site.servable for job, band in places[p].bands.items()
         }
-        state.missing = [place for place in state.missing if place in self._limits]
+        state.beyond = {
+            check: excess
+            for check, excess in state.beyond.items()
+            if check in self.bands and self.bands[check].breach(excess.value)
+        }
+        state.missing = [check for check in state.missing if check in self.bands]
         self.state = state
 
-    def on_service(self, service: StoredObservation) -> None:
-        state, place, amount = self.state, service.place, service.amount
-        state.unusable.pop(service.robot, None)
-        if service.reason:
-            state.unusable[service.robot] = service.reason
-        if place not in self._limits:
-            return
-        state.missing = sorted({*state.missing, place} - ({place} if amount is not None else set()))
-        # A robot that was cut off reports late. A date far ahead was a wrong one.
-        is_older = 0 < state.read_at.get(place, 0.0) - service.date < LONGEST_GAP
-        if amount is not None and amount > self._limits[place]:
-            state.too_high[place] = amount
-            state.read_at[place] = max(service.date, state.read_at.get(place, 0.0))
-            state.passed = [other for other in state.passed if other != place]
-        elif amount is not None and place in state.too_high and not is_older:
-            state.passed.append(place)
+    def on_observation(self, seen: StoredObservation) -> None:
+        if seen.result is Result.SERVED:
+            self.state.unusable.pop(seen.robot, None)
+            self.state.unusable |= {seen.robot: seen.reason} if seen.reason else {}
+        for reading in seen.checks if self.bands else ():
+            if reading.result is Result.SERVED and (seen.place, reading.job) in self.bands:
+                self._judge((seen.place, reading.job), reading, seen)
 
     def on_diagnosed(self) -> None:
-        """A high reading ends only now, so that one that came with its successor is seen too."""
+        """An excess ends only now, so that one that came with its successor is seen too."""
         while self.state.passed:
-            place = self.state.passed.pop()
-            self.state.too_high.pop(place, None)
-            self.state.read_at.pop(place, None)
+            self.state.beyond.pop(self.state.passed.pop(), None)
+
+    def _judge(self, check: Check, reading: Reading, seen: StoredObservation) -> None:
+        state, value, last = self.state, reading.value, self.state.beyond.get(check)
+        state.missing = sorted({*state.missing, check} - ({check} if value is not None else set()))
+        if value is None:
+            return
+        # A robot that was cut off reports late. A date far ahead was a wrong one.
+        is_older = last is not None and 0 < last.date - seen.date < LONGEST_GAP
+        if self.bands[check].breach(value):
+            if not is_older:
+                state.beyond[check] = Excess(value, seen.date, seen.photo, reading.simulated)
+                state.passed = [other for other in state.passed if other != check]
+        elif last is not None and not is_older:
+            state.passed.append(check)

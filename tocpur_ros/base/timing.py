@@ -7,6 +7,7 @@ from enum import Enum
 
 SILENCE_SECONDS = 3.0  # with no heartbeat, after which a robot is silent
 LONGEST_BACK_OFF = 16  # cycles for a corridor or a job; times `grace` for a robot or a round
+FILES_OVERDUE = 900.0  # seconds for which a file may wait on its robot
 
 
 class Patience(float, Enum):

@@ -82,6 +82,10 @@ class Waits:
         if place in self.late:
             self._judge(place, round_, now)
 
+    def note_work(self, now: Now) -> None:
+        """A robot has done a service, though it missed a job there."""
+        self.latest = now.steady
+
     def on_reopened(self, places: frozenset[str], now: Now) -> None:
         """A place that was closed gets its whole limit again."""
         for place in places & self.limits.keys():

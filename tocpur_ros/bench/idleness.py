@@ -118,7 +118,7 @@ class _ScoredFleet(QuietFleet):
 
 
 def _robot(number: int, site: Site, terms: RunTerms, job: Job) -> Robot:
-    robot = Robot(f"robot{number}", speed=1.0, job=job)
+    robot = Robot(f"robot{number}", speed=1.0, service=job)
     if terms.battery == math.inf:
         return robot
     # The classics may drive until they are empty, so our reserves come on top of their range.

@@ -161,7 +161,7 @@ class _Restarts:
 
 def _with_own_service(scenario: Scenario) -> list[str]:
     """The robots whose amounts come from the user's topic or class, and not from the simulation."""
-    return [r.name for r in scenario.fleet if r.job and r.job.kind in ("topic", "python")]
+    return [r.name for r in scenario.fleet if r.service and r.service.kind in ("topic", "python")]
 
 
 def _period(arguments: argparse.Namespace) -> float:

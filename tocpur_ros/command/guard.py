@@ -99,8 +99,9 @@ def _inputs(
     if site is not None and os.path.isfile(given.get("fleet") or ""):
         with contextlib.suppress(InputError):  # the command reports a faulty fleet itself
             for robot in load_fleet(given["fleet"], site, needs_budget=False):
-                if robot.job and robot.job.python_class:
-                    yield Path(robot.job.python_class.rpartition(":")[0]), "a robot's service"
+                for job in (robot.service, *robot.jobs.values()):
+                    if job and job.python_class:
+                        yield Path(job.python_class.rpartition(":")[0]), "a robot's service"
 
 
 def _files_in(folder: Path) -> list[Path]:

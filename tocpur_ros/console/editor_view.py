@@ -76,6 +76,8 @@ def _as_typed(entry: Mapping[str, object]) -> dict[str, str]:
     def text(value: object) -> str:
         if isinstance(value, list | tuple):
             return "; ".join(value)
+        if isinstance(value, dict):
+            return "; ".join(f"{job}: {_number(limit)}" for job, limit in value.items())
         if isinstance(value, float):
             return _number(value)
         return str(value).lower() if isinstance(value, bool) else str(value)

@@ -17,8 +17,8 @@ from tocpur_ros.learning.history import (
     LARGEST_AMOUNT,
     RECENT_SERVICES,
     SHORTEST_SPAN,
+    Collected,
     History,
-    Reading,
     from_snapshot,
     to_snapshot,
 )
@@ -122,7 +122,7 @@ class Survey:
     def evidence(self, name: str, round_: int) -> Evidence:
         """All that is known of a place, discounted to this round."""
         amount = span = 0.0
-        settled = Reading(*self.settled(name), self._histories[name].settled.round)
+        settled = Collected(*self.settled(name), self._histories[name].settled.round)
         for reading in (settled, *self._readings[name]):
             weight = DISCOUNT ** (round_ - reading.round)
             amount += weight * reading.amount
@@ -133,7 +133,7 @@ class Survey:
         return min(amount, self.ceiling * max(span, 1.0))
 
 
-def _dispersion(readings: Sequence[Reading]) -> float | None:
+def _dispersion(readings: Sequence[Collected]) -> float | None:
     """φ as one place's readings show it, if they show it at all."""
     amount, span = sum(r.amount for r in readings), sum(r.span for r in readings)
     if amount == 0 or span < SHORTEST_SPAN:

@@ -16,7 +16,7 @@ LARGEST_AMOUNT = 1e100  # beyond any sensor's range, yet its square is finite
 SNAPSHOT_FORMAT = 1
 
 
-class Reading(NamedTuple):
+class Collected(NamedTuple):
     """An amount that grew over `span` of time and was collected by the end of `round`."""
 
     amount: float
@@ -70,13 +70,13 @@ class History:
             since = self.recent[moment.round][0]
             self.unread[moment.round] = self.unread.get(moment.round, 0.0) + until - since
 
-    def readings(self) -> list[Reading]:
+    def readings(self) -> list[Collected]:
         """The recent readings, oldest first. The span before a visit with no amount is left out."""
         readings, since = [], self.settled.time
         for round_, (time, amount) in sorted(self.recent.items()):
             if amount is not None:
                 span = max(0.0, time - since - self.unread.get(round_, 0.0))
-                readings.append(Reading(amount, span, round_))
+                readings.append(Collected(amount, span, round_))
             since = max(since, time)
         return readings
 

@@ -11,6 +11,7 @@ from cattrs.errors import ForbiddenExtraKeysError
 
 from tocpur_ros.mission.steps import STEP_KINDS, Step, kind_of
 from tocpur_ros.site.hours import Hours
+from tocpur_ros.site.model import Limit
 
 Record = TypeVar("Record")
 
@@ -53,6 +54,7 @@ def make_converter(rename: Callable[[str], str] = str) -> Converter:
     converter.register_unstructure_hook(
         Step, lambda step: [kind_of(step), *(getattr(step, f.name) for f in fields(step))]
     )
+    converter.register_structure_hook_func(lambda kind: kind == Limit, lambda limit, _: limit)
     converter.register_structure_hook(Hours, lambda texts, _: Hours.of(texts))
     converter.register_unstructure_hook(Hours, lambda hours: hours.texts)
     return converter

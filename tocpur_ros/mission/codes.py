@@ -44,10 +44,12 @@ class Activity(Word):
 
 
 class Result(Word):
-    """What came of a `Serve` step."""
+    """What came of a `Serve` step, or of one job in it."""
 
     SERVED = "served"
-    JOB_FAILED = "job_failed"
+    JOB_FAILED = "job_failed"  # of a step: the service itself failed
+    INCOMPLETE = "incomplete"  # of a step: the service was done, but not all of the place's jobs
+    INTERRUPTED = "interrupted"  # of a job: by a pause or a restart, so through no fault of its own
     NOT_REACHED = "not_reached"
     BATTERY_LOW = "battery_low"
     BUDGET_SPENT = "budget_spent"

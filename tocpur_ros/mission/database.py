@@ -90,7 +90,7 @@ class Database:
         glance: bool = False,
     ) -> None:
         """Open the file. A `glance` is a read so brief that it takes no lock and leaves no file."""
-        self.path = path
+        self.path, self.is_durable = path, durable
         self._lock_file: IO[str] | None = None
         self._batch: ExitStack | None = None
         with ExitStack() as self._opened, self._explained():  # closed again, if opening fails

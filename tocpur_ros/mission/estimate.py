@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from tocpur_ros.mission.steps import Dock, Drive, Serve, Step, Wait
-from tocpur_ros.planning.problem import Trip, dock_distance
+from tocpur_ros.planning.problem import Skills, Trip, dock_distance
 from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.walks import shortest_walk, walk_length
@@ -73,7 +73,7 @@ class CostModel(NamedTuple):
     @property
     def per_stop(self) -> float:
         """The seconds that a service takes beyond its place's service time."""
-        return max(self.performance.overhead, self.robot.job.dwell if self.robot.job else 0.0)
+        return max(self.performance.overhead, self.robot.dwell)
 
     @property
     def knows_its_use(self) -> bool:
@@ -89,12 +89,17 @@ class CostModel(NamedTuple):
         budget = 0.0 if self.robot.shift is None else seconds
         return Cost(0.0, seconds, budget, self.performance.use_per_second * seconds)
 
+    def stay(self, name: str) -> float:
+        """The seconds that the place's service time and its jobs take, without `per_stop`."""
+        place = self.site.places[name]
+        return place.service_time + self.robot.seconds_for(place.jobs)
+
     def serve(self, place: str) -> Cost:
-        return self.stand(self.site.places[place].service_time + self.per_stop)
+        return self.stand(self.stay(place) + self.per_stop)
 
     def serve_all(self) -> Cost:
-        places, names = self.site.places, self.site.servable
-        return self.stand(sum(places[n].service_time for n in names) + self.per_stop * len(names))
+        names = self.site.servable
+        return self.stand(sum(map(self.stay, names)) + self.per_stop * len(names))
 
     def to_dock(self, place: str) -> float:
         """The metres from `place` onto the robot's dock; 0 unless it is the robot's home."""
@@ -110,7 +115,7 @@ class CostModel(NamedTuple):
                 case Wait():
                     seconds += step.seconds
                 case Serve():
-                    seconds += self.site.places[step.place].service_time + self.per_stop
+                    seconds += self.stay(step.place) + self.per_stop
                 case Drive(walk) | Dock(walk):
                     if place != walk[0]:
                         walk = (*(shortest_walk(self.site, place, walk[0]) or walk[:1]), *walk[1:])
@@ -155,7 +160,7 @@ class CostModel(NamedTuple):
 
     def rounded(self) -> CostModel:
         """The model that rounds are planned with: in coarse steps, and never quicker than told."""
-        own, dwell = self.performance, self.robot.job.dwell if self.robot.job else 0.0
+        own, dwell = self.performance, self.robot.dwell
         coarse = own._replace(
             stretch=1 + _round_up(own.stretch - 1, STRETCH_STEP),
             slowness=max(1.0, own.slowness),
@@ -185,7 +190,8 @@ class CostModel(NamedTuple):
                 per_second = least * max(per_second / (budget or 1.0), a_second / (limit or 1.0))
                 budget = least
         per_stop = per_second * self.per_stop
-        return Trip(self.robot.name, start, end, budget, metre.budget, per_second, per_stop)
+        skills = Skills.of(self.robot, self.site)
+        return Trip(self.robot.name, start, end, budget, metre.budget, per_second, per_stop, skills)
 
 
 def _round_up(excess: float, step: float) -> float:

@@ -12,7 +12,7 @@ from tocpur_ros.mission.courses import Course
 from tocpur_ros.mission.estimate import Performance
 from tocpur_ros.mission.missions import RouteId
 from tocpur_ros.site.fleet import Robot
-from tocpur_ros.site.model import Arc, Site
+from tocpur_ros.site.model import SERVICE, Arc, Site
 
 PROTOCOL = 2  # of missions and these records. The base and its robots must have the same
 UNKNOWN_STEP = 0  # of an observation from a state folder older than format 3; no service is first
@@ -28,7 +28,8 @@ class Now(NamedTuple):
 def fleet_entry(robot: Robot, site: Site) -> str:
     """What the base's and the robot's fleet files must agree on, in words."""
     start, end = robot.start_place(site.depot), robot.end_place(site.depot)
-    return f"start {start}, end {end} and a {'budget' if robot.shift is None else 'shift'}"
+    jobs = f", with the jobs {', '.join(sorted(robot.jobs))}" if robot.jobs else ""
+    return f"start {start}, end {end} and a {'budget' if robot.shift is None else 'shift'}{jobs}"
 
 
 class Charge(NamedTuple):
@@ -105,12 +106,35 @@ class Heartbeat:
     motion: Motion
     course: Course | None
 
+    files: int = 0  # that the base has yet to store
+    files_delay: float = 0.0  # seconds for which the oldest of them has waited
+
 
 class ForeignHeartbeat(NamedTuple):
     """All that can be read of a heartbeat in another protocol."""
 
     robot: str
     protocol: int
+
+
+class Reading(NamedTuple):
+    """What came of one job at one visit."""
+
+    job: str
+    result: Result
+    value: float | None = None
+    reason: str = ""  # for people, if it was not done
+    files: tuple[str, ...] = ()  # their names; the files themselves follow
+    simulated: bool = False
+
+
+def checks_of(
+    result: Result, amount: float | None, reason: str, readings: tuple[Reading, ...]
+) -> tuple[Reading, ...]:
+    """An observation's readings, after one for its service. A place not reached has only that."""
+    if result is Result.INCOMPLETE:
+        result, reason = Result.SERVED, ""
+    return Reading(SERVICE, result, amount, reason), *readings
 
 
 @dataclass(frozen=True)
@@ -125,6 +149,7 @@ class Observation:
     amount: float | None = None
     reason: str = ""  # for people
     age: float = 0.0  # seconds since it was made, when it was sent
+    readings: tuple[Reading, ...] = ()  # one for each of the place's jobs, if the robot got there
 
     @property
     def served(self) -> bool:

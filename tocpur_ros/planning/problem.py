@@ -4,13 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from tocpur_ros.site.fleet import STAGING_METRES, Robot
 from tocpur_ros.site.model import Arc, Site
 from tocpur_ros.site.walks import distance
 
 SOLVERS = ("auto", "cp-sat", "paper-mip", "top", "greedy")
+
+
+class Skills(NamedTuple):
+    """What a robot's jobs mean for a plan. Both are in the site's order of places."""
+
+    barred: tuple[str, ...] = ()  # the places that it may pass, but not serve
+    seconds: tuple[tuple[str, float], ...] = ()  # that its jobs add to a place's service time
+
+    @classmethod
+    def of(cls, robot: Robot, site: Site) -> Skills:
+        jobs = {name: site.places[name].jobs for name in site.inspected}
+        seconds = {
+            p: robot.seconds_for(names) for p, names in jobs.items() if robot.has_jobs(names)
+        }
+        barred = tuple(place for place in jobs if place not in seconds)
+        return cls(barred, tuple(entry for entry in seconds.items() if entry[1]))
 
 
 @dataclass(frozen=True)
@@ -24,17 +40,18 @@ class Trip:
     per_metre: float = 1.0
     per_service_second: float = 0.0
     per_stop: float = 0.0
+    skills: Skills = Skills()  # noqa: RUF009
 
     @classmethod
     def of(cls, robot: Robot, site: Site) -> Trip:
         """A whole round, with the way from and to the dock taken off the budget."""
         start, end = robot.start_place(site.depot), robot.end_place(site.depot)
         docking = dock_distance(robot, site, start) + dock_distance(robot, site, end)
+        skills = Skills.of(robot, site)
         if robot.shift is None:
-            return cls(robot.name, start, end, max(0.0, robot.allowance - docking))
-        dwell = robot.job.dwell if robot.job else 0.0
+            return cls(robot.name, start, end, max(0.0, robot.allowance - docking), skills=skills)
         budget = max(0.0, robot.shift - docking / robot.speed)
-        return cls(robot.name, start, end, budget, 1 / robot.speed, 1.0, dwell)
+        return cls(robot.name, start, end, budget, 1 / robot.speed, 1.0, robot.dwell, skills)
 
 
 def dock_distance(robot: Robot, site: Site, place: str) -> float:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from tocpur_ros.mission.missions import DEFAULT_PATIENCE
 from tocpur_ros.robot.interfaces import Charger, Driver, Service
@@ -12,7 +13,7 @@ from tocpur_ros.site.model import Site
 
 @dataclass(frozen=True)
 class Equipment:
-    """The site, the robot's description, and the driver, service and charger that work it."""
+    """The site, the robot's description, and the driver, service, charger and jobs that work it."""
 
     site: Site
     robot: Robot
@@ -21,6 +22,7 @@ class Equipment:
     visit_radius: float = 0.5
     patience: float = DEFAULT_PATIENCE
     charger: Charger | None = None
+    jobs: Mapping[str, Service] = field(default_factory=dict)
 
     def awaiting(self, *, docked: bool) -> str | None:
         """What the robot lacks before it can set off."""

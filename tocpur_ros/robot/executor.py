@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
 
 from tocpur_ros.mission.codes import Activity, Purpose
 from tocpur_ros.mission.courses import Clearance
 from tocpur_ros.mission.estimate import CostModel
+from tocpur_ros.mission.files import Piece, Receipt
 from tocpur_ros.mission.missions import Mission
 from tocpur_ros.mission.records import (
     Acknowledgement,
@@ -45,7 +46,7 @@ class Executor:
     """Runs one robot's missions.
 
     The node or simulator passes in what it hears, calls `advance` often, and sends what `messages`
-    yields.
+    and `pieces` yield.
     """
 
     def __init__(
@@ -121,8 +122,15 @@ class Executor:
             self.gate.hear(clearance)
             self.has_news = True
 
-    def on_acknowledgement(self, acknowledgement: Acknowledgement) -> None:
-        self._outbox.on_acknowledgement(acknowledgement)
+    def on_acknowledgement(self, acknowledgement: Acknowledgement, now: Now) -> None:
+        self._outbox.on_acknowledgement(acknowledgement, now.steady)
+
+    def on_receipt(self, receipt: Receipt, now: Now) -> None:
+        self._outbox.uploads.on_receipt(receipt, now.steady)
+
+    def pieces(self, now: Now) -> Iterator[Piece]:
+        """The pieces of files to send. Ask again after each acknowledgement and each receipt."""
+        return self._outbox.uploads.pieces(now.steady)
 
     def advance(self, robot_time: float, now: Now) -> None:
         """Do what is due. The robot's time may run faster or slower than the computer's."""
@@ -189,7 +197,8 @@ class Executor:
 
     def _begin(self, mission: Mission) -> None:
         self._hold, self._away_since, now = None, math.inf, self._robot_time
-        journey = Journey(self._equipment, mission, self._log, self.power, self._save, now)
+        parts = (self._log, self.power, self._outbox.uploads)
+        journey = Journey(self._equipment, mission, *parts, self._save, now)
         self._runner = Runner(journey, now)
 
     def _run(self, *, pausing: bool = False) -> None:
@@ -210,17 +219,21 @@ class Executor:
         self._save()
         self._runner = None
 
-    def _save(self, observation: Observation | None = None) -> None:
+    def _save(
+        self, observation: Observation | None = None, files: Mapping[str, bytes] | None = None
+    ) -> None:
         self._saved_at_metres = self._log.odometer
         if self._runner is not None:
             self._log.note_pose(self._equipment.driver.pose())
-        if observation is None:
+        if observation is None and not files:
             self._memory.save(self._log)
             return
-        self.latest_observation = observation
         with self._memory.transaction():
             self._memory.save(self._log)
-            self._outbox.add(observation, self.now)
+            self._memory.keep_files(self._log.route_id.run, files or {})
+            if observation is not None:
+                self.latest_observation = observation
+                self._outbox.add(observation, self.now)
 
     def _notice_being_moved(self) -> None:
         log, pose, steady = self._log, self._equipment.driver.pose(), self.now.steady
@@ -301,4 +314,6 @@ class Executor:
             motion=self._motion(),
             # A mission that it has heard, but not begun, has no course yet.
             course=gate.course if gate and self._next is None else None,
+            files=len(self._outbox.uploads),
+            files_delay=self._outbox.uploads.delay(self.now.steady),
         )

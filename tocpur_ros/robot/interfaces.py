@@ -1,4 +1,4 @@
-"""What an executor needs of a robot: a driver, a service, perhaps a charger. No call may block."""
+"""What an executor needs of a robot: a driver, a service, jobs, a charger. No call may block."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
+from tocpur_ros.mission.files import File
 from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.model import Place
 
@@ -52,19 +53,22 @@ class Driver(Protocol):
 
 @dataclass(frozen=True)
 class Visit:
-    """One job to do at one place."""
+    """The service or one job to do at one place."""
 
     id: str  # never repeats
     place: Place
     round: int
+    stay: float = 0.0  # the least seconds that it takes: the place's service time, or 0 for a job
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A service's or a manoeuvre's end: the amount found, or the reason for a failure."""
+    """The end of a service, a job or a manoeuvre: the number found, or why it failed."""
 
     amount: float | None = None  # None with no reason: the robot visited and measures nothing
     reason: str = ""
+    files: tuple[File, ...] = ()  # of a job
+    simulated: bool = False  # a job's number and files are made up
 
 
 class Charger(Protocol):
@@ -90,7 +94,7 @@ class Charger(Protocol):
 
 
 class Service(ABC):
-    """The job at a place. The executor cancels one that outlasts its timeout."""
+    """The service or a job at a place. The executor cancels one that outlasts its timeout."""
 
     @abstractmethod
     def start(self, visit: Visit) -> None: ...

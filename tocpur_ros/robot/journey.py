@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from tocpur_ros.mission.codes import Purpose, Result
 from tocpur_ros.mission.missions import Mission
@@ -16,9 +16,10 @@ from tocpur_ros.robot.limits import Limits
 from tocpur_ros.robot.logbook import Logbook
 from tocpur_ros.robot.power import Power
 from tocpur_ros.robot.setbacks import Setbacks
+from tocpur_ros.robot.uploads import Uploads
 
-# Writes the logbook to disk, in one transaction with the observation if there is one.
-Save = Callable[[Observation | None], None]
+# Writes the logbook to disk, in one transaction with any observation and files.
+Save = Callable[[Observation | None, Mapping[str, bytes] | None], None]
 
 
 class Journey:
@@ -30,11 +31,13 @@ class Journey:
         mission: Mission,
         log: Logbook,
         power: Power,
+        uploads: Uploads,
         save: Save,
         now: float,
     ) -> None:
         self.equipment, self.site, self.robot = equipment, equipment.site, equipment.robot
         self.mission, self.log, self.power, self._save = mission, log, power, save
+        self.uploads = uploads
         self.itinerary = Itinerary(self.site, self.robot, mission, log)
         self.limits = Limits(equipment, mission, self.itinerary, log, power, now)
         on_trial = mission.purpose is Purpose.TRIAL
@@ -46,16 +49,20 @@ class Journey:
         self.failed_manoeuvres = Counter[type]()
         self.done = False
 
-    def save(self) -> None:
-        self._save(None)
+    def save(self, files: Mapping[str, bytes] | None = None) -> None:
+        self._save(None, files)
 
-    def observe(
-        self, place: str, result: Result, amount: float | None = None, reason: str = ""
+    def observe(self, place: str, result: Result, reason: str) -> None:
+        """Finish the current step, a `Serve` that cannot be begun, as a miss."""
+        route_id, step = self.mission.route_id, self.itinerary.index
+        self.finish_with(Observation(self.robot.name, route_id, step, place, result, None, reason))
+
+    def finish_with(
+        self, observation: Observation, files: Mapping[str, bytes] | None = None
     ) -> None:
         """Finish the current step, a `Serve`, and put what came of it in the outbox."""
-        route_id, step = self.mission.route_id, self.itinerary.index
         self.itinerary.finish_step()
-        self._save(Observation(self.robot.name, route_id, step, place, result, amount, reason))
+        self._save(observation, files)
 
     def end(self, stuck: str = "") -> None:
         """End the mission. `stuck` is the reason if the robot cannot go on."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from tocpur_ros.mission.codes import ChargerFault
 from tocpur_ros.mission.missions import NO_ROUTE, RouteId
-from tocpur_ros.mission.records import ObservationKey
+from tocpur_ros.mission.records import ObservationKey, Reading
 from tocpur_ros.planning.problem import dock_distance
 from tocpur_ros.robot.energy import Energy
 from tocpur_ros.robot.legs import Position, position_at
@@ -47,6 +47,7 @@ class Logbook:
     stalls: int = 0
     stuck: str = ""  # why, if its last mission ended so
     serving: ObservationKey | None = None
+    done_there: tuple[Reading, ...] = ()  # the service, and then each job so far
     may_be_docked: bool = False  # from the start of a docking to the end of an undocking
     manoeuvring: bool = False
     charger_fault: ChargerFault = ChargerFault.NONE
@@ -86,7 +87,10 @@ class Logbook:
             self.suspected = []
 
     def note_service(self, serving: ObservationKey | None) -> None:
-        self.serving = serving
+        self.serving, self.done_there = serving, ()
+
+    def note_reading(self, reading: Reading) -> None:
+        self.done_there += (reading,)
 
     def note_pose(self, pose: Pose | None) -> None:
         self.pose = pose or self.pose

@@ -1,16 +1,16 @@
-"""What a robot keeps on its own disk: its logbook, and observations not yet acknowledged."""
+"""What a robot keeps on its own disk: its logbook, and what the base has yet to store."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from tocpur_ros.mission.codec import dump, load
 from tocpur_ros.mission.codes import ChargerFault, Result
-from tocpur_ros.mission.database import Database
+from tocpur_ros.mission.database import Database, encode
 from tocpur_ros.mission.missions import RouteId
 from tocpur_ros.mission.old_formats import RESULT_FROM_REASON
-from tocpur_ros.mission.records import UNKNOWN_STEP, Observation, ObservationKey
+from tocpur_ros.mission.records import UNKNOWN_STEP, Observation, ObservationKey, Reading
 from tocpur_ros.robot.logbook import Logbook
 from tocpur_ros.robot.pace import Pace
 
@@ -27,7 +27,8 @@ class Memory(Database):
     SCHEMA = """
         CREATE TABLE outbox (
             run TEXT, serial INTEGER, step INTEGER, place TEXT, result TEXT, amount TEXT,
-            reason TEXT, date REAL, UNIQUE (run, serial, step, place))
+            reason TEXT, date REAL, readings TEXT, UNIQUE (run, serial, step, place));
+        CREATE TABLE files (name TEXT PRIMARY KEY, run TEXT, released INTEGER, data BLOB)
     """
 
     def logbook(self) -> Logbook | None:
@@ -40,17 +41,30 @@ class Memory(Database):
     def keep(self, o: Observation, date: float) -> None:
         amount = None if o.amount is None else repr(float(o.amount))
         self.write(
-            "INSERT OR IGNORE INTO outbox VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-            *(*o.route_id, o.step, o.place, o.result.value, amount, o.reason, date),
+            "INSERT OR IGNORE INTO outbox VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            *(
+                *o.route_id,
+                o.step,
+                o.place,
+                o.result.value,
+                amount,
+                o.reason,
+                date,
+                encode(o.readings),
+            ),
         )
 
     def unacknowledged(self, robot: str, run: str) -> list[tuple[Observation, float]]:
         """The observations of `run` that the base has not yet acknowledged, each with its date."""
         rows = self.execute("SELECT * FROM outbox WHERE run = ? ORDER BY rowid", run)
-        return [
-            (Observation(robot, RouteId(run, n), step, p, Result(code), x and float(x), why), date)
-            for _, n, step, p, code, x, why, date in rows
-        ]
+        kept = []
+        with self.interpreting():
+            for _, serial, step, place, result, amount, reason, date, jobs in rows:
+                key = ObservationKey(RouteId(run, serial), step, place)
+                outcome = (Result(result), amount and float(amount), reason)
+                readings = tuple(load(Reading, values) for values in self.decode(jobs))
+                kept.append((Observation(robot, *key, *outcome, readings=readings), date))
+        return kept
 
     def forget(self, stored: Iterable[ObservationKey]) -> None:
         self.write_many(
@@ -58,13 +72,36 @@ class Memory(Database):
             [(*route_id, step, place) for route_id, step, place in stored],
         )
 
+    def keep_files(self, run: str, files: Mapping[str, bytes]) -> None:
+        for name, data in files.items():
+            self.write("INSERT OR IGNORE INTO files VALUES (?, ?, 0, ?)", name, run, data)
+
+    def release_file(self, name: str) -> None:
+        """Note that the base expects the file, so that it may be sent."""
+        self.write("UPDATE files SET released = 1 WHERE name = ?", name)
+
+    def released_files(self, run: str) -> list[str]:
+        query = "SELECT name FROM files WHERE run = ? AND released ORDER BY rowid"
+        return [name for (name,) in self.execute(query, run)]
+
+    def file(self, name: str) -> bytes:
+        with self.interpreting():
+            return bytes(self.execute("SELECT data FROM files WHERE name = ?", name)[0][0])
+
+    def forget_file(self, name: str) -> None:
+        self.write("DELETE FROM files WHERE name = ?", name)
+
+    def bytes_of_files(self) -> int:
+        return int(self.execute("SELECT total(length(data)) FROM files")[0][0])
+
     def _migrate(self, found: int) -> None:
         self.execute("ALTER TABLE outbox RENAME TO old")
-        self.execute(self.SCHEMA)
+        for statement in self.SCHEMA.split(";"):
+            self.execute(statement)
         # With no date, an observation is as old as can be; the base then dates it by its round.
         self.execute(
             f"INSERT INTO outbox SELECT run, serial, {UNKNOWN_STEP}, place, {RESULT_FROM_REASON}, "
-            f"amount, reason, {'date' if found > 1 else 0} FROM old ORDER BY rowid"
+            f"amount, reason, {'date' if found > 1 else 0}, '[]' FROM old ORDER BY rowid"
         )
         self.execute("DROP TABLE old")
         if not (log := self.get("logbook")):

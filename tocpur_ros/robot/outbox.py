@@ -7,6 +7,7 @@ from itertools import islice
 
 from tocpur_ros.mission.records import Acknowledgement, Now, Observation, ObservationKey, Report
 from tocpur_ros.robot.memory import Memory
+from tocpur_ros.robot.uploads import Uploads
 
 RESEND_SECONDS = 1.0
 REPORT_SIZE = 100
@@ -23,6 +24,7 @@ class Outbox:
             o.key: (o, now.steady - max(0.0, now.date - date))
             for o, date in memory.unacknowledged(robot, run)
         }
+        self.uploads = Uploads(memory, robot, run, now)
         self._unsent: list[ObservationKey] = []
         self._resend_due, self.acknowledged = now.steady, 0
 
@@ -36,9 +38,13 @@ class Outbox:
         self._waiting[observation.key] = (observation, now.steady)
         self._unsent.append(observation.key)
 
-    def on_acknowledgement(self, acknowledgement: Acknowledgement) -> None:
-        if stored := [key for key in acknowledgement.stored if self._waiting.pop(key, None)]:
-            self._memory.forget(stored)
+    def on_acknowledgement(self, acknowledgement: Acknowledgement, steady: float) -> None:
+        entries = (self._waiting.pop(key, None) for key in acknowledgement.stored)
+        if stored := [entry[0] for entry in entries if entry]:
+            files = (name for o in stored for reading in o.readings for name in reading.files)
+            with self._memory.transaction():
+                self._memory.forget(observation.key for observation in stored)
+                self.uploads.release(files, steady)
             self.acknowledged += len(stored)
 
     def report(self, steady: float) -> Report | None:

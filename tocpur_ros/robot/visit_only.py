@@ -1,4 +1,4 @@
-"""The default job: be there for the place's service time, and measure nothing."""
+"""The default service: be there for the place's service time, and measure nothing."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ class VisitOnly(Service):
         self.until = -math.inf
 
     def start(self, visit: Visit) -> None:
-        self.until = self._clock() + visit.place.service_time
+        self.until = self._clock() + visit.stay
 
     def outcome(self) -> Outcome | None:
         if self._clock() < self.until:

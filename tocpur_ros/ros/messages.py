@@ -7,6 +7,7 @@ own fields. An unknown key is ignored.
 
 from __future__ import annotations
 
+import base64
 import math
 import re
 from collections import defaultdict
@@ -24,6 +25,7 @@ from tocpur_ros.learning.estimate import Estimate, Moment
 from tocpur_ros.mission.codes import Word
 from tocpur_ros.mission.courses import Clearance, Course
 from tocpur_ros.mission.estimate import Performance
+from tocpur_ros.mission.files import Piece, Receipt
 from tocpur_ros.mission.missions import Mission, RouteId
 from tocpur_ros.mission.records import (
     PROTOCOL,
@@ -36,6 +38,7 @@ from tocpur_ros.mission.records import (
     Motion,
     Observation,
     ObservationKey,
+    Reading,
     Report,
 )
 from tocpur_ros.mission.steps import STEP_KINDS, Dock, Drive, Serve, Step, Wait, kind_of
@@ -78,6 +81,7 @@ _READERS: dict[object, Callable[[str], object]] = {
     int: _count,
     float: _quantity,
     bool: {"True": True, "False": False}.__getitem__,
+    bytes: base64.b64decode,
     RouteId: _route_id,
 }
 _types: Callable[[type], dict[str, Any]] = cache(get_type_hints)
@@ -123,6 +127,8 @@ def _texts(value: object) -> Iterator[str]:
     if type(value) is tuple:
         for item in value:
             yield from _texts(item)
+    elif isinstance(value, bytes):
+        yield base64.b64encode(value).decode()
     elif value is not None:
         yield str(value)
 
@@ -224,16 +230,39 @@ def read_clearance(message: DiagnosticArray) -> Clearance:
 
 
 def report_message(report: Report) -> DiagnosticArray:
-    return DiagnosticArray(
-        status=[
-            _status(o.place, "service" if o.served else "miss", **_fields(o))
-            for o in report.observations
-        ]
-    )
+    """A `service` or `miss` for each observation, and after it a `job` for each of its readings."""
+    statuses = []
+    for o in report.observations:
+        kind = "service" if o.served else "miss"
+        statuses.append(_status(o.place, kind, **_fields(o, {"readings"})))
+        statuses += [_status(o.place, "job", **_fields(reading)) for reading in o.readings]
+    return DiagnosticArray(status=statuses)
 
 
 def read_report(message: DiagnosticArray) -> Report:
-    return Report(tuple(_Values(status).record(Observation) for status in message.status))
+    visits: list[tuple[_Values, list[Reading]]] = []
+    for status in message.status:
+        if status.message == "job" and visits:
+            visits[-1][1].append(_Values(status).record(Reading))
+        else:
+            visits.append((_Values(status), []))
+    return Report(tuple(v.record(Observation, readings=tuple(jobs)) for v, jobs in visits))
+
+
+def piece_message(piece: Piece) -> DiagnosticArray:
+    return DiagnosticArray(status=[_status("piece", "", **_fields(piece))])
+
+
+def read_piece(message: DiagnosticArray) -> Piece:
+    return _head(message, "piece").record(Piece)
+
+
+def receipt_message(receipt: Receipt) -> DiagnosticArray:
+    return DiagnosticArray(status=[_status("receipt", "", **_fields(receipt))])
+
+
+def read_receipt(message: DiagnosticArray) -> Receipt:
+    return _head(message, "receipt").record(Receipt)
 
 
 def acknowledgement_message(acknowledgement: Acknowledgement) -> DiagnosticArray:

@@ -15,9 +15,11 @@ from tocpur_ros.base.planner import Planner
 from tocpur_ros.base.problems.courier import Receiver
 from tocpur_ros.base.problems.status import conditions
 from tocpur_ros.base.settings import PatrolSettings
+from tocpur_ros.base.store.file_store import FileStore
 from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.base.store.state_folder import BASE_ROLES, open_journal
 from tocpur_ros.mission.courses import Clearance
+from tocpur_ros.mission.files import Piece, Receipt
 from tocpur_ros.mission.missions import Mission
 from tocpur_ros.mission.records import Acknowledgement, Condition, Estimates, Heartbeat, Now, Report
 from tocpur_ros.planning.either import solve_either
@@ -31,13 +33,14 @@ from tocpur_ros.robot.memory import Memory, memory_file
 from tocpur_ros.sim.charging import SimulatedBattery, SimulatedCharger
 from tocpur_ros.sim.crowd import Crowd
 from tocpur_ros.sim.growth import Growth
+from tocpur_ros.sim.jobs import SimulatedJob
 from tocpur_ros.sim.robot import SimulatedRobot
 from tocpur_ros.sim.service import SimulatedService
 from tocpur_ros.sim.world import World
 from tocpur_ros.site.fleet import Fleet, Pose, Robot
 from tocpur_ros.site.model import Point, Site
 
-Message = Mission | Clearance | Heartbeat | Report | Acknowledgement | Estimates
+Message = Mission | Clearance | Heartbeat | Report | Acknowledgement | Estimates | Piece | Receipt
 STEP_SECONDS = 0.5
 
 
@@ -107,6 +110,7 @@ class SimulatedFleet(ExitStack):
 
     def start_estimator(self) -> None:
         self.estimator = Estimator(self.scenario.site, self.scenario.patrol.policy, self.journal)
+        self.files = FileStore(self.journal, self.scenario.fleet[0].options.keep_files, self.now)
 
     def start_executor(self, robot: Robot) -> None:
         """Start or restart the robot's executor from its memory. Its body stays where it is."""
@@ -119,7 +123,8 @@ class SimulatedFleet(ExitStack):
         body.cancel()
         body.room_ahead = partial(self.room_ahead, robot.name)
         charger = self.make_charger(robot) if robot.charges_itself else None
-        equipment = Equipment(site, robot, body, self.make_service(robot), charger=charger)
+        service, jobs = self.make_service(robot), {n: self.make_job(robot, n) for n in robot.jobs}
+        equipment = Equipment(site, robot, body, service, charger=charger, jobs=jobs)
         self.executors[robot.name] = Executor(
             equipment, memory, log, Battery.of(robot.battery), self.now
         )
@@ -142,7 +147,11 @@ class SimulatedFleet(ExitStack):
 
         scenario, stay = self.scenario, self.bodies[robot.name].stay
         patrol = scenario.patrol.for_fleet(scenario.fleet)
-        return SimulatedService(self.world, scenario.growth, stay, robot.job, patrol, date)
+        return SimulatedService(self.world, scenario.growth, stay, robot.service, patrol, date)
+
+    def make_job(self, robot: Robot, name: str) -> Service:
+        stay = self.bodies[robot.name].stay
+        return SimulatedJob(name, robot.jobs[name], stay, self.scenario.solver.seed)
 
     def conditions(self) -> list[Condition]:
         return conditions(self.planner, self.now)
@@ -163,8 +172,14 @@ class SimulatedFleet(ExitStack):
         self.bodies[name].run(executor, seconds, self.speedup, before)
         for message in executor.messages(Now(before.steady + seconds, before.date + seconds)):
             self.send(message)
+        self.send_pieces(name)
+
+    def send_pieces(self, robot: str) -> None:
+        for piece in list(self.executors[robot].pieces(self.now)):
+            self.send(piece)
 
     def step_estimator(self) -> None:
+        self.files.expire(self.now)
         if estimates := self.estimator.tick(self.now.steady):
             self.send(estimates)
 
@@ -203,6 +218,13 @@ class SimulatedFleet(ExitStack):
                 for acknowledgement in self.estimator.on_report(message, self.now.date):
                     self.send(acknowledgement)
             case Acknowledgement():
-                self.executors[message.robot].on_acknowledgement(message)
+                self.executors[message.robot].on_acknowledgement(message, self.now)
+                self.send_pieces(message.robot)
+            case Piece():
+                if receipt := self.files.take(message):
+                    self.send(receipt)
+            case Receipt():
+                self.executors[message.robot].on_receipt(message, self.now)
+                self.send_pieces(message.robot)
             case Estimates():
                 self.planner.on_estimates(message, self.now)

@@ -11,6 +11,7 @@ from tocpur_ros.base.settings import RunState
 from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.base.strategies.strategy import Phase
 from tocpur_ros.errors import InputError
+from tocpur_ros.mission.files import Piece
 from tocpur_ros.mission.records import Observation, ObservationKey
 from tocpur_ros.mission.steps import Dock, Drive, Serve
 from tocpur_ros.planning.either import prepare_either
@@ -55,7 +56,10 @@ class QuietFleet(SimulatedFleet):
 
     def send(self, message: Message) -> None:
         """Deliver at once, or a message would go unanswered for the whole of a long step."""
-        self.deliver(message)
+        if not isinstance(message, Piece):  # each brings on the next, so they take the queue
+            self.deliver(message)
+        else:
+            super().send(message)
 
     def step_estimator(self) -> None:
         """Step only when estimates may be needed, as they are costly on a large site."""

@@ -1,13 +1,14 @@
-"""A fleet: the robots, what each may spend in a round, and the job each does at a place."""
+"""A fleet: the robots, what each may spend in a round, and what each does at a place."""
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from tocpur_ros.site.hours import Hours
+from tocpur_ros.site.hours import DAY, Hours
 
 DEFAULT_SPEED = 0.25
 DEFAULT_RADIUS = 0.22  # as in Nav2's defaults
@@ -26,15 +27,26 @@ class Pose:
 
 @dataclass(frozen=True)
 class Job:
-    """What a robot does at a place: the `service` entry of the fleet file."""
+    """How a robot does its `service`, or one of its `jobs`, as the fleet file says."""
 
-    kind: Literal["visit", "topic", "python", "simulated"] = "visit"
-    topic: str | None = None  # a std_msgs/Float64 topic to read
+    kind: Literal["visit", "topic", "camera", "python", "simulated"] = "visit"
+    topic: str | None = None  # to read a number from, or a camera's frames
     trigger: str | None = None  # a std_srvs/Trigger to call first
     dwell: float = 0.0  # seconds to wait before reading
     timeout: float = 30.0  # seconds allowed beyond the dwell and the place's service time
     python_class: str | None = None  # "package.module:Class" or "path/to/file.py:Class"
-    options: Mapping[str, Any] = field(default_factory=dict)  # that class's keyword arguments
+    options: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # for its constructor
+    field: str | None = None  # where in the topic's message the number is, as in `data` or `a.b[0]`
+
+
+@dataclass(frozen=True)
+class FleetOptions:
+    """The keys at the top of a fleet file that only the base reads."""
+
+    summary: int | None = None  # the minute of the local day at which it is sent
+    unpredictable: bool = False
+    keep_files: float = 30 * DAY
+    send_photos: bool = False
 
 
 @dataclass(frozen=True)
@@ -75,13 +87,28 @@ class Robot:
     start: str | None = None
     end: str | None = None
     dock: Pose | None = None
-    job: Job | None = None  # if absent: simulated growth in a simulation, else only the visit
+    service: Job | None = None  # if absent: simulated growth in a simulation, else only the visit
     namespace: str | None = None  # where its Nav2 is; its name if absent
     charger: str = "manual"  # one of CHARGERS
     battery: BatterySpec = BatterySpec()
     radius: float = DEFAULT_RADIUS
-    hours: Hours | None = None  # this and the next are the same for a whole fleet
+    hours: Hours | None = None  # this and the next two are the same for a whole fleet
     timezone: str | None = None  # the base's if absent
+    options: FleetOptions = FleetOptions()
+    jobs: Mapping[str, Job] = field(default_factory=dict, hash=False)
+
+    @property
+    def dwell(self) -> float:
+        """The seconds that its service waits at every place."""
+        return self.service.dwell if self.service else 0.0
+
+    def has_jobs(self, names: tuple[str, ...]) -> bool:
+        """Whether it has all of these jobs, as it must to serve a place that asks for them."""
+        return all(name in self.jobs for name in names)
+
+    def seconds_for(self, names: tuple[str, ...]) -> float:
+        """The seconds that these jobs are known to take it."""
+        return sum(self.jobs[name].dwell for name in names if name in self.jobs) if names else 0.0
 
     @property
     def charges_itself(self) -> bool:

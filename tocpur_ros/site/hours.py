@@ -114,6 +114,13 @@ def _date_of(day: date, minutes: int, zone: str | None) -> float:
         wall += timedelta(minutes=1)
 
 
+def next_time_of_day(minutes: int, after: float, zone: str | None) -> float:
+    """The first date after `after` at which the local time is so many minutes past midnight."""
+    today = local_time(after, zone).date()
+    dates = (_date_of(today + timedelta(days=offset), minutes, zone) for offset in range(3))
+    return next((moment for moment in dates if moment > after), math.inf)
+
+
 def local_time(moment: float, zone: str | None) -> datetime:
     return datetime.fromtimestamp(min(moment, 1.1 * LAST_DATE), ZoneInfo(zone) if zone else None)
 

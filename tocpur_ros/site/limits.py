@@ -2,6 +2,7 @@
 
 MOST_PLACES = 5000
 MOST_ROBOTS = 100
+MOST_JOBS = 16  # of a place, or of a robot
 MOST_ORIENTEERING_POINTS = 600
 MOST_FILE_BYTES = 16 * 2**20
 MOST_VALUES = 750_000  # in a YAML or JSON file, counting what its aliases stand for

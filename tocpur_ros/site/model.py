@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import hashlib
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -16,9 +17,24 @@ if TYPE_CHECKING:
     import networkx as nx
 
 DEFAULT_SPACING = 3.0
+SERVICE = "service"  # stands for the service among the names of jobs
 
 Point = tuple[float, float]
 Arc = tuple[str, str]
+Limit = float | dict[str, float] | None  # for the service's amount, or for each job's reading
+
+
+class Band(NamedTuple):
+    """The readings that raise no alert."""
+
+    low: float = -math.inf
+    high: float = math.inf
+
+    def breach(self, value: float) -> str:
+        """In words, the limit that `value` is beyond; empty if it is within both."""
+        if value > self.high:
+            return f"over its limit of {self.high:g}"
+        return f"under its limit of {self.low:g}" if value < self.low else ""
 
 
 @dataclass(frozen=True)
@@ -36,8 +52,19 @@ class Place:
     max_gap: int | None = None
     every: float | None = None  # the most seconds between two services, in the fleet's hours
     hours: Hours | None = None  # it is served only then
-    alert_above: float | None = None  # a higher reading raises an alert
+    alert_above: Limit = field(default=None, hash=False)
     was: tuple[str, ...] = ()  # its earlier names, the oldest first
+    jobs: tuple[str, ...] = ()  # done in this order, after the service
+    alert_below: Limit = field(default=None, hash=False)
+
+    @property
+    def bands(self) -> dict[str, Band]:
+        """For each job that has a limit here, or for SERVICE."""
+        low, high = (
+            limit if isinstance(limit, dict) else {} if limit is None else {SERVICE: limit}
+            for limit in (self.alert_below, self.alert_above)
+        )
+        return {job: Band(low.get(job, -math.inf), high.get(job, math.inf)) for job in high | low}
 
     @property
     def first_name(self) -> str:
@@ -123,10 +150,15 @@ class Site:
         return frozenset(name for name in self.servable if self.places[name].must_visit)
 
     @cached_property
+    def inspected(self) -> tuple[str, ...]:
+        """The servable places that have jobs."""
+        return tuple(name for name in self.servable if self.places[name].jobs)
+
+    @cached_property
     def digest(self) -> str:
         """A short hash of the layout, to tell whether two computers would drive routes alike."""
         places = sorted(
-            (p.name, p.x, p.y, p.yaw, p.serve, p.must_visit, p.service_time)
+            (p.name, p.x, p.y, p.yaw, p.serve, p.must_visit, p.service_time, *p.jobs)
             for p in self.places.values()
         )
         # Lengths may be computed, and processors differ in the last digit.

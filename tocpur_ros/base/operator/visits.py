@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from tocpur_ros.base.context import Context
 from tocpur_ros.base.robots.outings import Outing, plan_outing
 from tocpur_ros.base.robots.supervisor import RobotState, Supervisor
-from tocpur_ros.base.store.journal import StoredObservation
+from tocpur_ros.base.store.stored_visits import StoredObservation
 from tocpur_ros.base.strategies.strategy import Strategy
 from tocpur_ros.mission.codec import PlaceName
 from tocpur_ros.mission.codes import Purpose
@@ -61,6 +61,10 @@ class Visits:
         context, closed = self._context, self._context.calendar.closed.arcs
         if not (models := [s.model for s in self._roster if not s.kept.withdrawn]):
             return "Every robot is withdrawn. Bring one back first."
+        jobs = context.site.places[place].jobs
+        if not any(model.robot.has_jobs(jobs) for model in models):
+            who = "No robot" if place in context.abilities.of_nobody else "Only a withdrawn robot"
+            return f"{who} has the jobs of {place}: {', '.join(jobs)}."
         costs = ((model, context.reach.outings(model, closed).get(place)) for model in models)
         levels = [model.level_needed(cost.charge) for model, cost in costs if cost]
         if levels and min(levels) <= 1:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import copy
 import re
 import threading
+from pathlib import Path
 from typing import Any
 
 from tocpur_ros.base.problems.courier import Notice
@@ -38,7 +39,9 @@ class Address:
         has_turn = self._turn.acquire(timeout=LONGEST_TURN)
         try:
             sender: Any = Apprise(self._service)
-            return bool(sender.notify(*texts, notice.kind, body_format="text"))
+            has_photo = notice.photo and self._service.attachment_support
+            photo = Path(notice.photo).resolve().as_uri() if has_photo else None
+            return bool(sender.notify(*texts, notice.kind, body_format="text", attach=photo))
         except Exception:  # whose traceback might show the URL
             return False
         finally:

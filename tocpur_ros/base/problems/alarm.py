@@ -55,7 +55,8 @@ class Alarm:
         self._state = context.states.load(AlarmState)
         self._episodes = {e.problem.key: (e, Timer(now.steady)) for e in self._state.episodes}
         raised = [episode.notice for episode in self._state.episodes if episode.notice]
-        self.courier = Courier(context.journal, receivers, raised)
+        photos = context.options.send_photos
+        self.courier = Courier(context.journal, receivers, raised, send_photos=photos)
 
     @property
     def raised(self) -> list[str]:
@@ -116,7 +117,8 @@ class Alarm:
         episode, timer = self._episodes[problem.key]
         kind = "failure" if problem.level == "error" else "warning"
         effects = [f"{effect}." for effect in effects_of(problem, present)[:EFFECTS_TOLD]]
-        episode.notice = self._notice(kind, problem.title, [problem.advice, *effects], now)
+        notice = self._notice(kind, problem.title, [problem.advice, *effects], now)
+        episode.notice = notice._replace(photo=problem.photo)
         timer.owed = None
         self._tell(problem.key, episode.notice, now)
 

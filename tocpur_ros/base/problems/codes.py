@@ -21,6 +21,7 @@ class Code(Word):
     NETWORK = "network"
     ESTIMATOR = "estimator"
     DISK = "disk"
+    FILES_AT_RISK = "files at risk"
     ALERTS = "alerts"
 
     WITHDRAWN = "withdrawn"
@@ -45,6 +46,8 @@ class Code(Word):
     CUT_OFF = "cut off"
     DETOUR = "detour"
     UNUSABLE = "unusable amount"
+    TOOL_FAILS = "tool fails"
+    FILES_WAITING = "files waiting"
 
     BLOCKED = "blocked"
     IN_THE_WAY = "in the way"
@@ -53,6 +56,7 @@ class Code(Word):
     CLOSURE_LOST = "closure lost"
 
     JOB_FAILS = "job fails"
+    NO_ABLE_ROBOT = "no able robot"
     MISSED = "missed"
     LATE = "late"
     MUST_VISIT_MISSED = "must-visit missed"
@@ -65,7 +69,7 @@ class Code(Word):
 
 
 class Kind(NamedTuple):
-    """The words may use {robots}, {places}, {a}, {b} and {detail}, and {has} for has or have."""
+    """The words may use {robots}, {places}, {a}, {b}, {job}, {detail}, and {has} (or have)."""
 
     line: str  # of the diagnostics
     topic: str  # problems of one topic and subject are one episode, with one alert
@@ -103,6 +107,8 @@ KINDS = {
         "Nothing comes on /tocpur/estimates."),
     Code.DISK: Kind("patrol", "disk", "warn", NONE, "The base's disk is nearly full",
         "Free some space in {detail}, or the patrol will stop."),
+    Code.FILES_AT_RISK: Kind("patrol", "disk", "warn", NONE, "The base has little room for photos",
+        "Free some space in {detail}, or shorten keep_files. Else the oldest are deleted early."),
     Code.ALERTS: Kind("alerts", "alerts", "warn", NEVER, "Alerts are not getting through",
         "The base {detail}."),
 
@@ -155,6 +161,11 @@ KINDS = {
         "It tries another way. Look there."),
     Code.UNUSABLE: Kind("robot", "robot", "warn", NEVER, "{robots} reported an {detail}",
         "It was left out. Check the robot's sensor."),
+    Code.TOOL_FAILS: Kind("robot", "tool", "warn", SHORT, "{robots} fails at the job {job}",
+        "Check its sensor or camera: {detail}. Other robots do the job where they can."),
+    Code.FILES_WAITING: Kind("robot", "robot", "warn", SHORT, "{robots} cannot hand in its photos",
+        "It keeps them, but {detail}. Check its network, and the space on the base's disk.",
+        "It gets too little on /{robots}/file_receipts."),
 
     Code.BLOCKED: Kind("corridors", "way", "warn", NONE, "The way between {a} and {b} is blocked",
         "Open the door or clear the way{detail}. If it is to stay shut, close it in the console."),
@@ -170,6 +181,8 @@ KINDS = {
 
     Code.JOB_FAILS: Kind("places", "job", "warn", NONE, "The job fails at {places}",
         "Look there. The robot says: {detail}."),
+    Code.NO_ABLE_ROBOT: Kind("places", "able", "warn", NONE, "No robot has the jobs of {places}",
+        "Give one robot all of a place's jobs in the fleet file: {detail}.", SITE_CHECK),
     Code.MISSED: Kind("places", "misses", "warn", NEVER, "Missed: {detail}",
         "A later plan tries again."),
     Code.LATE: Kind("places", "missed", "warn", SLOW, "Not served in time: {places}",
@@ -185,10 +198,10 @@ KINDS = {
         SITE_CHECK),
     Code.TOO_OFTEN: Kind("places", "too few", "warn", NEVER,
         "Too few robots to serve as often as asked: {places}", FEWER_VISITS, SITE_CHECK),
-    Code.READING: Kind("places", "reading", "warn", NONE, "The reading at {places} is {detail}",
+    Code.READING: Kind("places", "reading", "warn", NONE, "The {job} at {places} is {detail}",
         "Look there. This clears with the next reading that is within the limit."),
     Code.NO_READING: Kind("places", "unread", "warn", SHORT,
         "No reading to check against the limit: {places}",
-        "Give the robots a service that measures, or take alert_above off the place."),
+        "Have the robots measure it, or take the limit off the place: {detail}."),
 }
 # fmt: on

@@ -16,6 +16,8 @@ FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS = 2.0, 300.0
 MOST_KEPT = 1000  # for one receiver; the oldest go
 LONGEST_SENDING = 300.0  # seconds, after which an attempt that hangs is left behind
 URL_ID_DIGITS = 64
+PHOTO_SECONDS = 30.0  # for which an alert waits for its photo to reach the base
+TRIES_WITH_A_PHOTO = 2  # lest a receiver that refuses the photo never get the alert
 
 
 class Notice(NamedTuple):
@@ -24,6 +26,7 @@ class Notice(NamedTuple):
     kind: str  # as Apprise has them: info, success, warning or failure
     title: str
     body: str
+    photo: str = ""  # its name in the journal; for a receiver, its path
 
 
 class Receiver(NamedTuple):
@@ -38,14 +41,15 @@ class Receiver(NamedTuple):
 class Delivery(threading.Thread):
     """One attempt to send a notice, in a thread that starts on construction."""
 
-    def __init__(self, receiver: Receiver, notice: Notice, now: Now) -> None:
+    def __init__(self, receiver: Receiver, notice: Notice, now: Now, photo: str = "") -> None:
         super().__init__(daemon=True)
+        self._photo = photo
         self._receiver, self.notice, self.began = receiver, notice, now.steady
         self.has_arrived = False
         self.start()
 
     def run(self) -> None:
-        self.has_arrived = self._receiver.send(self.notice)
+        self.has_arrived = self._receiver.send(self.notice._replace(photo=self._photo))
 
 
 @dataclass
@@ -57,15 +61,21 @@ class Queue:
     delivery: Delivery | None = None
     failures: int = 0  # in a row
     retry_at: float = -math.inf
+    photo_due: float | None = None  # up to when the first notice waits for its photo
 
 
 class Courier:
     """Sends each notice to every receiver. A new receiver first gets the alerts still open."""
 
     def __init__(
-        self, journal: Journal, receivers: Sequence[Receiver], raised: Sequence[Notice]
+        self,
+        journal: Journal,
+        receivers: Sequence[Receiver],
+        raised: Sequence[Notice],
+        *,
+        send_photos: bool = False,
     ) -> None:
-        self._journal = journal
+        self._journal, self._send_photos = journal, send_photos
         saved = journal.get("notices") or {}
         saved = _queues_of_urls(saved, receivers) | saved
         self._queues = [
@@ -90,7 +100,7 @@ class Courier:
                     continue
                 self._conclude(queue, delivery, now)
             if queue.notices and now.steady >= queue.retry_at:
-                queue.delivery = Delivery(queue.receiver, queue.notices[0], now)
+                self._begin(queue, now)
 
     def finish(self, seconds: float, now: Now) -> None:
         """Wait up to `seconds` for deliveries under way, so that a restart does not repeat them."""
@@ -111,6 +121,17 @@ class Courier:
             return [Condition("alerts", "warn", f"cannot reach {listed(dead)}; {advice}")]
         sent_to = f"go to {counted(len(self._queues), 'receiver')}"
         return [Condition("alerts", "ok", sent_to)] if self._queues else []
+
+    def _begin(self, queue: Queue, now: Now) -> None:
+        notice, journal = queue.notices[0], self._journal
+        may_attach = self._send_photos and queue.failures < TRIES_WITH_A_PHOTO
+        file = journal.file(notice.photo) if may_attach and notice.photo else None
+        if file and file.is_awaited:
+            queue.photo_due = queue.photo_due or now.steady + PHOTO_SECONDS
+            if now.steady < queue.photo_due:
+                return
+        path = journal.path.parent / file.path if journal.path and file and file.is_a_photo else ""
+        queue.delivery, queue.photo_due = Delivery(queue.receiver, notice, now, str(path)), None
 
     def _conclude(self, queue: Queue, delivery: Delivery, now: Now) -> None:
         queue.delivery = None

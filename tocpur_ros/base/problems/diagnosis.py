@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 import math
-import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
-from tocpur_ros.base.problems.codes import KINDS, Code
-from tocpur_ros.base.problems.places import OWED, failing_jobs, readings, unserved
+from tocpur_ros.base.problems.codes import Code
+from tocpur_ros.base.problems.places import (
+    OWED,
+    failing_jobs,
+    jobs_undone,
+    readings,
+    unserved,
+    with_what_only_they_serve,
+)
 from tocpur_ros.base.problems.problem import DORMANT, Problem, first_cause, problem
 from tocpur_ros.base.problems.robots import robot_problems, under_one_cause
 from tocpur_ros.base.problems.ways import blocked_ways, closed_ways
 from tocpur_ros.base.robots.supervisor import RobotState
 from tocpur_ros.base.settings import RunState
+from tocpur_ros.base.store.file_store import WARNING_UNDER, free_space
 from tocpur_ros.base.strategies.strategy import Phase, Shortfall
 from tocpur_ros.base.timing import Patience
 from tocpur_ros.mission.records import Now
@@ -23,7 +30,6 @@ if TYPE_CHECKING:
     from tocpur_ros.base.planner import Planner
 
 CYCLES_OF_AFTERMATH = 2  # for which a setback still explains what is missed
-LEAST_FREE_BYTES, LEAST_FREE_SHARE = 500e6, 0.1  # the lesser of these counts
 DISK_SECONDS = 5.0  # between two looks
 # The operator knows of these without being told.
 BY_THE_OPERATOR = (Code.PAUSED, Code.RECALLED, Code.ALL_CLOSED, Code.ALL_WITHDRAWN, Code.WITHDRAWN)
@@ -56,7 +62,7 @@ class Diagnosis:
         self._open = {p.key: (n, p) for n, p in planner.journal.open_problems().items()}
         self.found = [problem for _, problem in self._open.values()]
         self._from_the_start: set[int] = set()  # the numbers of those that may leave no record
-        self._disk: tuple[float, bool] = (-math.inf, False)  # when to look again, and if it is full
+        self._disk: tuple[float, Code | None] = (-math.inf, None)  # when to look again; its fault
         if planner.rounds.number and not self._recent_setback():
             self._state.setback = Setback("base", "The base was off", planner.ledger.cycle, False)
 
@@ -71,16 +77,18 @@ class Diagnosis:
         shortfall, is_paused = strategy.shortfall(now), planner.run_state is RunState.PAUSED
         places = self._unserved_places(shortfall, now)
         owed = {place for code in OWED for place in places.get(code, ())}
-        has_cost = bool(owed - planner.ledger.state.jobs.keys())
+        has_cost = bool(owed - planner.ledger.state.jobs.keys() - {*planner.abilities.of_nobody})
         has_cost |= any(supervisor.is_cut_off for supervisor in planner.roster)
         ways = blocked_ways(planner, strategy, has_cost=has_cost)
         blockage = next((way for way in ways if way.cause is None), None)
         robots = robot_problems(planner, now, before, paused=is_paused, blockage=blockage)
         robots = under_one_cause(planner, self._carried_over(robots))
+        robots = with_what_only_they_serve(planner, robots)
         local, closures = [*ways, *failing_jobs(planner, strategy, owed)], [*closed_ways(planner)]
+        local += jobs_undone(planner, robots)
         patrol = [*self._patrol_problems(shortfall, robots, local, now)]
         cause = self._cause_of_misses([*patrol, *robots, *ways], closures)
-        missed = unserved(planner, places, local, cause) if places else []
+        missed = unserved(planner, places, [*local, *robots], cause) if places else []
         setback = self._recent_setback()
         if setback and all(p.key != setback.key for p in (*patrol, *robots, *ways)):
             missed = [_after(setback, p) if p.cause in (None, setback.key) else p for p in missed]
@@ -195,7 +203,7 @@ class Diagnosis:
         for key in closed.keys() ^ before.keys():
             state.setback = Setback(key, (before | closed)[key], cycle, True)
         by_the_operator = (p for p in others if p.code in BY_THE_OPERATOR)
-        weakening = (p for p in others if KINDS[p.code].topic != "clocks")
+        weakening = (p for p in others if p.code not in (Code.CLOCKS, Code.FILES_WAITING))
         if cause := first_cause(weakening) or next(by_the_operator, None):
             is_known = cause.code in BY_THE_OPERATOR or cause.key in self._planner.alarm.raised
             if is_known or not ((last := self._recent_setback()) and last.is_known):
@@ -207,11 +215,12 @@ class Diagnosis:
     def _base_problems(self, now: Now) -> Iterator[Problem]:
         path = self._planner.journal.path
         if path is not None and now.steady >= self._disk[0]:
-            usage = shutil.disk_usage(path.parent)
-            is_full = usage.free < min(LEAST_FREE_BYTES, LEAST_FREE_SHARE * usage.total)
-            self._disk = now.steady + DISK_SECONDS, is_full
+            free = free_space(path.parent)
+            is_tight = free < WARNING_UNDER and self._planner.journal.holds_files()
+            fault = Code.DISK if free < 1 else Code.FILES_AT_RISK if is_tight else None
+            self._disk = now.steady + DISK_SECONDS, fault
         if path is not None and self._disk[1]:
-            yield problem(Code.DISK, detail=str(path.parent))
+            yield problem(self._disk[1], detail=str(path.parent))
         for line in self._planner.alarm.courier.conditions():
             if line.level != "ok":
                 yield problem(Code.ALERTS, detail=line.message)

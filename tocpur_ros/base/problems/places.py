@@ -11,6 +11,7 @@ from tocpur_ros.base.problems.codes import Code
 from tocpur_ros.base.problems.problem import DORMANT, Problem, problem
 from tocpur_ros.base.strategies.strategy import Strategy
 from tocpur_ros.base.timing import Patience
+from tocpur_ros.site.model import SERVICE
 from tocpur_ros.terminal import listed
 
 JOBS_APART = 3  # failing jobs that get an alert each; more likely share one cause
@@ -35,6 +36,7 @@ def failing_jobs(context: Context, strategy: Strategy, owed: set[str]) -> list[P
                 subject=(place,),
                 places=(place,),
                 evidence=job.retry,
+                photo=job.photo,
             )
             found.append(failing.because_of(earlier[-1] if len(earlier) >= JOBS_APART else None))
     return found
@@ -74,10 +76,45 @@ def unserved(
     return found
 
 
+def jobs_undone(context: Context, robots: list[Problem]) -> Iterator[Problem]:
+    """Jobs that no robot has, and those that one keeps failing at."""
+    abilities, site = context.abilities, context.site
+    if places := abilities.of_nobody:
+        each = dict.fromkeys(" and ".join(site.places[place].jobs) for place in places)
+        yield problem(Code.NO_ABLE_ROBOT, places=places, detail=listed([*each]))
+    for (robot, job), tool in abilities.broken.items():
+        own = (p for p in site.inspected if job in site.places[p].jobs)
+        places = tuple(p for p in own if any(s.name == robot for s in abilities.robots_for(p)))
+        found = problem(
+            Code.TOOL_FAILS, robots=(robot,), job=job, detail=tool.reason, places=places
+        )
+        graver = (p for p in robots if p.key == f"robot {robot}" and p.code is Code.FAILING)
+        yield found.because_of(next(graver, None))
+
+
+def with_what_only_they_serve(context: Context, robots: list[Problem]) -> list[Problem]:
+    """A robot that is out gets the places whose jobs no robot at work has, as it explains them."""
+    orphans = defaultdict[str, list[str]](list)
+    for place in context.site.inspected if robots else ():
+        able = context.abilities.robots_for(place)
+        if 0 < len(able) < len(context.roster.supervisors) and all(s.fault for s in able):
+            orphans[f"robot {able[0].name}"].append(place)
+    return [
+        replace(p, places=(*own,), effects=(*p.effects, f"No other robot can serve {listed(own)}"))
+        if (own := orphans.get(p.key)) and not p.places
+        else p
+        for p in robots
+    ]
+
+
 def readings(context: Context) -> Iterator[Problem]:
     state = context.readings.state
-    for place, amount in state.too_high.items():
-        detail = f"{amount:g}, over its limit of {context.site.places[place].alert_above:g}"
-        yield problem(Code.READING, detail=detail, subject=(place,), places=(place,))
+    for (place, job), (value, _, photo, simulated) in state.beyond.items():
+        breach = context.readings.bands[place, job].breach(value)
+        detail = f"{value:g}, {breach}{' (simulated)' * simulated}"
+        facts = {"subject": (place,), "places": (place,), "job": job * (job != SERVICE)}
+        yield problem(Code.READING, detail=detail, patience=None, photo=photo, **facts)
     if state.missing:
-        yield problem(Code.NO_READING, places=tuple(state.missing))
+        jobs = {"the service's amount" if job == SERVICE else job for _, job in state.missing}
+        places = tuple(dict.fromkeys(place for place, _ in state.missing))
+        yield problem(Code.NO_READING, places=places, detail=listed(sorted(jobs)))

@@ -14,6 +14,7 @@ from tocpur_ros.mission.records import Level
 from tocpur_ros.terminal import listed
 
 DORMANT = "dormant"  # as a cause: not known to be over, but of no consequence just now
+EMPTY: tuple[object, ...] = (None, [], (), "")
 
 
 @dataclass(frozen=True)
@@ -35,13 +36,16 @@ class Problem:
     effects: tuple[str, ...] = ()  # that are not problems of their own
     # For a problem that can outlast its cause: a count that rises with each fresh sign of it.
     evidence: int | None = None
+    job: str = ""  # if its topic has one problem for each
+    photo: str = ""  # the name of one that shows it
 
     @property
     def key(self) -> str:
         """The same for as long as it lasts."""
         topic = KINDS[self.code].topic
-        names = self.robots if topic in ("robot", "obstacle") else self.subject
-        return self.tag or f"{topic} {names[0] if len(names) == 1 else sorted(names) or ''}".strip()
+        names = self.robots if topic in ("robot", "obstacle", "tool") else self.subject
+        key = f"{topic} {names[0] if len(names) == 1 else sorted(names) or ''}".strip()
+        return self.tag or (f"{key}: {self.job}" if self.job else key)
 
     @property
     def may_be_raised(self) -> bool:
@@ -49,7 +53,7 @@ class Problem:
 
     @property
     def json(self) -> str:
-        return encode({k: value for k, value in dump(self).items() if value not in (None, [], ())})
+        return encode({k: value for k, value in dump(self).items() if value not in EMPTY})
 
     def because_of(self, cause: Problem | None) -> Problem:
         return self if cause is None else replace(self, cause=cause.key)
@@ -65,6 +69,7 @@ def problem(
         "has": "has" if len(robots) == 1 else "have",
         "places": listed(facts.get("places", ())),
         "detail": detail,
+        "job": facts.get("job") or "reading",
         **dict(zip("ab", facts.get("subject", ()), strict=False)),
     }
     patience = kind.patience if patience is None else patience

@@ -12,7 +12,7 @@ from tocpur_ros.base.problems.problem import Problem, first_cause, problem
 from tocpur_ros.base.robots.homing import charge_to_get_home, way_to_park
 from tocpur_ros.base.robots.probation import whereabouts
 from tocpur_ros.base.robots.supervisor import Supervisor
-from tocpur_ros.base.timing import Patience
+from tocpur_ros.base.timing import FILES_OVERDUE, Patience
 from tocpur_ros.mission.records import Now
 from tocpur_ros.site.walks import shortest_walk
 from tocpur_ros.terminal import listed
@@ -99,6 +99,8 @@ def _troubles(
         needed = supervisor.model.level_needed(charge_to_get_home(supervisor)) + LEVEL_IN_HAND
         if beat.charge.battery_low or beat.charge.battery < needed:
             yield Code.RUNNING_DOWN, whereabouts(beat, context.site)
+    if beat.files_delay > FILES_OVERDUE and code is None:
+        yield Code.FILES_WAITING, f"some have waited for over {FILES_OVERDUE / 60:g} min"
     if beat.on_route and beat.suspected and code is None:
         yield Code.DETOUR, listed([f"{a} to {b}" for a, b in beat.suspected])
     if reason := context.readings.state.unusable.get(supervisor.name):

@@ -43,10 +43,12 @@ class Outing(NamedTuple):
 def plan_outing(
     context: Context, supervisor: Supervisor, place: str, now: Now, *, hopeful: bool = False
 ) -> Outing | None:
-    """The robot's outing to `place`; None if the ways, its budget or the hours rule it out.
+    """The robot's outing to `place`; None if jobs, budget, ways or hours rule it out.
 
     If there is no other way, a `hopeful` one tries a way that has failed before.
     """
+    if place in context.abilities.barred(supervisor):
+        return None
     site, model, beat = context.site, supervisor.model, supervisor.beat
     shut, obstructed = context.calendar.shut(now.date), context.traffic.obstructed()
     for blocked in (context.avoided(now) | obstructed.arcs, shut.arcs)[: 1 + hopeful]:

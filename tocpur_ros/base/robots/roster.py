@@ -191,9 +191,11 @@ class Roster:
     def _deadline(self, supervisor: Supervisor, steps: tuple[Step, ...]) -> float:
         """The seconds that a mission may take: more than all of its steps, and some failures."""
         site, robot, beat = self._context.site, supervisor.robot, supervisor.link.beat
-        job, home = robot.job or Job(), robot.end_place(site.depot)
+        job, home = robot.service or Job(), robot.end_place(site.depot)
         patience = beat.patience if beat else DEFAULT_PATIENCE
         seconds = FAILURES_TO_GIVE_UP * patience + max(patience, job.timeout) * max(1, len(steps))
+        for_jobs = sum(other.dwell + other.timeout for other in robot.jobs.values())
+        seconds += for_jobs * max(1, len(serves_of(steps)))
         if not steps or beat is None:  # the robot may finish a job first
             return seconds + max(p.service_time for p in site.places.values()) + job.dwell
         if walk_of(steps[-1:])[-1] != home:  # it may have to go there all the same

@@ -32,6 +32,7 @@ def send_on_trials(context: Context, now: Now, *, only_homeward: bool) -> None:
         jobs: tuple[Collection[str], ...] = ()
         if supervisor.code is Code.FAILING:
             everywhere = {*context.site.servable} - calendar.shut(now.date, seconds).places
+            everywhere -= context.abilities.barred(supervisor)
             jobs = (everywhere - context.ledger.state.jobs.keys(), everywhere)
         avoided = context.avoided(now) | both_ways(supervisor.beat.suspected)
         steps = _steps(context.site, supervisor, (avoided, calendar.shut(now.date).arcs), jobs)

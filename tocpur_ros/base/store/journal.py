@@ -11,11 +11,11 @@ from functools import cached_property
 from itertools import accumulate, pairwise
 from pathlib import Path
 from statistics import median
-from typing import NamedTuple
 
 from tocpur_ros.base.store.migrations import migrate
 from tocpur_ros.base.store.stored_problems import StoredProblems
 from tocpur_ros.base.store.stored_site import StoredSite
+from tocpur_ros.base.store.stored_visits import StoredVisits
 from tocpur_ros.learning.estimate import Estimate, Moment
 from tocpur_ros.mission.codec import dump, load
 from tocpur_ros.mission.codes import Result
@@ -28,6 +28,8 @@ from tocpur_ros.site.model import Arc
 JOURNAL_FILE = "journal.sqlite"
 LONGEST_STINT = 900.0  # seconds; an observation dated later than this allows is misdated
 LONGEST_GAP = 7 * 86400.0  # between two rounds; a longer one may be a wrong date
+# Of observations: the service was done. With a job missed the place is not `served`, all the same.
+CLEARED = f"(served OR miss = '{Result.INCOMPLETE}')"
 
 
 @dataclass(frozen=True)
@@ -39,25 +41,12 @@ class Round:
     ended: float | None
 
 
-class StoredObservation(NamedTuple):
-    """An observation, with its number in the journal."""
-
-    number: int
-    round: int
-    robot: str
-    place: str
-    date: float
-    amount: float | None
-    reason: str  # of a miss, or why a service's amount was left out
-    result: Result
-
-
 def _period_among(periods: Sequence[tuple[int, float]], round_: int) -> float:
     index = bisect_right(periods, round_, key=lambda entry: entry[0])
     return periods[index - 1][1] if index else 0.0
 
 
-class Journal(StoredSite, StoredProblems):
+class Journal(StoredSite, StoredProblems, StoredVisits):
     """The base's SQLite database: rounds, plans, missions, observations, problems and incidents."""
 
     VERSION = 3
@@ -77,7 +66,10 @@ class Journal(StoredSite, StoredProblems):
         CREATE TABLE observations (
             id INTEGER PRIMARY KEY, route INTEGER, round INTEGER, robot TEXT, place TEXT,
             served INTEGER, amount REAL, reason TEXT, date REAL, step INTEGER, miss TEXT,
-            UNIQUE (round, route, step, place));
+            readings TEXT, UNIQUE (round, route, step, place));
+        CREATE TABLE files (
+            id INTEGER PRIMARY KEY, name TEXT UNIQUE, date REAL, path TEXT, deleted INTEGER);
+        CREATE INDEX held_files ON files (date) WHERE path != '';
         CREATE TABLE places (place TEXT PRIMARY KEY, waiting_since REAL);
         CREATE TABLE tenures (
             place TEXT, key TEXT, value, first_round INTEGER, since REAL, last_round INTEGER,
@@ -328,22 +320,17 @@ class Journal(StoredSite, StoredProblems):
         self.write(
             "INSERT OR IGNORE INTO observations VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, "
             "min(?8, max(?8 - ?9, coalesce((SELECT started FROM rounds WHERE round = ?2), 0))), "
-            "?10, ?11)",
+            "?10, ?11, ?12)",
             *(o.route_id.serial, round_, o.robot, place, o.served, o.amount, o.reason),
             *(date, o.age, o.step, None if o.served else o.result.value),
+            encode(o.readings) if o.readings else None,
         )
-
-    def observations_after(self, number: int) -> list[StoredObservation]:
-        rows = self.execute(
-            "SELECT id, round, robot, place, date, amount, reason, miss FROM observations "
-            "WHERE id > ? ORDER BY id",
-            number,
-        )
-        return [StoredObservation._make((*row[:-1], Result(row[-1] or "served"))) for row in rows]
-
-    def last_observation(self) -> int:
-        """The number of the latest observation; 0 if there is none."""
-        return int(self.execute("SELECT coalesce(max(id), 0) FROM observations")[0][0])
+        for name in (name for reading in o.readings for name in reading.files):
+            self.write(
+                "INSERT OR IGNORE INTO files SELECT NULL, ?, date, '', 0 FROM observations "
+                "WHERE (round, route, step, place) = (?, ?, ?, ?)",
+                *(name, round_, o.route_id.serial, o.step, place),
+            )
 
     def services_after(self, number: int) -> list[tuple[str, Moment, float | None]]:
         """The place, moment and amount of each service after observation `number`.
@@ -355,7 +342,7 @@ class Journal(StoredSite, StoredProblems):
         for place, round_, time, seconds, amount in self.execute(
             "SELECT place, round, time, date - started, CASE WHEN amount >= 0 THEN amount END "
             "FROM observations "
-            "JOIN rounds USING (round) WHERE id > ? AND served ORDER BY id",
+            f"JOIN rounds USING (round) WHERE id > ? AND {CLEARED} ORDER BY id",
             number,
         ):
             period = _period_among(periods, round_)
@@ -378,7 +365,7 @@ class Journal(StoredSite, StoredProblems):
         return {place for (place,) in rows}
 
     def has_served_in(self, round_: int) -> bool:
-        query = "SELECT 1 FROM observations WHERE round = ? AND served LIMIT 1"
+        query = f"SELECT 1 FROM observations WHERE round = ? AND {CLEARED} LIMIT 1"
         return bool(self.execute(query, round_))
 
     def add_incident(self, round_: int, date: float, kind: str, subject: str, detail: str) -> None:

@@ -14,6 +14,7 @@ from tocpur_ros.mission.codec import dump
 from tocpur_ros.mission.database import Database, encode
 from tocpur_ros.mission.old_formats import RESULT_FROM_REASON
 from tocpur_ros.mission.records import UNKNOWN_STEP
+from tocpur_ros.site.model import SERVICE
 
 FAULTS = {"other fleet entry": Code.OTHER_ENTRY, "too old": Code.OTHER_PROTOCOL}
 FAULTS |= {code.value: code for code in Code if KINDS[code].line == "robot"}
@@ -39,7 +40,7 @@ def migrate(journal: Database, found: int) -> None:
         journal.execute(statement.replace("INDEX", "INDEX IF NOT EXISTS"))
     journal.execute(
         f"INSERT INTO observations SELECT *, {UNKNOWN_STEP}, "
-        f"nullif({RESULT_FROM_REASON}, 'served') FROM old_observations"
+        f"nullif({RESULT_FROM_REASON}, 'served'), NULL FROM old_observations"
     )
     _copy_missions(journal)
     for table in ("routes", "observations"):
@@ -224,7 +225,9 @@ def _split_the_planners_state(journal: Database) -> None:
         "closures": {"closures": closures},
         "visits": {"asked": asked},
         "lateness": take("late", past_every="late"),
-        "readings": take("too_high"),
+        "readings": {
+            "beyond": [((p, SERVICE), (x, 0)) for p, x in old.get("too_high", {}).items()]
+        },
         "round log": take("date_stepped", "lateness"),
         "rounds": take("held_up", "attempts", "requested", repairing="regrouping"),
     }.items():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -40,12 +41,14 @@ class StoredProblems(Database):
         rows = self.execute("SELECT id, problem FROM problems WHERE until IS NULL ORDER BY id")
         return {number: load(Problem, self.decode(text)) for number, text in rows}
 
-    def problems(self) -> list[StoredProblem]:
-        """All that there have been, in the order of their starts, but with the open ones last."""
+    def problems(self, since: float = -math.inf, until: float = math.inf) -> list[StoredProblem]:
+        """Those of that time, in the order of their starts, but with the open ones last."""
         read = cache(lambda text: load(Problem, self.decode(text)))  # most of them recur
         rows = self.execute(
-            "SELECT round, since, until, problem FROM problems ORDER BY until IS NULL, since, id"
+            "SELECT round, since, until, problem FROM problems "
+            "WHERE coalesce(until, ?1) >= ?1 AND since < ?2 ORDER BY until IS NULL, since, id",
+            *(since, until),
         )
         return [
-            StoredProblem(round_, since, until, read(text)) for round_, since, until, text in rows
+            StoredProblem(number, began, ended, read(text)) for number, began, ended, text in rows
         ]

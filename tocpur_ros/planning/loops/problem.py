@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from tocpur_ros.planning.problem import Skills
 from tocpur_ros.site.model import Arc, Site
 
 
@@ -21,6 +22,7 @@ class Patroller:
     # Else it leaves its loop when it must charge, which the plan does not count.
     recharge: float = 0.0
     docking: float = 0.0  # lost at each such stop, on the way onto the dock and off it
+    skills: Skills = Skills()  # noqa: RUF009
 
 
 @dataclass(frozen=True)

@@ -84,4 +84,4 @@ def _skip_stop(journey: Journey, result: Result, reason: str = "") -> None:
     journey.leg_deadline = math.inf
     journey.itinerary.finish_step()
     if isinstance(step := journey.itinerary.steps[0], Serve):
-        journey.observe(step.place, result, reason=reason or REASONS[result])
+        journey.observe(step.place, result, reason or REASONS[result])

@@ -1,79 +1,159 @@
-"""The `Serve` step."""
+"""The `Serve` step: the robot's service, and then the place's jobs."""
 
 from __future__ import annotations
 
+import hashlib
+import math
+from collections.abc import Sequence
+
 from tocpur_ros.mission.codes import Activity, Result
-from tocpur_ros.mission.records import UNKNOWN_STEP, Observation, ObservationKey
+from tocpur_ros.mission.files import MOST_FILE_BYTES, MOST_FILES
+from tocpur_ros.mission.records import UNKNOWN_STEP, Observation, ObservationKey, Reading
 from tocpur_ros.mission.steps import Serve
 from tocpur_ros.robot.equipment import Equipment
-from tocpur_ros.robot.interfaces import Outcome, Visit
+from tocpur_ros.robot.interfaces import Outcome, Service, Visit
 from tocpur_ros.robot.journey import Journey
 from tocpur_ros.robot.logbook import Logbook
 from tocpur_ros.robot.steps.step import ActiveStep
 from tocpur_ros.site.fleet import Job
-from tocpur_ros.site.model import Place
+from tocpur_ros.site.model import SERVICE, Place
+
+RESTARTED = "the executor restarted during the service"
 
 
 class Serving(ActiveStep):
-    """Runs the robot's job, which may take the place's service time, its dwell and its timeout."""
+    """Runs one thing at a time, each within its own timeout. What is done goes to disk at once."""
 
     must_finish = True
 
-    def __init__(self, journey: Journey, place: Place, now: float) -> None:
-        job = journey.robot.job or Job()
-        super().__init__(journey, now + place.service_time + job.dwell + job.timeout)
-        self._place, self._began, self._service = place, now, journey.equipment.service
+    def __init__(self, journey: Journey, key: ObservationKey, now: float) -> None:
+        super().__init__(journey, now)
+        self._key, self._place, self._arrived = key, journey.site.places[key.place], now
+        self._begin(SERVICE, journey.equipment.service, journey.robot.service or Job(), now)
 
     @classmethod
     def start(cls, journey: Journey, now: float) -> ActiveStep | None:
-        step, mission = journey.itinerary.steps[0], journey.mission
+        step = journey.itinerary.steps[0]
         assert isinstance(step, Serve)
-        key = ObservationKey(mission.route_id, journey.itinerary.index, step.place)
+        key = ObservationKey(journey.mission.route_id, journey.itinerary.index, step.place)
         journey.log.note_service(key)
-        journey.save()  # before the job starts, so that a restart can recover it
-        visit = _visit(journey.equipment, key, mission.round)
-        journey.equipment.service.start(visit)
-        return cls(journey, visit.place, now).poll(now)
+        journey.save()  # before the service starts, so that a restart can recover it
+        return cls(journey, key, now).poll(now)
 
     def poll(self, now: float) -> ActiveStep | None:
-        outcome, log, seconds = self._service.outcome(), self.journey.log, now - self._began
-        if outcome is None and now < self.deadline:
-            return self
-        if outcome is None:
-            self._service.cancel()
-            outcome = Outcome(reason=f"the service gave no result within {seconds:.0f} s")
-        if not outcome.reason:
-            log.pace.time_service(max(0.0, seconds - self._place.service_time))
-        log.note_service(None)
-        self.journey.observe(self._place.name, *_result_of(outcome))
-        return None
+        journey = self.journey
+        while files_and_reading := self._ended(now):
+            files, reading = files_and_reading
+            journey.log.note_reading(reading)
+            jobs = self._place.jobs[len(journey.log.done_there) - 1 :]
+            while jobs and jobs[0] not in journey.equipment.jobs:  # no base of ours asks for this
+                journey.log.note_reading(Reading(jobs[0], Result.JOB_FAILED, reason="it has none"))
+                jobs = jobs[1:]
+            if not jobs:
+                self._time_it(now)
+                self._report("", files)
+                return None
+            journey.save(files)
+            self._begin(jobs[0], journey.equipment.jobs[jobs[0]], journey.robot.jobs[jobs[0]], now)
+        return self
 
     def cancel(self, now: float) -> None:
-        if self.poll(now) is not None:
-            self._service.cancel()
-            self.journey.log.note_service(None)
+        if self.poll(now) is None:
+            return
+        self._running.cancel()
+        if self.journey.log.done_there:
+            self._report("the robot was stopped", {})
+        self.journey.log.note_service(None)
 
     @staticmethod
     def recover(equipment: Equipment, log: Logbook) -> Observation | None:
-        key = log.serving
+        key, done = log.serving, log.done_there
         log.note_service(None)
-        if key is None or key.place not in equipment.site.places:
+        place = equipment.site.places.get(key.place) if key else None
+        if key is None or not (place or done):
             return None
-        outcome = equipment.service.recover(_visit(equipment, key, log.round))
-        outcome = outcome or Outcome(reason="the executor restarted during the service")
-        return Observation(equipment.robot.name, *key, *_result_of(outcome))
+        if place and not done:
+            outcome = equipment.service.recover(_visit(place, key, log.round, SERVICE))
+            done = (_reading_of(SERVICE, outcome or Outcome(reason=RESTARTED)),)
+        return _observation(equipment.robot.name, key, done, place.jobs if place else (), RESTARTED)
 
     @property
     def activity(self) -> tuple[Activity, str]:
         return Activity.SERVING, self._place.name
 
+    def _begin(self, name: str, running: Service, job: Job, now: float) -> None:
+        self._visit = _visit(self._place, self._key, self.journey.mission.round, name)
+        self._name, self._running, self._began = name, running, now
+        self.deadline = now + self._visit.stay + job.dwell + job.timeout
+        running.start(self._visit)
 
-def _visit(equipment: Equipment, key: ObservationKey, round_: int) -> Visit:
-    step = "" if key.step == UNKNOWN_STEP else f".{key.step}"
-    return Visit(f"{key.route_id}{step}/{key.place}", equipment.site.places[key.place], round_)
+    def _ended(self, now: float) -> tuple[dict[str, bytes], Reading] | None:
+        """The files and the reading of what is running, once it has ended."""
+        outcome, name = self._running.outcome(), self._name
+        if outcome is None and now < self.deadline:
+            return None
+        if outcome is None:
+            self._running.cancel()
+            what = "the service" if name == SERVICE else "it"
+            outcome = Outcome(reason=f"{what} gave no result within {now - self._began:.0f} s")
+        if name == SERVICE:
+            return {}, _reading_of(name, outcome)
+        if fault := outcome.reason or self._fault_of(outcome):
+            return {}, _reading_of(name, Outcome(reason=fault, simulated=outcome.simulated))
+        files = {
+            f"{_digest(f'{self._visit.id}/{number}')}.{file.suffix}": file.data
+            for number, file in enumerate(outcome.files)
+        }
+        return files, _reading_of(name, outcome)._replace(files=tuple(files))
+
+    def _fault_of(self, outcome: Outcome) -> str:
+        sizes = [len(file.data) for file in outcome.files]
+        if outcome.amount is not None and not math.isfinite(outcome.amount):
+            return f"its reading was {outcome.amount}"
+        if len(sizes) > MOST_FILES or max(sizes, default=0) > MOST_FILE_BYTES:
+            return f"it may give {MOST_FILES} files of {MOST_FILE_BYTES / 1e6:g} MB each, at most"
+        if sizes and not self.journey.uploads.has_room_for(sum(sizes)):
+            return "the robot is full of files that have not reached the base"
+        return ""
+
+    def _time_it(self, now: float) -> None:
+        log, planned = self.journey.log, self.journey.limits.model.stay(self._place.name)
+        if all(reading.result is Result.SERVED for reading in log.done_there):
+            log.pace.time_service(max(0.0, now - self._arrived - planned))
+
+    def _report(self, why_undone: str, files: dict[str, bytes]) -> None:
+        journey, done = self.journey, self.journey.log.done_there
+        journey.log.note_service(None)
+        robot, jobs = journey.robot.name, self._place.jobs
+        journey.finish_with(_observation(robot, self._key, done, jobs, why_undone), files)
 
 
-def _result_of(outcome: Outcome) -> tuple[Result, float | None, str]:
+def _visit(place: Place, key: ObservationKey, round_: int, job: str) -> Visit:
+    id_ = f"{key.route_id}{'' if key.step == UNKNOWN_STEP else f'.{key.step}'}/{key.place}"
+    if job == SERVICE:
+        return Visit(id_, place, round_, place.service_time)
+    return Visit(f"{id_}/{job}", place, round_)
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def _reading_of(job: str, outcome: Outcome) -> Reading:
     if outcome.reason:
-        return Result.JOB_FAILED, None, outcome.reason
-    return Result.SERVED, outcome.amount, ""
+        return Reading(job, Result.JOB_FAILED, None, outcome.reason, (), outcome.simulated)
+    return Reading(job, Result.SERVED, outcome.amount, "", (), outcome.simulated)
+
+
+def _observation(
+    robot: str, key: ObservationKey, done: Sequence[Reading], jobs: Sequence[str], why_undone: str
+) -> Observation:
+    """`done` begins with the service. The place's other `jobs` were interrupted."""
+    service, *readings = done
+    undone = [job for job in jobs if all(reading.job != job for reading in readings)]
+    readings += [Reading(job, Result.INTERRUPTED, reason=why_undone) for job in undone]
+    result, reason = service.result, service.reason
+    missed = [f"{r.job}: {r.reason}" for r in readings if r.result is not Result.SERVED]
+    if missed and result is Result.SERVED:
+        result, reason = Result.INCOMPLETE, "; ".join(missed)
+    return Observation(robot, *key, result, service.value, reason, readings=tuple(readings))

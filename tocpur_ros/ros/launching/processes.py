@@ -71,7 +71,7 @@ def fleet_processes(
         values |= {"driver": "builtin", "default_service": "simulated"}
         values |= {"grace": SIMULATED_GRACE, "margin": 0.0}
     values |= settings
-    jobs = {robot.job.kind for robot in fleet if robot.job} | {values.get("default_service")}
+    jobs = {values.get("default_service"), *(r.service.kind for r in fleet if r.service)}
     if role in ("all", "base"):
         new_site = bool(values.get("new_site"))
         _require_same_patrol(state, site, simulated="simulated" in jobs, new_site=new_site)

@@ -1,12 +1,14 @@
-"""The estimator node: observations in; acknowledgements and estimates out."""
+"""The estimator node: observations and files in; acknowledgements and estimates out."""
 
 from __future__ import annotations
 
 from rclpy.executors import SingleThreadedExecutor
 
 from tocpur_ros.base.estimator import Estimator
+from tocpur_ros.base.store.file_store import FileStore
 from tocpur_ros.base.store.state_folder import open_journal
 from tocpur_ros.learning.estimate import NEVER
+from tocpur_ros.mission.files import Piece
 from tocpur_ros.mission.records import Report
 from tocpur_ros.ros import messages, topics
 from tocpur_ros.ros.nodes.node import DIAGNOSTICS_SECONDS, PatrolNode, now, run
@@ -24,11 +26,14 @@ class EstimatorNode(PatrolNode):
             self.state, self.site, new_site=self.settings["new_site"], roles=["estimator"]
         )
         self._estimator = Estimator(self.site, self.settings["policy"], self._journal)
+        self._files = FileStore(self._journal, self.fleet[0].options.keep_files, now())
+        self._receipts = {r.name: self.publisher(topics.RECEIPTS, r.name) for r in self.fleet}
         self._estimates = self.publisher(topics.ESTIMATES)
         self._acknowledged = {
             r.name: self.publisher(topics.ACKNOWLEDGED, r.name) for r in self.fleet
         }
         self.subscribe(topics.OBSERVATIONS, messages.read_report, self._on_report)
+        self.subscribe(topics.FILES, messages.read_piece, self._on_piece)
         self.every(max(SHORTEST_INTERVAL, INTERVAL_PER_PLACE * len(self.site.servable)), self._tick)
         self.every(DIAGNOSTICS_SECONDS, self._diagnose)
 
@@ -40,7 +45,12 @@ class EstimatorNode(PatrolNode):
             if publisher := self._acknowledged.get(acknowledgement.robot):
                 self.publish(publisher, messages.acknowledgement_message(acknowledgement))
 
+    def _on_piece(self, piece: Piece) -> None:
+        if (publisher := self._receipts.get(piece.robot)) and (receipt := self._files.take(piece)):
+            self.publish(publisher, messages.receipt_message(receipt))
+
     def _tick(self) -> None:
+        self._files.expire(now())
         if estimates := self._estimator.tick(now().steady):
             latest = self._journal.latest_round()
             moment = latest.moment if latest else NEVER

@@ -14,6 +14,7 @@ from tocpur_ros.base.settings import PatrolSettings
 from tocpur_ros.errors import InputError
 from tocpur_ros.mission.courses import Clearance
 from tocpur_ros.mission.database import claim
+from tocpur_ros.mission.files import Receipt
 from tocpur_ros.mission.missions import Mission
 from tocpur_ros.mission.records import Acknowledgement, Heartbeat
 from tocpur_ros.robot.battery import Battery
@@ -29,10 +30,11 @@ from tocpur_ros.ros.nodes.node import PatrolNode, now, run
 from tocpur_ros.ros.nodes.services import make_service
 from tocpur_ros.sim.charging import SimulatedBattery, SimulatedCharger
 from tocpur_ros.sim.growth import make_growth
+from tocpur_ros.sim.jobs import SimulatedJob
 from tocpur_ros.sim.robot import SimulatedRobot, default_speedup
 from tocpur_ros.sim.service import SimulatedService
 from tocpur_ros.sim.world import WORLD_FILE, World, require_no_simulation
-from tocpur_ros.site.fleet import Pose, Robot
+from tocpur_ros.site.fleet import Job, Pose, Robot
 from tocpur_ros.site.walks import distance
 
 if TYPE_CHECKING:
@@ -46,7 +48,7 @@ POSE_JITTER = 0.05
 
 
 class ExecutorNode(PatrolNode):
-    """Connects an `Executor` to ROS, and builds its driver, service and charger."""
+    """Connects an `Executor` to ROS, and builds its driver, service, charger and jobs."""
 
     def __init__(self, spinner: SingleThreadedExecutor) -> None:
         super().__init__("executor", spinner)
@@ -70,6 +72,7 @@ class ExecutorNode(PatrolNode):
             values["visit_radius"],
             values["patience"],
             self._make_charger() if robot.charges_itself else None,
+            {name: self._make_job(name, job) for name, job in robot.jobs.items()},
         )
         battery = Battery.of(robot.battery, values["battery_low"], values["battery_charged"])
         builtin = isinstance(self._driver, SimulatedRobot)
@@ -82,6 +85,8 @@ class ExecutorNode(PatrolNode):
         self._status = self.publisher(topics.STATUS, robot.name)
         self._pose = self.publisher(topics.POSE, robot.name)
         self._observations = self.publisher(topics.OBSERVATIONS)
+        self._files = self.publisher(topics.FILES)
+        self.subscribe(topics.RECEIPTS, messages.read_receipt, self._on_receipt, robot.name)
         self.subscribe(topics.ASSIGNMENT, messages.read_mission, self._on_mission, robot.name)
         self.subscribe(topics.CLEARANCE, messages.read_clearance, self._on_clearance, robot.name)
         self.subscribe(
@@ -118,7 +123,7 @@ class ExecutorNode(PatrolNode):
         )
 
     def _fleet_has_simulated_jobs(self) -> bool:
-        jobs = {robot.job.kind for robot in self.fleet if robot.job}
+        jobs = {robot.service.kind for robot in self.fleet if robot.service}
         return "simulated" in (*jobs, self.settings["default_service"])
 
     def _make_driver(self, log: Logbook) -> SimulatedRobot | Nav2Driver:
@@ -146,11 +151,21 @@ class ExecutorNode(PatrolNode):
             return SimulatedCharger(self._driver, self._robot)
         return make_charger(self, self._robot, self.site.frame, self._driver.pose)
 
+    @cached_property
+    def _stay(self) -> VisitOnly:
+        driver = self._driver
+        return driver.stay if isinstance(driver, SimulatedRobot) else VisitOnly(lambda: self._time)
+
+    def _make_job(self, name: str, job: Job) -> Service:
+        if job.kind == "simulated":
+            return SimulatedJob(name, job, self._stay, self.settings["seed"])
+        return make_service(self, job, lambda: self._time)
+
     def _make_service(self) -> Service:
-        job, driver = self._robot.job, self._driver
+        job = self._robot.service
         if job is not None and job.kind in ("topic", "python"):
             return make_service(self, job, lambda: self._time)
-        stay = driver.stay if isinstance(driver, SimulatedRobot) else VisitOnly(lambda: self._time)
+        stay = self._stay
         if "simulated" not in (job and job.kind, self.settings["default_service"]):
             return stay
         growth = make_growth(
@@ -176,8 +191,12 @@ class ExecutorNode(PatrolNode):
         self._machine.on_clearance(clearance)
 
     def _on_stored(self, acknowledgement: Acknowledgement) -> None:
-        self._machine.on_acknowledgement(acknowledgement)
+        self._machine.on_acknowledgement(acknowledgement, now())
         self._send()
+
+    def _on_receipt(self, receipt: Receipt) -> None:
+        self._machine.on_receipt(receipt, now())
+        self._send_pieces()
 
     def _on_battery(self, state: BatteryState) -> None:
         self._machine.power.on_reading(state.percentage, self._time)
@@ -216,6 +235,11 @@ class ExecutorNode(PatrolNode):
             if pose := self._driver.pose():
                 stamp = self.get_clock().now().to_msg()
                 self._pose.publish(messages.pose_message(pose, self.site.frame, stamp))
+        self._send_pieces()
+
+    def _send_pieces(self) -> None:
+        for piece in self._machine.pieces(now()):
+            self.publish(self._files, messages.piece_message(piece))
 
 
 def main() -> None:

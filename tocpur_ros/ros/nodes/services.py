@@ -52,7 +52,7 @@ class TopicService(Service):
     def start(self, visit: Visit) -> None:
         self.cancel()
         now, job = self._clock(), self._job
-        self._leave_at = now + visit.place.service_time + job.dwell
+        self._leave_at = now + visit.stay + job.dwell
         self._deadline = self._leave_at + EARLY * job.timeout
         self._read_at = None if self._tool else now
         self._reading = None

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from tocpur_ros.site.fleet import BatterySpec, Fleet, Pose, Robot
+from tocpur_ros.site.fleet import BatterySpec, Fleet, Job, Pose, Robot
 from tocpur_ros.site.hours import Hours
 from tocpur_ros.site.model import Edge, Place, Site
 
@@ -19,6 +19,7 @@ BREAKS = {(0.0, 60.0): ["08:01-23:00"], (60.0, 120.0): ["07:00-08:01", "08:02-23
 FAR_END = "p00"
 BATTERY = BatterySpec(range=600.0, charge_time=120.0)
 LONG_JOB, GENEROUS = 90.0, 50.0  # seconds; times a usual budget
+JOBS = {"photo": Job("camera", "image"), "gauge": Job("topic", "level", dwell=2.0)}
 
 
 class Break(NamedTuple):
@@ -40,6 +41,20 @@ def draw_grid(rng: random.Random, max_gap: int | None) -> tuple[Site, Fleet, tup
             for r in fleet
         )
     return _with_hours(rng, *_with_traffic(rng, site, fleet))
+
+
+def with_jobs(rng: random.Random, site: Site, fleet: Fleet) -> tuple[Site, Fleet]:
+    """Jobs at some or all places. A robot may lack one, and so may the whole fleet."""
+    places, share = dict(site.places), rng.choice((0.3, 0.6, 1.0))
+    for name in (name for name in site.servable if rng.random() < share):
+        jobs = tuple(rng.sample(sorted(JOBS), rng.randint(1, 2)))
+        limit = {"gauge": 50.0} if "gauge" in jobs else None
+        places[name] = replace(places[name], jobs=jobs, alert_above=limit)
+    fleet = tuple(
+        replace(robot, jobs={name: job for name, job in JOBS.items() if rng.random() < 0.75})
+        for robot in fleet
+    )
+    return replace(site, places=places), fleet
 
 
 def with_a_junction(site: Site, edge: Edge) -> Site:

@@ -12,11 +12,17 @@ from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 from tocpur_ros.mission.courses import Clearance
+from tocpur_ros.mission.files import Piece, Receipt
 from tocpur_ros.mission.missions import Mission
 from tocpur_ros.mission.records import Acknowledgement, Estimates, Heartbeat, Now, Report
-from tocpur_ros.robot.interfaces import Charger, Service
+from tocpur_ros.robot.interfaces import Charger, Outcome, Service
 from tocpur_ros.sim.crowd import share_before
-from tocpur_ros.sim.faults.parts import BreakableCharger, BreakableRobot, BreakableService
+from tocpur_ros.sim.faults.parts import (
+    AlteredJob,
+    BreakableCharger,
+    BreakableRobot,
+    BreakableService,
+)
 from tocpur_ros.sim.fleet import STEP_SECONDS, Message, Scenario, SimulatedFleet
 from tocpur_ros.site.fleet import Pose, Robot
 from tocpur_ros.site.hours import DAY
@@ -25,6 +31,7 @@ from tocpur_ros.site.model import Point
 SKEW_SECONDS = 3600.0
 LEAP_SECONDS = 520 * 7 * DAY  # whole weeks, so that hours stay where they are
 SLOW_SHARE = 0.6
+ODD_READING = 99.0
 DOOR_METRES = 0.6  # a shut door keeps robots this far from its place, on every side
 MOST_WRITES_BEFORE_A_CRASH = 6
 HAND_CHARGER = Pose(8.0, 6.0)
@@ -58,6 +65,9 @@ class Mishap(Enum):
     SHUT_DOOR = auto()  # round a place
     OBSTACLE = auto()  # at a point
     DATE_LEAP = auto()  # of the base, with no subject
+    BROKEN_CAMERA = auto()
+    DARKNESS = auto()  # at a place, so that no camera works there
+    ODD_READING = auto()  # at a place
 
 
 Subject = str | Point
@@ -161,6 +171,17 @@ class FaultyFleet(SimulatedFleet):
 
         return BreakableService(super().make_service(robot), fails_at)
 
+    def make_job(self, robot: Robot, name: str) -> Service:
+        def upset(place: str, outcome: Outcome) -> Outcome:
+            if not outcome.files:
+                is_odd = self.has(Mishap.ODD_READING, place)
+                return replace(outcome, amount=ODD_READING) if is_odd else outcome
+            if self.has(Mishap.BROKEN_CAMERA, robot.name):
+                return Outcome(reason="no new frame came")
+            return Outcome(reason="it is dark") if self.has(Mishap.DARKNESS, place) else outcome
+
+        return AlteredJob(super().make_job(robot, name), lambda v, o: upset(v.place.name, o))
+
     def room_ahead(self, robot: str, start: Point, end: Point) -> float:
         doors = (self.scenario.site.places[name] for name in self.subjects(Mishap.SHUT_DOOR))
         shares = (share_before((door.x, door.y), DOOR_METRES, start, end) for door in doors)
@@ -248,9 +269,11 @@ def _route(message: Message) -> tuple[str, str, Mishap]:
             return message.robot, PLANNER, Mishap.NO_HEARTBEATS
         case Mission() | Clearance():
             return message.robot, message.robot, Mishap.NO_MISSIONS
-        case Acknowledgement():
+        case Acknowledgement() | Receipt():
             return message.robot, message.robot, Mishap.NO_ACKNOWLEDGEMENTS
         case Report():
             return message.observations[0].robot, ESTIMATOR, Mishap.NO_REPORTS
+        case Piece():
+            return message.robot, ESTIMATOR, Mishap.NO_REPORTS
         case Estimates():
             return "", PLANNER, Mishap.SPLIT

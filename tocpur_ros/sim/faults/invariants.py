@@ -9,20 +9,24 @@ from itertools import chain, pairwise
 
 from tocpur_ros.base.estimator import Estimator
 from tocpur_ros.base.settings import PatrolSettings
+from tocpur_ros.base.store.journal import CLEARED
 from tocpur_ros.mission.codes import Purpose, Result
 from tocpur_ros.mission.courses import Clearance, Order
 from tocpur_ros.mission.missions import Mission
 from tocpur_ros.mission.records import Heartbeat
-from tocpur_ros.robot.interfaces import Visit
+from tocpur_ros.robot.interfaces import Outcome, Service, Visit
 from tocpur_ros.sim.faults.account import Account
 from tocpur_ros.sim.faults.closings import Closings
+from tocpur_ros.sim.faults.evidence import JobWitness
 from tocpur_ros.sim.faults.fleet import ScheduledFleet
 from tocpur_ros.sim.faults.injector import PLANNER, Mishap
 from tocpur_ros.sim.faults.liveness import Liveness
+from tocpur_ros.sim.faults.parts import AlteredJob
 from tocpur_ros.sim.faults.schedules import PERIODS, ROUNDS, Schedule
 from tocpur_ros.sim.faults.turns import Turns
 from tocpur_ros.sim.fleet import Message
 from tocpur_ros.sim.growth import Growth
+from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.model import Point
 from tocpur_ros.site.walks import distance
 
@@ -51,6 +55,7 @@ class Ordeal:
 
     rounds: int
     services: int
+    files: int
     crashes: int
     replans: int
     trials: int
@@ -62,6 +67,7 @@ class _WatchedFleet(ScheduledFleet):
     """A faulty fleet that checks each service, mission and round as it happens."""
 
     def __init__(self, schedule: Schedule) -> None:
+        self.evidence = JobWitness()
         super().__init__(schedule)
         self.liveness, self.turns = Liveness(self), Turns(self)
         self.closings, self.account = Closings(self), Account(self)
@@ -86,10 +92,32 @@ class _WatchedFleet(ScheduledFleet):
         self.require(instance == mission.instance, f"mission {serial} was replayed after a restart")
         amount = self._serve(visit, growth, patrol, date)
         self.cleared[key] = (mission.robot, mission.round, amount)
-        self.liveness.on_service(visit.place.name, mission.round)
+        if not visit.place.jobs:
+            self.liveness.on_service(visit.place.name, mission.round)
         self.closings.on_service(mission.robot, visit.place.name)
         self.account.on_service(visit.place.name)
         return amount
+
+    def make_job(self, robot: Robot, name: str) -> Service:
+        def witness(visit: Visit, outcome: Outcome) -> Outcome:
+            outcome = self.evidence.on_outcome(robot.name, visit, outcome)
+            if self.evidence.has_completed(visit):
+                self.liveness.on_service(visit.place.name, visit.round)
+            return outcome
+
+        return AlteredJob(super().make_job(robot, name), witness)
+
+    def start_estimator(self) -> None:
+        def witness(name: str, data: bytes) -> None:
+            store(name, data)
+            self.evidence.stored[name] = data
+
+        super().start_estimator()
+        store, self.files.store = self.files.store, witness  # type: ignore[method-assign]
+
+    def _kill(self, process: str) -> None:
+        self.evidence.on_kill(process)
+        super()._kill(process)
 
     def room_ahead(self, robot: str, start: Point, end: Point) -> float:
         share = super().room_ahead(robot, start, end)
@@ -145,6 +173,7 @@ class _WatchedFleet(ScheduledFleet):
             return False
         links = [supervisor.link for supervisor in self.planner.roster]
         heard = all(link.is_at_rest and not link.is_silent(self.now) for link in links)
+        heard &= not any(link.beat and link.beat.files for link in links)
         return heard and (self.scenario.patrol.is_continuous or not self.planner.rounds.is_open)
 
 
@@ -168,6 +197,8 @@ def check_schedule(schedule: Schedule) -> Ordeal:
             fleet.require(fleet.now.steady < deadline, "the fleet does not come to rest")
             fleet.step()
         _check_counted_once(fleet)
+        for violation in fleet.evidence.violations(fleet):
+            fleet.require(False, violation)
         _check_amounts_add_up(fleet)
         _check_estimates(fleet)
         _check_budgets(fleet)
@@ -178,6 +209,7 @@ def check_schedule(schedule: Schedule) -> Ordeal:
         return Ordeal(
             rounds,
             len(fleet.cleared),
+            len(fleet.evidence.stored),
             fleet.crashes,
             plans - rounds * (not schedule.scenario.patrol.is_continuous),
             trials,
@@ -188,7 +220,7 @@ def check_schedule(schedule: Schedule) -> Ordeal:
 
 def _check_counted_once(fleet: _WatchedFleet) -> None:
     rows = fleet.journal.execute(
-        "SELECT route, step, place, robot, round, amount FROM observations WHERE served"
+        f"SELECT route, step, place, robot, round, amount FROM observations WHERE {CLEARED}"
     )
     stored = {row[:3]: row[3:] for row in rows}
     fleet.require(len(stored) == len(rows), "an observation counts twice")
@@ -199,7 +231,7 @@ def _check_amounts_add_up(fleet: _WatchedFleet) -> None:
     growth, rows = fleet.scenario.growth, fleet.world.rows_grown()
     balance: dict[str, float] = defaultdict(float, fleet.world.backlog())
     for place, amount in fleet.journal.execute(
-        "SELECT place, amount FROM observations WHERE served"
+        f"SELECT place, amount FROM observations WHERE {CLEARED}"
     ):
         balance[place] += amount or 0.0
     for number in range(1, math.ceil(rows) + 1):

@@ -96,3 +96,21 @@ class BreakableService(Service):
 
     def recover(self, visit: Visit) -> Outcome | None:
         return self._service.recover(visit)
+
+
+class AlteredJob(Service):
+    """Wraps a job, and passes each of its outcomes through `alter`."""
+
+    def __init__(self, job: Service, alter: Callable[[Visit, Outcome], Outcome]) -> None:
+        self._job, self._alter = job, alter
+
+    def start(self, visit: Visit) -> None:
+        self._visit = visit
+        self._job.start(visit)
+
+    def outcome(self) -> Outcome | None:
+        outcome = self._job.outcome()
+        return outcome and self._alter(self._visit, outcome)
+
+    def cancel(self) -> None:
+        self._job.cancel()

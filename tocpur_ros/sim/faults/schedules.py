@@ -12,7 +12,7 @@ from tocpur_ros.base.operator.actions import Action, Verb
 from tocpur_ros.base.settings import PatrolSettings
 from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.robot.energy import USE_AT_REST
-from tocpur_ros.sim.faults.grids import FAR_END, START, Break, draw_grid, with_a_junction
+from tocpur_ros.sim.faults.grids import FAR_END, START, Break, draw_grid, with_a_junction, with_jobs
 from tocpur_ros.sim.faults.injector import ESTIMATOR, PLANNER, Injection, Mishap, Subject
 from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.growth import make_growth
@@ -24,6 +24,7 @@ FAULTS_BEGIN_WITHIN = 40.0  # seconds, in which some ten rounds go by
 BAD_NETWORK_SECONDS = 60.0
 LATE_RESTART, RESTART_SECONDS = (125.0, 150.0), 1.5  # by when only the lasting faults are left
 MAX_GAP = 8
+JOBS_EVERY = 5  # seeds
 PERIOD = 4.0  # seconds, about as long as a round
 DEPOT_DOORS = ((6.0, 3.0), (2.0, 3.0), (4.0, 4.5), (4.0, 1.5))
 
@@ -87,6 +88,10 @@ def draw_schedule(seed: int, mode: str = "rounds") -> Schedule:
     policy, growth = rng.choice(("auto", "auto", "paper")), rng.choice(("paper", "bursty"))
     # Without a max_gap, the paper's policy starves a place where it has found little.
     site, fleet, breaks = draw_grid(rng, MAX_GAP if policy == "paper" else None)
+    extra, faults_of_jobs = random.Random(f"jobs {seed}"), []
+    if seed % JOBS_EVERY == JOBS_EVERY - 1:
+        site, fleet = with_jobs(extra, site, fleet)
+        faults_of_jobs = _draw_faults_of_jobs(extra, site, [robot.name for robot in fleet])
     by_the_clock = mode == "continuous" or fleet[0].hours or rng.random() < 0.5
     growth_period = PERIOD if by_the_clock else 0.0
     scenario = Scenario(
@@ -109,7 +114,7 @@ def draw_schedule(seed: int, mode: str = "rounds") -> Schedule:
         if restarted is everyone and rng.random() < 0.5:
             edit = SiteEdit(at, with_a_junction(site, edge))
     return Schedule(
-        *(seed, scenario, breaks, tuple(injections), tuple(interventions), edit),
+        *(seed, scenario, breaks, (*injections, *faults_of_jobs), tuple(interventions), edit),
         drain_at_rest=USE_AT_REST * rng.choice((1, 5)),
         loss=rng.choice((0, 0.05, 0.3)),
         duplication=rng.choice((0, 0.2)),
@@ -144,6 +149,15 @@ def _draw_faults(rng: random.Random, site: Site, robots: list[str]) -> list[Inje
     for _ in range(rng.randint(1, 2)):
         kind, (subject,) = rng.choice([*of_one(rng.choice(unlucky)), *of_the_site, *of_the_site])
         injections.append(Injection(kind, subject, rng.uniform(0, FAULTS_BEGIN_WITHIN)))
+    return injections
+
+
+def _draw_faults_of_jobs(rng: random.Random, site: Site, robots: list[str]) -> list[Injection]:
+    injections, places = [], site.inspected or site.servable
+    for kind in (Mishap.BROKEN_CAMERA, Mishap.DARKNESS, Mishap.ODD_READING):
+        subject = rng.choice(robots if kind is Mishap.BROKEN_CAMERA else places)
+        begins, seconds = rng.uniform(0, FAULTS_BEGIN_WITHIN), rng.choice((5.0, 30.0, math.inf))
+        injections += [Injection(kind, subject, begins, begins + seconds)] * (rng.random() < 0.4)
     return injections
 
 

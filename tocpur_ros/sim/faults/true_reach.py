@@ -57,7 +57,9 @@ class TrueReach:
             for some in ([], strays)[: 1 + bool(strays)]
         ]
         return {
-            robot.name: set.intersection(*({*self._affordable(robot, v)} for v in views)) - lost
+            robot.name: set.intersection(*({*self._affordable(robot, v)} for v in views))
+            - lost
+            - self._beyond_its_jobs(robot)
             for robot in fleet.scenario.fleet
             if not fleet.is_withdrawn(robot.name)
             and not any(fleet.has(k, robot.name) for k in DISABLING)
@@ -70,6 +72,16 @@ class TrueReach:
         metres, fleet = self._distances(closed), self._fleet.scenario.fleet
         able = (self._affordable(robot, metres, anywhere=True) for robot in fleet)
         return self._closed_places() | set(self._site.servable).difference(*able)
+
+    def _beyond_its_jobs(self, robot: Robot) -> set[str]:
+        fleet, places = self._fleet, self._site.places
+        is_blind = fleet.has(Mishap.BROKEN_CAMERA, robot.name)
+        return {
+            place
+            for place in self._site.inspected
+            if not {*places[place].jobs} <= robot.jobs.keys()
+            or ("photo" in places[place].jobs and (is_blind or fleet.has(Mishap.DARKNESS, place)))
+        }
 
     def _on_a_break(self) -> set[tuple[str, ...]]:
         now, breaks = self._fleet.now.steady, self._fleet.schedule.breaks
@@ -110,11 +122,12 @@ class TrueReach:
         def cost(stops: tuple[str, ...]) -> float:
             way = sum(metres[a].get(b, math.inf) for a, b in pairwise((trip.start, *stops, end)))
             serving = sum(site.places[place].service_time for place in stops)
+            serving += sum(robot.seconds_for(site.places[place].jobs) for place in stops)
             return way * trip.per_metre + serving * trip.per_service_second
 
         budget = math.inf if self._fleet.scenario.patrol.is_continuous else trip.budget
         musts = {place for place in site.must_visits if cost((place,)) < math.inf}
-        for place in site.servable:
+        for place in (p for p in site.servable if robot.has_jobs(site.places[p].jobs)):
             if min(map(cost, permutations({place, *musts}))) < BUDGET_COUNTED * budget:
                 yield place
 

@@ -16,6 +16,7 @@ from tocpur_ros.site.model import Edge, Place, Point, Site
 from tocpur_ros.site.reading.faults import Faults, quoted, refusal
 from tocpur_ros.site.reading.text import canonical
 
+KEYS_OF_A_SERVED_PLACE = ("every", "hours", "jobs", "alert_above", "alert_below")
 DEPOT_NAME = "depot"
 MOST_UNUSED = 30  # kinds of data to name
 
@@ -83,8 +84,8 @@ class Draft:
     def check_depot(self) -> None:
         """Report keys that the depot cannot have, as it is never served. Call once it is chosen."""
         place = self.places.get(self.depot or "")
-        for key in ("every", "hours", "alert_above"):
-            if place and getattr(place, key) is not None:
+        for key in KEYS_OF_A_SERVED_PLACE:
+            if place and getattr(place, key) not in (None, ()):
                 message = f"place {quoted(place.name)} has '{key}', but is the depot, which is"
                 advice = f"never served. Remove '{key}', or choose another depot."
                 self.faults.add(self.place_lines.get(place.name), f"{message} {advice}")

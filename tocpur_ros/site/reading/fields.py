@@ -22,7 +22,8 @@ from tocpur_ros.site.reading.text import (
 T = TypeVar("T")
 FORMAT = 1
 # Without one of these a limit is lifted, so one that is left empty must not pass for absent.
-LIMITING_KEYS = ("hours", "timezone", "every", "max_gap", "alert_above", "must_visit", "one_way")
+LIMITING_KEYS: tuple[str, ...] = ("hours", "timezone", "every", "max_gap", "must_visit", "one_way")
+LIMITING_KEYS += ("alert_above", "alert_below", "keep_files")
 COMMA_ADVICE = "Between brackets a comma separates values, so write decimals with a point."
 
 
@@ -177,10 +178,6 @@ class Fields:
         if node is None or node.value == "":
             return None
         return convert(node, self.what(key), parse_name, self.faults)
-
-    def names(self, key: str) -> tuple[str, ...] | None:
-        node = self.node(key)
-        return None if node is None else read_names(node, self.what(key), self.faults)
 
     def label(self, key: str) -> str | None:
         """Like `name`, for files from other tools, in which null or blank means no name."""

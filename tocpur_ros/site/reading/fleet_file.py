@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import re
 from dataclasses import replace
 from itertools import combinations
@@ -16,7 +15,7 @@ from tocpur_ros.site.fleet import (
     DEFAULT_SPEED,
     BatterySpec,
     Fleet,
-    Job,
+    FleetOptions,
     Pose,
     Robot,
 )
@@ -26,10 +25,25 @@ from tocpur_ros.site.model import Site
 from tocpur_ros.site.reading.document import Node, inline, read_document
 from tocpur_ros.site.reading.faults import Faults, located, quoted, refusal
 from tocpur_ros.site.reading.fields import FORMAT, Fields, numbers, require_known_format
-from tocpur_ros.site.reading.text import parse_duration, parse_number, spelling_among, write_whole
+from tocpur_ros.site.reading.jobs import (
+    ROS_NAME,
+    ROS_WORD,
+    job_entry,
+    parse_ros_name,
+    read_robots_jobs,
+    read_service,
+)
+from tocpur_ros.site.reading.text import (
+    duration_text,
+    is_number,
+    parse_duration,
+    parse_number,
+    spelling_among,
+    write_whole,
+)
 from tocpur_ros.site.reading.units import YAW_DIGITS, looks_like_degrees
 
-FLEET_KEYS = ("format", "hours", "timezone", "robots")
+FLEET_KEYS = ("format", "hours", "timezone", *vars(FleetOptions()), "robots")
 ROBOT_KEYS = (
     "budget",
     "shift",
@@ -39,18 +53,15 @@ ROBOT_KEYS = (
     "end",
     "dock",
     "service",
+    "jobs",
     "namespace",
     "charger",
     "battery",
 )
 BATTERY_KEYS = ("topic", "empty", "low", "charged", "range", "charge_time")
-TOPIC_KEYS = ("topic", "trigger", "dwell", "timeout")
-CLASS_KEYS = ("class", "options", "timeout")
 MOST_EMPTY = 0.7
 MOST_RADIUS = 2.0
 RESERVED_NAMES = ("base", "all", "tocpur")  # two roles of the launch file, and our namespace
-ROS_WORD = r"[A-Za-z_][A-Za-z0-9_]{0,99}"
-ROS_NAME = re.compile(rf"(~?/)?{ROS_WORD}(/{ROS_WORD})*")
 
 
 def uniform_fleet(robots: int, budget: float | None) -> Fleet:
@@ -80,7 +91,8 @@ def load_fleet(
         raise refusal(faults.path, robots.line, TOO_MANY_ROBOTS)
     entries = robots.entries if robots else {}
     each = (_read_robot(n, node, site, faults, notes, needs_budget) for n, node in entries.items())
-    fleet = tuple(replace(robot, hours=hours, timezone=zone) for robot in each)
+    options = _read_options(fields)
+    fleet = tuple(replace(robot, hours=hours, timezone=zone, options=options) for robot in each)
     for a, b in combinations(fleet, 2):
         if a.name != b.name and a.resolve("") == b.resolve(""):
             message = (
@@ -133,7 +145,8 @@ def _read_robot(
         start=_read_place_name(fields, "start", site),
         end=_read_place_name(fields, "end", site),
         dock=dock,
-        job=_read_job(fields),
+        service=read_service(fields),
+        jobs=read_robots_jobs(fields),
         namespace=fields.get("namespace", _parse_namespace),
         charger=charger,
         battery=_read_battery(fields),
@@ -179,7 +192,7 @@ def _read_battery(robot: Fields) -> BatterySpec:
         )
         robot.faults.add(fields.line_of("empty"), message)
     return BatterySpec(
-        fields.get("topic", _parse_ros_name) or BatterySpec.topic,
+        fields.get("topic", parse_ros_name) or BatterySpec.topic,
         levels["empty"] or 0.0,
         levels["low"],
         levels["charged"],
@@ -217,54 +230,25 @@ def _parse_namespace(text: str) -> str:
     return "/" + text.strip("/")
 
 
-def _read_job(robot: Fields) -> Job | None:
-    node, what, faults = robot.node("service"), robot.what("service"), robot.faults
-    if node is None:
-        return None
-    if isinstance(node.value, str) and node.value.lower() in ("visit", "simulated"):
-        return Job("visit" if node.value.lower() == "visit" else "simulated")
-    faults_before = len(faults.found)
-    mapping = node if node.entries else Node({}, node.line)
-    fields = Fields(mapping, what, tuple(dict.fromkeys(TOPIC_KEYS + CLASS_KEYS)), faults)
-    timeout = fields.number("timeout", above=0) or Job().timeout
-    allowed = CLASS_KEYS if fields.node("class") else TOPIC_KEYS
-    if not any(map(fields.node, ("class", "topic", "trigger", "dwell"))):
-        if len(faults.found) == faults_before:
-            kinds = "visit, simulated, {topic, trigger, dwell} or {class, options}"
-            faults.add(node.line, f"{what} must be {kinds}.")
-        return None
-    for key in fields.nodes:
-        if key not in allowed:
-            message = f"{what} takes {', '.join(allowed)} together, but not '{key}'. Remove it."
-            faults.add(fields.line_of(key), message)
-    if allowed is TOPIC_KEYS:
-        topic, trigger = (fields.get(key, _parse_ros_name) for key in ("topic", "trigger"))
-        return Job("topic", topic, trigger, fields.number("dwell", least=0) or 0.0, timeout)
-    options = fields.node("options")
-    if options and not isinstance(options.value, dict):
-        faults.add(options.line, f"{fields.what('options')} must be a mapping.")
-    return Job(
-        "python",
-        timeout=timeout,
-        python_class=fields.get("class", lambda text: _parse_class(text, faults.path)),
-        options=options.to_python() if options else {},
+def _read_options(fleet: Fields) -> FleetOptions:
+    return FleetOptions(
+        fleet.get("summary", _parse_time_of_day),
+        fleet.flag("unpredictable"),
+        fleet.get("keep_files", _parse_keeping) or FleetOptions.keep_files,
+        fleet.flag("send_photos"),
     )
 
 
-def _parse_ros_name(text: str) -> str:
-    if not ROS_NAME.fullmatch(text):
-        raise ValueError(f"must be a ROS name such as dust/level, not {quoted(text)}.")
-    return text
+def _parse_time_of_day(text: str) -> int:
+    if not (match := re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(:00)?", text.strip())):
+        raise ValueError(f'must be a time of day such as "06:15" or "18:00", not {quoted(text)}.')
+    return 60 * int(match[1]) + int(match[2])
 
 
-def _parse_class(text: str, fleet_path: Path) -> str:
-    """Parse `module:Class` or `file.py:Class`. The file may exist only on the robot."""
-    source, _, name = text.rpartition(":")
-    if name.isidentifier() and source.endswith(".py"):
-        return f"{os.path.abspath(fleet_path.parent / os.path.expanduser(source))}:{name}"
-    if name.isidentifier() and all(part.isidentifier() for part in source.split(".")):
-        return text
-    raise ValueError(f"must be module:Class or file.py:Class, not {quoted(text)}.")
+def _parse_keeping(text: str) -> float:
+    if is_number(text):  # it would mean seconds, and whoever writes 30 means days
+        raise ValueError(f"needs a unit, as in 30d or 12h, not {quoted(text)}.")
+    return parse_duration(text)
 
 
 def write_fleet(fleet: Fleet, path: Path) -> None:
@@ -274,6 +258,7 @@ def write_fleet(fleet: Fleet, path: Path) -> None:
         lines.append(f"hours: {inline(fleet[0].hours.written)}")
     if fleet and fleet[0].timezone:
         lines.append(f"timezone: {inline(fleet[0].timezone)}")
+    lines += _option_lines(fleet[0].options) if fleet else []
     lines.append("robots:")
     for robot in fleet:
         battery = vars(robot.battery) | {"is_named": None}
@@ -285,7 +270,8 @@ def write_fleet(fleet: Fleet, path: Path) -> None:
             start=robot.start,
             end=robot.end,
             dock=robot.dock and _given(x=robot.dock.x, y=robot.dock.y, yaw=robot.dock.yaw),
-            service=robot.job and _job_entry(robot.job),
+            service=robot.service and job_entry(robot.service),
+            jobs={name: job_entry(job) for name, job in robot.jobs.items()} or None,
             namespace=robot.namespace,
             charger=robot.charger if robot.charges_itself else None,
             battery=_given(**battery) if robot.has_a_battery else None,
@@ -294,12 +280,11 @@ def write_fleet(fleet: Fleet, path: Path) -> None:
     write_whole(Path(path), "\n".join(lines) + "\n")
 
 
-def _job_entry(job: Job) -> object:
-    if job.kind == "topic":
-        return _given(topic=job.topic, trigger=job.trigger, dwell=job.dwell, timeout=job.timeout)
-    if job.kind == "python":
-        return {"class": job.python_class, "options": job.options, "timeout": job.timeout}
-    return job.kind
+def _option_lines(options: FleetOptions) -> list[str]:
+    texts = vars(options) | {"keep_files": duration_text(options.keep_files)}
+    texts["summary"] = "{:02}:{:02}".format(*divmod(options.summary or 0, 60))
+    changed = (key for key, value in vars(FleetOptions()).items() if value != vars(options)[key])
+    return [f"{key}: {inline(texts[key])}" for key in changed]
 
 
 def _given(**values: object) -> dict[str, object]:

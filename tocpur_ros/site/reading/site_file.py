@@ -13,9 +13,24 @@ from tocpur_ros.errors import InputError
 from tocpur_ros.site.hours import parse_hours
 from tocpur_ros.site.model import Edge, Place, Site
 from tocpur_ros.site.reading.document import Node, inline, read_document
-from tocpur_ros.site.reading.draft import Draft, drawn_length
+from tocpur_ros.site.reading.draft import KEYS_OF_A_SERVED_PLACE, Draft, drawn_length
 from tocpur_ros.site.reading.faults import Faults, quoted
-from tocpur_ros.site.reading.fields import FORMAT, Fields, convert, numbers, require_known_format
+from tocpur_ros.site.reading.fields import (
+    FORMAT,
+    Fields,
+    convert,
+    numbers,
+    read_hours,
+    read_names,
+    require_known_format,
+)
+from tocpur_ros.site.reading.jobs import (
+    faults_of_jobs,
+    parse_jobs,
+    parse_limit,
+    read_jobs,
+    read_limit,
+)
 from tocpur_ros.site.reading.map_file import find_file, read_map_file
 from tocpur_ros.site.reading.text import (
     duration_text,
@@ -41,13 +56,23 @@ PLACE_KEYS: dict[str, Callable[[str], Any]] = {
     "max_gap": partial(parse_whole, least=1),
     "every": parse_duration,
     "hours": parse_hours,
-    "alert_above": parse_number,
+    "jobs": parse_jobs,
+    "alert_above": parse_limit,
+    "alert_below": parse_limit,
     "was": parse_name,
+}
+# For the keys whose value may also be a list or a mapping.
+_READERS: dict[str, Callable[[Node, str, Faults], Any]] = {
+    "hours": read_hours,
+    "jobs": read_jobs,
+    "alert_above": read_limit,
+    "alert_below": read_limit,
+    "was": read_names,
 }
 HEADING = """\
 # Metres, radians and seconds. After editing, run `tocpur site check` on this file.
-# A place may also have yaw, must_visit, rate, service_time, max_gap, every, hours, alert_above,
-# was (its old name) and `serve: false`.
+# A place may also have yaw, must_visit, rate, service_time, max_gap, every, hours, jobs,
+# alert_above, alert_below, was (its old name) and `serve: false`.
 # An edge is [a, b], or {from, to} with any of length, one_way, narrow, hours and path (bends)."""
 MOST_FOLDERS_UP = 2  # in a relative path to the map
 
@@ -102,23 +127,28 @@ def _read_place(name: str, node: Node, draft: Draft) -> None:
 
 def place_values(fields: Fields) -> dict[str, Any]:
     """The place keys that `fields` has, parsed, in the form that `add_place` takes."""
-    lists: dict[str, Callable[[], Any]] = {
-        "hours": fields.hours,
-        "was": partial(fields.names, "was"),
-    }
-    return {
-        key: lists[key]() if key in lists else fields.get(key, PLACE_KEYS[key])
-        for key in fields.nodes
-        if key in PLACE_KEYS
-    }
+    nodes = {key: node for key in fields.nodes if key in PLACE_KEYS and (node := fields.node(key))}
+    return {k: read_place_key(k, node, fields.what(k), fields.faults) for k, node in nodes.items()}
+
+
+def read_place_key(
+    key: str, node: Node, what: str, faults: Faults, plain: Callable[[str], str] = str
+) -> Any:
+    """The value of one of PLACE_KEYS, or None after a fault. `plain` respells a table's cell."""
+    if key in _READERS and not isinstance(node.value, str):
+        return _READERS[key](node, what, faults)
+    value = convert(node, what, lambda text: PLACE_KEYS[key](plain(text)), faults)
+    return (value,) if key == "was" and value else value
 
 
 def add_place(draft: Draft, name: str, values: dict[str, Any], line: int) -> None:
     """Add a place from `values`, keyed as in PLACE_KEYS, with None for absent or faulty ones."""
     given = {key: value for key, value in values.items() if value is not None}
     place = Place(name, **given) if "x" in given and "y" in given else None
-    for key in ("must_visit", "max_gap", "every", "hours", "alert_above"):
-        if given.get(key, False) is not False and given.get("serve") is False:
+    for message in faults_of_jobs(place, draft.faults) if place else ():
+        draft.faults.add(line, f"place {quoted(name)} {message}")
+    for key in ("must_visit", "max_gap", *KEYS_OF_A_SERVED_PLACE):
+        if given.get(key, ()) != () and given[key] is not False and given.get("serve") is False:
             message = f"place {quoted(name)} has '{key}', but 'serve' is false. Remove one."
             draft.faults.add(line, message)
     draft.add_place(name, place, line)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -23,8 +23,8 @@ from tocpur_ros.site.reading.faults import (
     refusal,
     suggestion,
 )
-from tocpur_ros.site.reading.fields import COMMA_ADVICE, convert, read_hours, read_names
-from tocpur_ros.site.reading.site_file import PLACE_KEYS, add_place
+from tocpur_ros.site.reading.fields import COMMA_ADVICE, convert
+from tocpur_ros.site.reading.site_file import PLACE_KEYS, add_place, read_place_key
 from tocpur_ros.site.reading.tables import (
     COMMENT,
     DELIMITERS,
@@ -40,7 +40,6 @@ from tocpur_ros.site.reading.text import (
     SECONDS,
     is_number,
     parse_name,
-    parse_number,
     plain_key,
     read_text,
     with_plain_spaces,
@@ -178,8 +177,8 @@ def _require_columns(table: CsvTable, waypoints: Sequence[RawWaypoint], faults: 
     """Report missing columns, and misspelt ones, which would be ignored as the user's own."""
     header = table.header
     roles = {role for waypoint in waypoints for role in waypoint.entries}
-    # Columns such as `ways` and `wash` are no slips for `was`.
-    absent = [key for key in ("name", *PLACE_KEYS) if key not in (*roles, "was")]
+    # Columns such as `ways` and `job` are the user's own, and no slips for `was` or `jobs`.
+    absent = [key for key in ("name", *PLACE_KEYS) if key not in (*roles, "was", "jobs")]
     for index, column in enumerate(header.cells):
         if role_of_key(column) is None and not is_label(column):
             for key in absent:
@@ -214,9 +213,9 @@ def _add_places(
     owners = {e: name for w, name in zip(waypoints, names, strict=True) for e in w.entries.values()}
     guessed: list[str] = []
 
-    def read(entry: Entry, parse: Callable[[str], Any], is_pose: bool = False) -> Any:
+    def read(entry: Entry, key: str, is_pose: bool = False) -> Any:
         def plain(cell: str) -> str:
-            if table is None:
+            if table is None or key in ("hours", "jobs", "was"):
                 return cell
             # Thousands of metres or radians are too unlikely to refuse a file for.
             if is_pose and table.delimiter == ";" and not table.decimal_marks:
@@ -225,19 +224,15 @@ def _add_places(
             return table.plain_number(cell)
 
         owner = f" of place {quoted(owners[entry])}" if entry in owners else ""
-        if parse is PLACE_KEYS["hours"]:
-            return read_hours(entry.node, quoted(entry.title) + owner, faults)
-        if parse is PLACE_KEYS["was"]:
-            return read_names(entry.node, quoted(entry.title) + owner, faults)
-        return convert(entry.node, quoted(entry.title) + owner, lambda t: parse(plain(t)), faults)
+        return read_place_key(key, entry.node, quoted(entry.title) + owner, faults, plain)
 
-    number = cache(lambda entry: read(entry, parse_number, is_pose=True))
+    number = cache(lambda entry: read(entry, "x", is_pose=True))
     yaws, remarks = read_headings(waypoints, number)
     for index, (name, waypoint) in enumerate(zip(names, waypoints, strict=True)):
         entries = waypoint.entries
         values = {
-            key: read(entries[key], parse)
-            for key, parse in PLACE_KEYS.items()
+            key: read(entries[key], key)
+            for key in PLACE_KEYS
             if key in entries and key not in ("x", "y", "yaw") and not entries[key].node.is_null
         }
         for axis in "xy":

@@ -107,6 +107,7 @@ class Dispatcher:
             return False  # it is sent onto its dock like any idle robot
         charging, level = self._charging(supervisor)
         context, circuit = self._context, placement.circuit
+        shut = shut._replace(places=shut.places | context.abilities.barred(supervisor))
         cutter = StintCutter(
             *(supervisor.model, beat, context.calendar, shut, now.date, level, charging),
             failed=both_ways(context.ledger.state.ways),
@@ -144,7 +145,7 @@ class Dispatcher:
 
     def _is_covered(self, place: str, slack: float, shut: Shut) -> bool:
         """Whether a robot at work could be there in time, on its loop or by a detour."""
-        able = (s for s in self.placements if self._has_the_charge(s, place, shut))
+        able = (s for s in self.placements if self._is_able(s, place, shut))
         return any(self._seconds_to(s, place, shut) <= max(slack, STINT_SECONDS) for s in able)
 
     def _on_short_of_charge(self, supervisor: Supervisor, stint: Stint, level: float) -> None:
@@ -248,6 +249,7 @@ class Dispatcher:
     ) -> list[tuple[str, float]]:
         """The places that may soon be late, each with the robot's seconds left; the least first."""
         waits, speedup = self._context.waits, supervisor.beat.speedup
+        lost |= self._context.abilities.hopeless()
         slacks = {p: waits.slack(p, now) * speedup for p in waits.limits if p not in lost}
         if not slacks:
             return []
@@ -267,11 +269,11 @@ class Dispatcher:
             in_hand = SHARE_IN_HAND * self._context.waits.limits[place] * supervisor.beat.speedup
             if due <= slack - in_hand:
                 continue
-            able = [other for other in self.placements if self._has_the_charge(other, place, shut)]
+            able = [other for other in self.placements if self._is_able(other, place, shut)]
             if supervisor not in able:
                 continue
             times = {other: self._seconds_to(other, place, shut) for other in able}
-            own = times[supervisor] + self._site.places[place].service_time
+            own = times[supervisor] + supervisor.model.stay(place)
             is_worth_it = own <= slack < due or own + STINT_SECONDS / 2 < due
             is_nearest = times[supervisor] <= min(times.values())
             if is_nearest and is_worth_it and slack - own < 2 * STINT_SECONDS:
@@ -284,8 +286,10 @@ class Dispatcher:
         driving = supervisor.model.drive(metres_between(self._site, origin, place, shut.arcs))
         return busy + self._charging(supervisor)[0] + driving.seconds
 
-    def _has_the_charge(self, supervisor: Supervisor, place: str, shut: Shut) -> bool:
-        """Whether the robot could go there after its stint, and still get home."""
+    def _is_able(self, supervisor: Supervisor, place: str, shut: Shut) -> bool:
+        """Whether the robot could serve the place after its stint, and still get home."""
+        if place in self._context.abilities.barred(supervisor):
+            return False
         site, model, (origin, busy) = self._site, supervisor.model, self._free_at(supervisor)
         if not model.knows_its_use:
             return True

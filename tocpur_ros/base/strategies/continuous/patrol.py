@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 from tocpur_ros.base.context import Context, Terms
 from tocpur_ros.base.reach import Shut
@@ -209,6 +210,8 @@ class Continuous(Strategy):
             s: self._profile(s, avoided | obstructed.arcs, now) for s in roster if _is_at_work(s)
         }
         absent = closed.places | obstructed.places
+        if crew:  # these wait for a robot that has their jobs
+            absent |= frozenset.intersection(*map(context.abilities.barred, crew))
         self._rates = {p: rate for p, rate in weights(estimates.places).items() if p not in absent}
         # Robots simply skip a failing job, as a new plan for each would cost more than it saves.
         shut = Shut(avoided | closed.arcs | obstructed.arcs, absent | ledger.left_out())
@@ -217,8 +220,7 @@ class Continuous(Strategy):
             factor, limits = SHARE_OF_A_LIMIT * roster.speedup, context.waits.limits
             rates = {place: rate for place, rate in self._rates.items() if place not in too_far}
             every = {place: limit * factor for place, limit in limits.items() if place in rates}
-            fastest = sorted(crew.values(), key=lambda profile: (-profile.speed, profile))
-            patrollers = tuple(sorted(fastest[: self._most_robots]))
+            patrollers = tuple(sorted(_most_useful_first(crew.values())[: self._most_robots]))
             problem = LoopProblem(self._site, patrollers, rates, every, shut.arcs, self._spacing)
             self._plans.ask(problem, ledger.cycle)
         self._must_place |= crew != self._crew
@@ -267,7 +269,8 @@ class Continuous(Strategy):
         if not model.knows_its_use or rested < self._context.timing.longest_rest:
             return False
         in_range = self._context.reach.range_of(model).places
-        return bool(self._rates) and in_range.isdisjoint(self._rates)
+        open_ = self._rates.keys() - self._context.abilities.barred(supervisor)
+        return bool(open_) and in_range.isdisjoint(open_)
 
     def _profile(self, supervisor: Supervisor, blocked: frozenset[Arc], now: Now) -> Patroller:
         robot, charge, site = supervisor.robot, supervisor.beat.charge, self._site
@@ -278,6 +281,7 @@ class Continuous(Strategy):
         own = patroller_of(
             supervisor.model, self._context.reach, home, charge.charged_level, can_charge=can_charge
         )
+        own = replace(own, skills=self._context.abilities.skills(supervisor))
         return self._profiles.update(robot.name, own, now.steady * supervisor.beat.speedup)
 
     def _take_turns_to_charge(self, ready: list[Supervisor]) -> None:
@@ -304,6 +308,14 @@ def _spacing(site: Site, traffic: Traffic) -> float:
     if roomy < LEAST_SHARE_WITH_ROOM * len(sample):
         return 2 * sum(edge.length for edge in site.edges)
     return SPACING
+
+
+def _most_useful_first(profiles: Iterable[Patroller]) -> list[Patroller]:
+    """The fastest with each set of jobs, and then the others by their speed."""
+    fastest = sorted(profiles, key=lambda profile: (-profile.speed, profile))
+    first = {profile.skills.barred: rank for rank, profile in reversed([*enumerate(fastest)])}
+    ranks = sorted(range(len(fastest)), key=lambda rank: rank not in first.values())
+    return [fastest[rank] for rank in ranks]
 
 
 def _is_at_work(supervisor: Supervisor) -> bool:

@@ -82,7 +82,7 @@ class Profiles:
 
 def _are_alike(one: Patroller, other: Patroller, share: float = ALIKE) -> bool:
     return (
-        one.home == other.home
+        (one.home, one.skills) == (other.home, other.skills)
         and math.isclose(one.speed, other.speed, rel_tol=share)
         and math.isclose(one.per_stop, other.per_stop, rel_tol=2 * share, abs_tol=1.0)
         and math.isclose(one.endurance, other.endurance, rel_tol=share)

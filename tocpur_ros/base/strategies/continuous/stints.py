@@ -190,10 +190,12 @@ class StintCutter:
         for step, (a, b) in enumerate(pairwise(way), 2):
             cost, place = model.drive(site.exits[a][b].length), site.places[b]
             is_open = place.serve and b != site.depot and b not in self.shut.places
-            is_free = step < len(way) and is_open and not place.service_time and not per_stop
+            is_free = (
+                step < len(way) and is_open and not (place.service_time or place.jobs or per_stop)
+            )
             arrival = calls[-1].departure + cost.seconds
             calls.append(Call(b, is_free, arrival, arrival, calls[-1].charge + cost.charge))
         if serve:
             name, _, arrival, departure, charge = calls[-1]
-            cost = model.stand(site.places[name].service_time + per_stop)
+            cost = model.stand(model.stay(name) + per_stop)
             calls[-1] = Call(name, True, arrival, departure + cost.seconds, charge + cost.charge)

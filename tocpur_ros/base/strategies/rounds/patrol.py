@@ -262,10 +262,13 @@ class Rounds(Strategy):
                 self._close(now, estimates)
             self._wait_for_a_round()
         elif self._is_due(now) and not self._roster.is_mustering:
-            if not self._roster.ready():
+            if not self._has_a_crew():
                 self._batteries.call_up_a_reserve(self._routing.due(now), now)
-            if self._roster.ready():
+            if self._has_a_crew():
                 self._enter(Phase.GATHERING)
+
+    def _has_a_crew(self) -> bool:
+        return any(map(self._context.abilities.has_work, self._roster.ready()))
 
     def _is_due(self, now: Now) -> bool:
         if self._is_closed(now) or self._batteries.seconds_to_wait():
@@ -277,10 +280,11 @@ class Rounds(Strategy):
     def _is_stalled(self, now: Now) -> bool:
         """Whether only retries can help. Waiting for a person does not count, however long."""
         states = {supervisor.state for supervisor in self._roster}
+        has_work = self._context.abilities.has_work
         if RobotState.CHARGING in states or not self._calendar.on_duty_for(now.date):
             return False
         if states & {RobotState.READY, RobotState.BUSY}:
-            return self._state.attempts > 0
+            return self._state.attempts > 0 or not any(map(has_work, self._roster))
         return any(s.probation and s.probation.failed_trials for s in self._roster)
 
     def _is_hopeless(self, now: Now) -> bool:
@@ -292,7 +296,7 @@ class Rounds(Strategy):
 
     def _plan_opening(self, now: Now, estimates: Estimates) -> None:
         self._batteries.take_turns()
-        if not self._roster.ready():
+        if not self._has_a_crew():
             self._wait_for_a_round()
             return
         self._enter(Phase.PLANNING)
@@ -313,6 +317,9 @@ class Rounds(Strategy):
         if opening.is_cut_short and self._opening_plan:  # so mark no new places unreachable
             before = self._opening_plan.unreachable
             plan = replace(plan, unreachable=tuple(p for p in plan.unreachable if p in before))
+        # These wait for a robot that is away or charging, or for one that has their jobs.
+        barred = frozenset.intersection(*(frozenset(t.skills.barred) for t in problem.trips))
+        plan = replace(plan, unreachable=tuple(p for p in plan.unreachable if p not in barred))
         self._rounds.open(moment, planned_at, due_from=self._on_duty_since(planned_at))
         self._rounds.excuse(self._routing.shut(planned_at).places, now)
         self._context.ledger.begin_cycle(moment.round)
@@ -324,7 +331,7 @@ class Rounds(Strategy):
         can_get_home = sum(trip.end in ends for trip in problem.trips)
         is_whole = sum(not s.kept.withdrawn for s in self._roster) == can_get_home
         self._is_empty_by_plan = not any(route.serves for route in plan.routes) and (
-            (is_whole and not opening.has_failed_ways) or has_any_in_reach(problem, plan)
+            (is_whole and not opening.has_failed_ways) or has_any_in_reach(*opening.best)
         )
         self._confined, self._unbroken = opening.has_failed_ways and bool(plan.unreachable), True
         self._journal.add_plan(moment.round, plan)
@@ -385,9 +392,7 @@ class Rounds(Strategy):
         rounds.excuse(self._calendar.shut(now.date).places, now)
         rounds.close(self.moment(now), now, estimates.places)
         owed = self._site.must_visits.difference(rounds.state.excused)
-        state.must_visits_missed = sorted(
-            place for place in owed if estimates.places[place].last_service.round < number
-        )
+        state.must_visits_missed = sorted(owed and owed - self._journal.served_in(number))
         excused = {*rounds.state.excused, *rounds.state.excused_before}
         past = overdue(self._site, estimates.places, number)
         state.past_max_gap = [place for place in past if place not in excused]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 from tocpur_ros.base.context import Context
 from tocpur_ros.base.reach import Shut
@@ -48,7 +49,7 @@ class Routing:
         if not waits.limits:
             return {}
         seconds, shut = self.longest_round(), self.shut(now).places
-        for place in waits.limits.keys() - shut:
+        for place in waits.limits.keys() - shut - self._context.abilities.hopeless():
             begins = now.date + max(self._settings.period, seconds)
             opens, closes = self._calendar.window_of(place, begins)
             if closes - opens < seconds:  # the next round that can serve it is in a later window
@@ -125,7 +126,8 @@ class Routing:
             stays = is_at_its_start and is_a_detour and model.drive(detour).budget > budget
             end = beat.place if stays else way[-1]
         spare = model.spare(beat.charge.battery)
-        return model.trip(beat.place, end, beat.approach, budget, spare, seconds)
+        trip = model.trip(beat.place, end, beat.approach, budget, spare, seconds)
+        return replace(trip, skills=self._context.abilities.skills(supervisor))
 
     def _brisk_seconds(self, supervisor: Supervisor, outings: int) -> float:
         """The seconds to which a round is cut, so that places keep their `every`.
@@ -138,7 +140,7 @@ class Routing:
         ends = {robot.start_place(site.depot), robot.end_place(site.depot)}
         metres = self._context.reach.farthest() + supervisor.beat.approach
         driving = model.drive(2 * metres * (1 if ends == {site.depot} else 2)).seconds
-        job = max(place.service_time for place in site.places.values()) + model.per_stop
+        job = max(map(model.stay, site.places)) + model.per_stop
         half = min(self._context.waits.limits.values()) * supervisor.beat.speedup / 2
         return max(half / LEEWAY, LEEWAY * outings * (driving + job))
 
