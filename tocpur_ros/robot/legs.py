@@ -82,7 +82,7 @@ class Leg:
     """One `go` of the driver: from a position, along a walk, and perhaps on to the dock."""
 
     def __init__(self, site: Site, start: Position, walk: Walk, dock: Pose | None = None) -> None:
-        self.start, self.walk = start, walk
+        self._site, self.start, self.walk = site, start, walk
         last = site.places[walk[-1]]
         segments: list[_Segment] = []
         docking = 0.0 if dock is None else distance(dock, last)
@@ -117,13 +117,19 @@ class Leg:
         """The robot is still on its way to the place at which the walk begins."""
         return passed < self._joining
 
-    def position(self, progress: Progress) -> Position:
-        """Where on the graph the robot is, after `progress` along this leg."""
+    def position(self, progress: Progress, pose: Pose | None) -> Position:
+        """Where on the graph the robot is, after `progress` along this leg.
+
+        A robot that jolts on the spot adds metres, so `pose` limits how far it can have come.
+        """
         if progress.passed >= len(self._segments):
             return self._segments[-1].end
         waypoint, start, end, arc = self._segments[progress.passed]
         behind = sum(waypoint.metres for waypoint in self.waypoints[: progress.passed])
         gone = min(progress.metres - behind, waypoint.metres)
+        if pose is not None and arc is not None:
+            left = distance(pose, waypoint.pose) * _scale(self._site, *arc)
+            gone = waypoint.metres - left if gone + left > waypoint.metres + ON_AN_EDGE else gone
         if gone <= 0:
             return start
         if arc is not None:
@@ -147,12 +153,18 @@ def _joining(site: Site, start: Position) -> Iterator[_Segment]:
     )
 
 
+def _scale(site: Site, source: str, target: str) -> float:
+    """An edge's stated length, over that of its line."""
+    drawn = sum(math.dist(a, b) for a, b in pairwise(site.polyline(source, target)))
+    return walk_length(site, (source, target)) / (drawn or 1.0)
+
+
 def _along(site: Site, source: str, target: str, offset: float) -> Iterator[_Segment]:
     """An edge's segments beyond `offset`, scaled so that they add up to its stated length."""
     points = site.polyline(source, target)
     length = walk_length(site, (source, target))
     drawn = [math.dist(a, b) for a, b in pairwise(points)]
-    scale = length / (sum(drawn) or 1.0)
+    scale = _scale(site, source, target)
     start = Position(source, target, offset) if offset > 0 else Position(source)
     along = 0.0
     for bend, metres in zip(points[1:-1], drawn, strict=False):

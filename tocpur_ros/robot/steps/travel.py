@@ -134,7 +134,7 @@ class Travel(ActiveStep):
         self.progress = Progress(state, passed, self.progress.metres + metres, reason)
         log.spend(metres * (journey.robot.shift is None), metres)
         if self.progress.metres > 0 or passed:
-            log.move_to(self.leg.position(self.progress))
+            log.move_to(self.leg.position(self.progress, journey.equipment.driver.pose()))
             journey.awaited = ""
         if not self._places_booked and passed and not self.leg.is_joining(passed):
             log.reach(journey.site, self.leg.start.place)
