@@ -84,6 +84,11 @@ class MailSession(StreamRequestHandler):
             elif verb == b"DATA":
                 self.wfile.write(b"354 go on\r\n")
                 mail = message_from_bytes(b"".join(iter(self.rfile.readline, b".\r\n")))
+                self.server.photos += [
+                    part.get_payload(decode=True)
+                    for part in mail.walk()
+                    if part.get_content_type() == "image/jpeg"
+                ]
                 for address in accepted:
                     self.server.subjects.setdefault(address, []).append(mail["Subject"])
             self.wfile.write(answer + b"\r\n")
@@ -93,7 +98,7 @@ class MailSession(StreamRequestHandler):
 def mail():
     """An SMTP server that refuses one address."""
     with ThreadingTCPServer(("127.0.0.1", 0), MailSession) as server:
-        server.subjects, server.refused = {}, {GONE}
+        server.subjects, server.photos, server.refused = {}, [], {GONE}
         server.url = f"mailto://127.0.0.1:{server.server_address[1]}?from=base@example.org"
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
         yield server
@@ -266,6 +271,14 @@ def test_a_name_calls_nobody_in_a_chat(base, web, url):
     (text,) = web
     assert [call for call in CALLS if call in text] == []
     assert "everyone" in text and "allow_mentions" not in text
+
+
+def test_a_mail_carries_a_photo_wherever_the_state_folder_is(base, mail, tmp_path):
+    (photo := tmp_path / "night #1? 100% Süd.jpg").write_bytes(b"\xff\xd8\xff photo")
+    base.path.write_text(f"{mail.url}&to={ADA}")
+    [receiver] = read_receivers(base.path, "salt")
+    assert receiver.send(Notice("warning", "Too warm", "Look.", str(photo)))
+    assert mail.photos == [photo.read_bytes()]
 
 
 def test_a_mail_and_a_plain_webhook_get_names_as_they_are(base, mail, web):

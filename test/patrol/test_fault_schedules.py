@@ -14,6 +14,7 @@ from tocpur_ros.base.store.states import States
 from tocpur_ros.base.strategies.continuous import patrol
 from tocpur_ros.base.strategies.rounds.patrol import Rounds
 from tocpur_ros.base.traffic import interlocking
+from tocpur_ros.planning.problem import Skills
 from tocpur_ros.robot.limits import Limits
 from tocpur_ros.robot.memory import Memory
 from tocpur_ros.robot.steps.serve import Serving
@@ -37,6 +38,7 @@ RARE_TURNS = {
     "a low robot drives on with no executor": ("continuous", 1141),
     "a robot runs down behind a door": ("continuous", 23),
     "a failed way leads to a must-visit": ("continuous", 218),
+    "a robot jolts on the spot": ("continuous", 256),
     "a must-visit takes nearly its whole period": ("continuous", 322),
 }
 
@@ -72,6 +74,14 @@ def has_a_must_visit_out_of_reach(schedule):
     site, fleet = schedule.scenario.site, schedule.scenario.fleet
     longest = max((site.places[place].service_time for place in site.must_visits), default=0)
     return all(robot.shift and robot.shift < longest for robot in fleet)
+
+
+def has_jobs(schedule):
+    return schedule.scenario.site.inspected
+
+
+def has_jobs_and(kind):
+    return lambda schedule: has_jobs(schedule) and has(kind)(schedule)
 
 
 def restarts_late(schedule):
@@ -170,6 +180,14 @@ SABOTAGE = {
     "the status leaves out a problem": (
         *(status, "_text", lambda *_: "something is wrong"),
         *(bool, "the status and the journal"),
+    ),
+    "a restart forgets the files": (
+        *(Memory, "released_files", nothing),
+        *(has_jobs_and(Mishap.CRASH), "is not what the job gave"),
+    ),
+    "any robot is sent": (
+        *(Skills, "of", lambda *_: Skills()),
+        *(has_jobs, "without its jobs"),
     ),
     "the journal keeps a problem open": (
         *(Journal, "end_problem", nothing),

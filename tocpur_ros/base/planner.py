@@ -198,7 +198,7 @@ class Planner(Context):
                 self.readings.on_diagnosed()
                 is_sure = not self.roster.is_mustering and not self.estimator_silence(now)
                 self.alarm.watch(self.diagnosis.found, now, is_sure=is_sure)
-        if self._summary.is_due(now) and not self.roster.is_mustering:
+        if self._summary.is_due(now):
             with self.recording():
                 self._summary.send(now)
 

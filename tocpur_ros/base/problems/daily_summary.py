@@ -36,10 +36,12 @@ class DailySummary:
         elif state.told_until is None:
             state.told_until = self._last_due(now)
         self._due = self._next_due()
+        self._not_before = now.steady + 2 * context.settings.muster  # so robots can report first
 
     def is_due(self, now: Now) -> bool:
         """Also if the date was far ahead and has been put right, so that `send` can mend that."""
-        return self._due < math.inf and not self._due - 3 * DAY < now.date < self._due
+        may_go = self._due < math.inf and now.steady >= self._not_before
+        return may_go and not self._due - 3 * DAY < now.date < self._due
 
     def send(self, now: Now) -> None:
         since, until = self._state.told_until or 0.0, self._last_due(now)
