@@ -8,6 +8,7 @@ from tocpur_ros.base.operator.actions import Verb
 from tocpur_ros.base.problems import alarm, diagnosis, status
 from tocpur_ros.base.robots.link import Link
 from tocpur_ros.base.robots.probation import MissionReview
+from tocpur_ros.base.robots.roster import Roster
 from tocpur_ros.base.robots.supervisor import Spell
 from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.base.store.states import States
@@ -201,6 +202,10 @@ CONTINUOUS_SABOTAGE = {
     "nobody takes over": (
         *(patrol, "_is_at_work", lambda supervisor: supervisor.link.beat is not None),
         *(has(Verb.DISABLE), "has waited"),
+    ),
+    "a closure stops nobody": (
+        *(Roster, "hold_all", nothing),
+        *(lambda s: has(Verb.CLOSE)(s) and not (s.loss or s.delay), "which is closed"),
     ),
     "a late must-visit is hidden": (
         *(diagnosis, "unserved", nothing),

@@ -127,7 +127,9 @@ def test_a_night_fleet_charges_in_turn_and_keeps_its_every(mode):
         patrol.run(11 * HOUR)
         assert max(gaps(patrol, "server_room")) <= 1800
         assert not {problem.code for problem in patrol.recorded()} - {Code.TOO_OFTEN}
-        assert sum(patrol.services(place) > 5 for place in site.servable) > 15
+        # In rounds, the must-visits leave two robots no budget for the north-west.
+        beyond = {"boardroom", "library", "office_101"} if mode == "rounds" else set()
+        assert {place for place in site.servable if patrol.services(place) <= 5} <= beyond
 
 
 def test_a_robot_charges_for_the_detour_round_a_closure():
