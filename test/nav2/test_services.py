@@ -1,4 +1,5 @@
 import math
+import sys
 import time
 from pathlib import Path
 
@@ -6,14 +7,18 @@ import pytest
 
 pytest.importorskip("rclpy", reason="needs ROS")
 
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import Point, Pose, PoseArray
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import LaserScan, Temperature
 from spinning import Graph
-from std_msgs.msg import Float64
+from std_msgs.msg import Bool, Float64, Float64MultiArray, String
 from std_srvs.srv import Trigger
 
 from tocpur_ros.errors import InputError
+from tocpur_ros.mission.files import File
 from tocpur_ros.robot.interfaces import Outcome, Visit
-from tocpur_ros.ros.nodes.services import make_service
+from tocpur_ros.ros.jobs.choice import make_job
 from tocpur_ros.site.fleet import Job
 from tocpur_ros.site.model import Place
 
@@ -35,6 +40,7 @@ class Tool:
         answers = {
             "raise": lambda: 1 / 0, "exit": sys.exit, "crash": lambda: os._exit(9),
             "text": lambda: "much", "negative": lambda: -1, "nothing": lambda: None,
+            "mapping": lambda: {"value": 3, "files": [self.notes]},
         }
         return answers.get(place.name, lambda: self.scale * place.x)()
 
@@ -62,7 +68,7 @@ class Sensor:
         self.publisher = self.node.create_publisher(Float64, "dust", LATCHED)
         self.publisher.publish(Float64(data=99.0))
         job = Job("topic", topic="dust", timeout=10.0, **job)
-        self.service = make_service(graph.node("executor"), job, lambda: self.now)
+        self.service = make_job(graph.node("executor"), job, lambda: self.now, is_service=True)
         graph.until(self.publisher.get_subscription_count)
 
     def reads(self, amount):
@@ -86,7 +92,9 @@ def test_an_old_reading_is_a_miss(graph):
     sensor.service.start(visit())
     graph.throughout(lambda: sensor.service.outcome() is None, 0.2)
     sensor.now = 10.0
-    assert sensor.service.outcome() == Outcome(reason="no new reading came on /robot1/dust")
+    assert sensor.service.outcome() == Outcome(
+        reason="no new reading came on /robot1/dust. Check its publisher, or raise `timeout`"
+    )
 
 
 @pytest.mark.parametrize("amount", [math.nan, math.inf, -1.0])
@@ -127,13 +135,95 @@ def test_an_absent_tool_is_a_miss_whatever_the_topic_says(graph):
     assert sensor.service.outcome() == Outcome(reason="/robot1/sweep is not available")
 
 
+def test_a_service_with_no_topic_runs_its_tool_and_dwells_and_measures_nothing(graph):
+    node, calls, now = graph.node("executor"), [], 0.0
+
+    def sweep(_, response):
+        calls.append(now)
+        response.success = True
+        return response
+
+    node.create_service(Trigger, "sweep", sweep)
+    for job in (Job("topic", dwell=5.0), Job("topic", trigger="sweep", dwell=5.0)):
+        service, now = make_job(node, job, lambda: now, is_service=True), 0.0  # noqa: B023
+        service.start(visit())
+        graph.until(lambda: service.outcome() or calls or not job.trigger)  # noqa: B023
+        graph.throughout(lambda: service.outcome() is None, 0.1)  # noqa: B023
+        now = 5.0
+        assert service.outcome() == Outcome()
+    assert calls == [0.0]
+
+
+def reading_of(graph, job, publisher, message):
+    job.start(visit())
+    return graph.until(lambda: publisher.publish(message) or job.outcome())
+
+
+def gauge(graph, field=None, clock=lambda: 0.0):
+    job = Job("topic", topic="gauge", field=field)
+    return make_job(graph.node("executor"), job, clock, is_service=False)
+
+
+POSES = PoseArray(poses=[Pose(), Pose(position=Point(y=-4.5))])
+FIELDS = [
+    (Bool(data=True), None, 1.0),
+    (Temperature(temperature=-18.5), "temperature", -18.5),
+    (LaserScan(ranges=[2.0, 0.1]), "ranges[1]", 0.1),
+    (POSES, "poses[1].position.y", -4.5),
+    (DiagnosticStatus(level=DiagnosticStatus.ERROR), "level", 2.0),
+    (Temperature(), None, "has no data. Set `field` to one of temperature, variance"),
+    (Temperature(), "variance[0]", "has no variance[0]. Set `field`"),
+    (Temperature(), "header.frame_id", "has no number in header.frame_id. Set `field`"),
+    (Float64MultiArray(data=[1.0]), None, "to one of layout.data_offset, data[0]"),
+    (POSES, "poses[2].position.y", "has 2 items. Set `field` to one of poses[0].position.x, "),
+    (String(data="7"), None, "the String on /robot1/gauge has no number in data. Name another"),
+]
+
+
+@pytest.mark.parametrize(("message", "field", "expected"), FIELDS)
+def test_a_field_of_any_type_is_read_or_the_fix_is_named(graph, message, field, expected):
+    job = gauge(graph, field)
+    publisher = graph.node("late").create_publisher(type(message), "gauge", 1)
+    outcome = reading_of(graph, job, publisher, message)
+    if isinstance(expected, str):
+        assert outcome.amount is None and expected in outcome.reason
+    else:
+        assert outcome == Outcome(expected)
+
+
+def test_a_publisher_may_restart_with_another_type(graph):
+    job = gauge(graph)
+    for message in (Float64(data=2.5), Float64(data=3.5), Bool(data=True)):
+        with Graph() as elsewhere:
+            publisher = elsewhere.node("sensor").create_publisher(type(message), "gauge", 1)
+            assert reading_of(graph, job, publisher, message) == Outcome(message.data)
+        graph.throughout(lambda: True, 0.05)  # for its last message
+
+
+def test_a_topic_that_nobody_publishes_or_whose_package_is_missing_names_the_fix(
+    graph, monkeypatch
+):
+    now = [0.0]
+    job, node = gauge(graph, "temperature", lambda: now[0]), graph.node("sensor")
+
+    def reason():
+        job.start(visit())
+        now[0] += Job.timeout
+        return job.outcome().reason
+
+    assert "/robot1/gauge, which nothing publishes. Start its node" in reason()
+    node.create_publisher(Temperature, "gauge", 1)
+    monkeypatch.setitem(sys.modules, "sensor_msgs.msg", None)
+    graph.until(lambda: "Install and source sensor_msgs" in reason())
+
+
 @pytest.fixture
 def host(graph, tmp_path):
     (tmp_path / "job.py").write_text(JOB_CLASS)
 
-    def host(name="job.py:Tool", **options):
-        job = Job("python", python_class=str(tmp_path / name), options=options)
-        return make_service(graph.node("executor"), job, time.monotonic)
+    def host(name="job.py:Tool", *, is_service=True, clock=time.monotonic, job=(), **options):
+        job = Job("python", python_class=str(tmp_path / name), options=options, **dict(job))
+        return make_job(graph.node("executor"), job, clock, is_service=is_service)
 
     return host
 
@@ -150,6 +240,7 @@ def test_a_class_that_fails_gives_a_miss_and_serves_the_next_place(graph, host, 
     for place, reason in [
         ("raise", "ZeroDivisionError"),
         ("text", "much"),
+        ("mapping", "a `service` gives only a number or None"),
         ("exit", "ended"),
         ("crash", "ended"),
     ]:
@@ -158,10 +249,30 @@ def test_a_class_that_fails_gives_a_miss_and_serves_the_next_place(graph, host, 
         assert serve(graph, service, "kitchen") == Outcome(6.0)
 
 
+def test_a_class_job_follows_its_trigger_and_dwell_and_brings_files(graph, host, tmp_path):
+    notes, now = tmp_path / "notes.txt", [0.0]
+
+    def light(_, response):
+        notes.write_text("lit")
+        response.success = True
+        return response
+
+    graph.node("lamp").create_service(Trigger, "light", light)
+    timing = {"trigger": "light", "dwell": 5.0}
+    job = host(is_service=False, clock=lambda: now[0], job=timing, notes=str(notes))
+    job.start(visit("mapping"))
+    graph.until(lambda: job.outcome() or notes.exists())
+    graph.throughout(lambda: job.outcome() is None, 0.2)
+    notes.write_text("lit, and steady")
+    now[0] = 5.0
+    assert graph.until(job.outcome) == Outcome(3.0, files=(File("txt", b"lit, and steady"),))
+
+
 def test_a_class_that_hangs_is_ended_and_may_tidy_up(graph, host, tmp_path):
     notes = tmp_path / "notes"
     service = host(notes=str(notes))
     service.start(visit("hang"))
+    assert service.outcome() is None
     worker = int(graph.until(lambda: notes.exists() and notes.read_text()))
     assert service.outcome() is None
     service.cancel()

@@ -3,6 +3,7 @@ import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+from hosts import network
 from running import SECRET, Running
 
 
@@ -12,6 +13,12 @@ def running(tmp_path, ros_domain):
     pytest.importorskip("rclpy", reason="ROS 2 is not installed")
     with Running(tmp_path, ros_domain) as nodes:
         yield nodes
+
+
+@pytest.fixture
+def hosts():
+    with network():
+        yield
 
 
 @pytest.fixture

@@ -25,9 +25,9 @@ from tocpur_ros.robot.logbook import Logbook, fitted
 from tocpur_ros.robot.memory import Memory, memory_file
 from tocpur_ros.robot.visit_only import VisitOnly
 from tocpur_ros.ros import messages, topics
+from tocpur_ros.ros.jobs.choice import make_job
 from tocpur_ros.ros.nodes.chargers import make_charger
 from tocpur_ros.ros.nodes.node import PatrolNode, now, run
-from tocpur_ros.ros.nodes.services import make_service
 from tocpur_ros.sim.charging import SimulatedBattery, SimulatedCharger
 from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.sim.jobs import SimulatedJob
@@ -154,17 +154,17 @@ class ExecutorNode(PatrolNode):
     @cached_property
     def _stay(self) -> VisitOnly:
         driver = self._driver
-        return driver.stay if isinstance(driver, SimulatedRobot) else VisitOnly(lambda: self._time)
+        return driver.stay if isinstance(driver, SimulatedRobot) else VisitOnly(self._robot_time)
 
     def _make_job(self, name: str, job: Job) -> Service:
         if job.kind == "simulated":
             return SimulatedJob(name, job, self._stay, self.settings["seed"])
-        return make_service(self, job, lambda: self._time)
+        return make_job(self, job, self._robot_time, is_service=False)
 
     def _make_service(self) -> Service:
         job = self._robot.service
         if job is not None and job.kind in ("topic", "python"):
-            return make_service(self, job, lambda: self._time)
+            return make_job(self, job, self._robot_time, is_service=True)
         stay = self._stay
         if "simulated" not in (job and job.kind, self.settings["default_service"]):
             return stay
@@ -175,6 +175,10 @@ class ExecutorNode(PatrolNode):
         patrol = PatrolSettings(**{n: self.settings[n] for n in names}).for_fleet(self.fleet)
         world = World(self.state / WORLD_FILE)
         return SimulatedService(world, growth, stay, job, patrol, time.time)
+
+    def _robot_time(self) -> float:
+        """A simulated robot's time moves on within a tick, and a job may start at any of it."""
+        return self._driver.time if isinstance(self._driver, SimulatedRobot) else self._time
 
     def _read_clock(self) -> float:
         if self.get_parameter("use_sim_time").value:

@@ -13,20 +13,25 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+from tocpur_ros.robot.interfaces import Outcome
+from tocpur_ros.ros.jobs.answers import outcome_of
+from tocpur_ros.site.model import Place
+
 GRACE = 1.0  # seconds for the job's `finally` blocks
 
 
 def main() -> None:
     """Serve the executor over a pipe.
 
-    The first message is `(class, options)`, answered with a fault or "". Each later one is a place,
-    answered with `(amount, fault)`.
+    The first message is `(class, options, is_service)`, answered with a fault or "". Each later one
+    is a place, answered with an `Outcome`.
     """
     executor = Connection(int(sys.argv.pop(1)))
     signal.signal(signal.SIGTERM, _stop)
     threading.Thread(target=_stop_with_executor, daemon=True).start()
     try:
-        job = _load(*executor.recv())
+        name, options, is_service = executor.recv()
+        job = _load(name, options)
     except Exception as error:
         executor.send(_describe(error))
         return
@@ -36,13 +41,19 @@ def main() -> None:
             place = executor.recv()
         except EOFError:
             return
-        try:
-            amount = job.serve(place)
-            answer = (None if amount is None else float(amount), "")
-        except Exception as error:
-            traceback.print_exc()
-            answer = (None, _describe(error))
-        executor.send(answer)
+        executor.send(_serve(job, name.rpartition(":")[2], place, is_service))
+
+
+def _serve(job: Any, name: str, place: Place, is_service: bool) -> Outcome:
+    try:
+        answer = job.serve(place)
+    except Exception as error:
+        traceback.print_exc()
+        return Outcome(reason=f"{name} raised {_describe(error)}")
+    try:
+        return outcome_of(answer, is_service=is_service)
+    except ValueError as error:
+        return Outcome(reason=f"{name} returned {error}"[:400])
 
 
 def _load(name: str, options: dict[str, Any]) -> Any:
