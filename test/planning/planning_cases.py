@@ -4,8 +4,9 @@ import heapq
 import itertools
 import math
 import random
+from dataclasses import replace
 
-from tocpur_ros.planning.problem import RoundProblem, Trip
+from tocpur_ros.planning.problem import RoundProblem, Skills, Trip
 from tocpur_ros.site.model import Edge, Place, Site
 
 FEATURES = (
@@ -24,6 +25,7 @@ FEATURES = (
     "blocked",
     "complete",
 )
+FIRST_WITH_JOBS = 120
 
 
 def site_of(edges, service_times=None):
@@ -40,8 +42,19 @@ def problem_of(site, budgets, rewards=None, must_visit="", blocked=()):
     return RoundProblem(site, trips, rewards, frozenset(must_visit), frozenset(blocked))
 
 
+def random_skills(draw, names):
+    """Three kits to draw from, so that some robots are alike."""
+    return [
+        Skills(
+            tuple(name for name in names if draw.random() < share),
+            tuple((name, draw.choice([1.0, 4.0])) for name in names if draw.random() < 0.3),
+        )
+        for share in (0.0, 0.3, 0.6)
+    ]
+
+
 def random_problem(seed):
-    """The first seeds have one feature each, and the rest a mixture."""
+    """The first seeds have one feature each, and the rest a mixture. Late ones have jobs too."""
     draw = random.Random(seed)
     features = {FEATURES[seed]} if seed < len(FEATURES) else set(draw.sample(FEATURES, 5))
     names = [f"p{n}" for n in range(draw.randint(4, 8))]
@@ -86,6 +99,9 @@ def random_problem(seed):
             rewards[name] = (reward + bonus) * scale
     must = [name for name in rewards if "must_visits" in features and draw.random() < 0.4]
     blocked = [edge[:2] for edge in edges if "blocked" in features and draw.random() < 0.25]
+    if seed >= FIRST_WITH_JOBS:
+        kits = random_skills(draw, names)
+        trips = [replace(trip, skills=draw.choice(kits)) for trip in trips]
     return RoundProblem(site, tuple(trips), rewards, frozenset(must), frozenset(blocked))
 
 
@@ -95,7 +111,10 @@ def arcs_of(problem):
 
 
 def stop_cost(problem, trip, place):
-    return trip.per_service_second * problem.site.places[place].service_time + trip.per_stop
+    if place in trip.skills.barred:
+        return math.inf
+    seconds = problem.site.places[place].service_time + dict(trip.skills.seconds).get(place, 0.0)
+    return trip.per_service_second * seconds + trip.per_stop
 
 
 def servable_sets(problem, trip):

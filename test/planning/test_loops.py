@@ -10,13 +10,14 @@ from itertools import pairwise
 import pytest
 from planning_cases import site_of
 
+from tocpur_ros.base.strategies.continuous.placement import TimedLoop
 from tocpur_ros.bench.planner_cases import campus
 from tocpur_ros.planning.checker import InvalidPlanError
 from tocpur_ros.planning.loops import checker
-from tocpur_ros.planning.loops.problem import Loop, LoopProblem, Patroller
+from tocpur_ros.planning.loops.problem import Loop, LoopProblem, Patroller, Timetable
 from tocpur_ros.planning.loops.scoring import gaps_by_place, score
 from tocpur_ros.planning.loops.solve import solve
-from tocpur_ros.planning.problem import SolverSettings
+from tocpur_ros.planning.problem import Skills, SolverSettings
 
 SETTINGS = SolverSettings(work_limit=1.0)
 ROBOT = Patroller("a", 1.0)
@@ -212,3 +213,53 @@ def test_the_checker_refuses(part, changes, fault):
         plan = replace(plan, **changes)
     with pytest.raises(InvalidPlanError, match=fault):
         checker.check(problem, plan)
+
+
+def test_one_able_robot_and_two_plain_ones_all_do_their_share():
+    problem, hot = campus_problem(40, 3), ("p7", "p23")
+    able = problem.patrollers[0]
+    plain = replace(able, skills=Skills(hot))
+    mixed, settings = (
+        replace(problem, patrollers=(able, plain, plain)),
+        SolverSettings(work_limit=0.2),
+    )
+    plan = solve(mixed, settings)
+    assert plan.unreachable == ()
+    assert sum(len(loop.crew) for loop in plan.loops) == 3
+    rest = {place: rate for place, rate in problem.rates.items() if place not in hot}
+    parts = (
+        replace(problem, patrollers=(able,), rates={p: problem.rates[p] for p in hot}),
+        replace(problem, patrollers=(plain, plain), rates=rest),
+    )
+    by_job = [loop for part in parts for loop in solve(part, settings).loops]
+    assert plan.idleness < 0.85 * score(mixed, by_job).idleness
+
+
+def test_a_place_that_all_are_barred_from_is_passed_but_not_served():
+    plan = planned([("a", "b", 1.0), ("b", "c", 1.0)], (replace(ROBOT, skills=Skills(("b",))),))
+    assert plan.unreachable == ("b",)
+    assert "b" in plan.loops[0].walk
+
+
+def test_a_crew_stops_for_its_longest_jobs():
+    crew = tuple(
+        replace(CHARGER, skills=Skills((), (("b", b), ("c", c)))) for b, c in ((1, 4), (3, 2))
+    )
+    site, loop = site_of(star("bc"), {"b": 1.0}), Loop(tuple("abac"), (False, True) * 2, crew, (0,))
+    assert Timetable.of(site, replace(loop, charges=())).done == (0.0, 14.0, 24.0, 38.0)
+    assert TimedLoop(site, loop).work_after(0) == (40.0, 8.0)
+
+
+@pytest.mark.parametrize(
+    ("skills", "fault"),
+    [
+        (Skills(("b",)), "serves b, which one of its crew is barred from"),
+        (Skills((), (("b", 11.0),)), "between two charges"),
+    ],
+)
+def test_the_checker_holds_a_loop_to_the_skills_of_all_its_crew(skills, fault):
+    crew = (CHARGER, replace(CHARGER, skills=skills))
+    problem = loop_problem(star("bc"), crew, rates=dict.fromkeys("bc", 1.0))
+    loop = Loop(tuple("abac"), (False, True) * 2, crew, (0, 2))
+    with pytest.raises(InvalidPlanError, match=fault):
+        checker.check(problem, replace(solve(problem, SETTINGS), loops=(loop,)))

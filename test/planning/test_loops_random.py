@@ -5,11 +5,14 @@ import random
 from dataclasses import replace
 
 import pytest
+from planning_cases import random_skills
 
 from tocpur_ros.planning.loops.problem import LoopProblem, Patroller
 from tocpur_ros.planning.loops.solve import solve
 from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.site.model import Edge, Place, Site
+
+FIRST_WITH_JOBS = 300
 
 
 def random_loop_problem(seed):
@@ -38,7 +41,7 @@ def random_loop_problem(seed):
     )
     rate, every = sometimes(0.0, 1e-30, 50.0, otherwise=1.0), sometimes(0.1, 10.0, 40.0)
     rates = {name: value for name in names if (value := rate())}
-    return LoopProblem(
+    problem = LoopProblem(
         Site("test", "p0", places, edges),
         tuple(Patroller(*(trait() for trait in traits)) for _ in range(draw.randint(0, 6))),
         rates,
@@ -46,6 +49,11 @@ def random_loop_problem(seed):
         frozenset((edge.source, edge.target) for edge in edges if blocked() and blocked()),
         sometimes(2.0, 15.0)(),
     )
+    if seed < FIRST_WITH_JOBS:
+        return problem
+    kits = random_skills(draw, names)
+    patrollers = tuple(replace(p, skills=draw.choice(kits)) for p in problem.patrollers)
+    return replace(problem, patrollers=patrollers)
 
 
 def replan(seed):
@@ -59,7 +67,7 @@ def replan(seed):
     solve(replace(random_loop_problem(seed + 1), start=plan.loops), settings)
 
 
-@pytest.mark.parametrize("first", range(0, 300, 50))
+@pytest.mark.parametrize("first", range(0, FIRST_WITH_JOBS + 100, 50))
 def test_random_problems_get_valid_plans(first):
     for seed in range(first, first + 50):
         replan(seed)

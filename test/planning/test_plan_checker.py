@@ -6,7 +6,7 @@ import pytest
 from planning_cases import problem_of, site_of
 
 from tocpur_ros.planning.checker import InvalidPlanError, check
-from tocpur_ros.planning.problem import Plan, Route
+from tocpur_ros.planning.problem import Plan, Route, Skills
 
 SITE = site_of([("base", "a", 1.0), ("a", "b", 1.0, True), ("b", "base", 1.0)], {"a": 2.0})
 PROBLEM = problem_of(SITE, [3.0, 3.0], must_visit="a")
@@ -60,3 +60,18 @@ def test_blocked_arcs_and_service_times_count():
     slow = replace(PROBLEM.trips[0], per_service_second=1.0)
     with pytest.raises(InvalidPlanError, match="spends 5"):
         check(replace(PROBLEM, trips=(slow, PROBLEM.trips[1])), PLAN)
+
+
+def test_jobs_count():
+    def with_skills(skills, **changes):
+        trips = tuple(replace(trip, skills=skills, **changes) for trip in PROBLEM.trips)
+        return replace(PROBLEM, trips=trips)
+
+    with pytest.raises(InvalidPlanError, match="r0 serves b, which it is barred from"):
+        check(with_skills(Skills(("b",))), PLAN)
+    with pytest.raises(InvalidPlanError, match="spends 6"):
+        check(with_skills(Skills((), (("b", 4.0),)), per_service_second=0.5, budget=5.0), PLAN)
+    passing = replace(PLAN, reward=1.0, bound=1.0, routes=(replace(LOOP, serves=("a",)), IDLE))
+    check(with_skills(Skills(("b",))), replace(passing, unreachable=("b",)))
+    with pytest.raises(InvalidPlanError, match="not listed as unreachable"):
+        check(with_skills(Skills(("b",))), passing)

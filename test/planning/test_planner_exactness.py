@@ -5,6 +5,7 @@ from functools import cache
 
 import pytest
 from planning_cases import (
+    FIRST_WITH_JOBS,
     optimum,
     random_problem,
     restricted_sets,
@@ -20,7 +21,7 @@ from tocpur_ros.planning.rounds.bounds import flow_bound, knapsack_bound
 from tocpur_ros.planning.rounds.instance import Instance
 from tocpur_ros.planning.rounds.solve import solve
 
-SEEDS = range(120)
+SEEDS = range(FIRST_WITH_JOBS + 60)
 
 
 @cache
@@ -125,7 +126,7 @@ def test_a_plan_cut_short_claims_nothing_false(solver):
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_unreachable_places_are_those_that_no_walk_can_serve(solver):
-    for seed in SEEDS[:40]:
+    for seed in (*SEEDS[:40], *SEEDS[-15:]):
         problem = random_problem(seed)
         reachable = {p for trip in problem.trips for s in servable_sets(problem, trip) for p in s}
         assert set(plan_for(problem, solver).unreachable) == set(problem.rewards) - reachable, seed

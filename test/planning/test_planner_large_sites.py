@@ -11,7 +11,7 @@ from planning_cases import served_by
 
 from tocpur_ros.base.strategies.rounds.first_round import first_round
 from tocpur_ros.bench.planner_cases import campus, summed_length
-from tocpur_ros.planning.problem import SOLVERS, SolverSettings
+from tocpur_ros.planning.problem import SOLVERS, Skills, SolverSettings
 from tocpur_ros.planning.rounds import sets
 from tocpur_ros.planning.rounds.solve import prepare, solve
 from tocpur_ros.site.reading.fleet_file import uniform_fleet
@@ -29,6 +29,15 @@ def test_the_search_beats_greedy_within_a_useful_bound():
     plan = solve(problem, SolverSettings(work_limit=1.0))
     assert plan.reward > 1.1 * solve(problem, SolverSettings("greedy")).reward
     assert plan.reward <= plan.bound < min(1.15 * plan.reward, sum(problem.rewards.values()))
+
+
+def test_the_search_beats_greedy_with_a_mixed_fleet_that_is_annealed_in_halves():
+    problem = campus_problem(300, robots=6, share=0.12)
+    plain = Skills(tuple(problem.rewards)[::5])
+    trips = (problem.trips[0], *(replace(trip, skills=plain) for trip in problem.trips[1:]))
+    problem = replace(problem, trips=trips)
+    plan = solve(problem, SolverSettings(work_limit=0.2))
+    assert plan.reward > 1.1 * solve(problem, SolverSettings("greedy")).reward
 
 
 def test_a_work_limit_and_a_seed_repeat_the_plan_whatever_is_cached():

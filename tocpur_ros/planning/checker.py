@@ -66,6 +66,9 @@ def _plan_faults(problem: RoundProblem, plan: Plan) -> Iterator[str]:
         yield f"the status is {plan.status} with {len(plan.missed)} must-visits missed"
     if served.intersection(plan.unreachable):
         yield "a served place is listed as unreachable"
+    unlisted = problem.rewards.keys() - set(plan.unreachable)
+    if unlisted.intersection(*(trip.skills.barred for trip in problem.trips)):
+        yield "a place that no robot may serve is not listed as unreachable"
 
 
 def _route_faults(problem: RoundProblem, trip: Trip, route: Route) -> Iterator[str]:
@@ -86,8 +89,11 @@ def _route_faults(problem: RoundProblem, trip: Trip, route: Route) -> Iterator[s
         return
     if not serves <= problem.rewards.keys():
         yield "serves a place that is not on offer"
+    if barred := serves.intersection(trip.skills.barred):
+        yield f"serves {min(barred)}, which it is barred from"
+    places, jobs = problem.site.places, dict(trip.skills.seconds)
     cost = trip.per_metre * length + math.fsum(
-        trip.per_service_second * problem.site.places[place].service_time + trip.per_stop
+        trip.per_service_second * (places[place].service_time + jobs.get(place, 0)) + trip.per_stop
         for place in serves
     )
     if route.walk[-1] != trip.end:

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tocpur_ros.planning.compiled import kernel
+from tocpur_ros.planning.problem import Skills
 from tocpur_ros.site.model import Arc, Site
 
 Floats = NDArray[np.float64]
@@ -157,6 +158,14 @@ class Network:
             self.outward if self.two_way else Paths(size, self.heads, self.tails, self.lengths)
         )
         self.memo: Recent[Any] = Recent(8)  # what methods work out from the arcs and the trips
+
+    def stays(self, skills: Skills) -> Floats:
+        """The seconds of each place's service and jobs; infinite where the robot is barred."""
+        stays = self.service_time.copy()
+        for name, seconds in skills.seconds:
+            stays[self.index[name]] += seconds
+        stays[[self.index[name] for name in skills.barred]] = np.inf
+        return stays
 
     def walk_through(self, places: Sequence[int]) -> list[int]:
         walk = [places[0]]

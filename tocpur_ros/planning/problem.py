@@ -109,7 +109,7 @@ class Plan:
         reward: The sum of the rewards of the places served.
         bound: No plan that serves as many must-visits has more reward.
         seconds: How long planning took.
-        unreachable: The places that no robot can serve within its budget.
+        unreachable: The places that no robot can serve, within its budget and with its jobs.
         missed: The must-visits that the plan leaves out.
         routes: One for each robot, in the fleet's order.
 

@@ -12,7 +12,7 @@ import numpy as np
 from tocpur_ros.planning.compiled import Function, kernel
 from tocpur_ros.planning.effort import Effort
 from tocpur_ros.planning.loops import costing, moves, tables
-from tocpur_ros.planning.loops.costing import adopt, price, time_loop
+from tocpur_ros.planning.loops.costing import adopt, equip, price, time_loop
 from tocpur_ros.planning.loops.moves import chance, complete, propose
 from tocpur_ros.planning.loops.tables import ABSENT, MOVE, NONE, POSTS, Board, Ground
 from tocpur_ros.planning.loops.terrain import Circuit, Terrain
@@ -35,11 +35,17 @@ def _recompiled_with_its_parts(function: Function) -> Function:
 @_recompiled_with_its_parts
 def _anneal(ground: Ground, board: Board, steps: float, heat: float, cooled: float) -> None:
     totals, move = board.totals[0], board.lists[MOVE]
-    totals.work = 0.0
+    totals.work, alike = 0.0, True
+    for robot in ground.robots:
+        alike = alike and robot.kit == 0 and robot.per_stop == ground.robots[0].per_stop
     while totals.work < steps:
         x, y = board.slots[move[0]], board.slots[move[1]]
         x.robots = y.robots = x.broken = y.broken = 0
-        valid = propose(ground, board) and complete(ground, board)
+        valid = propose(ground, board)
+        if valid and not alike:
+            for draft in (move[0], move[1]):
+                totals.work += equip(ground.robots, board.crews, board.slots, board.stays, draft)
+        valid = valid and complete(ground, board)
         totals.work += STEPS_PER_MOVE + x.size + y.size
         valid = valid and x.size + y.size > 0
         for part in range(2):
@@ -56,6 +62,7 @@ def _anneal(ground: Ground, board: Board, steps: float, heat: float, cooled: flo
 @kernel
 @_recompiled_with_its_parts
 def _add(ground: Ground, board: Board) -> bool:
+    equip(ground.robots, board.crews, board.slots, board.stays, board.lists[MOVE, 0])
     if not time_loop(ground, board, board.lists[MOVE, 0]):
         return False
     adopt(board, price(board))
@@ -78,12 +85,14 @@ class Annealer:
             visits=np.zeros((slots, longest), tables.VISIT),
             shares=np.zeros((slots, size), tables.SHARE),
             places=np.zeros(size, tables.PLACE),
+            stays=np.vstack([terrain.kits, np.zeros((slots, size))]),
             users=np.zeros((size, slots), np.int64),
             lists=np.zeros((4, max(size, slots, 4)), np.int64),
             totals=np.zeros(1, tables.TOTALS),
         )
         board.shares["first"] = ABSENT
-        board.places["rate"], board.places["service"] = terrain.rates, terrain.network.service_time
+        board.places["rate"] = terrain.rates
+        board.slots["per_stop"] = terrain.patrollers[0].per_stop  # for good, if all are alike
         board.totals["random"] = zlib.crc32(str(seed).encode())
         board.totals["spacing"], board.totals["places"] = terrain.spacing, len(terrain.targets)
         self.cap = math.inf  # a weighted gap above it is penalised

@@ -67,10 +67,13 @@ def _faults_of(problem: LoopProblem, loop: Loop, ranges: Ranges) -> Iterator[str
     served = {place for place, serves in zip(walk, loop.serves, strict=True) if serves}
     if not served or not served <= problem.rates.keys():
         yield "serves nothing, or a place that is not on offer"
-    for patroller in dict.fromkeys(crew):
+    jobs = {patroller: dict(patroller.skills.seconds) for patroller in crew}
+    for patroller, own in jobs.items():
+        if barred := served.intersection(patroller.skills.barred):
+            yield f"serves {min(barred)}, which one of its crew is barred from"
         trips, limited = ranges.of(patroller.home), patroller.endurance < math.inf
         for place in dict.fromkeys(walk) if limited else walk[:1]:
-            stop = _stop(problem, patroller, place) * (place in served)
+            stop = (_stop(problem, patroller, place) + own.get(place, 0.0)) * (place in served)
             if place not in trips or (
                 trips[place] / patroller.speed + stop > patroller.endurance * ABOVE
             ):
@@ -80,9 +83,13 @@ def _faults_of(problem: LoopProblem, loop: Loop, ranges: Ranges) -> Iterator[str
     if len(crew) > 1 and len(crew) * problem.spacing > sum(metres) * ABOVE:
         yield f"has {len(crew)} robots on {sum(metres)} m"
     speed, slowest = min(p.speed for p in crew), max(crew, key=lambda p: p.per_stop)
+    stops = {
+        place: _stop(problem, slowest, place) + max(own.get(place, 0.0) for own in jobs.values())
+        for place in served
+    }
     # From leaving the place before, to having served this one.
     seconds = [
-        metres[index - 1] / speed + _stop(problem, slowest, place) * loop.serves[index]
+        metres[index - 1] / speed + (stops[place] if loop.serves[index] else 0.0)
         for index, place in enumerate(walk)
     ]
     if not sum(seconds) > 0:
@@ -114,8 +121,9 @@ def _cover_faults(problem: LoopProblem, plan: LoopPlan, ranges: Ranges) -> Itera
         trips = ranges.of(patroller.home)
         # A loop for a place at home still has to go somewhere.
         shortest = min((trip for trip in trips.values() if trip > 0), default=math.inf)
-        for place in filter(trips.__contains__, plan.unreachable):
-            seconds = (trips[place] or shortest) / patroller.speed
+        able, jobs = trips.keys() - patroller.skills.barred, dict(patroller.skills.seconds)
+        for place in filter(able.__contains__, plan.unreachable):
+            seconds = (trips[place] or shortest) / patroller.speed + jobs.get(place, 0.0)
             if seconds + _stop(problem, patroller, place) < patroller.endurance * BELOW:
                 yield f"{place} is within range from {patroller.home}, but is not served"
                 return

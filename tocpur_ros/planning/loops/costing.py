@@ -21,7 +21,9 @@ from tocpur_ros.planning.loops.tables import (
     TOUCHED,
     Board,
     Ground,
+    Records,
 )
+from tocpur_ros.planning.network import Floats, Integers
 
 OVER_CAP = 0.5  # seconds of one place's idleness, for each second of weighted gap above the cap
 # A missed `every` counts at once, by the share of the time overdue, and by the longest gap.
@@ -31,6 +33,24 @@ STEP = 2e-4  # of the cost, for walks with one step per place: of equal plans, t
 # Gauss and Legendre's rule, on 0 to 1.
 NODES = (0.0694318442029737, 0.3300094782075719, 0.6699905217924281, 0.9305681557970263)
 OUTER, INNER = 0.1739274225687269, 0.3260725774312731
+
+
+@kernel
+def equip(robots: Records, crews: Integers, slots: Records, stays: Floats, slot: int) -> float:
+    """Sets how long a crew stops at each place, as its slowest robot does. Returns the work."""
+    loop, work = slots[slot], 0.0
+    loop.per_stop = 0.0
+    for member in range(loop.robots):
+        robot = robots[crews[slot, member]]
+        loop.per_stop = max(loop.per_stop, robot.per_stop)
+        if not member:
+            loop.kit = robot.kit
+        elif robot.kit != loop.kit:
+            mixed = len(stays) - 1 - slot
+            for place in range(stays.shape[1]):
+                stays[mixed, place] = max(stays[loop.kit, place], stays[robot.kit, place])
+            loop.kit, work = mixed, work + 0.05 * stays.shape[1]
+    return work
 
 
 @kernel
@@ -111,16 +131,15 @@ def time_loop(ground: Ground, board: Board, slot: int) -> bool:
     loop, walk, visits = board.slots[slot], board.walks[slot], board.visits[slot]
     if loop.size < 2:
         return False
-    speed, per_stop = math.inf, 0.0
+    speed, per_stop, stays = math.inf, loop.per_stop, board.stays[loop.kit]
     for member in range(loop.robots):
-        robot = ground.robots[board.crews[slot, member]]
-        speed, per_stop = min(speed, robot.speed), max(per_stop, robot.per_stop)
+        speed = min(speed, ground.robots[board.crews[slot, member]].speed)
     metres, stopped, pace, here = 0.0, 0.0, 1 / speed, walk[0] >> SHIFT
     for index in range(loop.size):
-        place = board.places[here]
-        stop = place.service + per_stop
-        serves = place.rate > 0 and (stop == 0 or walk[index] & STOP > 0)
-        stopped += stop * serves
+        stop = stays[here] + per_stop
+        asked = stop == 0 or (walk[index] & STOP > 0 and stop < math.inf)
+        serves = board.places[here].rate > 0 and asked
+        stopped += stop if serves else 0.0
         # Until the visits are folded, `next` says whether one is a service.
         visits[index].time, visits[index].next = metres * pace + stopped, serves
         there = walk[index + 1 if index + 1 < loop.size else 0] >> SHIFT
@@ -137,7 +156,7 @@ def time_loop(ground: Ground, board: Board, slot: int) -> bool:
             zone = robot.zone
             for index in range(loop.size):
                 here = walk[index] >> SHIFT
-                stops = visits[index].next and board.places[here].service + per_stop > 0
+                stops = visits[index].next and stays[here] + per_stop > 0
                 if ground.zones[zone, here] < (SERVABLE if stops else PASSABLE):
                     return False
     lap, room = metres * pace + stopped, loop.robots * board.totals[0].spacing

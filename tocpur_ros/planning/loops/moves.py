@@ -19,7 +19,7 @@ from tocpur_ros.planning.loops.tables import (
     Ground,
     Records,
 )
-from tocpur_ros.planning.network import Integers
+from tocpur_ros.planning.network import Floats, Integers
 
 # A move is drawn by where a random number falls among these.
 REROUTE, FLAG, REVERSE, COPY, CARRY, SHED, TRADE = 0.2, 0.23, 0.35, 0.5, 0.68, 0.8, 0.87
@@ -273,6 +273,8 @@ def _insert(ground: Ground, board: Board, entry: int, only: int) -> int:
         size = slots[draft].size
         if not size or only not in (NONE, draft):
             continue
+        if entry & STOP and board.stays[slots[draft].kit, place] == math.inf:
+            continue
         board.totals[0].work += 0.3 * size
         here, bias = walks[draft, size - 1] >> SHIFT, 1 + chance(board.totals)
         for index in range(size):
@@ -295,12 +297,12 @@ def _insert(ground: Ground, board: Board, entry: int, only: int) -> int:
 
 
 @kernel
-def _mark(walks: Integers, slots: Records, places: Records, slot: int, stamp: int) -> None:
-    per_stop = slots[slot].per_stop
-    for index in range(slots[slot].size):
-        place = places[walks[slot, index] >> SHIFT]
-        if walks[slot, index] & STOP or place.service + per_stop == 0:
-            place.stamp = stamp
+def _mark(walk: Integers, loop: Any, stays: Floats, places: Records, stamp: int) -> None:
+    for index in range(loop.size):
+        place = walk[index] >> SHIFT
+        stop = stays[loop.kit, place] + loop.per_stop
+        if stop == 0 or (walk[index] & STOP and stop < math.inf):
+            places[place].stamp = stamp
 
 
 @kernel
@@ -314,16 +316,12 @@ def complete(ground: Ground, board: Board) -> bool:
         if not slots[slot].size:
             continue
         _close(ground.previous, walks, slots, slot)
-        slots[slot].per_stop = 0.0
-        for member in range(slots[slot].robots):
-            robot = ground.robots[board.crews[slot, member]]
-            slots[slot].per_stop = max(slots[slot].per_stop, robot.per_stop)
         robot = ground.robots[board.crews[slot, 0]]
         if robot.recharge > 0:
             at = _find(walks, slots, board.totals, slot, robot.home)
             if walks[slot, at] >> SHIFT != robot.home:
                 _insert(ground, board, robot.home << SHIFT, slot)
-        _mark(walks, slots, places, slot, stamp)
+        _mark(walks[slot], slots[slot], board.stays, places, stamp)
     for part in range(2, 4):
         old = move[part]
         for index in range(slots[old].distinct if old != NONE else 0):
@@ -339,5 +337,5 @@ def complete(ground: Ground, board: Board) -> bool:
                 slot = _insert(ground, board, at << SHIFT | STOP, _whole(NONE))
                 if slot == NONE:
                     return False
-                _mark(walks, slots, places, slot, stamp)
+                _mark(walks[slot], slots[slot], board.stays, places, stamp)
     return not (slots[move[0]].broken or slots[move[1]].broken)

@@ -30,9 +30,20 @@ class Loop:
     """A closed walk. Its crew drives it evenly spaced in time, at the pace of the slowest."""
 
     walk: tuple[str, ...]  # every place passed; an arc leads from the last back to the first
-    serves: tuple[bool, ...]  # for each of them
+    serves: tuple[bool, ...]  # for each of them; never one that any of the crew is barred from
     crew: tuple[Patroller, ...]
     charges: tuple[int, ...] = ()  # indices in the walk at which the crew charges
+
+    def stops(self, site: Site) -> list[float]:
+        """The seconds of service at each index, with the crew's longest jobs and `per_stop`."""
+        per_stop, jobs = max(p.per_stop for p in self.crew), dict[str, float]()
+        for skills in {p.skills for p in self.crew}:
+            for place, seconds in skills.seconds:
+                jobs[place] = max(seconds, jobs.get(place, 0.0))
+        return [
+            site.places[place].service_time + jobs.get(place, 0.0) + per_stop if serves else 0.0
+            for place, serves in zip(self.walk, self.serves, strict=True)
+        ]
 
 
 @dataclass(frozen=True)
@@ -73,10 +84,10 @@ class Timetable:
     @classmethod
     def of(cls, site: Site, loop: Loop) -> Timetable:
         crew, walk = loop.crew, loop.walk
-        speed, per_stop = min(p.speed for p in crew), max(p.per_stop for p in crew)
+        speed, stops = min(p.speed for p in crew), loop.stops(site)
         out, seconds = [], 0.0
         for index, place in enumerate(walk):
-            seconds += (site.places[place].service_time + per_stop) * loop.serves[index]
+            seconds += stops[index]
             out.append(seconds)
             seconds += site.exits[place][walk[(index + 1) % len(walk)]].length / speed
         recharge, docking = max(p.recharge for p in crew), max(p.docking for p in crew)

@@ -12,6 +12,7 @@ from tocpur_ros.planning.effort import Effort
 from tocpur_ros.planning.loops.tables import OUT_OF_RANGE, SERVABLE, SHIFT, STOP
 from tocpur_ros.planning.loops.terrain import Circuit, Terrain
 from tocpur_ros.planning.loops.tours import shortest_tour
+from tocpur_ros.planning.network import Floats, Integers
 
 KICKS_PER_PLACE = 10
 NEIGHBOURS = 16
@@ -85,7 +86,7 @@ class Seeds:
         if not len(first):
             return []
         twice = np.tile(order, 2)
-        stops = (terrain.network.service_time[twice] + p.per_stop) * p.speed
+        stops = (terrain.stays[crew[0], twice] + p.per_stop) * p.speed
         legs = far[np.roll(twice, 1), twice]
         along, weight = (
             np.append(0, (legs + stops).cumsum()),
@@ -109,29 +110,45 @@ class Seeds:
         terrain, kinds = self._terrain, defaultdict(list)
         for robot in sorted(robots, key=lambda robot: terrain.patrollers[robot].speed):
             p = terrain.patrollers[robot]
-            kinds[p if p.recharge > 0 else terrain.reach[robot].tobytes()].append(robot)
+            habits = terrain.reach[robot].tobytes(), (terrain.stays[robot] > 0).tobytes()
+            kinds[p if p.recharge > 0 else habits].append(robot)
         crews = [
             kind[at : at + size] for kind in kinds.values() for at in range(0, len(kind), size)
         ]
         return sorted(crews, key=lambda c: terrain.distance[terrain.homes[c[0]], order].argmin())
 
     def _divide(self, order: list[int], crews: list[list[int]]) -> list[list[int]]:
-        terrain = self._terrain
-        leaders = [terrain.patrollers[crew[0]] for crew in crews]
-        power = np.cumsum(
-            [len(c) * p.speed / (1 + p.recharge) for c, p in zip(crews, leaders, strict=True)]
+        """A stretch of the tour for each crew, and any places that others cannot serve."""
+        terrain, tour, leaders = self._terrain, np.array(order), [crew[0] for crew in crews]
+        paces = [terrain.patrollers[robot] for robot in leaders]
+        power = np.array(
+            [len(c) * p.speed / (1 + p.recharge) for c, p in zip(crews, paces, strict=True)]
         )
-        metres = terrain.distance[order, order[1:] + order[:1]]
-        metres += (terrain.network.service_time[order] + leaders[0].per_stop) * leaders[0].speed
-        # The best share of robots goes with the square root of length times rate.
-        need = np.sqrt(metres * terrain.rates[order]) + 1e-9
-        middles = (need.cumsum() - need / 2) / need.sum()
-        owners = np.searchsorted(power[:-1] / power[-1], middles)
-        able = terrain.reach[[crew[0] for crew in crews]][:, order] == SERVABLE
-        away = terrain.distance[[terrain.homes[crew[0]] for crew in crews]][:, order]
+        # Places that the same crews may serve are dealt together, those with the fewest first.
+        groups, group_of = np.unique(
+            np.isfinite(terrain.stays[leaders][:, tour]), axis=1, return_inverse=True
+        )
+        owners, loads = np.zeros(len(tour), np.int64), np.zeros(len(crews))
+        for group in np.argsort(power @ groups, kind="stable"):
+            at, takers = np.flatnonzero(group_of == group), np.flatnonzero(groups[:, group])
+            need = self._need(leaders[takers[0]], tour[at])
+            shares = _top_up(loads[takers], power[takers], need.sum()).cumsum()
+            middles = (need.cumsum() - need / 2) / need.sum()
+            owners[at] = takers[np.searchsorted(shares[:-1] / shares[-1], middles)]
+            np.add.at(loads, owners[at], need)
+        able = terrain.reach[leaders][:, tour] == SERVABLE
+        away = terrain.distance[[terrain.homes[robot] for robot in leaders]][:, tour]
         nearest = np.where(able, away, np.inf).argmin(axis=0)
-        owners = np.where(able[owners, np.arange(len(order))], owners, nearest)
-        return [np.array(order)[owners == crew].tolist() for crew in range(len(crews))]
+        owners = np.where(able[owners, np.arange(len(tour))], owners, nearest)
+        return [tour[owners == crew].tolist() for crew in range(len(crews))]
+
+    def _need(self, robot: int, tour: Integers) -> Floats:
+        """The best share of robots goes with the square root of length times rate."""
+        terrain, p = self._terrain, self._terrain.patrollers[robot]
+        metres = terrain.distance[tour, np.roll(tour, -1)]
+        metres += (terrain.stays[robot, tour] + p.per_stop) * p.speed
+        need: Floats = np.sqrt(metres * terrain.rates[tour]) + 1e-9
+        return need
 
     def _circuit(self, crew: list[int], places: list[int]) -> Circuit:
         terrain, robot = self._terrain, crew[0]
@@ -154,7 +171,7 @@ class Seeds:
         if not trips[places].any():
             trips[terrain.reach[robot] == OUT_OF_RANGE] = np.inf
             served = [entry >> SHIFT for entry in entries if entry & STOP]
-            stops = terrain.network.service_time[served] + terrain.patrollers[robot].per_stop
+            stops = terrain.stays[robot, served] + terrain.patrollers[robot].per_stop
             if not stops.any() or len(places) == 1:
                 trips[places[0] if stops.any() else trips == 0] = np.inf
                 entries = [*entries, int(trips.argmin()) << SHIFT]
@@ -174,7 +191,7 @@ class Seeds:
         home = terrain.homes[robot]
         first = int(terrain.distance[home, places].argmin())
         places = places[first:] + places[:first]
-        stops = terrain.network.service_time[places] + p.per_stop
+        stops = terrain.stays[robot, places] + p.per_stop
         out, back = terrain.distance[home, places], terrain.distance[places, home]
         along = np.cumsum(terrain.distance[places[:1] + places[:-1], places])
         # A sortie from the i-th place to the j-th takes begun[i] + ended[j].
@@ -197,3 +214,12 @@ class Seeds:
             # A stop at home comes before charging, so it belongs to the sortie that it ends.
             walk = closed[1:] + closed[:1] + walk
         return walk
+
+
+def _top_up(loads: Floats, power: Floats, work: float) -> Floats:
+    """Shares of more work, in proportion, that level the crews' loads for their power."""
+    if not loads.any():
+        return power
+    order = np.argsort(loads / power)
+    level = ((work + loads[order].cumsum()) / power[order].cumsum()).min()
+    return np.maximum(level * power - loads, 1e-12)

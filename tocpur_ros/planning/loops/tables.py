@@ -26,12 +26,11 @@ def _record(whole: str, real: str) -> np.dtype[Any]:
     return np.dtype(fields, align=True)
 
 
-ROBOT = _record("home zone", "speed per_stop endurance recharge docking")
+# `kit` is a row of `Board.stays`, for a robot and for a slot.
+ROBOT = _record("home zone kit", "speed per_stop endurance recharge docking")
 # `users` counts the loops that pass it, and `servers` those that serve it.
-PLACE = _record(
-    "users servers stamp", "rate every service area late crowd new_area new_late new_crowd"
-)
-SLOT = _record("size robots distinct broken home", "per_stop headway density")
+PLACE = _record("users servers stamp", "rate every area late crowd new_area new_late new_crowd")
+SLOT = _record("size robots distinct broken home kit", "per_stop headway density")
 VISIT = _record("next", "time gap")  # a place's visits are linked in the order of their phase
 SHARE = _record("first", "mean longest overdue")  # what one loop does for one place
 TOTALS = _record(
@@ -61,6 +60,9 @@ class Board(NamedTuple):
     visits: Records
     shares: Records
     places: Records
+    # The seconds of service and jobs at each place, infinite where barred: a row for each kit that
+    # a robot has, and at the end one for each slot, in case its crew has several.
+    stays: Floats
     users: Integers  # for each place, the slots that pass it
     lists: Integers  # the rows below
     totals: Records  # one

@@ -44,6 +44,11 @@ class Terrain:
             rates[network.index[name]] = rate
             self.every[network.index[name]] = max(problem.every.get(name, math.inf), 1e-9)
 
+        kits = [*dict.fromkeys(p.skills for p in self.patrollers)]
+        self.kits = np.array([*map(network.stays, kits)]).reshape(len(kits), network.size)
+        kit_of = [kits.index(p.skills) for p in self.patrollers]
+        self.stays = self.kits[kit_of]  # for each robot
+
         reaches = {p: self._reach(p, rates > 0) for p in dict.fromkeys(self.patrollers)}
         rows = [reaches[p] for p in self.patrollers]
         self.reach = np.array(rows, np.int8).reshape(len(rows), network.size)
@@ -59,10 +64,10 @@ class Terrain:
 
         robots, zones = np.zeros(len(self.patrollers), ROBOT), dict[bytes, int]()
         for robot, (p, reach) in enumerate(zip(self.patrollers, self.reach, strict=True)):
-            anywhere = (reach > wanted).all()
+            anywhere = (reach > (wanted & np.isfinite(self.stays[robot]))).all()
             zone = NONE if anywhere else zones.setdefault(reach.tobytes(), robot)
             pace = p.speed, p.per_stop, p.endurance, p.recharge, p.docking
-            robots[robot] = (self.homes[robot], zone, *pace)
+            robots[robot] = (self.homes[robot], zone, kit_of[robot], *pace)
         paths = network.outward
         self.distance = paths.distance
         paths.fill(range(network.size) if wanted.any() else ())
@@ -79,8 +84,8 @@ class Terrain:
         np.minimum.at(out, network.tails, network.lengths)
         np.minimum.at(back, network.heads, network.lengths)
         visits = np.zeros(network.size)
-        for p, reach in zip(self.patrollers, self.reach, strict=True):
-            lap = (out + back) / p.speed + network.service_time + p.per_stop
+        for p, reach, stays in zip(self.patrollers, self.reach, self.stays, strict=True):
+            lap = (out + back) / p.speed + stays + p.per_stop
             visits += (reach > 0) / np.maximum(lap * (1 + p.recharge), 1e-9)
         self.every[visits * SLACK < 1 / self.every] = np.inf
 
@@ -88,7 +93,8 @@ class Terrain:
         home = self.network.index[patroller.home]
         trips = self.round_trips(home) / patroller.speed
         endurance = min(patroller.endurance * (1 + 1e-12), np.finfo(float).max)
-        passable, stops = trips <= endurance, self.network.service_time + patroller.per_stop
+        passable = trips <= endurance
+        stops = self.network.stays(patroller.skills) + patroller.per_stop
         # Even a loop for its home alone has to go somewhere, and has to take some time.
         trips[home] = np.inf
         trips[home] = trips.min()
@@ -101,8 +107,9 @@ class Terrain:
         crew = tuple(self.patrollers[robot] for robot in sorted(circuit.crew))
         entries = np.array(circuit.walk)
         places = entries >> SHIFT
-        free = self.network.service_time[places] + max(p.per_stop for p in crew) == 0
-        serves = (self.rates[places] > 0) & (free | (entries & STOP > 0))
+        stops = self.stays[circuit.crew].max(axis=0)[places] + max(p.per_stop for p in crew)
+        asked = (stops == 0) | ((entries & STOP > 0) & np.isfinite(stops))
+        serves = (self.rates[places] > 0) & asked
         docks = (places == self.homes[circuit.crew[0]]) & (entries & SKIP == 0)
         charges = np.flatnonzero(docks).tolist() if crew[0].recharge > 0 else []
         walk = tuple(self.network.names[place] for place in places.tolist())
@@ -115,8 +122,9 @@ class Terrain:
             crew = []
             for patroller in loop.crew:
                 # Prefer an equal robot; else one with its home, whose speed or range was relearned.
-                same = [r for r in idle if self.patrollers[r] == patroller]
-                if same := same or [r for r in idle if self.patrollers[r].home == patroller.home]:
+                near = [r for r in idle if self.patrollers[r].home == patroller.home]
+                alike = [r for r in near if self.patrollers[r].skills == patroller.skills]
+                if same := [r for r in alike if self.patrollers[r] == patroller] or alike or near:
                     idle.remove(same[0])
                     crew.append(same[0])
             entries = [

@@ -56,6 +56,9 @@ def _split(
     around = sides[data.nearest[waiting, :NEIGHBOURS]]
     nearest = around[np.arange(len(waiting)), (around >= 0).argmax(axis=1)]
     sides[waiting] = np.where(nearest >= 0, nearest, draw.integers(2, size=len(waiting)))
+    for side, robots in enumerate(halves):
+        barred = np.isinf(data.service[robots][:, waiting]).all(axis=0)
+        sides[waiting[barred]] = 1 - side
     parts = [np.where(sides[:-1] == side, data.values, 0.0) for side in (0, 1)]
     return [
         (robots, data._replace(targets=np.flatnonzero(values), values=values))

@@ -33,7 +33,8 @@ class Instance:
     """Places are numbers, and all costs are in metres of the robot that pays them.
 
     The robots are the trips that can reach their ends. A place's value is a whole number: its
-    scaled reward, and for a must-visit a bonus above all rewards together.
+    scaled reward, and for a must-visit a bonus above all rewards together. A service that a robot
+    is barred from costs it infinitely much, so no method needs a rule of its own for that.
     """
 
     def __init__(self, problem: RoundProblem) -> None:
@@ -48,7 +49,7 @@ class Instance:
         self.robots = range(len(self.trips))
         self.starts = [index[trip.start] for trip in self.trips]
         self.ends = [index[trip.end] for trip in self.trips]
-        self.service = np.empty((len(self.trips), network.size))
+        self.service = np.full((len(self.trips), network.size), np.inf)
         self.limits = np.empty(len(self.trips))
 
         offered = [index[name] for name in problem.rewards]
@@ -63,10 +64,12 @@ class Instance:
         # No useful walk is longer, and a budget of 1e300 would swamp the models' scales.
         ample = (network.size + 1) * float(network.lengths.sum()) + 1.0
         for robot, trip in enumerate(self.trips):
-            service = trip.per_service_second * network.service_time + trip.per_stop
-            self.service[robot] = service / trip.per_metre
+            stays = network.stays(trip.skills)
+            able = np.isfinite(stays)
+            service = (trip.per_service_second * stays[able] + trip.per_stop) / trip.per_metre
+            self.service[robot, able] = service
             limit = _with_margin(trip.budget / trip.per_metre)
-            self.limits[robot] = min(limit, ample + self.service[robot].sum())
+            self.limits[robot] = min(limit, ample + service.sum())
             self.in_reach[robot] = self.detours(robot) + self.service[robot] <= self.limits[robot]
         self.in_reach &= self.offered
         self.reachable = self.in_reach.any(axis=0)

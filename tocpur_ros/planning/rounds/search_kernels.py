@@ -40,7 +40,7 @@ class SearchData(NamedTuple):
     nearest: Integers
     targets: Integers
     values: Floats  # whole numbers, so that sums are exact; zero for all but the targets
-    service: Floats
+    service: Floats  # infinite where a robot is barred
     limits: Floats
     two_way: bool
 
@@ -189,6 +189,8 @@ def _swap_tails(data: SearchData, state: State, scratch: Scratch, seed: int) -> 
     for robot in (one, other):
         scratch.roles[robot] = CHANGED
         _measure(data, state, robot)
+        if state.loads[robot] == np.inf:  # it has taken over stops that it is barred from
+            settle(data, state, robot)
 
 
 @kernel
@@ -328,7 +330,7 @@ def settle(data: SearchData, state: State, robot: int) -> None:
             if saving > most:
                 most, chosen = saving, position
         _cut(data, state, robot, chosen, _whole(1))
-        if not state.loads[robot] > data.limits[robot]:
+        if not state.loads[robot] > data.limits[robot]:  # or NaN, after a barred stop
             _measure(data, state, robot)
     if not state.sizes[robot]:
         _measure(data, state, robot)

@@ -26,7 +26,7 @@ class TimedLoop:
 
     def __init__(self, site: Site, loop: Loop) -> None:
         self._site, self.loop, self.times = site, loop, Timetable.of(site, loop)
-        self.headway = self.times.lap / len(loop.crew)
+        self.headway, self._stops = self.times.lap / len(loop.crew), loop.stops(site)
         # Between places that nearly coincide, a minute's driving would be thousands of services.
         self.rest = max(0.0, SHORTEST_LAP - self.times.lap)  # seconds before each lap
         self.speed = min(patroller.speed for patroller in loop.crew)
@@ -47,12 +47,10 @@ class TimedLoop:
     def work_after(self, index: int) -> tuple[float, float]:
         """Metres to drive and seconds to serve, from the dock stop at `index` to the next."""
         walk, metres, seconds = self.loop.walk, 0.0, 0.0
-        per_stop = max(patroller.per_stop for patroller in self.loop.crew)
         while True:
             before, index = index, (index + 1) % len(walk)
             metres += self._site.exits[walk[before]][walk[index]].length
-            if self.loop.serves[index]:
-                seconds += self._site.places[walk[index]].service_time + per_stop
+            seconds += self._stops[index]
             if index in self.times.charging:
                 return metres, seconds
 
