@@ -1,4 +1,4 @@
-"""`tocpur report`: a summary in the terminal, a page, and every service as CSV."""
+"""`tocpur report`: a summary in the terminal, a page, and the services and readings as CSV."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from tocpur_ros.command.output import print_json, print_table
 from tocpur_ros.report import page, spreadsheet, wording
 from tocpur_ros.report.attention import Attention, Matter
 from tocpur_ros.report.snapshot import open_snapshot
+from tocpur_ros.report.span import EVERYTHING
 from tocpur_ros.report.summary import Summary, summarise
 from tocpur_ros.report.times import Times, in_minutes
 from tocpur_ros.site.reading.text import write_whole
@@ -35,28 +36,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "or here if that cannot be written)",
     )
     parser.add_argument("--csv", metavar="FILE.csv", type=Path, help="write one row per service")
+    parser.add_argument(
+        "--readings", metavar="FILE.csv", type=Path, help="write one row per reading or photo"
+    )
     options.add_json(parser)
     parser.epilog = TERMS_EXPLAINED
 
 
 def run(arguments: argparse.Namespace) -> int:
     out, csv = arguments.out or _default_page(arguments.state), arguments.csv
-    guard_outputs(arguments, None, out=out, csv=csv)
+    guard_outputs(arguments, None, out=out, csv=csv, readings=arguments.readings)
     require_earlier(out, "report", page.OPENING, "--out")
     if csv:
         require_earlier(csv, "report", spreadsheet.OPENING, "--csv")
+    if arguments.readings:
+        require_earlier(arguments.readings, "report", spreadsheet.READINGS_OPENING, "--readings")
     with (
         open_snapshot(arguments.state) as snapshot,
-        spreadsheet.services_csv(arguments.state, snapshot) if csv else nullcontext(()) as parts,
+        spreadsheet.services_csv(arguments.state, snapshot, EVERYTHING)
+        if csv
+        else nullcontext(()) as parts,
     ):
         summary, series = summarise(snapshot)
         times = Times(snapshot)
         attention = Attention(snapshot, summary, times)
         made = page.make_page(snapshot, summary, series, attention, times)
-        rows = b"".join(parts)
+        rows = spreadsheet.joined(parts)
+        readings = arguments.readings and spreadsheet.readings_csv(snapshot, EVERYTHING, times)
     write_whole(out, made.html.encode(errors="replace"))  # a path in a note may not be UTF-8
     if csv:
-        write_whole(csv, rows)
+        write_whole(csv, rows.data)
+    if readings:
+        write_whole(arguments.readings, readings.data)
 
     notes = wording.caveats(summary, times) + made.notes
     if arguments.json:
@@ -69,7 +80,10 @@ def run(arguments: argparse.Namespace) -> int:
         _print_summary(summary, attention, notes)
     say(f"Wrote the page to {out}")
     if csv:
-        say(f"Wrote {counted(summary.services, 'service')} to {csv}")
+        say(f"Wrote {counted(rows.number, 'service')} to {csv}")
+    if readings:
+        made_up = f", {readings.simulated:,} of them simulated," * bool(readings.simulated)
+        say(f"Wrote {counted(readings.number, 'reading')}{made_up} to {arguments.readings}")
     return 0
 
 

@@ -41,6 +41,8 @@ def guard_outputs(arguments: argparse.Namespace, site: Site | None, **outputs: P
                 raise refusal(path, None, f"this is {what}, and is not replaced. {advice}")
         if STATE_FILE.fullmatch(real.name):
             raise refusal(path, None, f"a patrol keeps its state under such names. {advice}")
+        if any(map(_holds_robots_files, (real, *real.parents))):
+            raise refusal(path, None, f"a patrol keeps its photos and files here. {advice}")
         if name == "picture":
             from tocpur_ros.report.drawing import picture_format  # matplotlib is slow to import
 
@@ -69,6 +71,13 @@ def require_earlier(path: Path, what: str, opening: str, option: str) -> None:
     if start and start != opening.encode():
         message = f"this is not an earlier {what}. Remove it, or give {option} another name."
         raise refusal(path, None, message)
+
+
+def _holds_robots_files(folder: Path) -> bool:
+    from tocpur_ros.base.store.file_store import FILES_FOLDER  # slow, and few commands need it
+    from tocpur_ros.base.store.journal import JOURNAL_FILE
+
+    return folder.name == FILES_FOLDER and os.path.isfile(folder.parent / JOURNAL_FILE)
 
 
 def _is_same(first: Path, second: Path) -> bool:

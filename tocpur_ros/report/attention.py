@@ -71,7 +71,7 @@ class Attention:
         }
         closures = [found for found in self.open if found.code is Code.CLOSED]
         explained = too_far.union(*(_closed_by(closure) for closure in closures))
-        never = (p for p in summary.places if not p.services and p.waiting > 1)
+        never = (p for p in summary.places if not p.last_round and p.waiting > 1)
         self._never_served = {p.name: p.waiting - 1 for p in never if p.name not in explained}
         self.unserved = [
             p for p in snapshot.site.servable if p in too_far or p in self._never_served

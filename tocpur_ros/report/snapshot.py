@@ -12,11 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tocpur_ros.base.store.journal import Journal
+from tocpur_ros.base.store.journal import CLEARED, Journal
 from tocpur_ros.base.store.stored_problems import StoredProblem
+from tocpur_ros.base.store.stored_visits import StoredObservation
+from tocpur_ros.report.span import ReportSpan
 from tocpur_ros.sim.world import World
 
 OBSERVATIONS_AT_ONCE = 200_000
+VISITS_AT_ONCE = 5_000
 # A budget in metres counts what the robot really drove, which `length` takes from the site's edges.
 DRIVE = (
     "round, robot, CASE unit WHEN 'm' THEN used ELSE length END, "
@@ -147,15 +150,25 @@ class Snapshot:
         )
         return {round_: self.journal.decode(places) for round_, places in rows}
 
-    def served_by_round(self) -> Iterator[tuple[int, list[str], list[str]]]:
-        """Each round's services, and those of them that measured no growth."""
+    def observations(self, span: ReportSpan) -> Iterator[StoredObservation]:
+        """Those of the span, in the order of their arrival. A year's are never held at once."""
+        ids = self.journal.numbers_between(span.since, span.until)
+        while ids:
+            batch = self.journal.observations_after(ids.start - 1, min(len(ids), VISITS_AT_ONCE))
+            yield from (seen for seen in batch if span.since <= seen.date < span.until)
+            ids = range(batch[-1].number + 1, ids.stop)
+
+    def served_by_round(self) -> Iterator[tuple[int, list[str], list[str], list[str]]]:
+        """Each round's places: served, served but for a job, and of both, with no growth read."""
         # One row a round, in the index's order: far quicker than a row for each service.
-        for round_, served, unread in self.journal.execute(
+        decode = self.journal.decode
+        for round_, served, incomplete, unread in self.journal.execute(
             "SELECT round, json_group_array(place) FILTER (WHERE served), "
-            "json_group_array(place) FILTER (WHERE served AND coalesce(amount, -1) < 0) "
+            f"json_group_array(place) FILTER (WHERE NOT served AND {CLEARED}), "
+            f"json_group_array(place) FILTER (WHERE coalesce(amount, -1) < 0 AND {CLEARED}) "
             "FROM rounds LEFT JOIN observations USING (round) GROUP BY round ORDER BY round"
         ):
-            yield round_, self.journal.decode(served), self.journal.decode(unread)
+            yield round_, decode(served), decode(incomplete), decode(unread)
 
     def plans(self) -> list[PlanRecord]:
         rows = self.journal.execute(
@@ -184,13 +197,16 @@ class Snapshot:
         )
 
 
-def services(journal: Journal, ids: range) -> list[tuple[int, str, str, float | None, str, str]]:
+def services(
+    journal: Journal, ids: range, span: ReportSpan
+) -> list[tuple[int, str, str, float | None, str, str]]:
     """The services with these ids, as rows of round, place, robot, amount, remark and time."""
     return journal.execute(
         "SELECT round, place, robot, amount, reason, "
         "strftime('%Y-%m-%dT%H:%M:%S+00:00', CAST(date AS INTEGER), 'unixepoch') "
-        "FROM observations WHERE id >= ? AND id < ? AND served ORDER BY id",
-        *(ids.start, ids.stop),
+        f"FROM observations WHERE id >= ? AND id < ? AND {CLEARED} "
+        "AND coalesce(date, 0) >= ? AND coalesce(date, 0) < ? ORDER BY id",
+        *(ids.start, ids.stop, span.since, span.until),
     )
 
 

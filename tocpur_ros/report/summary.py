@@ -49,7 +49,7 @@ class PlaceSummary:
     rate: float | None
     uncertainty: float | None
     true_rate: float | None
-    services: int
+    services: int  # also those after which a job was missed, which end no wait
     readings: int  # of growth, which an amount below zero is not
     last_round: int | None
     longest_wait: int  # rounds from one service to the next, the present wait included
@@ -160,13 +160,16 @@ class Tally:
             slots = np.fromiter(map(index.get, places, repeat(size - 1)), int)
             return np.bincount(slots, minlength=size)
 
-        for round_, served, unread in snapshot.served_by_round():
+        for round_, served, incomplete, unread in snapshot.served_by_round():
             for tenure, change in changes.get(round_, ()):
                 tenures[tenure.key][index[tenure.place]] += change
             counts = count(served)
             places, skipped = np.flatnonzero(counts), (counts == 0) & (exists > 0)
             self.services += counts
-            self.readings += counts - count(unread)
+            if incomplete:
+                self.services += count(incomplete)
+            if unread:
+                self.readings -= count(unread)
             self.longest[places] = np.maximum(self.longest[places], unserved_for[places] + 1)
             self.last[places], unserved_for[places] = round_, 0
             if round_ in closed:
@@ -178,6 +181,7 @@ class Tally:
                 self.last_missed[missed] = round_
                 self.met[round_] = int(np.count_nonzero(is_a_must[places]))
                 self.due[round_] = self.met[round_] + len(missed)
+        self.readings += self.services
         self.waiting = unserved_for + (self.last <= snapshot.ended)
         self.longest = np.maximum(self.longest, self.waiting)
 

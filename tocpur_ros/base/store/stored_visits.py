@@ -12,6 +12,10 @@ from tocpur_ros.mission.records import Reading, checks_of
 from tocpur_ros.site.hours import DAY
 
 COLUMNS = "id, round, robot, place, date, amount, reason, miss, readings"
+BETWEEN = (  # by way of the round, which has an index
+    f"round >= (SELECT coalesce(max(round), 0) FROM rounds WHERE ended < ?1 - {DAY}) "
+    "AND date >= ?1 AND date < ?2"
+)
 SEARCHED_BACK = 200_000  # observations, for a place's last visit
 
 
@@ -70,9 +74,13 @@ class StoredVisits(Database):
         self, since: float, until: float = math.inf
     ) -> list[StoredObservation]:
         """Those dated from `since` up to `until`, in the order of their dates."""
-        first = "(SELECT coalesce(max(round), 0) FROM rounds WHERE ended < ?3)"  # to use the index
-        where = f"round >= {first} AND date >= ?1 AND date < ?2 ORDER BY date, id"
-        return self._observations(where, since, until, since - DAY)
+        return self._observations(f"{BETWEEN} ORDER BY date, id", since, until)
+
+    def numbers_between(self, since: float, until: float) -> range:
+        """A range that holds the numbers of all those dated from `since` up to `until`."""
+        query = f"SELECT min(+id), max(+id) FROM observations WHERE {BETWEEN}"
+        [(first, last)] = self.execute(query, since, until)
+        return range(first, last + 1) if first else range(0)
 
     def last_visit(self, place: str) -> StoredObservation | None:
         """The last time that a robot reached the place, unless that is very long ago."""
