@@ -109,7 +109,7 @@ def test_a_job_that_fails_at_one_place_costs_only_itself(mode):
         assert len(seen) >= 15 and {one.result for one in seen} == {Result.INCOMPLETE}
         assert seen[-1].reason == "photo: it is dark"
         assert all(one.amount is not None and one.readings[1].value for one in seen)
-        assert fleet.estimator.tick(1e9).places["e2"].last_service.round > 0
+        assert fleet.planner.estimates.places["e2"].last_service.round > 0
         assert fleet.planner.waits.late == ["e2"] and fleet.services("w2") >= 15
         assert fleet.alerts() == ["The job fails at e2"]
         fleet.mend(Mishap.DARKNESS)
