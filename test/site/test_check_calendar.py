@@ -1,4 +1,4 @@
-"""`site check` on hours and `every`. Each place is 60 m, or four minutes, from the depot."""
+"""`site check` on hours, `every` and jobs. Each place is 60 m, or four minutes, away."""
 
 import json
 
@@ -73,3 +73,50 @@ def test_time_on_the_charger_counts_against_an_every(check):
     often = {"a": "every: 20min", "b": "every: 20min"}
     assert check(**often) == (0, "")
     assert "time to charge" in check(**often, robots=["battery: {range: 900, charge_time: 2h}"])[1]
+
+
+PHOTO, HEAT = "jobs: {photo: {camera: image}}", "jobs: {heat: {topic: thermal}}"
+SLOW_HEAT = "jobs: {heat: {topic: thermal, dwell: 200}}"
+
+
+@pytest.mark.parametrize("limits", ["", "budget: 500, battery: {range: 9000}, "])
+def test_a_job_that_nobody_has_is_the_one_fault_of_its_place(check, limits):
+    a = "jobs: [foto], must_visit: true, every: 1h, hours: 08:00-09:00"
+    fault = "3: no robot has the job 'foto', and so none serves 'a'. Did you mean 'photo'?"
+    assert check(a=a, robots=[limits + PHOTO]) == (3, fault)
+    assert check(a="jobs: [foto]", robots=[limits + PHOTO]) == (3, fault)
+
+
+def test_one_robot_must_have_all_the_jobs_of_a_place(check):
+    assert check(a="jobs: [photo]", b="jobs: [heat]", robots=[PHOTO, HEAT]) == (0, "")
+    status, faults = check(b="jobs: [photo, heat]", robots=[PHOTO, HEAT])
+    assert status == 3
+    assert faults.startswith("4: no one robot has the jobs 'photo', 'heat' together")
+
+
+def test_a_camera_takes_no_limit(check):
+    status, faults = check(a="jobs: [photo], alert_above: {photo: 1}", robots=[PHOTO])
+    assert status == 3
+    assert "robot 'r0' does it with a camera" in faults
+    assert check(a="jobs: [photo], alert_above: 1", robots=[PHOTO]) == (0, "")
+
+
+def test_only_the_budgets_and_speeds_of_able_robots_count(check):
+    robots = [f"budget: 100, {HEAT}", "budget: 500, speed: 5"]
+    assert "no robot with the right jobs reaches 'a'" in check(a="jobs: [heat]", robots=robots)[1]
+    brief = "jobs: [heat], hours: 08:00-08:10"
+    assert "takes 10.5 min" in check(a=brief, robots=[HEAT, "speed: 5"])[1]
+
+
+def test_a_dwell_counts_against_the_hours(check):
+    a = "jobs: [heat], hours: 08:00-08:11"
+    assert check(a=a, robots=[HEAT]) == (0, "")
+    assert "would never be served" in check(a=a, robots=[SLOW_HEAT])[1]
+
+
+@pytest.mark.parametrize(("budget", "every"), [("", "20min"), ("budget: 245, ", "34min")])
+def test_an_every_counts_only_able_robots_and_their_dwell(check, budget, every):
+    often = dict.fromkeys("ab", f"jobs: [heat], every: {every}")
+    assert check(**often, robots=[budget + HEAT]) == (0, "")
+    assert "cannot be served every" in check(**often, robots=[budget + SLOW_HEAT, budget])[1]
+    assert check(**often, robots=[budget + SLOW_HEAT] * 2) == (0, "")

@@ -19,6 +19,7 @@ from tocpur_ros.sim import simulation
 from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.sim.results import Simulation
 from tocpur_ros.site.fleet import Fleet, Robot
+from tocpur_ros.site.job_faults import job_notices
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.reading import fleet_file, loading
 from tocpur_ros.terminal import say, saying_notes
@@ -152,4 +153,6 @@ def _solver(solver: str, time_limit: float, work_limit: float | None, seed: int)
 def _checked(site: Site, fleet: Sequence[Robot]) -> Fleet:
     robots = checks.fleet(fleet, checks.site(site))
     require_feasible_fleet(site, robots)
+    for notice in job_notices(site, robots):
+        say(notice)
     return robots

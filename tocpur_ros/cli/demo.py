@@ -25,6 +25,7 @@ from tocpur_ros.ros.parameters import alerts_file
 from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.results import RoundResult, results, round_result
 from tocpur_ros.sim.world import OTHER_GROWTH, World
+from tocpur_ros.site.job_faults import of_nobody
 from tocpur_ros.site.reading.fleet_file import write_fleet
 from tocpur_ros.site.reading.text import duration_text
 from tocpur_ros.terminal import counted, listed, say
@@ -131,7 +132,7 @@ def run(arguments: argparse.Namespace) -> int:
                 raise
         if status:
             return status
-        simulation = results(journal, world, scenario.growth)
+        simulation = results(journal, world, scenario.growth, of_nobody(site, scenario.fleet))
         idleness = patrol_output.idleness_if_asked(journal, scenario)
     return patrol_output.print_outcome(
         simulation, idleness, scenario, arguments, knows_truth=not own

@@ -25,6 +25,7 @@ from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.sim.results import RoundResult, Simulation, longest_waits
 from tocpur_ros.sim.simulation import simulate
+from tocpur_ros.site.job_faults import job_notices, of_nobody
 from tocpur_ros.site.model import Site
 from tocpur_ros.terminal import counted, listed, minutes, say
 
@@ -220,7 +221,10 @@ def exit_status(simulation: Simulation, idleness: Idleness | None, scenario: Sce
     # A place that is outside its hours is not due, which only the report can tell.
     has_hours = any(p.hours for p in site.places.values()) or any(e.hours for e in site.edges)
     by_rounds = not (is_continuous or has_hours)
+    nobodys = of_nobody(site, scenario.fleet)  # named once, with the cause
     for place, wait in longest_waits(simulation).items() if by_rounds else ():
+        if place in nobodys:
+            continue
         if wait > 1 and place in site.must_visits and place not in simulation.missed:
             rounds = [
                 str(result.round)
@@ -230,19 +234,21 @@ def exit_status(simulation: Simulation, idleness: Idleness | None, scenario: Sce
             say(f"The must-visit {place} went unserved in round {listed(rounds)}.")
         if wait > (gap := site.places[place].max_gap or wait):
             say(f"{place} waited up to {wait} rounds, past its max_gap of {gap}.")
-    if simulation.unreachable:
-        say(f"Out of reach: {listed(simulation.unreachable)}")
-    if simulation.missed:
+    for notice in job_notices(site, scenario.fleet):
+        say(notice)
+    if too_far := [place for place in simulation.unreachable if place not in nobodys]:
+        say(f"Out of reach: {listed(too_far)}")
+    if missed := [place for place in simulation.missed if place not in nobodys]:
         what = (
             "Places that the fleet could not always serve as often as asked"
             if is_continuous
             else "Must-visits that could not always be served"
         )
-        say(f"{what}: {listed(simulation.missed)}")
-    if idleness is not None and idleness.late:
-        say(f"Places that missed their `every`: {listed(idleness.late)}")
+        say(f"{what}: {listed(missed)}")
+    if late := [place for place in (idleness.late if idleness else ()) if place not in nobodys]:
+        say(f"Places that missed their `every`: {listed(late)}")
     too_long = [*battery_faults(site, scenario.fleet, continuous=is_continuous)]
     for fault in too_long:
         say(fault.message[0].upper() + fault.message[1:])
-    falls_short = simulation.missed or too_long or (idleness and idleness.late)
+    falls_short = nobodys or missed or late or too_long
     return options.MUST_VISITS_MISSED if falls_short else 0

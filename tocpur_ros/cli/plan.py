@@ -18,6 +18,8 @@ from tocpur_ros.planning.effort import in_a_thread
 from tocpur_ros.planning.feasibility import require_feasible_fleet
 from tocpur_ros.planning.problem import Plan, RoundProblem, SolverSettings
 from tocpur_ros.planning.rounds.solve import prepare, solve
+from tocpur_ros.site.fleet import Fleet
+from tocpur_ros.site.job_faults import job_notices, of_nobody
 from tocpur_ros.site.narrows import widest_radius
 from tocpur_ros.terminal import counted, listed, printable, say
 
@@ -44,7 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
     plan = _solve_with_progress(problem, settings)
 
     try:
-        _print_plan(problem, plan, settings.solver, arguments.json)
+        _print_plan(problem, fleet, plan, settings.solver, arguments.json)
     finally:  # the reader may have left, as `head` does
         if arguments.picture:
             from tocpur_ros.report.drawing import draw_site  # matplotlib is slow to import
@@ -54,15 +56,22 @@ def run(arguments: argparse.Namespace) -> int:
     return options.MUST_VISITS_MISSED if plan.missed else 0
 
 
-def _print_plan(problem: RoundProblem, plan: Plan, solver: str, as_json: bool) -> None:
+def _print_plan(
+    problem: RoundProblem, fleet: Fleet, plan: Plan, solver: str, as_json: bool
+) -> None:
     if as_json:
         print_json(asdict(plan))
     else:
         print_table("", ("Robot", "Metres", "Serves", "Reward", "Walk"), _rows(problem, plan))
         print(printable(_summary(problem, plan, solver)))
-    if plan.unreachable:
-        say(f"Out of every robot's reach: {listed(plan.unreachable, MOST_NAMES)}")
-        if len(options.say_cut_off(problem.site, plan.unreachable)) < len(plan.unreachable):
+    for notice in job_notices(problem.site, fleet):
+        say(notice)
+    nobodys = of_nobody(problem.site, fleet)
+    if too_far := [place for place in plan.unreachable if place not in nobodys]:
+        of_jobs = any(problem.site.places[place].jobs for place in too_far)
+        whose = "the reach of every robot with the right jobs" if of_jobs else "every robot's reach"
+        say(f"Out of {whose}: {listed(too_far, MOST_NAMES)}")
+        if len(options.say_cut_off(problem.site, too_far)) < len(too_far):
             say("`tocpur site check` gives the least budget that reaches every place.")
     if plan.missed:
         say(f"Must-visit places not served: {listed(plan.missed, MOST_NAMES)}")

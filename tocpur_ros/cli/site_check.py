@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tocpur_ros.cli.site_check_every import every_faults
 from tocpur_ros.cli.site_check_hours import hours_faults
-from tocpur_ros.cli.site_check_reach import battery_faults, budget_faults, rounded_up
+from tocpur_ros.cli.site_check_reach import battery_faults, budget_faults, no_robot, rounded_up
 from tocpur_ros.command import options
 from tocpur_ros.command.guard import guard_outputs
 from tocpur_ros.command.output import print_json, print_table
@@ -16,6 +16,7 @@ from tocpur_ros.errors import BAD_INPUT, InputError
 from tocpur_ros.planning.problem import RoundProblem, SolverSettings, Trip
 from tocpur_ros.site import checking
 from tocpur_ros.site.fleet import Fleet
+from tocpur_ros.site.job_faults import lacking_jobs, limits_on_cameras, of_nobody
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.narrows import Narrows, blocking_docks, tight_gap_warnings, widest_radius
 from tocpur_ros.site.occupancy import OccupancyMap, load_map
@@ -66,7 +67,8 @@ def run(arguments: argparse.Namespace) -> int:
     if continuous and not arguments.mode:
         notes.append("Checking for a continuous patrol, as a robot has no budget or shift.")
         say(notes[-1])
-    missed = [*hours_faults(draft, site, fleet), *every_faults(draft, site, fleet, continuous)]
+    missed = [*_job_faults(draft, site, fleet), *hours_faults(draft, site, fleet)]
+    missed += every_faults(draft, site, fleet, continuous)
     missed += battery_faults(site, fleet, continuous=continuous)
     if not continuous:
         missed += _must_visit_faults(draft, site, fleet)
@@ -152,21 +154,28 @@ def _load_fleet(
     return fleet, [located(arguments.fleet, None, problem) for problem in problems]
 
 
+def _job_faults(draft: Draft, site: Site, fleet: Fleet) -> Iterator[InputFault]:
+    for message, names in (*lacking_jobs(site, fleet), *limits_on_cameras(site, fleet)):
+        points = tuple((site.places[name].x, site.places[name].y) for name in names)
+        yield InputFault(message, draft.place_lines[names[0]], points)
+
+
 def _must_visit_faults(draft: Draft, site: Site, fleet: Fleet) -> Iterator[InputFault]:
-    if not fleet or not site.must_visits:
+    must_visits = site.must_visits - of_nobody(site, fleet)
+    if not fleet or not must_visits:
         return
     from tocpur_ros.planning.rounds.solve import prepare, solve  # slow to import
 
     trips = tuple(Trip.of(robot, site) for robot in fleet)
-    rewards = dict.fromkeys(sorted(site.must_visits), 1.0)
+    rewards = dict.fromkeys(sorted(must_visits), 1.0)
     prepare(site, trips, SolverSettings(), say)
-    plan = solve(RoundProblem(site, trips, rewards, site.must_visits))
+    plan = solve(RoundProblem(site, trips, rewards, must_visits))
     metres = checking.round_trips(site)
     for name in plan.missed:
         reason = "no plan was found that serves it with the others. Add a robot, or raise a budget"
         if name in plan.unreachable:
             way = f" It is {metres[name]:.1f} m from the depot and back" if name in metres else ""
-            reason = "no robot can get there and back." + (way or " Add an edge")
+            reason = f"{no_robot(site, name)} can get there and back." + (way or " Add an edge")
         place = site.places[name]
         message = f"must-visit place {quoted(name)} is beyond the fleet: {reason}."
         yield InputFault(message, draft.place_lines[name], ((place.x, place.y),))

@@ -9,13 +9,14 @@ from dataclasses import replace
 from tocpur_ros.base.reach import Reach
 from tocpur_ros.base.strategies.continuous.patrol import SHARE_OF_A_LIMIT
 from tocpur_ros.base.strategies.continuous.profiles import patroller_of
-from tocpur_ros.cli.site_check_reach import first_model
+from tocpur_ros.cli.site_check_reach import first_model, no_robot
 from tocpur_ros.mission.estimate import CostModel
 from tocpur_ros.planning.loops.problem import LoopProblem, Patroller
-from tocpur_ros.planning.problem import RoundProblem, SolverSettings, Trip
+from tocpur_ros.planning.problem import RoundProblem, Skills, SolverSettings, Trip, dock_distance
 from tocpur_ros.report.times import in_minutes, length_in_words
 from tocpur_ros.robot.battery import Battery
-from tocpur_ros.site.fleet import Fleet, Robot
+from tocpur_ros.site.fleet import Fleet
+from tocpur_ros.site.job_faults import of_nobody
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.reading.draft import Draft
 from tocpur_ros.site.reading.faults import InputFault, quoted
@@ -24,7 +25,10 @@ from tocpur_ros.terminal import say
 
 def every_faults(draft: Draft, site: Site, fleet: Fleet, continuous: bool) -> Iterator[InputFault]:
     """A fault for each place whose `every` the fleet cannot meet. It runs a planner to tell."""
-    every = {name: limit for name in site.servable if (limit := site.places[name].every)}
+    nobodys = of_nobody(site, fleet)  # which have their own fault
+    every = {
+        p: limit for p in site.servable if (limit := site.places[p].every) and p not in nobodys
+    }
     if not fleet or not every:
         return
     for name, reason in (_on_loops if continuous else _in_rounds)(site, fleet, every):
@@ -38,6 +42,7 @@ def _patroller(model: CostModel, reach: Reach) -> Patroller:
     robot, rate = model.robot, model.performance.charge_rate
     home, charged = robot.end_place(model.site.depot), Battery.of(robot.battery).charged_above
     own = patroller_of(model, reach, home, charged, can_charge=robot.charges_itself)
+    own = replace(own, skills=Skills.of(robot, model.site))
     if own.recharge or not (rate and model.knows_its_use):
         return own
     return replace(own, recharge=model.drive(model.speed).charge / rate)
@@ -55,7 +60,8 @@ def _on_loops(site: Site, fleet: Fleet, every: dict[str, float]) -> Iterator[tup
     charging = ", counting their time to charge" * any(p.recharge for p in patrollers)
     for name in every:
         if name in plan.unreachable:
-            yield name, "no robot can get there and back. Check the edges, and any battery's range."
+            reason = f"{no_robot(site, name)} can get there and back."
+            yield name, f"{reason} Check the edges, and any battery's range."
         elif name in plan.late:
             reason = f"no loops were found on which the robots come that often{charging}"
             yield name, f"{reason}, with a tenth to spare. Raise 'every', or add a robot."
@@ -82,7 +88,8 @@ def _in_rounds(site: Site, fleet: Fleet, every: dict[str, float]) -> Iterator[tu
     due = {}  # in each round
     for name, limit in every.items():
         if name not in in_reach:
-            yield name, "no robot can get there and back within its budget, shift or battery."
+            reason = f"{no_robot(site, name)} can get there and back"
+            yield name, f"{reason} within its budget, shift or battery."
         elif limit < longest:
             reason = f"a round that serves {quoted(farthest)} takes {in_minutes(longest)}."
             yield name, f"{reason} {advice}"
@@ -90,7 +97,7 @@ def _in_rounds(site: Site, fleet: Fleet, every: dict[str, float]) -> Iterator[tu
             due[name] = 1.0
     if not due:
         return
-    trips = tuple(Trip.of(_shortened(robot, length), site) for robot in fleet)
+    trips = tuple(_shortened(CostModel(site, robot), length) for robot in fleet)
     prepare(site, trips, SolverSettings(), say)
     plan = solve(RoundProblem(site, trips, due, frozenset(due)))
     for name in plan.missed:
@@ -98,6 +105,9 @@ def _in_rounds(site: Site, fleet: Fleet, every: dict[str, float]) -> Iterator[tu
         yield name, f"{reason}, which a round may last. Raise 'every' or a budget, or add a robot."
 
 
-def _shortened(robot: Robot, seconds: float) -> Robot:
-    own = robot.shift if robot.shift is not None else robot.allowance / robot.speed
-    return robot if own < seconds else replace(robot, budget=None, shift=seconds)
+def _shortened(model: CostModel, seconds: float) -> Trip:
+    """A whole round that also ends within `seconds`, its services and jobs included."""
+    site, robot = model.site, model.robot
+    start, end = robot.start_place(site.depot), robot.end_place(site.depot)
+    approach = dock_distance(robot, site, start)
+    return model.trip(start, end, approach, robot.allowance, math.inf, seconds)

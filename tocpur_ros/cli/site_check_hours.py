@@ -16,6 +16,7 @@ from tocpur_ros.site.hours import DAY, Hours, common_spans
 from tocpur_ros.site.model import Edge, Place, Site
 from tocpur_ros.site.reading.draft import Draft
 from tocpur_ros.site.reading.faults import InputFault, quoted, quoted_list
+from tocpur_ros.site.reading.fleet_file import with_all_jobs
 
 ZONE = "UTC"  # all hours are in one zone, so any will do in which the clocks never change
 WEEK = (7 * DAY, 14 * DAY)
@@ -52,11 +53,14 @@ class Outings:
         return model.drive(metres + 2 * model.to_dock(home)) + at_the_goal
 
     def allowed(self, goal: Place | Edge, shut: frozenset[Hours] = frozenset()) -> float:
-        """Seconds of a window that the base needs before it sends the quickest robot there."""
-        return min(
+        """Seconds of a window that the base needs before it sends the quickest able robot."""
+        jobs = goal.jobs if isinstance(goal, Place) else ()
+        seconds = (
             CostModel(self._site, robot).with_time_to_spare(self.cost(robot, goal, shut).seconds)
             for robot in self._fleet
+            if robot.has_jobs(jobs)
         )
+        return min(seconds, default=math.inf)
 
 
 def _ways(edge: Edge) -> list[tuple[str, str]]:
@@ -89,7 +93,7 @@ def hours_faults(draft: Draft, site: Site, fleet: Fleet) -> Iterator[InputFault]
     fleet_hours, of_edges = fleet[0].hours if fleet else None, {e.hours for e in edges if e.hours}
     if not (fleet_hours or edges or any(place.hours for place in places)):
         return
-    outings = Outings(site, fleet or (Robot("any"),))
+    outings = Outings(site, fleet or with_all_jobs((Robot("any"),), site))
     openings = _openings(fleet_hours, (*of_edges, *(place.hours for place in places)))
 
     @cache
@@ -107,7 +111,7 @@ def hours_faults(draft: Draft, site: Site, fleet: Fleet) -> Iterator[InputFault]
         if not (windows := chances(goal.hours)):
             return "its hours never overlap the fleet's. Change one of them."
         if outings.allowed(goal) == math.inf:
-            return None  # it is cut off at any time, which has its own message
+            return None  # it is cut off at any time, or nobody has its jobs: each has its message
         times = [(outings.allowed(goal, shut), seconds) for shut, seconds in windows.items()]
         needed, seconds = min(times, key=lambda pair: pair[0] - pair[1])
         if needed == math.inf:

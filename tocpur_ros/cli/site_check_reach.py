@@ -11,6 +11,7 @@ from tocpur_ros.robot.battery import Battery
 from tocpur_ros.robot.energy import Energy
 from tocpur_ros.site.checking import round_trips
 from tocpur_ros.site.fleet import Fleet, Robot
+from tocpur_ros.site.job_faults import of_nobody
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.reading.faults import InputFault, quoted, quoted_list
 
@@ -22,13 +23,16 @@ def first_model(robot: Robot, site: Site) -> CostModel:
 
 
 def budget_faults(site: Site, fleet: Fleet) -> Iterator[InputFault]:
-    """Report the places that no robot could serve even alone. Must-visits have their own check."""
+    """Report the places that no budget covers even alone. Must-visits have their own check."""
     reach, lengths = Reach(site, fleet, 1.0), round_trips(site) if fleet else {}
     able = site.must_visits.union(*(reach.outings(CostModel(site, robot)) for robot in fleet))
+    able |= of_nobody(site, fleet)
     if names := [name for name in lengths if name not in able]:
+        of_jobs = any(site.places[name].jobs for name in names)
+        whose = "the budget of no robot with the right jobs" if of_jobs else "no robot's budget"
         farthest = site.places[max(names, key=lengths.__getitem__)]
         yield InputFault(
-            f"no robot's budget reaches {quoted_list(names)}, so the patrol would never serve "
+            f"{whose} reaches {quoted_list(names)}, so the patrol would never serve "
             f"{'them' if len(names) > 1 else 'it'}. From the depot to {quoted(farthest.name)} and "
             f"back is {rounded_up(lengths[farthest.name]):g} m, before docks and service times. "
             "Raise a budget or shift.",
@@ -44,12 +48,17 @@ def battery_faults(site: Site, fleet: Fleet, *, continuous: bool) -> Iterator[In
     models = [first_model(robot, site) for robot in fleet]
     beyond = set[str]().union(*map(reach.outings, models))
     beyond = beyond.difference(*(reach.range_of(model).places for model in models))
-    if places := [site.places[name] for name in site.servable if name in beyond]:
+    if names := [name for name in site.servable if name in beyond]:
         yield InputFault(
-            f"no robot can serve {quoted_list([place.name for place in places])} and get home on "
+            f"{no_robot(site, *names)} can serve {quoted_list(names)} and get home on "
             "one charge. Shorten the job or the way, or check the battery's 'range' and 'low'.",
-            points=tuple((place.x, place.y) for place in places),
+            points=tuple((site.places[name].x, site.places[name].y) for name in names),
         )
+
+
+def no_robot(site: Site, *names: str) -> str:
+    """The subject of a fault at these places, which a robot without their jobs may well reach."""
+    return "no robot" + " with the right jobs" * any(site.places[name].jobs for name in names)
 
 
 def rounded_up(metres: float) -> float:

@@ -15,9 +15,10 @@ from tocpur_ros.command.help import SOLVERS_EXPLAINED, TERMS_EXPLAINED
 from tocpur_ros.errors import InputError
 from tocpur_ros.planning.problem import SOLVERS, SolverSettings
 from tocpur_ros.site.fleet import Fleet
+from tocpur_ros.site.limits import MOST_JOBS
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.reading.faults import quoted_list
-from tocpur_ros.site.reading.fleet_file import load_fleet, uniform_fleet
+from tocpur_ros.site.reading.fleet_file import load_fleet, uniform_fleet, with_all_jobs
 from tocpur_ros.site.reading.loading import load_site
 from tocpur_ros.site.reading.text import parse_duration
 from tocpur_ros.terminal import say, saying_notes
@@ -101,7 +102,7 @@ def add_fleet(parser: argparse.ArgumentParser, *, several_sizes: bool = False) -
         type=str if several_sizes else whole_number(1),
         nargs="+" if several_sizes else None,
         action=_Sizes if several_sizes else "store",
-        help="robot1 to robotN, in place of a fleet file"
+        help="robot1 to robotN, each with all jobs, in place of a fleet file"
         + ("; several sizes are compared" if several_sizes else ""),
     )
     parser.add_argument(
@@ -200,7 +201,13 @@ def fleet_from(arguments: argparse.Namespace, site: Site, *, needs_budget: bool 
         with saying_notes() as notes:
             return load_fleet(arguments.fleet, site, notes, needs_budget=needs_budget)
     if None not in uniform or (arguments.robots and not needs_budget):
-        return uniform_fleet(*uniform)
+        fleet = with_all_jobs(uniform_fleet(*uniform), site)
+        if (count := len(fleet[0].jobs)) > MOST_JOBS:
+            raise InputError(
+                f"The site has {count} jobs, and a robot can have {MOST_JOBS}. Share them out "
+                "among the robots of a --fleet file."
+            )
+        return fleet
     if uniform == (None, None):
         if site.fleet is not None:
             return site.fleet

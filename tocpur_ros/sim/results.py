@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from tocpur_ros.base.store.journal import Journal
@@ -28,7 +29,7 @@ class Simulation:
         rates: Each place's growth as the patrol has learned it: per round, or per hour if the
             fleet has `hours`.
         rounds: Each round's number, cost and routes as driven.
-        unreachable: The places that were out of reach in every round.
+        unreachable: The places that were out of reach in every round, or whose jobs no robot has.
         missed: The must-visits that some round's plan could not serve.
     """
 
@@ -58,8 +59,10 @@ def round_result(journal: Journal, world: World, growth: Growth, number: int) ->
     return RoundResult(number, cost, tuple(journal.driven(number)))
 
 
-def results(journal: Journal, world: World, growth: Growth) -> Simulation:
-    """The outcome of every round that has ended."""
+def results(
+    journal: Journal, world: World, growth: Growth, of_nobody: Collection[str] = ()
+) -> Simulation:
+    """The outcome of every round that has ended. No robot has the jobs of `of_nobody`."""
     numbers = range(1, journal.rounds_ended() + 1)
     rounds = tuple(round_result(journal, world, growth, number) for number in numbers)
     plans = [plan for number in numbers if (plan := journal.first_plan(number))]
@@ -71,6 +74,6 @@ def results(journal: Journal, world: World, growth: Growth) -> Simulation:
         sum(result.cost for result in rounds),
         {place: estimates[place].rate for place in places},
         rounds,
-        tuple(place for place in places if place in never),
+        tuple(place for place in places if place in never or place in of_nobody),
         tuple(place for place in places if place in missed),
     )

@@ -24,6 +24,7 @@ from tocpur_ros.sim.results import Simulation, results
 from tocpur_ros.sim.robot import CHARGE_STEP, SimulatedRobot
 from tocpur_ros.sim.trace import Trace
 from tocpur_ros.sim.world import OTHER_GROWTH
+from tocpur_ros.site.job_faults import of_nobody
 from tocpur_ros.site.walks import walk_length
 
 IDLE_SECONDS = 30.0
@@ -200,7 +201,8 @@ def simulate(
         if scenario.patrol.is_continuous and (estimates := fleet.estimator.tick(math.inf)):
             fleet.journal.keep_estimates(estimates.places)
         on_end(fleet.journal)
-        return results(fleet.journal, fleet.world, scenario.growth)
+        nobodys = of_nobody(scenario.site, scenario.fleet)
+        return results(fleet.journal, fleet.world, scenario.growth, nobodys)
 
 
 def _seconds_to_its_limit(body: SimulatedRobot, executor: Executor) -> float:

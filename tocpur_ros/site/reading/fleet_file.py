@@ -16,6 +16,7 @@ from tocpur_ros.site.fleet import (
     BatterySpec,
     Fleet,
     FleetOptions,
+    Job,
     Pose,
     Robot,
 )
@@ -69,6 +70,12 @@ def uniform_fleet(robots: int, budget: float | None) -> Fleet:
         raise InputError(TOO_MANY_ROBOTS)
     metres = None if budget is None else float(budget)
     return tuple(Robot(f"robot{n}", budget=metres) for n in range(1, robots + 1))
+
+
+def with_all_jobs(fleet: Fleet, site: Site) -> Fleet:
+    """The robots, each with every job that the site asks for, as `simulated`."""
+    jobs = {job: Job("simulated") for name in site.inspected for job in site.places[name].jobs}
+    return tuple(replace(robot, jobs=jobs) for robot in fleet)
 
 
 def load_fleet(
