@@ -16,6 +16,7 @@ from tocpur_ros.base.timing import LONGEST_BACK_OFF
 from tocpur_ros.mission.codes import Result
 from tocpur_ros.mission.estimate import CostModel
 from tocpur_ros.planning.problem import Skills
+from tocpur_ros.site.job_faults import of_nobody
 from tocpur_ros.site.model import Site
 
 FAILURES_AT_ONE_PLACE = 3  # in a row, that put the blame on the robot; at two places, two do
@@ -52,7 +53,7 @@ class Abilities:
         asked = {job for place in site.inspected for job in site.places[place].jobs}
         had = {(s.name, job) for s in roster for job in asked.intersection(s.robot.jobs)}
         state.tools = {key: tool for key, tool in state.tools.items() if key in had}
-        self.of_nobody = tuple(p for p in site.inspected if not self.robots_for(p))
+        self.of_nobody = tuple(sorted(of_nobody(site, tuple(s.robot for s in roster))))
 
     @property
     def broken(self) -> dict[tuple[str, str], FailingTool]:

@@ -107,7 +107,7 @@ class Calendar:
         """The first span from `date` on in which the hours of the fleet, the place and its way
         let it be served.
         """
-        opens, last = math.inf, date + LOOKAHEAD
+        opens, last = math.inf, max(date, self.span(self.hours, date)[0]) + LOOKAHEAD
         while date < last:
             closed = [hours for hours in self._timed if not self.open_for(hours, date)]
             if self.on_duty_for(date) and place not in self._shut_with(closed, Shut()).places:

@@ -75,7 +75,7 @@ class Planner(Context):
             if self._state.observed is None:
                 self._state.observed = journal.last_observation()
             journal.keep_site(site, now.date)
-            journal.keep_hours(self.calendar.hours, self.calendar.zone)
+            journal.keep_hours(self.calendar.hours, self.calendar.zone, now.date)
             self.states.save()
         self.estimates: Estimates | None = None
         self._estimates_heard_at = now.steady

@@ -16,6 +16,7 @@ from tocpur_ros.site.reading.faults import quoted
 DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 DAY = 86400.0
 LAST_DATE = 2e11  # a clock beyond this is wrong, and too late for `datetime`
+ALL_DAY = "00:00-24:00"
 EXAMPLES = 'such as "Mon-Fri 19:00-06:00", "Sat,Sun 08:00-12:00" or "22:00-05:00"'
 _WINDOW = re.compile(r"([a-z][a-z, -]*?)?[ ,]*(\d\d?):([0-5]\d) ?- ?(\d\d?):([0-5]\d)", re.ASCII)
 _BETWEEN_WINDOWS = re.compile(r"[;\n]|(?<=:\d\d)\s*,")
@@ -31,6 +32,16 @@ class Window(NamedTuple):
     closes: int  # after the same midnight, so perhaps above 24 hours
 
 
+class DaysOff(NamedTuple):
+    """A run of days, both ends included."""
+
+    first: date
+    last: date
+
+    def __str__(self) -> str:
+        return f"{self.first}" + f"..{self.last}" * (self.last != self.first)
+
+
 @dataclass(frozen=True)
 class Hours:
     """Weekly opening hours, in local time.
@@ -40,6 +51,7 @@ class Hours:
 
     texts: tuple[str, ...]  # one for each window, as written
     windows: tuple[Window, ...]
+    days_off: tuple[DaysOff, ...] = ()  # on which no window starts
 
     @classmethod
     def of(cls, texts: Iterable[str]) -> Hours:
@@ -66,7 +78,8 @@ class Hours:
 
     def span_from(self, moment: float, zone: str | None) -> Span:
         """The span that is open at that date, or else the next."""
-        return next(self.spans(moment, moment + 15 * DAY, zone), (math.inf, math.inf))
+        days = 15 + sum(7 + (last - first).days for first, last in self.days_off)
+        return next(self.spans(moment, moment + days * DAY, zone), (math.inf, math.inf))
 
 
 def common_spans(
@@ -92,7 +105,7 @@ def _spans_around(hours: Hours, week: int, zone: str | None) -> list[Span]:
         (_date_of(day, window.opens, zone), _date_of(day, window.closes, zone))
         for day in days
         for window in hours.windows
-        if day.weekday() in window.days
+        if day.weekday() in window.days and not any(a <= day <= b for a, b in hours.days_off)
     )
     spans: list[Span] = []
     for opens, closes in each:
@@ -123,6 +136,28 @@ def next_time_of_day(minutes: int, after: float, zone: str | None) -> float:
 
 def local_time(moment: float, zone: str | None) -> datetime:
     return datetime.fromtimestamp(min(moment, 1.1 * LAST_DATE), ZoneInfo(zone) if zone else None)
+
+
+def time_ahead(moment: float, now: float, zone: str | None) -> str:
+    """A coming local time in words, with its date if the weekday would not tell."""
+    return f"{local_time(moment, zone):%a{' %d %b' * (moment - now > 6 * DAY)} %H:%M}"
+
+
+def parse_days_off(text: str) -> DaysOff:
+    """Parse `2027-01-01` or `2027-12-24..2027-12-26`, or raise ValueError."""
+    first, dots, last = re.sub("[\u2010-\u2015]", "-", text).partition("..")
+    try:
+        ends = (
+            datetime.strptime(end.strip(), "%Y-%m-%d") for end in (first, last if dots else first)
+        )
+        days = DaysOff(*(end.date() for end in ends))
+    except ValueError:
+        raise ValueError(
+            f"must be dates such as 2027-01-01 or 2027-12-24..2027-12-26, not {quoted(text)}."
+        ) from None
+    if not 0 <= (days.last - days.first).days <= 366:
+        raise ValueError(f"must end within a year after they begin, unlike {quoted(text)}.")
+    return days
 
 
 def parse_hours(text: str) -> Hours:

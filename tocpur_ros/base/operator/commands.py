@@ -11,7 +11,7 @@ from tocpur_ros.base.planner import Planner
 from tocpur_ros.base.settings import RunState
 from tocpur_ros.base.strategies.strategy import Phase
 from tocpur_ros.mission.records import Now
-from tocpur_ros.site.hours import local_time
+from tocpur_ros.site.hours import time_ahead
 from tocpur_ros.site.reading.faults import quoted, quoted_list, suggestion
 from tocpur_ros.site.reading.text import duration_text, spelling_among
 from tocpur_ros.terminal import counted, listed
@@ -104,7 +104,7 @@ def _visit(planner: Planner, place: str, now: Now) -> str:
     if planner.run_state is not RunState.RUNNING:
         when = "once the patrol is resumed"
     elif (opens := calendar.span(calendar.hours, now.date)[0]) > now.date:
-        when = f"when the fleet's hours begin, at {local_time(opens, calendar.zone):%a %H:%M}"
+        when = f"when the fleet's hours begin, at {time_ahead(opens, now.date, calendar.zone)}"
     elif place in calendar.shut(now.date).places:
         when = "when the hours of the place, and of the way there, allow"
     return f"A robot goes to {place} {when}."

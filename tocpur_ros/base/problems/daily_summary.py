@@ -10,7 +10,7 @@ from tocpur_ros.base.problems.courier import Courier, Notice
 from tocpur_ros.base.problems.problem import causes_among
 from tocpur_ros.base.problems.tally import CheckTally
 from tocpur_ros.mission.records import Now
-from tocpur_ros.site.hours import DAY, local_time, next_time_of_day
+from tocpur_ros.site.hours import DAY, common_spans, local_time, next_time_of_day
 from tocpur_ros.site.model import SERVICE
 from tocpur_ros.terminal import counted, listed
 
@@ -73,6 +73,7 @@ class DailySummary:
             f"{place}{f', {job}' * (job != SERVICE)}, {counted(times, 'time')}: {reason}"
             for (place, job, reason), times in tally.missed.most_common()
         ]
+        was_off = not common_spans([self._context.calendar.hours], since, until, zone)
         reached = f"{len(site.servable) - len(tally.unvisited)} of {len(site.servable)} places"
         lines = [
             f"{counted(tally.visits.total(), 'visit')} to {reached}. "
@@ -82,7 +83,9 @@ class DailySummary:
             *_some("Needs attention", [problem.title for problem in still]),
             *_some("Earlier", earlier),
             *_some("Missed", missed),
-            *_some("Not visited", [listed(tally.unvisited)] * bool(tally.unvisited)),
+            *_some(
+                "Not visited", [listed(tally.unvisited)] * bool(tally.unvisited and not was_off)
+            ),
             f"{site.name}, {local_time(since, zone):%a %d %b %H:%M} "
             f"to {local_time(until, zone):%a %d %b %Y, %H:%M}",
         ]
@@ -90,7 +93,7 @@ class DailySummary:
         if still:
             verdict = f"{counted(len(still), 'problem')} to see to"
         elif not tally.visits.total():
-            verdict = "no place was visited"
+            verdict = "there were no working hours" if was_off else "no place was visited"
         return Notice("warning" if still else "info", f"Daily summary: {verdict}", "\n".join(lines))
 
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
+from tocpur_ros.base.calendar import LOOKAHEAD
 from tocpur_ros.base.planner import Planner
 from tocpur_ros.base.problems.codes import KINDS
 from tocpur_ros.base.problems.places import OWED
@@ -18,7 +19,7 @@ from tocpur_ros.mission.codes import Activity
 from tocpur_ros.mission.records import Now
 from tocpur_ros.mission.steps import Dock, Drive, Serve
 from tocpur_ros.site.fleet import Pose
-from tocpur_ros.site.hours import local_time
+from tocpur_ros.site.hours import LAST_DATE, time_ahead
 
 
 def overview(planner: Planner, poses: Mapping[str, Pose], now: Now) -> dict[str, Any]:
@@ -102,9 +103,9 @@ def _hours(planner: Planner, now: Now) -> dict[str, Any] | None:
     calendar = planner.calendar
     opens, closes = calendar.span(calendar.hours, now.date)
     is_open = opens <= now.date
-    if (change := closes if is_open else opens) == math.inf:
+    if (change := closes if is_open else opens) > now.date + (LOOKAHEAD if is_open else LAST_DATE):
         return None
-    when = f"{local_time(change, calendar.zone):%a %H:%M}"
+    when = time_ahead(change, now.date, calendar.zone)
     return {"open": is_open, "text": f"Working hours {'end' if is_open else 'begin'} {when}"}
 
 

@@ -14,7 +14,7 @@ from tocpur_ros.base.strategies.strategy import Phase
 from tocpur_ros.learning.policy import weights
 from tocpur_ros.mission.codes import Activity
 from tocpur_ros.mission.records import Condition, Level, Now
-from tocpur_ros.site.hours import local_time
+from tocpur_ros.site.hours import time_ahead
 from tocpur_ros.terminal import minutes
 
 CLOSURES_SHOWN = 3
@@ -60,7 +60,7 @@ def activity(planner: Planner, now: Now) -> str:
     opens = calendar.span(calendar.hours, now.date)[0]
     if planner.strategy.phase is not Phase.FINISHED:
         if opens > now.date:
-            words = f"outside its hours, until {local_time(opens, calendar.zone):%a %H:%M}"
+            words = f"outside its hours, until {time_ahead(opens, now.date, calendar.zone)}"
         elif {s.state for s in planner.roster if not s.fault} == {RobotState.CHARGING}:
             words = "the robots are charging"
     closures = [p for p in planner.diagnosis.problems if p.code is Code.CLOSED]

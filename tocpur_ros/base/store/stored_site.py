@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from tocpur_ros.mission.codec import dump, load
 from tocpur_ros.mission.database import Database, StorageError
-from tocpur_ros.site.hours import Hours
+from tocpur_ros.site.hours import ALL_DAY, Hours, local_time, parse_days_off
 from tocpur_ros.site.model import Edge, Place, Site
 from tocpur_ros.site.reading.text import canonical
 
@@ -111,10 +111,16 @@ class StoredSite(Database):
         """Each time that places were renamed: the last mission before it, and the new names."""
         return [(serial, names) for serial, names in self.get("renamings") or ()]
 
-    def keep_hours(self, hours: Hours | None, zone: str | None) -> None:
+    def keep_hours(self, hours: Hours | None, zone: str | None, date: float = 0.0) -> None:
+        """Days off that are over stay, as the report needs them after the file has dropped them."""
+        today, (before, _) = local_time(date, zone).date(), self.hours()
+        days_off = {days for days in (before.days_off if before else ()) if days.last < today}
         self.put("hours", [hours and dump(hours), zone])
+        self.put("days_off", sorted(map(str, days_off.union(hours.days_off if hours else ()))))
 
     def hours(self) -> tuple[Hours | None, str | None]:
-        """The fleet's hours and their time zone."""
+        """The fleet's hours, with all its days off, and their time zone."""
         texts, zone = self.get("hours") or (None, None)
+        if days_off := tuple(map(parse_days_off, self.get("days_off") or ())):
+            return replace(load(Hours, texts or [ALL_DAY]), days_off=days_off), zone
         return texts and load(Hours, texts), zone

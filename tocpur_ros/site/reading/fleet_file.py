@@ -20,12 +20,12 @@ from tocpur_ros.site.fleet import (
     Pose,
     Robot,
 )
-from tocpur_ros.site.hours import parse_zone
+from tocpur_ros.site.hours import ALL_DAY, Hours, parse_days_off, parse_zone
 from tocpur_ros.site.limits import MOST_ROBOTS, TOO_MANY_ROBOTS
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.reading.document import Node, inline, read_document
 from tocpur_ros.site.reading.faults import Faults, located, quoted, refusal
-from tocpur_ros.site.reading.fields import FORMAT, Fields, numbers, require_known_format
+from tocpur_ros.site.reading.fields import FORMAT, Fields, convert, numbers, require_known_format
 from tocpur_ros.site.reading.jobs import (
     ROS_NAME,
     ROS_WORD,
@@ -44,7 +44,7 @@ from tocpur_ros.site.reading.text import (
 )
 from tocpur_ros.site.reading.units import YAW_DIGITS, looks_like_degrees
 
-FLEET_KEYS = ("format", "hours", "timezone", *vars(FleetOptions()), "robots")
+FLEET_KEYS = ("format", "hours", "days_off", "timezone", *vars(FleetOptions()), "robots")
 ROBOT_KEYS = (
     "budget",
     "shift",
@@ -62,6 +62,7 @@ ROBOT_KEYS = (
 BATTERY_KEYS = ("topic", "empty", "low", "charged", "range", "charge_time")
 MOST_EMPTY = 0.7
 MOST_RADIUS = 2.0
+MOST_DAYS_OFF = 400
 RESERVED_NAMES = ("base", "all", "tocpur")  # two roles of the launch file, and our namespace
 
 
@@ -91,7 +92,11 @@ def load_fleet(
     if "places" in root.entries:
         raise refusal(faults.path, None, "this is a site. Give the fleet file, with its 'robots'.")
     fields = Fields(root, "the fleet", FLEET_KEYS, faults, ("robots",))
-    robots, hours, zone = fields.node("robots"), fields.hours(), fields.get("timezone", parse_zone)
+    robots, hours, zone = (
+        fields.node("robots"),
+        _read_hours(fields),
+        fields.get("timezone", parse_zone),
+    )
     if robots and not robots.entries:
         faults.add(robots.line, "'robots' must have a line like `robot1: {budget: 50}` for each.")
     if robots and len(robots.entries) > MOST_ROBOTS:
@@ -237,6 +242,18 @@ def _parse_namespace(text: str) -> str:
     return "/" + text.strip("/")
 
 
+def _read_hours(fleet: Fields) -> Hours | None:
+    hours, node, what = fleet.hours(), fleet.node("days_off"), fleet.what("days_off")
+    parts = [] if node is None else node.value if isinstance(node.value, list) else [node]
+    if len(parts) > MOST_DAYS_OFF:
+        fleet.faults.add(
+            fleet.line_of("days_off"),
+            f"{what} may have up to {MOST_DAYS_OFF} entries. Remove the past ones.",
+        )
+    days_off = tuple(filter(None, (convert(p, what, parse_days_off, fleet.faults) for p in parts)))
+    return replace(hours or Hours.of([ALL_DAY]), days_off=days_off) if days_off else hours
+
+
 def _read_options(fleet: Fields) -> FleetOptions:
     return FleetOptions(
         fleet.get("summary", _parse_time_of_day),
@@ -263,6 +280,8 @@ def write_fleet(fleet: Fleet, path: Path) -> None:
     lines = [f"format: {FORMAT}"]
     if fleet and fleet[0].hours:
         lines.append(f"hours: {inline(fleet[0].hours.written)}")
+    if fleet and fleet[0].hours and fleet[0].hours.days_off:
+        lines.append(f"days_off: {inline([*map(str, fleet[0].hours.days_off)])}")
     if fleet and fleet[0].timezone:
         lines.append(f"timezone: {inline(fleet[0].timezone)}")
     lines += _option_lines(fleet[0].options) if fleet else []
