@@ -18,7 +18,7 @@ OPPOSED = [
 
 def arranged(site, dock=None):
     robots = {n: CostModel(site, Robot(n, budget=120.0, dock=dock)) for n in ("one", "two")}
-    return arrange(RoundProblem(site, (), {}), OPPOSED, robots, Narrows(site))
+    return arrange(RoundProblem(site, (), {}), OPPOSED, robots, Narrows(site), {})
 
 
 def walks(departures):

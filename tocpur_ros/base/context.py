@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import random
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -46,9 +47,10 @@ class Context:
         terms: Terms,
         journal: Journal,
         now: Now,
+        rng: random.Random,
     ) -> None:
         self.site, self.settings, self.terms, self.journal = site, settings, terms, journal
-        self.options = fleet[0].options
+        self.options, self.rng = fleet[0].options, rng
         self.timing, self.states = Timing(settings.grace), States(journal)
         states, earlier = self.states, journal.site() if journal.get("site") else None
         limits = {name: terms.longest_wait(site.places[name], settings) for name in site.servable}

@@ -5,6 +5,7 @@ Whatever one call changes goes to the journal in one transaction, before anythin
 
 from __future__ import annotations
 
+import random
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -60,11 +61,16 @@ class Planner(Context):
         journal: Journal,
         now: Now,
         receivers: Sequence[Receiver] = (),
+        rng: random.Random | None = None,
     ) -> None:
+        """Only a simulation gives `rng`, as a real patrol must never repeat its draws."""
+        rng = rng or random.SystemRandom()
         strategy = STRATEGIES[settings.mode]
         self.site_news = journal.news_of(site)
         with journal.transaction(), journal.interpreting():
-            super().__init__(site, fleet, settings.for_fleet(fleet), strategy.TERMS, journal, now)
+            super().__init__(
+                site, fleet, settings.for_fleet(fleet), strategy.TERMS, journal, now, rng
+            )
             self._state = self.states.load(PlannerState)
             self.strategy: Strategy = strategy(self, now)
             self.visits = Visits(self, self.strategy, now)

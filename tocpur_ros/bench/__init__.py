@@ -7,6 +7,7 @@ BENCHMARKS = {
     "learning-building": "learning on real growth, beside a patrol that learns nothing",
     "learning-visits": "rounds between visits with no sensor, beside greedy",
     "idleness": "continuous patrols, beside the classic strategies",
+    "unpredictable": "how well a patrol can be guessed, beside the usual patrol",
     "maps": "sites made from occupancy maps",
     "report": "the report's time and size on long runs, beside a plain read",
     "faults": "seeded fault schedules against the state machines",

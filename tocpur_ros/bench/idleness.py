@@ -136,9 +136,9 @@ def _robot(number: int, site: Site, terms: RunTerms, job: Job) -> Robot:
     )
 
 
-def _ours(
+def scenario_of(
     site: Site, rates: Mapping[str, float], terms: RunTerms, solver: SolverSettings, *, known: bool
-) -> list[tuple[float, str]]:
+) -> Scenario:
     """Every place is served on arrival, the site's depot too, and robots never meet."""
     depot = site.places[site.depot]
     places = {
@@ -153,7 +153,12 @@ def _ours(
         {name: EVENTS_AN_HOUR * rate for name, rate in rates.items()}, solver.seed
     )
     settings = PatrolSettings(mode="continuous")
-    with _ScoredFleet(Scenario(floor, fleet, growth, settings, solver, start=1e9), terms) as patrol:
+    return Scenario(floor, fleet, growth, settings, solver, start=1e9)
+
+
+def visits_of(scenario: Scenario, terms: RunTerms) -> list[tuple[float, str]]:
+    """The time and place of each service."""
+    with _ScoredFleet(scenario, terms) as patrol:
         return patrol.visits()
 
 
@@ -176,7 +181,7 @@ def _rows(
     def scored(
         rates: Mapping[str, float], terms: RunTerms, start: float = START, *, known: bool = True
     ) -> classics.IdlenessScore:
-        visits = _ours(site, rates, terms, solver, known=known)
+        visits = visits_of(scenario_of(site, rates, terms, solver, known=known), terms)
         return classics.idleness(visits, rates, start, terms.end)
 
     def beside_the_classics(case: str, rates: Mapping[str, float], terms: RunTerms) -> IdlenessRow:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import random
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -69,6 +70,7 @@ class SimulatedFleet(ExitStack):
     def __init__(self, scenario: Scenario, state: Path | None = None) -> None:
         super().__init__()
         self.scenario = scenario
+        self._draws = random.Random(f"patrol {scenario.solver.seed}")
         self.speedup = 1.0  # of the robots' time, over the computers'
         self._queue: deque[Message] = deque()
         self.memories: dict[str, Memory] = {}
@@ -105,7 +107,13 @@ class SimulatedFleet(ExitStack):
     def start_planner(self) -> None:
         scenario = self.scenario
         self.planner = Planner(
-            scenario.site, scenario.fleet, scenario.patrol, self.journal, self.now, self.receivers
+            scenario.site,
+            scenario.fleet,
+            scenario.patrol,
+            self.journal,
+            self.now,
+            self.receivers,
+            self._draws,
         )
 
     def start_estimator(self) -> None:

@@ -12,6 +12,7 @@ from tocpur_ros.mission.steps import Dock, Drive, Step, Wait, steps_along
 from tocpur_ros.planning.problem import RoundProblem, Route
 from tocpur_ros.site.model import Arc
 from tocpur_ros.site.narrows import Narrows
+from tocpur_ros.site.walks import Walk
 
 DRIFTS = (0.0, 0.05, 0.1, 0.2)  # how far two robots' timings may differ, as shares of time driven
 
@@ -23,9 +24,11 @@ def arrange(
     routes: Sequence[Route],
     models: Mapping[str, CostModel],
     narrows: Narrows,
+    orders: Mapping[str, Sequence[Walk]],
 ) -> dict[str, tuple[Step, ...]]:
     """Each robot's steps, chosen longest route first, in the direction with least waiting.
 
+    Where `orders` gives walks for a robot, the choice is among those, the first if equal.
     Robots with docks all drive to their start first, so they are delayed to leave one by one.
     """
     timetable, departures = _Timetable(narrows), {}
@@ -35,7 +38,8 @@ def arrange(
         if model.robot.dock is not None and len(route.walk) > 1:
             delay = free_at[start]
             free_at[start] += model.drive(FOLLOWING_GAP).seconds
-        walks = [route.walk, route.walk[::-1]] if _can_turn(problem, route) else [route.walk]
+        both = [route.walk, route.walk[::-1]] if can_turn(problem, route.walk) else [route.walk]
+        walks = orders.get(route.robot, both)
         ways = [(Wait(delay),) * bool(delay) + steps_along(walk, route.serves) for walk in walks]
         timed = {way: _crossings(model, way) for way in ways}
         best = min(timed, key=lambda way: timetable.waiting(timed[way]))
@@ -87,9 +91,10 @@ class _Timetable:
         return 0.1 if is_wide else 1.0
 
 
-def _can_turn(problem: RoundProblem, route: Route) -> bool:
+def can_turn(problem: RoundProblem, walk: Walk) -> bool:
+    """Whether the walk is closed, and as long when driven backwards."""
     exits = problem.site.exits
-    return route.walk[0] == route.walk[-1] and all(
+    return walk[0] == walk[-1] and all(
         a in exits[b] and (b, a) not in problem.blocked and exits[b][a].length == exits[a][b].length
-        for a, b in pairwise(route.walk)
+        for a, b in pairwise(walk)
     )

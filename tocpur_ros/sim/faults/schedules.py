@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import random
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from tocpur_ros.base.operator.actions import Action, Verb
@@ -24,7 +24,7 @@ FAULTS_BEGIN_WITHIN = 40.0  # seconds, in which some ten rounds go by
 BAD_NETWORK_SECONDS = 60.0
 LATE_RESTART, RESTART_SECONDS = (125.0, 150.0), 1.5  # by when only the lasting faults are left
 MAX_GAP = 8
-JOBS_EVERY = 5  # seeds
+JOBS_EVERY, UNPREDICTABLE_EVERY = 5, 10  # seeds
 PERIOD = 4.0  # seconds, about as long as a round
 DEPOT_DOORS = ((6.0, 3.0), (2.0, 3.0), (4.0, 4.5), (4.0, 1.5))
 
@@ -92,6 +92,8 @@ def draw_schedule(seed: int, mode: str = "rounds") -> Schedule:
     if seed % JOBS_EVERY == JOBS_EVERY - 1:
         site, fleet = with_jobs(extra, site, fleet)
         faults_of_jobs = _draw_faults_of_jobs(extra, site, [robot.name for robot in fleet])
+    if seed % UNPREDICTABLE_EVERY == UNPREDICTABLE_EVERY // 2:
+        fleet = tuple(replace(r, options=replace(r.options, unpredictable=True)) for r in fleet)
     by_the_clock = mode == "continuous" or fleet[0].hours or rng.random() < 0.5
     growth_period = PERIOD if by_the_clock else 0.0
     scenario = Scenario(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Collection, Mapping
+from functools import partial
 
 from tocpur_ros.base.context import Context
 from tocpur_ros.base.reach import Shut
@@ -18,13 +19,14 @@ from tocpur_ros.base.strategies.continuous.placement import (
     place_robots,
     seconds_ahead,
 )
-from tocpur_ros.base.strategies.continuous.profiles import level_between_docks
+from tocpur_ros.base.strategies.continuous.profiles import SHARE_OF_A_LIMIT, level_between_docks
 from tocpur_ros.base.strategies.continuous.stints import (
     STINT_SECONDS,
     Stint,
     StintCutter,
     metres_between,
 )
+from tocpur_ros.base.strategies.continuous.wandering import Wanderer, seconds_to_spare
 from tocpur_ros.base.traffic.stations import FOLLOWING_GAP
 from tocpur_ros.mission.codes import Purpose
 from tocpur_ros.mission.estimate import NOISE
@@ -50,6 +52,7 @@ class Dispatcher:
         self._roomy: dict[TimedLoop, list[bool]] = {}
         self._stints: dict[Supervisor, tuple[RouteId, Stint]] = {}
         self._too_often: tuple[str, ...] = ()
+        self._wanderer = Wanderer(context) if context.options.unpredictable else None
 
     def set_loops(self, loops: tuple[Loop, ...], too_often: tuple[str, ...]) -> None:
         """`too_often` has the places that the loops cannot serve as often as asked."""
@@ -60,12 +63,16 @@ class Dispatcher:
 
     def _room_on(self, loop: Loop, users: Counter[str]) -> list[bool]:
         """For each place of the walk, whether a stint may end there without blocking others."""
-        walk, has_room = loop.walk, self._context.traffic.has_room
+        walk, exits, has_room = loop.walk, self._site.exits, self._context.traffic.has_room
+
+        def onward(index: int) -> Collection[str]:
+            return exits[walk[index]] if self._wanderer else [walk[(index + 1) % len(walk)]]
+
         return [
             serves
             and (
-                all(users[other] <= (other in walk) for other in (place, *self._site.exits[place]))
-                or has_room(place, walk[(index + 1) % len(walk)])
+                all(users[other] <= (other in walk) for other in (place, *exits[place]))
+                or all(has_room(place, on) for on in onward(index))
             )
             for index, (place, serves) in enumerate(zip(walk, loop.serves, strict=True))
         ]
@@ -97,7 +104,14 @@ class Dispatcher:
         del self._stints[supervisor]
         return True
 
-    def send_on(self, supervisor: Supervisor, shut: Shut, lost: frozenset[str], now: Now) -> bool:
+    def send_on(
+        self,
+        supervisor: Supervisor,
+        rates: Mapping[str, float],
+        shut: Shut,
+        lost: frozenset[str],
+        now: Now,
+    ) -> bool:
         """Give the robot its next stint. Returns False if there is none that it can do.
 
         It makes no detour for the places in `lost`, which are out of reach.
@@ -108,20 +122,34 @@ class Dispatcher:
         charging, level = self._charging(supervisor)
         context, circuit = self._context, placement.circuit
         shut = shut._replace(places=shut.places | context.abilities.barred(supervisor))
+        detour = self._detour(supervisor, shut.places | lost, shut, now)
+        # Any other robot may be anywhere.
+        can_wait = (beat.parked or supervisor in self._stints) and not detour
+        delay, draw, wanderer = charging, None, self._wanderer
+        if wanderer:
+            wanderer.catch_up(rates, now)
+            slacks = self._slacks_on_its_loop(supervisor, shut, lost, now)
+            spare = seconds_to_spare(circuit, placement.next, slacks) - self._seconds_to(
+                supervisor, circuit.loop.walk[placement.next], shut
+            )
+            delay += max(0.0, min(wanderer.pause(circuit), spare)) * can_wait
+            begins, can_wait = now.steady * self._roster.speedup + delay, False
+            slacks = {place: slack - delay for place, slack in slacks.items()}
+            draw = partial(wanderer.draw, placement, shut, begins, slacks)
         cutter = StintCutter(
-            *(supervisor.model, beat, context.calendar, shut, now.date, level, charging),
+            *(supervisor.model, beat, context.calendar, shut, now.date, level, delay),
             failed=both_ways(context.ledger.state.ways),
             urgent=context.waits.limits,
         )
-        detour = self._detour(supervisor, shut.places | lost, shut, now)
-        stint = cutter.cut(placement, self._roomy[circuit], detour)
+        stint = cutter.cut(placement, self._roomy[circuit], detour, draw)
+        if wanderer:
+            wanderer.note_stint(stint, begins)
         self._move_on(placement, stint)
         if stint.is_short_of_charge:
-            self._on_short_of_charge(supervisor, stint, level)
+            self._on_short_of_charge(supervisor, stint, level, now)
         if stint.reached is None and not any(call.serve for call in stint.calls):
             return False
-        has_room = beat.parked or supervisor in self._stints  # else it may be anywhere
-        delay = charging + self._hold(supervisor, stint, charging, can_wait=has_room and not detour)
+        delay += self._hold(supervisor, stint, delay, can_wait=can_wait)
         delay = max(delay, circuit.rest)
         stint.began, steps = beat.clock + delay, (Wait(delay),) * bool(delay) + stint.steps()
         route_id = self._roster.assign(
@@ -148,11 +176,15 @@ class Dispatcher:
         able = (s for s in self.placements if self._is_able(s, place, shut))
         return any(self._seconds_to(s, place, shut) <= max(slack, STINT_SECONDS) for s in able)
 
-    def _on_short_of_charge(self, supervisor: Supervisor, stint: Stint, level: float) -> None:
+    def _on_short_of_charge(
+        self, supervisor: Supervisor, stint: Stint, level: float, now: Now
+    ) -> None:
         """Arrange a charge. A robot whose loop passes its dock stays on it, so no new plan."""
         placement, beat = self.placements[supervisor], supervisor.beat
         loop, is_empty = placement.circuit.loop, stint.reached is None
         if is_empty and beat.parked and level >= self._top_level(supervisor) - NOISE:
+            if self._wanderer:  # or it would draw the same place again
+                self._wanderer.note(loop.walk[placement.next], now.steady * self._roster.speedup)
             placement.next = (placement.next + 1) % len(loop.walk)  # it is beyond a full battery
         elif loop.charges and not (placement.charges_at is not None and is_empty):
             before = (index for index in loop.charges if index < placement.next)
@@ -260,6 +292,19 @@ class Dispatcher:
         horizon = 2 * STINT_SECONDS + there_and_back.seconds
         return sorted((item for item in slacks.items() if item[1] < horizon), key=lambda i: i[1])
 
+    def _slacks_on_its_loop(
+        self, supervisor: Supervisor, shut: Shut, lost: frozenset[str], now: Now
+    ) -> dict[str, float]:
+        """The robot's seconds, less a margin, to serve each place of its loop that has a limit."""
+        waits, services = self._context.waits, self.placements[supervisor].circuit.services
+        lost = lost.union(shut.places, self._too_often, self._context.abilities.hopeless())
+        return {
+            place: (waits.slack(place, now) - (1 - SHARE_OF_A_LIMIT) * limit)
+            * supervisor.beat.speedup
+            for place, limit in waits.limits.items()
+            if place in services and place not in lost
+        }
+
     def _detour(
         self, supervisor: Supervisor, lost: frozenset[str], shut: Shut, now: Now
     ) -> str | None:
@@ -310,8 +355,6 @@ class Dispatcher:
             if (after := stint.seconds_after(place, passed)) is not None:
                 return self._free_at(supervisor)[1] - after
         circuit = placement.circuit
-        joins = circuit.times.done[placement.next]
-        onward = [(time - joins) % circuit.times.lap for time in circuit.services.get(place, ())]
-        if not onward:
+        if (onward := circuit.seconds_until(place, placement.next)) == math.inf:
             return math.inf
-        return self._seconds_to(supervisor, circuit.loop.walk[placement.next], shut) + min(onward)
+        return self._seconds_to(supervisor, circuit.loop.walk[placement.next], shut) + onward

@@ -16,10 +16,9 @@ from tocpur_ros.base.strategies.continuous.dispatch import Dispatcher
 from tocpur_ros.base.strategies.continuous.fairness import Fairness
 from tocpur_ros.base.strategies.continuous.periods import Periods
 from tocpur_ros.base.strategies.continuous.plans import PlanKeeper
-from tocpur_ros.base.strategies.continuous.profiles import Profiles, patroller_of
+from tocpur_ros.base.strategies.continuous.profiles import SHARE_OF_A_LIMIT, Profiles, patroller_of
 from tocpur_ros.base.strategies.continuous.stints import STINT_SECONDS
 from tocpur_ros.base.strategies.strategy import Phase, Shortfall, Strategy
-from tocpur_ros.base.traffic.control import Traffic
 from tocpur_ros.learning.estimate import NEVER, Moment
 from tocpur_ros.learning.policy import weights
 from tocpur_ros.mission.codes import Activity, Purpose
@@ -29,11 +28,10 @@ from tocpur_ros.mission.records import Estimates, Now
 from tocpur_ros.mission.steps import Dock
 from tocpur_ros.planning.loops.problem import LoopPlan, LoopProblem, Patroller
 from tocpur_ros.planning.problem import Plan
-from tocpur_ros.site.model import Arc, Place, Site
+from tocpur_ros.site.model import Arc, Place
 from tocpur_ros.terminal import minutes
 
 REVIEW_SECONDS = 1.0
-SHARE_OF_A_LIMIT = 0.9  # plans aim at this share of a place's `every`, to leave a margin
 SPACING = 8.0  # metres of a loop for each robot, where robots can get in each other's way
 PLACES_SAMPLED, LEAST_SHARE_WITH_ROOM = 50, 0.25
 AT_WORK = (RobotState.READY, RobotState.BUSY, RobotState.DELAYED)
@@ -63,9 +61,9 @@ class Continuous(Strategy):
         self._state, self._periods = context.states.load(ContinuousState), Periods(context, now)
         self._plans, self._dispatcher = PlanKeeper(), Dispatcher(context)
         self._profiles, self._fairness = Profiles(), Fairness(context)
-        self._spacing = _spacing(self._site, context.traffic)
+        self._spacing = _spacing(context)
         metres = sum(edge.length for edge in self._site.edges)
-        self._most_robots = math.ceil(metres / SPACING) or 1 if self._spacing else None
+        self._most_robots = math.ceil(metres / SPACING) or 1 if context.traffic.is_on else None
         # Seconds that a place or an edge must stay open to be planned with.
         models = (CostModel(self._site, supervisor.robot) for supervisor in self._roster)
         there_and_back = max(m.drive(2 * context.reach.farthest()).seconds for m in models)
@@ -255,7 +253,7 @@ class Continuous(Strategy):
         for supervisor in ready:
             is_placed = supervisor in self._dispatcher.placements
             may_go = is_placed and not self._fairness.must_make_way(supervisor.name)
-            if may_go and self._dispatcher.send_on(supervisor, shut, lost, now):
+            if may_go and self._dispatcher.send_on(supervisor, self._rates, shut, lost, now):
                 continue
             if supervisor.beat.parked or self._plans.problem is not None:
                 self._retry_at[supervisor] = now.steady + REVIEW_SECONDS
@@ -295,19 +293,21 @@ class Continuous(Strategy):
             charge_up(self._context, early)
 
 
-def _spacing(site: Site, traffic: Traffic) -> float:
+def _spacing(context: Context) -> float:
     """The metres of loop that each robot needs; 0 without traffic control.
 
     Where robots can seldom pass each other, it is so large that they share no loop, as they would
-    only queue.
+    only queue. So it is for an unpredictable patrol, whose robots keep no distance on a loop.
     """
+    site, traffic = context.site, context.traffic
+    apart = 2 * sum(edge.length for edge in site.edges)
+    if context.options.unpredictable:
+        return apart
     if not traffic.is_on:
         return 0.0
     sample = site.servable[:: 1 + len(site.servable) // PLACES_SAMPLED]
     roomy = sum(any(traffic.has_room(place, on) for on in site.exits[place]) for place in sample)
-    if roomy < LEAST_SHARE_WITH_ROOM * len(sample):
-        return 2 * sum(edge.length for edge in site.edges)
-    return SPACING
+    return apart if roomy < LEAST_SHARE_WITH_ROOM * len(sample) else SPACING
 
 
 def _most_useful_first(profiles: Iterable[Patroller]) -> list[Patroller]:

@@ -44,6 +44,11 @@ class TimedLoop:
             yield from ((index, began + done[index]) for index in range(first, len(done)))
             began, first = began + lap, 0
 
+    def seconds_until(self, place: str, index: int) -> float:
+        """From `index` to the loop's next service of the place; infinite if it has none."""
+        done, lap = self.times.done[index], self.times.lap
+        return min(((time - done) % lap for time in self.services.get(place, ())), default=math.inf)
+
     def work_after(self, index: int) -> tuple[float, float]:
         """Metres to drive and seconds to serve, from the dock stop at `index` to the next."""
         walk, metres, seconds = self.loop.walk, 0.0, 0.0

@@ -12,6 +12,7 @@ from tocpur_ros.planning.loops.problem import Patroller
 ALIKE = 0.1  # the share by which two robots may differ, and still be planned as equals
 CLEARLY_UNLIKE = 0.3  # a change by more than this share counts at once
 SETTLING_SECONDS = 900.0  # for which a smaller change must last
+SHARE_OF_A_LIMIT = 0.9  # plans aim at this share of a place's `every`, to leave a margin
 FREE_STOP = 0.25  # seconds; a shorter stop counts as taking no time
 # If a charge lasts for fewer drives to the farthest place than this, charging is planned into the
 # loop. Otherwise the robot leaves its loop to charge.

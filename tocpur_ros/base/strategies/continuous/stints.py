@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from tocpur_ros.base.calendar import Calendar
 from tocpur_ros.base.reach import Shut
 from tocpur_ros.base.robots.homing import way_to_park
-from tocpur_ros.base.strategies.continuous.placement import Placement
+from tocpur_ros.base.strategies.continuous.placement import Placement, TimedLoop
 from tocpur_ros.base.strategies.continuous.profiles import stop_seconds
 from tocpur_ros.mission.estimate import CostModel
 from tocpur_ros.mission.records import Heartbeat
@@ -29,6 +29,11 @@ def metres_between(site: Site, source: str, target: str, blocked: frozenset[Arc]
     """The length of the shortest way that avoids `blocked`; infinite if there is none."""
     way = _shortest_walk(site, source, target, blocked)
     return math.inf if way is None else walk_length(site, way)
+
+
+def wandering_seconds(circuit: TimedLoop) -> float:
+    """The length of a drawn stint: at most a lap, as a robot pauses only between stints."""
+    return min(STINT_SECONDS, circuit.times.lap)
 
 
 class Call(NamedTuple):
@@ -95,17 +100,30 @@ class StintCutter:
     urgent: Container[str]  # the places with a limit on their wait
     _stint: Stint = field(init=False)
 
-    def cut(self, placement: Placement, roomy: Sequence[bool], detour: str | None) -> Stint:
-        """The next stint. It ends at a stop with room to stand, or at home, and may be empty."""
+    def cut(
+        self,
+        placement: Placement,
+        roomy: Sequence[bool],
+        detour: str | None,
+        draw: Callable[[Stint], int] | None = None,
+    ) -> Stint:
+        """The next stint. It ends at a stop with room to stand, or at home, and may be empty.
+
+        Stops follow the loop's order, unless `draw` gives the index in its walk of each.
+        """
         beat, circuit = self.beat, placement.circuit
         begins = self.model.drive(beat.approach)
         first = Call(beat.place, False, begins.seconds, begins.seconds, begins.charge)
         self._stint = stint = Stint(self.model, [first])
         long_enough = circuit.times.lap if circuit.rest else STINT_SECONDS
+        stops = self._stops(placement)
+        if draw is not None:
+            long_enough = wandering_seconds(circuit)
+            stops = chain(self._drawn_stops(placement, draw, long_enough), stops)
         if detour and (way := self._way_to(detour)):
             self._try(way, serve=True)
             stint.is_short_of_charge = False  # its loop may lie nearer
-        for steps, index, way in self._stops(placement):
+        for steps, index, way in stops:
             if not self._try(way, serve=self._is_open(index, placement)):
                 if stint.is_short_of_charge or steps >= len(roomy):
                     break
@@ -150,6 +168,20 @@ class StintCutter:
             if way is not None:
                 last_stop = steps
                 yield steps, index, way
+
+    def _drawn_stops(
+        self, placement: Placement, draw: Callable[[Stint], int], seconds: float
+    ) -> Iterator[tuple[int, int, Walk]]:
+        """Stops until the stint is long enough, or one does not fit. The loop then takes over."""
+        stint = self._stint
+        while True:
+            placement.next, before = draw(stint), stint.last
+            if (stop := next(self._stops(placement), None)) is None:
+                return
+            yield stop
+            placement.next = (stop[1] + 1) % len(placement.circuit.loop.walk)
+            if stint.last is before or stint.last.departure >= seconds:
+                return
 
     def _has_yet_to_arrive(self, charges: bool) -> bool:
         beat = self.beat

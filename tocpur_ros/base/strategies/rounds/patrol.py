@@ -14,6 +14,7 @@ from tocpur_ros.base.strategies.rounds.gathering import Gathering
 from tocpur_ros.base.strategies.rounds.opening import Opening, has_any_in_reach
 from tocpur_ros.base.strategies.rounds.repair import MakingUp, Repair
 from tocpur_ros.base.strategies.rounds.routing import Routing
+from tocpur_ros.base.strategies.rounds.variety import draw_delay
 from tocpur_ros.base.strategies.strategy import Phase, Shortfall, Strategy
 from tocpur_ros.learning.estimate import NEVER, Moment
 from tocpur_ros.learning.policy import overdue
@@ -68,6 +69,7 @@ class Rounds(Strategy):
         self._gathering = Gathering(context)
         self._too_late: object = None  # the `_chances` with which no further round fits the hours
         self._rests_until, self._working_at = -math.inf, now.steady
+        self._put_off_until: float | None = None  # drawn once the next round is due
         self.phase = Phase.UNDER_WAY
         if not self._rounds.is_open or state.held_up:
             self._wait_for_a_round()
@@ -179,6 +181,8 @@ class Rounds(Strategy):
         if self._is_closed(now):
             return opening
         due = 0.0 if self._is_first_on_duty(now) else self._rounds.until_due(now)
+        if self._put_off_until is not None:
+            due = max(due, self._put_off_until - now.steady)
         return max(0.0, min(max(due, self._batteries.seconds_to_wait()), opening))
 
     def moment(self, now: Now) -> Moment:
@@ -261,11 +265,21 @@ class Rounds(Strategy):
             if self._rounds.is_open:
                 self._close(now, estimates)
             self._wait_for_a_round()
-        elif self._is_due(now) and not self._roster.is_mustering:
+        elif self._is_due(now) and not self._roster.is_mustering and not self._puts_off(now):
             if not self._has_a_crew():
                 self._batteries.call_up_a_reserve(self._routing.due(now), now)
             if self._has_a_crew():
                 self._enter(Phase.GATHERING)
+
+    def _puts_off(self, now: Now) -> bool:
+        """Draws the start of a round that has just fallen due. A request is never put off."""
+        is_varied = self._context.options.unpredictable
+        if self._put_off_until is not None or self._state.requested or not is_varied:
+            return False
+        late = min(-self._rounds.until_due(now), now.date - self._on_duty_since(now))
+        delay = draw_delay(self._context, now, late, self._routing.longest_round())
+        self._put_off_until = now.steady + delay
+        return delay > 0
 
     def _has_a_crew(self) -> bool:
         return any(map(self._context.abilities.has_work, self._roster.ready()))
@@ -325,6 +339,7 @@ class Rounds(Strategy):
         self._context.ledger.begin_cycle(moment.round)
         self._enter(Phase.UNDER_WAY)
         self.plan = self._opening_plan = plan
+        self._put_off_until = None
         self._state.requested = self._state.ways_changed = False
         self._making_up = MakingUp(self._context)
         ends = {s.robot.end_place(self._site.depot) for s in self._roster}

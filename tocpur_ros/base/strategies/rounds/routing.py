@@ -10,6 +10,7 @@ from tocpur_ros.base.context import Context
 from tocpur_ros.base.reach import Shut
 from tocpur_ros.base.robots.homing import way_to_park
 from tocpur_ros.base.robots.supervisor import Supervisor
+from tocpur_ros.base.strategies.rounds.variety import draw_orders
 from tocpur_ros.base.traffic.departures import arrange
 from tocpur_ros.learning.estimate import Estimate, Moment
 from tocpur_ros.learning.policy import rewards
@@ -104,7 +105,8 @@ class Routing:
     def hand_out(self, problem: RoundProblem, routes: Sequence[Route]) -> None:
         """Give each route to its robot as a mission, with departures arranged to avoid meeting."""
         models = {s.name: CostModel(self._site, s.robot) for s in self._roster}
-        for name, steps in arrange(problem, routes, models, self._context.traffic.narrows).items():
+        narrows, orders = self._context.traffic.narrows, draw_orders(self._context, problem, routes)
+        for name, steps in arrange(problem, routes, models, narrows, orders).items():
             self._roster.assign(
                 self._roster.supervisors[name], Purpose.PATROL, steps, problem.blocked
             )
