@@ -253,3 +253,26 @@ def test_two_thousand_places(tmp_path, edit, expect):
     assert page.locator("#faults button").count() == 30
     keys(page, "Control+z")
     expect(page.locator("#standing")).to_contain_text("is saved")
+
+
+def test_jobs_and_their_limits_are_typed_and_saved(tmp_path, edit, expect):
+    places = "places:\n  base: {x: 0, y: 0}\n  freezer: {x: 3, y: 0}\n"
+    page, _ = edit(f"{places}edges: [[base, freezer]]\n")
+    page.mouse.click(*pixel(page, 3, 0))
+    page.click("#place summary")
+
+    def enter(label, text):
+        settled(page).get_by_label(label).fill(text)
+        page.keyboard.press("Enter")
+
+    enter("Alert below", "temperature: -25")
+    expect(page.locator("#complaint")).to_contain_text("none of its 'jobs'")
+    enter("Jobs", "temperature; humidity")
+    expect(page.locator("#complaint")).to_have_count(0)
+    enter("Alert above", "temperature: -15; humidity: 60")
+    page.keyboard.press("Control+s")
+    wait_until(lambda: "alert_below" in (tmp_path / "site.yaml").read_text())
+    place = load_site(tmp_path / "site.yaml").places["freezer"]
+    assert (place.jobs, place.alert_below) == (("temperature", "humidity"), {"temperature": -25})
+    assert place.alert_above == {"temperature": -15, "humidity": 60}
+    expect(page.get_by_label("Alert above")).to_have_value("temperature: -15; humidity: 60")

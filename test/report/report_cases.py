@@ -136,7 +136,8 @@ def continuous_journal(
                 journal.close_round(moment, start + 3600 * moment.round, {})
         rows = sorted((minute, place) for place, times in services.items() for minute in times)
         journal.write_many(
-            "INSERT INTO observations VALUES (NULL, ?, ?, 'robot1', ?, 1, NULL, '', ?, 0, NULL)",
+            "INSERT INTO observations (route, round, robot, place, served, reason, date, step) "
+            "VALUES (?, ?, 'robot1', ?, 1, '', ?, 0)",
             [(m, math.ceil(m / 60), place, start + 60 * m) for m, place in rows],
         )
         for minute, kind, subject in incidents:

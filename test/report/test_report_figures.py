@@ -117,12 +117,12 @@ def test_gaps_budgets_and_unserved_places(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("amount", ["NULL", "-18.5"])
-def test_rates_without_readings_of_growth_are_called_guesses(tmp_path, capsys, amount):
+def test_rates_without_readings_of_growth_are_left_out(tmp_path, capsys, amount):
     change(patrol(tmp_path, star(), 2), f"UPDATE observations SET amount = {amount}")
     main(["report", str(tmp_path)])
     printed = capsys.readouterr().out
     assert "No service brought a reading" in printed
-    assert "(a guess)" in printed and "±" not in printed
+    assert "Greatest need" not in printed and "±" not in printed and "Backlog" not in printed
 
 
 @pytest.mark.parametrize(("seconds", "unit"), [(0.0, "per round"), (1800.0, "per 30 min")])
@@ -206,8 +206,11 @@ def test_a_share_is_never_rounded_to_none_or_all(share, text):
 
 def test_the_benchmark_counts_what_it_made(capsys, monkeypatch):
     monkeypatch.setattr("tocpur_ros.bench.report.CASES", [(24, 2, 4)])
+    monkeypatch.setattr("tocpur_ros.bench.report.PHOTOS", 150)
     assert main(["bench", "report", "--rounds", "100", "--json"]) == 0
-    (case,) = json.loads(capsys.readouterr().out)["cases"]
+    document = json.loads(capsys.readouterr().out)
+    (case,) = document["cases"]
+    assert document["night"]["photos"] == 150
     assert (case["services"], case["rounds_shown"]) == (800, 100)
 
 

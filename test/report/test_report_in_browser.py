@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import pytest
+from inspected_night import EXIT, inspected_night
 from patrols import Timed
 from report_cases import (
     HOSTILE,
@@ -51,9 +52,10 @@ def show(browser):
         page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
         page.on("request", lambda sent: sent.url in opened or trouble.append(sent.url))
 
-        def open_report(folder):
-            assert main(["report", str(folder)]) == 0
-            opened.append((folder / "report.html").as_uri())
+        def open_report(folder, *flags, out=None):
+            assert main(["report", str(folder), *flags, *["--out", str(out)] * bool(out)]) == 0
+            opened.extend(photo.as_uri() for photo in folder.glob("files/*/*.jpg") if not flags)
+            opened.append((out or folder / "report.html").as_uri())
             page.goto(opened[-1])
             return page
 
@@ -115,7 +117,7 @@ def test_hostile_names_stay_text(tmp_path, show):
     site = replace(star(HOSTILE, far=["<b>far</b>"]), name="</title><img src=y>")
     page = show(patrol(tmp_path, site, 1, robots=4))
     assert page.title().startswith(site.name)
-    assert page.locator("img").count() == 0 and page.locator("script").count() == 2
+    assert page.locator("img").count() == 0 and page.locator("script").count() == 3
     assert "<b>far</b>" in page.inner_text("#attention")
     assert sorted(page.locator("#drawn .served").all_text_contents()) == sorted(HOSTILE)
     names = page.locator("#places tbody th").all_text_contents()
@@ -155,7 +157,7 @@ def test_before_the_first_round_ends(tmp_path, show):
 
 
 def test_a_thinned_page_keeps_the_ends_and_the_problems(tmp_path, show, monkeypatch):
-    monkeypatch.setattr(report_page, "MOST_BYTES", 90_000)
+    monkeypatch.setattr(report_page, "MOST_BYTES", 140_000)
     make_state(tmp_path, grid_site(24), rounds=1000, robots=2, stops=4)
     page = show(tmp_path)
     assert "Only some rounds" in page.inner_text("#routes")
@@ -237,3 +239,41 @@ def test_on_a_phone_no_name_is_broken(show, tmp_path):
     assert len(broken) > 12 and [name for name, is_broken in broken if is_broken] == []
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert page.eval_on_selector("#places details", "d => d.scrollWidth <= d.clientWidth")
+
+
+def has_loaded(image):
+    image.scroll_into_view_if_needed()
+    return image.evaluate("image => image.decode().then(() => image.naturalWidth)") == 40
+
+
+def test_a_supervisor_finds_each_visit_of_last_night_on_a_phone(show, tmp_path):
+    page = show(inspected_night(tmp_path / "state #1"), out=tmp_path / "elsewhere" / "night.html")
+    page.set_viewport_size({"width": 320, "height": 700})
+    assert "Tue 07 Jan 2025 22:00 to" in page.inner_text("#span")
+    assert "Limit -25 to -15: 1 of 3 beyond" in page.inner_text("#readings")
+    assert page.locator("#readings .beyond").count() == 2
+    assert page.get_attribute("#readings .beads.short", "d").count("M") == 1
+    assert page.locator(".visit").count() == 0
+    page.click("#missed .place >> text=freezer")
+    page.wait_for_selector(".visit")
+    warm, dark, cold = page.locator(".visit").all_inner_texts()
+    assert "02:00:00 Wed 08 Jan · ada" in warm and "-9, over its limit of -15simulated" in warm
+    assert "photo missed: it is dark" in dark and "simulated" not in dark + cold
+    assert has_loaded(page.locator(".visit img").last)
+    page.click(".visit .photo >> nth=0")
+    assert has_loaded(page.locator("#viewer img"))
+    page.click("#viewer button")
+    page.fill("#find", "onerror")
+    page.click(".visited summary")
+    assert "has not reached the base yet" in page.inner_text(".visit")
+    assert page.inner_text(".visited b") == EXIT and page.locator(".visit :is(a, img)").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") == 320
+    assert page.locator("#need, #backlog").count() == 0  # no rate was learned
+
+
+def test_a_page_to_send_on_holds_its_photos_and_tells_of_a_deleted_one(show, tmp_path):
+    page = show(inspected_night(tmp_path), "--embed-photos", "--since", "2025-01-06")
+    page.click("#photos .place >> text=freezer")
+    page.wait_for_selector(".visit")
+    assert has_loaded(page.locator(".visit img").first)
+    assert "The photo was deleted" in page.locator(".visit").last.inner_text()

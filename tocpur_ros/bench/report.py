@@ -1,4 +1,4 @@
-"""`tocpur bench report`: the report's time and size on long runs, beside a plain read."""
+"""`tocpur bench report`: the report's time and size on long runs and a night of photos."""
 
 from __future__ import annotations
 
@@ -19,8 +19,10 @@ import networkx as nx
 
 from tocpur_ros.base.problems.codes import Code
 from tocpur_ros.base.problems.problem import problem
+from tocpur_ros.base.store.file_store import FILES_FOLDER
 from tocpur_ros.base.store.journal import JOURNAL_FILE, Journal
 from tocpur_ros.bench.metering import metered
+from tocpur_ros.bench.photo_night import make_night
 from tocpur_ros.command import options
 from tocpur_ros.command.output import print_json, print_table
 from tocpur_ros.learning.estimate import Estimate, Moment
@@ -33,6 +35,7 @@ from tocpur_ros.terminal import say
 
 # Places, robots, and services by each robot in a round.
 CASES = ((25, 3, 5), (400, 20, 8), (2000, 3, 40), (2000, 20, 15))
+PHOTOS, NIGHT_PLACES = 10_000, 100
 SPACING = 3.0
 ROUNDS_BETWEEN_PROBLEMS = 97
 
@@ -46,13 +49,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     results = [_measure(arguments.rounds, *case) for case in CASES]
+    night = _measure_night()
     if arguments.json:
-        print_json({"rounds": arguments.rounds, "cases": results})
-    else:
-        header = [key.replace("_", " ") for key in results[0]]
-        rows = [list(result.values()) for result in results]
-        print_table(f"Reports on {arguments.rounds:,} rounds", header, rows)
+        print_json({"rounds": arguments.rounds, "cases": results, "night": night})
+        return 0
+    for title, cases in ((f"{arguments.rounds:,} rounds", results), ("a night of photos", [night])):
+        header = [key.replace("_", " ") for key in cases[0]]
+        print_table(f"Reports on {title}", header, [list(case.values()) for case in cases])
     return 0
+
+
+def _measure_night() -> dict[str, Any]:
+    say(f"Making a night with {PHOTOS:,} photos")
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        make_night(folder, grid_site(NIGHT_PLACES), PHOTOS)
+        seconds, report = _time_report(folder)
+        size = Path(report["page"]["path"]).stat().st_size
+        with_readings = _time_report(folder, "--readings", str(folder / "readings.csv"))[0]
+        began = time.perf_counter()
+        photos = [len(path.read_bytes()) for path in (folder / FILES_FOLDER).glob("*/*")]
+        reading = time.perf_counter() - began + _time_plain_read(folder / JOURNAL_FILE)
+        return {
+            "photos": len(photos),
+            "photos_MB": round(sum(photos) / 1e6),
+            "report_seconds": seconds,
+            "with_readings_seconds": with_readings,
+            "plain_read_seconds": round(reading, 2),
+            "page_MB": round(size / 1e6, 2),
+        }
 
 
 def _measure(rounds: int, places: int, robots: int, stops: int) -> dict[str, Any]:
@@ -130,7 +155,8 @@ def make_state(folder: Path, site: Site, rounds: int, robots: int, stops: int) -
                 )
                 amounts = [rates[place] * (number - last[place]) for place in serves]
                 journal.write_many(
-                    "INSERT INTO observations VALUES (NULL, ?, ?, ?, ?, 1, ?, '', ?, ?, NULL)",
+                    "INSERT INTO observations "
+                    "VALUES (NULL, ?, ?, ?, ?, 1, ?, '', ?, ?, NULL, NULL)",
                     [
                         (serial, number, robot, place, amounts[n], date + n, 2 * n + 1)
                         for n, place in enumerate(serves)

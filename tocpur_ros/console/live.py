@@ -1,4 +1,4 @@
-"""The live console's routes: its page, the fleet's state, the actions, the site and the report."""
+"""The live console's routes: its page, the state, the actions, and what the base has on disk."""
 
 from __future__ import annotations
 
@@ -10,15 +10,17 @@ from http import HTTPStatus
 from typing import Any, Protocol
 
 from tocpur_ros.base.operator.actions import Action, Reply, read_action
+from tocpur_ros.console import evidence
 from tocpur_ros.console.live_files import PatrolFiles
 from tocpur_ros.console.pages import assemble
 from tocpur_ros.console.server import PageHandler, UrlRule, WebHandler
 from tocpur_ros.errors import InputError
+from tocpur_ros.mission.files import FILE_NAME
 
 STALE_SECONDS = 3.0  # the base publishes its state four times a second
 MOST_ACTIONS_AT_ONCE = 4  # more would queue, and take effect long after they were asked for
 LEAST_BYTES_TO_COMPRESS = 16_384
-SCRIPTS = ("words", "patch", "map", "lists", "detail", "page")
+SCRIPTS = ("words", "patch", "map", "lists", "visit", "detail", "page")
 
 
 class RemoteBase(Protocol):
@@ -40,6 +42,8 @@ def live_rules(base: RemoteBase, domain: int) -> list[UrlRule]:
         ("/report", _ReportHandler, patrol),
         ("/api/site", _FloorHandler, patrol),
         ("/api/state", _StateHandler, patrol),
+        ("/api/place", _PlaceHandler, patrol),
+        (rf"/api/file/({FILE_NAME.pattern})", _FileHandler, patrol),
         (r"/api/(\w+)", _ActionHandler, patrol),
     ]
 
@@ -119,6 +123,31 @@ class _ActionHandler(_PatrolHandler):
 class _FloorHandler(_PatrolHandler):
     async def get(self) -> None:
         self.send_json(await self.patrol.files.floor(self.patrol.state()))
+
+
+class _PlaceHandler(_PatrolHandler):
+    async def get(self) -> None:
+        place = self.get_query_argument("name", "", strip=False)
+        found = await asyncio.to_thread(evidence.last_visit, self.patrol.state(), place)
+        if found is None:
+            return self.send_failure(HTTPStatus.NOT_FOUND, "The site has no place of that name.")
+        return self.send_json(found)
+
+
+class _FileHandler(_PatrolHandler):
+    async def get(self, key: str) -> None:
+        file = await asyncio.to_thread(evidence.download, self.patrol.state(), key)
+        if file is None:
+            message = "There is no such file. It may have been deleted, or be on its way."
+            self.send_failure(HTTPStatus.NOT_FOUND, message)
+            return
+        policy = "sandbox; default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'"
+        self.set_header("Content-Security-Policy", policy)
+        self.set_header("Cache-Control", "private, no-store")
+        self.set_header("Content-Type", file.photo_type or "application/octet-stream")
+        disposition = "inline" if file.photo_type else "attachment"
+        self.set_header("Content-Disposition", f'{disposition}; filename="{file.name}"')
+        self.finish(file.data)
 
 
 class _ReportHandler(_PatrolHandler):

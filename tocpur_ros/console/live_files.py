@@ -62,14 +62,14 @@ def _patrolled_site(state: Mapping[str, Any]) -> Site:
     """The site being patrolled: the journal's copy if possible, as the file may have been
     edited.
     """
-    for key, read in (("folder", _kept_site), ("site", load_site)):
+    for key, read in (("folder", kept_site), ("site", load_site)):
         with suppress(InputError, OSError):
             if state[key] and (site := read(Path(state[key]))).digest == state["site_digest"]:
                 return site
     raise InputError(f"The patrol's site cannot be read here, so there is no map. {ELSEWHERE}")
 
 
-def _kept_site(folder: Path) -> Site:
+def kept_site(folder: Path) -> Site:
     with closing(Journal.read(folder)) as journal, journal.interpreting():
         return journal.site()
 
@@ -78,7 +78,7 @@ async def _report_on(folder: Path) -> bytes:
     """Make the report in another process, as it may take seconds and the page must stay live."""
     with tempfile.TemporaryDirectory(prefix="tocpur-") as scratch:
         page = Path(scratch) / "report.html"
-        command = (sys.executable, "-m", "tocpur_ros", "report", folder, "--out", page)
+        command = (sys.executable, "-m", "tocpur_ros", "report", folder, "--served", "--out", page)
         child = await asyncio.create_subprocess_exec(
             *map(str, command), stdin=DEVNULL, stdout=DEVNULL, stderr=PIPE
         )

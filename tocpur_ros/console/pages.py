@@ -37,7 +37,7 @@ def assemble(body: str, styles: Sequence[str], scripts: Sequence[str]) -> WebPag
     html = f"{HEAD}<style>{style}</style>\n{_read(body)}<script>{script}</script>\n"
     policy = (
         f"default-src 'none'; script-src {_hash(script)}; style-src {_hash(style)}; "
-        "img-src data:; connect-src 'self'; base-uri 'none'; form-action 'none'; "
+        "img-src 'self' data:; connect-src 'self'; base-uri 'none'; form-action 'none'; "
         "frame-ancestors 'none'"
     )
     return WebPage(html.encode(), policy)

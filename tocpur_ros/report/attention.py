@@ -11,6 +11,7 @@ from tocpur_ros.base.problems.problem import Problem, problem
 from tocpur_ros.base.store.stored_problems import StoredProblem
 from tocpur_ros.report.history import Family, Occasions, ProblemHistory, grouped, spells, subjects
 from tocpur_ros.report.snapshot import Snapshot
+from tocpur_ros.report.span import EVERYTHING, ReportSpan
 from tocpur_ros.report.summary import Summary
 from tocpur_ros.report.times import Times
 from tocpur_ros.terminal import counted, listed
@@ -52,20 +53,35 @@ class Finding:
 
 
 class Attention:
-    """What is wrong `now`, what happened `earlier`, and `notices`, which need nobody."""
+    """What is wrong `now`, what happened `earlier` in the span, and `notices`, which need nobody.
 
-    def __init__(self, snapshot: Snapshot, summary: Summary, times: Times) -> None:
+    A span that was asked for bounds them all. Otherwise what came before it is `older`.
+    """
+
+    def __init__(
+        self, snapshot: Snapshot, summary: Summary, times: Times, span: ReportSpan = EVERYTHING
+    ) -> None:
         self._snapshot, self._summary, self._times = snapshot, summary, times
         self._history, self._earlier_problems = ProblemHistory(snapshot.problems), 0
+        self._asked = span if span.is_asked else EVERYTHING
         self.open = [stored.problem for stored in snapshot.problems if stored.until is None]
-        self.now, self.notices, self.earlier = list[Matter](), list[Matter](), list[Matter]()
-        for family in self._history.families():
-            is_a_fault = family.cause[-1].problem.level != "ok"
-            if family.cause[-1].until is None:
+        self.has_later_faults = False
+        self.now, self.notices = list[Matter](), list[Matter]()
+        self.earlier, self.older = list[Matter](), list[Matter]()
+        for whole in self._history.families():
+            family = whole.within(span._replace(until=self._asked.until))
+            is_a_fault = whole.cause[-1].problem.level != "ok"
+            if family and family.cause[-1].until is None:
                 (self.now if is_a_fault else self.notices).append(self._matter(family))
-            else:
+            elif family:
                 self.earlier.append(self._matter(family))
                 self._earlier_problems += is_a_fault
+            is_open = is_a_fault and whole.cause[-1].until is None
+            self.has_later_faults |= is_open and whole.cause[-1].since >= self._asked.until
+            before = [s for s in whole.cause if s.until is not None and s.until < span.since]
+            older = Family(before, whole.effects).within(ReportSpan(until=span.since))
+            if older and not span.is_asked:
+                self.older.append(self._matter(older))
         too_far = {
             p for found in self.open if found.code is Code.OUT_OF_REACH for p in found.places
         }
@@ -83,6 +99,8 @@ class Attention:
         if self.now:
             more = f" Also {counted(len(self.now) - 1, 'other problem')}." * (len(self.now) > 1)
             return f"Needs attention: {self.now[0].title}.{more}"
+        if self.has_later_faults:
+            return "Nothing of this time needs attention now, but something later does."
         if not self._summary.has_results:
             return "No service yet." if self._snapshot.period else "No round has ended yet."
         if count := self._earlier_problems:
@@ -101,7 +119,8 @@ class Attention:
     def as_json(self) -> dict[str, Any]:
         """The ongoing findings come first, and causes before their effects."""
         faults, notices = list[Finding](), list[Finding]()
-        for (kind, names), occasions in grouped(self._snapshot.problems, _kinds_and_names).items():
+        problems = (s for s in self._snapshot.problems if self._asked.overlaps(s.since, s.until))
+        for (kind, names), occasions in grouped(problems, _kinds_and_names).items():
             is_a_fault = occasions[-1].problem.level != "ok"
             (faults if is_a_fault else notices).append(self._finding(kind, names, occasions))
         faults.sort(key=lambda finding: (not finding.ongoing, finding.cause is not None))
@@ -172,4 +191,5 @@ def _title(occasions: Occasions) -> str:
         return problem(last.code, detail=listed(places)).title
     if "{detail}" in KINDS[last.code].title or not (places or last.subject):
         return last.title
-    return problem(last.code, robots=last.robots, places=places, subject=last.subject).title
+    facts = {key: getattr(last, key) for key in ("robots", "subject", "job")}
+    return problem(last.code, places=places, **facts).title

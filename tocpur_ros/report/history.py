@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 
 from tocpur_ros.base.problems.problem import Problem
 from tocpur_ros.base.store.stored_problems import StoredProblem
+from tocpur_ros.report.span import ReportSpan
 
 LEVELS = ("error", "warn", "ok")
 
@@ -21,6 +22,17 @@ class Family(NamedTuple):
 
     cause: Occasions
     effects: list[Occasions]
+
+    def within(self, span: ReportSpan) -> Family | None:
+        """Its occasions in that time. An effect that outlasts its cause keeps it."""
+
+        def kept(occasions: Occasions) -> Occasions:
+            return [stored for stored in occasions if span.overlaps(stored.since, stored.until)]
+
+        effects = [*filter(None, map(kept, self.effects))]
+        earlier = [stored for stored in self.cause if stored.since < span.until]
+        cause = kept(self.cause) or earlier[-1:] * bool(effects)
+        return Family(cause, effects) if cause else None
 
 
 class ProblemHistory:
@@ -95,7 +107,9 @@ def _with_their_beginnings(problems: list[StoredProblem]) -> list[StoredProblem]
     """
 
     def keys(stored: StoredProblem) -> list[Hashable]:
-        return [(stored.problem.code, names) for names in subjects(stored.problem)]
+        return [
+            (stored.problem.code, stored.problem.job, names) for names in subjects(stored.problem)
+        ]
 
     latest = {key: spells(group)[-1] for key, group in grouped(problems, keys).items()}
     kept = []
@@ -111,7 +125,7 @@ def _with_their_beginnings(problems: list[StoredProblem]) -> list[StoredProblem]
 
 def _identity(stored: StoredProblem) -> Hashable:
     found, names = stored.problem, frozenset(stored.problem.subject)
-    return found.key if stored.until is None else (found.code, found.robots, names)
+    return found.key if stored.until is None else (found.code, found.job, found.robots, names)
 
 
 def _rank(occasions: Occasions) -> tuple[int, float]:

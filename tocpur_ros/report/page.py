@@ -12,22 +12,28 @@ from typing import NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tocpur_ros.base.problems.problem import Problem
-from tocpur_ros.report import wording
+from tocpur_ros.report import account_wording, wording
+from tocpur_ros.report.account import SpanAccount
 from tocpur_ros.report.attention import Attention
 from tocpur_ros.report.charts import Chart
 from tocpur_ros.report.floor import Floor
+from tocpur_ros.report.photos import LinkedFiles
 from tocpur_ros.report.replay import Replay
 from tocpur_ros.report.snapshot import Snapshot
 from tocpur_ros.report.summary import PlaceSummary, Series, Summary
 from tocpur_ros.report.times import Times, in_minutes, length_in_words
+from tocpur_ros.report.visit_list import VisitList
 from tocpur_ros.site.hours import DAY
 from tocpur_ros.terminal import counted
 
 OPENING = '<!doctype html>\n<html lang="en" data-generator="tocpur report">'
 MOST_BYTES = 4_500_000
-REPLAY_SLOT = "<replay>"  # no user's text can spell this, as it is escaped
+VISITS_SHARE = 0.6  # of them, at most; the routes get the rest
+REPLAY_SLOT, VISITS_SLOT = "<replay>", "<visits>"  # no user's text can spell these: it is escaped
+SCRIPTS = ("report.js", "account_data.js", "account_plots.js", "account.js")
 SHADES = 5
 SMALLEST_DISC = 0.2  # of the largest, so that a rate of zero can still be seen
+UNMEASURED_DISC = 0.5
 HALO_GAIN = 2  # a margin of half the highest rate gives the widest halo
 LARGE_SITE = 150  # places; its maps take the page's whole width
 # Font sizes in the map's units, for a map across the page, across half of it, and on a phone.
@@ -50,25 +56,32 @@ class Disc(NamedTuple):
     y: float
     radius: float
     halo: float
-    shade: int | None  # None for a guess
+    shade: int | None  # None if the rate was never measured
 
 
 def make_page(
-    snapshot: Snapshot, summary: Summary, series: Series, attention: Attention, times: Times
+    snapshot: Snapshot,
+    summary: Summary,
+    series: Series,
+    attention: Attention,
+    account: SpanAccount,
+    files: LinkedFiles,
+    times: Times,
 ) -> Page:
     """Render the report, with as many rounds in its replay as fit in MOST_BYTES."""
     floor = Floor(snapshot.site)
+    visits = VisitList(account, files, times, int(MOST_BYTES * VISITS_SHARE))
     replay = Replay(snapshot, summary, series, floor, times)
     idleness = summary.idleness
     places, charts = wording.by_need(summary), _charts(summary, series, times)
     hours = snapshot.journal.hours()[0]
-    top_rate = max((place.rate or 0 for place in places), default=0) or 1.0
+    top_rate = max((place.rate or 0 for place in places if place.is_measured), default=0) or 1.0
     troubled = [n for p in attention.open for n in (*p.subject, *p.places) if n in floor.points]
     named = dict.fromkeys([snapshot.site.depot, *troubled[:5], *(place.name for place in places)])
     large = len(places) > LARGE_SITE
     sizes = {"wide": LABEL_SIZES["full" if large else "half"], "narrow": LABEL_SIZES["phone"]}
     environment = _environment()
-    script = environment.get_template("report.js").render()
+    script = "".join(environment.get_template(name).render() for name in SCRIPTS)
     context = {
         "summary": summary,
         "period": _period(summary, series, times),
@@ -78,6 +91,9 @@ def make_page(
         "hours": hours.texts if hours else (),
         "timed": {place.name: place for place in idleness.places} if idleness else {},
         "attention": attention,
+        "account": account,
+        "warnings": account_wording.warnings(snapshot, account, times),
+        "image_sources": files.sources if account.tally.files else "",
         "blocked": _blocked(floor, attention.open),
         "floor": floor,
         "large": large,
@@ -90,15 +106,17 @@ def make_page(
         "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     }
     template = environment.get_template("report.html")
-    replay.fill(MOST_BYTES - len(template.render(context, notes=[], thinned=False).encode()))
+    bare = template.render(context, notes=[], thinned=False, visit_notes=visits.notes)
+    replay.fill(MOST_BYTES - len((bare + visits.json).encode()) + visits.copied_bytes)
     notes, shown, total = list(floor.notes), len(replay.rounds), len(series.started)
     if shown < total:
         notes.append(
             f"To stay small, the page holds the routes of {shown:,} of {times.rounds(total)}: "
             "recent ones, ones with problems, and a spread over the run. Its figures cover all."
         )
-    html = template.render(context, notes=notes, thinned=shown < total)
-    return Page(OPENING + html.replace(REPLAY_SLOT, replay.json()), shown, notes)
+    html = template.render(context, notes=notes, thinned=shown < total, visit_notes=visits.notes)
+    html = html.replace(REPLAY_SLOT, replay.json()).replace(VISITS_SLOT, visits.json)
+    return Page(OPENING + html, shown, visits.notes + notes)
 
 
 def _environment() -> Environment:
@@ -109,7 +127,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["wording"] = wording
+    environment.globals |= {"wording": wording, "account_wording": account_wording}
     environment.filters |= {
         "number": wording.number,
         "percent": wording.percent,
@@ -145,9 +163,9 @@ def _charts(summary: Summary, series: Series, times: Times) -> dict[str, Chart]:
 
 def _disc(floor: Floor, place: PlaceSummary, top_rate: float) -> Disc:
     x, y = floor.points[place.name]
-    share = 0.5 if place.rate is None else place.rate / top_rate
+    share = (place.rate or 0) / top_rate if place.is_measured else UNMEASURED_DISC**2
     radius = round(floor.radius * max(math.sqrt(share), SMALLEST_DISC), 1)
-    if place.rate is None or not place.readings:
+    if not place.is_measured:
         return Disc(x, y, radius, 0, None)
     margin = wording.DEVIATIONS * (place.uncertainty or 0)
     halo = round(radius + floor.radius * min(margin / top_rate * HALO_GAIN, 1), 1)

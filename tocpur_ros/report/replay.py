@@ -42,6 +42,7 @@ class Replay:
         self._problems = _problems_by_round(snapshot)
         estimated = summary.backlog is None or summary.backlog.estimated
         self._backlog = series.estimated_backlog if estimated else series.true_backlog
+        self._has_rates = summary.has_rates
         self._texts: Index = {name: index for index, name in enumerate(floor.points)}
         self._bends: dict[str, list[Point]] = {}
         self._arcs: set[tuple[str, str]] = set()
@@ -119,6 +120,7 @@ class Replay:
         ]
         start = [self._times.short(self._series.started[round_])] if is_period else []
         backlog = number(self._backlog[round_]) if round_ in self._backlog else None
+        backlog = backlog and backlog * self._has_rates  # empty: it has ended, with only a guess
         return [round_, backlog, plans, routes, misses, blocked, list(titles), *start]
 
 

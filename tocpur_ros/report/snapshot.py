@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from tocpur_ros.base.store.journal import CLEARED, Journal
 from tocpur_ros.base.store.stored_problems import StoredProblem
 from tocpur_ros.base.store.stored_visits import StoredObservation
-from tocpur_ros.report.span import ReportSpan
+from tocpur_ros.report.span import EVERYTHING, ReportSpan, latest_span
 from tocpur_ros.sim.world import World
 
 OBSERVATIONS_AT_ONCE = 200_000
@@ -98,6 +98,11 @@ class Snapshot:
     @cached_property
     def problems(self) -> list[StoredProblem]:
         return self.journal.problems()
+
+    def latest_span(self) -> ReportSpan:
+        if not self.rounds:
+            return EVERYTHING
+        return latest_span(*self.journal.hours(), self.rounds[0][1], self.journal.last_date())
 
     def dates_in_mode(self) -> tuple[float, float]:
         """The first and last dates on record since the patrol last changed its mode."""

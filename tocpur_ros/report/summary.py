@@ -57,6 +57,10 @@ class PlaceSummary:
     must_visits_missed: int
     last_must_visit_missed: int | None
 
+    @property
+    def is_measured(self) -> bool:
+        return self.rate is not None and self.readings > 0
+
 
 @dataclass(frozen=True)
 class RobotSummary:
@@ -116,6 +120,15 @@ class Summary:
     rate_seconds: float | None  # the time that rates refer to; None for a round
     first_round_in_mode: int
     idleness: Idleness | None  # in rounds, only where a place has an `every`
+
+    @property
+    def has_rates(self) -> bool:
+        """Whether any rate was measured. If not, they and the estimated backlog are guesses."""
+        return any(place.is_measured for place in self.places)
+
+    @property
+    def shown_backlog(self) -> Backlog | None:
+        return self.backlog if self.has_rates else None
 
     @property
     def has_results(self) -> bool:

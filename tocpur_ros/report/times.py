@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
 from tocpur_ros.site.hours import local_time
@@ -41,6 +41,15 @@ class Times:
 
     def short(self, date: float, form: str = "%a %d %b %H:%M") -> str:
         return self._local(date).strftime(form)
+
+    def clock(self, date: float) -> str:
+        """The minute in which something was seen."""
+        return self.short(date // 60 * 60)
+
+    def offset(self, date: float) -> tuple[float, str]:
+        """The zone's seconds ahead of UTC at that date, and its name."""
+        local = self._local(date)
+        return (local.utcoffset() or timedelta()).total_seconds(), local.tzname() or ""
 
     def iso(self, date: float | None) -> str | None:
         return None if date is None else self._local(date, 1).isoformat(timespec="seconds")

@@ -43,11 +43,9 @@ def percent(share: float) -> str:
 
 
 def rate_in_words(place: PlaceSummary) -> str:
-    """The place's rate with its margin of error, or a note that it is a guess or unknown."""
-    if place.rate is None or place.uncertainty is None:
-        return "not known yet"
-    if not place.readings:
-        return f"{number(place.rate)} (a guess)"
+    """The place's rate with its margin of error, if it was measured."""
+    if place.uncertainty is None or not place.is_measured:
+        return "–"
     decimals = number(place.rate).partition(".")[2]
     margin = DEVIATIONS * place.uncertainty
     if decimals.isdigit() and margin < 1e7:
@@ -56,7 +54,8 @@ def rate_in_words(place: PlaceSummary) -> str:
 
 
 def by_need(summary: Summary) -> list[PlaceSummary]:
-    return sorted(summary.places, key=lambda place: -(place.rate or 0))
+    """Those whose rate was never measured come last."""
+    return sorted(summary.places, key=lambda p: -(p.rate or 0) if p.is_measured else math.inf)
 
 
 def by_wait(summary: Summary) -> list[PlaceSummary]:
@@ -131,16 +130,17 @@ def headlines(summary: Summary) -> list[Headline]:
     if not (summary.has_results and summary.idleness and summary.places):
         return []
     worst = by_minutes(summary.idleness)[0]
+    weighting = "weighted by rate" if summary.has_rates else "since a place was last served"
     ongoing = ", and still waiting" if worst.present == worst.longest else ""
     return [
-        Headline("Mean idleness", in_minutes(summary.idleness.mean), "weighted by rate"),
+        Headline("Mean idleness", in_minutes(summary.idleness.mean), weighting),
         Headline("Worst idleness", in_minutes(worst.longest), f"at {worst.name}{ongoing}"),
         *(*_every(summary), *_must_visits(summary), *_backlog(summary)),
     ]
 
 
 def _backlog(summary: Summary) -> Iterator[Headline]:
-    if backlog := summary.backlog:
+    if backlog := summary.shown_backlog:
         label = "Backlog left, estimated" if backlog.estimated else "Backlog left"
         last = "the last period" if summary.period_seconds else f"round {summary.rounds:,}"
         remark = f"after {last}" + f", and {backlog.trend}" * bool(backlog.trend)
@@ -174,8 +174,10 @@ def _rounds(summary: Summary) -> Iterator[Headline]:
         mean = fmean(robot.budget_used for robot in robots)
         most = max(robot.most_budget_used for robot in robots)
         yield Headline("Budget used", f"{mean:.0%}", f"on average; {most:.0%} at most")
-    if plans := summary.plans:
-        yield Headline("Mean proven gap", percent(plans.mean_gap), plans_in_words(plans))
+
+
+def gap_in_words(plans: Plans) -> str:
+    return f"Mean proven gap {percent(plans.mean_gap)}: {plans_in_words(plans)}."
 
 
 def plans_in_words(plans: Plans) -> str:
@@ -206,9 +208,9 @@ def caveats(summary: Summary, times: Times) -> list[str]:
     if summary.services and not any(place.readings for place in summary.places):
         notes.append(
             "No service brought a reading of backlog, so rates and estimated backlog are "
-            "guesses. Judge this patrol by its waits."
+            "guesses, which only the JSON gives. Judge this patrol by its waits."
         )
-    elif summary.backlog and summary.backlog.estimated:
+    elif summary.shown_backlog and summary.shown_backlog.estimated:
         notes.append(
             "Backlog is estimated: each place's rate, as known then, times the time since its "
             "last service."

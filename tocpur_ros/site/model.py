@@ -30,6 +30,14 @@ class Band(NamedTuple):
     low: float = -math.inf
     high: float = math.inf
 
+    @property
+    def in_words(self) -> str:
+        """Empty if it has no limit."""
+        low, high = self
+        if low == -math.inf:
+            return "" if high == math.inf else f"at most {high:g}"
+        return f"at least {low:g}" if high == math.inf else f"{low:g} to {high:g}"
+
     def breach(self, value: float) -> str:
         """In words, the limit that `value` is beyond; empty if it is within both."""
         if value > self.high:

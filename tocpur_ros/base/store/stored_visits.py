@@ -90,6 +90,12 @@ class StoredVisits(Database):
         )
         return found[0] if found else None
 
+    def miss_after(self, place: str, number: int) -> StoredObservation | None:
+        """The last time, after that observation, that a robot was sent there in vain."""
+        after = max(number, self.last_observation() - SEARCHED_BACK)
+        where = "+place = ? AND id > ? AND NOT served ORDER BY id DESC LIMIT 1"
+        return next(iter(self._observations(where, place, after)), None)
+
     def last_observation(self) -> int:
         """The number of the latest observation; 0 if there is none."""
         return int(self.execute("SELECT coalesce(max(id), 0) FROM observations")[0][0])

@@ -105,6 +105,7 @@ function placeCard(state, { place: name }) {
     lines,
     actions(visit),
     name !== map.plan?.depot && actions(...closingButtons(closure, { place: name })),
+    facts && visitPart(name, state.date),
     ways.length > 0 && element("div", { class: "actions ways" }, span("quiet", "Corridor to"), ...ways),
   ];
 }

@@ -168,3 +168,4 @@ document.onvisibilitychange = doubtOldFacts;
 setInterval(doubtOldFacts, 500);
 followState();
 followSite();
+followVisit();

@@ -93,6 +93,8 @@ class EditorPanel {
     if (!ok) this.#complain(field, message);
     else if (field.hasAttribute("aria-invalid")) this.#complain();
     this.show();
+    // A limit that was refused for want of its job may be sound now.
+    if (ok && field.name === "jobs" && this.refused?.name.startsWith("alert_")) await this.#send(this.refused);
   }
 
   // One field at a time keeps a refused text, with the reason under it.

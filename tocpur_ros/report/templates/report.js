@@ -138,7 +138,7 @@ function show(position) {
   byId("round-facts").textContent = [
     backlog === null
       ? `Not ended${start ? "" : "; a route is drawn once it is driven"}.`
-      : `${estimated ? "Estimated backlog" : "Backlog"} left ${backlog}.`,
+      : backlog && `${estimated ? "Estimated backlog" : "Backlog"} left ${backlog}.`,
     ...shortened(planned, MOST_NAMES),
   ].join(" ");
   byId("drawn").replaceChildren();
