@@ -13,14 +13,15 @@ from tocpur_ros.robot.memory import Memory
 MOST_BYTES_KEPT = 1_000_000_000
 FEWEST_IN_FLIGHT, MOST_IN_FLIGHT = 2.0, 24.0  # pieces
 LONGEST_QUEUE = 0.1  # seconds by which pieces may lengthen the link's round trip
+REORDERING = 0.02  # seconds by which a piece may overtake another
 SHORTEST_TIMEOUT, LONGEST_TIMEOUT = 0.3, 4.0
 
 
 class Uploads:
     """Holds one run's files, each from when the base has stored the observation that names it.
 
-    It slows down when receipts come later, as the link is then queueing, but not at a loss, which
-    on a radio link says little.
+    It slows down when receipts come later or cease, as the link is then queueing, but not at a
+    loss, which on a radio link says little.
     """
 
     def __init__(self, memory: Memory, robot: str, run: str, now: Now) -> None:
@@ -31,7 +32,8 @@ class Uploads:
         self._unsent: deque[int] = deque()
         self._in_flight: dict[int, float] = {}  # when each was sent
         self._window, self._timeout = FEWEST_IN_FLIGHT, 1.0
-        self._quickest, self._heard_at = math.inf, -math.inf
+        self._quickest = math.inf  # round trip
+        self._answered = -math.inf  # when the latest piece that has a receipt was sent
 
     def __len__(self) -> int:
         return len(self._waiting)
@@ -64,7 +66,8 @@ class Uploads:
     def on_receipt(self, receipt: Receipt, steady: float) -> None:
         if not self._waiting or receipt.name != self._waiting[0][0]:
             return
-        self._pace(max(0.0, steady - receipt.sent), steady)
+        self._pace(max(0.0, steady - receipt.sent))
+        self._answered = max(self._answered, min(steady, receipt.sent))
         if receipt.whole:
             self._memory.forget_file(receipt.name)
             self._waiting.popleft()
@@ -76,8 +79,8 @@ class Uploads:
     def _count(self) -> int:
         return max(1, math.ceil(len(self._data) / PIECE_BYTES))
 
-    def _pace(self, round_trip: float, steady: float) -> None:
-        self._quickest, self._heard_at = min(self._quickest, round_trip), steady
+    def _pace(self, round_trip: float) -> None:
+        self._quickest = min(self._quickest, round_trip)
         is_queueing = round_trip > self._quickest + LONGEST_QUEUE
         window = self._window - 0.5 if is_queueing else self._window + 1 / self._window
         self._window = min(MOST_IN_FLIGHT, max(FEWEST_IN_FLIGHT, window))
@@ -85,9 +88,12 @@ class Uploads:
         self._timeout = min(LONGEST_TIMEOUT, max(SHORTEST_TIMEOUT, timeout))
 
     def _give_up_on_the_lost(self, steady: float) -> None:
-        lost = [n for n, sent in self._in_flight.items() if steady - sent > self._timeout]
+        sent = self._in_flight
+        lost = [number for number in sent if sent[number] < self._answered - REORDERING]
+        if sent and steady - max(sent.values()) > self._timeout:
+            lost, self._timeout = list(sent), min(LONGEST_TIMEOUT, 2 * self._timeout)
+            if len(lost) > FEWEST_IN_FLIGHT:  # the link has stalled, and may be queueing them
+                self._window = FEWEST_IN_FLIGHT
         for number in lost:
-            del self._in_flight[number]
+            del sent[number]
         self._unsent += lost
-        if lost and steady - self._heard_at > LONGEST_TIMEOUT:  # the link is down, or very slow
-            self._window, self._timeout = FEWEST_IN_FLIGHT, min(LONGEST_TIMEOUT, 2 * self._timeout)
