@@ -7,10 +7,9 @@ import pytest
 
 pytest.importorskip("nav2_msgs", reason="needs Nav2")
 
-from launching.floor_plans import write_map
+from launching.floor_plans import put_a_box, write_map
 from launching.witness import Witness, fleet_launch
 from tocpur_ros import load_fleet, load_site
-from tocpur_ros.ros.launching.world import WORLD
 
 pytestmark = pytest.mark.stack
 
@@ -59,16 +58,6 @@ def round_with_a_box(needs, display, launch, graph, tmp_path):
         return witness, track
 
     return run
-
-
-def put_a_box(x, y, width):
-    shape = f"<geometry><box><size>0.5 {width} 0.6</size></box></geometry>"
-    link = f"<visual name='visual'>{shape}</visual><collision name='solid'>{shape}</collision>"
-    model = f"<static>true</static><pose>{x} {y} 0.3 0 0 0</pose><link name='link'>{link}</link>"
-    request = f"""sdf: "<sdf version='1.6'><model name='box'>{model}</model></sdf>" """
-    command = ["gz", "service", "-s", f"/world/{WORLD}/create", "--timeout", "60000"]
-    command += ["--reqtype", "gz.msgs.EntityFactory", "--reptype", "gz.msgs.Boolean"]
-    assert b"true" in subprocess.check_output([*command, "--req", request])
 
 
 def test_it_gets_round_a_box_in_its_corridor(round_with_a_box):

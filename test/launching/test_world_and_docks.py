@@ -8,8 +8,9 @@ import pytest
 from tocpur_ros import resources
 from tocpur_ros.errors import InputError
 from tocpur_ros.ros.launching import world
+from tocpur_ros.ros.launching.cameras import camera_topics, with_own_cameras
 from tocpur_ros.ros.launching.docks import SPACING, with_docks
-from tocpur_ros.site.fleet import Pose
+from tocpur_ros.site.fleet import Job, Pose, Robot
 from tocpur_ros.site.occupancy import FREE, OccupancyMap, load_map
 from tocpur_ros.site.reading.fleet_file import uniform_fleet
 from tocpur_ros.site.reading.loading import load_site
@@ -78,3 +79,16 @@ def test_impossible_docks_are_refused(docks, words):
     fleet = uniform_fleet(len(docks), 30)
     with pytest.raises(InputError, match=words):
         with_docks(tuple(replace(r, dock=d) for r, d in zip(fleet, docks, strict=True)), SITE, GRID)
+
+
+def test_only_robots_with_a_camera_job_get_a_camera_and_each_its_own_topic():
+    def robot(name, *topics):
+        jobs = {topic: Job("camera", topic) for topic in topics}
+        return Robot(name, jobs=jobs | {"heat": Job("topic", "/image")})
+
+    fleet = robot("ada", "/image", "/mast"), robot("bob", "/image", "front", "~/rear"), robot("cy")
+    assert list(map(camera_topics, with_own_cameras(fleet))) == [
+        ["/ada/image", "/mast"],
+        ["/bob/executor/rear", "/bob/front", "/bob/image"],
+        [],
+    ]

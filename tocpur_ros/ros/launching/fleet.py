@@ -16,6 +16,7 @@ from launch_ros.substitutions import ExecutableInPackage
 
 from tocpur_ros import resources
 from tocpur_ros.errors import InputError
+from tocpur_ros.ros.launching.cameras import with_own_cameras
 from tocpur_ros.ros.launching.console import ChildConsole
 from tocpur_ros.ros.launching.docks import with_docks
 from tocpur_ros.ros.launching.gazebo import gazebo_actions
@@ -71,6 +72,7 @@ def fleet_actions(context: LaunchContext) -> list[Action]:
             if site.frame != "map":
                 raise InputError(f"sim:={options.sim} needs `frame: map` in {site_path}.")
             given = tuple(map(_as_simulated, fleet))
+            given = with_own_cameras(given) if options.sim == "gazebo" else given
             spawned = with_docks(given, site, grid.explored)
             # One that ends elsewhere would drive all the way back to a dock beside its start.
             fleet = tuple(

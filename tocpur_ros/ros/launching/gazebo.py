@@ -15,10 +15,11 @@ from launch_ros.actions import Node
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.ros.launching import nav2
+from tocpur_ros.ros.launching.cameras import camera_topics
 from tocpur_ros.ros.launching.options import Options, has_display
 from tocpur_ros.ros.launching.supervision import require, watched
 from tocpur_ros.ros.launching.world import turtlebot, write_world
-from tocpur_ros.site.fleet import Fleet
+from tocpur_ros.site.fleet import Fleet, Robot
 from tocpur_ros.site.occupancy import OccupancyMap
 
 ROBOT_PACKAGE = "nav2_minimal_tb3_sim"
@@ -30,6 +31,7 @@ BRIDGED = {
     "scan": ("sensor_msgs/msg/LaserScan", "gz.msgs.LaserScan", "GZ_TO_ROS"),
     "cmd_vel": ("geometry_msgs/msg/Twist", "gz.msgs.Twist", "ROS_TO_GZ"),
 }
+CAMERA = ("sensor_msgs/msg/Image", "gz.msgs.Image", "GZ_TO_ROS")
 CLOCK = ("rosgraph_msgs/msg/Clock", "gz.msgs.Clock", "GZ_TO_ROS")
 
 
@@ -57,7 +59,8 @@ def gazebo_actions(
         stock = xacro.process_file(
             str(package / "urdf" / "gz_waffle.sdf.xacro"), mappings={"namespace": f"/{robot.name}"}
         )
-        models.append(turtlebot(stock.toxml(), robot.name, robot.dock, package))
+        camera = _gazebo_camera(robot) if camera_topics(robot) else None
+        models.append(turtlebot(stock.toxml(), robot.name, robot.dock, package, camera))
         publisher = "robot_state_publisher"
         actions.append(
             nav2.robot_node(robot, publisher, publisher, {"robot_description": description})
@@ -95,9 +98,11 @@ def _bridge(fleet: Fleet, folder: Path) -> Action:
     stepping back.
     """
     topics = {f"/{robot.name}/{name}": kinds for robot in fleet for name, kinds in BRIDGED.items()}
-    entries = [
-        {"topic_name": topic, "ros_type_name": ros, "gz_type_name": gz, "direction": direction}
-        for topic, (ros, gz, direction) in {"/clock": CLOCK, **topics}.items()
+    entries = [_entry(topic, topic, kinds) for topic, kinds in {"/clock": CLOCK, **topics}.items()]
+    entries += [
+        _entry(topic, _gazebo_camera(robot), CAMERA) | {"lazy": True}
+        for robot in fleet
+        for topic in camera_topics(robot)
     ]
     path = folder / "bridge.yaml"
     path.write_text(yaml.safe_dump(entries), encoding="utf-8")
@@ -108,3 +113,12 @@ def _bridge(fleet: Fleet, folder: Path) -> Action:
         output={"both": "log"},
         on_exit=watched("Gazebo's bridge", vital=True),
     )
+
+
+def _entry(ros_topic: str, gazebo_topic: str, kinds: tuple[str, str, str]) -> dict[str, object]:
+    keys = ("ros_topic_name", "gz_topic_name", "ros_type_name", "gz_type_name", "direction")
+    return dict(zip(keys, (ros_topic, gazebo_topic, *kinds), strict=True))
+
+
+def _gazebo_camera(robot: Robot) -> str:
+    return f"/{robot.name}/camera/image"

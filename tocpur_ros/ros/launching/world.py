@@ -79,8 +79,11 @@ def write_world(
     return path
 
 
-def turtlebot(stock_sdf: str, name: str, dock: Pose, package: Path) -> Element:
-    """Nav2's waffle model, made visible to other lidars and stripped of unused sensors."""
+def turtlebot(stock_sdf: str, name: str, dock: Pose, package: Path, camera: str | None) -> Element:
+    """Nav2's waffle model, made visible to other lidars and stripped of unused sensors.
+
+    With `camera`, a colour camera publishes on that topic of Gazebo's.
+    """
     model = ElementTree.fromstring(stock_sdf).findall("model")[0]
     model.set("name", name)
     model.findall("pose")[0].text = f"{dock.x} {dock.y} 0.01 0 0 {dock.yaw or 0.0}"
@@ -108,7 +111,24 @@ def turtlebot(stock_sdf: str, name: str, dock: Pose, package: Path) -> Element:
   <material><ambient>0 0.42 0.8 1</ambient><diffuse>0 0.42 0.8 1</diffuse></material>
 </visual>""")
             )
+    if camera is not None:
+        model.findall("link[@name='camera_link']")[0].append(_camera(camera))
     return model
+
+
+def _camera(topic: str) -> Element:
+    """Looks straight ahead, from in front of the lidar's disc. It renders only while it is read."""
+    return ElementTree.fromstring(f"""
+<sensor name="camera" type="camera">
+  <topic>{topic}</topic>
+  <update_rate>5</update_rate>
+  <pose>0.064 0.047 0.107 0 0 0</pose>
+  <camera>
+    <horizontal_fov>1.047</horizontal_fov>
+    <image><width>640</width><height>480</height><format>R8G8B8</format></image>
+    <clip><near>0.05</near><far>50</far></clip>
+  </camera>
+</sensor>""")
 
 
 def _wall_shapes(boxes: list[Box], folder: Path) -> list[tuple[str, str]]:
