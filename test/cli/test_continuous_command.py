@@ -69,6 +69,19 @@ def test_the_benchmark_runs_the_patrol_beside_the_classics(tmp_path, monkeypatch
 
 
 @pytest.mark.parametrize("mode", ["rounds", "continuous"])
+def test_the_benchmark_guesses_the_usual_patrol_and_not_the_unpredictable(site, capsys, mode):
+    assert (
+        main(["bench", "unpredictable", site, "--robots", "1", "--mode", mode, "--json", *QUICK])
+        == 0
+    )
+    (row,) = json.loads(capsys.readouterr().out)["patrols"]
+    usual, varied = row["usual"], row["unpredictable"]
+    assert varied["guessability"] <= 0.5 < usual["guessability"]
+    assert varied["mean_idleness"] < 1.5 * usual["mean_idleness"]
+    assert varied["every_met"] == 1
+
+
+@pytest.mark.parametrize("mode", ["rounds", "continuous"])
 @pytest.mark.parametrize(("seconds", "status"), [(600, 0), (86400, 3)])
 def test_only_a_job_that_is_too_long_for_a_charge_is_named_by_the_check_and_the_run(
     tmp_path, monkeypatch, capsys, mode, seconds, status

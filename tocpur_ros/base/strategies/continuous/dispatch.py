@@ -123,15 +123,14 @@ class Dispatcher:
         context, circuit = self._context, placement.circuit
         shut = shut._replace(places=shut.places | context.abilities.barred(supervisor))
         detour = self._detour(supervisor, shut.places | lost, shut, now)
-        # Any other robot may be anywhere.
-        can_wait = (beat.parked or supervisor in self._stints) and not detour
+        has_room = beat.parked or supervisor in self._stints  # else it may be anywhere
+        can_wait = has_room and not detour
         delay, draw, wanderer = charging, None, self._wanderer
         if wanderer:
             wanderer.catch_up(rates, now)
             slacks = self._slacks_on_its_loop(supervisor, shut, lost, now)
-            spare = seconds_to_spare(circuit, placement.next, slacks) - self._seconds_to(
-                supervisor, circuit.loop.walk[placement.next], shut
-            )
+            joins = self._seconds_to(supervisor, circuit.loop.walk[placement.next], shut)
+            spare = seconds_to_spare(circuit, placement.next, slacks) - joins
             delay += max(0.0, min(wanderer.pause(circuit), spare)) * can_wait
             begins, can_wait = now.steady * self._roster.speedup + delay, False
             slacks = {place: slack - delay for place, slack in slacks.items()}

@@ -276,6 +276,7 @@ class Continuous(Strategy):
         if blocked:
             home = way_to_park(site, robot, supervisor.beat.place, blocked)[-1]
         can_charge = charge.charges_itself and not charge.charger_fault
+        can_charge &= not self._context.options.unpredictable  # drawn stops skip a loop's dock
         own = patroller_of(
             supervisor.model, self._context.reach, home, charge.charged_level, can_charge=can_charge
         )

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Iterator, Mapping
-from statistics import fmean
+from collections.abc import Iterator, Mapping, Sequence
 
 from tocpur_ros.base.context import Context
 from tocpur_ros.base.reach import Shut
@@ -15,12 +14,12 @@ from tocpur_ros.base.strategies.continuous.stints import Stint, wandering_second
 from tocpur_ros.mission.records import Now
 from tocpur_ros.site.walks import Ways
 
-SPREAD = 0.25  # of the lognormal noise
+SPREAD = 0.2  # of the lognormal noise
 GAPS_KEPT, ALIKE = 16, 0.1  # two gaps are alike within this share of the mean gap
-AVERSION = 5.0  # a gap that is like all those kept divides a place's score by e to this power
+AVERSION = 6.0  # a gap that is like all those kept divides a place's score by e to this power
 SHORTEST_LEG = 1.0  # seconds, or places that nearly coincide would draw a robot to and fro
 # A loop of n places has few orders, so its robot also pauses, for PAUSING / n² of its time.
-PAUSING, MOST_PAUSING = 2.0, 0.25
+PAUSING, MOST_PAUSING = 1.4, 0.25
 
 
 class Wanderer:
@@ -100,16 +99,17 @@ class Wanderer:
             if place in wanted:
                 wanted.remove(place)
                 seconds = metres * per_metre + model.stay(place) + per_stop
-                gap, gaps = max(0.0, time + seconds - self._served[place]), self._gaps[place]
-                within = ALIKE * fmean(gaps) if gaps else 0.0
-                alike = sum(abs(gap - other) < within for other in gaps) / GAPS_KEPT
+                gap = max(0.0, time + seconds - self._served[place])
                 # Idleness is least when a place's visits go as the root of its rate.
                 worth = self._noise[place] * math.sqrt(self._rates.get(place, 0.0)) * gap
-                yield (
-                    worth * math.exp(-AVERSION * alike) / max(seconds, SHORTEST_LEG),
-                    place,
-                    seconds,
-                )
+                worth *= math.exp(-AVERSION * _share_alike(gap, self._gaps[place]))
+                yield worth / max(seconds, SHORTEST_LEG), place, seconds
+
+
+def _share_alike(gap: float, gaps: Sequence[float]) -> float:
+    usual = sorted(gaps)[:-1]  # the longest may be a day off
+    within = ALIKE * sum(usual) / max(1, len(usual))
+    return sum(abs(gap - other) < within for other in gaps) / GAPS_KEPT
 
 
 def seconds_to_spare(circuit: TimedLoop, index: int, slacks: Mapping[str, float]) -> float:

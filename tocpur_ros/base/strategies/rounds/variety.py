@@ -36,7 +36,7 @@ def draw_orders(
     length = LEEWAY * max((cost.seconds for cost in costs), default=0.0) / roster.speedup
     longest_gap = max(context.settings.period, length) + length
     return {
-        route.robot: [_shuffled(problem, route.walk, context.rng) for _ in range(ORDERS)]
+        route.robot: [shuffled(problem, route.walk, context.rng) for _ in range(ORDERS)]
         for route in routes
         if all(limits.get(place, math.inf) >= longest_gap for place in route.serves)
     }
@@ -55,7 +55,7 @@ def draw_delay(context: Context, now: Now, overdue: float, longest_round: float)
     return context.rng.uniform(0, max(0.0, min(spare, must_end - longest_round)))
 
 
-def _shuffled(problem: RoundProblem, walk: Walk, rng: random.Random) -> Walk:
+def shuffled(problem: RoundProblem, walk: Walk, rng: random.Random) -> Walk:
     """The same edges in another order: parts that return to where they began are turned round."""
     passes = Counter(walk)
     for place in [place for place in walk if passes[place] > 1]:
