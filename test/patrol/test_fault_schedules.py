@@ -21,6 +21,7 @@ from tocpur_ros.robot.memory import Memory
 from tocpur_ros.robot.steps.serve import Serving
 from tocpur_ros.sim.faults.injector import Mishap
 from tocpur_ros.sim.faults.invariants import Violation, check_schedule
+from tocpur_ros.sim.faults.reloading import ReloadingFleet
 from tocpur_ros.sim.faults.schedules import PERIODS, ROUNDS, draw_schedule
 
 
@@ -185,6 +186,10 @@ SABOTAGE = {
     "a restart forgets the files": (
         *(Memory, "released_files", nothing),
         *(has_jobs_and(Mishap.CRASH), "is not what the job gave"),
+    ),
+    "a reload leaves the robots on the old site": (
+        *(ReloadingFleet, "_follow_the_base", nothing),
+        *(has(Verb.RELOAD), "nothing is served|left idle"),
     ),
     "any robot is sent": (
         *(Skills, "of", lambda *_: Skills()),

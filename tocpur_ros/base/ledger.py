@@ -120,6 +120,7 @@ class Ledger:
         elif seen.result is not Result.TIME_IS_UP:
             state.misses[place] = Miss(state.cycle, seen.reason)
             failed = (check.job for check in seen.checks if check.result is Result.JOB_FAILED)
+            failed = (job for job in failed if place in self._site.places)  # or an edit removed it
             if name := next((job for job in failed if job not in not_the_places), None):
                 self._fail(robot, place, seen.reason, name, seen.photo)
 

@@ -6,7 +6,7 @@ Whatever one call changes goes to the journal in one transaction, before anythin
 from __future__ import annotations
 
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +19,7 @@ from tocpur_ros.base.problems.alarm import Alarm
 from tocpur_ros.base.problems.courier import Receiver
 from tocpur_ros.base.problems.daily_summary import DailySummary
 from tocpur_ros.base.problems.diagnosis import Diagnosis
-from tocpur_ros.base.robots.homing import Homing
+from tocpur_ros.base.robots.homing import Homing, way_to_park
 from tocpur_ros.base.robots.supervisor import RobotState
 from tocpur_ros.base.robots.trials import send_on_trials
 from tocpur_ros.base.settings import PatrolSettings, RunState
@@ -27,10 +27,11 @@ from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.base.strategies.choice import STRATEGIES
 from tocpur_ros.base.strategies.strategy import Phase, Strategy
 from tocpur_ros.base.timing import FILES_OVERDUE
-from tocpur_ros.mission.codes import Result
+from tocpur_ros.mission.codes import Purpose, Result
 from tocpur_ros.mission.courses import Clearance
 from tocpur_ros.mission.missions import Mission
 from tocpur_ros.mission.records import Estimates, ForeignHeartbeat, Heartbeat, Now
+from tocpur_ros.mission.steps import Dock
 from tocpur_ros.planning.loops.problem import LoopProblem
 from tocpur_ros.planning.problem import RoundProblem
 from tocpur_ros.site.fleet import Fleet
@@ -86,6 +87,10 @@ class Planner(Context):
         self.estimates: Estimates | None = None
         self._estimates_heard_at = now.steady
         self.foreign = 0
+        # These two are set by the node, which knows the files. The check may raise InputError.
+        self.check_files: Callable[[], Fleet] = lambda: fleet
+        self.changed_files: list[str] = []
+        self.is_winding_up, self._leaving = False, set[str]()
 
     @property
     def run_state(self) -> RunState:
@@ -168,9 +173,30 @@ class Planner(Context):
             self.closures.open(closure, now)
             self.strategy.on_ways_change()
 
+    def wind_up(self, fleet: Fleet) -> None:
+        """Before a reload: robots finish the job in hand, and those not in `fleet` go home."""
+        with self.recording():
+            self.is_winding_up = True
+            self._leaving = self.roster.supervisors.keys() - {robot.name for robot in fleet}
+            self.roster.hold_all()
+            self.strategy.plan_again()
+
+    @property
+    def is_wound_up(self) -> bool:
+        """Whether the base may now start again. A robot with a fault is not waited for."""
+        busy = (robot for robot in self.roster if robot.state is RobotState.BUSY)
+        stand = (robot.link.stands_still and robot.name not in self._leaving for robot in busy)
+        return self.is_winding_up and all(stand)
+
+    def call_off_reload(self, reason: str, now: Now) -> None:
+        with self.recording():
+            self.is_winding_up = False
+            self.note_action("reload", f"Called off. {reason}", now)
+
     def tick(self, now: Now) -> list[Mission]:
         """Move the patrol on, and return the missions to send."""
-        roster, strategy, state = self.roster, self.strategy, self.run_state
+        roster, strategy = self.roster, self.strategy
+        state = RunState.PAUSED if self.is_winding_up else self.run_state
         with self.recording():
             self._keep_time(now)
             self._read_observations(now)
@@ -189,6 +215,8 @@ class Planner(Context):
                 # Nothing moves before the first round, which starts from where the robots stand.
                 has_begun = is_recalled or self.rounds.number > 0
                 self._homing.send_strays_home(now, only_to_dock_again=not has_begun)
+            elif self.is_winding_up and self.run_state is not RunState.PAUSED:
+                self._send_the_leaving_home(now)
         return roster.due()
 
     def clearances(self, now: Now) -> list[Clearance]:
@@ -214,6 +242,15 @@ class Planner(Context):
         with self.journal.batch():
             yield
             self.states.save()
+
+    def _send_the_leaving_home(self, now: Now) -> None:
+        for supervisor in (s for s in self.roster if s.name in self._leaving and not s.fault):
+            if supervisor.link.is_at_rest:
+                self._leaving.remove(supervisor.name)
+                beat, avoided = supervisor.beat, self.avoided(now)
+                way = way_to_park(self.site, supervisor.robot, beat.place, avoided)
+                if not beat.parked:
+                    self.roster.assign(supervisor, Purpose.HOME, (Dock(way),), avoided)
 
     def _keep_time(self, now: Now) -> None:
         if step := self.rounds.watch_the_date(now):

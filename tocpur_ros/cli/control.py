@@ -26,6 +26,7 @@ actions:
   close A [B]      close a place, or the corridor between two
   open A [B]       open it again
   alert            send a trial alert
+  reload           read the site and the fleet again
 
 It exits with 1 if the planner refuses, and with 2 if none answers."""
 

@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from tocpur_ros.ros.launching.local_fleet import CONSOLE, LocalFleet, own_domain
 from tocpur_ros.ros.launching.processes import Process, fleet_processes
 from tocpur_ros.ros.parameters import alerts_file
 from tocpur_ros.sim.fleet import Scenario
+from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.sim.results import RoundResult, results, round_result
 from tocpur_ros.sim.world import OTHER_GROWTH, World
 from tocpur_ros.site.job_faults import of_nobody
@@ -132,7 +134,9 @@ def run(arguments: argparse.Namespace) -> int:
                 raise
         if status:
             return status
-        simulation = results(journal, world, scenario.growth, of_nobody(site, scenario.fleet))
+        scenario = _as_reloaded(scenario, journal, arguments)
+        nobodys = of_nobody(scenario.site, scenario.fleet)
+        simulation = results(journal, world, scenario.growth, nobodys)
         idleness = patrol_output.idleness_if_asked(journal, scenario)
     return patrol_output.print_outcome(
         simulation, idleness, scenario, arguments, knows_truth=not own
@@ -202,6 +206,16 @@ def _processes(
     )
 
 
+def _as_reloaded(scenario: Scenario, journal: Journal, arguments: argparse.Namespace) -> Scenario:
+    """With the site that the planner has now, which a reload may have changed."""
+    if (site := journal.site()).places == scenario.site.places:
+        return scenario
+    growth = make_growth(
+        arguments.growth, site, arguments.seed, state=journal.path and journal.path.parent
+    )
+    return replace(scenario, site=site, growth=growth)
+
+
 def _backlog_left(result: RoundResult) -> str:
     return f"backlog left {result.cost:.2f}"
 
@@ -234,6 +248,7 @@ def _watch(
         restarts.start_those_due()
         ended = fleet.ended()
         for number in range(shown + 1, journal.rounds_ended() + 1):
+            scenario = _as_reloaded(scenario, journal, arguments)
             result = round_result(journal, world, scenario.growth, number)
             _show_round(result, journal, scenario, stderr=arguments.json)
             shown = number

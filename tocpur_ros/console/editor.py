@@ -44,7 +44,7 @@ class EditorApi:
         editor, name = self.editor, self.editor.file.path.name
         if action == "save":
             editor.save()
-            return f"Saved {name}. A running patrol takes it up when it is next started.", None
+            return f"Saved {name}. To apply it to a running patrol: tocpur control reload", None
         if action == "copy":
             return f"Saved your version as {editor.save_copy().name}.", None
         if action == "reload":

@@ -72,6 +72,18 @@ def claim(folder: Path, role: str) -> IO[str]:
     return lock
 
 
+def lock_within(file: IO[str] | int, seconds: float) -> bool:
+    """Lock the file against all others. Returns False if that takes longer than `seconds`."""
+    deadline = time.monotonic() + seconds
+    while True:
+        with suppress(BlockingIOError):
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return True
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.001)
+
+
 class Database:
     """A SQLite file, or a database in memory if `path` is None.
 
@@ -221,15 +233,8 @@ class Database:
         if self._lock_file is None:
             yield
             return
-        deadline = time.monotonic() + seconds
-        while True:
-            try:
-                fcntl.flock(self._lock_file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                break
-            except BlockingIOError:
-                if time.monotonic() > deadline:
-                    raise self._failure("the database is locked") from None
-                time.sleep(0.001)
+        if not lock_within(self._lock_file, seconds):
+            raise self._failure("the database is locked")
         try:
             yield
         finally:

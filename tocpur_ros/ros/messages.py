@@ -46,9 +46,11 @@ from tocpur_ros.planning.problem import Plan
 from tocpur_ros.robot.legs import Leg, Position
 from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.model import Arc, Site
+from tocpur_ros.site.pack import SitePack
 
 LEVELS = {"ok": DiagnosticStatus.OK, "warn": DiagnosticStatus.WARN, "error": DiagnosticStatus.ERROR}
 PREFIX = "tocpur: "  # tells our lines of /diagnostics from other nodes'
+OTHER_RELEASE = "it is from another release of tocpur_ros. Install the same everywhere"
 PARTS = (Performance, Charge, Motion)
 
 
@@ -186,7 +188,7 @@ def _step_statuses(steps: tuple[Step, ...]) -> list[DiagnosticStatus]:
 def read_mission(message: DiagnosticArray) -> Mission:
     head, walk = _head(message, "assignment"), list[str]()
     if head.protocol != PROTOCOL:
-        raise Malformed("it is from another release of tocpur_ros. Install the same everywhere")
+        raise Malformed(OTHER_RELEASE)
     steps: list[Step] = [Wait(delay)] if (delay := head.read("delay", float)) else []
     for status in message.status[1:]:
         values, kind = _Values(status), STEP_KINDS.get(status.message)
@@ -276,6 +278,16 @@ def read_acknowledgement(message: DiagnosticArray) -> Acknowledgement:
         _head(message, "acknowledgement").read("robot", str),
         tuple(_Values(status).record(ObservationKey) for status in message.status[1:]),
     )
+
+
+def site_message(pack: SitePack) -> DiagnosticArray:
+    return DiagnosticArray(status=[_status("site", "", **_fields(pack), protocol=PROTOCOL)])
+
+
+def read_site(message: DiagnosticArray) -> SitePack:
+    if (head := _head(message, "site")).protocol != PROTOCOL:
+        raise Malformed(OTHER_RELEASE)
+    return head.record(SitePack)
 
 
 def estimates_message(estimates: Estimates, now: Moment) -> DiagnosticArray:

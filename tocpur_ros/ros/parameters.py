@@ -39,7 +39,8 @@ def alerts_file(given: str) -> Path:
 
 # fmt: off
 PARAMETERS = (
-    Parameter("site", ALL, "", "The site file; the example if empty"),
+    Parameter("site", ALL, "",
+              "The site file; the example if empty. An executor needs none, as the base's wins"),
     Parameter("fleet", ALL, "", "The fleet file; the example if empty"),
     Parameter("depot", ALL, "", "The depot, if not the site's own"),
     Parameter("state", ALL, "", "The state folder; `~/.ros/tocpur/<site>` if empty"),

@@ -122,7 +122,7 @@ class SimulatedFleet(ExitStack):
 
     def start_executor(self, robot: Robot) -> None:
         """Start or restart the robot's executor from its memory. Its body stays where it is."""
-        site, memory = self.scenario.site, self.memories[robot.name]
+        site, memory = self.site_of(robot), self.memories[robot.name]
         log = fitted(memory.logbook(), site, robot)
         if robot.name not in self.bodies:
             self.bodies[robot.name] = self.make_body(robot, log.pose)
@@ -136,6 +136,9 @@ class SimulatedFleet(ExitStack):
         self.executors[robot.name] = Executor(
             equipment, memory, log, Battery.of(robot.battery), self.now
         )
+
+    def site_of(self, robot: Robot) -> Site:
+        return self.scenario.site
 
     def make_memory(self, path: Path | None) -> Memory:
         return Memory(path, durable=False)

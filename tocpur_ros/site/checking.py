@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import combinations, pairwise
 
 import networkx as nx
@@ -31,6 +32,13 @@ def require_free_places(site: Site) -> None:
         heading = f"Site {quoted(site.name)} does not fit its map, {site.map}:"
         advice = "`tocpur site check` lists and draws every fault."
         raise InputError("\n".join((heading, *messages[:FAULTS_IN_A_MESSAGE], advice)))
+
+
+def require_still_free(before: Site, after: Site) -> None:
+    """Like `require_free_places`, but for the places that an edit has moved or added."""
+    old = {(p.x, p.y) for p in before.places.values()} if before.map == after.map else set()
+    new = {name: place for name, place in after.places.items() if (place.x, place.y) not in old}
+    require_free_places(replace(after, places=new))
 
 
 def dock_problems(fleet: Fleet, grid: OccupancyMap) -> Iterator[str]:

@@ -69,7 +69,7 @@ class OccupancyMap:
 def load_map(path: Path) -> OccupancyMap:
     """Read a Nav2 map from its YAML file and image. Raises InputError if either is unusable."""
     settings = read_map_file(Path(path))
-    grey, transparent = _read_image(settings)
+    grey, transparent = read_image(settings)
     cells = _cell_values(settings)[grey]
     if transparent is not None and settings.mode != "raw":
         cells[transparent] = UNKNOWN
@@ -112,7 +112,7 @@ def _cell_values(settings: MapFile) -> NDArray[np.int8]:
     return values.astype(np.int8)
 
 
-def _read_image(settings: MapFile) -> tuple[NDArray[np.uint8], NDArray[np.bool_] | None]:
+def read_image(settings: MapFile) -> tuple[NDArray[np.uint8], NDArray[np.bool_] | None]:
     """Greys, and which pixels are at all transparent."""
 
     def unusable(reason: str) -> InputError:

@@ -26,6 +26,7 @@ class Verb(Word):
     OPEN = "open"
     REMOVED = "removed"
     ALERT = "alert"
+    RELOAD = "reload"
 
 
 # The arguments of each verb; the first is required. A corridor has `from` and `to` for `place`.

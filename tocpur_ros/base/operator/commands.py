@@ -10,6 +10,7 @@ from tocpur_ros.base.operator.closures import Closure, barred_by
 from tocpur_ros.base.planner import Planner
 from tocpur_ros.base.settings import RunState
 from tocpur_ros.base.strategies.strategy import Phase
+from tocpur_ros.errors import InputError
 from tocpur_ros.mission.records import Now
 from tocpur_ros.site.hours import time_ahead
 from tocpur_ros.site.reading.faults import quoted, quoted_list, suggestion
@@ -69,6 +70,15 @@ def _do(planner: Planner, action: Action, now: Now) -> str:
             return _close(planner, _closure(planner, action), action.seconds, now)
         case Verb.OPEN:
             return _open(planner, _closure(planner, action), now)
+        case Verb.RELOAD:
+            try:
+                fleet = planner.check_files()
+            except InputError as error:
+                raise Refusal(f"Nothing was changed. {error}") from None
+            planner.wind_up(fleet)
+            return (
+                "The files are sound. Robots finish the job in hand, and go on with the new ones."
+            )
         case Verb.ALERT:
             if not (receivers := planner.alarm.send_a_test(now)):
                 raise Refusal("Nobody receives alerts. Start the patrol with an alerts file.")

@@ -23,6 +23,7 @@ class Code(Word):
     DISK = "disk"
     FILES_AT_RISK = "files at risk"
     ALERTS = "alerts"
+    FILES_CHANGED = "files changed"
 
     WITHDRAWN = "withdrawn"
     ABSENT = "absent"
@@ -109,6 +110,8 @@ KINDS = {
         "Free some space in {detail}, or the patrol will stop."),
     Code.FILES_AT_RISK: Kind("patrol", "disk", "warn", NONE, "The base has little room for photos",
         "Free some space in {detail}, or shorten keep_files. Else the oldest are deleted early."),
+    Code.FILES_CHANGED: Kind("patrol", "files", "warn", NEVER, "Changed, but not in use: {detail}",
+        "To apply the change, run `tocpur control reload`. A restart would apply it too."),
     Code.ALERTS: Kind("alerts", "alerts", "warn", NEVER, "Alerts are not getting through",
         "The base {detail}."),
 
@@ -120,12 +123,13 @@ KINDS = {
     Code.OTHER_PROTOCOL: Kind("robot", "release", "error", SHORT,
         "{robots} {has} another release of tocpur_ros",
         "Install the base's release on every robot, and restart them."),
-    Code.OTHER_SITE: Kind("robot", "site file", "error", SHORT,
+    Code.OTHER_SITE: Kind("robot", "site file", "warn", SLOW,
         "{robots} {has} another version of the site",
-        "Give every robot the base's site file, and restart them."),
+        "A robot takes the base's within seconds. If it does not, its log says why.",
+        "It must hear /tocpur/site, and its own fleet file must fit that site."),
     Code.OTHER_ENTRY: Kind("robot", "fleet file", "error", SHORT,
         "{robots} {has} another fleet file",
-        "Give both the same file, and restart them: {detail}."),
+        "Give both the same file, and reload: {detail}."),
     Code.CLOCKS: Kind("robot", "clocks", "warn", SLOW,
         "The base and {robots} disagree about the time",
         "Set the clock that is wrong: {detail}. Working hours go by the base's."),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from tocpur_ros.base.problems.codes import Code
@@ -25,6 +26,7 @@ from tocpur_ros.base.store.file_store import WARNING_UNDER, free_space
 from tocpur_ros.base.strategies.strategy import Phase, Shortfall
 from tocpur_ros.base.timing import Patience
 from tocpur_ros.mission.records import Now
+from tocpur_ros.terminal import listed
 
 if TYPE_CHECKING:
     from tocpur_ros.base.planner import Planner
@@ -34,8 +36,8 @@ DISK_SECONDS = 5.0  # between two looks
 # The operator knows of these without being told.
 BY_THE_OPERATOR = (Code.PAUSED, Code.RECALLED, Code.ALL_CLOSED, Code.ALL_WITHDRAWN, Code.WITHDRAWN)
 # Usual while the base or a robot starts. If they raise no alert then, they leave no record.
-AT_A_START = {Code.ABSENT, Code.WAITING, Code.NO_BATTERY}
-AT_A_START |= {Code.NETWORK, Code.ESTIMATOR, Code.NO_ROBOT}
+AT_A_START = {Code.ABSENT, Code.SILENT, Code.WAITING, Code.NO_BATTERY, Code.OTHER_SITE}
+AT_A_START |= {Code.NETWORK, Code.ESTIMATOR, Code.NO_ROBOT, Code.OTHER_ENTRY}
 
 
 class Setback(NamedTuple):
@@ -221,6 +223,8 @@ class Diagnosis:
             self._disk = now.steady + DISK_SECONDS, fault
         if path is not None and self._disk[1]:
             yield problem(self._disk[1], detail=str(path.parent))
+        if (changed := self._planner.changed_files) and not self._planner.is_winding_up:
+            yield problem(Code.FILES_CHANGED, detail=listed([Path(p).name for p in changed]))
         for line in self._planner.alarm.courier.conditions():
             if line.level != "ok":
                 yield problem(Code.ALERTS, detail=line.message)

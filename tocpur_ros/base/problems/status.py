@@ -59,7 +59,9 @@ def activity(planner: Planner, now: Now) -> str:
     calendar, words = planner.calendar, planner.strategy.activity()
     opens = calendar.span(calendar.hours, now.date)[0]
     if planner.strategy.phase is not Phase.FINISHED:
-        if opens > now.date:
+        if planner.is_winding_up:
+            words = "reloading, once the robots have finished the job in hand"
+        elif opens > now.date:
             words = f"outside its hours, until {time_ahead(opens, now.date, calendar.zone)}"
         elif {s.state for s in planner.roster if not s.fault} == {RobotState.CHARGING}:
             words = "the robots are charging"

@@ -37,6 +37,9 @@ from tocpur_ros.site.model import Arc
 if TYPE_CHECKING:
     from tocpur_ros.base.context import Context
 
+# After a reload, a robot starts again once it has heard the base.
+STILL_STARTING = (Code.NO_BATTERY, Code.OTHER_SITE, Code.OTHER_ENTRY)
+
 
 @dataclass
 class RosterState:
@@ -220,7 +223,7 @@ class Roster:
             self._breakdowns[name] = next(ahead, None)
 
     def _muster(self) -> None:
-        expected = [s for s in self if s.code in PASSING or s.code is Code.NO_BATTERY]
+        expected = [s for s in self if s.code in PASSING or s.code in STILL_STARTING]
         if not expected:
             self._muster_ends = -math.inf
         elif any(not s.kept.withdrawn and s.code not in PASSING for s in self):

@@ -11,7 +11,7 @@ from pathlib import Path
 from tocpur_ros.base.store.journal import JOURNAL_FILE, Journal
 from tocpur_ros.base.store.renaming import due_renamings, rename
 from tocpur_ros.base.store.stored_site import EXISTS
-from tocpur_ros.mission.database import StorageError, claim, make_folder
+from tocpur_ros.mission.database import StorageError, claim, lock_within, make_folder
 from tocpur_ros.site.lineage import LineageError, successors
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.reading.faults import quoted_list
@@ -38,6 +38,14 @@ def require_same_site(folder: Path, site: Site) -> None:
             "folder. If this is meant, add --new-site (in a launch or from Python, new_site). "
             "Nothing was changed."
         )
+
+
+def require_a_successor(folder: Path, site: Site, *, new_site: bool) -> None:
+    """Raise StorageError unless `open_journal` would take the site. Writes nothing."""
+    if not new_site:
+        require_same_site(folder, site)
+    with closing(Journal.read(folder)) as journal, _explaining_conflicts(folder, site):
+        due_renamings(journal, site)
 
 
 def first_names(folder: Path, site: Site) -> dict[str, str]:
@@ -87,7 +95,9 @@ def _opened(path: Path, flags: int = 0) -> Iterator[int]:
         os.close(descriptor)
 
 
-def _follow_renamings(journal: Journal, folder: Path, site: Site, held: ExitStack) -> None:
+def _follow_renamings(
+    journal: Journal, folder: Path, site: Site, held: ExitStack, patience: float
+) -> None:
     """Apply the site's renamings.
 
     Each process holds a shared lock on the folder while it uses the names. Renaming needs that lock
@@ -102,24 +112,30 @@ def _follow_renamings(journal: Journal, folder: Path, site: Site, held: ExitStac
     with _opened(folder / OPENING_LOCK, os.O_CREAT) as turn:
         fcntl.flock(turn, fcntl.LOCK_EX)  # the planner and the estimator start together
         if names := due():
-            try:
-                fcntl.flock(names_in_use, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
+            if not lock_within(names_in_use, patience):
                 raise StorageError(
                     f"{folder}: the site renames {quoted_list(names)}, but a patrol is running "
-                    "here with the old names. Stop all of it, and start again. Nothing was changed."
-                ) from None
+                    "here with the old names. Run `tocpur control reload`, or stop all of it and "
+                    "start again. Nothing was changed."
+                )
             with journal.interpreting():
                 rename(journal, site, names)
         fcntl.flock(names_in_use, fcntl.LOCK_SH)
 
 
 def open_journal(
-    folder: Path, site: Site, *, new_site: bool, roles: Iterable[str] = (), durable: bool = True
+    folder: Path,
+    site: Site,
+    *,
+    new_site: bool,
+    roles: Iterable[str] = (),
+    durable: bool = True,
+    patience: float = 0.0,
 ) -> Journal:
     """Open the folder's journal, and keep other processes out of `roles` until it is closed.
 
-    Places that the site has renamed get what was learned under their old names.
+    Places that the site has renamed get what was learned under their old names. For that it waits
+    `patience` seconds for another process to close the journal.
     """
     if not new_site:
         require_same_site(folder, site)
@@ -130,7 +146,7 @@ def open_journal(
             claims.enter_context(claim(folder, role))
         journal = opened.enter_context(closing(Journal(folder / JOURNAL_FILE, durable=durable)))
         journal.verify()
-        _follow_renamings(journal, folder, site, claims)
+        _follow_renamings(journal, folder, site, claims, patience)
         journal.close_with(claims)
         opened.pop_all()
     return journal

@@ -107,6 +107,15 @@ class StoredSite(Database):
             f"{len(site.servable)} keep what was learned. Another site needs another state folder."
         )
 
+    def announce_files(self, fingerprints: dict[str, str]) -> None:
+        """Tell the estimator which site and fleet files the planner uses from now on."""
+        self.put("files", [self.announced_files()[0] + 1, fingerprints])
+
+    def announced_files(self) -> tuple[int, dict[str, str]]:
+        """How often that was told, and the last."""
+        count, fingerprints = self.get("files") or (0, {})
+        return count, fingerprints
+
     def renamings(self) -> list[tuple[int, dict[str, str]]]:
         """Each time that places were renamed: the last mission before it, and the new names."""
         return [(serial, names) for serial, names in self.get("renamings") or ()]

@@ -40,13 +40,14 @@ PACKAGE = "tocpur_ros"
 def fleet_actions(context: LaunchContext) -> list[Action]:
     """Check the launch arguments, and return all that the launch file should start."""
     options = Options.parse(context.launch_configurations)
+    if options.site is None and options.role not in ("all", "base"):
+        return _robot_without_a_site(options)
     site_path, depot = options.site or resources.example_site(), options.settings.get("depot")
     site = load_site(site_path, depot=None if depot is None else str(depot))
     for note in site.notes:
         logger.info(printable(note))
-    fleet = _fleet(options, site)
-    if options.role not in (roles := ["all", "base", *(robot.name for robot in fleet)]):
-        raise InputError(f"role:= takes one of {', '.join(roles)}, not {options.role!r}.")
+    fleet = as_written = _fleet(options, site)
+    _require_known_role(options, fleet)
     folder = Path(tempfile.mkdtemp(prefix="tocpur_launch_"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
 
@@ -87,13 +88,17 @@ def fleet_actions(context: LaunchContext) -> list[Action]:
             else:
                 simulation = gazebo_actions(spawned, site.map, grid, options, folder)
             actions += ending_quietly(context, simulation)
-    write_fleet(fleet, folder / "fleet.yaml")
+    fleet_path = options.fleet
+    if fleet_path is None or fleet != as_written:
+        write_fleet(fleet, fleet_path := folder / "fleet.yaml")
+        if options.fleet is not None:
+            logger.info("The simulation has a fleet of its own, which a reload does not change.")
 
-    state = options.state or _default_state(options, site)
+    state = options.state or (default_state(site) if options.sim == "none" else _temporary_state())
     logger.info(f"The state folder is {printable(state)}")
     processes = fleet_processes(
         site_path,
-        folder / "fleet.yaml",
+        fleet_path,
         state,
         role=options.role,
         simulated=options.sim == "builtin",
@@ -101,6 +106,24 @@ def fleet_actions(context: LaunchContext) -> list[Action]:
     )
     actions += _console_actions() if options.console else []
     return [*actions, *(_patrol_node(process, options) for process in processes)]
+
+
+def _robot_without_a_site(options: Options) -> list[Action]:
+    """Its executor gets the site from the base, and names its state folder after that."""
+    fleet_path, simulated = options.fleet or resources.example_fleet(), options.sim == "builtin"
+    _require_known_role(options, load_fleet(fleet_path, None, needs_budget=False))
+    if not simulated:
+        require("Driving robots", ["nav2_simple_commander"])
+    state = options.state or (_temporary_state() if simulated else None)
+    processes = fleet_processes(
+        None, fleet_path, state, role=options.role, simulated=simulated, settings=options.settings
+    )
+    return [_patrol_node(process, options) for process in processes]
+
+
+def _require_known_role(options: Options, fleet: Fleet) -> None:
+    if options.role not in (roles := ["all", "base", *(robot.name for robot in fleet)]):
+        raise InputError(f"role:= takes one of {', '.join(roles)}, not {options.role!r}.")
 
 
 def _fleet(options: Options, site: Site) -> Fleet:
@@ -137,9 +160,7 @@ def _real_robot_settings(options: Options) -> dict[str, object]:
     return {"check_map": True}
 
 
-def _default_state(options: Options, site: Site) -> Path:
-    if options.sim == "none":
-        return default_state(site)
+def _temporary_state() -> Path:
     return Path(tempfile.mkdtemp(prefix="tocpur_state_"))  # kept, for `tocpur report`
 
 

@@ -22,7 +22,10 @@ RENDER_ENGINES = ("ogre2", "ogre")
 
 # Each name's default and description. An empty default leaves the choice to `params_file`.
 ARGUMENTS = {
-    "site": ("", "A site file or a graph. Default: the example office."),
+    "site": (
+        "",
+        "A site file or a graph. Default: on a robot the base's, else the example office.",
+    ),
     "fleet": ("", "A fleet file. Default: the example's robot1, robot2 and robot3."),
     "depot": ("", "The place where robots start and end. Default: the site's own."),
     "state": (

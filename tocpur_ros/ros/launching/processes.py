@@ -30,9 +30,12 @@ class Process:
     parameters: Mapping[str, object]
 
 
+def states_folder() -> Path:
+    return Path(os.environ.get("ROS_HOME") or Path.home() / ".ros") / "tocpur"
+
+
 def default_state(site: Site) -> Path:
-    home = Path(os.environ.get("ROS_HOME") or Path.home() / ".ros")
-    return home / "tocpur" / (re.sub(r"[^\w-]+", "_", site.name) or "site")
+    return states_folder() / (re.sub(r"[^\w-]+", "_", site.name) or "site")
 
 
 def _require_same_patrol(state: Path, site: Site, *, simulated: bool, new_site: bool) -> None:
@@ -46,9 +49,9 @@ def _require_same_patrol(state: Path, site: Site, *, simulated: bool, new_site: 
 
 
 def fleet_processes(
-    site_path: Path,
+    site_path: Path | None,
     fleet_path: Path,
-    state: Path,
+    state: Path | None,
     *,
     role: str = "all",
     simulated: bool,
@@ -57,22 +60,21 @@ def fleet_processes(
     """The nodes that this computer runs in `role`, each with those `settings` that it declares.
 
     `simulated` selects the built-in simulator. Raises InputError if the state folder holds another
-    kind of patrol, or another site's.
+    kind of patrol, or another site's. Only a robot can do without `site_path` and `state`.
     """
-    site = load_site(site_path, depot=str(settings.get("depot") or "") or None)
+    depot = str(settings.get("depot") or "") or None
+    site = load_site(site_path, depot=depot) if site_path else None
     fleet = load_fleet(fleet_path, site, needs_budget=False)
     robots = [robot.name for robot in fleet]
-    values: dict[str, object] = {
-        "site": str(site_path.resolve()),
-        "fleet": str(fleet_path.resolve()),
-        "state": str(state.resolve()),
-    }
+    paths = {"site": site_path, "fleet": fleet_path, "state": state}
+    values: dict[str, object] = {key: os.path.abspath(path) for key, path in paths.items() if path}
     if simulated:
         values |= {"driver": "builtin", "default_service": "simulated"}
         values |= {"grace": SIMULATED_GRACE, "margin": 0.0}
     values |= settings
     jobs = {values.get("default_service"), *(r.service.kind for r in fleet if r.service)}
     if role in ("all", "base"):
+        assert site is not None and state is not None
         new_site = bool(values.get("new_site"))
         _require_same_patrol(state, site, simulated="simulated" in jobs, new_site=new_site)
 

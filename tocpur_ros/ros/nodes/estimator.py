@@ -11,7 +11,7 @@ from tocpur_ros.learning.estimate import NEVER
 from tocpur_ros.mission.files import Piece
 from tocpur_ros.mission.records import Report
 from tocpur_ros.ros import messages, topics
-from tocpur_ros.ros.nodes.node import DIAGNOSTICS_SECONDS, PatrolNode, now, run
+from tocpur_ros.ros.nodes.node import CLOSING_SECONDS, DIAGNOSTICS_SECONDS, PatrolNode, now, run
 
 SHORTEST_INTERVAL = 0.05
 INTERVAL_PER_PLACE = 0.001  # large sites publish less often, as each message costs more
@@ -23,8 +23,14 @@ class EstimatorNode(PatrolNode):
     def __init__(self, spinner: SingleThreadedExecutor) -> None:
         super().__init__("estimator", spinner)
         self._journal = open_journal(
-            self.state, self.site, new_site=self.settings["new_site"], roles=["estimator"]
+            self.state,
+            self.site,
+            new_site=self.settings["new_site"],
+            roles=["estimator"],
+            patience=CLOSING_SECONDS,
         )
+        self._fingerprints = self.files.fingerprints(self.site)
+        self._announced = self._journal.announced_files()
         self._estimator = Estimator(self.site, self.settings["policy"], self._journal)
         self._files = FileStore(self._journal, self.fleet[0].options.keep_files, now())
         self._receipts = {r.name: self.publisher(topics.RECEIPTS, r.name) for r in self.fleet}
@@ -56,7 +62,15 @@ class EstimatorNode(PatrolNode):
             moment = latest.moment if latest else NEVER
             self.publish(self._estimates, messages.estimates_message(estimates, moment))
 
+    def _follow_the_planner(self) -> None:
+        """Start again if the planner has taken up other files."""
+        before, self._announced = self._announced, self._journal.announced_files()
+        theirs = sorted(self._announced[1].values())
+        if self._announced != before and theirs != sorted(self._fingerprints.values()):
+            self.start_again()
+
     def _diagnose(self) -> None:
+        self._follow_the_planner()
         self.diagnose("estimator", [self._estimator.condition()], self._estimator.foreign)
 
 

@@ -10,8 +10,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import BatteryState
 
+from tocpur_ros import resources
 from tocpur_ros.base.settings import PatrolSettings
-from tocpur_ros.errors import InputError
 from tocpur_ros.mission.courses import Clearance
 from tocpur_ros.mission.database import claim
 from tocpur_ros.mission.files import Receipt
@@ -28,13 +28,16 @@ from tocpur_ros.ros import messages, topics
 from tocpur_ros.ros.jobs.choice import make_job
 from tocpur_ros.ros.nodes.chargers import make_charger
 from tocpur_ros.ros.nodes.node import PatrolNode, now, run
+from tocpur_ros.ros.nodes.site_follower import SiteFollower
 from tocpur_ros.sim.charging import SimulatedBattery, SimulatedCharger
 from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.sim.jobs import SimulatedJob
 from tocpur_ros.sim.robot import SimulatedRobot, default_speedup
 from tocpur_ros.sim.service import SimulatedService
 from tocpur_ros.sim.world import WORLD_FILE, World, require_no_simulation
-from tocpur_ros.site.fleet import Job, Pose, Robot
+from tocpur_ros.site.fleet import Fleet, Job, Pose
+from tocpur_ros.site.model import Site
+from tocpur_ros.site.reading.loading import load_site
 from tocpur_ros.site.walks import distance
 
 if TYPE_CHECKING:
@@ -110,17 +113,13 @@ class ExecutorNode(PatrolNode):
                 self._driver.close()
             self._memory.close()
 
-    @cached_property
-    def _robot(self) -> Robot:
-        name = self.get_namespace().strip("/")
-        for robot in self.fleet:
-            if robot.name == name:
-                return robot
-        raise InputError(
-            f"The executor's namespace /{name} is no robot of the fleet "
-            f"({', '.join(robot.name for robot in self.fleet)}). "
-            f"Start it with --ros-args -r __ns:=/{self.fleet[0].name}, for example."
-        )
+    def load(self) -> tuple[Site, Fleet]:
+        self._follower = SiteFollower(self, self.get_namespace().strip("/"))
+        site, fleet = self._follower.load()
+        self._robot, self._is_outdated = self._follower.robot_of(fleet), False
+        if not self.settings["site"] and site.digest == load_site(resources.example_site()).digest:
+            self.settings["check_map"] = True  # the base was started with no site, it seems
+        return site, fleet
 
     def _fleet_has_simulated_jobs(self) -> bool:
         jobs = {robot.service.kind for robot in self.fleet if robot.service}
@@ -216,6 +215,10 @@ class ExecutorNode(PatrolNode):
             self._drain(passed)
             self._machine.advance(self._time, now())
         self._send()
+        self._is_outdated |= self._follower.finds_a_change()
+        if self._is_outdated and not self._machine.serving:
+            self.get_logger().info("Starting again, as the site or the fleet has changed")
+            self.start_again()
         period = BUSY_TICK_NANOSECONDS if self._machine.busy else IDLE_TICK_NANOSECONDS
         if self._timer.timer_period_ns != period:
             self._timer.timer_period_ns = period

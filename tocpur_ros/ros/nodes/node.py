@@ -20,21 +20,29 @@ from rclpy.publisher import Publisher
 from rclpy.signals import SignalHandlerOptions
 from rclpy.timer import Timer
 
-from tocpur_ros import resources
 from tocpur_ros.errors import BAD_INPUT, InputError
 from tocpur_ros.mission.records import Condition, Now
 from tocpur_ros.ros import topics
 from tocpur_ros.ros.launching.processes import default_state
 from tocpur_ros.ros.messages import Malformed, diagnostics_message
+from tocpur_ros.ros.nodes.files import NodeFiles
 from tocpur_ros.ros.parameters import PARAMETERS, Parameter
-from tocpur_ros.site.reading.fleet_file import load_fleet
-from tocpur_ros.site.reading.loading import load_site
-from tocpur_ros.terminal import printable, say, saying_notes
+from tocpur_ros.site.fleet import Fleet
+from tocpur_ros.site.model import Site
+from tocpur_ros.terminal import printable, say
 
 Record = TypeVar("Record")
 DIAGNOSTICS_SECONDS = 0.5
 DROP_SHOWN_SECONDS = 30.0
+CLOSING_SECONDS = 15.0  # for which the base's other node may still use the places' old names
 QUIET_SECONDS = 3.0  # at the start, when it is no fault that the other nodes are not heard yet
+
+
+_stops: list[int] = []  # the signals that have come
+
+
+class _Stopped(Exception):
+    """A signal came while a node was being made."""
 
 
 def now() -> Now:
@@ -47,25 +55,34 @@ class PatrolNode(Node):
     def __init__(self, kind: str, spinner: SingleThreadedExecutor) -> None:
         super().__init__(kind)
         spinner.add_node(self)
-        self.done = False
+        self._spinner, self.done, self.starts_again = spinner, False, False
         self.settings = {p.name: self._declare(p) for p in PARAMETERS if kind in p.nodes}
-        site, fleet, state = (self.settings[name] for name in ("site", "fleet", "state"))
-        self.site_path = Path(site).expanduser() if site else resources.example_site()
-        self.site = load_site(self.site_path, depot=self.settings["depot"] or None)
-        fleet_path = Path(fleet).expanduser() if fleet else resources.example_fleet()
-        own_fleet = None if fleet else self.site.fleet
-        with saying_notes() as notes:
-            plans_rounds = kind == "planner" and self.settings["mode"] == "rounds"
-            self.fleet = own_fleet or load_fleet(
-                fleet_path, self.site, notes, needs_budget=plans_rounds
-            )
-        self.state = Path(state).expanduser() if state else default_state(self.site)
+        plans_rounds = kind == "planner" and self.settings["mode"] == "rounds"
+        self.files = NodeFiles(self.settings, needs_budget=plans_rounds)
         self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._diagnostics = self.publisher(topics.DIAGNOSTICS)
         self._logged: dict[str, str] = {}
         self._quiet_until = time.monotonic() + QUIET_SECONDS
         self._dropped = 0
         self._last_drop = ("", float("-inf"))
+        self.site, self.fleet = self.load()
+        state = self.settings["state"]
+        self.state = Path(state).expanduser() if state else default_state(self.site)
+
+    def load(self) -> tuple[Site, Fleet]:
+        site = self.files.site()
+        return site, self.files.fleet(site)
+
+    def start_again(self) -> None:
+        """End cleanly, and have this process run its command again. A reload is just that."""
+        self.done = self.starts_again = True
+
+    def spin_until(self, condition: Callable[[], object]) -> None:
+        """For a constructor that must wait. Ends the process if it is told to stop meanwhile."""
+        while not condition():
+            if _stops:
+                raise _Stopped
+            self._spinner.spin_once(timeout_sec=0.2)
 
     def on_failure(self, error: InputError) -> None:
         """Called before `close` if the node must end, for instance on a full disk."""
@@ -165,16 +182,15 @@ class PatrolNode(Node):
 
 def run(make_node: Callable[[SingleThreadedExecutor], PatrolNode]) -> NoReturn:
     """Spin a node until it is done or told to stop. Exits with 0, or with 2 on bad input."""
-    stops: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda number, _: stops.append(number))
+        signal.signal(number, lambda number, _: _stops.append(number))
     # rclpy's own handlers would end the context before a goal could be cancelled.
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    spinner, status = SingleThreadedExecutor(), 0
+    spinner, status, starts_again = SingleThreadedExecutor(), 0, False
     try:
         node = make_node(spinner)
         try:
-            while not stops and not node.done:
+            while not _stops and not node.done:
                 spinner.spin_once()
         except InputError as error:
             node.on_failure(error)
@@ -182,6 +198,9 @@ def run(make_node: Callable[[SingleThreadedExecutor], PatrolNode]) -> NoReturn:
         finally:
             node.close()
             node.destroy_node()
+        starts_again = node.starts_again
+    except _Stopped:
+        pass
     except InputError as error:
         say(f"tocpur: {error}")
         status = BAD_INPUT
@@ -189,4 +208,6 @@ def run(make_node: Callable[[SingleThreadedExecutor], PatrolNode]) -> NoReturn:
     rclpy.try_shutdown()
     sys.stdout.flush()
     sys.stderr.flush()
+    if starts_again and not _stops:
+        os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
     os._exit(status)  # a solver's or a user's thread may still be running

@@ -17,7 +17,7 @@ from tocpur_ros.base.problems.overview import overview
 from tocpur_ros.base.problems.receivers import exposure_warning, read_receivers
 from tocpur_ros.base.problems.status import conditions
 from tocpur_ros.base.settings import PatrolSettings
-from tocpur_ros.base.store.state_folder import open_journal
+from tocpur_ros.base.store.state_folder import open_journal, require_a_successor
 from tocpur_ros.base.strategies.strategy import Phase
 from tocpur_ros.errors import InputError
 from tocpur_ros.mission.missions import Mission, RouteId
@@ -27,15 +27,20 @@ from tocpur_ros.planning.loops.problem import LoopPlan
 from tocpur_ros.planning.problem import Plan, SolverSettings, Trip
 from tocpur_ros.ros import messages, topics
 from tocpur_ros.ros.display.fleet_display import FleetDisplay
+from tocpur_ros.ros.launching.processes import default_state
 from tocpur_ros.ros.nodes.background_solver import BackgroundSolver
 from tocpur_ros.ros.nodes.controls import offer_controls
-from tocpur_ros.ros.nodes.node import DIAGNOSTICS_SECONDS, PatrolNode, now, run
+from tocpur_ros.ros.nodes.node import CLOSING_SECONDS, DIAGNOSTICS_SECONDS, PatrolNode, now, run
 from tocpur_ros.ros.parameters import alerts_file
-from tocpur_ros.site.fleet import Pose
+from tocpur_ros.site.checking import require_still_free
+from tocpur_ros.site.fleet import Fleet, Pose
+from tocpur_ros.site.model import Site
+from tocpur_ros.site.pack import SitePack
 from tocpur_ros.terminal import counted, minutes, printable
 
 TICK_SECONDS = 0.05
 STATE_SECONDS = 0.25
+FILES_SECONDS = 2.0
 LAST_ALERT_SECONDS = 2.0
 
 
@@ -48,16 +53,22 @@ class PlannerNode(PatrolNode):
         settings = PatrolSettings(**{f.name: values[f.name] for f in fields(PatrolSettings)})
         require_feasible_fleet(self.site, self.fleet, has_budgets=not settings.is_continuous)
         self._journal = open_journal(
-            self.state, self.site, new_site=values["new_site"], roles=["planner"]
+            self.state,
+            self.site,
+            new_site=values["new_site"],
+            roles=["planner"],
+            patience=CLOSING_SECONDS,
         )
         alerts = values["alerts"]
         receivers = read_receivers(alerts_file(alerts), self._journal.run) if alerts else []
         if alerts and (warning := exposure_warning(alerts_file(alerts))):
             self.get_logger().warning(warning)
         self._planner = Planner(self.site, self.fleet, settings, self._journal, now(), receivers)
-        self._alarm = self._planner.alarm
-        self._files = {
-            "site": str(self.site_path.resolve()),
+        self._alarm, self._planner.check_files = self._planner.alarm, lambda: self._check_files()[1]
+        self._fingerprints = self.files.fingerprints(self.site)
+        self._journal.announce_files(self._fingerprints)
+        self._paths = {
+            "site": str(self.files.site_path.resolve()),
             "depot": self.site.depot,
             "folder": str(self.state.resolve()),
         }
@@ -85,6 +96,7 @@ class PlannerNode(PatrolNode):
         self._assignments = {name: self.publisher(topics.ASSIGNMENT, name) for name in names}
         self._clearances = {name: self.publisher(topics.CLEARANCE, name) for name in names}
         self._routes = {name: self.publisher(topics.ROUTE, name) for name in names}
+        self.publish(self.publisher(topics.SITE), messages.site_message(SitePack.of(self.site)))
         self._plans = self.publisher(topics.PLAN)
         self._states = self.publisher(topics.STATE)
         self.subscribe(topics.ESTIMATES, messages.read_estimates, self._on_estimates)
@@ -95,6 +107,7 @@ class PlannerNode(PatrolNode):
         offer_controls(self, names, self._act)
         self.every(STATE_SECONDS, self._publish_state)
         self.every(TICK_SECONDS, self._tick)
+        self.every(FILES_SECONDS, self._compare_files)
         self.every(DIAGNOSTICS_SECONDS, self._diagnose)
 
     def on_failure(self, error: InputError) -> None:
@@ -129,6 +142,37 @@ class PlannerNode(PatrolNode):
             self._diagnose()
             self.get_logger().info(f"Round {self._planner.rounds.number} was the last")
             self.done = True
+        elif self._planner.is_wound_up and not self.done:
+            self._reload()
+
+    def _compare_files(self) -> None:
+        found = self.files.fingerprints(self.site).items()
+        self._planner.changed_files = [p for p, own in found if own != self._fingerprints.get(p)]
+
+    def _check_files(self) -> tuple[Site, Fleet]:
+        """Raise InputError for anything in the files that would keep the base from starting."""
+        site, values = self.files.site(), self.settings
+        fleet, has_budgets = self.files.fleet(site), not self._planner.settings.is_continuous
+        require_feasible_fleet(site, fleet, has_budgets=has_budgets)
+        require_a_successor(self.state, site, new_site=values["new_site"])
+        require_still_free(self.site, site)
+        if not values["state"] and default_state(site) != self.state:
+            raise InputError("The site's name has changed, and with it its state folder. Restart.")
+        if values["alerts"]:
+            read_receivers(alerts_file(values["alerts"]), self._journal.run)
+        return site, fleet
+
+    def _reload(self) -> None:
+        """The files are checked again, as a robot's last job may have taken long."""
+        try:
+            site, _ = self._check_files()
+        except InputError as error:
+            self.get_logger().error(printable(f"Not reloaded. {error}"))
+            self._planner.call_off_reload(str(error), now())
+            return
+        self.get_logger().info("Starting again, to read the site and the fleet")
+        self._journal.announce_files(self.files.fingerprints(site))
+        self.start_again()
 
     def _follow_solver(self) -> None:
         problem = self._planner.problem
@@ -175,7 +219,7 @@ class PlannerNode(PatrolNode):
         if self._states.get_subscription_count():
             state = overview(self._planner, self._poses, now())
             self._states.publish(
-                String(data=json.dumps(self._files | state, separators=(",", ":")))
+                String(data=json.dumps(self._paths | state, separators=(",", ":")))
             )
 
     def _act(self, action: Action) -> Reply:

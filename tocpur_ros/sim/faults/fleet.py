@@ -10,7 +10,8 @@ from tocpur_ros.base.operator.actions import Action, Verb
 from tocpur_ros.base.operator.commands import carry_out
 from tocpur_ros.base.settings import RunState
 from tocpur_ros.mission.missions import Mission
-from tocpur_ros.sim.faults.injector import HAND_CHARGER, PLANNER, FaultyFleet, Mishap
+from tocpur_ros.sim.faults.injector import HAND_CHARGER, PLANNER, Mishap
+from tocpur_ros.sim.faults.reloading import ReloadingFleet
 from tocpur_ros.sim.faults.schedules import BAD_NETWORK_SECONDS, SPEEDUP, Intervention, Schedule
 from tocpur_ros.sim.fleet import STEP_SECONDS, Message
 from tocpur_ros.site.fleet import Robot
@@ -19,7 +20,7 @@ UNDOING = {Verb.CLOSE: Verb.OPEN, Verb.DISABLE: Verb.ENABLE}
 HALTS = {Verb.PAUSE: RunState.PAUSED, Verb.RECALL: RunState.RECALLED}
 
 
-class ScheduledFleet(FaultyFleet):
+class ScheduledFleet(ReloadingFleet):
     """Runs one schedule. After `wind_down`, its faults are over and its robots are recalled."""
 
     def __init__(self, schedule: Schedule) -> None:
@@ -68,12 +69,16 @@ class ScheduledFleet(FaultyFleet):
                 self.executors[name].power.on_reading(0.1 if is_flat else 0.9, body.time)
             elif body.pose() == HAND_CHARGER:
                 body.battery.level = 1.0
+        if (
+            (edit := self.schedule.edit)
+            and self.now.steady >= edit.at
+            and self.scenario.site is not edit.site
+        ):
+            self.scenario = replace(self.scenario, site=edit.site)
         self.run_as(PLANNER, self._operate)
         super().step(seconds)
 
     def restart(self, process: str) -> None:
-        if (edit := self.schedule.edit) and self.now.steady > edit.at:
-            self.scenario = replace(self.scenario, site=edit.site)
         # After a power cut a robot is wherever it got to; else, where it last noted.
         stays = self.suffers((Mishap.POWER_CUT,), process) or self.schedule.may_be_blocked
         if not stays:

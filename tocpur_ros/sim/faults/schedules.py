@@ -24,7 +24,7 @@ FAULTS_BEGIN_WITHIN = 40.0  # seconds, in which some ten rounds go by
 BAD_NETWORK_SECONDS = 60.0
 LATE_RESTART, RESTART_SECONDS = (125.0, 150.0), 1.5  # by when only the lasting faults are left
 MAX_GAP = 8
-JOBS_EVERY, UNPREDICTABLE_EVERY = 5, 10  # seeds
+JOBS_EVERY, UNPREDICTABLE_EVERY, RELOAD_EVERY = 5, 10, 7  # seeds
 PERIOD = 4.0  # seconds, about as long as a round
 DEPOT_DOORS = ((6.0, 3.0), (2.0, 3.0), (4.0, 4.5), (4.0, 1.5))
 
@@ -46,7 +46,7 @@ class Intervention(NamedTuple):
 
 
 class SiteEdit(NamedTuple):
-    """The site with which every process starts from then on."""
+    """The site that is on the base's disk from then on."""
 
     at: float
     site: Site
@@ -115,6 +115,9 @@ def draw_schedule(seed: int, mode: str = "rounds") -> Schedule:
         ]
         if restarted is everyone and rng.random() < 0.5:
             edit = SiteEdit(at, with_a_junction(site, edge))
+    if edit is None and seed % RELOAD_EVERY >= RELOAD_EVERY - 2:
+        edit = SiteEdit(extra.uniform(0, 2 * FAULTS_BEGIN_WITHIN), with_a_junction(site, edge))
+        interventions.append(Intervention(Action(Verb.RELOAD), edit.at, math.inf))
     return Schedule(
         *(seed, scenario, breaks, (*injections, *faults_of_jobs), tuple(interventions), edit),
         drain_at_rest=USE_AT_REST * rng.choice((1, 5)),

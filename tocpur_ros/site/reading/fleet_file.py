@@ -80,11 +80,12 @@ def with_all_jobs(fleet: Fleet, site: Site) -> Fleet:
 
 
 def load_fleet(
-    path: Path, site: Site, notes: list[str] | None = None, *, needs_budget: bool = True
+    path: Path, site: Site | None, notes: list[str] | None = None, *, needs_budget: bool = True
 ) -> Fleet:
     """Read a fleet file, or raise InputError with its faults.
 
-    What is guessed is added to `notes`. A continuous patrol passes `needs_budget=False`.
+    What is guessed is added to `notes`. A continuous patrol passes `needs_budget=False`. With no
+    `site`, the names of places are not checked.
     """
     faults, notes = Faults(Path(path)), [] if notes is None else notes
     root = read_document(faults, notes)
@@ -116,7 +117,7 @@ def load_fleet(
 
 
 def _read_robot(
-    name: str, node: Node, site: Site, faults: Faults, notes: list[str], needs_budget: bool
+    name: str, node: Node, site: Site | None, faults: Faults, notes: list[str], needs_budget: bool
 ) -> Robot:
     owner = f"robot {quoted(name)}"
     if not re.fullmatch(ROS_WORD, name) or "__" in name:
@@ -166,9 +167,9 @@ def _read_robot(
     )
 
 
-def _read_place_name(robot: Fields, key: str, site: Site) -> str | None:
+def _read_place_name(robot: Fields, key: str, site: Site | None) -> str | None:
     name = robot.name(key)
-    if name is None or (name := spelling_among(name, site.places)) in site.places:
+    if name is None or site is None or (name := spelling_among(name, site.places)) in site.places:
         return name
     if robot.node(key) is not None:
         hint = robot.faults.hint(name, site.places) or " Name one of the site's."

@@ -179,17 +179,21 @@ def _read_edge(node: Node, draft: Draft) -> None:
 
 def write_site(site: Site, path: Path, force: bool = False) -> None:
     """Write the site with its depot and every edge, so that reading it works nothing out anew."""
-    path = Path(path)
+    reference = _map_reference(site.map, Path(path)) if site.map else None
+    write_whole(Path(path), site_as_text(site, reference), force)
+
+
+def site_as_text(site: Site, map_reference: str | None) -> str:
     lines = [HEADING, f"format: {FORMAT}", f"name: {inline(site.name)}"]
-    if site.map is not None:
-        lines.append(f"map: {inline(_map_reference(site.map, path))}")
+    if map_reference is not None:
+        lines.append(f"map: {inline(map_reference)}")
     lines += [f"frame: {inline(site.frame)}", f"depot: {inline(site.depot)}", "places:"]
     lines += [f"  {inline(name)}: {inline(place_entry(p))}" for name, p in site.places.items()]
     lines.append("edges:" if site.edges else "edges: []")
     for edge in site.edges:
         drawn = drawn_length(site.places[edge.source], site.places[edge.target], edge.path)
         lines.append(f"  - {inline(edge_entry(edge, edge.length != drawn))}")
-    write_whole(path, "\n".join(lines) + "\n", force)
+    return "\n".join(lines) + "\n"
 
 
 def _map_reference(map_path: Path, site_path: Path) -> str:
