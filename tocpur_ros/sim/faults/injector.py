@@ -240,10 +240,12 @@ class FaultyFleet(SimulatedFleet):
         elif process == ESTIMATOR:
             self.start_estimator()
         else:
-            robot = next(robot for robot in self.scenario.fleet if robot.name == process)
-            if self.has(Mishap.OTHER_START, process):
-                robot = replace(robot, start=max(self.scenario.site.places))
-            self.start_executor(robot)
+            self.start_executor(next(r for r in self.scenario.fleet if r.name == process))
+
+    def start_executor(self, robot: Robot) -> None:
+        if self.has(Mishap.OTHER_START, robot.name):
+            robot = replace(robot, start=max(self.scenario.site.places))
+        super().start_executor(robot)
 
     def step_robot(self, name: str, before: Now, seconds: float) -> None:
         date = before.date - LEAP_SECONDS * self.has(Mishap.DATE_LEAP, "")
