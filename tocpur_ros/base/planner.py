@@ -13,6 +13,7 @@ from typing import Any
 
 from tocpur_ros.base.context import Context
 from tocpur_ros.base.estimator import repeat_seconds
+from tocpur_ros.base.lost_files import LostFiles
 from tocpur_ros.base.operator.closures import Closure
 from tocpur_ros.base.operator.visits import Visits
 from tocpur_ros.base.problems.alarm import Alarm
@@ -79,6 +80,7 @@ class Planner(Context):
             self.alarm = Alarm(self, receivers, now)
             self.diagnosis = Diagnosis(self)
             self._summary = DailySummary(self, self.alarm.courier, now)
+            self._lost_files = LostFiles(journal, self.roster.supervisors)
             if self._state.observed is None:
                 self._state.observed = journal.last_observation()
             journal.keep_site(site, now.date)
@@ -120,8 +122,10 @@ class Planner(Context):
             self.foreign += 1
         elif isinstance(beat, ForeignHeartbeat):
             supervisor.link.hear_another_protocol(now)
-        elif self.roster.hear(supervisor, beat, now):
-            self.strategy.on_rest(supervisor)
+        else:
+            if self.roster.hear(supervisor, beat, now):
+                self.strategy.on_rest(supervisor)
+            self._lost_files.on_heartbeat(beat)
 
     def on_estimates(self, estimates: Estimates, now: Now) -> None:
         """Keep the estimates, unless they are out of date or from another run or site."""

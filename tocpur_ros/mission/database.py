@@ -218,10 +218,14 @@ class Database:
         with _writing_in(kept.parent):
             for leftover in kept.parent.glob(f"{partial.name}*"):
                 leftover.unlink()
-            with closing(sqlite3.connect(partial)) as copy:
-                partial.chmod(0o600)
-                self._connection.backup(copy)
+            self.copy_to(partial)
             os.replace(partial, kept)
+
+    def copy_to(self, path: Path) -> None:
+        """Write a private copy. Inside a transaction, it is of what that sees."""
+        with closing(sqlite3.connect(path)) as copy:
+            path.chmod(0o600)
+            self._connection.backup(copy)
 
     @contextmanager
     def _write_lock(self, seconds: float = BUSY_SECONDS) -> Iterator[None]:

@@ -104,9 +104,15 @@ class Link:
         """The mission is for a process that is gone, or older than one the robot has seen."""
         if self.mission is None or self.beat is None:
             return False
+        return self.is_ahead or self.mission.instance != self.beat.instance
+
+    @property
+    def is_ahead(self) -> bool:
+        """The robot has had a later mission than the base knows of, as the base was restored."""
+        if self.mission is None or self.beat is None:
+            return False
         ours, theirs = self.mission.route_id, self.beat.route_id
-        overtaken = ours.run == theirs.run and ours.serial < theirs.serial
-        return overtaken or self.mission.instance != self.beat.instance
+        return ours.run == theirs.run and ours.serial < theirs.serial
 
     @property
     def has_a_stale_mission(self) -> bool:

@@ -143,6 +143,8 @@ class Supervisor:
         """Whether it needs a `STOP`: its mission ended badly, or it is out before the end."""
         if self.code is Code.DEAF and self.link.has_lost_its_mission:
             return True  # so that it has something to hear
+        if self.link.is_ahead:
+            return True  # what it found on that mission would not be stored
         if self.purpose is None or self.purpose is Purpose.STOP:
             return False
         if self.kept.withdrawn and self.purpose in (Purpose.STINT, Purpose.HOLD):

@@ -47,7 +47,7 @@ class FileStore:
         if piece.run != self._journal.run or not fits:
             return None
         file, whole = self._journal.file(piece.name), True
-        if file is not None and file.is_awaited:
+        if file is not None and not file.path:  # also one that was given up
             name, count, parts = self._partial.get(piece.robot, ("", 0, {}))
             parts = parts if (name, count) == (piece.name, piece.pieces) else {}
             parts[piece.number] = piece.data
@@ -70,7 +70,7 @@ class FileStore:
         path += suffix if is_a_photo or suffix in SAFE_SUFFIXES else "bin"
         if self._folder is not None:
             _write_privately(self._folder / path, data, durable=self._journal.is_durable)
-        self._journal.write("UPDATE files SET path = ? WHERE id = ?", path, number)
+        self._journal.write("UPDATE files SET path = ?, deleted = 0 WHERE id = ?", path, number)
 
     def expire(self, now: Now) -> None:
         """Delete what is older than `keep_files`, and the oldest while the disk is nearly full."""

@@ -104,6 +104,21 @@ class StoredVisits(Database):
         rows = self.execute("SELECT path, deleted FROM files WHERE name = ?", name)
         return StoredFile(rows[0][0], bool(rows[0][1])) if rows else None
 
+    def awaited_files(self) -> dict[str, list[str]]:
+        """The names of the files that have yet to arrive, by robot."""
+        dates = dict(self.execute("SELECT name, date FROM files WHERE path = '' AND NOT deleted"))
+        awaited: dict[str, list[str]] = {}
+        if dates:
+            for seen in self.observations_between(min(dates.values()), max(dates.values()) + 1):
+                for name in (n for reading in seen.readings for n in reading.files if n in dates):
+                    awaited.setdefault(seen.robot, []).append(name)
+        return awaited
+
+    def give_up_files(self, names: list[str]) -> None:
+        """Count those that are still awaited as deleted."""
+        statement = "UPDATE files SET deleted = 1 WHERE name = ? AND path = ''"
+        self.write_many(statement, [(name,) for name in names])
+
     def holds_files(self) -> bool:
         return bool(self.execute("SELECT 1 FROM files WHERE path != '' LIMIT 1"))
 
