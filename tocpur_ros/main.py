@@ -21,6 +21,7 @@ COMMANDS = {
     "console": "watch and control a running fleet in a browser",
     "control": "pause, resume or direct a running fleet",
     "report": "show what a patrol achieved",
+    "backup": "copy a patrol's state folder, even while it runs",
     "bench": "reproduce the figures in the docs",
 }
 INTERRUPTED = 130

@@ -24,10 +24,14 @@ EXPIRY_SECONDS, DELETED_AT_ONCE = 10.0, 50
 LEAP_SECONDS, LONGEST_ABSENCE = 3600.0, 365 * DAY
 
 
+def journal_reserve(folder: Path) -> float:
+    """The bytes that the journal needs free on this disk."""
+    return min(LEAST_FREE_BYTES, LEAST_FREE_SHARE * shutil.disk_usage(folder).total)
+
+
 def free_space(folder: Path) -> float:
     """The disk's free space, as a multiple of what the journal needs."""
-    usage = shutil.disk_usage(folder)
-    return usage.free / min(LEAST_FREE_BYTES, LEAST_FREE_SHARE * usage.total)
+    return shutil.disk_usage(folder).free / journal_reserve(folder)
 
 
 class FileStore:
@@ -107,8 +111,13 @@ def _write_privately(path: Path, data: bytes, *, durable: bool) -> None:
     with open(path, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
         file.write(data)
     for written in (path, *path.parents[:3]) if durable else ():
-        descriptor = os.open(written, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+        sync(written)
+
+
+def sync(path: Path) -> None:
+    """Wait until a file, or a folder's list of names, is on the disk."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
