@@ -14,6 +14,7 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    os.environ.pop("TOCPUR_PING_URL", None)  # no test may reassure a real watchdog
     config.addinivalue_line("markers", "stack: needs real Nav2, Gazebo or rviz, and takes minutes")
 
 

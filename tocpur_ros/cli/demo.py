@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path
 
 from tocpur_ros import resources
+from tocpur_ros.base.problems.ping import ping_url
 from tocpur_ros.base.store.journal import JOURNAL_FILE, Journal
 from tocpur_ros.base.store.state_folder import BASE_ROLES, open_journal
 from tocpur_ros.cli import patrol_output
@@ -75,6 +76,7 @@ def run(arguments: argparse.Namespace) -> int:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     arguments.alerts = arguments.alerts and str(alerts_file(arguments.alerts))
+    ping_url()  # a bad one is refused before any node starts
     if arguments.console:
         arguments.default_rounds = 0
         arguments.speedup = arguments.speedup or WATCHED_SPEEDUP

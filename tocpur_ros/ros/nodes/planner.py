@@ -14,6 +14,7 @@ from tocpur_ros.base.operator.actions import Action, Reply
 from tocpur_ros.base.operator.commands import carry_out
 from tocpur_ros.base.planner import Planner
 from tocpur_ros.base.problems.overview import overview
+from tocpur_ros.base.problems.ping import Ping, ping_url
 from tocpur_ros.base.problems.receivers import exposure_warning, read_receivers
 from tocpur_ros.base.problems.status import conditions
 from tocpur_ros.base.settings import PatrolSettings
@@ -50,6 +51,7 @@ class PlannerNode(PatrolNode):
     def __init__(self, spinner: SingleThreadedExecutor) -> None:
         super().__init__("planner", spinner)
         values = self.settings
+        self._ping = Ping(url, self.get_logger().warning) if (url := ping_url()) else None
         settings = PatrolSettings(**{f.name: values[f.name] for f in fields(PatrolSettings)})
         require_feasible_fleet(self.site, self.fleet, has_budgets=not settings.is_continuous)
         self._journal = open_journal(
@@ -138,6 +140,8 @@ class PlannerNode(PatrolNode):
             self._send(mission)
         self._follow_solver()
         self._alarm.courier.tick(now())
+        if self._ping is not None:  # here, so that only a tick that got through counts
+            self._ping.tick(now().steady)
         if self._planner.finished:
             self._diagnose()
             self.get_logger().info(f"Round {self._planner.rounds.number} was the last")
