@@ -22,6 +22,7 @@ COMMANDS = {
     "control": "pause, resume or direct a running fleet",
     "report": "show what a patrol achieved",
     "backup": "copy a patrol's state folder, even while it runs",
+    "service": "print a systemd unit that starts a patrol at boot",
     "bench": "reproduce the figures in the docs",
 }
 INTERRUPTED = 130

@@ -47,7 +47,7 @@ def fleet_actions(context: LaunchContext) -> list[Action]:
     for note in site.notes:
         logger.info(printable(note))
     fleet = as_written = _fleet(options, site)
-    _require_known_role(options, fleet)
+    options.require_role_in(fleet)
     folder = Path(tempfile.mkdtemp(prefix="tocpur_launch_"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
 
@@ -111,7 +111,7 @@ def fleet_actions(context: LaunchContext) -> list[Action]:
 def _robot_without_a_site(options: Options) -> list[Action]:
     """Its executor gets the site from the base, and names its state folder after that."""
     fleet_path, simulated = options.fleet or resources.example_fleet(), options.sim == "builtin"
-    _require_known_role(options, load_fleet(fleet_path, None, needs_budget=False))
+    options.require_role_in(load_fleet(fleet_path, None, needs_budget=False))
     if not simulated:
         require("Driving robots", ["nav2_simple_commander"])
     state = options.state or (_temporary_state() if simulated else None)
@@ -119,11 +119,6 @@ def _robot_without_a_site(options: Options) -> list[Action]:
         None, fleet_path, state, role=options.role, simulated=simulated, settings=options.settings
     )
     return [_patrol_node(process, options) for process in processes]
-
-
-def _require_known_role(options: Options, fleet: Fleet) -> None:
-    if options.role not in (roles := ["all", "base", *(robot.name for robot in fleet)]):
-        raise InputError(f"role:= takes one of {', '.join(roles)}, not {options.role!r}.")
 
 
 def _fleet(options: Options, site: Site) -> Fleet:

@@ -16,6 +16,7 @@ from tocpur_ros.errors import InputError
 from tocpur_ros.learning.estimate import POLICIES
 from tocpur_ros.planning.problem import SOLVERS
 from tocpur_ros.ros.parameters import alerts_file
+from tocpur_ros.site.fleet import Fleet
 
 SIMULATORS = ("none", "builtin", "loopback", "gazebo")
 RENDER_ENGINES = ("ogre2", "ogre")
@@ -110,6 +111,10 @@ class Options:
             real_time_factor=_real_time_factor(text["real_time_factor"]),
             settings=_settings(text),
         )
+
+    def require_role_in(self, fleet: Fleet) -> None:
+        if self.role not in (roles := ["all", "base", *(robot.name for robot in fleet)]):
+            raise InputError(f"role:= takes one of {', '.join(roles)}, not {self.role!r}.")
 
 
 def has_display() -> bool:
