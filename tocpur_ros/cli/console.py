@@ -7,7 +7,7 @@ import errno
 from collections.abc import Sequence
 
 from tocpur_ros.command import options
-from tocpur_ros.console.access import CONSOLE_PORT, LOOPBACK
+from tocpur_ros.console.access import CONSOLE_PORT, LOOPBACK, VIEW_TOKEN_VARIABLE, given_token
 from tocpur_ros.console.live import live_rules
 from tocpur_ros.console.server import UrlRule, WebServer
 from tocpur_ros.errors import InputError
@@ -33,7 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_domain(parser)
     parser.epilog = (
         "It prints a link, and runs until Ctrl-C. The link's token is drawn anew at each start, "
-        f"unless {TOKEN_VARIABLE} is set."
+        f"unless {TOKEN_VARIABLE} is set. The token in {VIEW_TOKEN_VARIABLE} sees all, and can "
+        "change nothing."
     )
 
 
@@ -52,10 +53,11 @@ def run(arguments: argparse.Namespace) -> int:
 def _listening(rules: Sequence[UrlRule], host: str, port: int | None) -> WebServer:
     """Ports are tried in order, so that a restarted console is where its pages look for it."""
     *first, last = range(CONSOLE_PORT, CONSOLE_PORT + PORTS_TRIED) if port is None else [port]
+    view_token = given_token(VIEW_TOKEN_VARIABLE)
     for number in first:
         try:
-            return WebServer(rules, host, number)
+            return WebServer(rules, host, number, view_token=view_token)
         except InputError as error:
             if getattr(error.__cause__, "errno", None) != errno.EADDRINUSE:
                 raise
-    return WebServer(rules, host, last)
+    return WebServer(rules, host, last, view_token=view_token)

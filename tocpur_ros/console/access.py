@@ -1,4 +1,4 @@
-"""Who may use a page: whoever has its token, and asks by this computer's own name."""
+"""Who may use a page: whoever has one of its tokens, and asks by this computer's own name."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from tocpur_ros.ros.launching.console import TOKEN_VARIABLE
 if TYPE_CHECKING:
     from tornado.httputil import HTTPServerRequest
 
+VIEW_TOKEN_VARIABLE = "TOCPUR_VIEW_TOKEN"
 LOOPBACK = "127.0.0.1"
 CONSOLE_PORT = 8420
 SHORTEST_SAFE_TOKEN = 16
@@ -32,11 +33,11 @@ class Denial(NamedTuple):
     message: str
 
 
-def given_token() -> str | None:
-    """The token of TOCPUR_TOKEN. Raises InputError if no header could carry it."""
-    token = os.environ.get(TOKEN_VARIABLE)
+def given_token(variable: str = TOKEN_VARIABLE) -> str | None:
+    """The token in that variable. Raises InputError if no header could carry it."""
+    token = os.environ.get(variable)
     if token and not re.fullmatch(r"[!-~]+", token):
-        raise InputError(f"{TOKEN_VARIABLE} may hold only ASCII letters, digits and punctuation.")
+        raise InputError(f"{variable} may hold only ASCII letters, digits and punctuation.")
     return token or None
 
 
@@ -65,15 +66,15 @@ class Access:
     No cookie is used, as a browser would send it to every other port of the host as well.
     """
 
-    def __init__(self, host: str, token: str) -> None:
-        self._digest = hashlib.sha256(token.encode()).digest()
+    def __init__(self, host: str, token: str, view_token: str | None = None) -> None:
+        self._token, self._view_token = token, view_token
         self._is_local = is_loopback(host)
         own = socket.gethostname().lower()
         self._names = {host.lower(), own, f"{own}.local"}
 
     def denial(self, request: HTTPServerRequest) -> Denial | None:
         """Why the request may not be answered, going by its headers alone."""
-        if not self._has_token(request):
+        if not (_shows(request, self._token) or self.may_only_view(request)):
             return Denial(
                 HTTPStatus.UNAUTHORIZED,
                 "The token is missing or wrong. Open the whole link that tocpur printed at its "
@@ -87,15 +88,12 @@ class Access:
             )
         if _is_from_another_site(request):
             return Denial(HTTPStatus.FORBIDDEN, "Another site's page may not use this one.")
+        if request.method != "GET" and self.may_only_view(request):
+            return Denial(HTTPStatus.FORBIDDEN, "This link is for viewing, and changes nothing.")
         return None
 
-    def _has_token(self, request: HTTPServerRequest) -> bool:
-        scheme, _, text = request.headers.get("Authorization", "").partition(" ")
-        token = text.strip().encode() if scheme.lower() == "bearer" else b""
-        if not token and request.method == "GET":  # so that no link or form can trigger an action
-            token = request.query_arguments.get("token", [b""])[0]
-        # Digests, so that the time does not tell the token's length either.
-        return hmac.compare_digest(hashlib.sha256(token).digest(), self._digest)
+    def may_only_view(self, request: HTTPServerRequest) -> bool:
+        return self._view_token is not None and _shows(request, self._view_token)
 
     def _is_own(self, header: str) -> bool:
         """Whether the Host header is ours. Other names are refused, to prevent DNS rebinding."""
@@ -105,6 +103,16 @@ class Access:
         if is_loopback(name):
             return True
         return not self._is_local and (name in self._names or _address(name) is not None)
+
+
+def _shows(request: HTTPServerRequest, token: str) -> bool:
+    scheme, _, text = request.headers.get("Authorization", "").partition(" ")
+    shown = text.strip().encode() if scheme.lower() == "bearer" else b""
+    if not shown and request.method == "GET":  # so that no link or form can trigger an action
+        shown = request.query_arguments.get("token", [b""])[0]
+    # Digests, so that the time does not tell the token's length either.
+    ours = hashlib.sha256(token.encode()).digest()
+    return hmac.compare_digest(hashlib.sha256(shown).digest(), ours)
 
 
 def _is_from_another_site(request: HTTPServerRequest) -> bool:

@@ -38,7 +38,7 @@ def live_rules(base: RemoteBase, domain: int) -> list[UrlRule]:
     page = assemble("console.html", ["console.css"], [f"console_{name}.js" for name in SCRIPTS])
     patrol = {"patrol": _WatchedPatrol(base, domain)}
     return [
-        ("/", PageHandler, {"page": page}),
+        ("/", PageHandler, {"page": page, "for_viewers": page.marked("view-only")}),
         ("/report", _ReportHandler, patrol),
         ("/api/site", _FloorHandler, patrol),
         ("/api/state", _StateHandler, patrol),

@@ -24,6 +24,13 @@ class WebPage(NamedTuple):
     html: bytes
     policy: str  # for Content-Security-Policy
 
+    def marked(self, name: str) -> WebPage:
+        """The page with a `meta` element of this name, for its scripts to find."""
+        head = HEAD.encode()
+        return self._replace(
+            html=self.html.replace(head, head + f'<meta name="{name}">'.encode(), 1)
+        )
+
 
 def assemble(body: str, styles: Sequence[str], scripts: Sequence[str]) -> WebPage:
     """Build a page from files of static/, after the theme and the shared styles and scripts.

@@ -98,10 +98,13 @@ class WebHandler(web.RequestHandler):
 
 
 class PageHandler(WebHandler):
-    """Serves one fixed page."""
+    """Serves one fixed page, or another to whoever may only view."""
 
-    def initialize(self, page: WebPage) -> None:
-        self._page = page
+    application: _GuardedApplication
+
+    def initialize(self, page: WebPage, for_viewers: WebPage | None = None) -> None:
+        is_viewer = self.application.access.may_only_view(self.request)
+        self._page = for_viewers if for_viewers and is_viewer else page
 
     def get(self) -> None:
         self.set_header("Content-Security-Policy", self._page.policy)
@@ -136,12 +139,12 @@ class _GuardedApplication(web.Application):
 
     def __init__(self, rules: Sequence[UrlRule], allowed: Access, most_body_bytes: int) -> None:
         super().__init__(list(rules), default_handler_class=_NotFound)
-        self._access, self._most_body_bytes = allowed, most_body_bytes
+        self.access, self._most_body_bytes = allowed, most_body_bytes
         # Oldest first, each with whether it has shown the token.
         self.connections: dict[iostream.IOStream, bool] = {}
 
     def find_handler(self, request: httputil.HTTPServerRequest, **details: Any) -> Any:
-        if denial := self._access.denial(request) or self._too_large(request):
+        if denial := self.access.denial(request) or self._too_large(request):
             return self.get_handler_delegate(request, _Denied, {"denial": denial})
         if (stream := getattr(request.connection, "stream", None)) in self.connections:
             self.connections[stream] = True
@@ -180,6 +183,7 @@ class WebServer:
     """A server for `rules` that requires a token.
 
     It binds its port on construction, and raises InputError if it cannot. Port 0 is any free one.
+    A `view_token` is good for every GET, and for nothing else.
     """
 
     def __init__(
@@ -188,9 +192,12 @@ class WebServer:
         host: str = access.LOOPBACK,
         port: int = 0,
         most_body_bytes: int = MOST_BODY_BYTES,
+        view_token: str | None = None,
     ) -> None:
         given = access.given_token()
-        self.token = given or draw_token()
+        self.token, self._view_token = given or draw_token(), view_token
+        if view_token == self.token:
+            raise InputError(f"{access.VIEW_TOKEN_VARIABLE} must differ from {TOKEN_VARIABLE}.")
         self._rules, self._host, self._most_body_bytes = rules, host, most_body_bytes
         self._sockets = _listen(host, port)
         self.port: int = self._sockets[0].getsockname()[1]
@@ -201,11 +208,12 @@ class WebServer:
                 f"Warning: on {host}, other computers can reach this page, and its token crosses "
                 "the network unencrypted. Put TLS in front; docs/console.md shows how."
             )
-        if len(self.token) < access.SHORTEST_SAFE_TOKEN:
-            say(
-                f"Warning: {TOKEN_VARIABLE} is short enough to guess. "
-                f"Use {access.SHORTEST_SAFE_TOKEN} random characters or more."
-            )
+        for name, token in ((TOKEN_VARIABLE, given), (access.VIEW_TOKEN_VARIABLE, view_token)):
+            if token and len(token) < access.SHORTEST_SAFE_TOKEN:
+                say(
+                    f"Warning: {name} is short enough to guess. "
+                    f"Use {access.SHORTEST_SAFE_TOKEN} random characters or more."
+                )
 
     @contextmanager
     def running(self) -> Iterator[WebServer]:
@@ -234,7 +242,7 @@ class WebServer:
     async def _serve(self, started: Future[Callable[[], object]]) -> None:
         # Its complaints about malformed requests quote them, token and all.
         logging.getLogger("tornado.general").disabled = True
-        allowed = Access(self._host, self.token)
+        allowed = Access(self._host, self.token, self._view_token)
         server = _LimitedServer(
             _GuardedApplication(self._rules, allowed, self._most_body_bytes),
             max_header_size=MOST_HEADER_BYTES,

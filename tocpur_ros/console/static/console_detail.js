@@ -45,7 +45,7 @@ function robotCard(state, selected) {
   ];
   const [words, verb] = withdrawn ? ["Put back to work", "enable"] : ["Withdraw", "disable"];
   const toggle = actionButton(words, verb, { robot: name }, { "data-key": "toggle" });
-  const note = !withdrawn && "A withdrawn robot stops where it is, and the others take its places.";
+  const note = MAY_ACT && !withdrawn && "A withdrawn robot stops where it is, and the others take its places.";
   const buttons = actions(toggle, robot.in_the_way && removedButton(robot));
   return [name, facts, buttons, note && element("p", { class: "quiet" }, note)];
 }
@@ -53,6 +53,7 @@ function robotCard(state, selected) {
 const closureLines = (closure) => [closedUntil(closure), closure.cuts_off.length > 0 && cutsOff(closure)];
 
 function closingButtons(closure, details) {
+  if (!MAY_ACT) return [];
   if (closure) return [actionButton("Reopen", "open", closureNames(closure), { "data-key": "toggle" })];
   const options = CLOSING_TIMES.map(([value, words]) =>
     element("option", { value, selected: value === "1h" && "" }, words),

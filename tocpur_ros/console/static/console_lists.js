@@ -4,8 +4,10 @@ const PLACES_LISTED = 6;
 const PLACES_FOUND = 30;
 const NAMES_IN_A_ROW = 8;
 const PHASES_TO_START_IN = ["between", "held up"];
+const MAY_ACT = !document.querySelector("meta[name=view-only]"); // else the server refuses
 
 function actionButton(words, verb, details = {}, attributes = {}) {
+  if (!MAY_ACT) return null;
   const onclick = () => act(verb, details);
   const key = JSON.stringify([verb, details]);
   const usual = { "data-key": key, "data-action": key, disabled: !isLive(), onclick };
@@ -113,7 +115,7 @@ function orderList({ closures, visits, served_visits: served, date }) {
     .filter(({ place }) => !visits.includes(place))
     .map((one) => visit(one.place, servedAgo(one, date)));
   const items = [...closures.map(closed), ...visits.map(asked), ...done];
-  return items.length ? [element("h2", {}, "Your requests"), rows(items)] : null;
+  return items.length ? [element("h2", {}, MAY_ACT ? "Your requests" : "Requests"), rows(items)] : null;
 }
 
 // The names that match the search, or else those in most need.
@@ -166,6 +168,7 @@ function legend(state, notes) {
     state.closures.some(({ lost }) => !lost) && entry("stroke closed", "closed"),
     reasons.length > 0 && entry("dot shut", reasons.join(", or ")),
   );
-  const hint = element("p", { class: "quiet" }, "Pick a place, a corridor or a robot to act on it.");
+  const purpose = MAY_ACT ? "to act on it" : "to see more";
+  const hint = element("p", { class: "quiet" }, `Pick a place, a corridor or a robot ${purpose}.`);
   return [key, hint, ...notes.map((note) => element("p", { class: "caveat" }, note))];
 }

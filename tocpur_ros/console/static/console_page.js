@@ -25,7 +25,7 @@ function update(changes) {
   const [tone, sign, title, line] = lost ? verdictOnLoss(lost, latest) : verdictOn(state);
   document.body.className = lost ? "stale" : "live";
   document.title = `${sign} ${title} · ${map.plan?.name ?? "Patrol"}`;
-  patch(byId("liveness"), lost ? "Not live" : "Live patrol");
+  patch(byId("liveness"), lost ? "Not live" : MAY_ACT ? "Live patrol" : "Live, view only");
   byId("verdict").className = tone;
   const words = element("div", {}, element("strong", {}, title), element("p", {}, line));
   patch(byId("verdict"), element("span", { class: "sign", "aria-hidden": "true" }, sign), words);

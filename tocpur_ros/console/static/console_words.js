@@ -74,7 +74,7 @@ function verdictOn(state) {
     const more = others.length ? `And ${others.length} more` : "Needs attention";
     return [first.level, "!", first.title, line(more, halt, hours)];
   }
-  if (halt) return ["warn", "Ⅱ", halt, line("Press Resume to go on", hours)];
+  if (halt) return ["warn", "Ⅱ", halt, line(MAY_ACT && "Press Resume to go on", hours)];
   return ["good", "✓", "All is well", line(state.headline, hours)];
 }
 
