@@ -22,7 +22,7 @@ def blocks(page, language):
 
 def commands(page):
     lines = re.findall(r"^ *tocpur (.*)", page.read_text().replace("\\\n", " "), re.MULTILINE)
-    return [shlex.split(re.sub(r"[][]|\.\.\.", "", line), comments=True) for line in lines]
+    return [shlex.split(re.sub(r"[][]|\.\.\.| > .*", "", line), comments=True) for line in lines]
 
 
 def table(page, heading):
@@ -56,6 +56,7 @@ def test_the_commands_run(page, clone, monkeypatch):
     for module in (
         "cli.status",
         "cli.control",
+        "cli.backup",
         *(f"bench.{name.replace('-', '_')}" for name in BENCHMARKS),
     ):
         monkeypatch.setattr(f"tocpur_ros.{module}.run", lambda _: 0)
