@@ -41,6 +41,7 @@ RARE_TURNS = {
     "a robot runs down behind a door": ("continuous", 23),
     "a failed way leads to a must-visit": ("continuous", 218),
     "a robot on probation restarts with the old site": ("continuous", 40),
+    "a flat robot never hears the new site": ("continuous", 383),
     "a robot jolts on the spot": ("continuous", 256),
     "a must-visit takes nearly its whole period": ("continuous", 322),
 }

@@ -78,7 +78,8 @@ def _check_files(options: Options) -> None:
     depot, alerts = options.settings.get("depot"), options.settings.get("alerts")
     site = load_site(options.site or resources.example_site(), depot=str(depot) if depot else None)
     if options.fleet is not None:
-        fleet = load_fleet(options.fleet, site, needs_budget=False)
+        gets_its_site = options.site is None and options.role not in ("all", "base")
+        fleet = load_fleet(options.fleet, None if gets_its_site else site, needs_budget=False)
     else:
         fleet = site.fleet or load_fleet(
             resources.example_fleet(), load_site(resources.example_site())

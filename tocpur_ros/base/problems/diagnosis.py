@@ -122,15 +122,15 @@ class Diagnosis:
             self._open[key] = number, new
 
     def _carried_over(self, found: list[Problem]) -> list[Problem]:
-        """After a restart, a robot keeps its problems until it is heard on the base's site."""
+        """After a restart, a robot that is not heard yet keeps the problems that it had."""
         roster = self._planner.roster
-        unknown = (Code.ABSENT, Code.OTHER_SITE) if roster.is_mustering else (Code.ABSENT,)
-        absent = {s.name for s in roster if s.code in unknown}
+        absent = {s.name for s in roster if s.code is Code.ABSENT}
         kept = {
             problem.key: replace(problem, cause=None) if problem.cause == "network" else problem
             for problem in (self.found if absent else ())
             if not absent.isdisjoint(problem.robots) and problem.code is not Code.WITHDRAWN
-            if problem.code is Code.SILENT or (roster.is_mustering and problem.code not in unknown)
+            if problem.code is Code.SILENT
+            or (roster.is_mustering and problem.code is not Code.ABSENT)
         }
         return [*kept.values(), *(problem for problem in found if problem.key not in kept)]
 

@@ -45,7 +45,11 @@ def robot_problems(
             has_its_own_cause = other.cause or other.code is Code.WITHDRAWN
             found.append(other if has_its_own_cause else other.because_of(first))
     for code, members in shared.items():
-        found.append(problem(code, robots=tuple(name for name, _ in members), detail=members[0][1]))
+        robots = tuple(name for name, _ in members)
+        # One that cannot hear the base, for instance, cannot get its site either.
+        causes = [first_cause(p for p in found if p.key == f"robot {name}") for name in robots]
+        cause = causes[0] if code is Code.OTHER_SITE and all(causes) else None
+        found.append(problem(code, robots=robots, detail=members[0][1]).because_of(cause))
     for name, shut in context.traffic.obstructions().items():
         ways = [f"{a} to {b}" for a, b in sorted(shut.arcs) if a < b or (b, a) not in shut.arcs]
         if names := ways + sorted(shut.places.intersection(context.site.servable)):
@@ -80,6 +84,10 @@ def _troubles(
         yield Code.CANNOT_CHARGE, beat.charge.charger_detail
     if supervisor.fault is not None:
         yield supervisor.fault
+    if code in (Code.OTHER_SITE, Code.OTHER_ENTRY) and (
+        own := supervisor.fault_besides_its_files()
+    ):
+        yield own
     if beat is None or link.is_silent(now) or beat.site_digest != context.site.digest:
         return
     if link.has_rival(now):

@@ -282,7 +282,7 @@ class Supervisor:
 
     def _diagnose(self, now: Now) -> RobotFault | None:
         """The robot's fault, if any. The order of the checks gives their precedence."""
-        link, beat, patience = self.link, self.link.beat, self._timing.link_fault
+        link, beat = self.link, self.link.beat
         if self.kept.withdrawn:
             return RobotFault(Code.WITHDRAWN)
         if link.has_another_protocol(now):
@@ -296,6 +296,11 @@ class Supervisor:
         if beat.entry != self._entry:
             detail = f"{self.name}'s gives it {beat.entry}, and the base's {self._entry}"
             return RobotFault(Code.OTHER_ENTRY, detail)
+        return self.fault_besides_its_files()
+
+    def fault_besides_its_files(self) -> RobotFault | None:
+        """Of a robot that is heard. Another site or fleet file does not cure it."""
+        link, beat, patience = self.link, self.beat, self._timing.link_fault
         if self._unheard.seconds > patience:
             return RobotFault(Code.DEAF)
         if beat.state is Activity.WAITING:
