@@ -3,12 +3,14 @@
 import csv
 import re
 import stat
+from contextlib import closing
 from datetime import datetime
 
 import pytest
 from inspected_night import DUSK, EXIT, inspected_night
 from report_cases import report
 
+from tocpur_ros.base.store.journal import JOURNAL_FILE, Journal
 from tocpur_ros.errors import InputError
 from tocpur_ros.main import main
 from tocpur_ros.report import account, photos, spreadsheet
@@ -69,7 +71,7 @@ def test_an_unclear_bound_is_refused(since, words):
     ("hours", "last", "expected"),
     [
         ("22:00-06:00", 1, (0, 8)),
-        ("22:00-06:00", 8.5, (0, 8.5)),  # a robot was still on its way home
+        ("22:00-06:00", 20, (0, 8)),
         ("00:00-24:00", 8, (-16, 8)),
         (None, 8, (-16, 8)),
     ],
@@ -77,6 +79,13 @@ def test_an_unclear_bound_is_refused(since, words):
 def test_the_usual_span_is_the_latest_window_or_day(hours, last, expected):
     span = latest_span(hours and parse_hours(hours), BERLIN, DUSK - 9 * DAY, DUSK + 3600 * last)
     assert [(bound - DUSK) / 3600 for bound in span[:2]] == pytest.approx(expected)
+
+
+def test_a_visit_just_after_the_hours_belongs_to_that_night(state, capsys):
+    with closing(Journal(state / JOURNAL_FILE)) as journal:
+        journal.write("UPDATE observations SET date = ? WHERE id = 8", DUSK + 32.5 * 3600)
+    assert main(["report", str(state)]) == 0
+    assert "Wed 08 Jan 06:30  no way there" in capsys.readouterr().out
 
 
 def test_the_terminal_tells_last_night_first(state, capsys):

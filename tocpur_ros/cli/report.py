@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import os
 import time
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -75,7 +77,7 @@ def run(arguments: argparse.Namespace) -> int:
     ):
         if path:
             require_earlier(path, "report", opening, option)
-    with open_snapshot(state) as snapshot:
+    with _without_collecting(), open_snapshot(state) as snapshot:
         zone = snapshot.journal.hours()[1]
         asked = asked_span(arguments.since, arguments.until, zone, time.time())
         with spreadsheet.services_csv(state, snapshot, asked) if csv else nullcontext(()) as parts:
@@ -112,6 +114,16 @@ def run(arguments: argparse.Namespace) -> int:
         made_up = f", {readings.simulated:,} of them simulated," * bool(readings.simulated)
         say(f"Wrote {counted(readings.number, 'reading')}{made_up} to {readings_csv}")
     return 0
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """A long run is millions of small records in no cycle, which Python would search in vain."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 def _default_page(state: Path) -> Path:

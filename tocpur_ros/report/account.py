@@ -47,12 +47,14 @@ class SpanAccount:
 
     def __init__(self, snapshot: Snapshot, span: ReportSpan) -> None:
         self.span, self.site = span, snapshot.site
+        self.recorded = snapshot.dates_on_record()
         self.bands = {name: place.bands for name, place in self.site.places.items()}
         self.latest = deque[StoredObservation](maxlen=MOST_VISITS)
         self.notable = deque[StoredObservation](maxlen=MOST_NOTABLE)  # a miss, or an excess
         self.observations = 0
         self.last_visits: dict[str, float] = {}
         self.last_misses: dict[MissedCheck, float] = {}
+        self.unreached: set[MissedCheck] = set()  # no robot got there
         self.services, self.amounts = Counter[str](), Counter[str]()
         self._ranges: dict[tuple[str, str], ReadingRange] = {}
         self.tally = CheckTally.of(self.site, self._noting(snapshot.observations(span)))
@@ -91,6 +93,8 @@ class SpanAccount:
             if result is not Result.SERVED:
                 miss, is_amiss = MissedCheck(seen.place, job, reason), True
                 self.last_misses[miss] = max(seen.date, self.last_misses.get(miss, -math.inf))
+                if not seen.was_there:
+                    self.unreached.add(miss)
             elif value is not None and (job != SERVICE or job in bands):
                 if (key := (seen.place, job)) not in self._ranges:
                     self._ranges[key] = ReadingRange(*key, bands.get(job, Band()))

@@ -93,7 +93,7 @@ def misses(account: SpanAccount, times: Times) -> list[MissRow]:
     return [
         MissRow(
             miss.place,
-            "the visit" if miss.job == SERVICE else miss.job,
+            "the visit" if miss in account.unreached else miss.job,
             count,
             times.clock(account.last_misses[miss]),
             miss.reason,

@@ -79,7 +79,8 @@ def make_page(
     troubled = [n for p in attention.open for n in (*p.subject, *p.places) if n in floor.points]
     named = dict.fromkeys([snapshot.site.depot, *troubled[:5], *(place.name for place in places)])
     large = len(places) > LARGE_SITE
-    sizes = {"wide": LABEL_SIZES["full" if large else "half"], "narrow": LABEL_SIZES["phone"]}
+    width = "full" if large or not summary.has_rates else "half"
+    sizes = {"wide": LABEL_SIZES[width], "narrow": LABEL_SIZES["phone"]}
     environment = _environment()
     script = "".join(environment.get_template(name).render() for name in SCRIPTS)
     context = {
@@ -107,7 +108,7 @@ def make_page(
     }
     template = environment.get_template("report.html")
     bare = template.render(context, notes=[], thinned=False, visit_notes=visits.notes)
-    replay.fill(MOST_BYTES - len((bare + visits.json).encode()) + visits.copied_bytes)
+    replay.fill(MOST_BYTES - len(bare.encode()) - visits.size)
     notes, shown, total = list(floor.notes), len(replay.rounds), len(series.started)
     if shown < total:
         notes.append(

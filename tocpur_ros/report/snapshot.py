@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import cached_property
@@ -99,10 +100,17 @@ class Snapshot:
     def problems(self) -> list[StoredProblem]:
         return self.journal.problems()
 
+    def dates_on_record(self) -> tuple[float, float]:
+        return self.rounds[0][1] if self.rounds else 0.0, self.journal.last_date()
+
     def latest_span(self) -> ReportSpan:
+        """It also takes in the visits that were made after the working hours had ended."""
         if not self.rounds:
             return EVERYTHING
-        return latest_span(*self.journal.hours(), self.rounds[0][1], self.journal.last_date())
+        span = latest_span(*self.journal.hours(), *self.dates_on_record())
+        last = self.journal.observations_after(self.journal.last_observation() - 1)
+        ends = (math.nextafter(seen.date, math.inf) for seen in last)
+        return span._replace(until=max([span.until, *ends]))
 
     def dates_in_mode(self) -> tuple[float, float]:
         """The first and last dates on record since the patrol last changed its mode."""

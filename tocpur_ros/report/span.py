@@ -57,7 +57,7 @@ def latest_span(hours: Hours | None, zone: str | None, first: float, last: float
     end = math.nextafter(last, math.inf)
     windows = list(hours.spans(last - 8 * DAY, last, zone)) if hours else []
     if windows and windows[-1][1] - windows[-1][0] < LONGEST_WINDOW:
-        return ReportSpan(windows[-1][0], max(windows[-1][1], end), "hours")
+        return ReportSpan(*windows[-1], "hours")
     if last - DAY < first <= last:
         return ReportSpan(first, end, "all")
     return ReportSpan(last - DAY, end, "day")

@@ -34,14 +34,13 @@ class VisitList:
         while True:
             visits = [*{s.number: s for s in (*account.notable, *kept)}.values()]
             self.json = self._encoded(visits)
-            if (size := len(self.json.encode())) <= most_bytes or not kept:
+            self.size = len(self.json.encode())  # without any copies of photos
+            if self.size <= most_bytes or not kept:
                 break
-            kept = kept[math.ceil(len(kept) * (1 - 0.9 * most_bytes / size)) :]
-        self.copied_bytes = 0
+            kept = kept[math.ceil(len(kept) * (1 - 0.9 * most_bytes / self.size)) :]
         if files.is_copying:
             files.choose(_by_interest(visits, account.notable))
             self.json = self._encoded(visits)
-            self.copied_bytes = len(self.json.encode()) - size
         self.notes = list(files.notes)
         if len(visits) < account.observations:
             self.notes.append(
@@ -54,9 +53,11 @@ class VisitList:
         account, span = self._account, self._account.span
         texts: dict[str, int] = defaultdict(lambda: len(texts))
         visits = sorted(visits, key=lambda seen: seen.date)
-        first, last = (visits[0].date, visits[-1].date) if visits else (0.0, 0.0)
-        start = int(span.since if span.since > -math.inf else first)
-        end = math.ceil(span.until if span.until < math.inf else last)
+        first, last = span.since, span.until
+        if span.chosen != "hours":  # the plots need no room for the time before or after the run
+            first, last = max(first, account.recorded[0]), min(last, account.recorded[1])
+        start = int(min([first, *(seen.date for seen in visits[:1])]))
+        end = math.ceil(max([last, *(seen.date for seen in visits[-1:])]))
         by_place: dict[str, list[list[Any]]] = {place: [] for place in account.site.servable}
         for seen in visits:
             record: list[Any] = [int(seen.date) - start, texts[seen.robot]]
