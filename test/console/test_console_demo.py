@@ -153,7 +153,8 @@ def test_routes_avoid_a_corridor_that_is_closed_on_the_map(demo, page, expect):
     expect(page.locator("#orders")).not_to_contain_text("Closed")
 
 
-def test_the_report_is_one_click_away(page, expect):
+def test_the_report_is_one_click_away(demo, page, expect):
+    wait_until(lambda: demo.state()["round"] > 1)  # rates are drawn once they are measured
     with page.context.expect_page() as opened:
         page.get_by_role("link", name="Report").click()
     expect(opened.value.locator("#need .disc")).to_have_count(3)
