@@ -55,7 +55,7 @@ class LoopProblem:
     rates: Mapping[str, float]
     every: Mapping[str, float] = field(default_factory=dict)  # the longest gap allowed
     blocked: frozenset[Arc] = frozenset()
-    spacing: float = 0.0  # metres of its loop that each robot needs to itself
+    spacing: float = 0.0  # metres of its loop that each robot needs to itself; infinite for all
     start: tuple[Loop, ...] = ()  # the plan in use, which may be for another fleet or other places
 
 

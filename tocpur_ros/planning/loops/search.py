@@ -41,7 +41,10 @@ def search(terrain: Terrain, start: Sequence[Loop], effort: Effort, seed: int) -
     seeds = Seeds(terrain, effort.share(TOUR_SHARE), seed)
     least = RUN * places * max(1.0, places / LARGE) ** 2
     runs = max(1, min(MOST_RUNS, int(effort.left / least)))
-    plans = [*_first_plans(seeds, robots, runs, effort, seed), terrain.circuits(start)]
+    plans = [
+        *_first_plans(seeds, robots, runs, effort, seed, may_share=terrain.spacing < math.inf),
+        terrain.circuits(start),
+    ]
     longest = max(len(circuit.walk) for plan in plans for circuit in plan)
     annealer = Annealer(terrain, GROWTH * longest + 32, seed)
     if annealer.load(plans[0]) < math.inf:
@@ -77,12 +80,14 @@ def search(terrain: Terrain, start: Sequence[Loop], effort: Effort, seed: int) -
 
 
 def _first_plans(
-    seeds: Seeds, robots: int, runs: int, effort: Effort, seed: int
+    seeds: Seeds, robots: int, runs: int, effort: Effort, seed: int, *, may_share: bool
 ) -> Iterator[list[Circuit]]:
     """The single tour, and then ever more ways to divide it."""
     yield seeds.plan(robots)
     draw = np.random.default_rng(abs(seed))
+    crew_sizes: tuple[int, ...]
     crew_sizes = (max(1, robots // 3), max(1, robots // 6), 0, 2, 1, 3, 0)  # 0: cut, not split
+    crew_sizes = crew_sizes if may_share else (1, 1, 0)
     for turn in range(max(1, runs - 1)):
         if robots < 2 or not effort.left:
             return

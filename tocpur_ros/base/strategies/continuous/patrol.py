@@ -298,17 +298,18 @@ def _spacing(context: Context) -> float:
     """The metres of loop that each robot needs; 0 without traffic control.
 
     Where robots can seldom pass each other, it is so large that they share no loop, as they would
-    only queue. So it is for an unpredictable patrol, whose robots keep no distance on a loop.
+    only queue. Nor do those of an unpredictable patrol, which keep no distance on a loop.
     """
     site, traffic = context.site, context.traffic
-    apart = 2 * sum(edge.length for edge in site.edges)
     if context.options.unpredictable:
-        return apart
+        return math.inf
     if not traffic.is_on:
         return 0.0
     sample = site.servable[:: 1 + len(site.servable) // PLACES_SAMPLED]
     roomy = sum(any(traffic.has_room(place, on) for on in site.exits[place]) for place in sample)
-    return apart if roomy < LEAST_SHARE_WITH_ROOM * len(sample) else SPACING
+    if roomy < LEAST_SHARE_WITH_ROOM * len(sample):
+        return 2 * sum(edge.length for edge in site.edges)
+    return SPACING
 
 
 def _most_useful_first(profiles: Iterable[Patroller]) -> list[Patroller]:

@@ -16,7 +16,9 @@ from tocpur_ros.site.walks import Ways
 
 SPREAD = 0.2  # of the lognormal noise
 GAPS_KEPT, ALIKE = 16, 0.1  # two gaps are alike within this share of the mean gap
-AVERSION = 6.0  # a gap that is like all those kept divides a place's score by e to this power
+# A gap that is like all those kept divides a place's score by e to this power. It falls with the
+# sixth root of a loop's places, as a long loop varies anyway, and its detours cost more.
+AVERSION = 8.0
 SHORTEST_LEG = 1.0  # seconds, or places that nearly coincide would draw a robot to and fro
 # A loop of n places has few orders, so its robot also pauses, for PAUSING / n² of its time.
 PAUSING, MOST_PAUSING = 1.4, 0.25
@@ -92,6 +94,7 @@ class Wanderer:
         """Each open place of the loop, between its score and the seconds until it is served."""
         model, here = stint.model, stint.last.place
         wanted = circuit.services.keys() - shut.places - {here}
+        aversion = AVERSION / max(1, len(circuit.services)) ** (1 / 6)
         per_metre, per_stop = model.drive(1.0).seconds, stop_seconds(model)
         for place, metres in Ways(self._site, here, shut.arcs).nearest_first():
             if not wanted:
@@ -102,7 +105,7 @@ class Wanderer:
                 gap = max(0.0, time + seconds - self._served[place])
                 # Idleness is least when a place's visits go as the root of its rate.
                 worth = self._noise[place] * math.sqrt(self._rates.get(place, 0.0)) * gap
-                worth *= math.exp(-AVERSION * _share_alike(gap, self._gaps[place]))
+                worth *= math.exp(-aversion * _share_alike(gap, self._gaps[place]))
                 yield worth / max(seconds, SHORTEST_LEG), place, seconds
 
 
