@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import chain, filterfalse
 from typing import NamedTuple
 
 from tocpur_ros.base.ledger import Ledger
@@ -17,7 +18,7 @@ from tocpur_ros.mission.codes import Result
 from tocpur_ros.mission.estimate import CostModel
 from tocpur_ros.planning.problem import Skills
 from tocpur_ros.site.job_faults import of_nobody
-from tocpur_ros.site.model import Site
+from tocpur_ros.site.model import SERVICE, Site
 
 FAILURES_AT_ONE_PLACE = 3  # in a row, that put the blame on the robot; at two places, two do
 
@@ -88,12 +89,10 @@ class Abilities:
 
     def hopeless(self) -> frozenset[str]:
         """The places at which a job would fail, so that no hurry can keep them on time."""
-        if not (jobs := {job for _, job in self.broken}):
-            return frozenset()
-        needing = (
-            p for p in self._site.inspected if not jobs.isdisjoint(self._site.places[p].jobs)
-        )
-        return frozenset(place for place in needing if not self._can_be_completed(place))
+        jobs, places = {job for _, job in self.broken}, self._site.places
+        needing = (p for p in self._site.inspected if jobs and not jobs.isdisjoint(places[p].jobs))
+        failing = (p for p, failure in self._ledger.state.jobs.items() if failure.job != SERVICE)
+        return frozenset(chain(failing, filterfalse(self._can_be_completed, needing)))
 
     def on_observation(self, seen: StoredObservation) -> set[str]:
         """Returns the jobs whose failure there is the robot's, and not the place's."""

@@ -146,7 +146,7 @@ class Ledger:
     ) -> None:
         """Back off from a place. A `costly` failure took a robot out, so it gets no free retry.
 
-        If only a job fails, the place is still visited in each cycle, for its other results.
+        If only a job fails, the place is visited as before, for its other results.
         """
         must, cycle = place in self._site.must_visits, self.cycle
         free = FREE_FAILURES_OF_A_MUST_VISIT if must else FREE_FAILURES
@@ -220,8 +220,9 @@ class Ledger:
         return {target for _, target in self._resting(cycle) if sides[target] > 1}
 
     def left_out(self, cycle: int | None = None) -> set[str]:
-        """The places that plans should skip: obstructed, or with a failing job."""
-        resting = {p for p, job in self.state.jobs.items() if (cycle or self.cycle) < job.retry}
+        """The places that plans should skip: obstructed, or with a failing service."""
+        failing = ((p, job) for p, job in self.state.jobs.items() if job.job == SERVICE)
+        resting = {place for place, job in failing if (cycle or self.cycle) < job.retry}
         return self.obstructed(cycle) | resting
 
 

@@ -31,7 +31,7 @@ def failing_jobs(context: Context, strategy: Strategy, owed: set[str]) -> list[P
             earlier = [other for other in found if other.may_be_raised]
             failing = problem(
                 Code.JOB_FAILS,
-                detail=f"{job.reason} ({strategy.next_try(job.retry)})",
+                detail=job.reason + f" ({strategy.next_try(job.retry)})" * (job.job == SERVICE),
                 patience=Patience.NONE if is_lasting else Patience.NEVER,
                 subject=(place,),
                 places=(place,),
