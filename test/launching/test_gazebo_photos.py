@@ -1,6 +1,8 @@
 """A TurtleBot3 photographs a red target and a green one, and each shows under its place."""
 
 import csv
+import io
+import re
 import subprocess
 import sys
 from contextlib import closing
@@ -10,6 +12,8 @@ import pytest
 from PIL import Image
 
 pytest.importorskip("nav2_msgs", reason="needs Nav2")
+
+from console.conftest import browser, expect, open_console  # noqa: F401
 
 from launching.floor_plans import put_a_box, write_map
 from launching.witness import Witness, fleet_launch
@@ -53,7 +57,7 @@ def tocpur(*words):
     subprocess.run([sys.executable, "-m", "tocpur_ros", *words], check=True)
 
 
-def test_each_target_shows_under_its_place(needs, display, launch, graph, tmp_path):
+def test_each_target_shows_under_its_place(needs, display, launch, graph, tmp_path, request):
     needs("nav2_minimal_tb3_sim", "ros_gz_bridge")
     write_map(tmp_path, (0.5, 0.5, 6.5, 3.5))
     (tmp_path / "site.yaml").write_text(SITE)
@@ -63,10 +67,10 @@ def test_each_target_shows_under_its_place(needs, display, launch, graph, tmp_pa
     witness = Witness(graph, load_fleet(tmp_path / "fleet.yaml", site), site=site)
     files = {"site": "site.yaml", "fleet": "fleet.yaml", "params_file": "params.yaml"}
     gazebo = {"sim": "gazebo", "headless": True, "render_engine": "ogre"}
-    patrol = launch(fleet_launch(state=state, console=True, **files, **gazebo))
+    patrol = launch(fleet_launch(state=state, console=True, solver="greedy", **files, **gazebo))
     graph.until(lambda: patrol.must_run() and witness.state("ada") == "idle", SECONDS)
     for place, (x, paint) in TARGETS.items():
-        put_a_box(x, 2.4, 0.6, place, paint)
+        put_a_box(x, 2.4, 1.4, place, paint)
     tocpur("control", "start")
     graph.until(lambda: patrol.must_run() and len(witness.observations) == 2, SECONDS)
     assert not witness.misses()
@@ -84,3 +88,24 @@ def test_each_target_shows_under_its_place(needs, display, launch, graph, tmp_pa
     assert {row["place"]: colour_of(state / row["file"]) for row in rows if row["file"]} == COLOURS
     ranges = [float(row["value"]) for row in rows if row["job"] == "range"]
     assert ranges == pytest.approx([1.25, 1.25], abs=0.6)
+
+    # Only now, as Gazebo and a browser would starve each other.
+    open_page, wait_for = map(request.getfixturevalue, ("open_console", "expect"))
+
+    def colour_shown(image):
+        image.scroll_into_view_if_needed()
+        wait_for(image).to_have_js_property("naturalWidth", 640)
+        return colour_of(io.BytesIO(image.screenshot()))
+
+    console = open_page(re.search(r"The console is at (\S+)", patrol.output)[1])
+    for place, colour in COLOURS.items():
+        console.fill("#search", place)
+        console.press("#search", "Enter")
+        assert colour_shown(console.locator(f"#last-visit img[alt*=' at {place},']")) == colour
+    console.screenshot(path=tmp_path / "console.png")
+    report = console.context.new_page()
+    report.goto((state / "report.html").as_uri())
+    for place, colour in COLOURS.items():
+        figure = report.locator("#photos figure", has_text=place)
+        assert colour_shown(figure.locator("img")) == colour
+    report.screenshot(path=tmp_path / "report.png", full_page=True)
