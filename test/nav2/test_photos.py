@@ -52,7 +52,7 @@ ENCODINGS = {
     "8UC3": (RGB[..., ::-1], COLOURS),
     "rgba8": (np.dstack([RGB, CLEAR]), COLOURS),
     "bgra8": (np.dstack([RGB[..., ::-1], CLEAR]), COLOURS),
-    "rgb16": (RGB * np.uint16(16), COLOURS),
+    "rgb16": (RGB.astype(np.uint16) * 16, COLOURS),
     "mono8": (quarters([0, 85, 170, 255]), SHADES),
     "8UC1": (quarters([0, 85, 170, 255]), SHADES),
     "mono16": (DEEP, SHADES),
@@ -63,7 +63,7 @@ ENCODINGS = {
     "nv12": (np.vstack([Y, np.dstack([U, V])[::2, ::2].reshape(16, 64)]), COLOURS),
     "nv21": (np.vstack([Y, np.dstack([V, U])[::2, ::2].reshape(16, 64)]), COLOURS),
     **{f"bayer_{p}8": (mosaic(p, RGB), COLOURS) for p in ("rggb", "bggr", "gbrg", "grbg")},
-    "bayer_grbg16": (mosaic("grbg", RGB * np.uint16(16)), COLOURS),
+    "bayer_grbg16": (mosaic("grbg", RGB.astype(np.uint16) * 16), COLOURS),
 }
 
 

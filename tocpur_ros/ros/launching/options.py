@@ -58,7 +58,7 @@ ARGUMENTS = {
     "headless": ("auto", "Open no windows. auto: if there is no display."),
     "render_engine": (
         "ogre2",
-        "What Gazebo's lidars render with: ogre2, or ogre for old graphics.",
+        "What Gazebo's sensors render with: ogre2, or ogre for old graphics.",
     ),
     "real_time_factor": ("1.0", "Gazebo's speed. Lower it if the computer cannot keep up."),
 }
