@@ -42,6 +42,8 @@ RARE_TURNS = {
     "a failed way leads to a must-visit": ("continuous", 218),
     "a robot on probation restarts with the old site": ("continuous", 40),
     "a flat robot never hears the new site": ("continuous", 383),
+    "a deaf robot never hears the new site": ("continuous", 55),
+    "a robot tries again for an end that is cut off": ("rounds", 385),
     "a robot jolts on the spot": ("continuous", 256),
     "a must-visit takes nearly its whole period": ("continuous", 322),
 }

@@ -14,7 +14,7 @@ from tocpur_ros.base.robots.probation import whereabouts
 from tocpur_ros.base.robots.supervisor import Supervisor
 from tocpur_ros.base.timing import FILES_OVERDUE, Patience
 from tocpur_ros.mission.records import Now
-from tocpur_ros.site.walks import shortest_walk
+from tocpur_ros.site.walks import both_ways, shortest_walk
 from tocpur_ros.terminal import listed
 
 SKEW_SECONDS = 10.0
@@ -82,12 +82,7 @@ def _troubles(
     link, code, beat = supervisor.link, supervisor.code, supervisor.link.beat
     if beat and beat.charge.charger_fault and code in (None, Code.FLAT):
         yield Code.CANNOT_CHARGE, beat.charge.charger_detail
-    if supervisor.fault is not None:
-        yield supervisor.fault
-    if code in (Code.OTHER_SITE, Code.OTHER_ENTRY) and (
-        own := supervisor.fault_besides_its_files()
-    ):
-        yield own
+    yield from filter(None, (supervisor.fault, supervisor.further_fault))
     if beat is None or link.is_silent(now) or beat.site_digest != context.site.digest:
         return
     if link.has_rival(now):
@@ -116,10 +111,14 @@ def _troubles(
 
 
 def refuge_of(context: Context, supervisor: Supervisor, now: Now) -> str | None:
-    """Where a robot that has been heard parks, while it is cut off from its end."""
+    """Where a robot that has been heard parks, while it is cut off from its end.
+
+    A way that has failed counts until it is driven, or the problem would come and go with each try.
+    """
     site, robot, place = context.site, supervisor.robot, supervisor.beat.place
     if not supervisor.is_cut_off:
-        if not (avoided := context.avoided(now)) or place not in site.places:
+        avoided = context.avoided(now) | both_ways(context.ledger.state.ways)
+        if not avoided or place not in site.places:
             return None
         place = way_to_park(site, robot, place, avoided)[-1]
     return None if place == robot.end_place(site.depot) else place

@@ -83,6 +83,7 @@ class Supervisor:
         self._site, self._timing, self._entry = site, timing, fleet_entry(robot, site)
         self.state = RobotState.OUT
         self.fault: RobotFault | None = RobotFault(Code.ABSENT)
+        self.further_fault: RobotFault | None = None  # behind another site or fleet file
         self.sent_to: str | None = None  # the place of a visit that it is on
         self.review = MissionReview(site, timing, kept.record)
         self._delayed = Spell()
@@ -223,7 +224,10 @@ class Supervisor:
             if kept.ending is Ending.PENDING and not link.is_silent(now):
                 self._end_mission(self._ending(link.beat), now)
         self.fault = self._diagnose(now)
-        kept.fault = self.code if link.beat else kept.fault
+        has_other_files = self.code in (Code.OTHER_SITE, Code.OTHER_ENTRY)
+        self.further_fault = self._fault_besides_its_files() if has_other_files else None
+        if link.beat is not None:
+            kept.fault = self.further_fault.code if self.further_fault else self.code
         self._delayed.note(self.code in PASSING and not around.isolated, now)
         self.state = self._state(around)
         is_under_way = kept.ending is Ending.PENDING and link.mission and link.mission.steps
@@ -296,10 +300,9 @@ class Supervisor:
         if beat.entry != self._entry:
             detail = f"{self.name}'s gives it {beat.entry}, and the base's {self._entry}"
             return RobotFault(Code.OTHER_ENTRY, detail)
-        return self.fault_besides_its_files()
+        return self._fault_besides_its_files()
 
-    def fault_besides_its_files(self) -> RobotFault | None:
-        """Of a robot that is heard. Another site or fleet file does not cure it."""
+    def _fault_besides_its_files(self) -> RobotFault | None:
         link, beat, patience = self.link, self.beat, self._timing.link_fault
         if self._unheard.seconds > patience:
             return RobotFault(Code.DEAF)
