@@ -98,6 +98,7 @@ def test_each_target_shows_under_its_place(needs, display, launch, graph, tmp_pa
         return colour_of(io.BytesIO(image.screenshot()))
 
     console = open_page(re.search(r"The console is at (\S+)", patrol.output)[1])
+    wait_for(console.locator("h1")).to_have_text("site")  # it comes with the map
     for place, colour in COLOURS.items():
         console.fill("#search", place)
         console.press("#search", "Enter")

@@ -16,6 +16,7 @@ from tocpur_ros.errors import InputError
 from tocpur_ros.mission.codes import Result
 from tocpur_ros.mission.records import Reading
 from tocpur_ros.report.photos import photo_type, read_stored, state_of
+from tocpur_ros.sim.world import WORLD_FILE
 from tocpur_ros.site.hours import local_time
 from tocpur_ros.site.model import SERVICE, Band, Site
 
@@ -45,9 +46,11 @@ def last_visit(state: Mapping[str, Any], place: str) -> dict[str, Any] | None:
 
         visit = journal.last_visit(place)
         miss = journal.miss_after(place, visit.number if visit else 0)
+        if visit:  # amounts come from the simulated world, if there is one
+            service = visit.checks[0]._replace(simulated=(folder / WORLD_FILE).exists())
         checks = [
             _check(journal, check, bands.get(check.job, Band()))
-            for check in (visit.checks if visit else ())
+            for check in ((service, *visit.readings) if visit else ())
             if check.job != SERVICE or check.value is not None or check.result is not Result.SERVED
         ]
         return {

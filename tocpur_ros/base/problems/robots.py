@@ -115,8 +115,10 @@ def refuge_of(context: Context, supervisor: Supervisor, now: Now) -> str | None:
 
     A way that has failed counts until it is driven, or the problem would come and go with each try.
     """
-    site, robot, place = context.site, supervisor.robot, supervisor.beat.place
+    site, robot, beat = context.site, supervisor.robot, supervisor.beat
+    place = beat.place
     if not supervisor.is_cut_off:
+        place = beat.trail[-1] if beat.on_route and beat.trail else place  # it may not get further
         avoided = context.avoided(now) | both_ways(context.ledger.state.ways)
         if not avoided or place not in site.places:
             return None
