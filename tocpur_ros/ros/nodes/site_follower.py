@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from tocpur_ros.site.reading.fleet_file import load_fleet
 from tocpur_ros.errors import InputError
 from tocpur_ros.robot.site_copy import SiteCopy
 from tocpur_ros.ros import messages, topics
@@ -39,6 +40,7 @@ class SiteFollower:
         if site is None and node.settings["site"]:
             site = node.files.site()
         while site is None:
+            self.robot_of(load_fleet(node.files.fleet_path, None, needs_budget=False))  # fail early
             self._log.info("Waiting for the base to send the site")
             node.spin_until(lambda: self._heard)
             site = self._take(None)
