@@ -29,7 +29,7 @@ test: $(VENV)/tools-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
 # Real launch, Nav2, Gazebo and rviz. A part that is absent fails here instead of skipping.
 test-stack: $(VENV)/tools-installed
