@@ -10,6 +10,7 @@ import pytest
 import tocpur_ros
 from tocpur_ros.bench import BENCHMARKS
 from tocpur_ros.main import main
+from tocpur_ros.ros.launching.local_fleet import ros_is_installed
 from tocpur_ros.ros.parameters import PARAMETERS
 
 ROOT = Path(__file__).parent.parent
@@ -63,6 +64,8 @@ def test_the_commands_run(page, clone, monkeypatch):
     if not any("from-map" in arguments for arguments in commands(page)):
         shutil.copy("office.yaml", "site.yaml")
     for arguments in commands(page):
+        if arguments[0] == "security" and not ros_is_installed():
+            continue
         quick = ["--time-limit", "0.1"] if arguments[0] in ("plan", "simulate", "demo") else []
         quick += ["--rounds", "2", "--speedup", "1000"] if arguments[0] == "demo" else []
         assert main(arguments + quick) == 0, arguments

@@ -20,6 +20,7 @@ COMMANDS = {
     "status": "watch a running fleet",
     "console": "watch and control a running fleet in a browser",
     "control": "pause, resume or direct a running fleet",
+    "security": "print the SROS 2 policy for a fleet",
     "report": "show what a patrol achieved",
     "backup": "copy a patrol's state folder, even while it runs",
     "service": "print a systemd unit that starts a patrol at boot",

@@ -23,6 +23,7 @@ from tocpur_ros.command.output import Row, print_json, print_table
 from tocpur_ros.errors import InputError
 from tocpur_ros.ros.launching.local_fleet import LocalFleet, own_domain, ros_is_installed
 from tocpur_ros.ros.launching.processes import fleet_processes
+from tocpur_ros.ros.security import enclaves
 from tocpur_ros.site.model import Edge, Place, Site
 from tocpur_ros.site.reading.fleet_file import uniform_fleet, write_fleet
 from tocpur_ros.site.reading.site_file import write_site
@@ -46,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if not ros_is_installed() or sys.platform != "linux":
         raise InputError("This benchmark needs ROS 2 on Linux. Source it, or add the `ros` extra.")
+    os.environ.update(enclaves.switched_off())  # as in the fleet that we listen to
     measures: dict[str, Callable[[LocalFleet, Path], list[Row]]] = {
         "run": partial(_long_run, arguments.robots, arguments.rounds),
         "idle": idle_executors,

@@ -24,6 +24,7 @@ from tocpur_ros.ros.launching.discovery import in_place_of_zenoh
 from tocpur_ros.ros.launching.local_fleet import CONSOLE, LocalFleet, own_domain, ros_is_installed
 from tocpur_ros.ros.launching.processes import Process, fleet_processes
 from tocpur_ros.ros.parameters import alerts_file
+from tocpur_ros.ros.security import enclaves
 from tocpur_ros.sim.fleet import Scenario
 from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.sim.results import RoundResult, results, round_result
@@ -117,7 +118,10 @@ def run(arguments: argparse.Namespace) -> int:
         if world.grew_otherwise(scenario.growth):
             say(OTHER_GROWTH)
         domain = stack.enter_context(own_domain()) if arguments.domain is None else arguments.domain
-        variables = "".join(f"{name}={value} " for name, value in in_place_of_zenoh().items())
+        if enclaves.is_on():
+            say("The demo runs without security, on this computer only.")
+        changed = in_place_of_zenoh() | enclaves.switched_off()
+        variables = "".join(f"{name}={value} " for name, value in changed.items())
         say(f"Starting the nodes. To watch them: {variables}tocpur status --domain {domain}")
         with LocalFleet(domain, folder) as fleet:
             processes = _processes(arguments, scenario, folder, state)

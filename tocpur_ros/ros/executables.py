@@ -8,6 +8,10 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from tocpur_ros.errors import BAD_INPUT, InputError
+from tocpur_ros.ros.security import enclaves
+from tocpur_ros.terminal import say
+
 
 @contextmanager
 def lasting_objects() -> Iterator[None]:
@@ -29,7 +33,12 @@ def _run(module: str) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no node multiplies large matrices
     with lasting_objects():
         node = importlib.import_module(f"tocpur_ros.ros.nodes.{module}")
-    node.main()
+    try:
+        with enclaves.explaining_refusals():
+            node.main()
+    except InputError as error:
+        say(f"tocpur: {error}")
+        os._exit(BAD_INPUT)  # a solver's or a user's thread may still be running
 
 
 def planner() -> None:

@@ -16,6 +16,7 @@ from std_msgs.msg import String
 
 from tocpur_ros.base.operator.actions import Action, Reply, Unanswered
 from tocpur_ros.ros import topics
+from tocpur_ros.ros.security import enclaves
 from tocpur_ros.ros.watcher import listener
 
 SPIN_SECONDS = 0.25
@@ -31,9 +32,10 @@ class Remote(ExitStack):
         self._heard: tuple[str, float] = ("null", -math.inf)
         self._read: tuple[str, dict[str, Any] | None] = ("null", None)
         node, spin = self.enter_context(listener(self._domain))
-        self._client = node.create_client(SetParametersAtomically, topics.CONTROL)
-        if watching:
-            node.create_subscription(String, topics.STATE.name(), self._keep, topics.STATE.qos)
+        with enclaves.explaining_refusals():
+            self._client = node.create_client(SetParametersAtomically, topics.CONTROL)
+            if watching:
+                node.create_subscription(String, topics.STATE.name(), self._keep, topics.STATE.qos)
         closed = threading.Event()
 
         def listen() -> None:

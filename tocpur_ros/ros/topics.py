@@ -1,8 +1,9 @@
-"""The topics of the patrol, each with its type and quality of service."""
+"""The topics of the patrol, each with its type, direction and quality of service."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from enum import Enum, auto
 
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
@@ -12,12 +13,22 @@ from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
 
+class Flow(Enum):
+    """Who sends a topic, and to whom. The security policy allows no more."""
+
+    TO_ROBOT = auto()  # from the base
+    FROM_ROBOT = auto()  # to the base
+    FROM_BASE = auto()  # to itself and to the operator
+    FROM_ALL = auto()  # to the operator
+
+
 @dataclass(frozen=True)
 class Topic:
     """A topic. `<robot>` in its pattern stands for a robot's name."""
 
     pattern: str
     type: type
+    flow: Flow
     depth: int = 1
     latched: bool = False
     best_effort: bool = False  # DDS does not resend it, so it builds no queue on a poor link
@@ -36,21 +47,30 @@ class Topic:
         )
 
 
-ASSIGNMENT = Topic("/<robot>/assignment", DiagnosticArray, latched=True)
-CLEARANCE = Topic("/<robot>/clearance", DiagnosticArray)
-ROUTE = Topic("/<robot>/route", Path, latched=True)
-STATUS = Topic("/<robot>/patrol_status", DiagnosticArray, depth=5)
-POSE = Topic("/<robot>/patrol_pose", PoseStamped)
-ACKNOWLEDGED = Topic("/<robot>/acknowledged", DiagnosticArray, depth=100)
-OBSERVATIONS = Topic("/tocpur/observations", DiagnosticArray, depth=500)
-FILES = Topic("/tocpur/files", DiagnosticArray, depth=500, best_effort=True)
-RECEIPTS = Topic("/<robot>/file_receipts", DiagnosticArray, depth=100, best_effort=True)
-SITE = Topic("/tocpur/site", DiagnosticArray, latched=True)
-ESTIMATES = Topic("/tocpur/estimates", DiagnosticArray, latched=True)
-PLAN = Topic("/tocpur/plan", DiagnosticArray, latched=True)
-MARKERS = Topic("/tocpur/markers", MarkerArray, latched=True)
-STATE = Topic("/tocpur/state", String)
-MAP = Topic("/tocpur/map", OccupancyGrid, latched=True)
-DIAGNOSTICS = Topic("/diagnostics", DiagnosticArray, depth=50)
+ASSIGNMENT = Topic("/<robot>/assignment", DiagnosticArray, Flow.TO_ROBOT, latched=True)
+CLEARANCE = Topic("/<robot>/clearance", DiagnosticArray, Flow.TO_ROBOT)
+ROUTE = Topic("/<robot>/route", Path, Flow.FROM_BASE, latched=True)
+STATUS = Topic("/<robot>/patrol_status", DiagnosticArray, Flow.FROM_ROBOT, depth=5)
+POSE = Topic("/<robot>/patrol_pose", PoseStamped, Flow.FROM_ROBOT)
+ACKNOWLEDGED = Topic("/<robot>/acknowledged", DiagnosticArray, Flow.TO_ROBOT, depth=100)
+OBSERVATIONS = Topic("/tocpur/observations", DiagnosticArray, Flow.FROM_ROBOT, depth=500)
+FILES = Topic("/tocpur/files", DiagnosticArray, Flow.FROM_ROBOT, depth=500, best_effort=True)
+RECEIPTS = Topic(
+    "/<robot>/file_receipts", DiagnosticArray, Flow.TO_ROBOT, depth=100, best_effort=True
+)
+SITE = Topic("/tocpur/site", DiagnosticArray, Flow.TO_ROBOT, latched=True)
+ESTIMATES = Topic("/tocpur/estimates", DiagnosticArray, Flow.FROM_BASE, latched=True)
+PLAN = Topic("/tocpur/plan", DiagnosticArray, Flow.FROM_BASE, latched=True)
+MARKERS = Topic("/tocpur/markers", MarkerArray, Flow.FROM_BASE, latched=True)
+STATE = Topic("/tocpur/state", String, Flow.FROM_BASE)
+MAP = Topic("/tocpur/map", OccupancyGrid, Flow.FROM_BASE, latched=True)
+DIAGNOSTICS = Topic("/diagnostics", DiagnosticArray, Flow.FROM_ALL, depth=50)
 
-CONTROL = "/tocpur/control"  # a service
+# Services. The braces stand for a robot's name.
+CONTROL = "/tocpur/control"
+ENABLE = "/{}/enable"
+REMOVED = "/{}/removed"
+
+
+def of(flow: Flow) -> list[Topic]:
+    return [t for t in globals().values() if isinstance(t, Topic) and t.flow is flow]

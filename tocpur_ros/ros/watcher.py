@@ -16,6 +16,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from tocpur_ros.mission.records import Condition
 from tocpur_ros.ros import messages, topics
+from tocpur_ros.ros.security import enclaves
 
 STALE_SECONDS = 5.0
 
@@ -24,10 +25,17 @@ STALE_SECONDS = 5.0
 def listener(domain: int) -> Iterator[tuple[Node, Callable[[float], None]]]:
     """A node in a context of its own, and a function that spins it for some seconds."""
     context = rclpy.Context()
-    rclpy.init(
-        args=[], context=context, domain_id=domain, signal_handler_options=SignalHandlerOptions.NO
-    )
-    node = rclpy.create_node(f"tocpur_listener_{os.getpid()}", context=context, enable_rosout=False)
+    if enclaves.is_on():
+        enclaves.require_key(os.environ.get(enclaves.OVERRIDE) or enclaves.OPERATOR)
+    with enclaves.explaining_refusals():
+        rclpy.init(
+            args=["--ros-args", "--enclave", enclaves.OPERATOR],
+            context=context,
+            domain_id=domain,
+            signal_handler_options=SignalHandlerOptions.NO,
+        )
+        name = f"tocpur_listener_{os.getpid()}"
+        node = rclpy.create_node(name, context=context, enable_rosout=False)
     spinner = SingleThreadedExecutor(context=context)
     spinner.add_node(node)
 
@@ -37,7 +45,8 @@ def listener(domain: int) -> Iterator[tuple[Node, Callable[[float], None]]]:
             spinner.spin_once(timeout_sec=left)
 
     try:
-        yield node, spin
+        with enclaves.explaining_refusals():
+            yield node, spin
     finally:
         spinner.shutdown(timeout_sec=0)
         node.destroy_node()

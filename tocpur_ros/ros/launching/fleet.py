@@ -25,6 +25,7 @@ from tocpur_ros.ros.launching.options import Options
 from tocpur_ros.ros.launching.processes import Process, default_state, fleet_processes
 from tocpur_ros.ros.launching.rviz import rviz_actions
 from tocpur_ros.ros.launching.supervision import OnExit, ending_quietly, logger, require, restarted
+from tocpur_ros.ros.security import enclaves
 from tocpur_ros.site.checking import dock_conflicts, require_free_places
 from tocpur_ros.site.fleet import Fleet, Robot
 from tocpur_ros.site.model import Site
@@ -168,7 +169,7 @@ def _console_actions() -> list[Action]:
             ExecuteProcess(
                 cmd=[ExecutableInPackage("tocpur", PACKAGE), "console"],
                 name="console",
-                additional_env=console.environment,
+                additional_env=console.environment | enclaves.entering(enclaves.OPERATOR),
                 output="log",
                 on_exit=on_exit,
             )
@@ -188,6 +189,7 @@ def _patrol_node(process: Process, options: Options) -> Action:
     if options.sim == "gazebo" and process.executable == "executor":
         parameters["use_sim_time"] = True  # for deadlines and shifts; the base keeps wall time
     files = [options.params_file] if options.params_file else []
+    key = enclaves.entering(process.enclave)
 
     def make(on_exit: OnExit) -> Action:
         return Node(
@@ -195,6 +197,7 @@ def _patrol_node(process: Process, options: Options) -> Action:
             executable=process.executable,
             namespace=process.namespace,
             exec_name=process.name,
+            additional_env=key,
             parameters=[*files, verbatim(parameters)],
             output="both",
             sigterm_timeout="15",  # a small computer is busy while several Nav2 stacks end

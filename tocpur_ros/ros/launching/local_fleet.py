@@ -28,6 +28,7 @@ from tocpur_ros.ros.launching.discovery import (
     in_place_of_zenoh,
 )
 from tocpur_ros.ros.launching.processes import Process
+from tocpur_ros.ros.security import enclaves
 
 DOMAINS = range(30, 90)  # clear of the low ones that people use, and of Linux's ephemeral ports
 CONSOLE = "the console"  # among the children; no robot's name has a space
@@ -60,12 +61,12 @@ def own_domain() -> Iterator[int]:
 
 
 def local_environment(domain: int) -> dict[str, str]:
-    """This process's environment, changed to keep ROS on `domain` and on this host."""
+    """This process's environment, changed to keep ROS on `domain` and this host, without keys."""
     environment = {key: value for key, value in os.environ.items() if key not in NAMES_OF_PEERS}
     environment |= {"ROS_DOMAIN_ID": str(domain), "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
     if environment.get("ROS_DISTRO") == "humble":
         environment["ROS_LOCALHOST_ONLY"] = "1"
-    return environment | in_place_of_zenoh()
+    return environment | in_place_of_zenoh() | enclaves.switched_off()
 
 
 def command(process: Process, folder: Path) -> list[str]:

@@ -16,6 +16,7 @@ from tocpur_ros.errors import InputError
 from tocpur_ros.learning.estimate import POLICIES
 from tocpur_ros.planning.problem import SOLVERS
 from tocpur_ros.ros.parameters import alerts_file
+from tocpur_ros.ros.security import enclaves
 from tocpur_ros.site.fleet import Fleet
 
 SIMULATORS = ("none", "builtin", "loopback", "gazebo")
@@ -92,6 +93,8 @@ class Options:
         sim, role = _choice(text, "sim", SIMULATORS), text["role"]
         if role != "all" and sim in ("loopback", "gazebo"):
             raise InputError(f"sim:={sim} runs on one computer. Leave out role:={role}.")
+        if enclaves.is_on() and sim in ("loopback", "gazebo"):
+            raise InputError(f"sim:={sim} runs without security. Set {enclaves.SWITCH}=false.")
         headless = _switch(text, "headless")
         headless = not has_display() if headless is None else headless
         rviz = _switch(text, "rviz")

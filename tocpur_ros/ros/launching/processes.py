@@ -11,6 +11,7 @@ from pathlib import Path
 
 from tocpur_ros.base.store.state_folder import open_journal, require_same_site
 from tocpur_ros.ros.parameters import PARAMETERS
+from tocpur_ros.ros.security import enclaves
 from tocpur_ros.sim.world import World, require_no_simulation
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.reading.fleet_file import load_fleet
@@ -28,6 +29,10 @@ class Process:
     executable: str
     namespace: str
     parameters: Mapping[str, object]
+
+    @property
+    def enclave(self) -> str:
+        return enclaves.of_robot(self.name) if self.executable == "executor" else enclaves.BASE
 
 
 def states_folder() -> Path:

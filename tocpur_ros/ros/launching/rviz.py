@@ -13,6 +13,7 @@ from tocpur_ros.errors import InputError
 from tocpur_ros.ros.display.markers import site_bounds
 from tocpur_ros.ros.launching.options import Options, has_display
 from tocpur_ros.ros.launching.supervision import is_installed, require
+from tocpur_ros.ros.security import enclaves
 from tocpur_ros.site.model import Site
 
 PANELS_WIDTH, BARS_HEIGHT = 400, 100  # pixels of the window that the view does not get
@@ -36,6 +37,7 @@ def rviz_actions(options: Options, site: Site, folder: Path) -> list[Action]:
             executable=executable,
             arguments=arguments,
             remappings=OWN_FRAMES,
+            additional_env=enclaves.entering(enclaves.OPERATOR),
             output={"both": "log"},
         )
         for package, executable, arguments in (

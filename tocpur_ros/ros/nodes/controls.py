@@ -44,9 +44,9 @@ def offer_controls(node: Node, robots: Iterable[str], act: Callable[[Action], Re
         return SetParametersAtomically.Response(result=result)
 
     for robot in robots:
-        node.create_service(SetBool, f"/{robot}/enable", partial(enable, robot))
+        node.create_service(SetBool, topics.ENABLE.format(robot), partial(enable, robot))
         removed = partial(trigger, Action(Verb.REMOVED, robot))
-        node.create_service(Trigger, f"/{robot}/removed", removed)
+        node.create_service(Trigger, topics.REMOVED.format(robot), removed)
     for name, verb in TRIGGERS.items():
         node.create_service(Trigger, name, partial(trigger, Action(verb)))
     node.create_service(SetParametersAtomically, topics.CONTROL, control)
