@@ -14,6 +14,7 @@ from ament_index_python.packages import get_package_prefix, get_package_share_pa
 from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import OccupancyGrid
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import BatteryState
 from tf2_msgs.msg import TFMessage
 
 from launching.witness import Witness, fleet_launch
@@ -88,8 +89,10 @@ def test_the_manuals_steps_on_robotis_parameters(
 
 
 def stand_in_for_the_drivers(launch, graph):
-    """Odometry and a scan from the loopback simulator, which leaves localising to AMCL."""
+    """A battery; and odometry and a scan from the loopback simulator, so that AMCL localises."""
     node, maps = graph.node("drivers"), []
+    battery = node.create_publisher(BatteryState, "battery_state", 1)
+    node.create_timer(1.0, lambda: battery.publish(BatteryState(percentage=1.0, present=True)))
     node.create_subscription(OccupancyGrid, "map", maps.append, LATCHED)
     graph.until(lambda: maps, 120)  # the simulator asks for the map once, as it starts
     mounts = [TransformStamped(child_frame_id=frame) for frame in ("base_link", "base_scan")]

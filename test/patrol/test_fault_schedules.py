@@ -45,6 +45,9 @@ RARE_TURNS = {
     "a deaf robot never hears the new site": ("continuous", 55),
     "a robot tries again for an end that is cut off": ("rounds", 385),
     "a robot jolts on the spot": ("continuous", 256),
+    "a late clearance meets a robot that goes home unasked": ("continuous", 424),
+    "something stands on a robot's end": ("rounds", 524),
+    "a stuck robot stands at another's dock": ("rounds", 531),
     "a must-visit takes nearly its whole period": ("continuous", 322),
 }
 

@@ -6,7 +6,7 @@ import math
 import secrets
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import pairwise
+from itertools import count, pairwise
 
 from tocpur_ros.mission.codes import Activity, Purpose
 from tocpur_ros.mission.courses import Clearance
@@ -65,6 +65,8 @@ class Executor:
         # While the robot stands and awaits orders: its last mission, and the steady time at which
         # it gives up and drives home.
         self._hold: tuple[Mission, float] | None = None
+        # Going home unasked is part of the last mission, whose late clearances must not fit it.
+        self._courses = count(1)
         self._progress = self._beat = 0
         self._robot_time = 0.0
         self._told: tuple[object, ...] = ()
@@ -177,7 +179,7 @@ class Executor:
         if mission.route_id.run != log.route_id.run:
             self._outbox = Outbox(self._memory, self._robot.name, mission.route_id.run, self.now)
         log.note_mission(mission.route_id)
-        self._progress, self._taken_at = 0, self._robot_time
+        self._progress, self._taken_at, self._courses = 0, self._robot_time, count(1)
         if mission.instance == self.instance and mission.site_digest == site.digest:
             log.keep_out_of(site, mission.closed_after(0.0))  # so the base plans from that end
             if not site.places.keys() >= {*walk} or not all(
@@ -197,7 +199,8 @@ class Executor:
 
     def _begin(self, mission: Mission) -> None:
         self._hold, self._away_since, now = None, math.inf, self._robot_time
-        parts = (self._log, self.power, self._outbox.uploads)
+        gate = Gate(self._equipment.driver, mission.grace, self._courses)
+        parts = (self._log, self.power, self._outbox.uploads, gate)
         journey = Journey(self._equipment, mission, *parts, self._save, now)
         self._runner = Runner(journey, now)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_left, bisect_right
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate, chain
 
@@ -23,18 +23,17 @@ class Gate:
     """Wraps the driver, and holds the robot at the limit of its clearance.
 
     A robot that is held still reports that it is driving. `grace` is None for a mission that needs
-    no clearance.
+    no clearance. `serials` numbers the mission's courses.
     """
 
-    def __init__(self, driver: Driver, grace: float | None) -> None:
-        self._driver, self._grace = driver, grace
+    def __init__(self, driver: Driver, grace: float | None, serials: Iterator[int]) -> None:
+        self._driver, self._grace, self._serials = driver, grace, serials
         self.course: Course | None = None
         self.metres = 0.0  # along the course
         self.limit = 0.0
         self.order: Clearance | None = None  # for the runner to take
         self.is_alone = grace is None
         self.is_answered = False  # the base has heard of this course
-        self._serial = 0
         self._later: deque[Walk] = deque()  # the course's legs that are not begun
         self._unanswered_since = math.inf
         self._waypoints: Sequence[Waypoint] = ()
@@ -94,12 +93,11 @@ class Gate:
         self._marks = [*accumulate((w.metres for w in leg.waypoints), initial=self.metres)]
 
     def _declare(self, leg: Leg, outlook: Outlook, pose: Pose) -> None:
-        self._serial += 1
         self.metres, self.limit, self.is_answered = 0.0, 0.0, False
         self._later, self.order = deque(outlook.later), None
         ends = (*accumulate(len(walk) - 1 for walk in (leg.walk, *outlook.later)),)
         self.course = Course(
-            *(self._serial, pose.x, pose.y),
+            *(next(self._serials), pose.x, pose.y),
             behind=leg.start.arc[0] if leg.start.arc else "",
             approach=leg.approach,
             walk=(*leg.walk, *chain.from_iterable(walk[1:] for walk in outlook.later)),

@@ -32,17 +32,17 @@ class Journey:
         log: Logbook,
         power: Power,
         uploads: Uploads,
+        gate: Gate,
         save: Save,
         now: float,
     ) -> None:
         self.equipment, self.site, self.robot = equipment, equipment.site, equipment.robot
         self.mission, self.log, self.power, self._save = mission, log, power, save
-        self.uploads = uploads
+        self.uploads, self.gate = uploads, gate
         self.itinerary = Itinerary(self.site, self.robot, mission, log)
         self.limits = Limits(equipment, mission, self.itinerary, log, power, now)
         on_trial = mission.purpose is Purpose.TRIAL
         self.setbacks = Setbacks(equipment, self.itinerary, log, on_trial=on_trial)
-        self.gate = Gate(equipment.driver, mission.grace)
         self.leg_deadline = math.inf  # kept across interruptions, so that retries must end
         self.awaited = ""  # what its navigation lacks
         self.has_departed = False  # a shift only starts to run at departure

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,6 +19,7 @@ from tocpur_ros.site.walks import both_ways, shortest_walk
 from tocpur_ros.terminal import listed
 
 SKEW_SECONDS = 10.0
+DOCKING_ROOM = 0.2  # metres that a robot needs between itself and another, to dock
 LEVEL_IN_HAND = 0.1  # of a battery: the time that a person has to act on a warning
 HARMLESS = (Code.DETOUR, Code.UNUSABLE)  # so they keep no alert on the robot open
 UNHEARD = (Code.ABSENT, Code.SILENT)
@@ -44,6 +46,7 @@ def robot_problems(
         for other in (replace(p, tag=f"{p.key} {p.code}") for p in own if p is not first):
             has_its_own_cause = other.cause or other.code is Code.WITHDRAWN
             found.append(other if has_its_own_cause else other.because_of(first))
+    found = [p.because_of(_robot_at_its_dock(context, p, found)) for p in found]
     for code, members in shared.items():
         robots = tuple(name for name, _ in members)
         # One that cannot hear the base, for instance, cannot get its site either.
@@ -58,6 +61,20 @@ def robot_problems(
                 problem(Code.IN_THE_WAY, robots=(name,), detail=listed(names)).because_of(cause)
             )
     return found
+
+
+def _robot_at_its_dock(context: Context, effect: Problem, found: list[Problem]) -> Problem | None:
+    """For a robot that cannot charge, the problem of a faulty one that stands in its way there."""
+    supervisors = context.roster.supervisors
+    if effect.code is not Code.CANNOT_CHARGE:
+        return None
+    robot = supervisors[effect.robots[0]].robot
+    for name in sorted(context.traffic.obstructions().keys() - {robot.name}):
+        other, pose = supervisors[name].robot, context.traffic.watches[name].pose()
+        room = robot.radius + other.radius + DOCKING_ROOM
+        if pose and robot.dock and math.dist(pose, (robot.dock.x, robot.dock.y)) < room:
+            return first_cause(p for p in found if p.key == f"robot {name}")
+    return None
 
 
 def under_one_cause(context: Context, problems: list[Problem]) -> list[Problem]:

@@ -52,6 +52,7 @@ class Parking(Travel):
         pose = journey.equipment.driver.pose()
         home = journey.robot.parking_pose or journey.site.places[place]
         if journey.itinerary.is_home(place) and pose and distance(pose, home) <= NEAR_HOME:
+            self._judge_the_drive(now - journey.setbacks.stalled)  # something may stand on its home
             return self._on_arrival(now)
         journey.setbacks.on_failure(self.leg, self.progress)
         journey.save()

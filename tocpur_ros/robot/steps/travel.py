@@ -154,14 +154,19 @@ class Travel(ActiveStep):
         return step if step <= possible else 0.0
 
     def _learn_from_the_leg(self, now: float) -> None:
-        """Time the robot's pace. It is sound if it really moved, and was not far too slow."""
-        journey, robot, log = self.journey, self.journey.robot, self.journey.log
+        robot, log = self.journey.robot, self.journey.log
         metres = self.leg.metres
         planned, took = metres / robot.speed, now - self._began
         if metres >= SHORTEST_TIMED:
             spent = (log.used - self._used_before) * (1.0 if robot.shift is None else robot.speed)
             log.pace.time_leg(planned, took)
             log.pace.time_drive(metres, spent)
+        self._judge_the_drive(now)
+
+    def _judge_the_drive(self, until: float) -> None:
+        """It is sound if the robot really moved, and was not far too slow."""
+        journey, took = self.journey, until - self._began
+        planned = self.leg.metres / journey.robot.speed
         before, after = self._set_off_from, journey.equipment.driver.pose()
         in_time = took <= DEADLINE_FACTOR * planned + journey.equipment.patience / 3
         if in_time and before and after and distance(before, after) >= PROOF_METRES:

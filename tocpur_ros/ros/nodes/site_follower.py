@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from tocpur_ros.site.reading.fleet_file import load_fleet
 from tocpur_ros.errors import InputError
 from tocpur_ros.robot.site_copy import SiteCopy
 from tocpur_ros.ros import messages, topics
@@ -13,6 +12,7 @@ from tocpur_ros.ros.nodes.node import PatrolNode
 from tocpur_ros.site.fleet import Fleet, Robot
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.pack import SitePack
+from tocpur_ros.site.reading.fleet_file import load_fleet
 from tocpur_ros.terminal import printable
 
 
