@@ -9,6 +9,7 @@ from patrols import Rehearsal, Timed, gaps, narrowed, robots, site_of, star
 
 from tocpur_ros.base.settings import RunState
 from tocpur_ros.mission.missions import Purpose
+from tocpur_ros.mission.records import Heartbeat
 from tocpur_ros.sim.faults.injector import Mishap
 from tocpur_ros.sim.growth import BurstyGrowth
 from tocpur_ros.site.fleet import BatterySpec, Job, Pose, Robot
@@ -115,6 +116,17 @@ def test_a_robot_that_hears_no_more_stints_goes_home_by_itself():
         fleet.steps(450)
         assert fleet.bodies["robot1"].true_point == pytest.approx((10, 0))
         assert not fleet.executors["robot1"].busy
+
+
+def test_a_late_clearance_does_not_fit_the_way_of_a_robot_that_goes_home_by_itself():
+    with looping(narrowed(ring(radius=10)), robots(2)) as fleet:
+        fleet.steps(30)
+        fleet.inject(Mishap.NO_MISSIONS, "robot1")
+        fleet.steps(450)
+        beats = [m for m in fleet.sent if isinstance(m, Heartbeat) and m.robot == "robot1"]
+        last = [b.course for b in beats if b.course and b.route_id == beats[-1].route_id]
+        assert not last[0].parks and last[-1].parks
+        assert len({course.serial for course in last}) == len(set(last))
 
 
 def test_pause_resume_and_recall():
