@@ -48,6 +48,9 @@ RARE_TURNS = {
     "a late clearance meets a robot that goes home unasked": ("continuous", 424),
     "something stands on a robot's end": ("rounds", 524),
     "a stuck robot stands at another's dock": ("rounds", 531),
+    "a place is closed just behind a robot": ("rounds", 1372),
+    "a robot tries for long to get past a stuck one": ("continuous", 1174),
+    "no loop passes a way that has cleared": ("continuous", 1276),
     "a must-visit takes nearly its whole period": ("continuous", 322),
 }
 

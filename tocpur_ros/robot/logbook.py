@@ -134,11 +134,13 @@ class Logbook:
             self.position = Position(place.name, None, distance(place, pose))
 
     def keep_out_of(self, site: Site, closed: Container[Arc]) -> None:
-        """On a closed edge, head for its nearer end. Before a closed place, turn round."""
+        """On a closed edge, head for its nearer end, but never for a closed place."""
         arc, back = self.position.arc, self.position.reversed()
         if arc is not None and arc in closed:
             is_nearer = back.approach(site) < self.position.approach(site)
-            self.position = back if is_nearer or arc[::-1] not in closed else self.position
+            behind, ahead = (_is_a_closed_place(site, end, closed) for end in arc)
+            turns = arc[::-1] not in closed or (is_nearer if behind == ahead else ahead)
+            self.position = back if turns else self.position
 
     def suspect(self, arc: Arc) -> None:
         if arc not in self.suspected:
@@ -214,3 +216,10 @@ def fitted(log: Logbook | None, site: Site, robot: Robot) -> Logbook:
         log.relocate(site, robot, log.pose, start.name)
         log.trail, log.blocked = [log.position.place], []
     return log
+
+
+def _is_a_closed_place(site: Site, place: str, closed: Container[Arc]) -> bool:
+    """It may be left, but not entered. A room behind a closed corridor cannot be left either."""
+    ways_in = ((other, place) for other, exits in site.exits.items() if place in exits)
+    has_a_way_out = any((place, other) not in closed for other in site.exits[place])
+    return has_a_way_out and all(arc in closed for arc in ways_in)

@@ -14,6 +14,7 @@ from tocpur_ros.base.robots.homing import charge_to_get_home, way_to_park
 from tocpur_ros.base.robots.probation import whereabouts
 from tocpur_ros.base.robots.supervisor import Supervisor
 from tocpur_ros.base.timing import FILES_OVERDUE, Patience
+from tocpur_ros.mission.codes import Purpose
 from tocpur_ros.mission.records import Now
 from tocpur_ros.site.walks import both_ways, shortest_walk
 from tocpur_ros.terminal import listed
@@ -131,12 +132,14 @@ def refuge_of(context: Context, supervisor: Supervisor, now: Now) -> str | None:
     """Where a robot that has been heard parks, while it is cut off from its end.
 
     A way that has failed counts until it is driven, or the problem would come and go with each try.
+    That is not so on a stint, as a robot may loop for days without trying it.
     """
     site, robot, beat = context.site, supervisor.robot, supervisor.beat
     place = beat.place
     if not supervisor.is_cut_off:
         place = beat.trail[-1] if beat.on_route and beat.trail else place  # it may not get further
-        avoided = context.avoided(now) | both_ways(context.ledger.state.ways)
+        failed = () if supervisor.purpose is Purpose.STINT else context.ledger.state.ways
+        avoided = context.avoided(now) | both_ways(failed)
         if not avoided or place not in site.places:
             return None
         place = way_to_park(site, robot, place, avoided)[-1]

@@ -126,13 +126,12 @@ class Supervisor:
 
     @property
     def is_cut_off(self) -> bool:
-        """Whether it was sent home and came to rest elsewhere, and no new try has got anywhere."""
+        """Whether it was sent home and came to rest elsewhere, or tries again with no known way."""
         link, end = self.link, self.robot.end_place(self._site.depot)
         if link.beat is None or link.mission is None or self.purpose is not Purpose.HOME:
             return False
-        is_trying_in_vain = link.mission.walk == (end,) and not link.beat.motion.metres
         is_away = not (link.beat.parked or link.beat.carried) and link.beat.place != end
-        return is_away and (link.is_at_rest or is_trying_in_vain)
+        return is_away and (link.is_at_rest or link.mission.walk == (end,))
 
     @property
     def is_awaited(self) -> bool:
