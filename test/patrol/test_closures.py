@@ -134,6 +134,19 @@ def test_a_robot_in_a_corridor_that_is_closed_leaves_by_the_nearer_end(mode, ins
 
 
 @both_modes
+def test_a_robot_just_past_a_place_that_is_closed_does_not_turn_back_into_it(mode):
+    site = site_of({"h": (0, 0), "a": (6, 0), "b": (12, 0), "c": (12, 6)}, "h-a a-b b-c")
+    with Rehearsal(site, robots(1, budget=60), mode=mode) as patrol:
+        body, patrol.speedup = patrol.bodies["robot1"], 0.5
+        patrol.until(lambda: body.true_point[0] > 7)
+        patrol.act("close", place="a")
+        for _ in range(200):
+            patrol.step()
+            assert body.true_point[0] > 7
+        assert Code.SHUT_IN in {problem.code for problem in patrol.planner.diagnosis.problems}
+
+
+@both_modes
 def test_a_robot_whose_open_way_home_is_blocked_parks_and_a_person_is_told(mode):
     with Rehearsal(ring(), robots(1, budget=60), mode=mode) as patrol:
         body = patrol.bodies["robot1"]
