@@ -59,7 +59,7 @@ class IdlenessRow(NamedTuple):
     worst_ratio: float
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_sites_and_fleet_sizes(parser: argparse.ArgumentParser, *sizes: int) -> None:
     parser.add_argument(
         "sites", metavar="SITE", type=Path, nargs="*", help="default: the example office"
     )
@@ -68,9 +68,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         type=options.whole_number(1),
         nargs="+",
-        default=[3, 6, 12],
-        help="the fleet sizes (default: 3 6 12)",
+        default=sizes,
+        help=f"the fleet sizes (default: {' '.join(map(str, sizes))})",
     )
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_sites_and_fleet_sizes(parser, 3, 6, 12)
     parser.add_argument("--cases", choices=CASES, nargs="+", default=CASES, help="default: all")
     options.add_solver(parser)
     options.add_json(parser)

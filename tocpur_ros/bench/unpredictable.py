@@ -7,7 +7,6 @@ import random
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise, product
-from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ import numpy as np
 
 from tocpur_ros import resources
 from tocpur_ros.base.settings import PatrolSettings
-from tocpur_ros.bench.idleness import scenario_of, visits_of
+from tocpur_ros.bench.idleness import add_sites_and_fleet_sizes, scenario_of, visits_of
 from tocpur_ros.bench.idleness_classics import RunTerms, idleness
 from tocpur_ros.bench.idleness_routes import routes_of
 from tocpur_ros.command import options
@@ -45,17 +44,7 @@ class Figures(NamedTuple):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "sites", metavar="SITE", type=Path, nargs="*", help="default: the example office"
-    )
-    parser.add_argument(
-        "--robots",
-        metavar="N",
-        type=options.whole_number(1),
-        nargs="+",
-        default=[1, 3, 6],
-        help="the fleet sizes (default: 1 3 6)",
-    )
+    add_sites_and_fleet_sizes(parser, 1, 3, 6)
     options.add_mode(parser)
     parser.set_defaults(mode="continuous")
     options.add_solver(parser)
