@@ -24,8 +24,7 @@ class Calendar:
         self.hours, self.zone = (fleet[0].hours, fleet[0].timezone) if fleet else (None, None)
         self._arcs: dict[Arc, Hours | None] = {}
         for edge in sorted(site.edges, key=lambda edge: -edge.length):  # as in `Site.exits`
-            ways = [(edge.source, edge.target), (edge.target, edge.source)]
-            self._arcs |= dict.fromkeys(ways[: 1 if edge.one_way else 2], edge.hours)
+            self._arcs |= dict.fromkeys(edge.arcs, edge.hours)
         self._timed: dict[Hours, tuple[set[Arc], set[str]]] = defaultdict(lambda: (set(), set()))
         for arc, hours in self._arcs.items():
             if hours is not None:
@@ -100,7 +99,7 @@ class Calendar:
         used: set[Hours | None] = {self.hours}
         if self._timed:
             used.update(self._site.places[place].hours for place in serves)
-            used.update(self._arcs[arc] for arc in pairwise(walk))
+            used.update(self._arcs.get(arc) for arc in pairwise(walk))
         return min(self.open_for(hours, date) for hours in used)
 
     def window_of(self, place: str, date: float) -> Span:

@@ -19,7 +19,7 @@ from tocpur_ros.mission.codes import Result
 from tocpur_ros.mission.missions import Mission
 from tocpur_ros.mission.records import Heartbeat
 from tocpur_ros.site.model import SERVICE, Arc, Site
-from tocpur_ros.site.walks import both_ways
+from tocpur_ros.site.walks import both_ways, opened_with
 
 # A failure may be chance, or one robot's, so a place is offered again at once this many times.
 FREE_FAILURES, FREE_FAILURES_OF_A_MUST_VISIT = 1, 3
@@ -31,6 +31,7 @@ class BackOff(NamedTuple):
 
     wait: int  # cycles
     retry: int  # the cycle in which it may be tried again
+    reason: str = ""  # if its door or its lift gave one
 
 
 class FailingJob(NamedTuple):
@@ -182,7 +183,7 @@ class Ledger:
     def try_again(self, arcs: Collection[Arc], place: str | None) -> bool:
         """End the back-off of these arcs and this place. Returns False if none had failed."""
         ways, jobs = self.state.ways, self.state.jobs
-        failed = both_ways(arcs) & ways.keys()
+        failed = {other for arc in arcs for other in opened_with(self._site, arc)} & ways.keys()
         for arc in failed:
             del ways[arc]
         self.reopenings += len(failed)
@@ -197,14 +198,18 @@ class Ledger:
             trail = trail[max(0, len(before.trail) - 1) :]
             blocked = tuple(arc for arc in blocked if arc not in before.blocked)
         for arc in both_ways(pairwise(trail)) if len(trail) > 1 else ():
-            self.reopenings += ways.pop(arc, None) is not None
+            for opened in opened_with(self._site, arc) & ways.keys() if ways else ():
+                del ways[opened]
+                self.reopenings += 1
             self._drivers.setdefault(arc, set()).add(beat.robot)
         # If another robot drove the arc in this cycle, the two most likely just met there.
-        shut = [arc for arc in blocked if self._drivers.get(arc, set()) <= {beat.robot}]
+        passages, passing = self._site.passages, beat.passing
+        shut = [a for a in blocked if a in passages or self._drivers.get(a, set()) <= {beat.robot}]
         news = [arc for arc in shut if self._site.has_arc(*arc) and arc not in self._resting()]
         for arc in news:
             wait = min(LONGEST_BACK_OFF, 2 * ways[arc].wait) if arc in ways else 1
-            ways[arc] = BackOff(wait, self.cycle + wait + 1)
+            reason = passing.refusal * (str(passages.get(arc)) == passing.refused_by)
+            ways[arc] = BackOff(wait, self.cycle + wait + 1, reason)
         return news
 
     def _resting(self, cycle: int | None = None) -> list[Arc]:
@@ -216,7 +221,7 @@ class Ledger:
 
     def obstructed(self, cycle: int | None = None) -> set[str]:
         """Places that failed from two sides, which are not worth trying from a third yet."""
-        sides = Counter(target for _, target in self.state.ways)
+        sides = Counter(target for _, target in self.state.ways.keys() - self._site.passages)
         return {target for _, target in self._resting(cycle) if sides[target] > 1}
 
     def left_out(self, cycle: int | None = None) -> set[str]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from tocpur_ros.mission.estimate import MARGIN, ROUNDING, Cost, CostModel, Performance
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.model import Arc, Site
+from tocpur_ros.site.prices import Times, priced
 
 
 class Shut(NamedTuple):
@@ -43,7 +44,7 @@ class Reach:
 
     def __init__(self, site: Site, fleet: Fleet, budget_share: float | None) -> None:
         self._site, self._fleet, self._budget_share = site, fleet, budget_share
-        self._all_edges_twice = 2 * sum(edge.length for edge in site.edges)
+        self._all_edges_twice = 2 * sum(edge.length for edge in priced(site).edges)
         self.shut_by = lru_cache(maxsize=64)(self._shut_by)
         self._range_of = lru_cache(maxsize=256)(self._measure_range)
         self.closed = frozenset[Arc]()  # by the operator, which may make ranges longer
@@ -51,7 +52,7 @@ class Reach:
 
     def outings(self, model: CostModel, closed: frozenset[Arc] = frozenset()) -> dict[str, Cost]:
         """The cost of serving each place alone, from home, if its budget and its jobs allow it."""
-        site, robot, share = self._site, model.robot, self._budget_share
+        site, robot, share = model.priced, model.robot, self._budget_share
         end = robot.end_place(site.depot)
         start = end if share is None else robot.start_place(site.depot)
         there = metres_around(site, start, closed, towards=False)
@@ -79,7 +80,7 @@ class Reach:
     def range_of(self, model: CostModel) -> Range:
         """It is worked out from rounded measurements, so that it seldom changes."""
         coarse = Performance(*(float(f"{value:.2g}") for value in model.performance))
-        return self._range_of(model.robot.name, coarse, self.closed)
+        return self._range_of(model.robot.name, coarse, model.times, self.closed)
 
     def top_level(self, model: CostModel, charged: float) -> float:
         """How far the robot must charge: to `charged`, or as its farthest place needs."""
@@ -88,8 +89,11 @@ class Reach:
         needed = model.level_needed(MARGIN * self.range_of(model).charge)  # as plans round down
         return max(charged, min(1.0, needed))
 
-    def _measure_range(self, name: str, performance: Performance, closed: frozenset[Arc]) -> Range:
-        model = CostModel(self._site, next(r for r in self._fleet if r.name == name), performance)
+    def _measure_range(
+        self, name: str, performance: Performance, times: Times, closed: frozenset[Arc]
+    ) -> Range:
+        robot = next(robot for robot in self._fleet if robot.name == name)
+        model = CostModel(self._site, robot, performance, times)
         outings = self.outings(model, closed).items()
         able = {p: cost for p, cost in outings if model.has_the_charge(1.0, cost.charge)}
         charge = max((cost.charge for cost in able.values()), default=0.0)
@@ -97,7 +101,7 @@ class Reach:
 
     def _farthest(self) -> float:
         """The metres from the depot to the farthest place to serve."""
-        metres = metres_around(self._site, self._site.depot, frozenset(), towards=False)
+        metres = metres_around(priced(self._site), self._site.depot, frozenset(), towards=False)
         return max((metres.get(place, 0.0) for place in self._site.servable), default=0.0)
 
     def _shut_by(self, closed: frozenset[Arc]) -> Shut:

@@ -28,7 +28,9 @@ def _is_named_tuple(kind: Any) -> bool:
 
 
 def _is_keyed_by_tuples(kind: Any) -> bool:
-    return get_origin(kind) is dict and get_origin(get_args(kind)[0]) is tuple
+    return get_origin(kind) is dict and (
+        get_origin(key := get_args(kind)[0]) is tuple or _is_named_tuple(key)
+    )
 
 
 def make_converter(rename: Callable[[str], str] = str) -> Converter:

@@ -56,6 +56,14 @@ class Result(Word):
     TIME_IS_UP = "time_is_up"
 
 
+class Peril(Word):
+    """Why a robot stands still until a person comes, or its lift works again."""
+
+    NONE = ""
+    TRAPPED = "trapped"
+    NO_FLOOR = "no_floor"
+
+
 class ChargerFault(Word):
     """Why a robot that charges itself cannot."""
 

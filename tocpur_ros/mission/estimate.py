@@ -14,6 +14,7 @@ from tocpur_ros.mission.steps import Dock, Drive, Serve, Step, Wait
 from tocpur_ros.planning.problem import Skills, Trip, dock_distance
 from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.model import Site
+from tocpur_ros.site.prices import Times, priced
 from tocpur_ros.site.walks import shortest_walk, walk_length
 
 # Shares of a full battery.
@@ -65,6 +66,12 @@ class CostModel(NamedTuple):
     site: Site
     robot: Robot
     performance: Performance = Performance()
+    times: Times = ()
+
+    @property
+    def priced(self) -> Site:
+        """The site whose lengths `drive` takes. A door or a ride counts as driving meanwhile."""
+        return priced(self.site, self.robot.speed, self.times)
 
     @property
     def speed(self) -> float:
@@ -109,7 +116,7 @@ class CostModel(NamedTuple):
 
     def of(self, steps: Iterable[Step], place: str, approach: float = 0.0) -> Cost:
         """The cost of `steps`, for a robot that is `approach` metres from `place`."""
-        metres, seconds = approach, 0.0
+        metres, seconds, site = approach, 0.0, self.priced
         for step in steps:
             match step:
                 case Wait():
@@ -118,9 +125,9 @@ class CostModel(NamedTuple):
                     seconds += self.stay(step.place) + self.per_stop
                 case Drive(walk) | Dock(walk):
                     if place != walk[0]:
-                        walk = (*(shortest_walk(self.site, place, walk[0]) or walk[:1]), *walk[1:])
+                        walk = (*(shortest_walk(site, place, walk[0]) or walk[:1]), *walk[1:])
                     place = walk[-1]
-                    metres += walk_length(self.site, walk)
+                    metres += walk_length(site, walk)
                     metres += self.to_dock(place) if isinstance(step, Dock) else 0.0
         return self.drive(metres) + self.stand(seconds)
 
@@ -190,8 +197,8 @@ class CostModel(NamedTuple):
                 per_second = least * max(per_second / (budget or 1.0), a_second / (limit or 1.0))
                 budget = least
         per_stop = per_second * self.per_stop
-        skills = Skills.of(self.robot, self.site)
-        return Trip(self.robot.name, start, end, budget, metre.budget, per_second, per_stop, skills)
+        robot, costs = self.robot, (budget, metre.budget, per_second, per_stop)
+        return Trip(robot.name, start, end, *costs, Skills.of(robot, self.site), robot.speed)
 
 
 def _round_up(excess: float, step: float) -> float:

@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from tocpur_ros.learning.estimate import Estimate
-from tocpur_ros.mission.codes import Activity, ChargerFault, Result
+from tocpur_ros.mission.codes import Activity, ChargerFault, Peril, Result
 from tocpur_ros.mission.courses import Course
 from tocpur_ros.mission.estimate import Performance
 from tocpur_ros.mission.missions import RouteId
-from tocpur_ros.site.fleet import Robot
+from tocpur_ros.site.fleet import Passage, Robot
 from tocpur_ros.site.model import SERVICE, Arc, Site
+from tocpur_ros.site.prices import Times
 
 PROTOCOL = 2  # of missions and these records. The base and its robots must have the same
 UNKNOWN_STEP = 0  # of an observation from a state folder older than format 3; no service is first
@@ -62,6 +63,23 @@ class Motion(NamedTuple):
     stalled: float = 0.0  # seconds for which it has tried to drive, and has not moved
 
 
+class Passing(NamedTuple):
+    """A robot's doors and lifts. Each is named in words, as in "door lab", or else empty."""
+
+    inside: str = ""  # in whose doorway or car it is
+    awaited: str = ""  # for which it stands
+    peril: Peril = Peril.NONE
+    peril_detail: str = ""
+    refused_by: str = ""  # the last that did not let it through
+    refusal: str = ""
+    timed: tuple[Passage, ...] = ()
+    seconds: tuple[float, ...] = ()  # for which each of those keeps it
+
+    @property
+    def times(self) -> Times:
+        return tuple(zip(self.timed, self.seconds, strict=False))
+
+
 @dataclass(slots=True)  # never changed, but not frozen: that would slow simulations
 class Heartbeat:
     """All that a robot tells the base about itself, twice a second. Each replaces the last."""
@@ -108,6 +126,7 @@ class Heartbeat:
 
     files: int = 0  # that the base has yet to store
     files_delay: float = 0.0  # seconds for which the oldest of them has waited
+    passing: Passing = Passing()  # noqa: RUF009
 
 
 class ForeignHeartbeat(NamedTuple):

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from tocpur_ros.site.fleet import STAGING_METRES, Robot
+from tocpur_ros.site.fleet import DEFAULT_SPEED, STAGING_METRES, Robot
 from tocpur_ros.site.model import Arc, Site
+from tocpur_ros.site.prices import Times
 from tocpur_ros.site.walks import distance
 
 SOLVERS = ("auto", "cp-sat", "paper-mip", "top", "greedy")
@@ -41,17 +43,25 @@ class Trip:
     per_service_second: float = 0.0
     per_stop: float = 0.0
     skills: Skills = Skills()  # noqa: RUF009
+    speed: float = DEFAULT_SPEED  # at which a second at a door or in a lift counts as metres
+    capacity: float = math.inf
+    load: float = 0.0  # that it sets off with
 
     @classmethod
     def of(cls, robot: Robot, site: Site) -> Trip:
         """A whole round, with the way from and to the dock taken off the budget."""
         start, end = robot.start_place(site.depot), robot.end_place(site.depot)
         docking = dock_distance(robot, site, start) + dock_distance(robot, site, end)
-        skills = Skills.of(robot, site)
-        if robot.shift is None:
-            return cls(robot.name, start, end, max(0.0, robot.allowance - docking), skills=skills)
-        budget = max(0.0, robot.shift - docking / robot.speed)
-        return cls(robot.name, start, end, budget, 1 / robot.speed, 1.0, robot.dwell, skills)
+        costs = (max(0.0, robot.allowance - docking), 1.0, 0.0, 0.0)
+        if robot.shift is not None:
+            costs = (
+                max(0.0, robot.shift - docking / robot.speed),
+                1 / robot.speed,
+                1.0,
+                robot.dwell,
+            )
+        skills, capacity = Skills.of(robot, site), robot.capacity or math.inf
+        return cls(robot.name, start, end, *costs, skills, robot.speed, capacity)
 
 
 def dock_distance(robot: Robot, site: Site, place: str) -> float:
@@ -63,13 +73,20 @@ def dock_distance(robot: Robot, site: Site, place: str) -> float:
 
 @dataclass(frozen=True)
 class RoundProblem:
-    """One round to plan. Only places in `rewards` may be served; `must_visit` is among them."""
+    """One round to plan. Only places in `rewards` may be served; `must_visit` is among them.
+
+    A service adds the place's load to the robot's, which may never exceed its capacity. Unloading
+    at a dump empties it, and costs like a service there. A route may end with a load.
+    """
 
     site: Site
     trips: tuple[Trip, ...]
     rewards: Mapping[str, float]
     must_visit: frozenset[str] = frozenset()
     blocked: frozenset[Arc] = frozenset()
+    times: Times = ()
+    loads: Mapping[str, float] = field(default_factory=dict)  # 0 for a place that is absent
+    dumps: frozenset[str] = frozenset()  # those of the site's that may be used
 
 
 @dataclass(frozen=True)
@@ -89,14 +106,19 @@ class Route:
     Attributes:
         robot: The robot's name.
         walk: Every place that it passes, in order. Only its start, if it stays.
-        serves: The places that it serves. In a plan, in the order that the walk first reaches them.
+        serves: The places that it serves. In a plan, in the order in which it does so.
         length: The walk's length in metres, without the way to or from a dock.
+        served_at: In a plan with `unloads`, the index in the walk of each service. Otherwise
+            empty, and each place is served when the walk first reaches it.
+        unloads: The indices in the walk at which it unloads at a dump.
     """
 
     robot: str
     walk: tuple[str, ...]
     serves: tuple[str, ...]
     length: float
+    served_at: tuple[int, ...] = ()
+    unloads: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from tocpur_ros.mission.missions import DEFAULT_PATIENCE
-from tocpur_ros.robot.interfaces import Charger, Driver, Service
+from tocpur_ros.robot.interfaces import Building, Charger, Driver, Service
 from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.model import Site
 
@@ -23,6 +23,8 @@ class Equipment:
     patience: float = DEFAULT_PATIENCE
     charger: Charger | None = None
     jobs: Mapping[str, Service] = field(default_factory=dict)
+    building: Building | None = None  # on a site with doors or lifts
+    unloader: Service | None = None  # what it does at a dump; with none, it cannot carry a load
 
     def awaiting(self, *, docked: bool) -> str | None:
         """What the robot lacks before it can set off."""

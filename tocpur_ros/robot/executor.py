@@ -19,6 +19,7 @@ from tocpur_ros.mission.records import (
     Motion,
     Now,
     Observation,
+    Passing,
     Report,
     fleet_entry,
 )
@@ -27,9 +28,10 @@ from tocpur_ros.robot.battery import Battery
 from tocpur_ros.robot.equipment import Equipment
 from tocpur_ros.robot.gate import Gate
 from tocpur_ros.robot.journey import Journey
-from tocpur_ros.robot.logbook import Logbook
+from tocpur_ros.robot.logbook import ON_THE_DOCK, Logbook
 from tocpur_ros.robot.memory import Memory
 from tocpur_ros.robot.outbox import Outbox
+from tocpur_ros.robot.passages.driver import PassageDriver
 from tocpur_ros.robot.power import Power
 from tocpur_ros.robot.runner import Runner
 from tocpur_ros.robot.steps import ACTIVE_FORMS
@@ -37,6 +39,7 @@ from tocpur_ros.site.walks import distance
 
 HEARTBEAT_SECONDS = 0.5
 HOLD_SECONDS = 120.0
+NO_PASSING = Passing()
 REACH_SECONDS = 12.0  # of driving, which a clearance should cover
 MOVED_METRES = 1.0
 MOVED_SECONDS = 3.0  # a pose that is back sooner has only jumped
@@ -52,7 +55,12 @@ class Executor:
     def __init__(
         self, equipment: Equipment, memory: Memory, log: Logbook, battery: Battery, now: Now
     ) -> None:
-        self._equipment, self._site, self._robot = equipment, equipment.site, equipment.robot
+        self._site, self._robot = equipment.site, equipment.robot
+        self._passages = PassageDriver(equipment, log, self._save)
+        self._has_passages = bool(self._site.floors or self._site.passages or log.holds.held)
+        self._equipment = (
+            replace(equipment, driver=self._passages) if self._has_passages else equipment
+        )
         self._entry = fleet_entry(self._robot, self._site)
         self._memory, self._log, self.now = memory, log, now
         self._outbox = Outbox(memory, self._robot.name, log.route_id.run, now)
@@ -85,14 +93,19 @@ class Executor:
 
     @property
     def serving(self) -> bool:
+        return self._runner is not None and self._runner.is_serving
+
+    @property
+    def must_finish(self) -> bool:
+        """Whether it is serving, or on its way through a door or a lift."""
         return self._runner is not None and self._runner.must_finish
 
     @property
     def due(self) -> float:
         """The robot's time at which `advance` is next needed, even if nothing happens."""
-        if self._next is not None and not self.serving:
+        if self._next is not None and not self.must_finish:
             return -math.inf
-        return math.inf if self._runner is None else self._runner.due
+        return math.inf if self._runner is None else min(self._runner.due, self._passages.due)
 
     @property
     def gate(self) -> Gate | None:
@@ -141,15 +154,18 @@ class Executor:
             self.gate.watch_the_base(now.steady)
         if self.power.advance(robot_time):
             self._save()
-        if self._next is not None and self.serving:
+        if self._has_passages:
+            self._passages.keep_time(robot_time)
+        if self._next is not None and self.must_finish:
             self._run(pausing=True)
-        if self._next is not None and (not self.serving or self._next.purpose is Purpose.STOP):
+        if self._next is not None and (not self.must_finish or self._next.purpose is Purpose.STOP):
             mission, self._next = self._next, None
             self._take(mission)
         if self._hold is not None and now.steady >= self._hold[1]:
             self._go_home_unasked(self._hold[0])
         if self._next is None:
             self._run()
+        self._passages.work()
 
     def stop(self, robot_time: float) -> None:
         self._hold = None
@@ -199,8 +215,8 @@ class Executor:
 
     def _begin(self, mission: Mission) -> None:
         self._hold, self._away_since, now = None, math.inf, self._robot_time
-        gate = Gate(self._equipment.driver, mission.grace, self._courses)
-        parts = (self._log, self.power, self._outbox.uploads, gate)
+        gate = Gate(self._equipment.driver, mission, self._courses)
+        parts = (self._log, self.power, self._outbox.uploads, self._passages, gate)
         journey = Journey(self._equipment, mission, *parts, self._save, now)
         self._runner = Runner(journey, now)
 
@@ -240,7 +256,7 @@ class Executor:
 
     def _notice_being_moved(self) -> None:
         log, pose, steady = self._log, self._equipment.driver.pose(), self.now.steady
-        if pose is None:
+        if pose is None or pose.floor != log.pose.floor or log.holds.is_aboard:
             return
         if (moved := distance(pose, log.pose)) <= MOVED_METRES:
             self._away_since = math.inf
@@ -251,7 +267,12 @@ class Executor:
         drove_on = self._away_since == -math.inf and not log.parked  # with no executor
         if drove_on:
             log.spend(CostModel(self._site, self._robot).drive(moved).budget)
-        log.relocate(self._site, self._robot, pose, self._robot.end_place(self._site.depot))
+        end = self._site.places[self._robot.end_place(self._site.depot)]
+        at_home = replace(pose, floor=end.floor)
+        is_put_back = distance(at_home, self._robot.dock or end) <= ON_THE_DOCK
+        if is_put_back and (log.holds.is_lost or not drove_on):  # a person can set no floor
+            pose = at_home
+        log.relocate(self._site, self._robot, pose, end.name)
         if not (drove_on and self._robot.charges_itself):  # else, if low, it would await a person
             log.note_being_carried()
         self._hold, self._away_since = None, math.inf
@@ -279,6 +300,7 @@ class Executor:
     def _heartbeat(self) -> Heartbeat:
         log, gate, pose = self._log, self.gate, self._equipment.driver.pose()
         state, detail = self.activity
+        passages, is_passing = self._passages, self.must_finish and not self.serving
         self._beat += 1
         return Heartbeat(
             robot=self._robot.name,
@@ -316,7 +338,8 @@ class Executor:
             charge=self.power.charge(),
             motion=self._motion(),
             # A mission that it has heard, but not begun, has no course yet.
-            course=gate.course if gate and self._next is None else None,
+            course=gate.course if gate and (self._next is None or is_passing) else None,
             files=len(self._outbox.uploads),
             files_delay=self._outbox.uploads.delay(self.now.steady),
+            passing=passages.keeper.report(passages.awaited) if self._has_passages else NO_PASSING,
         )

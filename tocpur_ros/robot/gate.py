@@ -10,6 +10,7 @@ from dataclasses import replace
 from itertools import accumulate, chain
 
 from tocpur_ros.mission.courses import Clearance, Course, Order
+from tocpur_ros.mission.missions import Mission
 from tocpur_ros.robot.interfaces import Driver, Progress, Waypoint
 from tocpur_ros.robot.itinerary import Outlook
 from tocpur_ros.robot.legs import Leg, Position
@@ -22,17 +23,17 @@ ROUNDING = 1e-4
 class Gate:
     """Wraps the driver, and holds the robot at the limit of its clearance.
 
-    A robot that is held still reports that it is driving. `grace` is None for a mission that needs
-    no clearance. `serials` numbers the mission's courses.
+    A robot that is held still reports that it is driving. `serials` numbers the mission's courses.
     """
 
-    def __init__(self, driver: Driver, grace: float | None, serials: Iterator[int]) -> None:
-        self._driver, self._grace, self._serials = driver, grace, serials
+    def __init__(self, driver: Driver, mission: Mission, serials: Iterator[int]) -> None:
+        self._driver, self._serials = driver, serials
+        self._grace, self._mission = mission.grace, mission.route_id.serial
         self.course: Course | None = None
         self.metres = 0.0  # along the course
         self.limit = 0.0
         self.order: Clearance | None = None  # for the runner to take
-        self.is_alone = grace is None
+        self.is_alone = self._grace is None
         self.is_answered = False  # the base has heard of this course
         self._later: deque[Walk] = deque()  # the course's legs that are not begun
         self._unanswered_since = math.inf
@@ -105,6 +106,7 @@ class Gate:
             parks=outlook.parks,
             docking=outlook.docking if outlook.later else leg.docking,
             insists=outlook.insists,
+            mission=self._mission,
         )
 
     def go(self, waypoints: Sequence[Waypoint]) -> None:
@@ -141,7 +143,7 @@ class Gate:
         else:
             self.metres = max(self.metres, min(aim, self._metres_short_of(passed + 1)))
         driven = self._before.metres + reported.metres
-        self._progress = Progress(state, passed, driven, reported.reason)
+        self._progress = Progress(state, passed, driven, reported.reason, reported.barred_by)
 
     def _metres_short_of(self, corner: int) -> float:
         """Metres along the course, judged by the pose's distance from the next `corner`.
@@ -150,7 +152,7 @@ class Gate:
         """
         pose, target = self._driver.pose(), self._corners[corner]
         drawn = distance(self._corners[corner - 1], target)
-        if pose is None or drawn < ROUNDING:
+        if pose is None or not ROUNDING <= drawn < math.inf:
             return self.metres
         planned = self._marks[corner] - self._marks[corner - 1]
         return self._marks[corner] - distance(pose, target) * planned / drawn
@@ -165,12 +167,8 @@ class Gate:
         end = len(marks) - 1 if is_whole else max(passed + 1, bisect_left(marks, aim - ROUNDING))
         poses = [*self._corners[passed + 1 : end], self._pose_at(aim, end, is_whole)]
         ends = [*marks[passed + 1 : end], aim]
-        self._driver.go(
-            [
-                Waypoint(pose, max(0.0, there - here))
-                for pose, here, there in zip(poses, [self.metres, *ends], ends, strict=False)
-            ]
-        )
+        parts = zip(poses, [self.metres, *ends], ends, self._waypoints[passed:], strict=False)
+        self._driver.go([Waypoint(pose, max(0.0, b - a), w.through) for pose, a, b, w in parts])
         self._aim, self._before = aim, self._progress
 
     def _pose_at(self, metres: float, corner: int, is_whole: bool) -> Pose:
@@ -178,4 +176,4 @@ class Gate:
         if is_whole:
             return b
         share = (metres - marks[corner - 1]) / (marks[corner] - marks[corner - 1] or 1.0)
-        return Pose(a.x + share * (b.x - a.x), a.y + share * (b.y - a.y))
+        return Pose(a.x + share * (b.x - a.x), a.y + share * (b.y - a.y), None, b.floor)

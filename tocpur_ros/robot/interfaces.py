@@ -1,14 +1,18 @@
-"""What an executor needs of a robot: a driver, a service, jobs, a charger. No call may block."""
+"""What an executor needs of a robot: a driver, a service, jobs, a charger, doors and lifts.
+
+No call may block.
+"""
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 from tocpur_ros.mission.files import File
-from tocpur_ros.site.fleet import Pose
+from tocpur_ros.site.fleet import Passage, Pose
 from tocpur_ros.site.model import Place
 
 
@@ -18,6 +22,7 @@ class Waypoint:
 
     pose: Pose
     metres: float  # planned distance from the waypoint before, or from the robot for the first
+    through: Passage | None = None  # the door on the way there, or the lift that it leads into
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,7 @@ class Progress:
     passed: int = 0  # waypoints behind the robot
     metres: float = 0.0  # really driven since `go`
     reason: str = ""
+    barred_by: Passage | None = None  # if it failed because this did not let the robot through
 
 
 class Driver(Protocol):
@@ -48,7 +54,39 @@ class Driver(Protocol):
 
     def cancel(self) -> None: ...
 
-    def pose(self) -> Pose | None: ...
+    def pose(self) -> Pose | None:
+        """With its floor, on a site that has floors."""
+
+    def localise(self, pose: Pose) -> None:
+        """Take the map of that pose's floor, and place the standing robot there.
+
+        Until that is done, however many tries it takes, `pose` is None and `awaiting` says why.
+        """
+
+
+class Car(NamedTuple):
+    """A lift's car, as it reports itself."""
+
+    floor: str  # at which it is, or last was
+    is_open: bool  # it stands at that floor, with its doors fully open
+    is_ours: bool  # it obeys this robot, and keeps its doors open for it
+    fault: str = ""  # why no robot may board, as in "it is in fire mode"
+
+
+class Building(Protocol):
+    """The doors and lifts, as one robot works them. Each method is polled, twice a second or more.
+
+    What a robot has asked for stays held, even across its restart, until it is released.
+    """
+
+    def open_door(self, door: str) -> bool:
+        """Ask for the door. True while it is open, and held open for this robot."""
+
+    def call_lift(self, lift: str, floor: str) -> Car | None:
+        """Ask for the car to come to `floor` and stay open. None while the lift is not heard."""
+
+    def release(self, passage: Passage) -> bool:
+        """Let go of it. True once it is known not to be held for this robot."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +97,7 @@ class Visit:
     place: Place
     round: int
     stay: float = 0.0  # the least seconds that it takes: the place's service time, or 0 for a job
+    room: float = math.inf  # the most that the service can take on
 
 
 @dataclass(frozen=True)

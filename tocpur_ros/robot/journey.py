@@ -14,6 +14,7 @@ from tocpur_ros.robot.gate import Gate
 from tocpur_ros.robot.itinerary import Itinerary
 from tocpur_ros.robot.limits import Limits
 from tocpur_ros.robot.logbook import Logbook
+from tocpur_ros.robot.passages.driver import PassageDriver
 from tocpur_ros.robot.power import Power
 from tocpur_ros.robot.setbacks import Setbacks
 from tocpur_ros.robot.uploads import Uploads
@@ -32,13 +33,14 @@ class Journey:
         log: Logbook,
         power: Power,
         uploads: Uploads,
+        passages: PassageDriver,
         gate: Gate,
         save: Save,
         now: float,
     ) -> None:
         self.equipment, self.site, self.robot = equipment, equipment.site, equipment.robot
         self.mission, self.log, self.power, self._save = mission, log, power, save
-        self.uploads, self.gate = uploads, gate
+        self.uploads, self.passages, self.gate = uploads, passages, gate
         self.itinerary = Itinerary(self.site, self.robot, mission, log)
         self.limits = Limits(equipment, mission, self.itinerary, log, power, now)
         on_trial = mission.purpose is Purpose.TRIAL
@@ -48,6 +50,11 @@ class Journey:
         self.has_departed = False  # a shift only starts to run at departure
         self.failed_manoeuvres = Counter[type]()
         self.done = False
+
+    @property
+    def is_in_a_passage(self) -> bool:
+        """In a doorway or a car, where only a stop may leave it standing."""
+        return self.passages.keeper.inside is not None
 
     def save(self, files: Mapping[str, bytes] | None = None) -> None:
         self._save(None, files)

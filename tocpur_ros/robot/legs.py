@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from tocpur_ros.robot.interfaces import Progress, Waypoint
-from tocpur_ros.site.fleet import Pose
+from tocpur_ros.site.fleet import Passage, Pose
 from tocpur_ros.site.model import Arc, Point, Site
 from tocpur_ros.site.walks import Walk, distance, walk_length
 
@@ -104,7 +104,7 @@ class Leg:
         self._segments = segments
         self.waypoints = [segment.waypoint for segment in segments]
         if dock is None:
-            self.waypoints[-1] = replace(self.waypoints[-1], pose=Pose(last.x, last.y, last.yaw))
+            self.waypoints[-1] = replace(self.waypoints[-1], pose=last.pose)
         self.metres = sum(waypoint.metres for waypoint in self.waypoints)
 
     def places_reached(self, passed: int) -> list[str]:
@@ -127,7 +127,7 @@ class Leg:
         waypoint, start, end, arc = self._segments[progress.passed]
         behind = sum(waypoint.metres for waypoint in self.waypoints[: progress.passed])
         gone = min(progress.metres - behind, waypoint.metres)
-        if pose is not None and arc is not None:
+        if pose is not None and arc is not None and gone > 0:
             left = distance(pose, waypoint.pose) * _scale(self._site, *arc)
             gone = waypoint.metres - left if gone + left > waypoint.metres + ON_AN_EDGE else gone
         if gone <= 0:
@@ -140,17 +140,28 @@ class Leg:
 def _joining(site: Site, start: Position) -> Iterator[_Segment]:
     """The way to `start.place`: back through the bends of its edge, or else straight."""
     edge = [*_along(site, start.place, start.back_from, 0.0)] if start.back_from else []
+    through = _through(site, start.back_from or "", start.place)
     for bend in reversed(edge[:-1]):
         if bend.end.offset < start.offset:
             end = start._replace(offset=bend.end.offset)
-            yield _Segment(
-                Waypoint(bend.waypoint.pose, start.offset - end.offset), start, end, None
-            )
+            waypoint = Waypoint(bend.waypoint.pose, start.offset - end.offset, through)
+            yield _Segment(waypoint, start, end, None)
             start = end
-    place = site.places[start.place]
-    yield _Segment(
-        Waypoint(Pose(place.x, place.y), start.offset), start, Position(place.name), None
-    )
+    arrival = Waypoint(_passing(site, start.place), start.offset, through)
+    yield _Segment(arrival, start, Position(start.place), None)
+
+
+def _through(site: Site, source: str, target: str) -> Passage | None:
+    """The lift that `target` is in, or the door between the two."""
+    if target in site.cars:
+        return Passage("lift", site.cars[target])
+    return site.passages.get((source, target)) or site.passages.get((target, source))
+
+
+def _passing(site: Site, name: str) -> Pose:
+    """The pose in which a place is passed: with any heading, but in a car facing its door."""
+    place = site.places[name]
+    return Pose(place.x, place.y, place.yaw if name in site.cars else None, place.floor)
 
 
 def _scale(site: Site, source: str, target: str) -> float:
@@ -166,14 +177,15 @@ def _along(site: Site, source: str, target: str, offset: float) -> Iterator[_Seg
     drawn = [math.dist(a, b) for a, b in pairwise(points)]
     scale = _scale(site, source, target)
     start = Position(source, target, offset) if offset > 0 else Position(source)
-    along = 0.0
+    along, through = 0.0, _through(site, source, target) if site.passages else None
     for bend, metres in zip(points[1:-1], drawn, strict=False):
         along += metres * scale
         if along > start.offset:
             end = Position(source, target, along)
+            pose = Pose(*bend, None, site.places[source].floor)
             yield _Segment(
-                Waypoint(Pose(*bend), along - start.offset), start, end, (source, target)
+                Waypoint(pose, along - start.offset, through), start, end, (source, target)
             )
             start = end
-    arrival = Waypoint(Pose(*points[-1]), max(0.0, length - start.offset))
+    arrival = Waypoint(_passing(site, target), max(0.0, length - start.offset), through)
     yield _Segment(arrival, start, Position(target), (source, target))

@@ -40,10 +40,9 @@ class Limits:
 
     @property
     def model(self) -> CostModel:
-        pace = self._log.pace
-        return CostModel(
-            self._site, self._robot, self._power.performance(pace.stretch, pace.overhead)
-        )
+        log = self._log
+        performance = self._power.performance(log.pace.stretch, log.pace.overhead)
+        return CostModel(self._site, self._robot, performance, log.holds.times)
 
     def reason_to_drop(self, way: Walk, now: float) -> Result | None:
         """Why the robot should not drive `way` and serve its end; None if it should."""

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
-from dataclasses import dataclass, field
+from collections.abc import Container, Iterable
+from dataclasses import dataclass, field, replace
 
 from tocpur_ros.mission.codes import ChargerFault
 from tocpur_ros.mission.missions import NO_ROUTE, RouteId
@@ -12,9 +12,10 @@ from tocpur_ros.planning.problem import dock_distance
 from tocpur_ros.robot.energy import Energy
 from tocpur_ros.robot.legs import Position, position_at
 from tocpur_ros.robot.pace import Pace
+from tocpur_ros.robot.passages.holds import Holds
 from tocpur_ros.site.fleet import STAGING_METRES, Pose, Robot
 from tocpur_ros.site.model import Arc, Place, Site
-from tocpur_ros.site.walks import Walk, distance, shortest_walk, walk_length
+from tocpur_ros.site.walks import Walk, distance, opened_with, shortest_walk, walk_length
 
 RUNS_REMEMBERED = 8
 NEAR_HOME = 1.0  # metres; another robot may be standing on the spot itself
@@ -54,6 +55,7 @@ class Logbook:
     charger_detail: str = ""
     pace: Pace = field(default_factory=Pace)
     energy: Energy = field(default_factory=Energy)  # kept up by `Power`
+    holds: Holds = field(default_factory=Holds)  # kept up by `robot/passages/`
 
     def begin_instance(self, instance: str) -> str:
         """Note that an executor has started. Returns the instance that ran before."""
@@ -93,7 +95,15 @@ class Logbook:
         self.done_there += (reading,)
 
     def note_pose(self, pose: Pose | None) -> None:
-        self.pose = pose or self.pose
+        """A pose on another floor is out of date, as the driver follows the logbook there."""
+        if pose is not None and pose.floor == self.pose.floor:
+            self.pose = pose
+
+    def change_floor(self, site: Site, stop: str, pose: Pose) -> None:
+        """A lift has brought the robot to this stop."""
+        self.reach(site, self.position.origin)
+        self.reach(site, stop)
+        self.pose, self.position = pose, Position(stop)
 
     def spend(self, budget: float, metres: float = 0.0) -> None:
         self.used += budget
@@ -109,8 +119,8 @@ class Logbook:
             return
         way: Walk | None = (last, place)
         if site.has_arc(last, place):
-            for arcs in (self.blocked, self.suspected):
-                arcs[:] = [arc for arc in arcs if {*arc} != {last, place}]
+            for arcs in filter(None, (self.blocked, self.suspected)):
+                arcs[:] = [arc for arc in arcs if arc not in opened_with(site, (last, place))]
         else:  # the robot was moved by others
             way = shortest_walk(site, last, place)
         if way is None:
@@ -126,7 +136,7 @@ class Logbook:
 
     def head_for(self, place: Place, pose: Pose) -> None:
         """Make the next walk begin at `place`."""
-        if place.name == self.position.origin:
+        if place.name == self.position.origin or place.floor != self.pose.floor:
             return
         if place.name in (self.position.arc or ()):
             self.position = self.position.reversed()
@@ -146,9 +156,12 @@ class Logbook:
         if arc not in self.suspected:
             self.suspected.append(arc)
 
+    def block(self, arcs: Iterable[Arc]) -> None:
+        self.blocked += [arc for arc in arcs if arc not in self.blocked]
+
     def confirm_suspicions(self) -> None:
         """Mark the suspected edges as blocked, now that the robot has shown that it can drive."""
-        self.blocked += [arc for arc in self.suspected if arc not in self.blocked]
+        self.block(self.suspected)
         self.suspected = []
 
     def relocate(self, site: Site, robot: Robot, pose: Pose, home: str) -> None:
@@ -156,6 +169,7 @@ class Logbook:
         self.pose, self.suspected = pose, []
         away = distance(pose, robot.dock or site.places[home])
         self.parked = away <= (ON_THE_DOCK if robot.charges_itself else NEAR_HOME)
+        self.holds.is_lost &= not self.parked
         self.may_be_docked = robot.charges_itself and away <= NEAR_HOME
         self.position = parking(site, robot, home) if self.parked else position_at(site, pose)
 
@@ -202,7 +216,7 @@ def fitted(log: Logbook | None, site: Site, robot: Robot) -> Logbook:
     if robot.charges_itself or robot.battery.range:
         entry += repr((robot.charger, robot.battery.range, robot.battery.charge_time))
     if log is None:
-        pose = robot.dock or Pose(start.x, start.y, start.yaw)
+        pose = robot.dock or start.pose
         log = Logbook(parking(site, robot, start.name), pose, site.digest, entry)
         log.trail, log.energy = [start.name], Energy.guessed(robot)
         log.may_be_docked = robot.charges_itself
@@ -213,7 +227,10 @@ def fitted(log: Logbook | None, site: Site, robot: Robot) -> Logbook:
             log.energy.seconds_charging = charged_for
             log.note_charger(ChargerFault.NONE)
         log.site_digest, log.entry = site.digest, entry
-        log.relocate(site, robot, log.pose, start.name)
+        floor = site.places.get(log.position.place, start).floor  # floors may have new names
+        floor = log.pose.floor if log.pose.floor in site.floors else floor
+        log.relocate(site, robot, replace(log.pose, floor=floor), start.name)
+        log.holds.timed = {p: t for p, t in log.holds.timed.items() if p in site.passages.values()}
         log.trail, log.blocked = [log.position.place], []
     return log
 

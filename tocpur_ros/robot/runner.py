@@ -28,7 +28,7 @@ class Runner:
                 journey.power.doubt_if_grounded(journey.limits.model, mission.budget)
         log.begin_mission()
         self.active: ActiveStep | None = None
-        self.waited = 0.0  # for clearances
+        self.waited = 0.0  # for clearances, doors and lifts; this extends every deadline
         self._began = self._booked_until = now
         self._deadline = math.inf if mission.deadline is None else now + mission.deadline
         self._next_closing = -math.inf if mission.closed else math.inf
@@ -39,6 +39,11 @@ class Runner:
 
     @property
     def must_finish(self) -> bool:
+        """Whether a later mission must wait, unless it is a stop."""
+        return self.is_serving or self.journey.is_in_a_passage
+
+    @property
+    def is_serving(self) -> bool:
         return self.active is not None and self.active.must_finish
 
     @property
@@ -52,10 +57,10 @@ class Runner:
         return min(self._deadline, self._next_closing, self.active.deadline)
 
     def advance(self, now: float, *, pausing: bool = False) -> None:
-        """Poll the current step and start the next ones. With `pausing`, start none."""
+        """Poll the current step and start the next ones. With `pausing`, only those it must."""
         journey = self.journey
         self._book_time(now)
-        if now >= self._next_closing:
+        if now >= self._next_closing and not journey.is_in_a_passage:
             self._close_what_is_due(now)
         if journey.gate.order is not None:
             self._obey(now)
@@ -63,7 +68,7 @@ class Runner:
         if now >= self._deadline and not journey.done and not self.must_finish:
             self.abandon(now)
             journey.end("its mission ran past its deadline")
-        while self.active is None and not journey.done and not pausing:
+        while self.active is None and not journey.done and (self.must_finish or not pausing):
             self.active = ACTIVE_FORMS[type(journey.itinerary.steps[0])].start(journey, now)
         journey.has_departed |= bool(self.active and self.active.should_move)
 
@@ -79,7 +84,10 @@ class Runner:
         counts = journey.has_departed and (self.active is None or self.active.is_part_of_a_shift)
         if counts and journey.robot.shift is not None:
             journey.log.spend(seconds)
-        if self.active is not None and journey.gate.is_held:  # waiting extends deadlines
+        is_at_a_passage = journey.passages.awaited is not None
+        if is_at_a_passage and journey.robot.shift is None:
+            journey.log.spend(seconds * journey.robot.speed)
+        if self.active is not None and (journey.gate.is_held or is_at_a_passage):
             self.waited += seconds
             self._deadline += seconds
             self.active.postpone(seconds)

@@ -7,8 +7,8 @@ from tocpur_ros.robot.interfaces import Progress
 from tocpur_ros.robot.itinerary import Itinerary
 from tocpur_ros.robot.legs import Leg
 from tocpur_ros.robot.logbook import Logbook
-from tocpur_ros.site.fleet import Pose
-from tocpur_ros.site.walks import distance
+from tocpur_ros.site.fleet import Passage, Pose
+from tocpur_ros.site.walks import arcs_of, distance
 
 PROOF_METRES = 0.5  # that a robot must move to show that it can
 
@@ -59,6 +59,14 @@ class Setbacks:
         if self._has_to_prove_itself:
             self.doubt = self.doubt or reason
 
+    def on_barred(self, passage: Passage, reason: str) -> None:
+        """A door or a lift did not let it through. That is certain, and not its own fault."""
+        self.in_a_row, self.last, arcs = self.in_a_row + 1, reason, arcs_of(self._site, passage)
+        self._log.turn_round()
+        self._log.block(arcs)
+        for arc in arcs:
+            self._itinerary.avoid(arc)
+
     def on_failure(self, leg: Leg, progress: Progress) -> None:
         """Record a failed leg: turn the robot round, and avoid and suspect the edge."""
         log, itinerary = self._log, self._itinerary
@@ -84,6 +92,7 @@ class Setbacks:
             self._site.places[name]
             for name in self._site.exits[behind]
             if name not in self._unreachable and (behind, name) not in self._itinerary.closed
+            if (behind, name) not in self._site.passages and name not in self._site.cars
         ]
         if pose is not None and others:
             self._log.head_for(min(others, key=lambda place: distance(place, pose)), pose)

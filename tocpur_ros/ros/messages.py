@@ -38,20 +38,21 @@ from tocpur_ros.mission.records import (
     Motion,
     Observation,
     ObservationKey,
+    Passing,
     Reading,
     Report,
 )
 from tocpur_ros.mission.steps import STEP_KINDS, Dock, Drive, Serve, Step, Wait, kind_of
 from tocpur_ros.planning.problem import Plan
 from tocpur_ros.robot.legs import Leg, Position
-from tocpur_ros.site.fleet import Pose
+from tocpur_ros.site.fleet import Passage, Pose
 from tocpur_ros.site.model import Arc, Site
 from tocpur_ros.site.pack import SitePack
 
 LEVELS = {"ok": DiagnosticStatus.OK, "warn": DiagnosticStatus.WARN, "error": DiagnosticStatus.ERROR}
 PREFIX = "tocpur: "  # tells our lines of /diagnostics from other nodes'
 OTHER_RELEASE = "it is from another release of tocpur_ros. Install the same everywhere"
-PARTS = (Performance, Charge, Motion)
+PARTS = (Performance, Charge, Motion, Passing)
 
 
 class Malformed(ValueError):
@@ -63,6 +64,11 @@ def _route_id(text: str) -> RouteId:
     if match is None:
         raise ValueError("not a route id")
     return RouteId(match[1], int(match[2]))
+
+
+def _passage(text: str) -> Passage:
+    kind, name = text.split(" ", 1)
+    return Passage("door" if kind == "door" else "lift", name)
 
 
 def _quantity(text: str) -> float:
@@ -85,6 +91,7 @@ _READERS: dict[object, Callable[[str], object]] = {
     bool: {"True": True, "False": False}.__getitem__,
     bytes: base64.b64decode,
     RouteId: _route_id,
+    Passage: _passage,
 }
 _types: Callable[[type], dict[str, Any]] = cache(get_type_hints)
 

@@ -7,9 +7,10 @@ from collections.abc import Mapping
 from itertools import product
 
 from tocpur_ros.sim.robot import SimulatedRobot
-from tocpur_ros.site.fleet import Fleet
-from tocpur_ros.site.model import Point, Site
+from tocpur_ros.site.fleet import Fleet, Pose
+from tocpur_ros.site.model import Place, Point, Site
 from tocpur_ros.site.narrows import SPACING, Narrows, widest_radius
+from tocpur_ros.site.walks import distance
 
 AT_HOME = 0.5  # metres within which a robot is out of everyone's way
 
@@ -37,17 +38,17 @@ class Crowd:
 
     def __init__(self, site: Site, fleet: Fleet, bodies: Mapping[str, SimulatedRobot]) -> None:
         self._bodies, self._robots = bodies, {robot.name: robot for robot in fleet}
-        self._homes: dict[str, list[Point]] = {}
+        self._homes: dict[str, list[Pose | Place]] = {}
         for robot in fleet:
             ends = (
                 site.places[robot.start_place(site.depot)],
                 site.places[robot.end_place(site.depot)],
             )
             homes = (robot.dock, robot.parking_pose) if robot.dock else ends
-            self._homes[robot.name] = [(home.x, home.y) for home in homes if home]
-        self._narrow: dict[tuple[int, int], list[Point]] = {}
-        for x, y in _narrow_points(site, fleet):
-            self._narrow.setdefault((math.floor(x), math.floor(y)), []).append((x, y))
+            self._homes[robot.name] = [home for home in homes if home]
+        self._narrow: dict[tuple[int, int, str | None], list[Point]] = {}
+        for (x, y), floor in _narrow_points(site, fleet):
+            self._narrow.setdefault((math.floor(x), math.floor(y), floor), []).append((x, y))
         self.meetings = 0  # times that a robot has had to stop for another
         self.stopped: dict[str, str] = {}  # for each robot, the one that stopped its last move
 
@@ -56,15 +57,17 @@ class Crowd:
         room = 1.0
         was_stopped = self.stopped.pop(name, None) is not None
         for other, body in self._bodies.items() if self._narrow else ():
-            there = body.true_point
+            there, floor = body.true_point, body.floor
+            if other == name or floor != self._bodies[name].floor:
+                continue
             touching = self._robots[name].radius + self._robots[other].radius
-            if other == name or (share := share_before(there, touching, start, end)) >= room:
+            if (share := share_before(there, touching, start, end)) >= room:
                 continue
             contact = (
                 start[0] + share * (end[0] - start[0]),
                 start[1] + share * (end[1] - start[1]),
             )
-            is_narrow = self._is_narrow(there) and self._is_narrow(contact)
+            is_narrow = self._is_narrow(there, floor) and self._is_narrow(contact, floor)
             if is_narrow and not self.is_at_home(other):
                 room, self.stopped[name] = share, other
         self.meetings += room < 1 and not was_stopped
@@ -72,10 +75,11 @@ class Crowd:
 
     def is_at_home(self, name: str, point: Point | None = None) -> bool:
         """Whether the robot is at home, or would be if it stood at `point`."""
-        point = point or self._bodies[name].true_point
-        return any(math.dist(point, home) <= AT_HOME for home in self._homes[name])
+        body = self._bodies[name]
+        pose = Pose(*(point or body.true_point), None, body.floor)
+        return any(distance(pose, home) <= AT_HOME for home in self._homes[name])
 
-    def _is_narrow(self, point: Point) -> bool:
+    def _is_narrow(self, point: Point, floor: str | None) -> bool:
         near = SPACING * 0.6
         squares = product(
             *({math.floor(value - near), math.floor(value + near)} for value in point)
@@ -83,18 +87,19 @@ class Crowd:
         return any(
             math.dist(point, other) <= near
             for x, y in squares
-            for other in self._narrow.get((x, y), ())
+            for other in self._narrow.get((x, y, floor), ())
         )
 
 
-def _narrow_points(site: Site, fleet: Fleet) -> set[Point]:
+def _narrow_points(site: Site, fleet: Fleet) -> set[tuple[Point, str | None]]:
     """The narrow points, less the ends of wide ways and the starts of robots with docks."""
     narrows = Narrows(site, widest_radius(fleet))
-    narrow = {point for _, points in narrows.stretches() for point in points}
+    narrow = {(p, site.places[a].floor) for (a, _), points in narrows.stretches() for p in points}
     starts = {robot.start_place(site.depot) for robot in fleet if robot.dock}
     for source, exits in site.exits.items() if narrow else ():
         for target in exits:
             points, are_narrow = narrows.lane(source, target)
             ends = ((source, 0), (target, -1))
-            narrow -= {points[k] for place, k in ends if place in starts or not are_narrow[k]}
+            wide = (points[k] for place, k in ends if place in starts or not are_narrow[k])
+            narrow -= {(point, site.places[source].floor) for point in wide}
     return narrow

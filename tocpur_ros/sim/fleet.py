@@ -31,6 +31,7 @@ from tocpur_ros.robot.executor import Executor
 from tocpur_ros.robot.interfaces import Charger, Service
 from tocpur_ros.robot.logbook import fitted
 from tocpur_ros.robot.memory import Memory, memory_file
+from tocpur_ros.sim.building import BuildingClient, SimulatedBuilding
 from tocpur_ros.sim.charging import SimulatedBattery, SimulatedCharger
 from tocpur_ros.sim.crowd import Crowd
 from tocpur_ros.sim.growth import Growth
@@ -77,6 +78,7 @@ class SimulatedFleet(ExitStack):
         self.bodies: dict[str, SimulatedRobot] = {}
         self.executors: dict[str, Executor] = {}
         self.crowd = Crowd(scenario.site, scenario.fleet, self.bodies)
+        self.building = self.make_building()
         with ExitStack() as opened:
             self.journal = (
                 Journal(None)
@@ -132,13 +134,19 @@ class SimulatedFleet(ExitStack):
         body.room_ahead = partial(self.room_ahead, robot.name)
         charger = self.make_charger(robot) if robot.charges_itself else None
         service, jobs = self.make_service(robot), {n: self.make_job(robot, n) for n in robot.jobs}
-        equipment = Equipment(site, robot, body, service, charger=charger, jobs=jobs)
+        building = BuildingClient(self.building, robot.name, lambda: body.time)
+        equipment = Equipment(
+            site, robot, body, service, charger=charger, jobs=jobs, building=building
+        )
         self.executors[robot.name] = Executor(
             equipment, memory, log, Battery.of(robot.battery), self.now
         )
 
     def site_of(self, robot: Robot) -> Site:
         return self.scenario.site
+
+    def make_building(self) -> SimulatedBuilding:
+        return SimulatedBuilding(self.scenario.site)
 
     def make_memory(self, path: Path | None) -> Memory:
         return Memory(path, durable=False)

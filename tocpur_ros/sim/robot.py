@@ -66,9 +66,16 @@ class SimulatedRobot:
     def pose(self) -> Pose:
         return self._pose
 
+    def localise(self, pose: Pose) -> None:
+        self.put_down(pose)
+
     @property
     def true_point(self) -> Point:
         return self._pose.x, self._pose.y
+
+    @property
+    def floor(self) -> str | None:
+        return self._pose.floor
 
     def put_down(self, pose: Pose) -> None:
         """Set the robot down at `pose`, as if a person had carried it there."""
@@ -172,12 +179,11 @@ class SimulatedRobot:
         heading = math.atan2(dy, dx) if dx or dy else self._pose.yaw
         if metres == ahead and open_share == 1:
             yaw = heading if target.yaw is None else target.yaw
-            self._pose = self._from = Pose(target.x, target.y, yaw)
+            self._pose = self._from = Pose(target.x, target.y, yaw, target.floor)
             self._passed, self._along = self._passed + 1, 0.0
         else:
-            self._pose = Pose(
-                *self._point_at(target, self._along / length if length else 0.0), heading
-            )
+            x, y = self._point_at(target, self._along / length if length else 0.0)
+            self._pose = Pose(x, y, heading, target.floor)
         return min(seconds, metres / self.speed)
 
     def _point_at(self, target: Pose, share: float) -> Point:

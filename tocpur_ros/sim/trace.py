@@ -10,7 +10,7 @@ from tocpur_ros.mission.records import Activity, Observation
 from tocpur_ros.sim.fleet import SimulatedFleet
 from tocpur_ros.terminal import as_cell
 
-COLUMNS = ("seconds", "robot", "x", "y", "state", "place", "battery")
+COLUMNS = ("seconds", "robot", "x", "y", "state", "place", "battery", "floor")
 
 
 class Trace:
@@ -49,8 +49,8 @@ class Trace:
         observation, before = executor.latest_observation, self._observed[name]
         self._observed[name] = observation
         served = observation is not None and observation is not before and observation.served
-        if served or self._doing.get(name) != (body.target, state):
-            self._doing[name] = (body.target, state)
+        if served or self._doing.get(name) != ((body.target, body.floor), state):
+            self._doing[name] = ((body.target, body.floor), state)
             self._add(name, state, observation.place if observation and served else "")
 
     def _add(self, name: str, state: str, place: str = "") -> None:
@@ -58,6 +58,5 @@ class Trace:
         pose = body.pose()
         seconds, x, y = (f"{number:.4f}" for number in (body.time, pose.x, pose.y))
         battery = f"{body.battery.level:.4f}" if body.battery else ""
-        self._rows.append(
-            (body.time, [seconds, as_cell(name), x, y, state, as_cell(place), battery])
-        )
+        cells = [seconds, as_cell(name), x, y, state, as_cell(place), battery]
+        self._rows.append((body.time, [*cells, as_cell(pose.floor or "")]))

@@ -6,7 +6,7 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from tocpur_ros.site.hours import DAY, Hours
 
@@ -23,6 +23,17 @@ class Pose:
     x: float
     y: float
     yaw: float | None = None
+    floor: str | None = field(default=None, repr=False)  # on a site that has floors
+
+
+class Passage(NamedTuple):
+    """A door or a lift."""
+
+    kind: Literal["door", "lift"]
+    name: str
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.name}"
 
 
 @dataclass(frozen=True)
@@ -76,6 +87,7 @@ class Robot:
         start: The place at which its routes begin; the depot by default.
         end: The place at which they end; the start by default.
         radius: In metres. It decides where two robots can pass each other.
+        capacity: The most that it can carry, in the unit of the amounts; no limit by default.
 
     The other fields are filled in by `load_fleet`.
     """
@@ -96,6 +108,10 @@ class Robot:
     timezone: str | None = None  # the base's if absent
     options: FleetOptions = FleetOptions()
     jobs: Mapping[str, Job] = field(default_factory=dict, hash=False)
+    capacity: float | None = None
+    unload: str | None = None  # a std_srvs/Trigger to call at a dump
+    # The user's classes, for the doors and lifts that are not worked through Open-RMF.
+    passages: Mapping[Passage, Job] = field(default_factory=dict, hash=False)
 
     @property
     def dwell(self) -> float:
@@ -133,7 +149,7 @@ class Robot:
             return dock
         yaw = dock.yaw or 0.0
         back = -STAGING_METRES if self.docks_backwards else STAGING_METRES
-        return Pose(dock.x - back * math.cos(yaw), dock.y - back * math.sin(yaw), yaw)
+        return Pose(dock.x - back * math.cos(yaw), dock.y - back * math.sin(yaw), yaw, dock.floor)
 
     def resolve(self, name: str) -> str:
         """The full ROS name of `name`, in the robot's namespace unless it is absolute."""

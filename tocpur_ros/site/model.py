@@ -7,16 +7,18 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from tocpur_ros.site.fleet import Fleet
+from tocpur_ros.site.fleet import Fleet, Passage, Pose
 from tocpur_ros.site.hours import Hours
 
 if TYPE_CHECKING:
     import networkx as nx
 
 DEFAULT_SPACING = 3.0
+DOOR_SECONDS, LIFT_SECONDS = 5.0, 40.0  # first guesses, if the site gives none
 SERVICE = "service"  # stands for the service among the names of jobs
 
 Point = tuple[float, float]
@@ -64,6 +66,13 @@ class Place:
     was: tuple[str, ...] = ()  # its earlier names, the oldest first
     jobs: tuple[str, ...] = ()  # done in this order, after the service
     alert_below: Limit = field(default=None, hash=False)
+    floor: str | None = None
+    holds: float | None = None  # with a greater backlog, it is overflowing
+    dump: bool = False  # robots unload here, which takes its service time
+
+    @property
+    def pose(self) -> Pose:
+        return Pose(self.x, self.y, self.yaw, self.floor)
 
     @property
     def bands(self) -> dict[str, Band]:
@@ -90,6 +99,26 @@ class Edge:
     path: tuple[Point, ...] = ()  # bends, from source to target
     narrow: bool | None = None  # as the map shows, if absent
     hours: Hours | None = None  # it is driven only then
+    door: str | None = None
+
+    @property
+    def arcs(self) -> tuple[Arc, ...]:
+        """The directions in which it can be driven."""
+        return ((self.source, self.target), (self.target, self.source))[: 2 - self.one_way]
+
+
+class Lift(NamedTuple):
+    """A lift. Each of its stops is a place inside its car, on another floor."""
+
+    stops: tuple[str, ...]
+    time: float = LIFT_SECONDS  # a first guess for a ride, with the wait for it
+
+
+class Datum(NamedTuple):
+    """Where on earth the origin of an outdoor site is. x is east of it, and y north."""
+
+    lat: float
+    lon: float
 
 
 class Exit(NamedTuple):
@@ -110,9 +139,13 @@ class Site:
         places: Each place by its name, with its position in metres.
         edges: The ways between places, with their lengths in metres.
         frame: The TF frame of the positions.
-        map: The YAML file of its Nav2 map, if it has one.
+        map: The YAML file of its Nav2 map, if it has one and no `floors`.
         fleet: The robots that a team-orienteering file brings with it; otherwise None.
         notes: What the reader chose or left out, for the user to see.
+        floors: Each floor's map or None, from the lowest up. Empty for a site of one floor.
+        doors: For each door that an edge names, a first guess of the seconds that it takes.
+        lifts: Each lift by its name.
+        datum: The latitude and longitude of the origin, for a site that is driven by GPS.
     """
 
     name: str
@@ -123,12 +156,42 @@ class Site:
     map: Path | None = None
     fleet: Fleet | None = None
     notes: tuple[str, ...] = ()
+    floors: Mapping[str, Path | None] = field(default_factory=dict)
+    doors: Mapping[str, float] = field(default_factory=dict)
+    lifts: Mapping[str, Lift] = field(default_factory=dict)
+    datum: Datum | None = None
+
+    @cached_property
+    def maps(self) -> Mapping[str | None, Path]:
+        """The map of each floor that has one. A site with no floors has the floor None."""
+        each = ((None, self.map), *self.floors.items())
+        return {floor: path for floor, path in each if path is not None}
+
+    @cached_property
+    def cars(self) -> Mapping[str, str]:
+        """For each place that is inside a lift, the lift's name."""
+        return {stop: name for name, lift in self.lifts.items() for stop in lift.stops}
+
+    @cached_property
+    def rides(self) -> tuple[Edge, ...]:
+        """An edge of no length between each two stops of a lift. They are not among `edges`."""
+        pairs = (pair for lift in self.lifts.values() for pair in combinations(lift.stops, 2))
+        return tuple(Edge(a, b, 0.0) for a, b in pairs)
+
+    @cached_property
+    def passages(self) -> Mapping[Arc, Passage]:
+        """The door of each arc that has one, and the lift of each ride."""
+        doors: dict[Arc, str | None] = {}
+        for edge in sorted(self.edges if self.doors else (), key=lambda edge: -edge.length):
+            doors |= dict.fromkeys(edge.arcs, edge.door)
+        found = {arc: Passage("door", door) for arc, door in doors.items() if door}
+        return found | {a: Passage("lift", self.cars[a[0]]) for r in self.rides for a in r.arcs}
 
     @cached_property
     def exits(self) -> Mapping[str, Mapping[str, Exit]]:
         """For each place, its neighbours and the way to each. Of parallel edges, the shortest."""
         exits: dict[str, dict[str, Exit]] = {name: {} for name in self.places}
-        for edge in sorted(self.edges, key=lambda edge: -edge.length):
+        for edge in sorted((*self.edges, *self.rides), key=lambda edge: -edge.length):
             if edge.source == edge.target:
                 continue
             exits[edge.source][edge.target] = Exit(edge.length, edge.path)
@@ -149,8 +212,14 @@ class Site:
 
     @cached_property
     def servable(self) -> tuple[str, ...]:
-        """The places that gain a backlog: all but junctions and the depot."""
-        return tuple(n for n, place in self.places.items() if place.serve and n != self.depot)
+        """The places that gain a backlog: all but junctions, dumps and the depot."""
+        places = self.places.items()
+        return tuple(n for n, p in places if p.serve and not p.dump and n != self.depot)
+
+    @cached_property
+    def dumps(self) -> tuple[str, ...]:
+        """The places at which robots unload."""
+        return tuple(name for name, place in self.places.items() if place.dump)
 
     @cached_property
     def must_visits(self) -> frozenset[str]:
@@ -174,6 +243,9 @@ class Site:
             (e.source, e.target, round(e.length, 4), e.one_way, e.path) for e in self.edges
         )
         content = repr((self.frame, self.depot, places, edges))
+        floors = sorted((name, p.floor) for name, p in self.places.items() if p.floor)
+        further = (floors, sorted(self.passages.items()), sorted(self.dumps), self.datum)
+        content += repr(further) * any(further)
         return hashlib.sha256(content.encode()).hexdigest()[:12]
 
     def has_arc(self, source: str, target: str) -> bool:

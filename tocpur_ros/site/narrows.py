@@ -48,26 +48,30 @@ def passing_width(radius: float) -> float:
 class Narrows:
     """Tells where a site is too narrow for two robots of `radius` to pass.
 
-    With no map, or one that cannot be read, only the edges marked `narrow` are.
+    With no map, or one that cannot be read, only doorways and the edges marked `narrow` are.
+    A lift and the ways into it always are.
     """
 
     def __init__(self, site: Site, radius: float = DEFAULT_RADIUS) -> None:
-        self._site, self._radius, self._half_width = site, radius, passing_width(radius) / 2
+        self.site, self._radius, self._half_width = site, radius, passing_width(radius) / 2
         self._lanes: dict[Arc, Lane] = {}
         self._marks: dict[Arc, bool | None] = {}
-        for edge in sorted(site.edges, key=lambda edge: -edge.length):  # as in Site.exits
-            self._marks[edge.source, edge.target] = edge.narrow
-            if not edge.one_way:
-                self._marks[edge.target, edge.source] = edge.narrow
-        self._given, self._walls = dict(self._marks), None
-        if site.map is not None:
+        self._walls: dict[str | None, _Walls] = {}
+        for floor, path in site.maps.items():
             with suppress(InputError, OSError):  # whoever draws the map says what is wrong
-                self._walls = _walls_of(site.map, site.map.stat().st_mtime_ns)
+                self._walls[floor] = _walls_of(path, path.stat().st_mtime_ns)
+        for edge in sorted((*site.edges, *site.rides), key=lambda e: -e.length):  # as in Site.exits
+            mark = edge.narrow
+            if edge.door and mark is None and site.places[edge.source].floor not in self._walls:
+                mark = True
+            is_a_lifts = edge.source in site.cars or edge.target in site.cars
+            self._marks |= dict.fromkeys(edge.arcs, is_a_lifts or mark)
+        self._given = dict(self._marks)
 
     @property
     def knows_the_floor(self) -> bool:
         """Whether there is a map or a marked edge, without which nothing can be narrow."""
-        return self._walls is not None or any(self._marks.values())
+        return bool(self._walls) or any(self._marks.values())
 
     def mark(self, source: str, target: str, *, narrow: bool = True) -> None:
         """Mark an edge narrow both ways, or with `narrow=False` restore what the site says."""
@@ -77,46 +81,47 @@ class Narrows:
 
     def lane(self, source: str, target: str) -> Lane:
         if (source, target) not in self._lanes:
-            lane = self.along(self._site.polyline(source, target), self._marks[source, target])
-            self._lanes[source, target] = lane
+            line, floor = self.site.polyline(source, target), self.site.places[source].floor
+            self._lanes[source, target] = self.along(line, floor, self._marks[source, target])
         return self._lanes[source, target]
 
-    def along(self, line: Sequence[Point], mark: bool | None = None) -> Lane:
+    def along(self, line: Sequence[Point], floor: str | None, mark: bool | None = None) -> Lane:
         """The lane along any line. A `mark` overrides what the map says."""
         points = _evenly_along(np.array(line, float))
-        if mark is None and self._walls is not None:
-            narrow = self._walls.are_narrow(points, self._half_width).tolist()
+        if mark is None and floor in self._walls:
+            narrow = self._walls[floor].are_narrow(points, self._half_width).tolist()
         else:
             narrow = [bool(mark)] * len(points)
         return Lane([(x, y) for x, y in points.round(3).tolist()], narrow)
 
-    def clearance(self, line: Sequence[Point], most: float) -> float:
+    def clearance(self, line: Sequence[Point], most: float, floor: str | None = None) -> float:
         """The least metres from the line to a wall, up to `most`."""
-        if self._walls is None:
+        if floor not in self._walls:
             return most
         points = _evenly_along(np.array(line, float), LEEWAY)
-        return float(self._walls.clearance(points, most).min())
+        return float(self._walls[floor].clearance(points, most).min())
 
     def tight_gaps(self) -> Iterator[tuple[Arc, Point]]:
         """The tightest point of each edge on which even a single robot only just fits."""
-        if self._walls is None:
-            return
         least = self._radius + LEEWAY
-        for edge in self._site.edges:
-            line = np.array(self._site.polyline(edge.source, edge.target), float)
+        for edge in self.site.edges:
+            if (walls := self._walls.get(self.site.places[edge.source].floor)) is None:
+                continue
+            line = np.array(self.site.polyline(edge.source, edge.target), float)
             points = _evenly_along(line, LEEWAY)[round(AT_A_PLACE / LEEWAY) :]
             points = points[: -round(AT_A_PLACE / LEEWAY)]
-            room = self._walls.clearance(points, least)
+            room = walls.clearance(points, least)
             if len(room) and 0 < room.min() < least:  # one through a wall is a fault already
                 x, y = points[room.argmin()].tolist()
                 yield (edge.source, edge.target), (x, y)
 
     def stretches(self) -> Iterator[tuple[Arc, list[Point]]]:
         """Each narrow part of each edge, as a line."""
-        site = self._site
+        site = self.site
         for source, exits in site.exits.items() if self.knows_the_floor else ():
             for target in exits:
-                if source < target or not site.has_arc(target, source):
+                is_a_ride = source in site.cars and target in site.cars
+                if not is_a_ride and (source < target or not site.has_arc(target, source)):
                     points, narrow = self.lane(source, target)
                     for is_narrow, run in groupby(range(len(points)), narrow.__getitem__):
                         if is_narrow:
@@ -129,7 +134,12 @@ def blocking_docks(fleet: Fleet, narrows: Narrows) -> Iterator[str]:
     reach = 3 * widest_radius(fleet)
     for robot in fleet:
         for (a, b), points in stretches if (dock := robot.dock) else ():
-            if dock and any(math.dist(point, (dock.x, dock.y)) < reach for point in points):
+            is_its_floor = dock and dock.floor == narrows.site.places[a].floor
+            if (
+                dock
+                and is_its_floor
+                and any(math.dist(p, (dock.x, dock.y)) < reach for p in points)
+            ):
                 yield (
                     f"the dock of robot {quoted(robot.name)} blocks the narrow way between "
                     f"{quoted(a)} and {quoted(b)}. Move it to wider floor."
@@ -183,6 +193,6 @@ class _Walls:
         return np.where((cells >= 0) & (cells < 100), np.minimum(metres, most), 0.0)
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=16)
 def _walls_of(path: Path, _modified: int) -> _Walls:
     return _Walls(load_map(path).explored)

@@ -28,7 +28,7 @@ class SitePack(NamedTuple):
     @classmethod
     def of(cls, site: Site) -> SitePack:
         if site.map is None:
-            return cls(site_as_text(site, None))
+            return cls(site_as_text(site, {}))
         settings, image = read_map_file(site.map), io.BytesIO()
         grey, transparent = read_image(settings)
         picture = Image.fromarray(grey)
@@ -37,7 +37,7 @@ class SitePack(NamedTuple):
         picture.save(image, "PNG")
         values = vars(settings) | {"origin": np.nan_to_num(settings.origin).tolist()}
         lines = (f"{key}: {inline(values[key])}\n" for key in MAP_KEYS)
-        return cls(site_as_text(site, None), "".join(lines), image.getvalue())
+        return cls(site_as_text(site, {}), "".join(lines), image.getvalue())
 
     def unpack(self, folder: Path) -> Site:
         """Write it into `folder`, and read it like any site. Raises InputError on a fault.

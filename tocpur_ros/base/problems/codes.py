@@ -36,6 +36,9 @@ class Code(Word):
     WAITING = "waiting"
     FROZEN = "frozen"
     STUCK = "stuck"
+    TRAPPED = "trapped"
+    NO_FLOOR = "floor unknown"
+    HOLDING = "holding"
     FAILING = "failing"
     UNACKNOWLEDGED = "unacknowledged"
     FLAT = "flat"
@@ -51,6 +54,8 @@ class Code(Word):
     FILES_WAITING = "files waiting"
 
     BLOCKED = "blocked"
+    DOOR = "door"
+    LIFT = "lift"
     IN_THE_WAY = "in the way"
     NARROW = "narrow"
     CLOSED = "closed"
@@ -141,6 +146,12 @@ KINDS = {
         "Resume the simulation, or restart it.", "Check use_sim_time."),
     Code.STUCK: Kind("robot", "robot", "error", SHORT, "{robots} is stuck",
         f"It stands {{detail}}. Free it, or open its way. {TRIAL}"),
+    Code.TRAPPED: Kind("robot", "robot", "error", NONE, "{robots} is trapped in a lift",
+        "It is in {detail}. It leaves by itself once the lift works."),
+    Code.NO_FLOOR: Kind("robot", "robot", "error", NONE, "{robots} cannot tell its floor",
+        "It stands still, as {detail}."),
+    Code.HOLDING: Kind("robot", "robot", "warn", SLOW, "{robots} stands in {detail}",
+        "It holds it open, so nobody else can use it. Let the robot drive on, or move it."),
     Code.FAILING: Kind("robot", "robot", "error", SHORT, "{robots} fails at every stop",
         f"Check its tool and its budget: {{detail}}. {TRIAL}"),
     Code.UNACKNOWLEDGED: Kind("robot", "robot", "error", SHORT,
@@ -173,6 +184,10 @@ KINDS = {
 
     Code.BLOCKED: Kind("corridors", "way", "warn", NONE, "The way between {a} and {b} is blocked",
         "Open the door or clear the way{detail}. If it is to stay shut, close it in the console."),
+    Code.DOOR: Kind("corridors", "passage", "warn", NONE, "Robots cannot pass the door {a}",
+        "Check that it opens, and that nothing stands in it{detail}."),
+    Code.LIFT: Kind("corridors", "passage", "warn", NONE, "Robots cannot use the lift {a}",
+        "Check the lift{detail}."),
     Code.IN_THE_WAY: Kind("corridors", "obstacle", "warn", NEVER,
         "{robots} is in the way of {detail}",
         "Move it. If it is switched off, mark it as removed."),

@@ -131,6 +131,7 @@ def _robot(
         "yaw": _rounded(pose and pose.yaw),
         "radius": robot.radius,
         "place": beat and beat.place,
+        "floor": (place := beat and planner.site.places.get(beat.place)) and place.floor,
         "battery": _rounded(beat and beat.charge.battery),
         "charging": beat is not None and beat.charge.charging,
         "withdrawn": supervisor.kept.withdrawn,

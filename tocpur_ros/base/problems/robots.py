@@ -14,6 +14,7 @@ from tocpur_ros.base.robots.homing import charge_to_get_home, way_to_park
 from tocpur_ros.base.robots.probation import whereabouts
 from tocpur_ros.base.robots.supervisor import Supervisor
 from tocpur_ros.base.timing import FILES_OVERDUE, Patience
+from tocpur_ros.base.traffic.spots import spot_of
 from tocpur_ros.mission.codes import Purpose
 from tocpur_ros.mission.records import Now
 from tocpur_ros.site.walks import both_ways, shortest_walk
@@ -73,7 +74,7 @@ def _robot_at_its_dock(context: Context, effect: Problem, found: list[Problem]) 
     for name in sorted(context.traffic.obstructions().keys() - {robot.name}):
         other, pose = supervisors[name].robot, context.traffic.watches[name].pose()
         room = robot.radius + other.radius + DOCKING_ROOM
-        if pose and robot.dock and math.dist(pose, (robot.dock.x, robot.dock.y)) < room:
+        if pose and robot.dock and math.dist(pose, spot_of(context.site, robot.dock)) < room:
             return first_cause(p for p in found if p.key == f"robot {name}")
     return None
 
@@ -101,6 +102,9 @@ def _troubles(
     if beat and beat.charge.charger_fault and code in (None, Code.FLAT):
         yield Code.CANNOT_CHARGE, beat.charge.charger_detail
     yield from filter(None, (supervisor.fault, supervisor.further_fault))
+    is_in_a_passage = beat and beat.passing.inside and not beat.passing.peril
+    if beat and is_in_a_passage and (link.is_silent(now) or not beat.on_route):
+        yield Code.HOLDING, beat.passing.inside
     if beat is None or link.is_silent(now) or beat.site_digest != context.site.digest:
         return
     if link.has_rival(now):

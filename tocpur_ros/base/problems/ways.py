@@ -33,12 +33,14 @@ def blocked_ways(context: Context, strategy: Strategy, *, has_cost: bool) -> lis
         places = tuple(place for place in context.site.servable if place in behind)
         is_lasting = has_cost or any(failed[arc].wait > 1 for arc in arcs)
         cause = DORMANT if ledger.cycle > retry + strategy.CYCLES_TO_RETRY else None
-        for arc in arcs:
+        for arc in sorted(arcs, key=lambda arc: arc not in context.site.passages):
+            passage, reason = context.site.passages.get(arc), failed[arc].reason
             blocked = problem(
-                Code.BLOCKED,
-                detail=f" ({strategy.next_try(retry)})",
+                Code(passage.kind) if passage else Code.BLOCKED,
+                detail=f": {reason}" * bool(reason) + f" ({strategy.next_try(retry)})",
                 patience=Patience.NONE if is_lasting else Patience.NEVER,
-                subject=tuple(sorted(arc)),
+                subject=(passage.name,) if passage else tuple(sorted(arc)),
+                tag=str(passage or ""),
                 places=places,
                 ways=arcs,
                 cause=cause,
@@ -78,7 +80,7 @@ def cut_off_by(context: Context, closure: Closure) -> tuple[str, ...]:
 def _blockages(site: Site, failed: tuple[Arc, ...]) -> list[tuple[tuple[Arc, ...], set[str]]]:
     """Group the failed arcs by likely obstacle, each group with the places that it cuts off.
 
-    Arcs belong together if they are one edge, lead to one place, or border one cut-off part.
+    Arcs go together if they share an edge, a door, a lift, an end, or a part that they cut off.
     """
     if not failed:
         return []
@@ -88,7 +90,10 @@ def _blockages(site: Site, failed: tuple[Arc, ...]) -> list[tuple[tuple[Arc, ...
     cut_off = site.places.keys() - in_reach
     links = nx.Graph(site.graph.subgraph(cut_off).edges)
     for a, b in failed:
-        links.add_edges_from([((a, b), b), ((a, b), frozenset((a, b)))])
+        passage = site.passages.get((a, b))
+        links.add_edge((a, b), frozenset((passage,) if passage else (a, b)))
+        if b in cut_off or not passage:
+            links.add_edge((a, b), b)
         if a in cut_off:
             links.add_edge((a, b), a)
     parts = [part for part in nx.connected_components(links) if not part.isdisjoint(failed)]

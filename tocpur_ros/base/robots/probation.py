@@ -10,7 +10,9 @@ from tocpur_ros.base.problems.codes import Code
 from tocpur_ros.base.timing import Timing
 from tocpur_ros.mission.codes import Purpose, Result, Word
 from tocpur_ros.mission.records import Heartbeat, Now
+from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.model import Site
+from tocpur_ros.site.walks import distance
 
 STRIKES_FOR_A_TRIAL = 2  # failed jobs, or restarts, in a row
 
@@ -55,8 +57,8 @@ def whereabouts(beat: Heartbeat, site: Site) -> str:
     """The place nearest to the robot's pose. `beat.place` may be far off after failed drives."""
     if beat.x is None or beat.y is None:
         return beat.place
-    pose = beat.x, beat.y
-    return min(site.places.values(), key=lambda place: math.dist(pose, (place.x, place.y))).name
+    pose = Pose(beat.x, beat.y, None, site.places.get(beat.place, site.places[site.depot]).floor)
+    return min(site.places.values(), key=lambda place: distance(pose, place)).name
 
 
 class MissionReview:

@@ -33,6 +33,7 @@ from tocpur_ros.mission.records import Heartbeat, Now
 from tocpur_ros.mission.steps import Dock, Step, serves_of, walk_of
 from tocpur_ros.site.fleet import Fleet, Job
 from tocpur_ros.site.model import Arc
+from tocpur_ros.site.prices import Times, guessed_seconds
 
 if TYPE_CHECKING:
     from tocpur_ros.base.context import Context
@@ -85,6 +86,15 @@ class Roster:
     def speedup(self) -> float:
         """How many times faster the robots' clocks run than the base's; 1 outside simulation."""
         return max((s.link.beat.speedup for s in self if s.link.beat), default=1.0) or 1.0
+
+    @property
+    def times(self) -> Times:
+        """For each door and lift, the most seconds that any robot reckons with."""
+        site, each = self._context.site, [dict(s.model.times) for s in self if s.link.beat]
+        return tuple(
+            (passage, max(times.get(passage, guessed_seconds(site, passage)) for times in each))
+            for passage in sorted({*site.passages.values()} & {p for times in each for p in times})
+        )
 
     def ready(self) -> list[Supervisor]:
         return [supervisor for supervisor in self if supervisor.state is RobotState.READY]
@@ -203,7 +213,11 @@ class Roster:
             return seconds + max(p.service_time for p in site.places.values()) + job.dwell
         if walk_of(steps[-1:])[-1] != home:  # it may have to go there all the same
             steps += (Dock((home,)),)
-        planned = CostModel(site, robot).of(steps, beat.place, beat.approach).seconds
+        planned = (
+            CostModel(site, robot, times=beat.passing.times)
+            .of(steps, beat.place, beat.approach)
+            .seconds
+        )
         manoeuvres = 2 * MANOEUVRE_ATTEMPTS * MANOEUVRE_SECONDS * beat.charge.charges_itself
         return seconds + DEADLINE_FACTOR * planned + manoeuvres
 

@@ -16,7 +16,7 @@ from tocpur_ros.base.robots.probation import (
     TrackRecord,
 )
 from tocpur_ros.base.timing import Timing
-from tocpur_ros.mission.codes import Activity, Purpose, Word
+from tocpur_ros.mission.codes import Activity, Peril, Purpose, Word
 from tocpur_ros.mission.estimate import CostModel
 from tocpur_ros.mission.missions import Mission
 from tocpur_ros.mission.records import Heartbeat, Now, fleet_entry
@@ -102,8 +102,9 @@ class Supervisor:
     @property
     def model(self) -> CostModel:
         """What things cost this robot, as it has measured them."""
-        model = CostModel(self._site, self.robot)
-        return model._replace(performance=self.link.beat.performance) if self.link.beat else model
+        if (beat := self.link.beat) is None:
+            return CostModel(self._site, self.robot)
+        return CostModel(self._site, self.robot, beat.performance, beat.passing.times)
 
     @property
     def purpose(self) -> Purpose | None:
@@ -303,6 +304,9 @@ class Supervisor:
 
     def _fault_besides_its_files(self) -> RobotFault | None:
         link, beat, patience = self.link, self.beat, self._timing.link_fault
+        if peril := beat.passing.peril:
+            code = Code.TRAPPED if peril is Peril.TRAPPED else Code.NO_FLOOR
+            return RobotFault(code, beat.passing.peril_detail)
         if self._unheard.seconds > patience:
             return RobotFault(Code.DEAF)
         if beat.state is Activity.WAITING:

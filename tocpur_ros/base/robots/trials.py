@@ -44,7 +44,8 @@ def _is_at_home(supervisor: Supervisor) -> bool:
     beat, dock = supervisor.beat, supervisor.robot.dock
     if beat.parked or dock is None or beat.x is None or beat.y is None:
         return beat.parked
-    return math.dist((beat.x, beat.y), (dock.x, dock.y)) < STAGING_METRES / 2
+    is_near = math.dist((beat.x, beat.y), (dock.x, dock.y)) < STAGING_METRES / 2
+    return is_near and supervisor.model.site.places[beat.place].floor == dock.floor
 
 
 def _steps(
@@ -77,6 +78,8 @@ def _walks(
     by_first_edge: dict[str, Walk] = {}
     walk = None
     for place, metres in islice(ways.nearest_first(), 1, None):
+        if place in site.cars:
+            continue
         walk = ways.walk_to(place)
         if walk is not None and metres >= TRIAL_METRES:
             by_first_edge.setdefault(walk[1], walk)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from tocpur_ros.mission.codec import dump, load
 from tocpur_ros.mission.database import Database, StorageError
 from tocpur_ros.site.hours import ALL_DAY, Hours, local_time, parse_days_off
-from tocpur_ros.site.model import Edge, Place, Site
+from tocpur_ros.site.model import Datum, Edge, Lift, Place, Site
 from tocpur_ros.site.reading.text import canonical
 
 EXISTS = "serve"  # the key of a place's own tenure, whose value is the first name that it had
@@ -46,6 +46,12 @@ class StoredSite(Database):
                 "map": str(site.map.resolve()) if site.map else None,
                 "places": [dump(place) for place in site.places.values()],
                 "edges": [[*dump(edge).values()] for edge in site.edges],
+                "floors": {
+                    floor: path and str(path.resolve()) for floor, path in site.floors.items()
+                },
+                "doors": site.doors,
+                "lifts": site.lifts,
+                "datum": site.datum,
             },
         )
 
@@ -87,9 +93,13 @@ class StoredSite(Database):
             tuple(load(Edge, dict(zip(keys, row, strict=False))) for row in kept["edges"]),
             kept["frame"],
             Path(kept["map"]) if kept["map"] else None,
+            floors={floor: path and Path(path) for floor, path in kept.get("floors", {}).items()},
+            doors=kept.get("doors", {}),
+            lifts={name: load(Lift, row) for name, row in kept.get("lifts", {}).items()},
+            datum=kept.get("datum") and load(Datum, kept["datum"]),
         )
         ends = (name for edge in site.edges for name in (edge.source, edge.target))
-        if not site.places.keys() >= {site.depot, *ends}:
+        if not site.places.keys() >= {site.depot, *ends, *site.cars}:
             raise self._failure("its copy of the site names a place that it lacks")
         return site
 

@@ -36,8 +36,8 @@ class WaysAside:
             for place, _ in islice(ways.nearest_first(), PLACES_TRIED):
                 walk = ways.walk_to(place) or ()
                 stop = (len(walk) - 1,)
-                origin = way.stations[way.at].point
-                course = Course(0, *origin, behind, metres, walk, stop, False, 0.0, False)
+                x, y = way.stations[way.at].point[:2]
+                course = Course(0, x, y, behind, metres, walk, stop, False, 0.0, False)
                 aside = self.stations.way_of(robot, course)
                 is_spot = self.interlocking.is_waiting_spot(robot.name, aside.stations[-1])
                 if is_spot and aside.end and self.interlocking.is_clear(robot.name, aside):
@@ -48,6 +48,9 @@ class WaysAside:
         """For each end of the edge that the robot is on: the other end, that one, and how far."""
         ahead = way.at + 1
         if (arc := way.arcs[ahead]) is None:
+            return
+        if all(end in self.site.cars for end in arc):  # in a ride
+            yield "", arc[0], 0.0
             return
         last = next((k - 1 for k in range(ahead, way.end + 1) if way.arcs[k] != arc), way.end)
         onward, exits = way.metres[last] - way.metres[way.at], self.site.exits

@@ -56,7 +56,7 @@ def _crossings(model: CostModel, steps: Sequence[Step]) -> list[Crossing]:
             time += model.of([step], "").seconds
             continue
         for a, b in pairwise(step.walk):
-            enters, time = time, time + per_metre * model.site.exits[a][b].length
+            enters, time = time, time + per_metre * model.priced.exits[a][b].length
             crossings.append(((a, b), enters, time))
     return crossings
 

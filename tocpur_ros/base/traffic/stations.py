@@ -9,9 +9,10 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise, product
 
+from tocpur_ros.base.traffic.spots import Spot, floor_at, spot, spot_of
 from tocpur_ros.mission.courses import Course
 from tocpur_ros.site.fleet import Fleet, Robot
-from tocpur_ros.site.model import Arc, Point, Site
+from tocpur_ros.site.model import Arc, Site
 from tocpur_ros.site.narrows import Narrows, widest_radius
 
 FOLLOWING_GAP = 1.0  # metres between two robots in a narrow stretch, at least
@@ -20,6 +21,7 @@ AT_HOME = 0.5
 OFF_THE_LANE = 1.5  # metres up to which a robot still counts as on an edge
 A_HAIR = 0.01  # metres of approach for a robot that stands just beside its place
 LINES_KEPT = 1000
+IN_A_CAR = 1.0  # metres from a lift's stop
 GRID = 0.2  # points off the edges are rounded to this, so that their number stays bounded
 
 
@@ -27,7 +29,7 @@ GRID = 0.2  # points off the edges are rounded to this, so that their number sta
 class Station:
     """A point of the floor that a robot can hold."""
 
-    point: Point
+    point: Spot
     narrow: bool
     may_wait: bool = True
     # those too near for a second robot, this one included
@@ -87,8 +89,12 @@ class Way:
         return self
 
 
-def _on_the_grid(point: Point) -> Point:
-    return round(GRID * round(point[0] / GRID), 3), round(GRID * round(point[1] / GRID), 3)
+def _on_the_grid(point: Spot) -> Spot:
+    return (
+        round(GRID * round(point[0] / GRID), 3),
+        round(GRID * round(point[1] / GRID), 3),
+        *point[2:],
+    )
 
 
 def _way_from(station: Station, arc: Arc | None = None) -> Way:
@@ -102,10 +108,10 @@ class Stations:
         self._site, self._narrows = site, narrows
         self._apart = 2 * widest_radius(fleet) + STANDING_ROOM
         self._gap = max(FOLLOWING_GAP, self._apart)
-        self._known: dict[tuple[Point, bool], Station] = {}
+        self._known: dict[tuple[Spot, bool], Station] = {}
         self._squares: dict[tuple[int, int], list[Station]] = defaultdict(list)
         self._lanes: dict[Arc, list[Station]] = {}
-        self._lines: dict[tuple[Point, Point], list[Station]] = {}  # off the edges
+        self._lines: dict[tuple[Spot, Spot], list[Station]] = {}  # off the edges
         self._neighbours = {place: list(exits) for place, exits in site.exits.items()}
         for source, exits in site.exits.items():
             for target in (target for target in exits if not site.has_arc(target, source)):
@@ -114,15 +120,17 @@ class Stations:
         uses = Counter(("start", robot.start_place(site.depot)) for robot in undocked)
         uses.update(("end", robot.end_place(site.depot)) for robot in undocked)
         self._shared = {place for (_, place), count in uses.items() if count > 1}
+        self._cars = {self._point_of(stop): lift for stop, lift in site.cars.items()}
+        self._in_lift: dict[str, list[Station]] = defaultdict(list)
         self._homes = {point for robot in fleet for point in self._homes_of(robot)}
 
-    def is_parked(self, robot: Robot, point: Point) -> bool:
+    def is_parked(self, robot: Robot, point: Spot) -> bool:
         """Whether `point` is at the robot's home. With no dock, that is its start or its end."""
         ends = (robot.start_place(self._site.depot), robot.end_place(self._site.depot))
         homes = self._homes_of(robot) if robot.dock else map(self._point_of, ends)
         return any(math.dist(point, home) <= AT_HOME for home in homes)
 
-    def standing_at(self, point: Point) -> Way:
+    def standing_at(self, point: Spot) -> Way:
         """The way of a robot that stands at `point` with no course."""
         way = _way_from(self._station(_on_the_grid(point), narrow=False)).finished()
         way.moves = False
@@ -130,7 +138,8 @@ class Stations:
 
     def way_of(self, robot: Robot, course: Course) -> Way:
         """The stations of a robot's declared course, with its stops and claims."""
-        site, origin, last = self._site, (course.x, course.y), course.walk[-1]
+        site, last = self._site, course.walk[-1]
+        origin = spot(site, (course.x, course.y), site.places[course.walk[0]].floor)
         way = self._approach(origin, course.behind, course.walk[0], course.approach)
         if any(math.dist(origin, home) <= AT_HOME for home in self._homes_of(robot)):
             way.stations[0] = Station(origin, narrow=False)
@@ -141,7 +150,7 @@ class Stations:
             if index in course.stops:
                 way.stop_at(place)
         if course.parks and (dock := robot.parking_pose) is not None:
-            line = self._straight(self._point_of(last), (dock.x, dock.y))
+            line = self._straight(self._point_of(last), spot_of(site, dock))
             way.extend(line, course.docking, None, may_wait=False)
         if course.parks and (robot.dock is not None or last in self._shared):
             way.stations[-1] = Station(way.stations[-1].point, narrow=False)
@@ -156,9 +165,17 @@ class Stations:
         return way.finished()
 
     def lane(self, arc: Arc) -> list[Station]:
-        """The stations along an arc, from end to end."""
+        """The stations along an arc, from end to end. Nobody waits in a doorway or a car."""
         if arc not in self._lanes:
-            self._lanes[arc] = [*map(self._station, *self._narrows.lane(*arc))]
+            site, (in_a_car, into_a_car) = self._site, (end in self._site.cars for end in arc)
+            points, narrow = self._narrows.lane(*arc)
+            spots = [spot(site, point, site.places[arc[0]].floor) for point in points]
+            if in_a_car and into_a_car:
+                spots, narrow = [*map(self._point_of, arc)], [True, True]
+            self._lanes[arc] = lane = [*map(self._station, spots, narrow)]
+            if in_a_car or into_a_car or arc in site.passages:
+                for station in lane[not in_a_car : len(lane) - (not into_a_car)]:
+                    station.may_wait = False
         return self._lanes[arc]
 
     def mark_narrow(self, arc: Arc, *, narrow: bool = True) -> None:
@@ -179,19 +196,20 @@ class Stations:
     def _may_pass_near(self, arc: Arc, held: Iterable[Station]) -> bool:
         line = self._site.polyline(*arc)
         reach = sum(math.dist(a, b) for a, b in pairwise(line)) + self._gap
-        return any(math.dist(line[0], station.point) <= reach for station in held)
+        is_near = any(math.dist(self._point_of(arc[0]), s.point) <= reach for s in held)
+        return is_near or not self._site.cars.keys().isdisjoint(arc)
 
-    def _homes_of(self, robot: Robot) -> Iterator[Point]:
+    def _homes_of(self, robot: Robot) -> Iterator[Spot]:
         depot = self._site.depot
         if robot.dock is None:
             ends = {robot.start_place(depot), robot.end_place(depot)}
             yield from map(self._point_of, ends & self._shared)
-        yield from ((pose.x, pose.y) for pose in (robot.dock, robot.parking_pose) if pose)
+        yield from (spot_of(self._site, pose) for pose in (robot.dock, robot.parking_pose) if pose)
 
-    def _point_of(self, place: str) -> Point:
-        return self._site.places[place].x, self._site.places[place].y
+    def _point_of(self, place: str) -> Spot:
+        return spot_of(self._site, self._site.places[place])
 
-    def _approach(self, origin: Point, behind: str, place: str, metres: float) -> Way:
+    def _approach(self, origin: Spot, behind: str, place: str, metres: float) -> Way:
         """The way from `origin` to `place`: along the edge that it seems to be on, or straight."""
         rests = {other: self._rest_of(other, place, metres) for other in self._neighbours[place]}
         if rests and not metres and math.dist(origin, self._point_of(place)) <= AT_HOME:
@@ -224,21 +242,23 @@ class Stations:
         share = min(1.0, metres / length) if length else 1.0
         return lane[round((1 - share) * (len(lane) - 1)) :]
 
-    def _straight(self, start: Point, end: Point) -> list[Station]:
+    def _straight(self, start: Spot, end: Spot) -> list[Station]:
         ends = _on_the_grid(start), _on_the_grid(end)
         if ends not in self._lines:
             if len(self._lines) >= LINES_KEPT:
                 self._lines.clear()
-            points, narrow = self._narrows.along(ends)
-            self._lines[ends] = [*map(self._station, map(_on_the_grid, points), narrow)]
+            line = [(end[0], end[1]) for end in ends]
+            points, narrow = self._narrows.along(line, floor_at(self._site, end))
+            spots = (_on_the_grid((*point, *end[2:])) for point in points)
+            self._lines[ends] = [*map(self._station, spots, narrow)]
         return self._lines[ends]
 
-    def _station(self, point: Point, narrow: bool) -> Station:
+    def _station(self, point: Spot, narrow: bool) -> Station:
         if (station := self._known.get((point, narrow))) is not None:
             return station
         may_wait = all(math.dist(point, home) >= self._apart for home in self._homes)
         self._known[point, narrow] = station = Station(point, narrow, may_wait)
-        column, row = (math.floor(value / self._gap) for value in point)
+        column, row = (math.floor(value / self._gap) for value in point[:2])
         self._squares[column, row].append(station)
         for square in product(range(column - 1, column + 2), range(row - 1, row + 2)):
             for other in self._squares.get(square, ()):
@@ -246,4 +266,9 @@ class Stations:
                 if math.dist(point, other.point) < least:
                     station.near.add(other)
                     other.near.add(station)
+        for lift in {lift for car, lift in self._cars.items() if math.dist(point, car) <= IN_A_CAR}:
+            self._in_lift[lift].append(station)  # one car is on every floor, and takes one robot
+            station.near.update(self._in_lift[lift])
+            for other in self._in_lift[lift]:
+                other.near.add(station)
         return station

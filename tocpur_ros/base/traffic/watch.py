@@ -8,11 +8,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from tocpur_ros.base.robots.supervisor import Supervisor
+from tocpur_ros.base.traffic.spots import Spot, spot
 from tocpur_ros.mission.codes import Activity
 from tocpur_ros.mission.courses import Course, Order
 from tocpur_ros.mission.missions import NO_ROUTE, RouteId
 from tocpur_ros.mission.records import Heartbeat, Now
-from tocpur_ros.site.model import Point, Site
+from tocpur_ros.site.model import Site
 
 MOVED_METRES, GAINED_METRES = 0.5, 0.25
 STALL_SECONDS = 8.0
@@ -35,7 +36,7 @@ class Grant:
     mission: RouteId = NO_ROUTE
     course: Course | None = None
     held: tuple[float, float] = (0.0, 0.0)
-    point: Point | None = None
+    point: Spot | None = None
     removed: bool = False
 
 
@@ -87,11 +88,12 @@ class Watch:
         same = before is not None and before.instance == beat.instance
         seconds = max(0.0, beat.clock - before.clock) if before and same else 0.0
         has_moved = self._note_pose(beat)
-        is_new = (beat.route_id, beat.course) != (self.route_id, self.course)
+        route_id = RouteId(beat.route_id.run, beat.course.mission) if beat.course else beat.route_id
+        is_new = (route_id, beat.course) != (self.route_id, self.course)
         if is_new:
             course = beat.course if beat.course and self._makes_sense(beat.course) else None
             is_new = course is not None or self.course is not None
-            self.route_id, self.course = beat.route_id, course
+            self.route_id, self.course = route_id, course
         if is_new:
             self.instruction, self.waits_for = Instruction(), None
         self.is_doubted |= self.seconds_stalled > STALL_SECONDS or (
@@ -109,11 +111,13 @@ class Watch:
         is_idle = self.beat is not None and not self.beat.on_route
         return self.supervisor.fault is not None and (is_idle or self.is_doubted)
 
-    def pose(self) -> Point | None:
+    def pose(self) -> Spot | None:
         beat = self.beat
         if beat is None or beat.x is None or beat.y is None:
             return self.point
-        return (beat.x, beat.y) if math.hypot(beat.x, beat.y) < FARTHEST else self.point
+        if not math.hypot(beat.x, beat.y) < FARTHEST or beat.place not in self._site.places:
+            return self.point
+        return spot(self._site, (beat.x, beat.y), self._site.places[beat.place].floor)
 
     def _note_pose(self, beat: Heartbeat) -> bool:
         pose = self.pose()
@@ -126,7 +130,7 @@ class Watch:
         self, beat: Heartbeat, seconds: float, *, is_new: bool, is_waited_for: bool
     ) -> None:
         self.seconds_held = self.seconds_held + seconds if beat.motion.held else 0.0
-        is_excused = beat.motion.held or self.is_serving
+        is_excused = beat.motion.held or self.is_serving or beat.passing.awaited
         self.seconds_in_the_way += seconds * (is_waited_for and not is_excused)
         if (
             is_new

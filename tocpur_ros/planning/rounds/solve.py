@@ -20,6 +20,8 @@ from tocpur_ros.planning.rounds.instance import Instance, Solution
 from tocpur_ros.planning.rounds.paper_mip import solve_paper_mip
 from tocpur_ros.planning.rounds.top import solve_top
 from tocpur_ros.site.model import Edge, Place, Site
+from tocpur_ros.site.prices import priced
+from tocpur_ros.site.walks import walk_length
 
 
 def _solve_greedy(instance: Instance, effort: Effort, seed: int) -> Solution:
@@ -48,7 +50,12 @@ def solve(
     nothing; with no way at all, it stays at its start.
     """
     prepare(problem.site, problem.trips, settings, lambda _: None)
-    return _solve(problem, settings, cancel)
+    if not (site := problem.site).passages:
+        return _solve(problem, settings, cancel)
+    speed = max((trip.speed for trip in problem.trips), default=1.0)
+    plan = _solve(replace(problem, site=priced(site, speed, problem.times)), settings, cancel)
+    routes = (replace(route, length=walk_length(site, route.walk)) for route in plan.routes)
+    return replace(plan, routes=tuple(routes))
 
 
 def prepare(

@@ -49,7 +49,7 @@ class Driving(Travel):
 
     def _on_the_way(self, now: float) -> ActiveStep | None:
         journey, limits = self.journey, self.journey.limits
-        if journey.itinerary.is_stepping_aside:
+        if journey.itinerary.is_stepping_aside or journey.is_in_a_passage:
             return self
         result = limits.reason_to_turn_back(self.leg.walk[-1], now, is_held=journey.gate.is_held)
         if result is None:

@@ -43,7 +43,7 @@ class ActiveStep:
         return None
 
     def postpone(self, seconds: float) -> None:
-        """Leave time spent waiting for a clearance out of the deadline."""
+        """Leave time spent waiting for a clearance, a door or a lift out of the deadline."""
 
     @property
     def should_move(self) -> bool:
@@ -55,4 +55,7 @@ class ActiveStep:
         journey = self.journey
         if journey.awaited and not journey.gate.is_held:
             return Activity.WAITING, journey.awaited
+        if passage := journey.passages.awaited:
+            is_aboard = journey.log.holds.is_aboard
+            return Activity.DRIVING, f"{'rides' if is_aboard else 'waits for'} {passage}"
         return Activity.DRIVING, "giving way" if journey.itinerary.is_stepping_aside else ""

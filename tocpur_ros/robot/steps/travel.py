@@ -31,7 +31,7 @@ class Travel(ActiveStep):
         self._began = self._polled = self._tried_until = now
         self._arrive_by = now + seconds
         self._set_off_from = journey.equipment.driver.pose()
-        self._used_before = journey.log.used
+        self._used_before, self._waited_before = journey.log.used, journey.passages.seconds_waited
         self._metres_reported, self._places_booked = 0.0, 0
         self._keep_time(now)
         journey.gate.enter(leg, lambda: journey.itinerary.outlook(leg.walk))
@@ -76,6 +76,10 @@ class Travel(ActiveStep):
                 journey, self.progress.reason or "navigation is unavailable", now
             )
         journey.leg_deadline = math.inf
+        if passage := self.progress.barred_by:  # the step starts again, by another way if any
+            journey.setbacks.on_barred(passage, self.progress.reason)
+            journey.save()
+            return None
         if state == "failed":
             return self._on_failure(now)
         self._learn_from_the_leg(now)
@@ -94,7 +98,7 @@ class Travel(ActiveStep):
 
     @property
     def should_move(self) -> bool:
-        return not self.journey.gate.is_held
+        return not (self.journey.gate.is_held or self.journey.passages.awaited)
 
     def _on_the_way(self, now: float) -> ActiveStep | None:
         return self
@@ -131,10 +135,14 @@ class Travel(ActiveStep):
         elif state == "arrived":
             passed = last
         metres, log = self._really_driven(reported.metres, now), journey.log
-        self.progress = Progress(state, passed, self.progress.metres + metres, reason)
+        self.progress = Progress(
+            state, passed, self.progress.metres + metres, reason, reported.barred_by
+        )
         log.spend(metres * (journey.robot.shift is None), metres)
         if self.progress.metres > 0 or passed:
-            log.move_to(self.leg.position(self.progress, journey.equipment.driver.pose()))
+            position = self.leg.position(self.progress, journey.equipment.driver.pose())
+            if journey.site.places[position.place].floor == log.pose.floor:  # or a lift moved it
+                log.move_to(position)
             journey.awaited = ""
         if not self._places_booked and passed and not self.leg.is_joining(passed):
             log.reach(journey.site, self.leg.start.place)
@@ -159,8 +167,9 @@ class Travel(ActiveStep):
         planned, took = metres / robot.speed, now - self._began
         if metres >= SHORTEST_TIMED:
             spent = (log.used - self._used_before) * (1.0 if robot.shift is None else robot.speed)
+            spent -= (self.journey.passages.seconds_waited - self._waited_before) * robot.speed
             log.pace.time_leg(planned, took)
-            log.pace.time_drive(metres, spent)
+            log.pace.time_drive(metres, max(0.0, spent))
         self._judge_the_drive(now)
 
     def _judge_the_drive(self, until: float) -> None:

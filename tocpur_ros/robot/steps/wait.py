@@ -9,14 +9,14 @@ from tocpur_ros.robot.steps.step import ActiveStep
 
 
 class Waiting(ActiveStep):
-    """Stands for the step's seconds."""
+    """Stands for the step's seconds, but not in a doorway or a car."""
 
     @classmethod
     def start(cls, journey: Journey, now: float) -> ActiveStep:
         step = journey.itinerary.steps[0]
         assert isinstance(step, Wait)
         journey.itinerary.finish_step()
-        return cls(journey, now + step.seconds)
+        return cls(journey, now + step.seconds * (not journey.is_in_a_passage))
 
     @property
     def activity(self) -> tuple[Activity, str]:

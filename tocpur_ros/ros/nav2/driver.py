@@ -155,6 +155,9 @@ class Nav2Driver:
     def pose(self) -> Pose | None:
         return None if self._offers.is_in_doubt else self._tracker.pose
 
+    def localise(self, pose: Pose) -> None:
+        raise NotImplementedError
+
     def close(self) -> None:
         self._node.destroy_timer(self._timer)
         self._goals.close(CLOSE_PATIENCE)

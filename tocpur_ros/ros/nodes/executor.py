@@ -29,6 +29,7 @@ from tocpur_ros.ros.jobs.choice import make_job
 from tocpur_ros.ros.nodes.chargers import make_charger
 from tocpur_ros.ros.nodes.node import PatrolNode, now, run
 from tocpur_ros.ros.nodes.site_follower import SiteFollower
+from tocpur_ros.sim.building import BuildingClient, SimulatedBuilding
 from tocpur_ros.sim.charging import SimulatedBattery, SimulatedCharger
 from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.sim.jobs import SimulatedJob
@@ -76,6 +77,7 @@ class ExecutorNode(PatrolNode):
             values["patience"],
             self._make_charger() if robot.charges_itself else None,
             {name: self._make_job(name, job) for name, job in robot.jobs.items()},
+            BuildingClient(SimulatedBuilding(self.site), robot.name, self._robot_time),
         )
         battery = Battery.of(robot.battery, values["battery_low"], values["battery_charged"])
         builtin = isinstance(self._driver, SimulatedRobot)
@@ -216,7 +218,7 @@ class ExecutorNode(PatrolNode):
             self._machine.advance(self._time, now())
         self._send()
         self._is_outdated |= self._follower.finds_a_change()
-        if self._is_outdated and not self._machine.serving:
+        if self._is_outdated and not self._machine.must_finish:
             self.get_logger().info("Starting again, as the site or the fleet has changed")
             self.start_again()
         period = BUSY_TICK_NANOSECONDS if self._machine.busy else IDLE_TICK_NANOSECONDS

@@ -12,11 +12,12 @@ from pathlib import Path
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.hours import Hours
 from tocpur_ros.site.limits import MOST_PLACES, TOO_MANY_PLACES
-from tocpur_ros.site.model import Edge, Place, Point, Site
+from tocpur_ros.site.model import DOOR_SECONDS, Datum, Edge, Lift, Place, Point, Site
+from tocpur_ros.site.prices import priced
 from tocpur_ros.site.reading.faults import Faults, quoted, refusal
 from tocpur_ros.site.reading.text import canonical
 
-KEYS_OF_A_SERVED_PLACE = ("every", "hours", "jobs", "alert_above", "alert_below")
+KEYS_OF_A_SERVED_PLACE = ("every", "hours", "jobs", "alert_above", "alert_below", "holds")
 DEPOT_NAME = "depot"
 MOST_UNUSED = 30  # kinds of data to name
 
@@ -34,6 +35,10 @@ class Draft:
     places: dict[str, Place] = field(default_factory=dict)
     edges: list[Edge] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    floors: dict[str, Path | None] = field(default_factory=dict)
+    doors: dict[str, float] = field(default_factory=dict)  # those whose time is given
+    lifts: dict[str, Lift] = field(default_factory=dict)
+    datum: Datum | None = None
     place_lines: dict[str, int] = field(default_factory=dict)  # faulty places included
     edge_lines: dict[tuple[str, str], int] = field(default_factory=dict)
     lost_arcs: list[tuple[str, str]] = field(default_factory=list)  # arcs to and from faulty places
@@ -104,6 +109,7 @@ class Draft:
         path: Sequence[Point] = (),
         narrow: bool | None = None,
         hours: Hours | None = None,
+        door: str | None = None,
     ) -> None:
         """Add an edge, or a fault if an end is unknown. The default length is that of its line."""
         source, target = self.spelled(source), self.spelled(target)
@@ -113,9 +119,13 @@ class Draft:
             if source in self.place_lines and target in self.place_lines:
                 self.lost_arcs += [(source, target), (target, source)][: 1 if one_way else 2]
             return
+        if (a := self.places[source].floor) != (b := self.places[target].floor):
+            ends = f"{quoted(source)} on {quoted(a or '')} to {quoted(target)} on {quoted(b or '')}"
+            self.faults.add(line, f"an edge cannot lead from {ends}. Join floors under 'lifts'.")
+            return
         if length is None:
             length = drawn_length(self.places[source], self.places[target], path)
-        self.edges.append(Edge(source, target, length, one_way, tuple(path), narrow, hours))
+        self.edges.append(Edge(source, target, length, one_way, tuple(path), narrow, hours, door))
         self.edge_lines.setdefault((source, target), line)
 
     def pair_edges(self) -> None:
@@ -128,12 +138,21 @@ class Draft:
         paired: dict[tuple[object, ...], Edge] = {}
         for edge in distinct:
             length = round(edge.length, 9)  # summed from the other end, it may differ slightly
-            mirror = (edge.target, edge.source, length, True, edge.path[::-1], edge.hours)
+            mirror = (
+                edge.target,
+                edge.source,
+                length,
+                True,
+                edge.path[::-1],
+                edge.hours,
+                edge.door,
+            )
             if edge.one_way and mirror in paired:
                 narrow = paired[mirror].narrow if edge.narrow is None else edge.narrow
                 paired[mirror] = replace(paired[mirror], one_way=False, narrow=narrow)
             else:
-                paired[edge.source, edge.target, length, edge.one_way, edge.path, edge.hours] = edge
+                way = (edge.source, edge.target, length, edge.one_way, edge.path)
+                paired[(*way, edge.hours, edge.door)] = edge
         self.edges = list(paired.values())
 
     def unique_names(self, wanted: Iterable[tuple[str | None, str]]) -> list[str]:
@@ -162,7 +181,9 @@ class Draft:
         if depot not in self.places:
             from tocpur_ros.site.centre import central_place  # a robot is told its depot
 
-            depot = central_place(Site(self.name, "", self.places, tuple(self.edges)))
+            depot = central_place(priced(site := self._site("", ())))
+            if depot in site.cars:
+                depot = next((p for p in site.exits[depot] if p not in site.cars), depot)
             notes.append(
                 f"The depot is {quoted(depot)}, the most central place. --depot picks another."
             )
@@ -171,9 +192,13 @@ class Draft:
             notes.append(f"The must-visit {quoted(depot)} is the depot, which is never served.")
         elif self.places[depot].every and depot != self.depot:
             notes.append(f"{quoted(depot)} has 'every', but is the depot, which is never served.")
-        edges = tuple(self.edges)
+        return self._site(depot, tuple(notes))
+
+    def _site(self, depot: str, notes: tuple[str, ...]) -> Site:
+        doors = {e.door: self.doors.get(e.door, DOOR_SECONDS) for e in self.edges if e.door}
         return Site(
-            self.name, depot, self.places, edges, self.frame, self.map, self.fleet, tuple(notes)
+            *(self.name, depot, self.places, tuple(self.edges), self.frame, self.map, self.fleet),
+            *(notes, self.floors, doors, self.lifts, self.datum),
         )
 
 

@@ -31,6 +31,8 @@ from tocpur_ros.site.reading.jobs import (
     ROS_WORD,
     job_entry,
     parse_ros_name,
+    passage_entries,
+    read_passages,
     read_robots_jobs,
     read_service,
 )
@@ -44,7 +46,15 @@ from tocpur_ros.site.reading.text import (
 )
 from tocpur_ros.site.reading.units import YAW_DIGITS, looks_like_degrees
 
-FLEET_KEYS = ("format", "hours", "days_off", "timezone", *vars(FleetOptions()), "robots")
+FLEET_KEYS: tuple[str, ...] = (
+    "format",
+    "hours",
+    "days_off",
+    "timezone",
+    *vars(FleetOptions()),
+    "robots",
+)
+FLEET_KEYS += ("doors", "lifts")
 ROBOT_KEYS = (
     "budget",
     "shift",
@@ -58,6 +68,10 @@ ROBOT_KEYS = (
     "namespace",
     "charger",
     "battery",
+    "capacity",
+    "unload",
+    "doors",
+    "lifts",
 )
 BATTERY_KEYS = ("topic", "empty", "low", "charged", "range", "charge_time")
 MOST_EMPTY = 0.7
@@ -104,8 +118,11 @@ def load_fleet(
         raise refusal(faults.path, robots.line, TOO_MANY_ROBOTS)
     entries = robots.entries if robots else {}
     each = (_read_robot(n, node, site, faults, notes, needs_budget) for n, node in entries.items())
-    options = _read_options(fields)
-    fleet = tuple(replace(robot, hours=hours, timezone=zone, options=options) for robot in each)
+    options, passages = _read_options(fields), read_passages(fields, site)
+    fleet = tuple(
+        replace(r, hours=hours, timezone=zone, options=options, passages={**passages, **r.passages})
+        for r in each
+    )
     for a, b in combinations(fleet, 2):
         if a.name != b.name and a.resolve("") == b.resolve(""):
             message = (
@@ -150,7 +167,7 @@ def _read_robot(
     ):
         message = f"{owner} has a 'charger', so it needs a 'dock': its x, y and yaw when docked."
         faults.add(fields.line_of("charger"), message)
-    return Robot(
+    robot = Robot(
         name,
         budget=fields.number("budget", least=0),
         shift=fields.number("shift", least=0),
@@ -164,7 +181,26 @@ def _read_robot(
         charger=charger,
         battery=_read_battery(fields),
         radius=fields.get("radius", _parse_radius) or DEFAULT_RADIUS,
+        capacity=fields.number("capacity", above=0),
+        unload=fields.get("unload", parse_ros_name),
+        passages=read_passages(fields, site),
     )
+    return _on_its_floor(robot, site, fields) if site and site.floors else robot
+
+
+def _on_its_floor(robot: Robot, site: Site, fields: Fields) -> Robot:
+    """A dock is on the floor of the robot's start."""
+    start, end = (
+        site.places[p] for p in (robot.start_place(site.depot), robot.end_place(site.depot))
+    )
+    for key, place in (("start", start), ("end", end)):
+        if place.name in site.cars:
+            message = f"{fields.what(key)} is inside a lift. Name a place outside."
+            fields.faults.add(fields.line_of(key), message)
+    if robot.dock and start.floor != end.floor:
+        message = f"{fields.what('end')} is not on the floor of its dock. Remove one."
+        fields.faults.add(fields.line_of("end"), message)
+    return replace(robot, dock=robot.dock and replace(robot.dock, floor=start.floor))
 
 
 def _read_place_name(robot: Fields, key: str, site: Site | None) -> str | None:
@@ -184,7 +220,7 @@ def _read_dock(robot: Fields) -> Pose | None:
         return None
     if not isinstance(node.value, dict):
         values = numbers(node, what, "[x, y, yaw] or {x, y, yaw}", (2, 3), robot.faults)
-        return Pose(*values) if values else None
+        return Pose(values[0], values[1], next(iter(values[2:]), None)) if values else None
     dock = Fields(node, what, ("x", "y", "yaw"), robot.faults, required=("x", "y"))
     return Pose(dock.number("x") or 0.0, dock.number("y") or 0.0, dock.number("yaw"))
 
@@ -302,6 +338,9 @@ def write_fleet(fleet: Fleet, path: Path) -> None:
             namespace=robot.namespace,
             charger=robot.charger if robot.charges_itself else None,
             battery=_given(**battery) if robot.has_a_battery else None,
+            capacity=robot.capacity,
+            unload=robot.unload,
+            **passage_entries(robot.passages),
         )
         lines.append(f"  {inline(robot.name)}: {inline(entry)}")
     write_whole(Path(path), "\n".join(lines) + "\n")

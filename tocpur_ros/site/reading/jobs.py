@@ -1,27 +1,30 @@
-"""A place's `jobs` and their limits, and a robot's `service` and `jobs`: read and written."""
+"""A place's `jobs` and their limits, and what a fleet file says a robot does: read and written."""
 
 from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any, Literal
 
-from tocpur_ros.site.fleet import Job
+from tocpur_ros.site.fleet import Job, Passage
 from tocpur_ros.site.limits import MOST_JOBS
-from tocpur_ros.site.model import SERVICE, Limit, Place
+from tocpur_ros.site.model import SERVICE, Limit, Place, Site
 from tocpur_ros.site.reading.document import Node
 from tocpur_ros.site.reading.faults import Faults, quoted
 from tocpur_ros.site.reading.fields import COMMA_ADVICE, Fields, convert
-from tocpur_ros.site.reading.text import canonical, is_number, parse_number
+from tocpur_ros.site.reading.text import canonical, is_number, parse_number, spelling_among
 
 ROS_WORD = r"[A-Za-z_][A-Za-z0-9_]{0,99}"
 ROS_NAME = re.compile(rf"(~?/)?{ROS_WORD}(/{ROS_WORD})*")
 FIELD = re.compile(rf"{ROS_WORD}(\[[0-9]{{1,6}}\])?(\.{ROS_WORD}(\[[0-9]{{1,6}}\])?)*")
 JOB_NAME = re.compile(r"\w([\w -]{0,38}\w)?")
 TIMING_KEYS = ("trigger", "dwell", "timeout")
+CLASS_KEYS = ("class", "options")
+PASSAGE_KINDS: tuple[Literal["door", "lift"], ...] = ("door", "lift")
 KEYS_OF_KIND = {
-    "class": ("class", "options", *TIMING_KEYS),
+    "class": (*CLASS_KEYS, *TIMING_KEYS),
     "camera": ("camera", *TIMING_KEYS),
     "topic": ("topic", "field", *TIMING_KEYS),
 }
@@ -118,6 +121,43 @@ def read_robots_jobs(robot: Fields) -> dict[str, Job]:
     return jobs
 
 
+def read_passages(owner: Fields, site: Site | None) -> dict[Passage, Job]:
+    """The classes under `doors` and `lifts`."""
+    faults, found = owner.faults, {}
+    for kind in PASSAGE_KINDS:
+        node, what = owner.node(f"{kind}s"), owner.what(f"{kind}s")
+        known = None if site is None else site.doors if kind == "door" else site.lifts
+        if node is not None and not isinstance(node.value, dict):
+            faults.add(
+                node.line, f'{what} must have a line like `name: {{class: "file.py:Class"}}`.'
+            )
+        for typed, child in node.entries.items() if node else ():
+            passage = Passage(kind, spelling_among(typed, known or ()))
+            if known is not None and passage.name not in known:
+                hint = faults.hint(typed, known) or " Name one of the site's."
+                faults.add(child.line, f"{what} names an unknown {kind}, {quoted(typed)}.{hint}")
+            entry = Fields(child, f"{kind} {quoted(typed)}", CLASS_KEYS, faults, ("class",))
+            if name := entry.get("class", lambda text: _parse_class(text, faults.path)):
+                found[passage] = Job("python", python_class=name, options=_options(entry))
+    return found
+
+
+def passage_entries(passages: Mapping[Passage, Job]) -> dict[str, dict[str, object]]:
+    """The classes as a fleet file has them."""
+    entries: dict[str, dict[str, object]] = {}
+    for (kind, name), job in passages.items():
+        entry = {"class": job.python_class, "options": job.options}
+        entries.setdefault(f"{kind}s", {})[name] = entry
+    return entries
+
+
+def _options(fields: Fields) -> Any:
+    options = fields.node("options")
+    if options and not isinstance(options.value, dict):
+        fields.faults.add(options.line, f"{fields.what('options')} must be a mapping.")
+    return options.to_python() if options else {}
+
+
 def _read_job(node: Node, what: str, faults: Faults, *, is_service: bool = False) -> Job | None:
     word = node.value.lower() if isinstance(node.value, str) else None
     if word == "simulated" or (word == "visit" and is_service):
@@ -136,9 +176,6 @@ def _read_job(node: Node, what: str, faults: Faults, *, is_service: bool = False
     for key in (key for key in fields.nodes if key not in allowed):
         message = f"{what} takes {', '.join(allowed)} together, but not '{key}'. Remove it."
         faults.add(fields.line_of(key), message)
-    options = fields.node("options")
-    if options and not isinstance(options.value, dict):
-        faults.add(options.line, f"{fields.what('options')} must be a mapping.")
     return Job(
         "python" if source == "class" else "camera" if source == "camera" else "topic",
         fields.get("camera" if source == "camera" else "topic", parse_ros_name),
@@ -146,7 +183,7 @@ def _read_job(node: Node, what: str, faults: Faults, *, is_service: bool = False
         fields.number("dwell", least=0) or 0.0,
         fields.number("timeout", above=0) or Job.timeout,
         fields.get("class", lambda text: _parse_class(text, faults.path)),
-        options.to_python() if options else {},
+        _options(fields),
         fields.get("field", _parse_field),
     )
 

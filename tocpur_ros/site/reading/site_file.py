@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.hours import parse_hours
-from tocpur_ros.site.model import Edge, Place, Site
+from tocpur_ros.site.model import DOOR_SECONDS, Edge, Place, Site
+from tocpur_ros.site.reading.building import floor_of, read_doors_and_lifts, read_floors
 from tocpur_ros.site.reading.document import Node, inline, read_document
 from tocpur_ros.site.reading.draft import KEYS_OF_A_SERVED_PLACE, Draft, drawn_length
 from tocpur_ros.site.reading.faults import Faults, quoted
@@ -43,8 +44,9 @@ from tocpur_ros.site.reading.text import (
     write_whole,
 )
 
-SITE_KEYS = ("format", "name", "map", "frame", "depot", "places", "edges")
-EDGE_KEYS = ("from", "to", "length", "one_way", "path", "narrow", "hours")
+SITE_KEYS: tuple[str, ...] = ("format", "name", "map", "frame", "depot", "places", "edges")
+SITE_KEYS += ("floors", "doors", "lifts")
+EDGE_KEYS = ("from", "to", "length", "one_way", "path", "narrow", "hours", "door")
 PLACE_KEYS: dict[str, Callable[[str], Any]] = {
     "x": parse_number,
     "y": parse_number,
@@ -60,6 +62,9 @@ PLACE_KEYS: dict[str, Callable[[str], Any]] = {
     "alert_above": parse_limit,
     "alert_below": parse_limit,
     "was": parse_name,
+    "floor": parse_name,
+    "holds": partial(parse_number, above=0),
+    "dump": parse_flag,
 }
 # For the keys whose value may also be a list or a mapping.
 _READERS: dict[str, Callable[[Node, str, Faults], Any]] = {
@@ -92,6 +97,7 @@ def read_site(root: Node, draft: Draft) -> None:
     fields = Fields(root, "the site", SITE_KEYS, draft.faults, required=("places",))
     draft.name = fields.label("name") or draft.name
     draft.frame = fields.label("frame") or draft.frame
+    read_floors(fields, draft)
     if places := fields.node("places"):
         if not places.entries:
             example = "`kitchen: {x: 4.0, y: 1.5}`"
@@ -105,6 +111,7 @@ def read_site(root: Node, draft: Draft) -> None:
     edges = fields.items("edges")
     for node in edges:
         _read_edge(node, draft)
+    read_doors_and_lifts(fields, draft)
     if map_name := fields.get("map", str):
         try:
             map_file = read_map_file(find_file(map_name, draft.faults.path, draft.notes))
@@ -144,6 +151,7 @@ def read_place_key(
 def add_place(draft: Draft, name: str, values: dict[str, Any], line: int) -> None:
     """Add a place from `values`, keyed as in PLACE_KEYS, with None for absent or faulty ones."""
     given = {key: value for key, value in values.items() if value is not None}
+    given["floor"] = floor_of(name, given.get("floor"), draft, line)
     place = Place(name, **given) if "x" in given and "y" in given else None
     for message in faults_of_jobs(place, draft.faults) if place else ():
         draft.faults.add(line, f"place {quoted(name)} {message}")
@@ -151,6 +159,9 @@ def add_place(draft: Draft, name: str, values: dict[str, Any], line: int) -> Non
         if given.get(key, ()) != () and given[key] is not False and given.get("serve") is False:
             message = f"place {quoted(name)} has '{key}', but 'serve' is false. Remove one."
             draft.faults.add(line, message)
+        elif given.get("dump") and given.get(key) and key != "hours":
+            message = f"place {quoted(name)} has '{key}', but is a dump, which is never served."
+            draft.faults.add(line, f"{message} Remove one.")
     draft.add_place(name, place, line)
 
 
@@ -170,30 +181,41 @@ def _read_edge(node: Node, draft: Draft) -> None:
         fields.owner = f"the edge from {quoted(source)} to {quoted(target)}"
     length, one_way = fields.number("length", least=0), fields.flag("one_way")
     narrow, hours = fields.get("narrow", parse_flag), fields.hours()
+    door = fields.label("door")
     what = f"each bend in {fields.what('path')}"
     bends = [numbers(bend, what, "[x, y]", (2,), faults) for bend in fields.items("path")]
     if source and target:
         path = [(bend[0], bend[1]) for bend in bends if bend]
-        draft.add_edge(source, target, node.line, length, one_way, path, narrow, hours)
+        draft.add_edge(source, target, node.line, length, one_way, path, narrow, hours, door)
 
 
 def write_site(site: Site, path: Path, force: bool = False) -> None:
     """Write the site with its depot and every edge, so that reading it works nothing out anew."""
-    reference = _map_reference(site.map, Path(path)) if site.map else None
-    write_whole(Path(path), site_as_text(site, reference), force)
+    references = {floor: _map_reference(to, Path(path)) for floor, to in site.maps.items()}
+    write_whole(Path(path), site_as_text(site, references), force)
 
 
-def site_as_text(site: Site, map_reference: str | None) -> str:
+def site_as_text(site: Site, maps: Mapping[str | None, str]) -> str:
+    """`maps` has the path to write for each floor's map, keyed as in `Site.maps`."""
     lines = [HEADING, f"format: {FORMAT}", f"name: {inline(site.name)}"]
-    if map_reference is not None:
-        lines.append(f"map: {inline(map_reference)}")
+    if None in maps:
+        lines.append(f"map: {inline(maps[None])}")
+    lines += _section("floors", {floor: maps.get(floor) for floor in site.floors})
     lines += [f"frame: {inline(site.frame)}", f"depot: {inline(site.depot)}", "places:"]
     lines += [f"  {inline(name)}: {inline(place_entry(p))}" for name, p in site.places.items()]
     lines.append("edges:" if site.edges else "edges: []")
     for edge in site.edges:
         drawn = drawn_length(site.places[edge.source], site.places[edge.target], edge.path)
         lines.append(f"  - {inline(edge_entry(edge, edge.length != drawn))}")
+    doors = {name: time for name, time in site.doors.items() if time != DOOR_SECONDS}
+    lines += _section("doors", {name: {"time": time} for name, time in doors.items()})
+    lines += _section("lifts", {name: lift._asdict() for name, lift in site.lifts.items()})
     return "\n".join(lines) + "\n"
+
+
+def _section(key: str, entries: Mapping[str, object]) -> list[str]:
+    lines = [f"  {inline(name)}: {inline(entry)}" for name, entry in entries.items()]
+    return [f"{key}:", *lines] if lines else []
 
 
 def _map_reference(map_path: Path, site_path: Path) -> str:
@@ -229,6 +251,8 @@ def edge_entry(edge: Edge, with_length: bool) -> object:
         entry["narrow"] = edge.narrow
     if edge.hours is not None:
         entry["hours"] = edge.hours.written
+    if edge.door is not None:
+        entry["door"] = edge.door
     if edge.path:
         entry["path"] = edge.path
     return entry if len(entry) > 2 else [edge.source, edge.target]

@@ -34,6 +34,7 @@ from tocpur_ros.mission.missions import RouteId
 from tocpur_ros.mission.records import Now
 from tocpur_ros.mission.steps import Wait
 from tocpur_ros.planning.loops.problem import Loop, Patroller
+from tocpur_ros.site.model import Site
 from tocpur_ros.site.walks import both_ways
 
 LONGEST_HOLD = STINT_SECONDS / 4  # seconds; limits how far one robot's delay spreads to the others
@@ -54,9 +55,9 @@ class Dispatcher:
         self._too_often: tuple[str, ...] = ()
         self._wanderer = Wanderer(context) if context.options.unpredictable else None
 
-    def set_loops(self, loops: tuple[Loop, ...], too_often: tuple[str, ...]) -> None:
-        """`too_often` has the places that the loops cannot serve as often as asked."""
-        self._too_often = too_often
+    def set_loops(self, site: Site, loops: tuple[Loop, ...], too_often: tuple[str, ...]) -> None:
+        """`site` is priced. `too_often` has the places that are not served as often as asked."""
+        self._site, self._too_often = site, too_often
         self.circuits, self.placements = [TimedLoop(self._site, loop) for loop in loops], {}
         users = Counter(place for loop in loops for place in {*loop.walk} for _ in loop.crew)
         self._roomy = {circuit: self._room_on(circuit.loop, users) for circuit in self.circuits}
@@ -327,14 +328,17 @@ class Dispatcher:
     def _seconds_to(self, supervisor: Supervisor, place: str, shut: Shut) -> float:
         """Seconds until the robot could be there, after its stint and any planned charge."""
         origin, busy = self._free_at(supervisor)
-        driving = supervisor.model.drive(metres_between(self._site, origin, place, shut.arcs))
+        driving = supervisor.model.drive(
+            metres_between(supervisor.model.priced, origin, place, shut.arcs)
+        )
         return busy + self._charging(supervisor)[0] + driving.seconds
 
     def _is_able(self, supervisor: Supervisor, place: str, shut: Shut) -> bool:
         """Whether the robot could serve the place after its stint, and still get home."""
         if place in self._context.abilities.barred(supervisor):
             return False
-        site, model, (origin, busy) = self._site, supervisor.model, self._free_at(supervisor)
+        model, (origin, busy) = supervisor.model, self._free_at(supervisor)
+        site = model.priced
         if not model.knows_its_use:
             return True
         home = supervisor.robot.end_place(site.depot)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from statistics import median
 
 from tocpur_ros.base.context import Context, Terms
 from tocpur_ros.base.reach import Shut
@@ -28,7 +29,8 @@ from tocpur_ros.mission.records import Estimates, Now
 from tocpur_ros.mission.steps import Dock
 from tocpur_ros.planning.loops.problem import LoopPlan, LoopProblem, Patroller
 from tocpur_ros.planning.problem import Plan
-from tocpur_ros.site.model import Arc, Place
+from tocpur_ros.site.model import Arc, Place, Site
+from tocpur_ros.site.prices import priced
 from tocpur_ros.terminal import minutes
 
 REVIEW_SECONDS = 1.0
@@ -219,7 +221,9 @@ class Continuous(Strategy):
             rates = {place: rate for place, rate in self._rates.items() if place not in too_far}
             every = {place: limit * factor for place, limit in limits.items() if place in rates}
             patrollers = tuple(sorted(_most_useful_first(crew.values())[: self._most_robots]))
-            problem = LoopProblem(self._site, patrollers, rates, every, shut.arcs, self._spacing)
+            problem = LoopProblem(
+                self._priced(), patrollers, rates, every, shut.arcs, self._spacing
+            )
             self._plans.ask(problem, ledger.cycle)
         self._must_place |= crew != self._crew
         self._crew = crew
@@ -233,6 +237,12 @@ class Continuous(Strategy):
             self._dispatcher.place(crew, self._rates, shut, now)
         return shut
 
+    def _priced(self) -> Site:
+        """The loop planner knows one length for each edge, so it gets the fleet's usual speed."""
+        if not self._site.passages:
+            return self._site
+        return priced(self._site, median(s.robot.speed for s in self._roster), self._roster.times)
+
     def _beyond_every_battery(self, crew: dict[Supervisor, Patroller]) -> set[str]:
         models = [supervisor.model for supervisor in crew]
         if not models or not all(model.knows_its_use for model in models):
@@ -242,7 +252,7 @@ class Continuous(Strategy):
 
     def _adopt(self, plan: LoopPlan, too_far: set[str]) -> None:
         self._adopted, self._must_place = plan, True
-        self._dispatcher.set_loops(plan.loops, plan.late)
+        self._dispatcher.set_loops(self._priced(), plan.loops, plan.late)
         idleness = plan.idleness if math.isfinite(plan.idleness) else 0.0
         unreachable = (*plan.unreachable, *sorted(too_far))
         self.plan = Plan("feasible", idleness, idleness, plan.seconds, unreachable, plan.late, ())

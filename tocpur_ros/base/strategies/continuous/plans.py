@@ -63,7 +63,7 @@ class PlanKeeper:
 
 def _key(problem: LoopProblem) -> Hashable:
     places, every = frozenset(problem.rates), frozenset(problem.every.items())
-    return problem.patrollers, places, every, problem.blocked
+    return problem.site, problem.patrollers, places, every, problem.blocked
 
 
 def _moved(before: Mapping[str, float], after: Mapping[str, float]) -> float:

@@ -41,7 +41,7 @@ def patroller_of(
     model: CostModel, reach: Reach, home: str, charged: float, *, can_charge: bool
 ) -> Patroller:
     """The robot as the loop planner sees it, with charging stops if its range is short."""
-    site, plain = model.site, Patroller(home, model.speed, stop_seconds(model))
+    site, plain = model.priced, Patroller(home, model.speed, stop_seconds(model))
     if not model.knows_its_use:
         return plain
     # The planner knows one rate of use, so it gets the mean of driving and serving.

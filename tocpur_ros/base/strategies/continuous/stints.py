@@ -189,13 +189,13 @@ class StintCutter:
 
     def _way_to(self, place: str) -> Walk | None:
         """A way that has failed is not tried again at the cost of a place that cannot wait."""
-        site, here, arcs = self.model.site, self._stint.last.place, self.shut.arcs
+        site, here, arcs = self.model.priced, self._stint.last.place, self.shut.arcs
         is_urgent = self.failed and place in self.urgent
         proven = is_urgent and _shortest_walk(site, here, place, arcs | self.failed)
         return proven or _shortest_walk(site, here, place, arcs)
 
     def _way_home(self, place: str) -> Walk:
-        site, robot, arcs = self.model.site, self.model.robot, self.shut.arcs
+        site, robot, arcs = self.model.priced, self.model.robot, self.shut.arcs
         way = _shortest_walk(site, place, robot.end_place(site.depot), arcs)
         return way or way_to_park(site, robot, place, arcs)
 
@@ -217,11 +217,13 @@ class StintCutter:
 
     def _extend(self, way: Walk, *, serve: bool) -> None:
         """Append `way`. Places along it are served too, if that costs no time."""
-        calls, model, site = self._stint.calls, self.model, self.model.site
+        calls, model, site = self._stint.calls, self.model, self.model.priced
         per_stop = stop_seconds(model)
         for step, (a, b) in enumerate(pairwise(way), 2):
             cost, place = model.drive(site.exits[a][b].length), site.places[b]
-            is_open = place.serve and b != site.depot and b not in self.shut.places
+            is_open = (
+                place.serve and not place.dump and b != site.depot and b not in self.shut.places
+            )
             is_free = (
                 step < len(way) and is_open and not (place.service_time or place.jobs or per_stop)
             )

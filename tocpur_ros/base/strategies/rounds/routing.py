@@ -98,9 +98,8 @@ class Routing:
                     seconds, self._brisk_seconds(supervisor, 1 + (len(due) >= len(robots)))
                 )
             trips.append(self._trip(supervisor, number, seconds, blocked))
-        return RoundProblem(
-            site, tuple(trips), worth, site.must_visits.intersection(worth), blocked
-        )
+        musts = site.must_visits.intersection(worth)
+        return RoundProblem(site, tuple(trips), worth, musts, blocked, self._roster.times)
 
     def hand_out(self, problem: RoundProblem, routes: Sequence[Route]) -> None:
         """Give each route to its robot as a mission, with departures arranged to avoid meeting."""
@@ -120,10 +119,8 @@ class Routing:
         budget = robot.allowance * (1 - self._settings.margin) - supervisor.used_in(number)
         if blocked:
             way = way_to_park(site, robot, beat.place, blocked)
-            detour = walk_length(site, way)
-            is_a_detour = detour > walk_length(
-                site, shortest_walk(site, beat.place, way[-1]) or way
-            )
+            detour, direct = walk_length(model.priced, way), shortest_walk(site, way[0], way[-1])
+            is_a_detour = detour > walk_length(model.priced, direct or way)
             is_at_its_start = beat.place == robot.start_place(site.depot)
             stays = is_at_its_start and is_a_detour and model.drive(detour).budget > budget
             end = beat.place if stays else way[-1]

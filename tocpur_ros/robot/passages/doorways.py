@@ -1,0 +1,48 @@
+"""Whether a robot is clear of a door or a lift. All of its edge counts as the doorway."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+
+from tocpur_ros.site.fleet import Passage, Pose
+from tocpur_ros.site.model import Point, Site
+
+HALF_WIDTH = 0.75  # metres on each side of the edge's line
+
+
+class Doorways:
+    """The line of each edge that has a door, or that leads into a lift."""
+
+    def __init__(self, site: Site) -> None:
+        self._lines: dict[tuple[Passage, str | None], list[list[Point]]] = defaultdict(list)
+        for edge in site.edges if site.passages else ():
+            a, b = site.places[edge.source], site.places[edge.target]
+            line = [(a.x, a.y), *edge.path, (b.x, b.y)]
+            if lift := site.cars.get(a.name) or site.cars.get(b.name):
+                self._lines[Passage("lift", lift), a.floor].append(line)
+            elif edge.door:
+                self._lines[Passage("door", edge.door), a.floor].append(line)
+
+    def holds(self, passage: Passage, pose: Pose, margin: float) -> bool:
+        """Whether `pose` is on one of its edges, and over `margin` metres from both ends."""
+        for line in self._lines.get((passage, pose.floor), ()):
+            aside, along, rest = _nearest(line, (pose.x, pose.y))
+            if aside <= HALF_WIDTH and min(along, rest) > margin:
+                return True
+        return False
+
+
+def _nearest(line: Sequence[Point], point: Point) -> tuple[float, float, float]:
+    """The metres to the line's nearest point, and from there along the line to each end."""
+    nearest, total = (math.inf, 0.0), 0.0
+    for a, b in pairwise(line):
+        length = math.dist(a, b)
+        ahead = (point[0] - a[0]) * (b[0] - a[0]) + (point[1] - a[1]) * (b[1] - a[1])
+        share = min(1.0, max(0.0, ahead / length**2)) if length else 0.0
+        foot = (a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1]))
+        nearest = min(nearest, (math.dist(point, foot), total + share * length))
+        total += length
+    return *nearest, total - nearest[1]

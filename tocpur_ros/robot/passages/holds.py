@@ -1,0 +1,45 @@
+"""What a robot remembers of doors and lifts. A building forgets no request, so neither may it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from tocpur_ros.site.fleet import Passage
+from tocpur_ros.site.prices import Times
+
+LEARNING_RATE = 0.25
+# Plans use a time with this much in hand, and keep it until it is off by this share and a second.
+IN_HAND, DRIFT = 1.1, 0.2
+
+
+class Timed(NamedTuple):
+    """The seconds for which a door or a lift keeps the robot."""
+
+    mean: float
+    planned: float
+
+
+@dataclass
+class Holds:
+    """A part of the logbook. A request is saved here before it is made."""
+
+    held: list[Passage] = field(default_factory=list)  # until the release is confirmed
+    lift: str = ""  # the one in use
+    bound_for: str = ""  # the floor that it is asked to
+    is_aboard: bool = False
+    is_level: bool = False  # the car was last seen open on the robot's floor, and is to stay there
+    is_lost: bool = False  # it was taken out of a car on an unknown floor
+    timed: dict[Passage, Timed] = field(default_factory=dict)
+
+    @property
+    def times(self) -> Times:
+        return tuple((passage, timed.planned) for passage, timed in self.timed.items())
+
+    def learn(self, passage: Passage, seconds: float, guess: float) -> None:
+        mean, planned = self.timed.get(passage, Timed(guess, guess))
+        mean += LEARNING_RATE * (seconds - mean)
+        if mean > planned + 1 or IN_HAND * mean < (1 - DRIFT) * planned - 1:
+            planned = math.ceil(IN_HAND * mean)
+        self.timed[passage] = Timed(mean, planned)

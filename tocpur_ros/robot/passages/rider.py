@@ -1,0 +1,130 @@
+"""Uses a lift. A robot in a car takes its floor from the lift alone, with or without a mission."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from tocpur_ros.mission.codes import Peril
+from tocpur_ros.robot.equipment import Equipment
+from tocpur_ros.robot.interfaces import Car
+from tocpur_ros.robot.logbook import Logbook
+from tocpur_ros.site.fleet import Pose
+from tocpur_ros.site.model import Place, Site
+from tocpur_ros.site.walks import distance
+
+CAR_METRES = 1.0  # from a stop, within which the car would take the robot along
+UNHEARD_SECONDS = 10.0  # for which a lift may be silent, with the robot in it
+CARRIED_SECONDS = 3.0  # a pose that is back in the car sooner has only jumped
+
+
+class Rider:
+    """Calls the lift that `Holds` names, and follows its car from floor to floor."""
+
+    def __init__(self, equipment: Equipment, log: Logbook, save: Callable[[], None]) -> None:
+        self._site, self._driver = equipment.site, equipment.driver
+        self._building, self._log, self._holds, self._save = (
+            equipment.building,
+            log,
+            log.holds,
+            save,
+        )
+        self.car: Car | None = None
+        self.is_ready = False  # to be entered or left, with the robot localised on that floor
+        self.peril, self.detail = Peril.NONE, ""
+        self.has_turned_back = ""  # why it has settled for another floor than was asked for
+        self._unready_since = self._unheard_since = self._outside_since = math.inf
+
+    def ask(self, lift: str, floor: str) -> None:
+        holds = self._holds
+        if (holds.lift, holds.bound_for) != (lift, floor):
+            holds.lift, holds.bound_for, holds.is_level = lift, floor, False
+            self.is_ready, self._unready_since = False, math.inf
+            self._save()
+
+    def finish(self) -> None:
+        """The robot is clear of the lift, and no longer wants it."""
+        self._holds.lift = self._holds.bound_for = ""
+        self._holds.is_aboard = self._holds.is_level = self.is_ready = False
+        self.car, self.peril, self.detail = None, Peril.NONE, ""
+
+    def look_round(self, pose: Pose, now: float) -> None:
+        """Notice that the robot has boarded, has left, or was taken out."""
+        holds, stop = self._holds, self._stop_on(pose.floor)
+        is_aboard = stop is not None and distance(pose, stop) <= CAR_METRES
+        is_taken_out = holds.is_aboard and not is_aboard and not holds.is_level
+        self._outside_since = min(self._outside_since, now) if is_taken_out else math.inf
+        has_jumped = is_taken_out and now - self._outside_since < CARRIED_SECONDS
+        if is_aboard != holds.is_aboard and not has_jumped:
+            holds.is_aboard, holds.is_lost = is_aboard, holds.is_lost or is_taken_out
+            self._save()
+
+    def advance(self, now: float, patience: float) -> None:
+        """Keep the lift. With the robot aboard, it has `patience` seconds to get there."""
+        holds = self._holds
+        assert self._building is not None
+        self.car = car = self._building.call_lift(holds.lift, holds.bound_for)
+        open_at = self._stop_on(car.floor) if car and car.is_open and car.is_ours else None
+        is_late = now - self._unready_since > patience
+        is_astray = holds.is_aboard and open_at and open_at.floor != holds.bound_for
+        if car and is_astray and (car.fault or is_late):  # better the wrong floor than the car
+            self.has_turned_back = car.fault or f"it did not go to {holds.bound_for}"
+            self.ask(holds.lift, car.floor)
+        is_there = open_at is not None and open_at.floor == holds.bound_for
+        if open_at and is_there and holds.is_aboard and open_at.floor != self._log.pose.floor:
+            self._change_floor(open_at)
+        if is_there != holds.is_level and car is not None:
+            holds.is_level = is_there
+            self._save()
+        self.is_ready = is_there and self._driver.pose() is not None and not self._driver.awaiting()
+        self._unready_since = math.inf if self.is_ready else min(self._unready_since, now)
+        self._unheard_since = math.inf if car else min(self._unheard_since, now)
+        self.peril, self.detail = self._find_peril(now, patience, is_there=is_there)
+
+    def _find_peril(self, now: float, patience: float, *, is_there: bool) -> tuple[Peril, str]:
+        holds, car, is_late = self._holds, self.car, now - self._unready_since > patience
+        lift = f"lift {holds.lift}"
+        if not holds.is_aboard:
+            return Peril.NONE, ""
+        if now - self._unheard_since > UNHEARD_SECONDS:
+            return Peril.NO_FLOOR, f"it is in {lift}, which does not answer"
+        if is_there and is_late:
+            return Peril.NO_FLOOR, f"it is in {lift}, and cannot find itself on {holds.bound_for}"
+        if car and not is_there and (car.fault or is_late):
+            why = car.fault or f"it does not open on {holds.bound_for}"
+            return Peril.TRAPPED, f"{lift}, at or near {car.floor}: {why}"
+        return Peril.NONE, ""
+
+    def _change_floor(self, stop: Place) -> None:
+        pose, before = self._log.pose, self._stop_on(self._log.pose.floor)
+        if (seen := self._driver.pose()) and before and distance(seen, before) <= CAR_METRES:
+            pose = seen
+        pose = _carried(self._site, pose, before, stop) if before else stop.pose
+        self._log.change_floor(self._site, stop.name, pose)
+        self._save()
+        self._driver.localise(pose)
+
+    def _stop_on(self, floor: str | None) -> Place | None:
+        lift, places = self._site.lifts.get(self._holds.lift), self._site.places
+        return (
+            next((places[s] for s in lift.stops if places[s].floor == floor), None)
+            if lift
+            else None
+        )
+
+
+def _carried(site: Site, pose: Pose, before: Place, after: Place) -> Pose:
+    """The same spot in the car, on the map of another floor."""
+    turn = _facing(site, after) - _facing(site, before)
+    dx, dy, cos, sin = pose.x - before.x, pose.y - before.y, math.cos(turn), math.sin(turn)
+    yaw = math.remainder((_facing(site, before) if pose.yaw is None else pose.yaw) + turn, math.tau)
+    return Pose(after.x + dx * cos - dy * sin, after.y + dx * sin + dy * cos, yaw, after.floor)
+
+
+def _facing(site: Site, stop: Place) -> float:
+    """The heading of the car's door: the stop's yaw, or else that of its way out."""
+    outside = next((place for place in site.exits[stop.name] if place not in site.cars), None)
+    if stop.yaw is not None or outside is None:
+        return stop.yaw or 0.0
+    x, y = site.polyline(stop.name, outside)[1]
+    return math.atan2(y - stop.y, x - stop.x)
