@@ -60,7 +60,14 @@ setup(
         "alerts": ["apprise>=1.7.2"],
         "bench": ["pyvrp"],
         # launch_testing stops pytest 9 from starting.
-        "test": ["pytest>=7,<9", "pytest-xdist", "apprise>=1.7.2", "hypothesis", "playwright"],
+        "test": [
+            "pytest>=7,<9",
+            "pytest-xdist",
+            "apprise>=1.7.2",
+            "hypothesis",
+            "playwright",
+            "pyproj",
+        ],
         "lint": ["ruff", "mypy", "types-PyYAML", "types-python-dateutil"],
     },
     entry_points={

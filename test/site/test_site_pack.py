@@ -43,3 +43,20 @@ def test_only_another_layout_or_map_counts_as_a_change(tmp_path):
     assert copy.keep(SitePack.of(star()), site).digest == star().digest
     (tmp_path / "pack.json").write_text("[")
     assert SiteCopy(tmp_path).site() is None
+
+
+def test_every_floors_map_travels_and_outlasts_a_restart(tmp_path):
+    own_map, path = OFFICE.with_name("office_map.yaml"), tmp_path / "tower.yaml"
+    text = OFFICE.with_name("two_floors.yaml").read_text()
+    path.write_text(text.replace("first: null", f"first: {own_map}"))
+    site = load_site(path)
+    pack, folder = SitePack.of(site), tmp_path / "robot"
+    assert SiteCopy(folder).keep(pack, site) is site
+    copy = SiteCopy(folder).site()
+    assert (copy.digest, copy.doors, copy.lifts) == (site.digest, site.doors, site.lifts)
+    assert copy.floors == {"ground": None, "first": folder / "floor1.yaml"}
+    assert np.array_equal(load_map(copy.floors["first"]).cells, load_map(own_map).cells)
+    negated = pack._replace(floor_maps=("", pack.floor_maps[1].replace("false", "true")))
+    assert SiteCopy(folder).keep(negated, site) is not site
+    with pytest.raises(InputError, match="twice"):
+        SitePack(f"floors: {{ground: null, first: {own_map}}}\n{pack.site}").unpack(folder)

@@ -100,8 +100,8 @@ def _inputs(
         if isinstance(path, Path):
             yield path, f"the command's {name} {'folder' if name == 'state' else 'file'}"
             yield from _map_files(path)
-    if site is not None and site.map is not None:
-        yield from _map_files(site.map)
+    for path in site.maps.values() if site else ():
+        yield from _map_files(path)
     if state := given.get("state"):
         kept = (path for path in _files_in(state) if STATE_FILE.fullmatch(path.name))
         yield from ((path, "a file of the state folder") for path in kept)

@@ -23,8 +23,9 @@ class SiteCopy:
         self._folder, self._file = folder, folder / "pack.json"
         self.pack: SitePack | None = None
         with suppress(OSError, ValueError, TypeError):  # none yet; the base sends it again anyway
-            site, map_, image = json.loads(self._file.read_bytes())
-            self.pack = SitePack(site, map_, bytes.fromhex(image))
+            site, map_, image, *floors = json.loads(self._file.read_bytes())
+            each = zip(*((n, m, bytes.fromhex(i)) for n, m, i in floors), strict=True)
+            self.pack = SitePack(site, map_, bytes.fromhex(image), *each)
 
     def site(self) -> Site | None:
         with suppress(InputError):
@@ -35,17 +36,22 @@ class SiteCopy:
         """Check and store it, or raise InputError. Returns `in_use` if it drives alike."""
         with tempfile.TemporaryDirectory(prefix="tocpur-") as scratch:
             site = pack.unpack(Path(scratch))
-            is_same = in_use and site.digest == in_use.digest and _have_one_map(site, in_use)
-        write_whole(self._file, json.dumps([pack.site, pack.map, pack.image.hex()]))
+            is_same = in_use and site.digest == in_use.digest and _have_the_same_maps(site, in_use)
+        floors = zip(pack.floors, pack.floor_maps, pack.floor_images, strict=True)
+        write_whole(self._file, json.dumps([*pack[:3], *floors], default=bytes.hex))
         self.pack = pack
         return in_use if in_use and is_same else pack.unpack(self._folder)
 
 
-def _have_one_map(one: Site, other: Site) -> bool:
-    if one.map is None or other.map is None:
-        return one.map is other.map
+def _have_the_same_maps(one: Site, other: Site) -> bool:
+    return one.maps.keys() == other.maps.keys() and all(
+        _are_one_map(path, other.maps[floor]) for floor, path in one.maps.items()
+    )
+
+
+def _are_one_map(one: Path, other: Path) -> bool:
     with suppress(InputError):  # the robot's own file may have gone since
-        a, b = load_map(one.map), load_map(other.map)
+        a, b = load_map(one), load_map(other)
         return (a.resolution, a.origin) == (b.resolution, b.origin) and np.array_equal(
             a.cells, b.cells
         )

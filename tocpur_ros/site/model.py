@@ -146,6 +146,7 @@ class Site:
         doors: For each door that an edge names, a first guess of the seconds that it takes.
         lifts: Each lift by its name.
         datum: The latitude and longitude of the origin, for a site that is driven by GPS.
+        credit: Whose data it is made from, for every drawing of it to show; else empty.
     """
 
     name: str
@@ -160,6 +161,7 @@ class Site:
     doors: Mapping[str, float] = field(default_factory=dict)
     lifts: Mapping[str, Lift] = field(default_factory=dict)
     datum: Datum | None = None
+    credit: str = ""
 
     @cached_property
     def maps(self) -> Mapping[str | None, Path]:

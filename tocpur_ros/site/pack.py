@@ -1,4 +1,4 @@
-"""A site with its map, as it travels from the base to the robots. It names no file."""
+"""A site with its maps, as it travels from the base to the robots. It names no file."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
+from tocpur_ros.errors import InputError
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.occupancy import load_map, read_image
 from tocpur_ros.site.reading.document import inline
@@ -21,32 +22,52 @@ MAP_KEYS = ("resolution", "origin", "negate", "occupied_thresh", "free_thresh", 
 
 
 class SitePack(NamedTuple):
-    site: str  # a site file without its `map`
+    site: str  # a site file without its `map` and `floors`
     map: str = ""  # the map's YAML file without its `image`
     image: bytes = b""  # a PNG
+    floors: tuple[str, ...] = ()
+    floor_maps: tuple[str, ...] = ()  # this and the next have one for each floor, as above
+    floor_images: tuple[bytes, ...] = ()
 
     @classmethod
     def of(cls, site: Site) -> SitePack:
-        if site.map is None:
-            return cls(site_as_text(site, {}))
-        settings, image = read_map_file(site.map), io.BytesIO()
-        grey, transparent = read_image(settings)
-        picture = Image.fromarray(grey)
-        if transparent is not None:
-            picture.putalpha(Image.fromarray(np.uint8(255) * ~transparent))
-        picture.save(image, "PNG")
-        values = vars(settings) | {"origin": np.nan_to_num(settings.origin).tolist()}
-        lines = (f"{key}: {inline(values[key])}\n" for key in MAP_KEYS)
-        return cls(site_as_text(site, {}), "".join(lines), image.getvalue())
+        each = zip(*map(_packed, site.floors.values()), strict=True)
+        return cls(site_as_text(site, None), *_packed(site.map), tuple(site.floors), *each)
 
     def unpack(self, folder: Path) -> Site:
         """Write it into `folder`, and read it like any site. Raises InputError on a fault.
 
         A pack that names a file of its own then has that key twice, which the readers refuse.
         """
-        write_whole(folder / "site.yaml", f"map: {'map.yaml' if self.map else 'null'}\n{self.site}")
-        if self.map:
-            write_whole(folder / "map.yaml", f"image: map.png\n{self.map}")
-            write_whole(folder / "map.png", self.image)
-            load_map(folder / "map.yaml")
+        if not len(self.floors) == len(self.floor_maps) == len(self.floor_images):
+            raise InputError("The site's floors and their maps differ in number.")
+        floors = {
+            floor: _unpacked(folder, f"floor{n}", self.floor_maps[n], self.floor_images[n])
+            for n, floor in enumerate(self.floors)
+        }
+        own = inline(_unpacked(folder, "map", self.map, self.image))
+        write_whole(folder / "site.yaml", f"map: {own}\nfloors: {inline(floors)}\n{self.site}")
         return load_site(folder / "site.yaml")
+
+
+def _packed(path: Path | None) -> tuple[str, bytes]:
+    if path is None:
+        return "", b""
+    settings, image = read_map_file(path), io.BytesIO()
+    grey, transparent = read_image(settings)
+    picture = Image.fromarray(grey)
+    if transparent is not None:
+        picture.putalpha(Image.fromarray(np.uint8(255) * ~transparent))
+    picture.save(image, "PNG")
+    values = vars(settings) | {"origin": np.nan_to_num(settings.origin).tolist()}
+    return "".join(f"{key}: {inline(values[key])}\n" for key in MAP_KEYS), image.getvalue()
+
+
+def _unpacked(folder: Path, stem: str, settings: str, image: bytes) -> str | None:
+    """Write and check one map. Returns its file's name, or None if there is no map."""
+    if not settings:
+        return None
+    write_whole(folder / f"{stem}.yaml", f"image: {stem}.png\n{settings}")
+    write_whole(folder / f"{stem}.png", image)
+    load_map(folder / f"{stem}.yaml")
+    return f"{stem}.yaml"

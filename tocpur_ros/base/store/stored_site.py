@@ -52,6 +52,7 @@ class StoredSite(Database):
                 "doors": site.doors,
                 "lifts": site.lifts,
                 "datum": site.datum,
+                "credit": site.credit,
             },
         )
 
@@ -97,6 +98,7 @@ class StoredSite(Database):
             doors=kept.get("doors", {}),
             lifts={name: load(Lift, row) for name, row in kept.get("lifts", {}).items()},
             datum=kept.get("datum") and load(Datum, kept["datum"]),
+            credit=kept.get("credit", ""),
         )
         ends = (name for edge in site.edges for name in (edge.source, edge.target))
         if not site.places.keys() >= {site.depot, *ends, *site.cars}:

@@ -39,6 +39,7 @@ class Draft:
     doors: dict[str, float] = field(default_factory=dict)  # those whose time is given
     lifts: dict[str, Lift] = field(default_factory=dict)
     datum: Datum | None = None
+    credit: str = ""
     place_lines: dict[str, int] = field(default_factory=dict)  # faulty places included
     edge_lines: dict[tuple[str, str], int] = field(default_factory=dict)
     lost_arcs: list[tuple[str, str]] = field(default_factory=list)  # arcs to and from faulty places
@@ -198,7 +199,7 @@ class Draft:
         doors = {e.door: self.doors.get(e.door, DOOR_SECONDS) for e in self.edges if e.door}
         return Site(
             *(self.name, depot, self.places, tuple(self.edges), self.frame, self.map, self.fleet),
-            *(notes, self.floors, doors, self.lifts, self.datum),
+            *(notes, self.floors, doors, self.lifts, self.datum, self.credit),
         )
 
 

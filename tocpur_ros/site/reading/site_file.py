@@ -25,6 +25,7 @@ from tocpur_ros.site.reading.fields import (
     read_names,
     require_known_format,
 )
+from tocpur_ros.site.reading.globe import parse_lat, parse_lon, projected, read_datum
 from tocpur_ros.site.reading.jobs import (
     faults_of_jobs,
     parse_jobs,
@@ -45,7 +46,7 @@ from tocpur_ros.site.reading.text import (
 )
 
 SITE_KEYS: tuple[str, ...] = ("format", "name", "map", "frame", "depot", "places", "edges")
-SITE_KEYS += ("floors", "doors", "lifts")
+SITE_KEYS += ("floors", "doors", "lifts", "datum", "credit")
 EDGE_KEYS = ("from", "to", "length", "one_way", "path", "narrow", "hours", "door")
 PLACE_KEYS: dict[str, Callable[[str], Any]] = {
     "x": parse_number,
@@ -97,6 +98,7 @@ def read_site(root: Node, draft: Draft) -> None:
     fields = Fields(root, "the site", SITE_KEYS, draft.faults, required=("places",))
     draft.name = fields.label("name") or draft.name
     draft.frame = fields.label("frame") or draft.frame
+    draft.datum, draft.credit = read_datum(fields), fields.label("credit") or ""
     read_floors(fields, draft)
     if places := fields.node("places"):
         if not places.entries:
@@ -104,6 +106,9 @@ def read_site(root: Node, draft: Draft) -> None:
             draft.faults.add(places.line, f"'places' must have a line like {example} for each.")
         for name, node in places.entries.items():
             _read_place(name, node, draft)
+        if draft.datum and not fields.node("datum"):
+            datum = f"`datum: {inline(draft.datum._asdict())}`"
+            draft.faults.add(places.line, f"'lat' and 'lon' need the site's origin. Add {datum}.")
     if not draft.place_lines:
         return
     if (depot := fields.name("depot")) is not None:
@@ -128,8 +133,18 @@ def read_site(root: Node, draft: Draft) -> None:
 def _read_place(name: str, node: Node, draft: Draft) -> None:
     if convert(Node(name, node.line), "a place's name", parse_name, draft.faults) is None:
         return
-    fields = Fields(node, f"place {quoted(name)}", tuple(PLACE_KEYS), draft.faults, ("x", "y"))
-    add_place(draft, name, place_values(fields), node.line)
+    in_degrees = not {"lat", "lon"}.isdisjoint(map(plain_key, node.entries))
+    keys, needed = (*PLACE_KEYS, "lat", "lon"), ("lat", "lon") if in_degrees else ("x", "y")
+    fields = Fields(node, f"place {quoted(name)}", keys, draft.faults, needed)
+    values = place_values(fields)
+    if in_degrees:
+        if "x" in values or "y" in values:
+            message = f"{fields.owner} has both 'lat' and 'lon', and 'x' or 'y'. Keep one pair."
+            draft.faults.add(node.line, message)
+        lat, lon = fields.get("lat", parse_lat), fields.get("lon", parse_lon)
+        point = projected(draft, lat, lon, fields.owner, node.line)
+        values["x"], values["y"] = point or (None, None)
+    add_place(draft, name, values, node.line)
 
 
 def place_values(fields: Fields) -> dict[str, Any]:
@@ -195,12 +210,19 @@ def write_site(site: Site, path: Path, force: bool = False) -> None:
     write_whole(Path(path), site_as_text(site, references), force)
 
 
-def site_as_text(site: Site, maps: Mapping[str | None, str]) -> str:
-    """`maps` has the path to write for each floor's map, keyed as in `Site.maps`."""
+def site_as_text(site: Site, maps: Mapping[str | None, str] | None) -> str:
+    """`maps` has the path to write for each floor's map, keyed as in `Site.maps`.
+
+    With None for it, both `map` and `floors` are left out.
+    """
     lines = [HEADING, f"format: {FORMAT}", f"name: {inline(site.name)}"]
-    if None in maps:
-        lines.append(f"map: {inline(maps[None])}")
-    lines += _section("floors", {floor: maps.get(floor) for floor in site.floors})
+    if site.credit:
+        lines.append(f"credit: {inline(site.credit)}")
+    if site.datum:
+        lines.append(f"datum: {inline(site.datum._asdict())}")
+    if maps is not None:
+        lines += [f"map: {inline(maps[None])}"] if None in maps else []
+        lines += _section("floors", {floor: maps.get(floor) for floor in site.floors})
     lines += [f"frame: {inline(site.frame)}", f"depot: {inline(site.depot)}", "places:"]
     lines += [f"  {inline(name)}: {inline(place_entry(p))}" for name, p in site.places.items()]
     lines.append("edges:" if site.edges else "edges: []")
