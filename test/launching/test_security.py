@@ -141,7 +141,7 @@ def tocpur(*arguments):
 
 def served(state):
     with closing(Journal(state / JOURNAL_FILE)) as journal:
-        return {place for place, _, _ in journal.services_after(0)}
+        return {place for place, _, _, _ in journal.services_after(0)}
 
 
 def test_a_patrol_completes_and_a_node_with_no_key_neither_reads_nor_commands_it(

@@ -98,7 +98,7 @@ class Running(ExitStack):
         growth = make_growth("paper", load_site(self.folder / "site.yaml"), 0)
         with closing(World.read(self.state)) as world:
             found, rounds = world.backlog(), world.get("round")
-        for place, _, amount in self.journal.services_after(0):
+        for place, _, amount, _ in self.journal.services_after(0):
             found[place] += amount
         grown = {p: sum(growth.amounts(n + 1)[p] for n in range(rounds)) for p in growth.rates}
         return found == pytest.approx(grown)

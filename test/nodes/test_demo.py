@@ -99,7 +99,7 @@ def test_with_a_users_own_service_no_simulated_figure_is_reported(running, mode)
     shown = subprocess.check_output(command, stderr=subprocess.STDOUT, text=True)
     assert "Your own service runs on robot1" in shown and "learned" in shown
     assert not re.search(r"backlog left|Cost up to|rates off by|learned\W+true", shown)
-    assert {amount for *_, amount in running.journal.services_after(0)} == {7.0}
+    assert {amount for *_, amount, _ in running.journal.services_after(0)} == {7.0}
 
     result = json.loads(subprocess.check_output([*command, "--json"]))
     assert [part["cost"] for part in (result, *result["rounds"])] == [None] * 3

@@ -55,7 +55,7 @@ def test_two_services_of_one_place_in_a_round_are_both_kept():
     fleet.until(lambda: fleet.journal.served_in(1) >= {"e2"})
     fleet.mend(Mishap.SPLIT)
     fleet.until(lambda: fleet.planner.finished and fleet.supervisor(lost).fault is None)
-    amounts = [amount for place, _, amount in fleet.journal.services_after(0) if place == "e2"]
+    amounts = [amount for place, _, amount, _ in fleet.journal.services_after(0) if place == "e2"]
     assert len(amounts) == 2
     assert sum(amounts) == pytest.approx(fleet.scenario.growth.amounts(1)["e2"])
 

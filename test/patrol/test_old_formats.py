@@ -62,7 +62,7 @@ def test_a_simulated_folder_opens_whole_and_carries_on(tmp_path):
         fleet.planner.set_run_state(RunState.RUNNING)
         fleet.to_the_end()
         growth, backlog = fleet.scenario.growth, fleet.world.backlog()
-        for place, _, amount in fleet.journal.services_after(0):
+        for place, _, amount, _ in fleet.journal.services_after(0):
             backlog[place] += amount
         grown = {p: sum(growth.amounts(n)[p] for n in range(1, 6)) for p in backlog}
         assert backlog == pytest.approx(grown)

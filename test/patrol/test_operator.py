@@ -99,7 +99,7 @@ def test_a_robot_carried_to_another_place_is_planned_from_there():
 def test_robots_with_no_sensor_take_turns_at_every_place():
     fleet = Rehearsal(star(), robots(1, budget=16.0, service=Job("visit")), policy="auto")
     fleet.to_the_end_of(4)
-    assert {amount for *_, amount in fleet.journal.services_after(0)} == {None}
+    assert {amount for *_, amount, _ in fleet.journal.services_after(0)} == {None}
     assert fleet.served(1).keys() == fleet.served(3).keys() != fleet.served(4).keys()
 
 

@@ -48,7 +48,7 @@ def test_another_policy_learns_again_from_the_journal(tmp_path, monkeypatch):
     monkeypatch.setattr(estimator, "SNAPSHOT_INTERVAL", 1)
     before, _ = patrol(tmp_path, 4, policy="auto")
     with Rehearsal(star(), robots(1, budget=16.0), tmp_path, policy="paper") as fleet:
-        total = sum(a for place, _, a in fleet.journal.services_after(0) if place == "e1")
+        total = sum(a for place, _, a, _ in fleet.journal.services_after(0) if place == "e1")
         rate = fleet.estimator.tick(0.0).places["e1"].rate
     assert rate == pytest.approx(total / before["e1"].last_service.round)
 

@@ -29,7 +29,7 @@ class Calendar:
         for arc, hours in self._arcs.items():
             if hours is not None:
                 self._timed[hours][0].add(arc)
-        for name in site.servable:
+        for name in (*site.servable, *site.dumps):
             if (hours := site.places[name].hours) is not None:
                 self._timed[hours][1].add(name)
         self._spans: dict[Hours, tuple[float, Span]] = {}  # each with when it was looked up

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.learning.estimate import Moment
+from tocpur_ros.learning.partial import Partials
 from tocpur_ros.learning.policy import make_estimator
 from tocpur_ros.mission.files import FILE_NAME, MOST_FILES
 from tocpur_ros.mission.missions import Mission, RouteId
@@ -74,6 +75,7 @@ class Estimator:
             self._includes = self._saved_at = int(saved["includes"])
             self._clock_break: int = saved.get("clock_break", 0)
             self._first_since_break: dict[str, float] = saved.get("first_since_break", {})
+            self._partials = Partials(saved.get("partials", {}))
             # A place added by an edit has grown for an unknown time, so its first amount is
             # ignored. The paper's policy assumes that every place is empty before round 1.
             self._latecomers = {} if policy == "paper" else self._unserved_latecomers()
@@ -143,7 +145,11 @@ class Estimator:
     def _learn(self, latest: int) -> Estimates:
         services = self._journal.services_after(self._includes)
         breaks = self._journal.clock_breaks()
-        for place, moment, amount in services:
+        for place, moment, amount, is_partial in services:
+            if is_partial:
+                self._partials.add(place, moment, amount or 0.0)
+                continue
+            amount = self._partials.finish(place, amount)
             after_break = self._is_first_since_break(place, moment, breaks)
             if after_break or self._is_first_of_latecomer(place, moment.time):
                 amount = None  # nobody knows for how long it grew
@@ -157,10 +163,12 @@ class Estimator:
                 "growth_period": self._growth_period,
                 "clock_break": self._clock_break,
                 "first_since_break": self._first_since_break,
+                "partials": self._partials.kept,
             }
             self._journal.put("estimator", saved)
         run, digest = self._journal.run, self._site.digest
-        return Estimates(run, digest, self._growth_period, latest, self._rates.estimates())
+        places = self._partials.applied_to({**self._rates.estimates()})
+        return Estimates(run, digest, self._growth_period, latest, places)
 
     def _is_first_of_latecomer(self, place: str, time: float) -> bool:
         if place not in self._latecomers:

@@ -116,6 +116,11 @@ class Planner(Context):
         allowed = 0 if self.estimates is None else ESTIMATES_MISSED * repeat_seconds(self.site)
         return max(0.0, now.steady - self._estimates_heard_at - allowed)
 
+    def overflowing(self, now: Now) -> tuple[str, ...]:
+        if not (self.loads.holds and self.estimates):
+            return ()
+        return self.loads.overflowing(self.estimates.places, self.strategy.moment(now))
+
     def on_heartbeat(self, beat: Heartbeat | ForeignHeartbeat, now: Now) -> None:
         """Take in a heartbeat. The robot's state is updated, and saved, by the next `tick`."""
         if (supervisor := self.roster.supervisors.get(beat.robot)) is None:

@@ -27,9 +27,10 @@ class Estimate:
     rate: float
     uncertainty: float  # standard deviation of the rate
     last_service: Moment  # round 0 at time 0 before the first
+    taken: float = 0.0  # since then, by robots that filled up and left the rest
 
     def backlog(self, now: Moment) -> float:
-        return self.rate * max(0.0, now.time - self.last_service.time)
+        return max(0.0, self.rate * (now.time - self.last_service.time) - self.taken)
 
 
 class RateEstimator(Protocol):

@@ -80,7 +80,7 @@ def _savings(
         spared = (waited + 1) / 2
         if rounds_left is not None:
             spared = min(spared, max(1, rounds_left))
-        savings[name] = max(hopes[name], least) * elapsed * spared
+        savings[name] = max(0.0, max(hopes[name], least) * elapsed - estimate.taken) * spared
     return savings
 
 

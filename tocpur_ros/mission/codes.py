@@ -54,6 +54,7 @@ class Result(Word):
     BATTERY_LOW = "battery_low"
     BUDGET_SPENT = "budget_spent"
     TIME_IS_UP = "time_is_up"
+    FULL = "full"
 
 
 class Peril(Word):

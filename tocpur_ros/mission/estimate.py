@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from tocpur_ros.mission.steps import Dock, Drive, Serve, Step, Wait
+from tocpur_ros.mission.steps import Dock, Drive, Serve, Step, Unload, Wait
 from tocpur_ros.planning.problem import Skills, Trip, dock_distance
 from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.model import Site
@@ -121,7 +121,7 @@ class CostModel(NamedTuple):
             match step:
                 case Wait():
                     seconds += step.seconds
-                case Serve():
+                case Serve() | Unload():
                     seconds += self.stay(step.place) + self.per_stop
                 case Drive(walk) | Dock(walk):
                     if place != walk[0]:
@@ -198,7 +198,8 @@ class CostModel(NamedTuple):
                 budget = least
         per_stop = per_second * self.per_stop
         robot, costs = self.robot, (budget, metre.budget, per_second, per_stop)
-        return Trip(robot.name, start, end, *costs, Skills.of(robot, self.site), robot.speed)
+        skills, capacity = Skills.of(robot, self.site), robot.capacity or math.inf
+        return Trip(robot.name, start, end, *costs, skills, robot.speed, capacity)
 
 
 def _round_up(excess: float, step: float) -> float:

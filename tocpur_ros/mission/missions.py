@@ -55,6 +55,7 @@ class Mission:
     # clearances. None if it needs no clearances.
     grace: float | None = None
     curfew: float | None = None  # by when it must be home
+    dumps: tuple[str, ...] = ()  # that it may use, if it fills up sooner than planned
 
     @cached_property
     def walk(self) -> Walk:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -17,6 +18,7 @@ from tocpur_ros.site.prices import Times
 
 PROTOCOL = 2  # of missions and these records. The base and its robots must have the same
 UNKNOWN_STEP = 0  # of an observation from a state folder older than format 3; no service is first
+NEARLY_FULL = 0.02  # the share of its capacity that is not worth a stop
 
 
 class Now(NamedTuple):
@@ -30,6 +32,7 @@ def fleet_entry(robot: Robot, site: Site) -> str:
     """What the base's and the robot's fleet files must agree on, in words."""
     start, end = robot.start_place(site.depot), robot.end_place(site.depot)
     jobs = f", with the jobs {', '.join(sorted(robot.jobs))}" if robot.jobs else ""
+    jobs += f", and a capacity of {robot.capacity:g}" if robot.capacity else ""
     return f"start {start}, end {end} and a {'budget' if robot.shift is None else 'shift'}{jobs}"
 
 
@@ -80,6 +83,21 @@ class Passing(NamedTuple):
         return tuple(zip(self.timed, self.seconds, strict=False))
 
 
+class Cargo(NamedTuple):
+    """What a robot with a capacity carries, and how its unloading has gone."""
+
+    load: float = 0.0
+    unloaded: float = 0.0  # in all
+    unloadings: int = 0  # tried, in all
+    last_dump: str = ""  # empty if it was emptied at home
+    dump_fault: str = ""  # why the last try failed
+
+    def room(self, robot: Robot) -> float:
+        """What it can still take on. A robot that is all but full has none."""
+        room = (robot.capacity or math.inf) - self.load
+        return room if room > NEARLY_FULL * (robot.capacity or 0.0) else 0.0
+
+
 @dataclass(slots=True)  # never changed, but not frozen: that would slow simulations
 class Heartbeat:
     """All that a robot tells the base about itself, twice a second. Each replaces the last."""
@@ -127,6 +145,7 @@ class Heartbeat:
     files: int = 0  # that the base has yet to store
     files_delay: float = 0.0  # seconds for which the oldest of them has waited
     passing: Passing = Passing()  # noqa: RUF009
+    cargo: Cargo = Cargo()  # noqa: RUF009
 
 
 class ForeignHeartbeat(NamedTuple):
@@ -169,6 +188,7 @@ class Observation:
     reason: str = ""  # for people
     age: float = 0.0  # seconds since it was made, when it was sent
     readings: tuple[Reading, ...] = ()  # one for each of the place's jobs, if the robot got there
+    is_partial: bool = False  # the amount filled the robot, and the rest stays
 
     @property
     def served(self) -> bool:

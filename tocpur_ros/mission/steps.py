@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import get_args
 
+from tocpur_ros.planning.problem import Route
 from tocpur_ros.site.walks import Walk
 
 
@@ -23,7 +24,7 @@ class Wait:
 class Drive:
     """Drive along `walk`, and stop at its last place.
 
-    The robot takes a detour if the walk is blocked. It skips the drive, and the `Serve` after it,
+    The robot takes a detour if the walk is blocked. It skips the drive, and the step at its end,
     if it cannot get there or is short of budget, charge or time.
     """
 
@@ -38,6 +39,13 @@ class Serve:
 
 
 @dataclass(frozen=True)
+class Unload:
+    """Empty the robot at the dump `place`. It follows the `Drive` that ends there."""
+
+    place: str
+
+
+@dataclass(frozen=True)
 class Dock:
     """Drive to where the mission ends, and park there: on the dock, if it is the robot's home.
 
@@ -47,7 +55,7 @@ class Dock:
     walk: Walk
 
 
-Step = Wait | Drive | Serve | Dock
+Step = Wait | Drive | Serve | Unload | Dock
 STEP_KINDS: dict[str, type[Step]] = {kind.__name__.lower(): kind for kind in get_args(Step)}
 
 
@@ -65,6 +73,19 @@ def steps_along(walk: Sequence[str], serves: Iterable[str]) -> tuple[Step, ...]:
             steps += [Drive(tuple(walk[begin : index + 1])), Serve(place)]
             begin = index
     return (*steps, Dock(tuple(walk[begin:])))
+
+
+def steps_of(route: Route) -> tuple[Step, ...]:
+    """The steps of a planned route, with its unloadings."""
+    if not route.unloads:
+        return steps_along(route.walk, route.serves)
+    stops: dict[int, Step] = {index: Serve(route.walk[index]) for index in route.served_at}
+    stops |= {index: Unload(route.walk[index]) for index in route.unloads}
+    begin, steps = 0, list[Step]()
+    for index in sorted(stops):
+        steps += [Drive(route.walk[begin : index + 1]), stops[index]]
+        begin = index
+    return (*steps, Dock(route.walk[begin:]))
 
 
 def walk_of(steps: Iterable[Step]) -> Walk:

@@ -111,6 +111,10 @@ class Executor:
     def gate(self) -> Gate | None:
         return self._runner.journey.gate if self._runner else None
 
+    @property
+    def load(self) -> float | None:
+        return self._robot.capacity and self._log.cargo.load
+
     def steps_ahead(self) -> list[Step]:
         """The steps that it has yet to begin, if all goes well."""
         return self._runner.journey.itinerary.later_steps() if self._runner else []
@@ -342,4 +346,5 @@ class Executor:
             files=len(self._outbox.uploads),
             files_delay=self._outbox.uploads.delay(self.now.steady),
             passing=passages.keeper.report(passages.awaited) if self._has_passages else NO_PASSING,
+            cargo=log.cargo,
         )

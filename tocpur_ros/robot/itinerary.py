@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from tocpur_ros.mission.courses import Clearance, Order
 from tocpur_ros.mission.missions import Mission
-from tocpur_ros.mission.steps import Dock, Drive, Step
+from tocpur_ros.mission.steps import Dock, Drive, Step, Unload
 from tocpur_ros.robot.legs import Position
 from tocpur_ros.robot.logbook import Logbook
 from tocpur_ros.site.fleet import Pose, Robot
@@ -18,6 +18,14 @@ from tocpur_ros.site.walks import Walk, both_ways, distance, shortest_walk, walk
 
 class StepAside(Drive):
     """A drive out of another robot's way, which the base orders in mid-mission."""
+
+
+class ToADump(Drive):
+    """This and the next are put in by a robot that has filled up sooner than planned."""
+
+
+class EarlyUnload(Unload):
+    pass
 
 
 class Outlook(NamedTuple):
@@ -51,6 +59,8 @@ class Itinerary:
         self.avoided = {*mission.blocked, *both_ways(log.blocked)}
         self._has_insisted = False
         self.taken: set[str] = set()  # stops at which other robots stand
+        self.dumps = {*mission.dumps}  # less those that have failed
+        self.has_unloaded_early = False
 
     def close(self, arcs: frozenset[Arc]) -> None:
         self.closed = arcs
@@ -98,14 +108,27 @@ class Itinerary:
         self.avoided -= both_ways(pairwise(walk)) - self.closed
         self.steps.appendleft(StepAside(walk))
 
+    def ways_to_unload(self, onward: str) -> list[tuple[Walk, Walk]]:
+        """For each dump in reach, the way there, and from there to `onward`."""
+        origin, site, avoided = self._log.position.origin, self._site, self.avoided
+        ways = (
+            (shortest_walk(site, origin, dump, avoided), shortest_walk(site, dump, onward, avoided))
+            for dump in sorted(self.dumps - self.taken)
+        )
+        return [(there, back) for there, back in ways if there and back]
+
+    def unload_first(self, way: Walk) -> None:
+        self.steps.extendleft([EarlyUnload(way[-1]), ToADump(way)])
+        self.has_unloaded_early = True
+
     def reach(self, place: str) -> None:
         step = self.steps[0]
-        if isinstance(step, Drive | Dock) and not self.is_stepping_aside and place in step.walk:
+        if isinstance(step, Drive | Dock) and type(step) in (Drive, Dock) and place in step.walk:
             self.progress = max(self.progress, self._places_before + step.walk.index(place))
 
     def finish_step(self) -> None:
         step = self.steps.popleft()
-        self.index += not isinstance(step, StepAside)
+        self.index += not isinstance(step, StepAside | ToADump | EarlyUnload)
         if type(step) is Drive:
             self._places_before += len(step.walk) - 1
 

@@ -73,5 +73,7 @@ class Journey:
 
     def end(self, stuck: str = "") -> None:
         """End the mission. `stuck` is the reason if the robot cannot go on."""
+        if self.log.cargo.load and not self.site.dumps and self.log.parked:
+            self.log.note_unloading("")
         self.log.end_mission(stuck or self.setbacks.doubt)
         self.done = True

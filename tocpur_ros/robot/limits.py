@@ -7,7 +7,7 @@ import math
 from tocpur_ros.mission.codes import Purpose, Result
 from tocpur_ros.mission.estimate import ROUNDING, Cost, CostModel
 from tocpur_ros.mission.missions import NO_BUDGET, Mission
-from tocpur_ros.mission.steps import Dock, Drive, Serve, Step
+from tocpur_ros.mission.steps import Dock, Drive, Serve, Step, Unload, Wait
 from tocpur_ros.robot.equipment import Equipment
 from tocpur_ros.robot.itinerary import Itinerary
 from tocpur_ros.robot.logbook import Logbook
@@ -59,6 +59,16 @@ class Limits:
             return Result.BATTERY_LOW
         return None if self.affords(way) else Result.BUDGET_SPENT
 
+    def way_to_a_dump(self, place: str) -> Walk | None:
+        """The way to the best dump to use before `place`, if the budget allows both."""
+        home = Dock(self._itinerary.way_home(place))
+        options: dict[Walk, list[Step]] = {
+            there: [Drive(there), Unload(there[-1]), Drive(back), Serve(place), home]
+            for there, back in self._itinerary.ways_to_unload(place)
+        }
+        best = min(options, key=lambda way: self._cost(options[way]).seconds, default=None)
+        return best if best and self._fits(options[best]) else None
+
     def reason_to_turn_back(self, goal: str, now: float, *, is_held: bool) -> Result | None:
         """Why to break off a drive: a low battery, or waiting has used up the shift or hours."""
         if self._power.is_below(self._turn_back_below):
@@ -97,7 +107,7 @@ class Limits:
         itinerary, site, musts = self._itinerary, self._site, self._site.must_visits
         if self._budget >= NO_BUDGET:
             return True
-        later = [step for step in itinerary.steps if isinstance(step, Drive | Serve | Dock)][1:]
+        later = [step for step in itinerary.steps if not isinstance(step, Wait)][1:]
         if self._fits([Drive(way), *later]):
             return True
         steps: list[Step] = [Drive(way), Serve(here := way[-1])]

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Container, Iterable
 from dataclasses import dataclass, field, replace
 
 from tocpur_ros.mission.codes import ChargerFault
 from tocpur_ros.mission.missions import NO_ROUTE, RouteId
-from tocpur_ros.mission.records import ObservationKey, Reading
+from tocpur_ros.mission.records import Cargo, ObservationKey, Reading
 from tocpur_ros.planning.problem import dock_distance
 from tocpur_ros.robot.energy import Energy
 from tocpur_ros.robot.legs import Position, position_at
@@ -55,6 +56,7 @@ class Logbook:
     charger_detail: str = ""
     pace: Pace = field(default_factory=Pace)
     energy: Energy = field(default_factory=Energy)  # kept up by `Power`
+    cargo: Cargo = Cargo()  # noqa: RUF009
     holds: Holds = field(default_factory=Holds)  # kept up by `robot/passages/`
 
     def begin_instance(self, instance: str) -> str:
@@ -93,6 +95,19 @@ class Logbook:
 
     def note_reading(self, reading: Reading) -> None:
         self.done_there += (reading,)
+
+    def take_on(self, service: Reading, robot: Robot) -> Reading:
+        """Add a service's amount to the load. Returns the service, with only what fits."""
+        if robot.capacity is None or not 0 < (service.value or 0.0) < math.inf:
+            return service
+        amount = min(service.value or 0.0, max(0.0, robot.capacity - self.cargo.load))
+        self.cargo = self.cargo._replace(load=self.cargo.load + amount)
+        return service._replace(value=amount)
+
+    def note_unloading(self, dump: str, fault: str = "") -> None:
+        load, unloaded, tries, *_ = self.cargo
+        left = load if fault else 0.0
+        self.cargo = Cargo(left, unloaded + load - left, tries + 1, dump, fault)
 
     def note_pose(self, pose: Pose | None) -> None:
         """A pose on another floor is out of date, as the driver follows the logbook there."""
@@ -215,6 +230,8 @@ def fitted(log: Logbook | None, site: Site, robot: Robot) -> Logbook:
     entry = repr((robot.shift is None, robot.speed, robot.start, robot.end, robot.dock))
     if robot.charges_itself or robot.battery.range:
         entry += repr((robot.charger, robot.battery.range, robot.battery.charge_time))
+    if log is not None and robot.capacity is None:
+        log.cargo = log.cargo._replace(load=0.0, dump_fault="")
     if log is None:
         pose = robot.dock or start.pose
         log = Logbook(parking(site, robot, start.name), pose, site.digest, entry)

@@ -27,7 +27,8 @@ class Memory(Database):
     SCHEMA = """
         CREATE TABLE outbox (
             run TEXT, serial INTEGER, step INTEGER, place TEXT, result TEXT, amount TEXT,
-            reason TEXT, date REAL, readings TEXT, UNIQUE (run, serial, step, place));
+            reason TEXT, date REAL, readings TEXT, partial INTEGER,
+            UNIQUE (run, serial, step, place));
         CREATE TABLE files (name TEXT PRIMARY KEY, run TEXT, released INTEGER, data BLOB)
     """
 
@@ -41,17 +42,9 @@ class Memory(Database):
     def keep(self, o: Observation, date: float) -> None:
         amount = None if o.amount is None else repr(float(o.amount))
         self.write(
-            "INSERT OR IGNORE INTO outbox VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            *(
-                *o.route_id,
-                o.step,
-                o.place,
-                o.result.value,
-                amount,
-                o.reason,
-                date,
-                encode(o.readings),
-            ),
+            "INSERT OR IGNORE INTO outbox VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            *(*o.route_id, o.step, o.place, o.result.value, amount, o.reason, date),
+            *(encode(o.readings), o.is_partial),
         )
 
     def unacknowledged(self, robot: str, run: str) -> list[tuple[Observation, float]]:
@@ -59,11 +52,13 @@ class Memory(Database):
         rows = self.execute("SELECT * FROM outbox WHERE run = ? ORDER BY rowid", run)
         kept = []
         with self.interpreting():
-            for _, serial, step, place, result, amount, reason, date, jobs in rows:
+            for _, serial, step, place, result, amount, reason, date, jobs, partial in rows:
                 key = ObservationKey(RouteId(run, serial), step, place)
                 outcome = (Result(result), amount and float(amount), reason)
                 readings = tuple(load(Reading, values) for values in self.decode(jobs))
-                kept.append((Observation(robot, *key, *outcome, readings=readings), date))
+                kept.append(
+                    (Observation(robot, *key, *outcome, 0.0, readings, bool(partial)), date)
+                )
         return kept
 
     def forget(self, stored: Iterable[ObservationKey]) -> None:
@@ -101,7 +96,7 @@ class Memory(Database):
         # With no date, an observation is as old as can be; the base then dates it by its round.
         self.execute(
             f"INSERT INTO outbox SELECT run, serial, {UNKNOWN_STEP}, place, {RESULT_FROM_REASON}, "
-            f"amount, reason, {'date' if found > 1 else 0}, '[]' FROM old ORDER BY rowid"
+            f"amount, reason, {'date' if found > 1 else 0}, '[]', 0 FROM old ORDER BY rowid"
         )
         self.execute("DROP TABLE old")
         if not (log := self.get("logbook")):

@@ -30,6 +30,7 @@ from tocpur_ros.mission.missions import Mission, RouteId
 from tocpur_ros.mission.records import (
     PROTOCOL,
     Acknowledgement,
+    Cargo,
     Charge,
     Condition,
     Estimates,
@@ -52,7 +53,7 @@ from tocpur_ros.site.pack import SitePack
 LEVELS = {"ok": DiagnosticStatus.OK, "warn": DiagnosticStatus.WARN, "error": DiagnosticStatus.ERROR}
 PREFIX = "tocpur: "  # tells our lines of /diagnostics from other nodes'
 OTHER_RELEASE = "it is from another release of tocpur_ros. Install the same everywhere"
-PARTS = (Performance, Charge, Motion, Passing)
+PARTS = (Performance, Charge, Motion, Passing, Cargo)
 
 
 class Malformed(ValueError):
@@ -307,6 +308,7 @@ def estimates_message(estimates: Estimates, now: Moment) -> DiagnosticArray:
             backlog=estimate.backlog(now),
             last_service=estimate.last_service.round,
             last_service_time=estimate.last_service.time,
+            taken=estimate.taken,
         )
         for place, estimate in estimates.places.items()
     ]

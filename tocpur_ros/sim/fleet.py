@@ -136,7 +136,14 @@ class SimulatedFleet(ExitStack):
         service, jobs = self.make_service(robot), {n: self.make_job(robot, n) for n in robot.jobs}
         building = BuildingClient(self.building, robot.name, lambda: body.time)
         equipment = Equipment(
-            site, robot, body, service, charger=charger, jobs=jobs, building=building
+            site,
+            robot,
+            body,
+            service,
+            charger=charger,
+            jobs=jobs,
+            building=building,
+            unloader=self.make_unloader(robot),
         )
         self.executors[robot.name] = Executor(
             equipment, memory, log, Battery.of(robot.battery), self.now
@@ -167,6 +174,9 @@ class SimulatedFleet(ExitStack):
         scenario, stay = self.scenario, self.bodies[robot.name].stay
         patrol = scenario.patrol.for_fleet(scenario.fleet)
         return SimulatedService(self.world, scenario.growth, stay, robot.service, patrol, date)
+
+    def make_unloader(self, robot: Robot) -> Service:
+        return self.bodies[robot.name].stay
 
     def make_job(self, robot: Robot, name: str) -> Service:
         stay = self.bodies[robot.name].stay

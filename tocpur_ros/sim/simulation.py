@@ -13,7 +13,7 @@ from tocpur_ros.base.strategies.strategy import Phase
 from tocpur_ros.errors import InputError
 from tocpur_ros.mission.files import Piece
 from tocpur_ros.mission.records import Observation, ObservationKey
-from tocpur_ros.mission.steps import Dock, Drive, Serve
+from tocpur_ros.mission.steps import Dock, Drive, Serve, Unload
 from tocpur_ros.planning.either import prepare_either
 from tocpur_ros.planning.problem import Trip
 from tocpur_ros.robot.executor import Executor
@@ -113,7 +113,7 @@ class QuietFleet(SimulatedFleet):
         for step in executor.steps_ahead():
             if isinstance(step, Drive | Dock):
                 seconds += walk_length(site, step.walk) / body.speed
-            elif isinstance(step, Serve):
+            elif isinstance(step, Serve | Unload):
                 seconds += site.places[step.place].service_time
         return min(seconds, LONGEST_REST) + SHORTEST_STEP
 

@@ -10,7 +10,7 @@ from tocpur_ros.mission.records import Activity, Observation
 from tocpur_ros.sim.fleet import SimulatedFleet
 from tocpur_ros.terminal import as_cell
 
-COLUMNS = ("seconds", "robot", "x", "y", "state", "place", "battery", "floor")
+COLUMNS = ("seconds", "robot", "x", "y", "state", "place", "battery", "floor", "amount", "load")
 
 
 class Trace:
@@ -44,19 +44,24 @@ class Trace:
         state = str(activity)
         if activity is Activity.DRIVING:
             state = str(Activity.WAITING) if body.target is None else detail or state
+        elif activity is Activity.SERVING and detail in self._fleet.scenario.site.dumps:
+            state = "unloading"
         if body.target is None and body.is_charging:
             state = "charging"
         observation, before = executor.latest_observation, self._observed[name]
         self._observed[name] = observation
         served = observation is not None and observation is not before and observation.served
-        if served or self._doing.get(name) != ((body.target, body.floor), state):
-            self._doing[name] = ((body.target, body.floor), state)
-            self._add(name, state, observation.place if observation and served else "")
+        doing = ((body.target, body.floor, executor.load), state)
+        if served or self._doing.get(name) != doing:
+            self._doing[name] = doing
+            self._add(name, state, observation if served else None)
 
-    def _add(self, name: str, state: str, place: str = "") -> None:
+    def _add(self, name: str, state: str, served: Observation | None = None) -> None:
         body = self._fleet.bodies[name]
         pose = body.pose()
         seconds, x, y = (f"{number:.4f}" for number in (body.time, pose.x, pose.y))
         battery = f"{body.battery.level:.4f}" if body.battery else ""
+        place, load = served.place if served else "", self._fleet.executors[name].load
         cells = [seconds, as_cell(name), x, y, state, as_cell(place), battery]
-        self._rows.append((body.time, [*cells, as_cell(pose.floor or "")]))
+        amounts = ("" if n is None else f"{n:.4f}" for n in (served and served.amount, load))
+        self._rows.append((body.time, [*cells, as_cell(pose.floor or ""), *amounts]))

@@ -88,7 +88,7 @@ class World(Database):
                 self._grow(rows, rows + 1, growth)
 
     def serve(self, visit: Visit, growth: Growth, patrol: PatrolSettings, date: float) -> float:
-        """Clear the place's backlog, and return the amount."""
+        """Clear as much of the place's backlog as fits, and return the amount."""
         place, to_come = visit.place.name, 0.0
         with self.transaction():
             if patrol.is_continuous:
@@ -98,7 +98,7 @@ class World(Database):
             elif visit.round > self._round():
                 self.grow_to(visit.round, growth)
             rows = self.execute("SELECT backlog FROM places WHERE place = ?", place)
-            amount = max(0.0, rows[0][0] - to_come) if rows else 0.0
+            amount = min(visit.room, max(0.0, rows[0][0] - to_come)) if rows else 0.0
             self.execute("UPDATE places SET backlog = backlog - ? WHERE place = ?", amount, place)
             self.execute("INSERT INTO services VALUES (?, ?)", visit.id, amount)
         return amount

@@ -63,6 +63,9 @@ class Code(Word):
 
     JOB_FAILS = "job fails"
     NO_ABLE_ROBOT = "no able robot"
+    DUMP_FAILS = "dump fails"
+    NO_DUMP = "no dump"
+    OVERFLOW = "overflow"
     MISSED = "missed"
     LATE = "late"
     MUST_VISIT_MISSED = "must-visit missed"
@@ -202,6 +205,12 @@ KINDS = {
         "Look there. The robot says: {detail}."),
     Code.NO_ABLE_ROBOT: Kind("places", "able", "warn", NONE, "No robot has the jobs of {places}",
         "Give one robot all of a place's jobs in the fleet file: {detail}.", SITE_CHECK),
+    Code.DUMP_FAILS: Kind("places", "dump", "warn", NONE, "Robots cannot unload at {places}",
+        "Look at the dump, and at the robot's tipper. {detail}."),
+    Code.NO_DUMP: Kind("places", "no dump", "warn", SLOW, "Full robots cannot get to a dump",
+        "Open {places}, or the way there. Until then these collect nothing: {detail}."),
+    Code.OVERFLOW: Kind("places", "overflow", "warn", NEVER, "Probably overflowing: {places}",
+        "They are served first. If this recurs, add a robot, or larger bins."),
     Code.MISSED: Kind("places", "misses", "warn", NEVER, "Missed: {detail}",
         "A later plan tries again."),
     Code.LATE: Kind("places", "missed", "warn", SLOW, "Not served in time: {places}",

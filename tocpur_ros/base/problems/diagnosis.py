@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from tocpur_ros.base.problems.codes import Code
+from tocpur_ros.base.problems.loads import dump_problems
 from tocpur_ros.base.problems.places import (
     OWED,
     failing_jobs,
@@ -87,7 +88,8 @@ class Diagnosis:
         robots = under_one_cause(planner, self._carried_over(robots))
         robots = with_what_only_they_serve(planner, robots)
         local, closures = [*ways, *failing_jobs(planner, strategy, owed)], [*closed_ways(planner)]
-        local += jobs_undone(planner, robots)
+        ways += (dumps := [*dump_problems(planner, now, blockage)])
+        local += [*dumps, *jobs_undone(planner, robots)]
         patrol = [*self._patrol_problems(shortfall, robots, local, now)]
         cause = self._cause_of_misses([*patrol, *robots, *ways], closures)
         missed = unserved(planner, places, [*local, *robots], cause) if places else []
@@ -96,6 +98,8 @@ class Diagnosis:
             missed = [_after(setback, p) if p.cause in (None, setback.key) else p for p in missed]
         self.found = [*patrol, *robots, *local, *closures, *missed, *readings(planner)]
         self.found += self._base_problems(now)
+        if overflowing := planner.overflowing(now):
+            self.found.append(problem(Code.OVERFLOW, places=overflowing))
         return bool(self.found or before)
 
     def record(self, now: Now) -> None:

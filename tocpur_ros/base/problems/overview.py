@@ -28,7 +28,7 @@ def overview(planner: Planner, poses: Mapping[str, Pose], now: Now) -> dict[str,
     causes, shut = causes_among(problems), planner.calendar.shut(now.date)
     doing = activity(planner, now)
     late = {place for problem in problems if problem.code in OWED for place in problem.places}
-    backlog = backlogs(planner, now)
+    backlog, overflowing = backlogs(planner, now), {*planner.overflowing(now)}
     return {
         "site_digest": planner.site.digest,
         "date": now.date,
@@ -47,6 +47,7 @@ def overview(planner: Planner, poses: Mapping[str, Pose], now: Now) -> dict[str,
                 "backlog": _rounded(backlog.get(place)),
                 "wait": round(planner.waits.waited(place, now)) if planner.rounds.number else None,
                 "late": place in late,
+                "overflowing": place in overflowing,
             }
             for place in planner.site.servable
         },
@@ -134,6 +135,8 @@ def _robot(
         "floor": (place := beat and planner.site.places.get(beat.place)) and place.floor,
         "battery": _rounded(beat and beat.charge.battery),
         "charging": beat is not None and beat.charge.charging,
+        "load": robot.capacity and _rounded(beat and beat.cargo.load),
+        "capacity": robot.capacity,
         "withdrawn": supervisor.kept.withdrawn,
         "heard": beat and round(supervisor.link.silence(now), 1),
         "in_the_way": robot.name in planner.traffic.obstructions(),
@@ -148,7 +151,7 @@ def _task(planner: Planner, supervisor: Supervisor, serves: list[str]) -> str:
         return str(supervisor.fault.code)
     beat, task = supervisor.beat, task_of(planner, supervisor)
     if beat.state is Activity.SERVING:
-        return f"serving {beat.detail}"
+        return f"{'unloading at' if beat.detail in planner.site.dumps else 'serving'} {beat.detail}"
     if supervisor.sent_to is not None:
         return f"sent to {supervisor.sent_to}"
     if beat.motion.should_move and not beat.detail:

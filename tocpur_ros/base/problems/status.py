@@ -124,6 +124,10 @@ def _figures(planner: Planner, supervisor: Supervisor) -> dict[str, str]:
         return {}
     budget = f"{beat.used:.0f}/{robot.allowance:.0f} {'m' if robot.shift is None else 's'}"
     places, charge = len(mission.walk) if mission and beat.on_route else 0, beat.charge
+    further = {
+        "floor": place.floor if (place := planner.site.places.get(beat.place)) else "",
+        "load": f"{beat.cargo.load:.0f}/{robot.capacity:g}" if robot.capacity else "",
+    }
     return {
         "place": beat.place,
         "progress": f"{beat.progress + 1}/{places}" if places else "",
@@ -131,4 +135,4 @@ def _figures(planner: Planner, supervisor: Supervisor) -> dict[str, str]:
         "battery": "unknown" if charge.battery is None else f"{charge.battery:.0%}",
         "charging time": f"{charge.seconds_charging / 3600:.1f} h" if charge.charges_itself else "",
         "unacknowledged": str(beat.unacknowledged),
-    }
+    } | {key: value for key, value in further.items() if value}

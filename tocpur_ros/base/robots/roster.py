@@ -114,6 +114,7 @@ class Roster:
         if before is not None or beat.round == context.rounds.number:  # else it is old news
             for arc in context.ledger.on_heartbeat(before, beat):
                 context.journal.add_incident(context.rounds.number, now.date, "blocked", *arc)
+        context.loads.on_heartbeat(beat, now)
         was_moving = before is None or before.on_route or before.route_id != beat.route_id
         has_stopped, charge = was_moving and not beat.on_route, beat.charge
         if has_stopped and charge.battery is not None:
@@ -172,6 +173,7 @@ class Roster:
             deadline=self._deadline(supervisor, steps),
             grace=context.timing.link_fault if context.traffic.is_on else None,
             curfew=None if curfew == math.inf else curfew,
+            dumps=context.loads.dumps_for(supervisor.name, self._now),
         )
         context.journal.add_mission(mission)
         context.ledger.grant(mission)
@@ -213,11 +215,11 @@ class Roster:
             return seconds + max(p.service_time for p in site.places.values()) + job.dwell
         if walk_of(steps[-1:])[-1] != home:  # it may have to go there all the same
             steps += (Dock((home,)),)
-        planned = (
-            CostModel(site, robot, times=beat.passing.times)
-            .of(steps, beat.place, beat.approach)
-            .seconds
-        )
+        model = CostModel(site, robot, times=beat.passing.times)
+        planned = model.of(steps, beat.place, beat.approach).seconds
+        if robot.capacity and site.dumps:  # it may have to unload before any stop
+            detour = model.drive(4 * self._context.reach.farthest()).seconds + Job.timeout
+            seconds += (detour + max(map(model.stay, site.dumps))) * len(serves_of(steps))
         manoeuvres = 2 * MANOEUVRE_ATTEMPTS * MANOEUVRE_SECONDS * beat.charge.charges_itself
         return seconds + DEADLINE_FACTOR * planned + manoeuvres
 

@@ -66,7 +66,7 @@ class Journal(StoredSite, StoredProblems, StoredVisits):
         CREATE TABLE observations (
             id INTEGER PRIMARY KEY, route INTEGER, round INTEGER, robot TEXT, place TEXT,
             served INTEGER, amount REAL, reason TEXT, date REAL, step INTEGER, miss TEXT,
-            readings TEXT, UNIQUE (round, route, step, place));
+            readings TEXT, partial INTEGER, UNIQUE (round, route, step, place));
         CREATE TABLE files (
             id INTEGER PRIMARY KEY, name TEXT UNIQUE, date REAL, path TEXT, deleted INTEGER);
         CREATE INDEX held_files ON files (date) WHERE path != '';
@@ -320,10 +320,10 @@ class Journal(StoredSite, StoredProblems, StoredVisits):
         self.write(
             "INSERT OR IGNORE INTO observations VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, "
             "min(?8, max(?8 - ?9, coalesce((SELECT started FROM rounds WHERE round = ?2), 0))), "
-            "?10, ?11, ?12)",
+            "?10, ?11, ?12, ?13)",
             *(o.route_id.serial, round_, o.robot, place, o.served, o.amount, o.reason),
             *(date, o.age, o.step, None if o.served else o.result.value),
-            encode(o.readings) if o.readings else None,
+            *(encode(o.readings) if o.readings else None, o.is_partial or None),
         )
         for name in (name for reading in o.readings for name in reading.files):
             self.write(
@@ -332,16 +332,16 @@ class Journal(StoredSite, StoredProblems, StoredVisits):
                 *(name, round_, o.route_id.serial, o.step, place),
             )
 
-    def services_after(self, number: int) -> list[tuple[str, Moment, float | None]]:
-        """The place, moment and amount of each service after observation `number`.
+    def services_after(self, number: int) -> list[tuple[str, Moment, float | None, bool]]:
+        """The place, moment and amount of each service after `number`, and if it was partial.
 
         In rounds, a service's moment is its round's start. In a continuous patrol it is the
         service's own time. The amount is None if it is no growth, or if its date is implausible.
         """
         services, periods, unit = [], self.periods(), self.growth_period()
-        for place, round_, time, seconds, amount in self.execute(
-            "SELECT place, round, time, date - started, CASE WHEN amount >= 0 THEN amount END "
-            "FROM observations "
+        for place, round_, time, seconds, amount, partial in self.execute(
+            "SELECT place, round, time, date - started, CASE WHEN amount >= 0 THEN amount END, "
+            "partial FROM observations "
             f"JOIN rounds USING (round) WHERE id > ? AND {CLEARED} ORDER BY id",
             number,
         ):
@@ -350,7 +350,7 @@ class Journal(StoredSite, StoredProblems, StoredVisits):
                 time += seconds / (unit or period)
             elif period:
                 amount = None
-            services.append((place, Moment(round_, time), amount))
+            services.append((place, Moment(round_, time), amount, bool(partial)))
         return services
 
     def waiting_since(self) -> dict[str, float]:

@@ -40,7 +40,7 @@ def migrate(journal: Database, found: int) -> None:
         journal.execute(statement.replace("INDEX", "INDEX IF NOT EXISTS"))
     journal.execute(
         f"INSERT INTO observations SELECT *, {UNKNOWN_STEP}, "
-        f"nullif({RESULT_FROM_REASON}, 'served'), NULL FROM old_observations"
+        f"nullif({RESULT_FROM_REASON}, 'served'), NULL, NULL FROM old_observations"
     )
     _copy_missions(journal)
     for table in ("routes", "observations"):

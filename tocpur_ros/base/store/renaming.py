@@ -83,6 +83,7 @@ def rename(journal: Journal, site: Site, names: Mapping[str, str]) -> None:
 def _states_with_places() -> tuple[Any, ...]:
     """Imported late, so that an executor does not load the whole base along with this module."""
     from tocpur_ros.base.ledger import LedgerState
+    from tocpur_ros.base.loads import LoadsState
     from tocpur_ros.base.operator.closures import ClosuresState
     from tocpur_ros.base.operator.visits import VisitsState
     from tocpur_ros.base.problems.alarm import AlarmState
@@ -92,7 +93,7 @@ def _states_with_places() -> tuple[Any, ...]:
     from tocpur_ros.base.waits import WaitsState
 
     return (
-        *(AlarmState, ClosuresState, LedgerState, ReadingsState),
+        *(AlarmState, ClosuresState, LedgerState, LoadsState, ReadingsState),
         *(RoundLogState, RoundsState, VisitsState, WaitsState),
     )
 
@@ -126,4 +127,5 @@ def _renamed_site(kept: Site, site: Site, new: Callable[[str], str]) -> Site:
         now = site.places.get(new(old), place)
         places[new(old)] = replace(place, name=new(old), x=now.x, y=now.y, was=now.was)
     edges = tuple(replace(e, source=new(e.source), target=new(e.target)) for e in kept.edges)
-    return replace(kept, depot=new(kept.depot), places=places, edges=edges)
+    lifts = {n: lift._replace(stops=(*map(new, lift.stops),)) for n, lift in kept.lifts.items()}
+    return replace(kept, depot=new(kept.depot), places=places, edges=edges, lifts=lifts)

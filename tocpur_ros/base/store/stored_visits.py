@@ -11,7 +11,7 @@ from tocpur_ros.mission.files import PHOTO_SUFFIXES
 from tocpur_ros.mission.records import Reading, checks_of
 from tocpur_ros.site.hours import DAY
 
-COLUMNS = "id, round, robot, place, date, amount, reason, miss, readings"
+COLUMNS = "id, round, robot, place, date, amount, reason, miss, readings, partial"
 BETWEEN = (  # by way of the round, which has an index
     f"round >= (SELECT coalesce(max(round), 0) FROM rounds WHERE ended < ?1 - {DAY}) "
     "AND date >= ?1 AND date < ?2"
@@ -31,6 +31,7 @@ class StoredObservation(NamedTuple):
     reason: str  # of a miss, or why a service's amount was left out
     result: Result
     readings: tuple[Reading, ...] = ()
+    is_partial: bool = False  # the robot filled up, and left the rest
 
     @property
     def checks(self) -> tuple[Reading, ...]:
@@ -125,8 +126,10 @@ class StoredVisits(Database):
     def _observations(self, where: str, *values: object) -> list[StoredObservation]:
         rows = self.execute(f"SELECT {COLUMNS} FROM observations WHERE {where}", *values)
         return [
-            StoredObservation._make((*row, Result(miss or "served"), self._readings(readings)))
-            for *row, miss, readings in rows
+            StoredObservation._make(
+                (*row, Result(miss or "served"), self._readings(readings), bool(partial))
+            )
+            for *row, miss, readings, partial in rows
         ]
 
     def _readings(self, text: str | None) -> tuple[Reading, ...]:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 from tocpur_ros.base.traffic.stations import FOLLOWING_GAP
 from tocpur_ros.mission.estimate import CostModel
-from tocpur_ros.mission.steps import Dock, Drive, Step, Wait, steps_along
+from tocpur_ros.mission.steps import Dock, Drive, Step, Wait, steps_of
 from tocpur_ros.planning.problem import RoundProblem, Route
 from tocpur_ros.site.model import Arc
 from tocpur_ros.site.narrows import Narrows
@@ -39,8 +40,8 @@ def arrange(
             delay = free_at[start]
             free_at[start] += model.drive(FOLLOWING_GAP).seconds
         both = [route.walk, route.walk[::-1]] if can_turn(problem, route.walk) else [route.walk]
-        walks = orders.get(route.robot, both)
-        ways = [(Wait(delay),) * bool(delay) + steps_along(walk, route.serves) for walk in walks]
+        walks = [route.walk] if route.unloads else orders.get(route.robot, both)
+        ways = [(Wait(delay),) * bool(delay) + steps_of(replace(route, walk=w)) for w in walks]
         timed = {way: _crossings(model, way) for way in ways}
         best = min(timed, key=lambda way: timetable.waiting(timed[way]))
         timetable.book(timed[best])

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 
 from tocpur_ros.mission.codes import Result
-from tocpur_ros.mission.steps import Drive, Serve
+from tocpur_ros.mission.steps import Drive, Serve, Unload
+from tocpur_ros.robot.itinerary import EarlyUnload
 from tocpur_ros.robot.journey import Journey
 from tocpur_ros.robot.legs import Leg
 from tocpur_ros.robot.steps.step import ActiveStep
@@ -18,6 +19,7 @@ REASONS = {
     Result.BATTERY_LOW: "dropped: the battery is low",
     Result.BUDGET_SPENT: "dropped: too little budget is left",
     Result.TIME_IS_UP: "dropped: its hours end",
+    Result.FULL: "dropped: the robot is full",
 }
 
 
@@ -31,12 +33,20 @@ class Driving(Travel):
         way, result, reason = itinerary.way_along(step.walk), Result.NOT_REACHED, ""
         if way is not None and itinerary.is_stepping_aside:
             return cls.set_off(journey, way, now)
+        stop, is_full = itinerary.steps[1], not journey.log.cargo.room(journey.robot)
+        if isinstance(stop, Unload) and _is_needless(journey, stop):
+            _skip_stop(journey, result)
+            return None
         if step.walk[-1] in itinerary.taken:
             reason = "not reached: another robot stands there"
         elif way is not None and journey.setbacks.in_a_row < FAILURES_TO_TURN_BACK:
-            if (limit := journey.limits.reason_to_drop(way, now)) is None:
+            limit = journey.limits.reason_to_drop(way, now)
+            if limit is None and not (is_full and isinstance(stop, Serve)):
                 return cls.set_off(journey, way, now)
-            result = limit
+            if limit is None and (to_a_dump := journey.limits.way_to_a_dump(way[-1])):
+                itinerary.unload_first(to_a_dump)
+                return None
+            result = limit or Result.FULL
         journey.setbacks.on_stop_dropped(reason or REASONS[result])
         _skip_stop(journey, result, reason)
         return None
@@ -79,9 +89,22 @@ class Driving(Travel):
         _skip_stop(self.journey, Result.NOT_REACHED, f"not reached: {setbacks.last}")
 
 
+def _is_needless(journey: Journey, stop: Unload) -> bool:
+    """Whether the dump has failed, or an earlier unloading has taken this one's place."""
+    itinerary, is_light = (
+        journey.itinerary,
+        journey.log.cargo.load < (journey.robot.capacity or 0) / 2,
+    )
+    return stop.place not in itinerary.dumps or (itinerary.has_unloaded_early and is_light)
+
+
 def _skip_stop(journey: Journey, result: Result, reason: str = "") -> None:
     """Leave out the drive, and report the service after it as missed."""
     journey.leg_deadline = math.inf
     journey.itinerary.finish_step()
     if isinstance(step := journey.itinerary.steps[0], Serve):
         journey.observe(step.place, result, reason or REASONS[result])
+    elif isinstance(step, Unload):
+        if isinstance(step, EarlyUnload):  # or it would be tried again and again
+            journey.itinerary.dumps.discard(step.place)
+        journey.itinerary.finish_step()

@@ -5,8 +5,10 @@ from __future__ import annotations
 import hashlib
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from tocpur_ros.mission.codes import Activity, Result
+from tocpur_ros.mission.estimate import ROUNDING
 from tocpur_ros.mission.files import MOST_FILE_BYTES, MOST_FILES
 from tocpur_ros.mission.records import UNKNOWN_STEP, Observation, ObservationKey, Reading
 from tocpur_ros.mission.steps import Serve
@@ -15,7 +17,7 @@ from tocpur_ros.robot.interfaces import Outcome, Service, Visit
 from tocpur_ros.robot.journey import Journey
 from tocpur_ros.robot.logbook import Logbook
 from tocpur_ros.robot.steps.step import ActiveStep
-from tocpur_ros.site.fleet import Job
+from tocpur_ros.site.fleet import Job, Robot
 from tocpur_ros.site.model import SERVICE, Place
 
 RESTARTED = "the executor restarted during the service"
@@ -44,6 +46,8 @@ class Serving(ActiveStep):
         journey = self.journey
         while files_and_reading := self._ended(now):
             files, reading = files_and_reading
+            if reading.job == SERVICE:
+                reading = journey.log.take_on(reading, journey.robot)
             journey.log.note_reading(reading)
             jobs = self._place.jobs[len(journey.log.done_there) - 1 :]
             while jobs and jobs[0] not in journey.equipment.jobs:  # no base of ours asks for this
@@ -74,15 +78,19 @@ class Serving(ActiveStep):
             return None
         if place and not done:
             outcome = equipment.service.recover(_visit(place, key, log.round, SERVICE))
-            done = (_reading_of(SERVICE, outcome or Outcome(reason=RESTARTED)),)
-        return _observation(equipment.robot.name, key, done, place.jobs if place else (), RESTARTED)
+            service = _reading_of(SERVICE, outcome or Outcome(reason=RESTARTED))
+            done = (log.take_on(service, equipment.robot),)
+        return _observation(equipment.robot, log, key, done, place.jobs if place else (), RESTARTED)
 
     @property
     def activity(self) -> tuple[Activity, str]:
         return Activity.SERVING, self._place.name
 
     def _begin(self, name: str, running: Service, job: Job, now: float) -> None:
-        self._visit = _visit(self._place, self._key, self.journey.mission.round, name)
+        journey = self.journey
+        self._visit = _visit(self._place, self._key, journey.mission.round, name)
+        if journey.robot.capacity is not None:
+            self._visit = replace(self._visit, room=journey.robot.capacity - journey.log.cargo.load)
         self._name, self._running, self._began = name, running, now
         self.deadline = now + self._visit.stay + job.dwell + job.timeout
         running.start(self._visit)
@@ -124,8 +132,8 @@ class Serving(ActiveStep):
     def _report(self, why_undone: str, files: dict[str, bytes]) -> None:
         journey, done = self.journey, self.journey.log.done_there
         journey.log.note_service(None)
-        robot, jobs = journey.robot.name, self._place.jobs
-        journey.finish_with(_observation(robot, self._key, done, jobs, why_undone), files)
+        robot, log, jobs = journey.robot, journey.log, self._place.jobs
+        journey.finish_with(_observation(robot, log, self._key, done, jobs, why_undone), files)
 
 
 def _visit(place: Place, key: ObservationKey, round_: int, job: str) -> Visit:
@@ -146,7 +154,12 @@ def _reading_of(job: str, outcome: Outcome) -> Reading:
 
 
 def _observation(
-    robot: str, key: ObservationKey, done: Sequence[Reading], jobs: Sequence[str], why_undone: str
+    robot: Robot,
+    log: Logbook,
+    key: ObservationKey,
+    done: Sequence[Reading],
+    jobs: Sequence[str],
+    why_undone: str,
 ) -> Observation:
     """`done` begins with the service. The place's other `jobs` were interrupted."""
     service, *readings = done
@@ -156,4 +169,6 @@ def _observation(
     missed = [f"{r.job}: {r.reason}" for r in readings if r.result is not Result.SERVED]
     if missed and result is Result.SERVED:
         result, reason = Result.INCOMPLETE, "; ".join(missed)
-    return Observation(robot, *key, result, service.value, reason, readings=tuple(readings))
+    is_partial = bool(service.value) and log.cargo.load >= (robot.capacity or math.inf) - ROUNDING
+    outcome = (result, service.value, reason)
+    return Observation(robot.name, *key, *outcome, readings=tuple(readings), is_partial=is_partial)

@@ -78,6 +78,7 @@ class ExecutorNode(PatrolNode):
             self._make_charger() if robot.charges_itself else None,
             {name: self._make_job(name, job) for name, job in robot.jobs.items()},
             BuildingClient(SimulatedBuilding(self.site), robot.name, self._robot_time),
+            self._make_unloader(),
         )
         battery = Battery.of(robot.battery, values["battery_low"], values["battery_charged"])
         builtin = isinstance(self._driver, SimulatedRobot)
@@ -161,6 +162,12 @@ class ExecutorNode(PatrolNode):
         if job.kind == "simulated":
             return SimulatedJob(name, job, self._stay, self.settings["seed"])
         return make_job(self, job, self._robot_time, is_service=False)
+
+    def _make_unloader(self) -> Service:
+        if self._robot.unload is None or isinstance(self._driver, SimulatedRobot):
+            return self._stay
+        job = Job("topic", trigger=self._robot.unload)
+        return make_job(self, job, self._robot_time, is_service=True)
 
     def _make_service(self) -> Service:
         job = self._robot.service

@@ -67,7 +67,7 @@ class ScheduledFleet(ReloadingFleet):
             if body.battery is None:  # it is charged by hand, and in no time
                 is_flat = self.has(Mishap.FLAT, name) or self.has(Mishap.CARRIED_OFF_FLAT, name)
                 self.executors[name].power.on_reading(0.1 if is_flat else 0.9, body.time)
-            elif body.pose() == HAND_CHARGER:
+            elif body.true_point == (HAND_CHARGER.x, HAND_CHARGER.y) and body.pose().yaw is None:
                 body.battery.level = 1.0
         if (
             (edit := self.schedule.edit)

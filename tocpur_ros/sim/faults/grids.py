@@ -60,7 +60,8 @@ def with_jobs(rng: random.Random, site: Site, fleet: Fleet) -> tuple[Site, Fleet
 def with_a_junction(site: Site, edge: Edge) -> Site:
     """The site, with `edge` in two parts."""
     a, b, share = site.places[edge.source], site.places[edge.target], 0.25
-    junction = Place("junction", a.x + share * (b.x - a.x), a.y + share * (b.y - a.y), serve=False)
+    x, y = a.x + share * (b.x - a.x), a.y + share * (b.y - a.y)
+    junction = Place("junction", x, y, serve=False, floor=a.floor)
     first = replace(edge, target=junction.name, length=share * edge.length)
     second = replace(edge, source=junction.name, length=(1 - share) * edge.length)
     edges = (*(other for other in site.edges if other is not edge), first, second)

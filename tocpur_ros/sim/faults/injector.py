@@ -68,6 +68,11 @@ class Mishap(Enum):
     BROKEN_CAMERA = auto()
     DARKNESS = auto()  # at a place, so that no camera works there
     ODD_READING = auto()  # at a place
+    JAMMED_DOOR = auto()  # this and the next three are of a door or a lift, by its name
+    JAMMED_LIFT = auto()
+    SILENT_LIFT = auto()
+    FIRE = auto()
+    DUMP_FAILS = auto()  # at a place
 
 
 Subject = str | Point
@@ -150,6 +155,11 @@ class FaultyFleet(SimulatedFleet):
             if body.battery is not None:  # a flat robot stays flat, as its dock is dead too
                 dead = (Mishap.DEAD_DOCK, Mishap.FLAT, Mishap.CARRIED_OFF_FLAT)
                 body.battery.is_powered = not any(self.has(kind, name) for kind in dead)
+        building, jams = self.building, {"door": Mishap.JAMMED_DOOR, "lift": Mishap.JAMMED_LIFT}
+        passages = self.scenario.site.passages.values()
+        building.jammed = {p for p in passages if self.has(jams[p.kind], p.name)}
+        building.silent = {*self.subjects(Mishap.SILENT_LIFT)}
+        building.on_fire = {*self.subjects(Mishap.FIRE)}
         if changed:
             self.on_faults_changed()
 
@@ -170,6 +180,9 @@ class FaultyFleet(SimulatedFleet):
             return self.has(Mishap.FAILING_JOB, place) or self.has(Mishap.BROKEN_TOOL, robot.name)
 
         return BreakableService(super().make_service(robot), fails_at)
+
+    def make_unloader(self, robot: Robot) -> Service:
+        return BreakableService(super().make_unloader(robot), partial(self.has, Mishap.DUMP_FAILS))
 
     def make_job(self, robot: Robot, name: str) -> Service:
         def upset(place: str, outcome: Outcome) -> Outcome:
@@ -198,7 +211,9 @@ class FaultyFleet(SimulatedFleet):
             body.jump(away=True)
             body.jump(away=False)
         if is_carried and executor.power.battery.drained and not executor.busy:
-            body.put_down(HAND_CHARGER)
+            site = self.scenario.site
+            if body.floor == site.places[site.depot].floor:
+                body.put_down(replace(HAND_CHARGER, floor=body.floor))
 
     def _write_or_crash(
         self, execute: Callable[..., list[Any]], statement: str, *values: object

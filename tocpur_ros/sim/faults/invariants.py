@@ -13,7 +13,7 @@ from tocpur_ros.base.store.journal import CLEARED
 from tocpur_ros.mission.codes import Purpose, Result
 from tocpur_ros.mission.courses import Clearance, Order
 from tocpur_ros.mission.missions import Mission
-from tocpur_ros.mission.records import Heartbeat
+from tocpur_ros.mission.records import Heartbeat, Now
 from tocpur_ros.robot.interfaces import Outcome, Service, Visit
 from tocpur_ros.sim.faults.account import Account
 from tocpur_ros.sim.faults.closings import Closings
@@ -21,7 +21,9 @@ from tocpur_ros.sim.faults.evidence import JobWitness
 from tocpur_ros.sim.faults.fleet import ScheduledFleet
 from tocpur_ros.sim.faults.injector import PLANNER, Mishap
 from tocpur_ros.sim.faults.liveness import Liveness
+from tocpur_ros.sim.faults.loads import LoadWitness
 from tocpur_ros.sim.faults.parts import AlteredJob
+from tocpur_ros.sim.faults.passages import Thresholds
 from tocpur_ros.sim.faults.schedules import PERIODS, ROUNDS, Schedule
 from tocpur_ros.sim.faults.turns import Turns
 from tocpur_ros.sim.fleet import Message
@@ -71,6 +73,7 @@ class _WatchedFleet(ScheduledFleet):
         super().__init__(schedule)
         self.liveness, self.turns = Liveness(self), Turns(self)
         self.closings, self.account = Closings(self), Account(self)
+        self.thresholds, self.loads = Thresholds(self), LoadWitness(self)
         self.rerouted: set[str] = set()  # by traffic control
         self.cleared: dict[tuple[int, int, str], tuple[str, int, float]] = {}
         self._serve = self.world.serve
@@ -92,6 +95,7 @@ class _WatchedFleet(ScheduledFleet):
         self.require(instance == mission.instance, f"mission {serial} was replayed after a restart")
         amount = self._serve(visit, growth, patrol, date)
         self.cleared[key] = (mission.robot, mission.round, amount)
+        self.loads.on_service(mission.robot, amount)
         if not visit.place.jobs:
             self.liveness.on_service(visit.place.name, mission.round)
         self.closings.on_service(mission.robot, visit.place.name)
@@ -106,6 +110,16 @@ class _WatchedFleet(ScheduledFleet):
             return outcome
 
         return AlteredJob(super().make_job(robot, name), witness)
+
+    def make_unloader(self, robot: Robot) -> Service:
+        return AlteredJob(
+            super().make_unloader(robot), lambda v, o: self.loads.on_unloading(robot.name, v, o)
+        )
+
+    def step_robot(self, name: str, before: Now, seconds: float) -> None:
+        super().step_robot(name, before, seconds)
+        if name in self.down or not self.executors[name].busy:
+            self.loads.on_rest(name)
 
     def start_estimator(self) -> None:
         def witness(name: str, data: bytes) -> None:
@@ -122,7 +136,7 @@ class _WatchedFleet(ScheduledFleet):
     def room_ahead(self, robot: str, start: Point, end: Point) -> float:
         share = super().room_ahead(robot, start, end)
         (x, y), (dx, dy) = start, (end[0] - start[0], end[1] - start[1])
-        for check in (self.turns, self.closings):
+        for check in (self.turns, self.closings, self.thresholds):
             check.on_drive(robot, start, (x + share * dx, y + share * dy))
         return share
 
@@ -184,7 +198,14 @@ def check_schedule(schedule: Schedule) -> Ordeal:
     """
     with _WatchedFleet(schedule) as fleet:
         last = PERIODS if schedule.scenario.patrol.is_continuous else ROUNDS
-        checks = (fleet.liveness, fleet.turns, fleet.closings, fleet.account)
+        checks = (
+            fleet.liveness,
+            fleet.turns,
+            fleet.closings,
+            fleet.account,
+            fleet.thresholds,
+            fleet.loads,
+        )
         while fleet.now.steady < (
             LONGEST_RUN if fleet.planner.rounds.number <= last else SHORTEST_RUN
         ):
@@ -197,7 +218,7 @@ def check_schedule(schedule: Schedule) -> Ordeal:
             fleet.require(fleet.now.steady < deadline, "the fleet does not come to rest")
             fleet.step()
         _check_counted_once(fleet)
-        for violation in fleet.evidence.violations(fleet):
+        for violation in chain(fleet.evidence.violations(fleet), fleet.loads.imbalances()):
             fleet.require(False, violation)
         _check_amounts_add_up(fleet)
         _check_estimates(fleet)
@@ -256,6 +277,8 @@ def _check_estimates(fleet: _WatchedFleet) -> None:
 def _check_budgets(fleet: _WatchedFleet) -> None:
     if fleet.suffers((Mishap.OBSTACLE,)) or fleet.schedule.has_closures or fleet.crowd.meetings:
         return
+    if fleet.scenario.site.passages:  # a ride costs what it takes, and one that fails costs more
+        return
     # One that is interrupted at its dock, or finds it dead, docks again beyond its plan.
     manual = (robot.name for robot in fleet.scenario.fleet if not robot.charges_itself)
     manual = (name for name in manual if name not in fleet.rerouted)
@@ -266,5 +289,6 @@ def _check_budgets(fleet: _WatchedFleet) -> None:
             fleet.require(used <= budget + TOLERANCE, what)
         query = "SELECT round, reason FROM observations WHERE robot = ? AND miss IN (?, ?)"
         dropped = fleet.journal.execute(query, robot, Result.BUDGET_SPENT, Result.BATTERY_LOW)
-        for round_, reason in () if fleet.suffers((Mishap.FLAT,), robot) else dropped:
+        may_drop = fleet.suffers((Mishap.FLAT,), robot) or fleet.scenario.site.dumps
+        for round_, reason in () if may_drop else dropped:
             fleet.require(False, f"in round {round_}, a stop of the sound {robot} was {reason}")

@@ -19,7 +19,7 @@ SECONDS_TO_NOTICE = 30.0
 MILD_LOSS = 0.1  # of messages; with more, the fault may take several rounds to show
 LONGEST_IDLE = 60.0  # seconds, while a place within the robot's reach waits
 # The base remembers these after they end, for a back-off or some rounds.
-LINGERING = (Mishap.OBSTACLE, Mishap.SLOW, Mishap.FAILING_JOB)
+LINGERING = (Mishap.OBSTACLE, Mishap.SLOW, Mishap.FAILING_JOB, Mishap.DUMP_FAILS)
 ROUNDS_TO_WEAR_OFF = 17
 
 

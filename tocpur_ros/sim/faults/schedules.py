@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from typing import NamedTuple
 
 from tocpur_ros.base.operator.actions import Action, Verb
 from tocpur_ros.base.settings import PatrolSettings
 from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.robot.energy import USE_AT_REST
+from tocpur_ros.sim.faults.extras import with_a_floor, with_loads
 from tocpur_ros.sim.faults.grids import FAR_END, START, Break, draw_grid, with_a_junction, with_jobs
 from tocpur_ros.sim.faults.injector import ESTIMATOR, PLANNER, Injection, Mishap, Subject
 from tocpur_ros.sim.fleet import Scenario
@@ -25,6 +27,7 @@ BAD_NETWORK_SECONDS = 60.0
 LATE_RESTART, RESTART_SECONDS = (125.0, 150.0), 1.5  # by when only the lasting faults are left
 MAX_GAP = 8
 JOBS_EVERY, UNPREDICTABLE_EVERY, RELOAD_EVERY = 5, 10, 7  # seeds
+FLOORS, LOADS, EXTRAS_EVERY = 3, 6, 8  # the remainders of the seeds that have them
 PERIOD = 4.0  # seconds, about as long as a round
 DEPOT_DOORS = ((6.0, 3.0), (2.0, 3.0), (4.0, 4.5), (4.0, 1.5))
 
@@ -43,6 +46,17 @@ class Intervention(NamedTuple):
     action: Action
     begins: float
     ends: float
+
+
+class Stage(Enum):
+    """Of a robot's way through a door or a lift."""
+
+    IN_A_DOOR = auto()
+    CALLING = auto()
+    BEFORE_THE_CAR = auto()  # on its way in or out
+    AT_THE_CAR = auto()
+    RIDING = auto()
+    ARRIVED = auto()
 
 
 class SiteEdit(NamedTuple):
@@ -66,6 +80,7 @@ class Schedule:
     loss: float  # chance for each message, while the network is bad
     duplication: float
     delay: float  # the most seconds by which a message is delayed, which also reorders them
+    ambushes: tuple[tuple[Stage, float], ...] = ()  # the first robot there after that time dies
 
     @property
     def has_traffic(self) -> bool:
@@ -94,6 +109,10 @@ def draw_schedule(seed: int, mode: str = "rounds") -> Schedule:
         faults_of_jobs = _draw_faults_of_jobs(extra, site, [robot.name for robot in fleet])
     if seed % UNPREDICTABLE_EVERY == UNPREDICTABLE_EVERY // 2:
         fleet = tuple(replace(r, options=replace(r.options, unpredictable=True)) for r in fleet)
+    further = random.Random(f"extras {seed}")
+    if seed % EXTRAS_EVERY in (FLOORS, LOADS):
+        add = with_a_floor if seed % EXTRAS_EVERY == FLOORS else with_loads
+        site, fleet = add(further, site, fleet)
     by_the_clock = mode == "continuous" or fleet[0].hours or rng.random() < 0.5
     growth_period = PERIOD if by_the_clock else 0.0
     scenario = Scenario(
@@ -106,6 +125,9 @@ def draw_schedule(seed: int, mode: str = "rounds") -> Schedule:
     )
     robots, edge = [robot.name for robot in fleet], rng.choice(site.edges)
     injections, interventions = _draw_faults(rng, site, robots), _draw_work(rng, site, robots, edge)
+    injections += _draw_faults_of_extras(further, site)
+    interventions += _draw_closures_of_dumps(further, site)
+    edge = edge if _is_plain(site, edge) else next(e for e in site.edges if _is_plain(site, e))
     edit = None
     if rng.random() < 0.6:
         at, everyone = rng.uniform(*LATE_RESTART), (PLANNER, ESTIMATOR, *robots)
@@ -124,12 +146,41 @@ def draw_schedule(seed: int, mode: str = "rounds") -> Schedule:
         loss=rng.choice((0, 0.05, 0.3)),
         duplication=rng.choice((0, 0.2)),
         delay=rng.choice((0, 0.6, 2.5)),
+        ambushes=_draw_ambushes(further) if site.passages else (),
     )
+
+
+def _is_plain(site: Site, edge: Edge) -> bool:
+    return not (edge.door or edge.target in site.cars)
+
+
+def _draw_ambushes(rng: random.Random) -> tuple[tuple[Stage, float], ...]:
+    times = sorted(rng.uniform(0, FAULTS_BEGIN_WITHIN) for _ in range(rng.randint(1, 4)))
+    return tuple((rng.choice([*Stage]), time) for time in times)
+
+
+def _draw_faults_of_extras(rng: random.Random, site: Site) -> list[Injection]:
+    """Of doors, lifts and dumps. They may last."""
+    of_lifts = (Mishap.JAMMED_LIFT, Mishap.SILENT_LIFT, Mishap.FIRE)
+    faults = [(Mishap.JAMMED_DOOR, door) for door in site.doors]
+    faults += [(kind, lift) for lift in site.lifts for kind in of_lifts]
+    faults += [(Mishap.DUMP_FAILS, dump) for dump in site.dumps]
+    injections = []
+    for kind, subject in rng.sample(faults, min(len(faults), rng.randint(0, 2))):
+        begins, seconds = rng.uniform(0, FAULTS_BEGIN_WITHIN), rng.choice((2.0, 15.0, math.inf))
+        injections.append(Injection(kind, subject, begins, begins + seconds))
+    return injections
+
+
+def _draw_closures_of_dumps(rng: random.Random, site: Site) -> Iterator[Intervention]:
+    for dump in (dump for dump in site.dumps if dump != site.depot and rng.random() < 0.3):
+        begins, seconds = rng.uniform(0, FAULTS_BEGIN_WITHIN), rng.choice((5.0, 30.0, math.inf))
+        yield Intervention(Action(Verb.CLOSE, place=dump), begins, begins + seconds)
 
 
 def _draw_faults(rng: random.Random, site: Site, robots: list[str]) -> list[Injection]:
     """Some faults that pass, and one or two that last. One robot is spared the lasting ones."""
-    edge = rng.choice([edge for edge in site.edges if edge.target != site.depot])
+    edge = rng.choice([edge for edge in site.edges if edge.target not in (site.depot, *site.cars)])
     a, b, end = (site.places[name] for name in (edge.source, edge.target, FAR_END))
     Fault = tuple[Mishap, Sequence[Subject]]
     of_the_site: list[Fault] = [

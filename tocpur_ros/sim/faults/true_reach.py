@@ -14,9 +14,11 @@ from tocpur_ros.sim.faults.injector import ESTIMATOR, PLANNER, Mishap
 from tocpur_ros.sim.faults.schedules import DEPOT_DOORS, DISABLING
 from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.model import Arc, Place, Point
+from tocpur_ros.site.prices import priced
 from tocpur_ros.site.walks import Ways, both_ways, distance
 
 BUDGET_COUNTED = 0.9
+SPEED_COUNTED = 0.6  # for doors and lifts: a robot's own, and what it keeps in hand
 A_ROBOTS_BERTH = 1.3  # metres that a standing robot keeps others from
 CLOSING_SECONDS = 25.0  # before a break, in which a plan may no longer fit
 
@@ -53,7 +55,7 @@ class TrueReach:
         lost |= {*fleet.subjects(Mishap.FAILING_JOB), *self._closed_places()}
         # A stray may or may not keep a must-visit out of the plans, which changes what else fits.
         views = [
-            self._distances(closed | self._blocked(some))
+            self._distances(closed | self._blocked(some) | self._out_of_order())
             for some in ([], strays)[: 1 + bool(strays)]
         ]
         return {
@@ -63,6 +65,7 @@ class TrueReach:
             for robot in fleet.scenario.fleet
             if not fleet.is_withdrawn(robot.name)
             and not any(fleet.has(k, robot.name) for k in DISABLING)
+            and not self._is_trapped(robot.name)
         }
 
     def excused(self) -> set[str]:
@@ -72,6 +75,17 @@ class TrueReach:
         metres, fleet = self._distances(closed), self._fleet.scenario.fleet
         able = (self._affordable(robot, metres, anywhere=True) for robot in fleet)
         return self._closed_places() | set(self._site.servable).difference(*able)
+
+    def _out_of_order(self) -> set[Arc]:
+        building = self._fleet.building
+        lifts = {("lift", name) for name in building.silent | building.on_fire}
+        return {arc for arc, p in self._site.passages.items() if p in building.jammed | lifts}
+
+    def _is_trapped(self, robot: str) -> bool:
+        """Whether it is in or at a car that is out of order."""
+        pose, cars = self._fleet.bodies[robot].pose(), {a for a, _ in self._out_of_order()}
+        places = (self._site.places[car] for car in cars & self._site.cars.keys())
+        return any(distance(pose, place) < A_ROBOTS_BERTH for place in places)
 
     def _beyond_its_jobs(self, robot: Robot) -> set[str]:
         fleet, places = self._fleet, self._site.places
@@ -98,7 +112,8 @@ class TrueReach:
         return into | both_ways(ways)
 
     def _distances(self, shut: set[Arc]) -> Distances:
-        return {p: dict(Ways(self._site, p, shut).nearest_first()) for p in self._site.places}
+        site = priced(self._site, SPEED_COUNTED)
+        return {p: dict(Ways(site, p, shut).nearest_first()) for p in site.places}
 
     def _strays(self) -> list[Point]:
         """Where disabled robots stand, on a site where that can matter."""
@@ -119,17 +134,36 @@ class TrueReach:
         if trip.start not in metres[end]:
             return
 
+        unloading = self._metres_to_unload(metres, trip) if robot.capacity and site.dumps else 0.0
+
         def cost(stops: tuple[str, ...]) -> float:
             way = sum(metres[a].get(b, math.inf) for a, b in pairwise((trip.start, *stops, end)))
             serving = sum(site.places[place].service_time for place in stops)
             serving += sum(robot.seconds_for(site.places[place].jobs) for place in stops)
-            return way * trip.per_metre + serving * trip.per_service_second
+            return (
+                way + len(stops) * unloading
+            ) * trip.per_metre + serving * trip.per_service_second
 
         budget = math.inf if self._fleet.scenario.patrol.is_continuous else trip.budget
         musts = {place for place in site.must_visits if cost((place,)) < math.inf}
         for place in (p for p in site.servable if robot.has_jobs(site.places[p].jobs)):
             if min(map(cost, permutations({place, *musts}))) < BUDGET_COUNTED * budget:
                 yield place
+
+    def _metres_to_unload(self, metres: Distances, trip: Trip) -> float:
+        """From its start to a dump that works, and back. Every stop may need that."""
+        out_of_use = {*self._fleet.subjects(Mishap.DUMP_FAILS), *self._closed_places()}
+        places, strays, start = self._site.places, self._strays(), trip.start
+        return min(
+            (
+                metres[start].get(dump, math.inf)
+                + metres[dump].get(start, math.inf)
+                + places[dump].service_time * trip.per_service_second / trip.per_metre
+                for dump in self._site.dumps
+                if dump not in out_of_use and not _is_beside(places[dump], strays)
+            ),
+            default=math.inf,
+        )
 
     def _blocked(self, strays: list[Point]) -> set[Arc]:
         site, obstacles = self._site, self._fleet.subjects(Mishap.OBSTACLE)

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations
 
 from tocpur_ros.sim.faults.fleet import ScheduledFleet
 from tocpur_ros.sim.faults.injector import Mishap
-from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.model import Arc, Point
 from tocpur_ros.site.walks import distance
 
@@ -84,7 +84,8 @@ class Turns:
             return False
         first = course.walk[0]
         if gate.metres >= max(
-            course.approach, distance(site.places[first], Pose(course.x, course.y))
+            course.approach,
+            distance(site.places[first], replace(site.places[first].pose, x=course.x, y=course.y)),
         ):
             return False
         lines = (

@@ -111,6 +111,7 @@ class Dispatcher:
         rates: Mapping[str, float],
         shut: Shut,
         lost: frozenset[str],
+        loads: Mapping[str, float],
         now: Now,
     ) -> bool:
         """Give the robot its next stint. Returns False if there is none that it can do.
@@ -140,6 +141,10 @@ class Dispatcher:
             *(supervisor.model, beat, context.calendar, shut, now.date, level, delay),
             failed=both_ways(context.ledger.state.ways),
             urgent=context.waits.limits,
+            loads=loads,
+            dumps=[
+                d for d in context.loads.dumps_for(supervisor.name, now) if d not in shut.places
+            ],
         )
         stint = cutter.cut(placement, self._roomy[circuit], detour, draw)
         if wanderer:

@@ -15,6 +15,7 @@ from tocpur_ros.base.robots.supervisor import RobotState, Supervisor
 from tocpur_ros.base.settings import PatrolSettings, RunState
 from tocpur_ros.base.strategies.continuous.dispatch import Dispatcher
 from tocpur_ros.base.strategies.continuous.fairness import Fairness
+from tocpur_ros.base.strategies.continuous.filling import Filling
 from tocpur_ros.base.strategies.continuous.periods import Periods
 from tocpur_ros.base.strategies.continuous.plans import PlanKeeper
 from tocpur_ros.base.strategies.continuous.profiles import SHARE_OF_A_LIMIT, Profiles, patroller_of
@@ -63,7 +64,7 @@ class Continuous(Strategy):
         self._state, self._periods = context.states.load(ContinuousState), Periods(context, now)
         self._plans, self._dispatcher = PlanKeeper(), Dispatcher(context)
         self._profiles, self._fairness = Profiles(), Fairness(context)
-        self._spacing = _spacing(context)
+        self._spacing, self._filling = _spacing(context), Filling(context)
         metres = sum(edge.length for edge in self._site.edges)
         self._most_robots = math.ceil(metres / SPACING) or 1 if context.traffic.is_on else None
         # Seconds that a place or an edge must stay open to be planned with.
@@ -108,7 +109,7 @@ class Continuous(Strategy):
                 self._review_due = now.steady + REVIEW_SECONDS
                 self._take_turns_to_charge(ready)
                 shut = self._review(now, estimates)
-                self._send_on([s for s in ready if s in self._crew], shut, now)
+                self._send_on([s for s in ready if s in self._crew], shut, estimates, now)
                 self._dispatcher.call_up_reserves(shut, now)
         else:
             self._plans.problem = None
@@ -217,7 +218,7 @@ class Continuous(Strategy):
         shut = Shut(avoided | closed.arcs | obstructed.arcs, absent | ledger.left_out())
         too_far = self._beyond_every_battery(crew)
         if crew:
-            factor, limits = SHARE_OF_A_LIMIT * roster.speedup, context.waits.limits
+            factor, limits = SHARE_OF_A_LIMIT * roster.speedup, self._filling.limits(estimates)
             rates = {place: rate for place, rate in self._rates.items() if place not in too_far}
             every = {place: limit * factor for place, limit in limits.items() if place in rates}
             patrollers = tuple(sorted(_most_useful_first(crew.values())[: self._most_robots]))
@@ -252,18 +253,20 @@ class Continuous(Strategy):
 
     def _adopt(self, plan: LoopPlan, too_far: set[str]) -> None:
         self._adopted, self._must_place = plan, True
-        self._dispatcher.set_loops(self._priced(), plan.loops, plan.late)
+        late = tuple(place for place in plan.late if place in self._context.waits.limits)
+        self._dispatcher.set_loops(self._priced(), plan.loops, late)
         idleness = plan.idleness if math.isfinite(plan.idleness) else 0.0
         unreachable = (*plan.unreachable, *sorted(too_far))
-        self.plan = Plan("feasible", idleness, idleness, plan.seconds, unreachable, plan.late, ())
+        self.plan = Plan("feasible", idleness, idleness, plan.seconds, unreachable, late, ())
         self._context.journal.add_plan(self._rounds.number, self.plan)
 
-    def _send_on(self, ready: list[Supervisor], shut: Shut, now: Now) -> None:
+    def _send_on(self, ready: list[Supervisor], shut: Shut, estimates: Estimates, now: Now) -> None:
         lost = frozenset(self.plan.unreachable if self.plan else ())
+        loads = self._context.loads.expected(estimates.places if ready else {}, self.moment(now))
         for supervisor in ready:
             is_placed = supervisor in self._dispatcher.placements
             may_go = is_placed and not self._fairness.must_make_way(supervisor.name)
-            if may_go and self._dispatcher.send_on(supervisor, self._rates, shut, lost, now):
+            if may_go and self._dispatcher.send_on(supervisor, self._rates, shut, lost, loads, now):
                 continue
             if supervisor.beat.parked or self._plans.problem is not None:
                 self._retry_at[supervisor] = now.steady + REVIEW_SECONDS

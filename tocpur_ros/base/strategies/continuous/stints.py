@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import chain, pairwise
@@ -15,8 +15,8 @@ from tocpur_ros.base.robots.homing import way_to_park
 from tocpur_ros.base.strategies.continuous.placement import Placement, TimedLoop
 from tocpur_ros.base.strategies.continuous.profiles import stop_seconds
 from tocpur_ros.mission.estimate import CostModel
-from tocpur_ros.mission.records import Heartbeat
-from tocpur_ros.mission.steps import Dock, Drive, Serve, Step
+from tocpur_ros.mission.records import Cargo, Heartbeat
+from tocpur_ros.mission.steps import Dock, Drive, Serve, Step, Unload
 from tocpur_ros.site.model import Arc, Site
 from tocpur_ros.site.walks import Walk, shortest_walk, walk_length
 
@@ -44,6 +44,7 @@ class Call(NamedTuple):
     arrival: float
     departure: float
     charge: float  # used by the departure
+    load: float = 0.0  # expected then
 
 
 @dataclass
@@ -62,11 +63,14 @@ class Stint:
         return self.calls[-1]
 
     def steps(self) -> tuple[Step, ...]:
-        steps, walk = list[Step](), list[str]()
+        steps, walk, dumps = list[Step](), list[str](), self.model.site.dumps
         for call in self.calls:
             walk.append(call.place)
             if call.serve:
-                steps += [Drive(tuple(walk)), Serve(call.place)]
+                steps += [
+                    Drive(tuple(walk)),
+                    (Unload if call.place in dumps else Serve)(call.place),
+                ]
                 walk = [call.place]
         return (*steps, Dock(tuple(walk)))
 
@@ -98,6 +102,8 @@ class StintCutter:
     delay: float  # the most that it may wait before that
     failed: frozenset[Arc]  # and not driven since
     urgent: Container[str]  # the places with a limit on their wait
+    loads: Mapping[str, float]  # the room to leave for each place
+    dumps: Sequence[str]  # that the robot may use
     _stint: Stint = field(init=False)
 
     def cut(
@@ -113,18 +119,23 @@ class StintCutter:
         """
         beat, circuit = self.beat, placement.circuit
         begins = self.model.drive(beat.approach)
-        first = Call(beat.place, False, begins.seconds, begins.seconds, begins.charge)
+        first = Call(
+            beat.place, False, begins.seconds, begins.seconds, begins.charge, beat.cargo.load
+        )
         self._stint = stint = Stint(self.model, [first])
         long_enough = circuit.times.lap if circuit.rest else STINT_SECONDS
         stops = self._stops(placement)
         if draw is not None:
             long_enough = wandering_seconds(circuit)
             stops = chain(self._drawn_stops(placement, draw, long_enough), stops)
-        if detour and (way := self._way_to(detour)):
+        if detour and (way := self._way_to(detour)) and (way := self._with_room(way)):
             self._try(way, serve=True)
             stint.is_short_of_charge = False  # its loop may lie nearer
-        for steps, index, way in stops:
-            if not self._try(way, serve=self._is_open(index, placement)):
+        for steps, index, direct in stops:
+            serve = self._is_open(index, placement)
+            if (way := self._with_room(direct) if serve else direct) is None:
+                break
+            if not self._try(way, serve=serve):
                 if stint.is_short_of_charge or steps >= len(roomy):
                     break
                 continue  # there may be time for another
@@ -145,6 +156,25 @@ class StintCutter:
         walk = (*(call.place for call in stint.calls), *self._way_home(stint.last.place)[1:])
         serves = (call.place for call in stint.calls if call.serve)
         return self.calendar.curfew(walk, serves, self.date) * self.beat.speedup
+
+    def _with_room(self, way: Walk) -> Walk | None:
+        """The way to a stop, after any unloading that it needs. None if it must go home instead.
+
+        With no dump to use, a robot takes on all that it can.
+        """
+        robot, site, arcs = self.model.robot, self.model.priced, self.shut.arcs
+        cargo, place = Cargo(self._stint.last.load), way[-1]
+        if not (robot.capacity and cargo.load) or cargo.room(robot) >= self.loads.get(place, 0.0):
+            return way
+        detours = {
+            dump: metres_between(site, way[0], dump, arcs) + metres_between(site, dump, place, arcs)
+            for dump in self.dumps
+        }
+        dump = min(detours, key=detours.__getitem__, default=None)
+        if dump is None or detours[dump] == math.inf:
+            return way if site.dumps and cargo.room(robot) else None
+        there = self._way_to(dump)
+        return self._way_to(place) if there and self._try(there, serve=True) else None
 
     def _is_open(self, index: int, placement: Placement) -> bool:
         loop = placement.circuit.loop
@@ -221,15 +251,18 @@ class StintCutter:
         per_stop = stop_seconds(model)
         for step, (a, b) in enumerate(pairwise(way), 2):
             cost, place = model.drive(site.exits[a][b].length), site.places[b]
-            is_open = (
-                place.serve and not place.dump and b != site.depot and b not in self.shut.places
-            )
+            is_open = place.serve and not place.dump and b != site.depot
+            is_open &= b not in self.shut.places and not model.robot.capacity
             is_free = (
                 step < len(way) and is_open and not (place.service_time or place.jobs or per_stop)
             )
             arrival = calls[-1].departure + cost.seconds
-            calls.append(Call(b, is_free, arrival, arrival, calls[-1].charge + cost.charge))
+            charge = calls[-1].charge + cost.charge
+            calls.append(Call(b, is_free, arrival, arrival, charge, calls[-1].load))
         if serve:
-            name, _, arrival, departure, charge = calls[-1]
+            name, _, arrival, departure, charge, load = calls[-1]
+            load = 0.0 if site.places[name].dump else load + self.loads.get(name, 0.0)
             cost = model.stand(model.stay(name) + per_stop)
-            calls[-1] = Call(name, True, arrival, departure + cost.seconds, charge + cost.charge)
+            calls[-1] = Call(
+                name, True, arrival, departure + cost.seconds, charge + cost.charge, load
+            )

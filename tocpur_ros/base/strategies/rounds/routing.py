@@ -17,6 +17,7 @@ from tocpur_ros.learning.policy import rewards
 from tocpur_ros.mission.codes import Purpose
 from tocpur_ros.mission.estimate import CostModel
 from tocpur_ros.mission.records import Now
+from tocpur_ros.mission.steps import Dock, Drive, Step, Unload, serves_of
 from tocpur_ros.planning.problem import RoundProblem, Route, Trip
 from tocpur_ros.site.model import Arc
 from tocpur_ros.site.walks import shortest_walk, walk_length
@@ -51,13 +52,19 @@ class Routing:
             return {}
         seconds, shut = self.longest_round(), self.shut(now).places
         for place in waits.limits.keys() - shut - self._context.abilities.hopeless():
-            begins = now.date + max(self._settings.period, seconds)
-            opens, closes = self._calendar.window_of(place, begins)
-            if closes - opens < seconds:  # the next round that can serve it is in a later window
-                opens = self._calendar.window_of(place, closes)[0]
-            if (slack := waits.slack(place, now)) < opens - now.date + seconds:
+            if (slack := waits.slack(place, now)) < self._until_the_next_chance(
+                place, seconds, now
+            ):
                 due[place] = slack
         return due
+
+    def _until_the_next_chance(self, place: str, seconds: float, now: Now) -> float:
+        """Seconds to the end of the next round that can serve the place, if one takes `seconds`."""
+        begins = now.date + max(self._settings.period, seconds)
+        opens, closes = self._calendar.window_of(place, begins)
+        if closes - opens < seconds:  # the next round that can serve it is in a later window
+            opens = self._calendar.window_of(place, closes)[0]
+        return opens - now.date + seconds
 
     def problem(
         self,
@@ -87,6 +94,7 @@ class Routing:
         worth = {p: r for p, r in worth.items() if p not in taken and ledger.owner(p) not in others}
         due = self.due(now)
         self._temper(worth, number)
+        self._press_overflow(worth, estimates, moment, now)
         self._press(worth, due)
         left, trips = math.inf, []
         if not (endless or self._calendar.is_empty):
@@ -99,13 +107,18 @@ class Routing:
                 )
             trips.append(self._trip(supervisor, number, seconds, blocked))
         musts = site.must_visits.intersection(worth)
-        return RoundProblem(site, tuple(trips), worth, musts, blocked, self._roster.times)
+        loads = self._context.loads
+        expected = loads.expected({place: estimates[place] for place in worth}, moment)
+        dumps = {dump for s in robots for dump in loads.dumps_for(s.name, now)} - taken
+        further = (self._roster.times, expected, frozenset(dumps))
+        return RoundProblem(site, tuple(trips), worth, musts, blocked, *further)
 
     def hand_out(self, problem: RoundProblem, routes: Sequence[Route]) -> None:
         """Give each route to its robot as a mission, with departures arranged to avoid meeting."""
         models = {s.name: CostModel(self._site, s.robot) for s in self._roster}
         narrows, orders = self._context.traffic.narrows, draw_orders(self._context, problem, routes)
         for name, steps in arrange(problem, routes, models, narrows, orders).items():
+            steps = steps if serves_of(steps) else _to_a_dump(problem, name, models[name]) or steps
             self._roster.assign(
                 self._roster.supervisors[name], Purpose.PATROL, steps, problem.blocked
             )
@@ -126,7 +139,8 @@ class Routing:
             end = beat.place if stays else way[-1]
         spare = model.spare(beat.charge.battery)
         trip = model.trip(beat.place, end, beat.approach, budget, spare, seconds)
-        return replace(trip, skills=self._context.abilities.skills(supervisor))
+        load = trip.capacity - beat.cargo.room(robot) if robot.capacity else 0.0
+        return replace(trip, skills=self._context.abilities.skills(supervisor), load=load)
 
     def _brisk_seconds(self, supervisor: Supervisor, outings: int) -> float:
         """The seconds to which a round is cut, so that places keep their `every`.
@@ -150,6 +164,20 @@ class Routing:
         for rank, place in enumerate(sorted(pressed, key=lambda p: (-due[p], p))):
             worth[place] += step * (1 + 2 * rank / len(pressed))
 
+    def _press_overflow(
+        self, worth: dict[str, float], estimates: Mapping[str, Estimate], moment: Moment, now: Now
+    ) -> None:
+        """Raise the rewards of places that may overflow before a later round can serve them."""
+        loads, period = self._context.loads, self._settings.growth_period
+        if not (places := loads.holds.keys() & worth.keys() - self._ledger.state.jobs.keys()):
+            return
+        step, seconds = sum(worth.values()) or 1.0, self.longest_round()
+        for place in places:
+            horizon = self._until_the_next_chance(place, seconds, now) / period if period else 1.0
+            worth[place] += step * loads.overflow_saved(
+                place, estimates[place], moment.time, horizon
+            )
+
     def _temper(self, worth: dict[str, float], number: int) -> None:
         """Cap the rewards of places whose job fails, which would grow and crowd out all others.
 
@@ -162,3 +190,16 @@ class Routing:
         for place in failing.keys() & worth.keys() if typical > 0 else ():
             overdue = max(0, number - failing[place].retry)
             worth[place] = min(worth[place], typical * 2.0 ** min(overdue, 100))
+
+
+def _to_a_dump(problem: RoundProblem, robot: str, model: CostModel) -> tuple[Step, ...]:
+    """For a loaded robot with no work: only to unload, as no round may have the budget for both."""
+    trip, site = next(trip for trip in problem.trips if trip.robot == robot), model.priced
+    for dump in sorted(problem.dumps) if trip.load > trip.capacity / 2 else ():
+        there = shortest_walk(site, trip.start, dump, problem.blocked)
+        if there and (back := shortest_walk(site, dump, trip.end, problem.blocked)):
+            metres = walk_length(site, there) + walk_length(site, back)
+            stay = trip.per_service_second * model.stay(dump) + trip.per_stop
+            if trip.per_metre * metres + stay <= trip.budget:
+                return Drive(there), Unload(dump), Dock(back)
+    return ()

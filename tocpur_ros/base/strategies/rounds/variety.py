@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from tocpur_ros.base.context import Context
 from tocpur_ros.base.traffic.departures import can_turn
 from tocpur_ros.mission.records import Now
-from tocpur_ros.mission.steps import steps_along
+from tocpur_ros.mission.steps import steps_of
 from tocpur_ros.planning.problem import RoundProblem, Route
 from tocpur_ros.site.walks import Walk
 
@@ -29,10 +29,7 @@ def draw_orders(
     if not context.options.unpredictable:
         return {}
     roster, limits = context.roster, context.waits.limits
-    costs = (
-        roster.supervisors[r.robot].model.of(steps_along(r.walk, r.serves), r.walk[0])
-        for r in routes
-    )
+    costs = (roster.supervisors[r.robot].model.of(steps_of(r), r.walk[0]) for r in routes)
     length = LEEWAY * max((cost.seconds for cost in costs), default=0.0) / roster.speedup
     longest_gap = max(context.settings.period, length) + length
     return {
