@@ -52,6 +52,8 @@ RARE_TURNS = {
     "a robot tries for long to get past a stuck one": ("continuous", 1174),
     "no loop passes a way that has cleared": ("continuous", 1276),
     "a must-visit takes nearly its whole period": ("continuous", 322),
+    "two robots end face to face beside the depot": ("rounds", 1930),
+    "a silent robot stands on a must-visit for long": ("continuous", 1963),
 }
 
 

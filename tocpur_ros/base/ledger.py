@@ -19,7 +19,7 @@ from tocpur_ros.mission.codes import Result
 from tocpur_ros.mission.missions import Mission
 from tocpur_ros.mission.records import Heartbeat
 from tocpur_ros.site.model import SERVICE, Arc, Site
-from tocpur_ros.site.walks import both_ways, opened_with
+from tocpur_ros.site.walks import Ways, both_ways, opened_with
 
 # A failure may be chance, or one robot's, so a place is offered again at once this many times.
 FREE_FAILURES, FREE_FAILURES_OF_A_MUST_VISIT = 1, 3
@@ -207,10 +207,21 @@ class Ledger:
         shut = [a for a in blocked if a in passages or self._drivers.get(a, set()) <= {beat.robot}]
         news = [arc for arc in shut if self._site.has_arc(*arc) and arc not in self._resting()]
         for arc in news:
-            wait = min(LONGEST_BACK_OFF, 2 * ways[arc].wait) if arc in ways else 1
+            wait = min(self._longest_back_off(arc), 2 * ways[arc].wait) if arc in ways else 1
             reason = passing.refusal * (str(passages.get(arc)) == passing.refused_by)
             ways[arc] = BackOff(wait, self.cycle + wait + 1, reason)
         return news
+
+    def _longest_back_off(self, arc: Arc) -> int:
+        """Shorter for a way that has failed before, if a must-visit has no other."""
+        site, failed = self._site, both_ways(self.state.ways)
+
+        def must_visits_in_reach(blocked: frozenset[Arc]) -> set[str]:
+            ways = Ways(site, site.depot, blocked)
+            return {place for place in site.must_visits if ways.walk_to(place)}
+
+        is_needed = must_visits_in_reach(failed) < must_visits_in_reach(failed - both_ways([arc]))
+        return LONGEST_BACK_OFF_OF_A_MUST_VISIT if is_needed else LONGEST_BACK_OFF
 
     def _resting(self, cycle: int | None = None) -> list[Arc]:
         return [arc for arc, way in self.state.ways.items() if (cycle or self.cycle) < way.retry]

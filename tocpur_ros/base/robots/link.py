@@ -24,7 +24,7 @@ class Link:
         self.skew = 0.0
         self.assigned_at = self._heard_at = self._clock_moved_at = now.steady
         self._began_on_its_clock: float | None = None
-        self._rival_heard_at = self._sent_at = -math.inf
+        self._rival_since = self._rival_heard_at = self._sent_at = -math.inf
         self._foreigner_heard_at = -math.inf
 
     @property
@@ -42,6 +42,8 @@ class Link:
             return False
         elif self.instance not in ("", beat.instance, beat.predecessor) and not silent:
             if before is not None:  # else it may just have restarted twice, unheard
+                if now.steady - self._rival_heard_at > SILENCE_SECONDS:
+                    self._rival_since = now.steady
                 self._rival_heard_at = now.steady
             return False
         if before is None or silent or beat.clock != before.clock:
@@ -96,8 +98,12 @@ class Link:
         return now.steady - self._heard_at > SILENCE_SECONDS
 
     def has_rival(self, now: Now) -> bool:
-        """Whether a second robot is sending heartbeats under this name."""
-        return now.steady - self._rival_heard_at <= SILENCE_SECONDS and not self.is_silent(now)
+        """Whether a second robot is sending heartbeats under this name.
+
+        The first must be heard too, or it has only restarted twice between two heartbeats.
+        """
+        is_heard = self._heard_at > self._rival_since and not self.is_silent(now)
+        return is_heard and now.steady - self._rival_heard_at <= SILENCE_SECONDS
 
     @property
     def has_lost_its_mission(self) -> bool:

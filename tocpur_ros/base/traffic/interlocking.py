@@ -247,10 +247,10 @@ class Interlocking:
 def _in_the_way(robot: str, way: Way, index: int, holders: Holders, *, passing: bool) -> str | None:
     """The robot that blocks station `index` of `way`, if any.
 
-    When `passing`, a robot that this one is moving away from does not count.
+    When `passing`, a robot that this one gets no nearer to does not count.
     """
     here, before = way.stations[index], way.stations[index - 1]
-    if holders.keys().isdisjoint(here.near):
+    if holders.keys().isdisjoint(here.near) or (passing and here is before):
         return None
     names = [
         name

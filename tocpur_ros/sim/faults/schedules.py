@@ -27,7 +27,7 @@ BAD_NETWORK_SECONDS = 60.0
 LATE_RESTART, RESTART_SECONDS = (125.0, 150.0), 1.5  # by when only the lasting faults are left
 MAX_GAP = 8
 JOBS_EVERY, UNPREDICTABLE_EVERY, RELOAD_EVERY = 5, 10, 7  # seeds
-FLOORS, LOADS, EXTRAS_EVERY = 3, 6, 8  # the remainders of the seeds that have them
+FLOORS, LOADS, EXTRAS_EVERY = 3, 6, 9  # the remainders of the seeds that have them
 PERIOD = 4.0  # seconds, about as long as a round
 DEPOT_DOORS = ((6.0, 3.0), (2.0, 3.0), (4.0, 4.5), (4.0, 1.5))
 

@@ -1,0 +1,140 @@
+"""Robots that fill up, dumps, and places that overflow."""
+
+from dataclasses import replace
+
+import pytest
+from patrols import Rehearsal, Timed, both_modes, robots, site_of
+
+from tocpur_ros.base.problems.codes import Code
+from tocpur_ros.learning.estimate import NEVER, Estimate, Moment
+from tocpur_ros.learning.partial import Partials
+from tocpur_ros.mission.steps import Unload
+from tocpur_ros.sim.faults.injector import Mishap
+from tocpur_ros.sim.growth import make_growth
+
+BINS = ("a", "b", "c", "d")
+
+
+def campus(rate=10.0, dump=True, **details):
+    points = {"base": (0, 0), "a": (5, 0), "b": (10, 0), "c": (10, 5), "d": (5, 5), "yard": (0, 5)}
+    details = {name: {"rate": rate} | details.get(name, {}) for name in BINS}
+    details["yard"] = {"dump": True, "service_time": 4.0} if dump else {"serve": False}
+    return site_of(points, "base-a a-b b-c c-d d-yard yard-base a-d", **details)
+
+
+class Steady:
+    """Each place grows by exactly its rate."""
+
+    def __new__(cls, site):
+        rates = {name: site.places[name].rate for name in site.servable}
+        return replace(make_growth("paper", site, 1), rates=rates, amounts=lambda _: rates)
+
+
+def rehearsal(site, capacity, mode="rounds", count=1, **settings):
+    fleet = robots(count, budget=200, capacity=capacity)
+    period = 30.0 * (mode == "continuous")
+    settings |= {"policy": "auto", "mode": mode, "growth_period": period}
+    return Rehearsal(site, fleet, growth=Steady(site), **settings)
+
+
+def unloaded(fleet):
+    query = "SELECT detail FROM incidents WHERE kind = 'unloaded'"
+    return [float(amount) for (amount,) in fleet.journal.execute(query)]
+
+
+def collected(fleet):
+    return fleet.journal.execute("SELECT total(amount) FROM observations")[0][0]
+
+
+@both_modes
+@pytest.mark.parametrize("dump", [True, False])
+def test_no_robot_carries_more_than_it_can_and_all_that_it_collects_is_unloaded(mode, dump):
+    fleet = rehearsal(campus(dump=dump), 25.0, mode)
+    fleet.until(lambda: len(unloaded(fleet)) >= 8)
+    fleet.act("pause")
+    fleet.steps(10)
+    assert max(unloaded(fleet)) <= 25
+    assert sum(unloaded(fleet)) + fleet.executors["robot1"].load == pytest.approx(collected(fleet))
+    assert all(map(fleet.services, BINS))
+    assert not fleet.alerts()
+
+
+def test_a_robot_that_fills_up_early_unloads_and_goes_on_and_later_plans_leave_room():
+    fleet = rehearsal(campus(), 25.0)
+    fleet.to_the_end_of(1)
+    assert not any(isinstance(step, Unload) for step in fleet.missions_of("robot1")[0].steps)
+    assert fleet.served(1).keys() == {*BINS}
+    assert unloaded(fleet) == [25.0]
+    fleet.to_the_end_of(8)
+    late = [seen for seen in fleet.journal.observations_after(0) if seen.round > 5]
+    assert late
+    assert not any(seen.is_partial for seen in late)
+
+
+def test_a_part_is_not_taken_for_all_that_grew():
+    fleet = rehearsal(campus(a={"rate": 30.0}, b={"rate": 1.0}, c={"rate": 1.0}, d={"rate": 1.0}), 20.0)
+    fleet.to_the_end_of(6)
+    seen = [seen for seen in fleet.journal.observations_after(0) if seen.place == "a"]
+    assert all(one.is_partial and one.amount <= 20 for one in seen)
+    estimate = fleet.planner.estimates.places["a"]
+    assert estimate.rate > 20
+    assert estimate.backlog(fleet.planner.strategy.moment(fleet.now)) > 0
+
+
+def test_parts_count_with_the_service_that_finishes_the_place():
+    partials = Partials({})
+    partials.add("a", Moment(2, 2.0), 8.0)
+    estimate = partials.applied_to({"a": Estimate(1.0, 0.0, NEVER)})["a"]
+    assert estimate.backlog(Moment(2, 2.0)) > 0
+    assert partials.finish("a", 3.0) == 11.0
+    assert partials.finish("a", 3.0) == 3.0
+
+
+def test_a_load_survives_a_restart():
+    fleet = rehearsal(campus(), 100.0)
+    fleet.to_the_end_of(1)
+    fleet.restart_all()
+    assert fleet.executors["robot1"].load == 40.0
+
+
+def test_with_no_dump_passing_the_depot_empties_nothing():
+    site = site_of({"base": (0, 0), "a": (4, 0), "b": (-4, 0)}, "base-a base-b", a={"rate": 9.0}, b={"rate": 9.0})
+    fleet = rehearsal(site, 10.0)
+    fleet.to_the_end_of(1)
+    assert unloaded(fleet) == [10.0]
+    assert collected(fleet) == 10.0
+
+
+@both_modes
+@pytest.mark.parametrize("trouble", ["fails", "is closed"])
+def test_a_dump_that_cannot_be_used_is_one_problem_until_it_can(mode, trouble):
+    fleet = rehearsal(campus(), 25.0, mode, count=2)
+    if trouble == "fails":
+        fleet.inject(Mishap.DUMP_FAILS, "yard")
+    else:
+        assert fleet.act("close", place="yard").ok
+    fleet.until(fleet.alerts)
+    fleet.steps(600)
+    assert [p.code for p in fleet.problems()] == [
+        Code.DUMP_FAILS if trouble == "fails" else Code.NO_DUMP
+    ]
+    assert len(fleet.alerts()) == 1
+    assert collected(fleet) == pytest.approx(50.0, abs=1.0)
+    fleet.mend(Mishap.DUMP_FAILS)
+    fleet.act("open", place="yard")
+    fleet.until(lambda: collected(fleet) > 150 and not fleet.problems())
+
+
+@both_modes
+def test_a_small_bin_is_served_before_it_overflows(mode):
+    def most_found(holds):
+        points = {"base": (0, 0), "a": (4, 0), "b": (8, 0), "far": (-8, 0)}
+        details = {"a": {"rate": 10.0}, "b": {"rate": 10.0}, "far": {"rate": 0.5, "holds": holds}}
+        site = site_of(points, "base-a a-b base-far", **details)
+        period = 10.0 * (mode == "continuous")
+        fleet = Timed(site, robots(1, budget=17), Steady(site), mode=mode, growth_period=period)
+        fleet.run(1500)
+        query = "SELECT amount FROM observations WHERE place = 'far' ORDER BY id"
+        return max(amount for (amount,) in fleet.journal.execute(query)[3:])
+
+    assert most_found(2.6) <= 2.6 < most_found(None)
