@@ -87,7 +87,9 @@ def test_a_door_is_asked_for_early_and_plans_learn_that_it_costs_nothing():
 
 def test_plans_learn_that_a_lift_is_slower_than_the_site_says():
     site = building()
-    fleet = Timed(replace(site, lifts={"main": site.lifts["main"]._replace(time=15.0)}), robots(1, budget=400))
+    fleet = Timed(
+        replace(site, lifts={"main": site.lifts["main"]._replace(time=15.0)}), robots(1, budget=400)
+    )
     fleet.building._site = site
     fleet.until(lambda: fleet.journal.rounds_ended() >= 5)
     assert dict(fleet.planner.roster.times)[LIFT] >= 27
@@ -148,7 +150,9 @@ def test_a_robot_in_a_failing_car_stands_still_and_calls_a_person(fault, title):
 def test_a_pause_stops_a_robot_in_a_doorway_which_it_holds_and_that_becomes_a_problem():
     fleet = rehearsal()
     body = fleet.bodies["robot1"]
-    fleet.until(lambda: body.floor == "ground" and body.true_point[0] == -7 and 2 < body.true_point[1] < 4)
+    fleet.until(
+        lambda: body.floor == "ground" and body.true_point[0] == -7 and 2 < body.true_point[1] < 4
+    )
     fleet.act("pause")
     fleet.steps(3)
     where = body.pose()
@@ -205,7 +209,7 @@ def test_a_robot_taken_out_of_a_car_guesses_no_floor_until_it_is_put_on_its_dock
 
 @both_modes
 def test_closing_time_and_a_small_battery_leave_no_robot_in_a_lift_or_upstairs(mode):
-    hours, battery = Hours.of(["08:00-08:40"]), BatterySpec(range=260.0, charge_time=200.0)
+    hours, battery = Hours.of(["08:00-08:40"]), BatterySpec(range=450.0, charge_time=200.0)
     fleet = tuple(
         replace(robot, hours=hours, timezone="UTC", battery=battery, charger="nav2", dock=dock)
         for robot, y in zip(robots(2, budget=400), (-0.6, -1.6), strict=True)

@@ -1,7 +1,5 @@
 """Robots that fill up, dumps, and places that overflow."""
 
-from dataclasses import replace
-
 import pytest
 from patrols import Rehearsal, Timed, both_modes, robots, site_of
 
@@ -10,7 +8,6 @@ from tocpur_ros.learning.estimate import NEVER, Estimate, Moment
 from tocpur_ros.learning.partial import Partials
 from tocpur_ros.mission.steps import Unload
 from tocpur_ros.sim.faults.injector import Mishap
-from tocpur_ros.sim.growth import make_growth
 
 BINS = ("a", "b", "c", "d")
 
@@ -25,9 +22,13 @@ def campus(rate=10.0, dump=True, **details):
 class Steady:
     """Each place grows by exactly its rate."""
 
-    def __new__(cls, site):
-        rates = {name: site.places[name].rate for name in site.servable}
-        return replace(make_growth("paper", site, 1), rates=rates, amounts=lambda _: rates)
+    rounds = None
+
+    def __init__(self, site):
+        self.rates = {name: site.places[name].rate for name in site.servable}
+
+    def amounts(self, round):
+        return self.rates
 
 
 def rehearsal(site, capacity, mode="rounds", count=1, **settings):
@@ -72,7 +73,9 @@ def test_a_robot_that_fills_up_early_unloads_and_goes_on_and_later_plans_leave_r
 
 
 def test_a_part_is_not_taken_for_all_that_grew():
-    fleet = rehearsal(campus(a={"rate": 30.0}, b={"rate": 1.0}, c={"rate": 1.0}, d={"rate": 1.0}), 20.0)
+    fleet = rehearsal(
+        campus(a={"rate": 30.0}, b={"rate": 1.0}, c={"rate": 1.0}, d={"rate": 1.0}), 20.0
+    )
     fleet.to_the_end_of(6)
     seen = [seen for seen in fleet.journal.observations_after(0) if seen.place == "a"]
     assert all(one.is_partial and one.amount <= 20 for one in seen)
@@ -98,7 +101,12 @@ def test_a_load_survives_a_restart():
 
 
 def test_with_no_dump_passing_the_depot_empties_nothing():
-    site = site_of({"base": (0, 0), "a": (4, 0), "b": (-4, 0)}, "base-a base-b", a={"rate": 9.0}, b={"rate": 9.0})
+    site = site_of(
+        {"base": (0, 0), "a": (4, 0), "b": (-4, 0)},
+        "base-a base-b",
+        a={"rate": 9.0},
+        b={"rate": 9.0},
+    )
     fleet = rehearsal(site, 10.0)
     fleet.to_the_end_of(1)
     assert unloaded(fleet) == [10.0]

@@ -153,16 +153,15 @@ class PassageDriver:
             return False
         if passage is None or passage.kind == "door":
             return passage is None or passage in self.keeper.open_doors
-        is_usable = holds.is_aboard or not (rider.car and rider.car.fault)
-        return passage.name == holds.lift and rider.is_ready and is_usable
+        return passage.name == holds.lift and rider.is_ready and not rider.fault
 
     def _refusal(self, passage: Passage) -> str:
         """Why the robot waits for it no longer. In a car it waits until it can get out."""
         rider, waited = self.keeper.rider, self.keeper.waited[passage]
         if self._holds.is_aboard:
-            return rider.has_turned_back if rider.is_ready else ""
-        if passage.kind == "lift" and rider.car and rider.car.fault:
-            return rider.car.fault
+            return (rider.has_turned_back or rider.fault) if rider.is_ready else ""
+        if passage.kind == "lift" and rider.fault:
+            return rider.fault
         if waited <= self.keeper.patience(passage):
             return ""
         what = "open" if passage.kind == "door" else "come" if rider.car else "answer"

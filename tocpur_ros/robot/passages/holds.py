@@ -11,7 +11,7 @@ from tocpur_ros.site.prices import Times
 
 LEARNING_RATE = 0.25
 # Plans use a time with this much in hand, and keep it until it is off by this share and a second.
-IN_HAND, DRIFT = 1.1, 0.2
+IN_HAND, DRIFT = 1.1, 0.15
 
 
 class Timed(NamedTuple):

@@ -35,6 +35,10 @@ class Rider:
         self.has_turned_back = ""  # why it has settled for another floor than was asked for
         self._unready_since = self._unheard_since = self._outside_since = math.inf
 
+    @property
+    def fault(self) -> str:
+        return self.car.fault if self.car else ""
+
     def ask(self, lift: str, floor: str) -> None:
         holds = self._holds
         if (holds.lift, holds.bound_for) != (lift, floor):
