@@ -143,6 +143,7 @@ def _robot(
         "route": route,
         "serves": serves,
         "dock": robot.dock and (robot.dock.x, robot.dock.y),
+        "dock_floor": robot.dock and robot.dock.floor,
     }
 
 
