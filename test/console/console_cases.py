@@ -74,6 +74,7 @@ def state_of(site_path, robot_names):
             "y": place.y,
             "yaw": 0.0,
             "radius": 0.22,
+            "floor": place.floor,
             "dock": None,
             "battery": chance.random(),
             "charging": False,

@@ -32,6 +32,8 @@ function removedButton({ name }) {
   return actionButton("It was carried away", "removed", { robot: name }, { onclick });
 }
 
+const onFloor = (floor) => floor != null && `On the floor ${named(floor)}`;
+
 function robotCard(state, selected) {
   const robot = state.robots.find(({ name }) => name === selected.robot);
   if (!robot) return null;
@@ -39,6 +41,8 @@ function robotCard(state, selected) {
   const facts = [
     capital(task),
     place && `Last at ${named(place)}`,
+    onFloor(robot.floor),
+    robot.capacity != null && `Carries ${loadInWords(robot)}`,
     battery != null && `${percent(battery)} charged${charging ? ", and charging" : ""}`,
     heard > STALE_SECONDS && `Last heard ${duration(heard)} ago`,
     serves.length > 0 && `Next: ${listed(serves, 5)}`,
@@ -71,6 +75,8 @@ function lostCard(state, selected) {
   return [closureName(closure), lines, actions(...closingButtons(closure))];
 }
 
+const retryButton = (words, [from, to]) => actionButton(words, "open", { from, to }, { class: "primary" });
+
 function placeCard(state, { place: name }) {
   if (map.plan && !map.places.has(name)) return null;
   const facts = map.factsOf(name);
@@ -79,9 +85,15 @@ function placeCard(state, { place: name }) {
   const cutBy = state.closures.find(({ cuts_off: behind }) => behind.includes(name));
   const isAsked = state.visits.includes(name);
   const served = latestVisits(state.served_visits).find(({ place }) => place === name);
+  const [lift, isDump, isDepot] = [map.liftAt(name), map.places.get(name)?.dump, name === map.plan?.depot];
+  const rides = state.blocked.filter((way) => lift && map.passageOf(way) === `lift ${lift}`);
   const lines = [
-    name === map.plan?.depot ? "The depot" : !facts && "A junction, which robots only pass",
+    isDepot ? "The depot" : !(facts || lift || isDump) && "A junction, which robots only pass",
+    isDump && "A dump, where robots unload",
+    lift && `Inside the lift ${named(lift)}${rides.length ? ", which a robot could not use" : ""}`,
+    onFloor(map.floorOf(name)),
     facts?.backlog != null && `Estimated backlog: ${amount(facts.backlog)}`,
+    facts?.overflowing && "It is probably overflowing",
     facts?.wait != null && `Has waited ${duration(facts.wait)}${facts.late ? ", and is late" : ""}`,
     coming.length > 0 && `On the route of ${coming.map((robot) => named(robot.name)).join(", ")}`,
     isAsked ? "A visit was asked for" : served && servedAgo(served, state.date),
@@ -104,8 +116,8 @@ function placeCard(state, { place: name }) {
   return [
     name,
     lines,
-    actions(visit),
-    name !== map.plan?.depot && actions(...closingButtons(closure, { place: name })),
+    actions(visit, rides.length > 0 && retryButton("It works again", rides[0])),
+    !isDepot && actions(...closingButtons(closure, { place: name })),
     facts && visitPart(name, state.date),
     ways.length > 0 && element("div", { class: "actions ways" }, span("quiet", "Corridor to"), ...ways),
   ];
@@ -115,14 +127,16 @@ function wayCard(state, { way }) {
   const isThis = (other) => isSameWay(way, other);
   const closure = closureOf(state, { way });
   if (!closure && map.plan && !map.edgeBetween(...way)) return null;
+  const door = map.edgeBetween(...way)?.door;
   const lines = [
     closure && !isThis([closure.from, closure.to]) && `Part of ${closureName(closure)}`,
     ...(closure ? closureLines(closure) : ["A corridor"]),
+    door && `Through the door ${named(door)}`,
     state.blocked.some(isThis) && "A robot could not get through",
     state.shut.ways.some(isThis) && "Outside its hours",
   ];
   const ends = { from: way[0], to: way[1] };
   const isRetried = !closure && state.blocked.some(isThis);
-  const retry = isRetried && actionButton("It is clear again", "open", ends, { class: "primary" });
+  const retry = isRetried && retryButton("It is clear again", way);
   return [wayName(...way), lines, actions(retry), actions(...closingButtons(closure, ends))];
 }

@@ -43,9 +43,18 @@ function fleetControls({ mode, phase, hours, continuous }) {
 const folded = (summary, ...children) =>
   element("details", {}, element("summary", { class: "quiet" }, summary), ...children);
 
-function matterArticle({ key, level, title, advice, effects, robot, places, ways }, robots) {
-  const subject = robot ? { robot } : ways.length ? { way: ways[0] } : { place: places[0] };
-  const show = element("button", { onclick: () => choose(subject) }, "Show on the map");
+// What to select for a matter: its door, or its lift's stop on this floor, before any other way.
+function subjectOf({ key, robot, places, ways }) {
+  if (robot || !ways.length) return robot ? { robot } : { place: places[0] };
+  const way = ways.find((way) => map.passageOf(way) === key) ?? ways[0];
+  return map.floorOf(way[0]) === map.floorOf(way[1]) ? { way } : { place: way.find((end) => map.isHere(end)) ?? way[0] };
+}
+
+const floorBadge = (floor) => floor != null && span("badge floor", floor);
+
+function matterArticle(matter, robots) {
+  const { key, level, title, advice, effects, robot, places, ways } = matter;
+  const show = element("button", { onclick: () => choose(subjectOf(matter)) }, "Show on the map");
   const isOnMap = Boolean(robot || ways.length || places.length);
   const culprit = robots.find(({ name }) => name === robot);
   const results = effects.map((effect) => element("p", { class: "quiet" }, effect));
@@ -55,7 +64,7 @@ function matterArticle({ key, level, title, advice, effects, robot, places, ways
     element("h3", {}, title),
     element("p", {}, advice),
     ...(results.length > 2 ? [folded(`${results.length} more about this`, ...results)] : results),
-    actions(isOnMap && show, culprit?.in_the_way && removedButton(culprit)),
+    actions(isOnMap && show, culprit?.in_the_way && removedButton(culprit), ...map.floorsOf(matter).map(floorBadge)),
   );
 }
 
@@ -80,12 +89,18 @@ function charge({ battery, charging }) {
   return span("amount", bolt, meter, percent(battery));
 }
 
+function load(robot) {
+  if (robot.capacity == null) return null;
+  const meter = element("progress", { value: robot.load ?? 0, max: robot.capacity, "aria-label": "Load" });
+  return span("quiet load", meter, loadInWords(robot));
+}
+
 function robotList({ robots }) {
   const line = ([index, robot]) => {
     const { name, level } = robot;
     const task = span(level === "ok" ? "quiet" : `trouble ${level}`, capital(robot.task));
     const chip = span(`chip ${robotClass(index)}`, index + 1);
-    return item(name, row({ robot: name }, chip, nameOver(name, task), charge(robot)));
+    return item(name, row({ robot: name }, chip, nameOver(name, task, load(robot)), floorBadge(robot.floor), charge(robot)));
   };
   // In a long list, trouble must not hide below the fold.
   const rank = ([, { level }]) => robots.length > FEW_ROBOTS && level === "ok";
@@ -122,7 +137,8 @@ function orderList({ closures, visits, served_visits: served, date }) {
 function placesToList(state, query) {
   if (!query.trim()) {
     const need = (name) => state.places[name][map.measure] ?? 0;
-    return Object.keys(state.places).sort((one, other) => need(other) - need(one));
+    const isOver = (name) => Boolean(state.places[name].overflowing);
+    return Object.keys(state.places).sort((one, other) => isOver(other) - isOver(one) || need(other) - need(one));
   }
   return namesMatching(map.plan ? map.places.keys() : Object.keys(state.places), query);
 }
@@ -135,12 +151,15 @@ function placeList(names, isSearch) {
     const dot = element("i", { class: `dot ${map.shadeOf(name) ?? ""}` });
     const figure = span("amount", value == null ? "" : text(value));
     const late = facts?.late && span("badge now", "late");
-    return item(name, row({ place: name }, dot, nameOver(name), late, figure));
+    const over = facts?.overflowing && span("badge now", "overflowing");
+    return item(name, row({ place: name }, dot, nameOver(name), late, over, floorBadge(map.floorOf(name)), figure));
   };
   const shown = names.slice(0, isSearch ? PLACES_FOUND : PLACES_LISTED);
   const among = `${shown.length} of ${counted(names.length, "place")}`;
   const note = isSearch ? `${among} with that in their name` : `${among}, by ${measure.toLowerCase()}`;
-  const words = names.length ? note : "No place has that name.";
+  const over = isSearch ? 0 : names.filter((name) => map.factsOf(name)?.overflowing).length;
+  const first = over ? `${counted(over, "place")} probably overflowing, listed first. ` : "";
+  const words = names.length ? first + note : "No place has that name.";
   return [rows(shown.map(line)), element("p", { class: "quiet" }, words)];
 }
 
@@ -162,9 +181,13 @@ function legend(state, notes) {
     element("li", {}, "0", span("ramp", ...shades), MEASURES[map.measure].text(map.top)),
     entry("swatch depot", "depot"),
     state.robots.some(({ dock }) => dock) && entry("dot dock", "dock"),
-    map.plan?.narrow.length > 0 && entry("swatch narrow-way", "one robot at a time"),
+    map.shown.edges.some(({ door }) => door) && entry("swatch door", "door"),
+    map.plan?.lifts.length > 0 && entry("swatch lift", "lift"),
+    map.shown.places.some(({ dump }) => dump) && entry("swatch dump", "dump"),
+    Object.values(state.places).some(({ overflowing }) => overflowing) && entry("swatch heap", "probably overflowing"),
+    map.plan && map.ground.narrow.length > 0 && entry("swatch narrow-way", "one robot at a time"),
     Object.values(state.places).some(({ late }) => late) && entry("dot late", "late"),
-    state.blocked.length > 0 && entry("dashes", "blocked"),
+    state.blocked.some((way) => !map.passageOf(way)) && entry("dashes", "blocked"),
     state.closures.some(({ lost }) => !lost) && entry("stroke closed", "closed"),
     reasons.length > 0 && entry("dot shut", reasons.join(", or ")),
   );

@@ -3,6 +3,7 @@ const SHADES = 5;
 const ROBOT_COLOURS = 7;
 const FEW_TROUBLES = 20; // beyond these, a crowded map names no troubled place
 const FEW_ROBOTS = 8; // beyond these, routes are thin and only robots in trouble are named
+const CHIPS_A_FLOOR = 4; // beyond these, a floor's button counts its robots
 const robotClass = (index) => `r${index % ROBOT_COLOURS}`;
 const inkOn = (index) => colour("--on", robotClass(index)) || "#fff";
 
@@ -11,7 +12,7 @@ class FleetMap extends SiteMap {
   measure = "backlog"; // a key of MEASURES
   top = 1; // the value of the darkest shade
   robot = null; // the name of the selected one
-  #marked = {}; // sets of places' names
+  #marked = {}; // sets of places' names; the failing passages; each matter's floors
 
   update(state, measure, robot) {
     Object.assign(this, { state, measure, robot });
@@ -25,6 +26,8 @@ class FleetMap extends SiteMap {
       asked: new Set(state.visits),
       shut: new Set(state.shut.places),
       troubled: new Set(state.matters.flatMap(({ places }) => places)),
+      failing: new Set(state.blocked.map((way) => this.passageOf(way))),
+      floors: mattersOf(state).flatMap((matter) => this.floorsOf(matter)),
     };
     this.redraw();
   }
@@ -41,9 +44,40 @@ class FleetMap extends SiteMap {
   }
 
   robotAt(point) {
-    const pixels = ({ x, y }) => (x == null ? Infinity : distance(point, [x, y]) * this.view.scale);
-    const [nearest] = [...this.state.robots].sort((one, other) => pixels(one) - pixels(other));
+    const pixels = ({ x, y }) => distance(point, [x, y]) * this.view.scale;
+    const here = this.state.robots.filter((robot) => this.#isShown(robot));
+    const [nearest] = here.sort((one, other) => pixels(one) - pixels(other));
     return nearest && pixels(nearest) <= this.#radiusOf(nearest) + 2 ? nearest : null;
+  }
+
+  #isShown({ x, floor = null }) {
+    return x != null && floor === this.floor;
+  }
+
+  // The floors on which a matter is, the lowest first.
+  floorsOf({ robot, places, ways }) {
+    const own = this.state.robots.find(({ name }) => name === robot)?.floor;
+    const found = own ? [own] : (ways.length ? ways.flat() : places).map((name) => this.floorOf(name));
+    return (this.plan?.floors ?? []).map(({ name }) => name).filter((name) => found.includes(name));
+  }
+
+  notesOf = (floor) => {
+    if (!this.state) return [];
+    const robots = [...this.state.robots.entries()].filter(([, robot]) => robot.floor === floor);
+    const chip = ([index, { name }]) => element("i", { class: `chip ${robotClass(index)}`, title: name }, index + 1);
+    const count = this.#marked.floors.filter((name) => name === floor).length;
+    return [
+      ...(robots.length > CHIPS_A_FLOOR ? [span("badge", counted(robots.length, "robot"))] : robots.map(chip)),
+      count > 0 && span("badge now", counted(count, "problem")),
+    ];
+  };
+
+  isFailing = (kind, name) => Boolean(this.#marked.failing?.has(`${kind} ${name}`));
+
+  // The door or the lift that a way passes, as "door NAME" or "lift NAME"; or null.
+  passageOf([from, to]) {
+    const [door, lift] = [this.edgeBetween(from, to)?.door, this.liftAt(from)];
+    return door ? `door ${door}` : lift && lift === this.liftAt(to) ? `lift ${lift}` : null;
   }
 
   styleOf = ({ name, serve }) => {
@@ -64,12 +98,12 @@ class FleetMap extends SiteMap {
     const isFew = robots.length <= FEW_ROBOTS;
     robots.forEach((robot, index) => {
       const ink = colour("--c", robotClass(index));
-      const dock = robot.dock && this.view.toScreen(robot.dock);
+      const dock = robot.dock && (robot.dock_floor ?? null) === this.floor && this.view.toScreen(robot.dock);
       if (dock) this.disc(dock, this.#radiusOf(robot) / 2, null, ink, 1.5);
       const isChosen = robot.name === this.robot;
       const shift = isFew ? 2.5 * (index - (robots.length - 1) / 2) : 0;
       this.context.globalAlpha = isChosen || this.robot === null ? 1 : 0.3;
-      this.stroke([this.#routeOf(robot)], ink, isChosen ? 4 : isFew ? 3 : 2, { shift });
+      this.stroke(this.#routeOf(robot), ink, isChosen ? 4 : isFew ? 3 : 2, { shift });
       this.context.globalAlpha = 1;
     });
   };
@@ -78,8 +112,9 @@ class FleetMap extends SiteMap {
     if (!this.state) return;
     const { blocked, closures, places, robots } = this.state;
     const [gap, width] = this.isCrowded ? [1.5, 1.2] : [3.5, 2.5];
+    const here = (name) => this.isHere(name) && this.pointOf(name);
     const around = (name, ink) => {
-      const pixel = this.places.has(name) && this.view.toScreen(this.pointOf(name));
+      const pixel = here(name) && this.view.toScreen(here(name));
       if (pixel && this.view.shows(pixel, 20)) this.disc(pixel, this.radius + gap, null, ink, width);
     };
     robots.forEach(({ name, serves }, index) => {
@@ -88,9 +123,14 @@ class FleetMap extends SiteMap {
     });
     const late = Object.keys(places).filter((name) => places[name].late);
     for (const name of new Set([...late, ...this.#marked.troubled])) around(name, colour("--alarm"));
-    for (const name of this.#marked.asked) this.#tag(this.pointOf(name), "→", colour("--blue"), 12);
-    this.stroke(this.#lines(blocked), colour("--alarm"), 7, { dash: [3, 3] });
-    for (const name of this.#marked.closed) this.#tag(this.pointOf(name), "×", colour("--ink"));
+    for (const name of this.#marked.asked) this.#tag(here(name), "→", colour("--blue"), 12);
+    const corridors = blocked.filter((way) => !this.passageOf(way)); // a door has its own mark
+    this.stroke(this.#lines(corridors), colour("--alarm"), 7, { dash: [3, 3] });
+    for (const name of Object.keys(places).filter((name) => places[name].overflowing)) {
+      const pixel = here(name) && this.view.toScreen(here(name));
+      if (pixel && this.view.shows(pixel, 20)) drawOverflow(this, pixel, this.radius + gap);
+    }
+    for (const name of this.#marked.closed) this.#tag(here(name), "×", colour("--ink"));
     for (const line of closures.map(({ ways }) => this.lineAlong(ways))) {
       if (line.length) this.#tag(halfway(line), "×", colour("--ink"));
     }
@@ -129,14 +169,16 @@ class FleetMap extends SiteMap {
     return Math.max(robot.radius * this.view.scale, least);
   }
 
-  // From where the robot is: the part of its first leg that lies behind it is left out.
-  #routeOf({ x, y, place, route }) {
+  // Lines on this floor, from where the robot is: what lies behind it on its first leg is left out.
+  #routeOf(robot) {
+    const { x, y, place, route } = robot;
     if (x == null || !route.length) return [];
     const stops = route[0] === place ? route : [place, ...route];
     const [first = [], ...rest] = stops.slice(1).map((to, n) => this.lineBetween(stops[n], to));
+    if (!this.#isShown(robot)) return rest;
     // The first gap is to the leg's start, which a robot that leaves its dock has yet to reach.
     const gaps = first.map((end, n) => distanceToLine([x, y], [first[n - 1] ?? end, end]));
-    return [[x, y], ...first.slice(gaps.indexOf(Math.min(...gaps))), ...rest.flat()];
+    return [[[x, y], ...first.slice(gaps.indexOf(Math.min(...gaps)))], ...rest];
   }
 
   #drawRobots() {
@@ -144,7 +186,7 @@ class FleetMap extends SiteMap {
     const urgency = ({ robot }) => 2 * (robot.name === this.robot) + (robot.level !== "ok");
     const shown = robots
       .map((robot, index) => ({ robot, index, radius: this.#radiusOf(robot) }))
-      .filter(({ robot }) => robot.x != null)
+      .filter(({ robot }) => this.#isShown(robot))
       .map((mark) => ({ ...mark, pixel: this.view.toScreen([mark.robot.x, mark.robot.y]) }))
       .filter(({ pixel, radius }) => this.view.shows(pixel, radius))
       .sort((one, other) => urgency(one) - urgency(other));
@@ -184,18 +226,19 @@ class FleetMap extends SiteMap {
   }
 }
 
+// A heap on top of a place's disc.
+function drawOverflow(map, [x, y], radius) {
+  const size = Math.max(0.7 * radius, 6);
+  map.context.beginPath();
+  for (const [dx, dy] of [[-1, 0], [0, -1.5], [1, 0]]) map.context.lineTo(x + dx * size, y - 0.6 * radius + dy * size);
+  map.context.closePath();
+  map.paint(colour("--alarm"), "#fff", 1);
+}
+
 // The next round number, or round time.
 function roundedUp(value, isTime) {
   const times = [30, 60, 120, 300, 600, 1200, 1800, 3600, 7200, 14400, 28800, 43200, 86400];
   if (isTime) return times.find((time) => time >= value) ?? 86400 * Math.ceil(value / 86400);
   const power = 10 ** Math.floor(Math.log10(value || 1));
   return power * [1, 1.5, 2, 3, 4, 6, 8, 10].find((step) => step * power >= value * 0.999);
-}
-
-function halfway(line) {
-  const lengths = line.slice(1).map((end, index) => distance(line[index], end));
-  let [left, index] = [lengths.reduce((sum, length) => sum + length) / 2, 0];
-  while (index < lengths.length - 1 && left > lengths[index]) left -= lengths[index++];
-  const share = left / (lengths[index] || 1);
-  return line[index].map((at, axis) => at + share * (line[index + 1][axis] - at));
 }

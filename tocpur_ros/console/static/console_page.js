@@ -12,6 +12,7 @@ const page = {
   lost: { why: "unheard" }, // null while the facts are live
   answered: 0, // when, on this device's clock
   selected: null,
+  followed: null, // the floor on which the selected robot last was
   measure: null, // as chosen, else by the kind of patrol
   asked: null, // the last action, and until when a repeat of it is dropped
   notes: [], // on the map
@@ -35,6 +36,9 @@ function update(changes) {
 function showFacts(state) {
   const { selected, measure } = page;
   byId("facts").hidden = false;
+  // The map follows the selected robot when it changes floor.
+  const floor = selected?.robot != null ? floorOf(selected) : null;
+  if (floor !== page.followed) map.showFloor((page.followed = floor));
   map.selected = {
     place: map.places.get(selected?.place),
     edge: selected?.way && map.edgeBetween(...selected.way),
@@ -62,7 +66,13 @@ function pointOf({ robot, place, way }) {
   const { x, y } = page.state.robots.find(({ name }) => name === robot) ?? {};
   const closure = way && closureOf(page.state, { way });
   const line = closure ? map.lineAlong(closure.ways) : way ? map.lineBetween(...way) : [];
-  return x != null ? [x, y] : line.length ? halfway(line) : map.pointOf(place);
+  return x != null ? [x, y] : line.length ? halfway(line) : map.pointOf(place ?? way?.find((end) => map.isHere(end)));
+}
+
+// A ride is on two floors, and the one that is shown will do.
+function floorOf({ robot, place, way }) {
+  if (robot != null) return page.state.robots.find(({ name }) => name === robot)?.floor;
+  return way?.some((end) => map.isHere(end)) ? map.floor : map.floorOf(place ?? way[0]);
 }
 
 // Selects a robot, a place or a way; null for nothing. One picked on the map is in view already.
@@ -71,6 +81,7 @@ function choose(selected, isOnMap = false) {
   if (!detail.contains(document.activeElement)) page.opener = document.activeElement;
   update({ selected });
   if (!selected) return page.opener?.focus({ preventScroll: true });
+  map.showFloor(floorOf(selected));
   const point = map.plan && pointOf(selected);
   if (point && !isOnMap) map.reveal(point);
   // The card lies on the half of the map that the selection is not in.
@@ -153,6 +164,8 @@ map.onPick = ({ point, place, edge }) => {
 map.onPoint = (hit) => {
   map.canvas.style.cursor = hit && (hit.place || hit.edge || map.robotAt(hit.point)) ? "pointer" : "";
 };
+map.onFloor = () => queueMicrotask(() => update({})); // the key is of one floor
+byId("floor").prepend(map.switcher.element);
 byId("search").oninput = () => update({});
 byId("search").onkeydown = (event) => {
   if (event.key !== "Enter" || !page.listed.length) return;

@@ -16,6 +16,8 @@ function amount(value) {
   return value < 100 ? value.toFixed(value < 10 ? 2 : 1) : Math.round(value).toLocaleString("en");
 }
 
+const loadInWords = ({ load, capacity }) => `${amount(load ?? 0)} of ${capacity.toLocaleString("en")}`;
+
 function closedUntil({ seconds_left: left, lost }) {
   if (lost) return "No longer fits the site";
   return left == null ? "Closed until reopened" : `Closed for another ${duration(left)}`;

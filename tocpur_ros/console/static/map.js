@@ -1,11 +1,16 @@
 // A site on a canvas, drawn from the JSON of floor_plan.py. A page sets the hooks that it needs.
 // A hit is {point, place, edge}: the world's point, and the plan's place or else edge there, if any.
+// A site with floors is shown a floor at a time. The page puts `switcher.element` where it fits.
 const PICK_PIXELS = 14;
 const LABELLED_SPACING = 26; // pixels between places, below which only urgent labels are written
+const JUNCTION_SCALE = 3; // pixels a metre, below which an outdoor site's junctions are left out
 
 class SiteMap {
-  plan = null;
-  places = new Map();
+  plan = null; // of all floors
+  places = new Map(); // of all floors
+  floor = null; // the name of the one shown; null on a site without floors
+  shown = { places: [], edges: [] }; // the part of the plan that is on this floor
+  switcher = new FloorSwitcher((name) => this.showFloor(name));
   selected = null; // {place} or {edge}, which is marked
   radius = 6; // of a place's disc at this zoom, in pixels
   labels = null; // of the latest frame
@@ -16,8 +21,13 @@ class SiteMap {
   styleOf = (place) => ({}); // any of {fill, stroke, size, label, urgent}; size is a share
   drawUnder = () => {}; // between the edges and the places
   drawOver = () => {}; // above the places; what it writes in `labels` comes before their names
+  onFloor = (name) => {}; // after a change of floor
+  notesOf = (floor) => []; // elements for a floor's button
+  isFailing = (kind, name) => false; // of a "door" or a "lift"
 
   #edges = new Map();
+  #cars = new Map(); // the lift's name, for each of its stops
+  #scale = new MapScale();
   #spacing = 1; // metres from a place to its nearest neighbour, typically
   #image = new Image();
   #ground = document.createElement("canvas"); // what changes only with the view or the plan
@@ -48,21 +58,62 @@ class SiteMap {
       button("⌂", "Show the whole site", () => view.fit()),
     );
     holder.classList.add("site-map");
-    holder.prepend(this.canvas, element("i", { class: "crosshair" }), this.buttons);
+    holder.prepend(this.canvas, element("i", { class: "crosshair" }), this.buttons, this.#scale.element);
     new ResizeObserver(() => view.resize(holder.clientWidth, holder.clientHeight)).observe(holder);
     this.#image.onload = () => this.refresh();
   }
 
-  // Only the first plan moves the view. One with no `backdrop` key keeps the last backdrop.
+  // The view moves only for the first plan, or if its floor is gone. A plan or a floor with no
+  // `backdrop` or `narrow` key keeps the last that it had.
   show(plan) {
-    const first = !this.plan;
-    this.plan = { backdrop: this.plan?.backdrop, ...plan };
+    const last = this.plan;
+    const kept = (ground) => ({ backdrop: ground?.backdrop, narrow: ground?.narrow ?? [] });
+    const before = ({ name }) => last?.floors.find((floor) => floor.name === name);
+    const floors = (plan.floors ?? []).map((floor) => ({ ...kept(before(floor)), ...floor }));
+    this.plan = { ...kept(last), lifts: [], ...plan, floors };
     this.places = new Map(plan.places.map((place) => [place.name, place]));
     this.#edges = new Map(plan.edges.map((edge) => [JSON.stringify([edge.from, edge.to]), edge]));
-    if (plan.backdrop) this.#image.src = plan.backdrop.image;
-    this.#spacing = typicalSpacing(plan.places.filter((place) => place.serve));
-    this.view.bounds = boundsOf(this.plan);
-    if (first) this.view.fit();
+    this.#cars = new Map(this.plan.lifts.flatMap(({ name, stops }) => stops.map((stop) => [stop, name])));
+    const floor = floors.some(({ name }) => name === this.floor) ? this.floor : this.floorOf(plan.depot);
+    this.#enter(floor, !last || floor !== this.floor);
+  }
+
+  // A name that is no floor's changes nothing.
+  showFloor(name) {
+    if (name === this.floor || !this.plan?.floors.some((floor) => floor.name === name)) return;
+    this.#enter(name, true);
+    this.onFloor(name);
+  }
+
+  floorOf(name) {
+    return this.places.get(name)?.floor ?? null;
+  }
+
+  // Whether the place of this name is on the floor that is shown.
+  isHere(name) {
+    return this.places.has(name) && this.floorOf(name) === this.floor;
+  }
+
+  // The name of the lift that a place is in, if any.
+  liftAt(name) {
+    return this.#cars.get(name);
+  }
+
+  // What holds the `backdrop` and `narrow` of the floor that is shown.
+  get ground() {
+    return this.plan.floors.find(({ name }) => name === this.floor) ?? this.plan;
+  }
+
+  #enter(floor, isFitted) {
+    this.floor = floor;
+    const places = this.plan.places.filter(({ name }) => this.isHere(name));
+    const edges = this.plan.edges.filter(({ from, to }) => this.isHere(from) && this.isHere(to));
+    this.shown = { places, edges };
+    const { backdrop } = this.ground;
+    if (backdrop && backdrop.image !== this.#image.src) this.#image.src = backdrop.image;
+    this.#spacing = typicalSpacing(places.filter((place) => place.serve));
+    this.view.bounds = boundsOf({ places, edges, backdrop });
+    if (isFitted) this.view.fit();
     this.refresh();
   }
 
@@ -74,6 +125,7 @@ class SiteMap {
 
   // After anything that the hooks draw has changed.
   redraw() {
+    this.switcher.show(this.plan?.floors.map(({ name }) => name) ?? [], this.floor, this.notesOf);
     this.#frame ||= requestAnimationFrame(() => {
       this.#frame = 0;
       if (this.plan && this.view.width && this.view.height) this.#draw();
@@ -90,11 +142,11 @@ class SiteMap {
     return find(from, to) ?? find(to, from);
   }
 
-  // The points from one place to the next, both included; none if either is unknown.
+  // The points from one place to the next, both included; none unless both are on this floor.
   lineBetween(from, to) {
     const [first, last, edge] = [this.pointOf(from), this.pointOf(to), this.edgeBetween(from, to)];
     const bends = !edge ? [] : edge.from === from ? edge.path : [...edge.path].reverse();
-    return first && last ? [first, ...bends, last] : [];
+    return this.isHere(from) && this.isHere(to) ? [first, ...bends, last] : [];
   }
 
   lineOf(edge) {
@@ -102,12 +154,21 @@ class SiteMap {
   }
 
   // Brings a point into view, near enough for names to be written.
-  reveal(point) {
+  reveal(point, floor = this.floor) {
+    this.showFloor(floor);
     this.view.reveal(point, this.isCrowded ? (2.5 * LABELLED_SPACING) / this.#spacing : 0);
   }
 
   get isCrowded() {
     return this.#spacing * this.view.scale < LABELLED_SPACING;
+  }
+
+  // A town has thousands of junctions, which would hide its paths.
+  get #drawnPlaces() {
+    const { places } = this.shown;
+    if (!this.plan.outdoors || this.view.scale >= JUNCTION_SCALE) return places;
+    const kept = [this.plan.depot, this.selected?.place?.name];
+    return places.filter((p) => p.serve || p.dump || kept.includes(p.name) || this.styleOf(p).label);
   }
 
   hitAt(pixel) {
@@ -122,8 +183,8 @@ class SiteMap {
     };
     const toPlace = ({ x, y }) => distance(point, [x, y]);
     const toEdge = (edge) => distanceToLine(point, this.lineOf(edge));
-    const place = nearest(this.plan.places, toPlace, Math.max(PICK_PIXELS, this.radius));
-    return { point, place, edge: place ? null : nearest(this.plan.edges, toEdge, PICK_PIXELS) };
+    const place = nearest(this.#drawnPlaces, toPlace, Math.max(PICK_PIXELS, this.radius));
+    return { point, place, edge: place ? null : nearest(this.shown.edges, toEdge, PICK_PIXELS) };
   }
 
   // For the hooks: lines of the world's points. The width, dashes and shift are in pixels.
@@ -163,47 +224,76 @@ class SiteMap {
     this.radius = Math.min(Math.max(0.26 * this.#spacing * view.scale, 2), 11);
     context.drawImage(this.#ground, 0, 0, view.width, view.height);
     this.labels = new MapLabels(context, view);
-    const { offsetLeft: left, offsetTop: top, offsetWidth, offsetHeight } = this.buttons;
-    this.labels.reserve([left, top, left + offsetWidth, top + offsetHeight], true);
+    for (const cover of [this.buttons, this.#scale.element]) {
+      const { offsetLeft: left, offsetTop: top, offsetWidth, offsetHeight } = cover;
+      this.labels.reserve([left, top, left + offsetWidth, top + offsetHeight], true);
+    }
     if (selected?.edge) {
       const line = this.lineBetween(selected.edge.from, selected.edge.to);
       this.stroke([line], `${colour("--blue")}55`, 12);
     }
     this.drawUnder();
-    const marks = this.#drawPlaces();
+    const doors = this.#drawDoors();
+    const places = this.#drawPlaces();
     this.drawOver();
-    for (const { label, pixel, radius, urgent } of marks.filter((mark) => mark.urgent)) {
-      this.labels.write(label, pixel, radius, { urgent });
+    const marks = [...places, ...doors];
+    for (const { label, pixel, radius, urgent, ink } of marks.filter((mark) => mark.urgent)) {
+      this.labels.write(label, pixel, radius, { urgent, ink });
     }
-    for (const { label, pixel, radius, urgent } of this.isCrowded ? [] : marks) {
-      if (!urgent && label) this.labels.write(label, pixel, radius);
+    for (const { label, pixel, radius, urgent, ink } of this.isCrowded ? [] : marks) {
+      if (!urgent && label) this.labels.write(label, pixel, radius, { ink });
     }
+  }
+
+  // The colour and the label of a door or a lift.
+  #passageStyle(kind, name) {
+    const urgent = this.isFailing(kind, name);
+    return { ink: colour(urgent ? "--alarm" : "--passage"), label: urgent ? `! ${name}` : name, urgent };
+  }
+
+  #drawDoors() {
+    return this.shown.edges.filter(({ door }) => door).map((edge) => {
+      const style = this.#passageStyle("door", edge.door);
+      const radius = Math.max(this.radius, style.urgent ? 11 : 5);
+      const line = this.lineOf(edge).map((point) => this.view.toScreen(point));
+      const pixel = drawDoor(this, line, radius, style.ink);
+      this.labels.reserveAround(pixel, radius, style.urgent);
+      return { ...style, pixel, radius };
+    });
   }
 
   #drawPlaces() {
     const marks = [];
-    for (const place of this.plan.places) {
+    for (const place of this.#drawnPlaces) {
       const pixel = this.view.toScreen([place.x, place.y]);
       if (!this.view.shows(pixel, this.radius)) continue;
       const isDepot = place.name === this.plan.depot;
       const isSelected = place.name === this.selected?.place?.name;
-      const usual =
-        place.serve || isDepot
-          ? { fill: "#fff", stroke: colour("--quiet"), size: 0.8, label: place.name }
-          : { fill: colour("--spot"), size: 0.3, label: isSelected ? place.name : "" };
-      const style = { ...usual, urgent: isDepot, ...this.styleOf(place) };
+      const lift = this.liftAt(place.name);
+      const isNamed = place.serve || place.dump || isDepot;
+      const usual = isNamed
+        ? { fill: "#fff", stroke: colour("--quiet"), size: 0.8, label: place.name }
+        : { fill: colour("--spot"), size: 0.3, label: isSelected ? place.name : "" };
+      const style = { ...usual, urgent: isDepot || place.dump, ...this.styleOf(place) };
       let radius = style.size * this.radius;
+      if (lift) {
+        const passage = this.#passageStyle("lift", lift);
+        if (passage.urgent || !style.label) Object.assign(style, passage);
+        drawLift(this, pixel, (radius = Math.max(this.radius, passage.urgent ? 11 : 7)), passage.ink);
+      } else if (place.dump) {
+        drawDump(this, pixel, (radius = Math.max(this.radius, isDepot ? 14 : 8)));
+      }
       if (isDepot) {
         radius = Math.max(0.7 * this.radius, 5);
         this.context.beginPath();
         this.context.roundRect(pixel[0] - radius, pixel[1] - radius, 2 * radius, 2 * radius, 2);
         this.paint(colour("--ink"), "#fff", 1.5);
-      } else {
+      } else if (!lift && !place.dump) {
         this.disc(pixel, radius, style.fill, style.stroke, Math.min(1, this.radius / 6));
       }
       if (isSelected) this.disc(pixel, (radius += 4), null, colour("--blue"), 2.5);
-      if (place.serve || isDepot) this.labels.reserveAround(pixel, radius);
-      const mark = { label: style.label, pixel, radius, urgent: style.urgent || isSelected };
+      if (isNamed || lift) this.labels.reserveAround(pixel, radius);
+      const mark = { label: style.label, ink: style.ink, pixel, radius, urgent: style.urgent || isSelected };
       if (isSelected) marks.unshift(mark);
       else marks.push(mark);
     }
@@ -211,28 +301,30 @@ class SiteMap {
   }
 
   #drawGround() {
-    const { view, plan } = this;
+    const { view, plan, shown } = this;
+    const { backdrop, narrow } = this.ground;
     const [width, height] = [view.width, view.height].map((n) => Math.round(n * devicePixelRatio));
     for (const canvas of [this.canvas, this.#ground]) {
       if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
       canvas.getContext("2d").setTransform(width / view.width, 0, 0, height / view.height, 0, 0);
     }
     const context = this.#ground.getContext("2d");
-    context.fillStyle = colour(plan.backdrop ? "--unexplored" : "--floor");
+    context.fillStyle = colour(backdrop ? "--unexplored" : "--floor");
     context.fillRect(0, 0, view.width, view.height);
-    if (plan.backdrop && this.#image.complete) {
-      const [left, right, bottom, top] = plan.backdrop.extent;
+    if (backdrop && this.#image.complete) {
+      const [left, right, bottom, top] = backdrop.extent;
       const size = [(right - left) * view.scale, (top - bottom) * view.scale];
       context.imageSmoothingEnabled = size[0] < 2 * this.#image.width; // cells stay crisp up close
       context.imageSmoothingQuality = "high";
       context.drawImage(this.#image, ...view.toScreen([left, top]), ...size);
     }
-    this.stroke(plan.narrow, colour("--narrow"), this.isCrowded ? 3 : 7, { context });
-    const lines = plan.edges.map((edge) => this.lineOf(edge));
-    this.stroke(lines, colour("--edge"), this.isCrowded ? 1 : 1.5, { context });
-    const oneWay = this.isCrowded ? [] : lines.filter((_, index) => plan.edges[index].one_way);
+    this.stroke(narrow, colour("--narrow"), this.isCrowded ? 3 : 7, { context });
+    const lines = shown.edges.map((edge) => this.lineOf(edge));
+    this.stroke(lines, colour(plan.outdoors ? "--spot" : "--edge"), this.isCrowded ? 1 : 1.5, { context });
+    const oneWay = this.isCrowded ? [] : lines.filter((_, index) => shown.edges[index].one_way);
     const heads = oneWay.map((line) => arrowhead(line, 5 / view.scale));
     this.stroke(heads, colour("--quiet"), 1.5, { context });
+    this.#scale.show(plan, view.scale);
     this.#groundIsDrawn = true;
   }
 }
