@@ -8,7 +8,14 @@ from pathlib import Path
 
 from tocpur_ros.cli.site_check_every import every_faults
 from tocpur_ros.cli.site_check_hours import hours_faults
-from tocpur_ros.cli.site_check_reach import battery_faults, budget_faults, no_robot, rounded_up
+from tocpur_ros.cli.site_check_loads import dump_faults, load_warnings
+from tocpur_ros.cli.site_check_reach import (
+    battery_faults,
+    budget_faults,
+    no_robot,
+    round_trips_of,
+    rounded_up,
+)
 from tocpur_ros.command import options
 from tocpur_ros.command.guard import guard_outputs
 from tocpur_ros.command.output import print_json, print_table
@@ -21,7 +28,7 @@ from tocpur_ros.site.model import Site
 from tocpur_ros.site.narrows import Narrows, blocking_docks, tight_gap_warnings, widest_radius
 from tocpur_ros.site.occupancy import OccupancyMap, load_map
 from tocpur_ros.site.reading.draft import Draft
-from tocpur_ros.site.reading.faults import InputFault, located, quoted
+from tocpur_ros.site.reading.faults import InputFault, located, quoted, quoted_list
 from tocpur_ros.site.reading.loading import complete_edges, read_draft
 from tocpur_ros.terminal import printable, say
 
@@ -31,6 +38,8 @@ LABELS = {
     "farthest": "Farthest place",
     "narrow_edges": "Edges on which robots take turns",
 }
+FURTHER_PARTS = ("floors", "doors", "lifts", "dumps")  # named only where a site has them
+Grids = dict[str | None, OccupancyMap]  # by floor
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,17 +60,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     draft = read_draft(arguments.site, arguments.depot)
-    grid = _load_map(draft)
+    grids = _load_maps(draft)
     site = draft.site()
     guard_outputs(arguments, site, picture=arguments.picture)
-    about_map = (*grid.notes, *checking.unexplored_notes(site, grid)) if grid else ()
-    notes = list(dict.fromkeys((*site.notes, *about_map)))
+    notes, faults = [*site.notes], [*draft.faults.found, *checking.doorway_faults(draft, site)]
+    for floor, grid in grids.items():
+        notes += (*grid.notes, *checking.unexplored_notes(site, grid, floor))
+        faults += checking.map_faults(draft, grid, floor)
+    notes = list(dict.fromkeys(notes))
     for note in notes:
         say(note)
-    faults = [*draft.faults.found, *(checking.map_faults(draft, grid) if grid else ())]
     if site.edges or not draft.faults.found:  # else every place would be listed as cut off
         faults += checking.reach_faults(draft, site)
-    fleet, elsewhere = _load_fleet(arguments, site, grid)
+    fleet, elsewhere = _load_fleet(arguments, site, grids)
     has_budgets = all((robot.budget, robot.shift) != (None, None) for robot in fleet)
     continuous = arguments.mode == "continuous" or not has_budgets
     if continuous and not arguments.mode:
@@ -74,15 +85,17 @@ def run(arguments: argparse.Namespace) -> int:
         missed += _must_visit_faults(draft, site, fleet)
         if fleet is not site.fleet:  # a team-orienteering instance is meant to have too little
             missed += budget_faults(site, fleet)
+        missed += dump_faults(site, fleet)
     status = BAD_INPUT if faults or elsewhere else options.MUST_VISITS_MISSED if missed else 0
     faults = sorted(faults + missed, key=lambda fault: fault.line or 0)
     radius = widest_radius(fleet)
     narrows = Narrows(site, radius)
-    for warning in (*tight_gap_warnings(narrows, radius), *blocking_docks(fleet, narrows)):
+    warnings = (*tight_gap_warnings(narrows, radius), *blocking_docks(fleet, narrows))
+    for warning in (*warnings, *load_warnings(site, fleet)):
         notes.append(f"Warning: {warning}")
         say(notes[-1])
     narrow = {"narrow_edges": sorted({arc for arc, _ in narrows.stretches()})}
-    figures = {**summary(site), **narrow, **_draw(arguments, site, faults, radius)}
+    figures = {**summary(site, fleet), **narrow, **_draw(arguments, site, faults, radius)}
     if arguments.json:
         figures["mode"] = "continuous" if continuous else "rounds"
         listing = [{"line": fault.line, "message": fault.message} for fault in faults]
@@ -98,19 +111,22 @@ def run(arguments: argparse.Namespace) -> int:
     for number, message in enumerate(messages, 1):
         print(printable(f"{number}. {message}"))
     if not messages:
-        print("No faults." if site.map else "No faults. With no map, walls were not checked.")
+        bare = [floor for floor in site.floors if floor not in grids]
+        on = f" on {quoted_list(bare)}" if grids else ""
+        print("No faults." + f" With no map{on}, walls were not checked." * bool(bare or not grids))
     return status
 
 
-def summary(site: Site) -> dict[str, object]:
+def summary(site: Site, fleet: Fleet = ()) -> dict[str, object]:
     """A site's key figures, for the table or the JSON."""
-    trips = checking.round_trips(site)
+    trips = round_trips_of(fleet, site)
     farthest = max(trips, key=trips.__getitem__, default=None)
     return {
         "depot": site.depot,
         "places": len(site.servable),
-        "junctions": len(site.places) - len(site.servable) - 1,
+        "junctions": len(site.places.keys() - {*site.servable, *site.dumps, site.depot}),
         "edges": len(site.edges),
+        **{key: list(names) for key in FURTHER_PARTS if (names := getattr(site, key))},
         "unreachable": [name for name in site.servable if name not in trips],
         "least_budget": rounded_up(max(trips.values(), default=0)),
         "farthest": farthest,
@@ -126,20 +142,25 @@ def summary_rows(figures: Mapping[str, object]) -> Iterator[tuple[str, object]]:
             yield label, len(value) if isinstance(value, list) else value
 
 
-def _load_map(draft: Draft) -> OccupancyMap | None:
-    """Load the map. If it cannot be used, record that as a fault and go on without it."""
+def _load_maps(draft: Draft) -> Grids:
+    """Load the maps. One that cannot be used is recorded as a fault, and left out."""
+    grids: Grids = {}
+    for floor, path in draft.maps.items():
+        try:
+            grids[floor] = load_map(path)
+        except InputError as error:
+            what = f"the map of floor {quoted(floor)}" if floor else "'map'"
+            draft.faults.add(None, f"{what} cannot be used: {error}")
+            draft.map, draft.wants_edges = None, False
+            draft.floors |= {floor: None} if floor else {}
     try:
         complete_edges(draft)
-        return None if draft.map is None else load_map(draft.map)
     except InputError as error:
-        draft.faults.add(None, f"'map' cannot be used: {error}")
-        draft.map = None
-        return None
+        draft.faults.add(None, f"its edges cannot be worked out: {error}")
+    return grids
 
 
-def _load_fleet(
-    arguments: argparse.Namespace, site: Site, grid: OccupancyMap | None
-) -> tuple[Fleet, list[str]]:
+def _load_fleet(arguments: argparse.Namespace, site: Site, grids: Grids) -> tuple[Fleet, list[str]]:
     """The fleet, if there is a sound one, and the faults of its file."""
     if (arguments.fleet, arguments.robots, arguments.budget, site.fleet) == (None,) * 4:
         return (), []
@@ -149,15 +170,15 @@ def _load_fleet(
         if arguments.fleet is None:
             raise
         return (), str(error).splitlines()
-    problems = [*(checking.dock_problems(fleet, grid) if grid else ())]
+    problems = [p for floor in grids for p in checking.dock_problems(fleet, grids[floor], floor)]
     problems += checking.dock_conflicts(fleet, site)
     return fleet, [located(arguments.fleet, None, problem) for problem in problems]
 
 
 def _job_faults(draft: Draft, site: Site, fleet: Fleet) -> Iterator[InputFault]:
     for message, names in (*lacking_jobs(site, fleet), *limits_on_cameras(site, fleet)):
-        points = tuple((site.places[name].x, site.places[name].y) for name in names)
-        yield InputFault(message, draft.place_lines[names[0]], points)
+        places = [site.places[name] for name in names]
+        yield InputFault.at(places, message, draft.place_lines[names[0]])
 
 
 def _must_visit_faults(draft: Draft, site: Site, fleet: Fleet) -> Iterator[InputFault]:
@@ -170,7 +191,7 @@ def _must_visit_faults(draft: Draft, site: Site, fleet: Fleet) -> Iterator[Input
     rewards = dict.fromkeys(sorted(must_visits), 1.0)
     prepare(site, trips, SolverSettings(), say)
     plan = solve(RoundProblem(site, trips, rewards, must_visits))
-    metres = checking.round_trips(site)
+    metres = round_trips_of(fleet, site)
     for name in plan.missed:
         reason = "no plan was found that serves it with the others. Add a robot, or raise a budget"
         if name in plan.unreachable:
@@ -178,7 +199,7 @@ def _must_visit_faults(draft: Draft, site: Site, fleet: Fleet) -> Iterator[Input
             reason = f"{no_robot(site, name)} can get there and back." + (way or " Add an edge")
         place = site.places[name]
         message = f"must-visit place {quoted(name)} is beyond the fleet: {reason}."
-        yield InputFault(message, draft.place_lines[name], ((place.x, place.y),))
+        yield InputFault.at([place], message, draft.place_lines[name])
 
 
 def _draw(

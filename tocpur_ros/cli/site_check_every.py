@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from statistics import median
 
 from tocpur_ros.base.reach import Reach
 from tocpur_ros.base.strategies.continuous.patrol import SHARE_OF_A_LIMIT
@@ -18,6 +19,7 @@ from tocpur_ros.robot.battery import Battery
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.job_faults import of_nobody
 from tocpur_ros.site.model import Site
+from tocpur_ros.site.prices import priced
 from tocpur_ros.site.reading.draft import Draft
 from tocpur_ros.site.reading.faults import InputFault, quoted
 from tocpur_ros.terminal import say
@@ -34,7 +36,7 @@ def every_faults(draft: Draft, site: Site, fleet: Fleet, continuous: bool) -> It
     for name, reason in (_on_loops if continuous else _in_rounds)(site, fleet, every):
         place, often = site.places[name], length_in_words(every[name])
         message = f"place {quoted(name)} cannot be served every {often}: {reason}"
-        yield InputFault(message, draft.place_lines[name], ((place.x, place.y),))
+        yield InputFault.at([place], message, draft.place_lines[name])
 
 
 def _patroller(model: CostModel, reach: Reach) -> Patroller:
@@ -56,7 +58,8 @@ def _on_loops(site: Site, fleet: Fleet, every: dict[str, float]) -> Iterator[tup
     rates = {name: site.places[name].rate or 1.0 for name in site.servable}
     limits = {name: SHARE_OF_A_LIMIT * limit for name, limit in every.items()}
     prepare(site, [Trip.of(robot, site) for robot in fleet], SolverSettings(), say)
-    plan = solve(LoopProblem(site, patrollers, rates, limits))
+    timed = priced(site, median(robot.speed for robot in fleet))
+    plan = solve(LoopProblem(timed, patrollers, rates, limits))
     charging = ", counting their time to charge" * any(p.recharge for p in patrollers)
     for name in every:
         if name in plan.unreachable:

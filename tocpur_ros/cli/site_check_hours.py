@@ -31,24 +31,26 @@ class Outings:
         self._site, self._fleet = site, fleet
         self._metres = cache(self._search)
 
-    def _search(self, home: str, towards: bool, shut: frozenset[Hours]) -> dict[str, float]:
+    @staticmethod
+    def _search(site: Site, home: str, towards: bool, shut: frozenset[Hours]) -> dict[str, float]:
         graph = nx.DiGraph()
         graph.add_node(home)
-        for edge in sorted(self._site.edges, key=lambda edge: -edge.length):
+        for edge in sorted(site.edges, key=lambda edge: -edge.length):
             if edge.hours not in shut:
                 graph.add_edges_from(
-                    (way[::-1] if towards else way for way in _ways(edge)), length=edge.length
+                    (way[::-1] if towards else way for way in edge.arcs), length=edge.length
                 )
         return nx.single_source_dijkstra_path_length(graph, home, weight="length")
 
     def cost(self, robot: Robot, goal: Place | Edge, shut: frozenset[Hours] = frozenset()) -> Cost:
         """From home to `goal` and back, avoiding the edges whose hours are in `shut`."""
         home, model = robot.end_place(self._site.depot), CostModel(self._site, robot)
-        there, back = (self._metres(home, towards, shut) for towards in (False, True))
+        there, back = (self._metres(model.priced, home, towards, shut) for towards in (False, True))
         if isinstance(goal, Place):
             ways, at_the_goal = [(goal.name, goal.name)], model.serve(goal.name)
         else:
-            ways, at_the_goal = _ways(goal), model.drive(goal.length)
+            at_its_door = model.stand(self._site.doors.get(goal.door or "", 0.0))
+            ways, at_the_goal = [*goal.arcs], model.drive(goal.length) + at_its_door
         metres = min(there.get(a, math.inf) + back.get(b, math.inf) for a, b in ways)
         return model.drive(metres + 2 * model.to_dock(home)) + at_the_goal
 
@@ -61,10 +63,6 @@ class Outings:
             if robot.has_jobs(jobs)
         )
         return min(seconds, default=math.inf)
-
-
-def _ways(edge: Edge) -> list[tuple[str, str]]:
-    return [(edge.source, edge.target), (edge.target, edge.source)][: 1 if edge.one_way else 2]
 
 
 def _openings(fleet_hours: Hours | None, each: Iterable[Hours | None]) -> list[Openings]:
@@ -128,15 +126,15 @@ def hours_faults(draft: Draft, site: Site, fleet: Fleet) -> Iterator[InputFault]
     for place in places:
         if (why := reason(place)) and (place.hours or not others):
             message = f"place {quoted(place.name)} would never be served: {why}"
-            yield InputFault(message, draft.place_lines[place.name], ((place.x, place.y),))
+            yield InputFault.at([place], message, draft.place_lines[place.name])
         if why and not place.hours:  # one cause, such as the fleet's hours, may take hundreds
             others.append(place)
     if rest := others[1:]:
-        yield InputFault(
+        yield InputFault.at(
+            rest,
             f"as with {quoted(others[0].name)}, the hours of the fleet or of edges leave no time "
             f"for {quoted_list([place.name for place in rest])}.",
             draft.place_lines[rest[0].name],
-            tuple((place.x, place.y) for place in rest),
         )
     for edge in edges:
         if why := reason(edge):
@@ -145,4 +143,5 @@ def hours_faults(draft: Draft, site: Site, fleet: Fleet) -> Iterator[InputFault]
                 f"the edge from {quoted(a.name)} to {quoted(b.name)} would never be driven: {why}",
                 draft.edge_lines.get((a.name, b.name)),
                 (((a.x + b.x) / 2, (a.y + b.y) / 2),),
+                a.floor,
             )

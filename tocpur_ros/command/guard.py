@@ -96,8 +96,8 @@ def _inputs(
     if "site" in given and given["site"] is None:
         yield resources.example_site(), "the example site"
         yield resources.example_fleet(), "the example fleet"
-    for name, path in given.items():
-        if isinstance(path, Path):
+    for name, value in given.items():
+        for path in _paths_in(value):
             yield path, f"the command's {name} {'folder' if name == 'state' else 'file'}"
             yield from _map_files(path)
     for path in site.maps.values() if site else ():
@@ -111,6 +111,14 @@ def _inputs(
                 for job in (robot.service, *robot.jobs.values()):
                     if job and job.python_class:
                         yield Path(job.python_class.rpartition(":")[0]), "a robot's service"
+
+
+def _paths_in(value: object) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _paths_in(item)
 
 
 def _files_in(folder: Path) -> list[Path]:

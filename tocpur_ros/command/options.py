@@ -17,7 +17,6 @@ from tocpur_ros.planning.problem import SOLVERS, SolverSettings
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.limits import MOST_JOBS
 from tocpur_ros.site.model import Site
-from tocpur_ros.site.reading.faults import quoted_list
 from tocpur_ros.site.reading.fleet_file import load_fleet, uniform_fleet, with_all_jobs
 from tocpur_ros.site.reading.loading import load_site
 from tocpur_ros.site.reading.text import parse_duration
@@ -187,8 +186,8 @@ def say_cut_off(site: Site, names: Iterable[str]) -> list[str]:
     from tocpur_ros.site.checking import cut_off  # networkx is slow to import
 
     causes = cut_off(site, names)
-    for cause, places in causes.items():
-        say(f"There is {cause}: {quoted_list(places)}. Add an edge, or choose another --depot.")
+    for cause in causes:
+        say(cause)
     return [place for places in causes.values() for place in places]
 
 

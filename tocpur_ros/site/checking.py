@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import replace
 from itertools import combinations, pairwise
 
@@ -12,42 +12,44 @@ import networkx as nx
 import numpy as np
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.fleet import DEFAULT_RADIUS, Fleet
+from tocpur_ros.site.fleet import DEFAULT_RADIUS, DEFAULT_SPEED, Fleet
 from tocpur_ros.site.model import Place, Point, Site
 from tocpur_ros.site.occupancy import OCCUPIED, OFF_MAP, OccupancyMap, load_map
-from tocpur_ros.site.reading.draft import Draft
+from tocpur_ros.site.prices import priced
+from tocpur_ros.site.reading.draft import Draft, drawn_length
 from tocpur_ros.site.reading.faults import FAULTS_IN_A_MESSAGE, InputFault, quoted, quoted_list
+from tocpur_ros.site.walks import distance
 
 SAMPLES_A_CELL = 4
 ROBOT_WIDTH = 2 * DEFAULT_RADIUS
+SHORTEST_DOORWAY = 1.5  # metres
 
 
 def require_free_places(site: Site) -> None:
     """Raise InputError for a place in a wall or off the map, which Nav2 would only drive near."""
-    if site.map is None:
-        return
-    grid = load_map(site.map)
-    messages = [message for p in site.places.values() if (message := misplacement(p, grid))]
-    if messages:
-        heading = f"Site {quoted(site.name)} does not fit its map, {site.map}:"
-        advice = "`tocpur site check` lists and draws every fault."
-        raise InputError("\n".join((heading, *messages[:FAULTS_IN_A_MESSAGE], advice)))
+    for floor, path in site.maps.items():
+        grid, places = load_map(path), (p for p in site.places.values() if p.floor == floor)
+        if messages := [message for place in places if (message := misplacement(place, grid))]:
+            heading = f"Site {quoted(site.name)} does not fit its map, {path}:"
+            advice = "`tocpur site check` lists and draws every fault."
+            raise InputError("\n".join((heading, *messages[:FAULTS_IN_A_MESSAGE], advice)))
 
 
 def require_still_free(before: Site, after: Site) -> None:
     """Like `require_free_places`, but for the places that an edit has moved or added."""
-    old = {(p.x, p.y) for p in before.places.values()} if before.map == after.map else set()
-    new = {name: place for name, place in after.places.items() if (place.x, place.y) not in old}
+    old = {(p.x, p.y, before.maps.get(p.floor)) for p in before.places.values()}
+    new = {n: p for n, p in after.places.items() if (p.x, p.y, after.maps.get(p.floor)) not in old}
     require_free_places(replace(after, places=new))
 
 
-def dock_problems(fleet: Fleet, grid: OccupancyMap) -> Iterator[str]:
-    """A message for each dock, or approach to one, that is in a wall or off the map."""
+def dock_problems(fleet: Fleet, grid: OccupancyMap, floor: str | None = None) -> Iterator[str]:
+    """A message for each dock of this floor, or approach to one, in a wall or off the map."""
     for robot in fleet:
-        if robot.dock is not None:
-            spot = Place(robot.name, robot.dock.x, robot.dock.y)
-            if problem := misplacement(spot, grid, "the dock of robot"):
-                yield problem
+        if robot.dock is None or robot.dock.floor != floor:
+            continue
+        spot = Place(robot.name, robot.dock.x, robot.dock.y)
+        if problem := misplacement(spot, grid, "the dock of robot"):
+            yield problem
         if robot.charges_itself and (staging := robot.parking_pose):
             spot = Place(robot.name, round(staging.x, 2), round(staging.y, 2))
             if problem := misplacement(
@@ -58,24 +60,25 @@ def dock_problems(fleet: Fleet, grid: OccupancyMap) -> Iterator[str]:
 
 def dock_conflicts(fleet: Fleet, site: Site) -> Iterator[str]:
     """A message for each dock that overlaps another, or lies on a place to serve."""
-    docks = {robot.name: (robot.dock.x, robot.dock.y) for robot in fleet if robot.dock}
+    docks = {robot.name: robot.dock for robot in fleet if robot.dock}
     for a, b in combinations(docks, 2):
-        if math.dist(docks[a], docks[b]) < ROBOT_WIDTH:
+        if distance(docks[a], docks[b]) < ROBOT_WIDTH:
             yield (
                 f"robots {quoted(a)} and {quoted(b)} share a dock, where only one can park. "
                 f"Move their docks at least {ROBOT_WIDTH:g} m apart."
             )
     for robot, dock in docks.items() if len(fleet) > 1 else ():
         for place in map(site.places.__getitem__, site.servable):
-            if math.dist(dock, (place.x, place.y)) < DEFAULT_RADIUS:
+            if distance(dock, place) < DEFAULT_RADIUS:
                 yield (
                     f"the dock of robot {quoted(robot)} is on place {quoted(place.name)}, which "
                     "no other can serve while it is parked there. Move the dock or the place."
                 )
 
 
-def unexplored_notes(site: Site, grid: OccupancyMap) -> Iterator[str]:
-    if names := [n for n, place in site.places.items() if grid.is_unexplored(place.x, place.y)]:
+def unexplored_notes(site: Site, grid: OccupancyMap, floor: str | None = None) -> Iterator[str]:
+    places = (place for place in site.places.values() if place.floor == floor)
+    if names := [place.name for place in places if grid.is_unexplored(place.x, place.y)]:
         yield f"On unexplored grey, so perhaps outside the building: {quoted_list(names)}."
 
 
@@ -88,14 +91,14 @@ def misplacement(place: Place, grid: OccupancyMap, kind: str = "place") -> str |
     )
 
 
-def map_faults(draft: Draft, grid: OccupancyMap) -> Iterator[InputFault]:
-    """The places in walls or off the map, and the edges that cross a wall or leave the map."""
+def map_faults(draft: Draft, grid: OccupancyMap, floor: str | None = None) -> Iterator[InputFault]:
+    """This floor's places in walls or off the map, and its edges that cross a wall or leave it."""
     misplaced = set()
     for name, place in draft.places.items():
-        if message := misplacement(place, grid):
+        if place.floor == floor and (message := misplacement(place, grid)):
             misplaced.add(name)
-            yield InputFault(message, draft.place_lines[name], ((place.x, place.y),))
-    for edge in draft.edges:
+            yield InputFault.at([place], message, draft.place_lines.get(name))
+    for edge in (edge for edge in draft.edges if draft.places[edge.source].floor == floor):
         first, last = draft.places[edge.source], draft.places[edge.target]
         points = ((first.x, first.y), *edge.path, (last.x, last.y))
         if misplaced.isdisjoint((edge.source, edge.target)) and (hit := first_wall(points, grid)):
@@ -105,6 +108,26 @@ def map_faults(draft: Draft, grid: OccupancyMap) -> Iterator[InputFault]:
                 f"({hit[0]:.2f}, {hit[1]:.2f}). Bend it with 'path', or remove it.",
                 draft.edge_lines.get((edge.source, edge.target)),
                 points,
+                floor,
+            )
+
+
+def doorway_faults(draft: Draft, site: Site) -> Iterator[InputFault]:
+    """The edges through a door or into a lift at whose end a waiting robot would be in the way."""
+    for edge in site.edges:
+        lift = site.cars.get(edge.source) or site.cars.get(edge.target)
+        if not (lift or edge.door):
+            continue
+        first, last = site.places[edge.source], site.places[edge.target]
+        if (metres := round(drawn_length(first, last, edge.path), 2)) < SHORTEST_DOORWAY:
+            what = f"lift {quoted(lift)}" if lift else f"door {quoted(edge.door or '')}"
+            yield InputFault(
+                f"the edge from {quoted(first.name)} to {quoted(last.name)} is {metres:g} m long, "
+                f"so a robot that waits for {what} would stand in its doorway. Move "
+                f"{'its outer end' if lift else 'its ends'} until it is {SHORTEST_DOORWAY:g} m.",
+                draft.edge_lines.get((edge.source, edge.target)),
+                ((first.x, first.y), *edge.path, (last.x, last.y)),
+                first.floor,
             )
 
 
@@ -121,39 +144,73 @@ def first_wall(points: tuple[Point, ...], grid: OccupancyMap) -> Point | None:
     return None
 
 
-def round_trips(site: Site) -> dict[str, float]:
-    """Metres from the depot to each place to serve and back, where there is a way."""
-    there, back = _ways(site.graph, site.depot)
-    return {
-        name: there[name] + back[name] for name in site.servable if name in there and name in back
-    }
+def round_trips(
+    site: Site,
+    speed: float = DEFAULT_SPEED,
+    goals: Iterable[str] | None = None,
+    home: str | None = None,
+) -> dict[str, float]:
+    """Metres from `home` to each goal and back, where there is a way.
+
+    By default, from the depot to each place to serve. `speed` prices the doors and rides.
+    """
+    there, back = _ways(priced(site, speed).graph, home or site.depot)
+    names = site.servable if goals is None else goals
+    return {name: there[name] + back[name] for name in names if name in there and name in back}
 
 
 def reach_faults(draft: Draft, site: Site) -> Iterator[InputFault]:
-    """A fault for each place with no way from the depot, or none back."""
+    """A fault for each floor, or else each place, with no way from the depot or none back."""
     graph = site.graph
     if draft.lost_arcs:  # a faulty place has its own message, and cuts nothing off
         graph = graph.copy()
         graph.add_edges_from(draft.lost_arcs)
     there, back = _ways(graph, site.depot)
+    floors = _floors_cut_off(site, there, back)
+    for floor, message in floors.items():
+        first = next(place for place in site.places.values() if place.floor == floor)
+        yield InputFault.at([first], message, draft.place_lines.get(first.name))
     for name, place in site.places.items():
-        if lacking := _lacking_way(name in there, name in back):
-            yield InputFault(
-                f"place {quoted(name)} has {lacking}, {quoted(site.depot)}. "
-                "Add an edge, or remove the place.",
-                draft.place_lines[name],
-                ((place.x, place.y),),
+        if place.floor not in floors and (lacking := _lacking_way(name in there, name in back)):
+            message = f"place {quoted(name)} has {lacking}, {quoted(site.depot)}."
+            advice = "Add an edge, or remove the place."
+            yield InputFault.at([place], f"{message} {advice}", draft.place_lines.get(name))
+
+
+def _floors_cut_off(
+    site: Site, there: Container[str], back: Container[str]
+) -> dict[str | None, str]:
+    """A message for each floor that robots cannot get to, or back from, outside its lifts."""
+    messages: dict[str | None, str] = {}
+    for floor in site.floors:
+        names = [n for n, p in site.places.items() if p.floor == floor and n not in site.cars]
+        ways = {"reached": there, "left": back}
+        lacking = [verb for verb, ends in ways.items() if not any(name in ends for name in names)]
+        if names and lacking:
+            stops = [stop for stop in site.cars if site.places[stop].floor == floor]
+            advice = (
+                f"Check the edges at {quoted_list(stops)}, and at the other stops of each lift."
+                if stops
+                else "No lift stops there: add one in `tocpur site edit`, or under 'lifts'."
             )
+            messages[floor] = f"floor {quoted(floor)} cannot be {' or '.join(lacking)}. {advice}"
+    return messages
 
 
 def cut_off(site: Site, names: Iterable[str]) -> dict[str, list[str]]:
-    """Those of `names` that no budget would reach, grouped by which way they lack."""
+    """Those of `names` that no budget would reach, under a sentence that says why."""
     there, back = _ways(site.graph, site.depot)
-    causes = defaultdict(list)
+    floors, causes = _floors_cut_off(site, there, back), defaultdict(list)
     for name in names:
         if lacking := _lacking_way(name in there, name in back):
-            causes[lacking].append(name)
-    return causes
+            causes[floors.get(site.places[name].floor, lacking)].append(name)
+    advice = "Add an edge, or choose another --depot."
+    return {
+        f"The {cause}"
+        if cause in floors.values()
+        else f"There is {cause}: {quoted_list(places)}. {advice}": places
+        for cause, places in causes.items()
+    }
 
 
 def _lacking_way(has_way_there: bool, has_way_back: bool) -> str | None:

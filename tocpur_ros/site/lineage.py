@@ -18,7 +18,7 @@ class _Known:
     """A place with all its names, the oldest first."""
 
     def __init__(self, place: Place) -> None:
-        self.spelling, self.point = place.name, (place.x, place.y)
+        self.spelling, self.point = place.name, (place.x, place.y, place.floor)
         self.name, self.was = canonical(place.name), tuple(map(canonical, place.was))
         self.names = (*self.was, self.name)
 

@@ -14,7 +14,7 @@ from tocpur_ros.site.reading.document import Node
 from tocpur_ros.site.reading.draft import Draft
 from tocpur_ros.site.reading.faults import quoted, refusal
 from tocpur_ros.site.reading.fields import Fields, convert
-from tocpur_ros.site.reading.site_file import PLACE_KEYS, add_place, place_values
+from tocpur_ros.site.reading.site_file import GRAPH_KEYS, add_place, place_values
 from tocpur_ros.site.reading.text import canonical, parse_name, plain_key
 from tocpur_ros.site.reading.units import NO_LATITUDES
 
@@ -104,7 +104,7 @@ class _Reader:
         for index, node in enumerate(graph.all("node")):
             key = node.attributes.get("id") or str(index)
             convert(Node(key, node.line), "a node's id", parse_name, self.draft.faults)
-            data = self.data(node, f"node {quoted(key)}", (*NAME_KEYS, *PLACE_KEYS))
+            data = self.data(node, f"node {quoted(key)}", (*NAME_KEYS, *GRAPH_KEYS))
             if (first := nodes.setdefault(key, data)) is not data:
                 message = f"node {quoted(key)} is defined twice, first on line {first.line}."
                 self.draft.faults.add(node.line, f"{message} Rename or remove one.")

@@ -19,13 +19,14 @@ from tocpur_ros.site.reading.document import Node
 from tocpur_ros.site.reading.draft import Draft
 from tocpur_ros.site.reading.faults import quoted, quoted_list
 from tocpur_ros.site.reading.fields import Fields, numbers
-from tocpur_ros.site.reading.site_file import PLACE_KEYS, add_place, place_entry, place_values
+from tocpur_ros.site.reading.globe import read_datum
+from tocpur_ros.site.reading.site_file import GRAPH_KEYS, add_place, place_entry, place_values
 from tocpur_ros.site.reading.text import parse_flag, plain_key, write_whole
 
 NODE_KEYS = ("id", "frame", "name", "metadata")
 EDGE_KEYS = ("id", "startid", "endid", "overridable", "metadata")
-NODE_METADATA = ("name", "depot", "bend", *PLACE_KEYS)
-EDGE_METADATA = ("length", "narrow", "hours")
+NODE_METADATA = ("name", "depot", "bend", *GRAPH_KEYS)
+EDGE_METADATA = ("length", "narrow", "hours", "door")
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,10 @@ def read_route_graph(root: Node, draft: Draft) -> None:
     nodes: dict[str, _Feature] = {}
     leaving: dict[str, list[tuple[str, _Feature]]] = defaultdict(list)
     unused: Counter[str] = Counter()
-    for item in Fields(root, "the graph", None, faults).items("features"):
+    graph = Fields(root, "the graph", None, faults)
+    if (datum := graph.node("datum")) and datum.entries:  # as we write it; others name one
+        draft.datum, draft.credit = read_datum(graph), graph.label("credit") or ""
+    for item in graph.items("features"):
         parts = Fields(item, "a feature", None, faults)
         geometry = Fields(parts.node("geometry") or Node({}, item.line), "a geometry", None, faults)
         kind, coordinates = geometry.get("type", plain_key), geometry.node("coordinates")
@@ -128,7 +132,8 @@ def _add_edges(
                 if end in names:
                     length = edge.metadata.number("length", least=0)
                     marks = edge.metadata.get("narrow", parse_flag), edge.metadata.hours()
-                    draft.add_edge(names[start], names[end], edge.line, length, True, bends, *marks)
+                    ends, door = (names[start], names[end]), edge.metadata.label("door")
+                    draft.add_edge(*ends, edge.line, length, True, bends, *marks, door)
     draft.pair_edges()
 
 
@@ -154,8 +159,9 @@ def _follow_bends(
 
 def write_route_graph(site: Site, path: Path, force: bool = False) -> None:
     features = ",\n".join(json.dumps(feature, ensure_ascii=False) for feature in _features(site))
-    name = json.dumps(site.name, ensure_ascii=False)
-    text = f'{{"type": "FeatureCollection", "name": {name}, "features": [\n{features}\n]}}\n'
+    about = {"name": site.name, "credit": site.credit, "datum": site.datum and site.datum._asdict()}
+    head = json.dumps({key: value for key, value in about.items() if value}, ensure_ascii=False)
+    text = f'{{"type": "FeatureCollection", {head[1:-1]}, "features": [\n{features}\n]}}\n'
     write_whole(path, text, force)
 
 
@@ -168,7 +174,9 @@ def _features(site: Site) -> Iterator[dict[str, object]]:
 
     stops = {name: (next(ids), (place.x, place.y)) for name, place in site.places.items()}
     for name, (identifier, point) in stops.items():
-        entry = {k: v for k, v in place_entry(site.places[name]).items() if k not in ("x", "y")}
+        entry = {
+            k: v for k, v in place_entry(site.places[name]).items() if k not in ("x", "y", "floor")
+        }
         metadata = {"name": name, **entry, **({"depot": True} if name == site.depot else {})}
         yield feature("Point", point, id=identifier, frame=site.frame, metadata=metadata)
     for edge in site.edges:
@@ -179,7 +187,11 @@ def _features(site: Site) -> Iterator[dict[str, object]]:
             yield feature("Point", point, id=identifier, frame=site.frame, metadata={"bend": True})
         chain = [stops[edge.source], *bends, stops[edge.target]]
         drawn = sum(math.dist(a, b) for (_, a), (_, b) in pairwise(chain))
-        marks = {"narrow": edge.narrow, "hours": edge.hours and edge.hours.written}
+        marks = {
+            "narrow": edge.narrow,
+            "hours": edge.hours and edge.hours.written,
+            "door": edge.door,
+        }
         marks = {key: value for key, value in marks.items() if value is not None}
         for direction in (chain,) if edge.one_way else (chain, chain[::-1]):
             for (start, a), (end, b) in pairwise(direction):

@@ -1,11 +1,10 @@
-"""Makes a whole site from a map, or the edges for places that the user chose."""
+"""Makes a whole site from a map for each floor."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from itertools import count
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,19 +14,22 @@ from tocpur_ros.errors import InputError
 from tocpur_ros.site.checking import misplacement
 from tocpur_ros.site.fleet import DEFAULT_RADIUS
 from tocpur_ros.site.from_map.floor import DrivableFloor, Mask, kept_out
-from tocpur_ros.site.from_map.places import (
-    central_block,
-    covering_blocks,
-    too_many_places,
+from tocpur_ros.site.from_map.joining import (
+    about,
+    add_edges,
+    add_landings,
+    add_numbered,
+    point_of,
+    unused_name,
 )
+from tocpur_ros.site.from_map.places import central_block, covering_blocks, too_many_places
 from tocpur_ros.site.from_map.rays import stray_blocks
-from tocpur_ros.site.from_map.roadmap import Roadmap, RoadmapNode
 from tocpur_ros.site.from_map.usable import usable_floor
 from tocpur_ros.site.limits import MOST_PLACES, TOO_MANY_PLACES
-from tocpur_ros.site.model import DEFAULT_SPACING, Place, Point, Site
+from tocpur_ros.site.model import DEFAULT_SPACING, Lift, Place, Point, Site
 from tocpur_ros.site.occupancy import UNKNOWN, load_map
 from tocpur_ros.site.reading.draft import DEPOT_NAME, Draft
-from tocpur_ros.site.reading.faults import Faults, quoted, quoted_list, refusal
+from tocpur_ros.site.reading.faults import Faults, quoted
 
 SMALLEST_NAMED_AREA = 1.0  # square metres
 MOST_NAMED_AREAS = 5
@@ -38,11 +40,20 @@ SAME_SPOT = 0.05  # metres between --depot and a given place that it is taken to
 
 @dataclass(frozen=True)
 class GeneratedSite:
-    """A site made from a map, and the floor that it leaves out."""
+    """A site made from maps, and the floor that it leaves out."""
 
     site: Site
-    left_out: Mask  # the map's free cells that the site does not reach
-    share_left_out: float  # of the free floor outside any keep-out zone
+    left_out: dict[str | None, Mask]  # of each map, the free cells that the site does not reach
+    share_left_out: float  # of the free floor outside any keep-out zone, on the worst map
+
+
+@dataclass(frozen=True)
+class Storey:
+    """What is given for one floor."""
+
+    map: Path
+    keepout: Path | None = None
+    lifts: dict[str, Point] = field(default_factory=dict)  # the middle of each car
 
 
 def site_from_map(
@@ -53,87 +64,117 @@ def site_from_map(
     keepout: Path | None = None,
     given: Draft | None = None,
 ) -> GeneratedSite:
-    """Make a site that covers a map's floor with places.
+    """`site_from_maps` for a site with no floors."""
+    return site_from_maps({None: Storey(map_path, keepout)}, radius, spacing, depot, given)
+
+
+def site_from_maps(
+    storeys: Mapping[str | None, Storey],
+    radius: float,
+    spacing: float,
+    depot: Point | None,
+    given: Draft | None,
+) -> GeneratedSite:
+    """Make a site that covers each map's floor with places. `depot` is on the first.
 
     With `given` places, only edges, junctions and if need be a depot are added.
     """
-    grid = load_map(map_path)
-    forbidden = None if keepout is None else kept_out(grid, load_map(keepout))
-    draft = given or Draft(Faults(map_path), map_path.stem)
-    draft.map = map_path.absolute()
-    draft.name = (map_path.stem == "map" and map_path.resolve().parent.name) or map_path.stem
+    first_level, first = next(iter(storeys.items()))
+    stem = first.map.stem
+    draft = given or Draft(Faults(first.map), stem)
+    draft.name = (stem == "map" and first.map.resolve().parent.name) or stem
+    draft.map = first.map.absolute() if first_level is None else None
+    draft.floors = {level: storey.map.absolute() for level, storey in storeys.items() if level}
+    draft.depot = None if depot else draft.depot
+    left_out, shares = {}, []
+    for level, storey in storeys.items():
+        known, own_depot = len(draft.notes), depot if level == first_level else None
+        left_out[level], share = _lay_out(
+            draft, level, storey, radius, None if given else spacing, own_depot
+        )
+        shares.append(share)
+        if level:
+            draft.notes[known:] = [f"{quoted(level)}: {note}" for note in draft.notes[known:]]
+    return GeneratedSite(draft.site(), left_out, max(shares))
+
+
+def _lay_out(
+    draft: Draft,
+    level: str | None,
+    storey: Storey,
+    radius: float,
+    spacing: float | None,
+    depot: Point | None,
+) -> tuple[Mask, float]:
+    """Add one floor; with no `spacing`, no places to serve. Returns what is left out of it."""
+    grid = load_map(storey.map)
+    forbidden = None if storey.keepout is None else kept_out(grid, load_map(storey.keepout))
     draft.notes += grid.notes
-    with _about(map_path):
-        own = list(draft.places.values())
+    own, stops = draft.places_on(level), _add_stops(draft, level, storey)
+    with about(storey.map):
         floor = usable_floor(grid, radius, draft.notes, forbidden, own, depot)
-    for name, place in draft.places.items():
-        if problem := _obstruction(floor, place):
-            draft.faults.add(draft.place_lines[name], problem)
+        floor, cars = add_landings(floor, draft, stops)
+    for name, car in cars.items():
+        draft.places[name] = replace(draft.places[name], yaw=car.yaw)
+    for place in own:
+        if problem := _obstruction(floor, place, bool(cars)):
+            draft.faults.add(draft.place_lines[place.name], problem)
     draft.faults.raise_any()
-    with _about(map_path):
-        floor.keep_area(_home_area(floor, draft, depot))
-        if depot is None and given is None:
+    with about(storey.map):
+        floor.keep_area(_home_area(floor, draft, level, depot, cars))
+        if depot is None and spacing and not cars:
             _note_if_outdoors(floor, draft)
         stray = stray_blocks(floor)
-        depot_block = _add_depot(floor, draft, depot, stray)
-        if given is None:
-            blocks = covering_blocks(floor, spacing, depot_block, stray)
-            _add_numbered(draft, "p", [_point(floor.points[block]) for block in blocks], True)
-        _add_edges(floor, draft)
+        if draft.depot is None:
+            _add_depot(floor, draft, level, depot, stray)
+        if spacing:  # so far there are only the depot and the landings, which need room
+            cells = filter(None, (floor.entry_cell((p.x, p.y)) for p in draft.places_on(level)))
+            blocks = covering_blocks(floor, spacing, [floor.block_of(*c) for c in cells], stray)
+            add_numbered(draft, level, [point_of(floor.points[block]) for block in blocks], True)
+        add_edges(floor, draft, level, cars)
         if len(draft.places) > MOST_PLACES:
-            raise InputError(TOO_MANY_PLACES) if given else too_many_places(spacing)
+            raise too_many_places(spacing) if spacing else InputError(TOO_MANY_PLACES)
     left_out = _note_floor_left_out(floor, draft, stray, forbidden)
     share = floor.explored[floor.cropped(left_out, False)].sum() / floor.explored.sum()
-    return GeneratedSite(draft.site(), left_out, float(share))
+    return left_out, float(share)
 
 
-def add_edges_from_map(draft: Draft) -> None:
-    """Join the draft's places by edges and junctions that follow the floor of its map."""
-    assert draft.map is not None
-    grid = load_map(draft.map)
-    draft.notes += grid.notes
-    with _about(draft.map):
-        floor = usable_floor(grid, DEFAULT_RADIUS, draft.notes, places=list(draft.places.values()))
-    _add_edges(floor, draft)
-    if len(draft.places) > MOST_PLACES:
-        raise refusal(
-            draft.faults.path, None, f"with its junctions it is too large. {TOO_MANY_PLACES}"
-        )
-    draft.notes.append(f"Edges are worked out from the map, for a radius of {DEFAULT_RADIUS} m.")
+def _add_stops(draft: Draft, level: str | None, storey: Storey) -> list[Place]:
+    stops = []
+    for lift, point in storey.lifts.items():
+        name = unused_name(draft, f"{lift}_{level}")
+        draft.places[name] = Place(name, *point, serve=False, floor=level)
+        draft.lifts[lift] = Lift((*draft.lifts.get(lift, Lift(())).stops, name))
+        stops.append(draft.places[name])
+    return stops
 
 
-@contextmanager
-def _about(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise refusal(path, None, str(error)) from None
-
-
-def _point(position: np.ndarray) -> Point:
-    return float(position[0]), float(position[1])
-
-
-def _obstruction(floor: DrivableFloor, place: Place) -> str | None:
+def _obstruction(floor: DrivableFloor, place: Place, has_lifts: bool) -> str | None:
     if problem := misplacement(place, floor.grid):
         return problem
     if floor.free[floor.cell(np.array((place.x, place.y)))]:
         return None
-    where = "unexplored space" if floor.grid.at(place.x, place.y) == UNKNOWN else "a keep-out zone"
+    barred = "a lift or a keep-out zone" if has_lifts else "a keep-out zone"
+    where = "unexplored space" if floor.grid.at(place.x, place.y) == UNKNOWN else barred
     position = f"({place.x:g}, {place.y:g})"
     return f"place {quoted(place.name)} at {position} is in {where}. Move it onto free floor."
 
 
-def _home_area(floor: DrivableFloor, draft: Draft, depot: Point | None) -> int:
+def _home_area(
+    floor: DrivableFloor,
+    draft: Draft,
+    level: str | None,
+    depot: Point | None,
+    cars: Collection[str],
+) -> int:
     """The area to patrol: the depot's, else the one with most given places, else the largest."""
-    home = Place(DEPOT_NAME, *depot) if depot else draft.places.get(draft.depot or "")
+    places = {place.name: place for place in draft.places_on(level)}
+    home = Place(DEPOT_NAME, *depot) if depot else places.get(draft.depot or "")
     if home is None:
-        cells = filter(
-            None, (floor.entry_cell((place.x, place.y)) for place in draft.places.values())
-        )
+        cells = filter(None, (floor.entry_cell((place.x, place.y)) for place in places.values()))
         areas = [floor.areas[cell] for cell in cells]
         return int(np.bincount(areas).argmax()) if areas else floor.largest_area()
-    if problem := _obstruction(floor, home):
+    if problem := _obstruction(floor, home, bool(cars)):
         left, right, bottom, top = floor.grid.extent
         raise InputError(
             f"{problem} The map spans x {left:g} to {right:g}, y {bottom:g} to {top:g}."
@@ -163,69 +204,23 @@ def _note_if_outdoors(floor: DrivableFloor, draft: Draft) -> None:
         )
 
 
-def _add_depot(floor: DrivableFloor, draft: Draft, depot: Point | None, stray: Mask) -> int:
+def _add_depot(
+    floor: DrivableFloor, draft: Draft, level: str | None, depot: Point | None, stray: Mask
+) -> None:
+    given = {place.name: (place.x, place.y) for place in draft.places_on(level)}
     if depot is not None:
-        near = (
-            n
-            for n, p in draft.places.items()
-            if abs(complex(p.x, p.y) - complex(*depot)) <= SAME_SPOT
-        )
+        near = (name for name, point in given.items() if math.dist(point, depot) <= SAME_SPOT)
         draft.depot = next(near, None)
-    elif draft.depot is None:
-        given = [(place.x, place.y) for place in draft.places.values()]
-        depot = _point(floor.points[central_block(floor, stray, given)])
-        area = "the area with the places" if draft.places else "the largest reachable area"
+    else:
+        depot = point_of(floor.points[central_block(floor, stray, list(given.values()))])
+        area = "the area with the places" if given else "the largest reachable area"
         draft.notes.append(
             f"The depot is at ({depot[0]:g}, {depot[1]:g}), central in {area}. "
             "--depot X Y picks another."
         )
     if draft.depot is None:
-        assert depot is not None
-        taken = DEPOT_NAME in draft.places
-        draft.depot = next(_unused_names(draft, DEPOT_NAME)) if taken else DEPOT_NAME
-        draft.places = {draft.depot: Place(draft.depot, *depot), **draft.places}
-    home = draft.places[draft.depot]
-    cell = floor.entry_cell((home.x, home.y))
-    assert cell is not None
-    return floor.block_of(*cell)
-
-
-def _unused_names(draft: Draft, prefix: str) -> Iterator[str]:
-    return (name for n in count(1) if (name := f"{prefix}{n}") not in draft.places)
-
-
-def _add_numbered(draft: Draft, prefix: str, points: list[Point], serve: bool) -> list[str]:
-    """Numbered from the top left, as the picture is read. Returns names in the order given."""
-    band = DEFAULT_SPACING
-    order = sorted(range(len(points)), key=lambda i: (-(points[i][1] // band), points[i][0]))
-    names = dict(zip(order, _unused_names(draft, prefix), strict=False))
-    for index, name in names.items():
-        draft.places[name] = Place(name, *points[index], serve=serve)
-    return [names[index] for index in range(len(points))]
-
-
-def _add_edges(floor: DrivableFloor, draft: Draft) -> None:
-    stops: dict[str, RoadmapNode] = {}
-    for name, place in draft.places.items():
-        if cell := floor.entry_cell((place.x, place.y)):
-            approach = np.array([(place.x, place.y), floor.position(*np.array(cell))])
-            stops[name] = RoadmapNode(floor.block_of(*cell), approach)
-    if stranded := [name for name in draft.places if name not in stops]:
-        draft.notes.append(
-            f"A robot of radius {floor.radius:g} m cannot get to {quoted_list(stranded)}."
-        )
-    if not stops:
-        return
-    names = list(stops)
-    depot = names.index(draft.depot) if draft.depot in stops else None
-    roadmap = Roadmap(floor, list(stops.values()), depot)
-    junctions = [node for node in roadmap.graph if node >= len(names)]
-    points = [_point(roadmap.stops[node].approach[0]) for node in junctions]
-    named = dict(enumerate(names))
-    named |= zip(junctions, _add_numbered(draft, "j", points, False), strict=True)
-    for a, b in sorted(map(sorted, roadmap.graph.edges)):
-        bends = [_point(bend) for bend in roadmap.line(a, b)[1:-1]]
-        draft.add_edge(named[a], named[b], draft.place_lines.get(named[a], 0), path=bends)
+        draft.depot = unused_name(draft, DEPOT_NAME)
+        draft.places = {draft.depot: Place(draft.depot, *depot, floor=level), **draft.places}
 
 
 def _note_floor_left_out(

@@ -126,15 +126,21 @@ def too_many_places(spacing: float) -> InputError:
     )
 
 
-def covering_blocks(floor: DrivableFloor, spacing: float, depot: int, stray: Mask) -> list[int]:
-    """The blocks at which to put places, so that nearly all floor is within `spacing` of one."""
+def covering_blocks(
+    floor: DrivableFloor, spacing: float, yards: list[int], stray: Mask
+) -> list[int]:
+    """The blocks at which to put places, so that nearly all floor is within `spacing` of one.
+
+    `yards` are the blocks at which robots gather, and around which there should be no place.
+    """
     wanted = (floor.room > 0) & ~stray
     area = np.count_nonzero(wanted) * (floor.block * floor.resolution) ** 2
     spacing = min(spacing, area / floor.resolution + 1)  # no path is longer
     if area > MOST_PLACES * math.pi * spacing**2:
         raise too_many_places(spacing)
     barred = stray.copy()
-    barred[floor.around(depot, min(spacing / 2, DEPOT_YARD))[0]] = True
+    for yard in yards:
+        barred[floor.around(yard, min(spacing / 2, DEPOT_YARD))[0]] = True
     cover = _Coverage(floor, spacing)
     for over_door, closest in ROOMS:
         for centre in room_centres(floor, over_door).tolist():
@@ -149,6 +155,6 @@ def covering_blocks(floor: DrivableFloor, spacing: float, depot: int, stray: Mas
         floor.room > 0, crowded, SMALLEST_GAIN * spacing**2, LEAST_COVERED_WITH_RAYS, spacing / 2
     )
     barred = stray & (floor.room < floor.comfort)
-    barred[depot] = True
+    barred[yards] = True
     cover.fill(floor.room > 0, barred, 0.0, LEAST_COVERED_WITH_RAYS)
     return cover.places

@@ -8,7 +8,7 @@ from tocpur_ros.errors import InputError
 from tocpur_ros.site.model import LIFT_SECONDS, Lift
 from tocpur_ros.site.reading.document import Node
 from tocpur_ros.site.reading.draft import KEYS_OF_A_SERVED_PLACE, Draft
-from tocpur_ros.site.reading.faults import quoted
+from tocpur_ros.site.reading.faults import quoted, quoted_list
 from tocpur_ros.site.reading.fields import Fields, convert, read_names
 from tocpur_ros.site.reading.map_file import find_file, read_map_file
 from tocpur_ros.site.reading.text import parse_duration, parse_name, spelling_among
@@ -41,11 +41,13 @@ def floor_of(name: str, given: str | None, draft: Draft, line: int) -> str | Non
     """The floor of a place, as `floors` spells it. A wrong or missing one is a fault."""
     floors, place = draft.floors, f"place {quoted(name)}"
     if given is None and len(floors) > 1:
-        draft.faults.add(line, f"{place} lacks 'floor'. Add one of the site's 'floors'.")
+        draft.faults.add(line, f"{place} lacks 'floor'. Give it one of {quoted_list(floors)}.")
     if given is None:
         return next(iter(floors), None)
     if (floor := spelling_among(given, floors)) not in floors:
-        advice = draft.faults.hint(floor, floors) or " List it under the site's 'floors'."
+        advice = draft.faults.hint(floor, floors) or (
+            f" The floors are {quoted_list(floors)}." if floors else " List it under 'floors'."
+        )
         draft.faults.add(line, f"{place} is on an unknown floor, {quoted(floor)}.{advice}")
     return floor
 

@@ -43,9 +43,17 @@ class Draft:
     place_lines: dict[str, int] = field(default_factory=dict)  # faulty places included
     edge_lines: dict[tuple[str, str], int] = field(default_factory=dict)
     lost_arcs: list[tuple[str, str]] = field(default_factory=list)  # arcs to and from faulty places
-    wants_edges: bool = False  # it has a map, and lists none
+    wants_edges: bool = False  # it has maps, and lists none
     _spellings: dict[str, str] = field(default_factory=dict)  # by canonical name
     _heirs: dict[tuple[str, ...], str] = field(default_factory=dict)  # by their `was`
+
+    @property
+    def maps(self) -> dict[str | None, Path]:
+        """As `Site.maps`."""
+        return {floor: path for floor, path in ((None, self.map), *self.floors.items()) if path}
+
+    def places_on(self, floor: str | None) -> list[Place]:
+        return [place for place in self.places.values() if place.floor == floor]
 
     def spelled(self, name: str) -> str:
         """The name as its place's definition spells it, which is how state folders know it."""
@@ -73,7 +81,7 @@ class Draft:
                 f"places {quoted(heir)} and {quoted(place.name)} both have 'was' "
                 f"{quoted(place.was[-1])}. Keep it only at the one that had this name in the last "
                 "patrol.",
-                [(place.x, place.y)],
+                place,
             )
 
     def knows(self, name: str, what: str, line: int | None) -> bool:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from tocpur_ros.errors import InputError
+from tocpur_ros.site.model import Place
 from tocpur_ros.terminal import listed, printable
 
 FAULTS_IN_A_MESSAGE = 10
@@ -31,6 +32,13 @@ class InputFault:
     message: str
     line: int | None = None
     points: tuple[tuple[float, float], ...] = ()  # where to draw it: a place, or along an edge
+    floor: str | None = None  # of those points
+
+    @classmethod
+    def at(cls, places: Sequence[Place], message: str, line: int | None = None) -> InputFault:
+        """A fault that is drawn at those of `places` that are on the first one's floor."""
+        floor = places[0].floor
+        return cls(message, line, tuple((p.x, p.y) for p in places if p.floor == floor), floor)
 
 
 @dataclass
@@ -40,10 +48,8 @@ class Faults:
     path: Path
     found: list[InputFault] = field(default_factory=list)
 
-    def add(
-        self, line: int | None, message: str, points: Iterable[tuple[float, float]] = ()
-    ) -> None:
-        self.found.append(InputFault(message, line, tuple(points)))
+    def add(self, line: int | None, message: str, at: Place | None = None) -> None:
+        self.found.append(InputFault.at([at], message, line) if at else InputFault(message, line))
         if len(self.found) == MOST_FAULTS:
             self.raise_any()
 

@@ -24,13 +24,23 @@ NUMBERS_OPENING = re.compile(r"\s*([0-9]+\s+){3}")
 
 def load_site(path: Path, depot: str | None = None) -> Site:
     """Read a site, or raise InputError with its faults. `depot` overrides the file's own."""
-    draft = read_draft(Path(path), depot)
+    return _finished(read_draft(Path(path), depot))
+
+
+def import_site(path: Path, depot: str | None = None) -> Site:
+    """Like `load_site`, but with what a person should look over before robots use it."""
+    return _finished(read_draft(path, depot, is_import=True))
+
+
+def _finished(draft: Draft) -> Site:
     draft.faults.raise_any()
     complete_edges(draft)
     return draft.site()
 
 
-def read_draft(path: Path, depot: str | None = None, text: str | None = None) -> Draft:
+def read_draft(
+    path: Path, depot: str | None = None, text: str | None = None, *, is_import: bool = False
+) -> Draft:
     """Read all that can be read, and collect the faults. Raises only if reading cannot go on.
 
     With `text`, that is taken for the file's content.
@@ -45,7 +55,7 @@ def read_draft(path: Path, depot: str | None = None, text: str | None = None) ->
     elif NUMBERS_OPENING.match(text) or (path.suffix.lower() == ".graph" and ":" not in text):
         read_patrolling_sim(text, draft)
     else:
-        is_ours = _read_yaml_or_json(text, draft, depot)
+        is_ours = _read_yaml_or_json(text, draft, depot, is_import)
     if not draft.places:
         draft.faults.raise_any()
         raise refusal(path, None, "there is no place in it.")
@@ -66,7 +76,7 @@ def read_draft(path: Path, depot: str | None = None, text: str | None = None) ->
     return draft
 
 
-def _read_yaml_or_json(text: str, draft: Draft, depot: str | None) -> bool:
+def _read_yaml_or_json(text: str, draft: Draft, depot: str | None, is_import: bool) -> bool:
     """Fill `draft`. Returns whether the file is in our own format."""
     path = draft.faults.path
     from_map = "Make a site with `tocpur site from-map MAP.yaml"
@@ -77,7 +87,7 @@ def _read_yaml_or_json(text: str, draft: Draft, depot: str | None) -> bool:
     if route_server.is_route_graph(root):
         route_server.read_route_graph(root, draft)
     elif open_rmf.is_nav_graph(root):
-        open_rmf.read_nav_graph(root, draft, depot)
+        open_rmf.read_nav_graph(root, draft, depot, is_whole=is_import)
     else:
         if "places" not in map(plain_key, root.entries):
             refuse_unread_graph(root, path)
@@ -93,13 +103,13 @@ def _read_yaml_or_json(text: str, draft: Draft, depot: str | None) -> bool:
 
 
 def complete_edges(draft: Draft) -> None:
-    """Works out the edges of a site that has a map and lists none."""
+    """Works out the edges of a site that has maps and lists none."""
     if not draft.wants_edges:
         return
     try:
-        from tocpur_ros.site.from_map.build import add_edges_from_map  # slow, and not on a robot
+        from tocpur_ros.site.from_map.joining import add_edges_from_maps  # slow; not on a robot
     except ImportError as error:
         message = f"it lists no edges, and working them out needs {error.name}. Write them out"
         advice = "on another computer, with `tocpur site import`"
         raise refusal(draft.faults.path, None, f"{message} {advice}.") from error
-    add_edges_from_map(draft)
+    add_edges_from_maps(draft)

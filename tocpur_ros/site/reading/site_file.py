@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Container, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -67,6 +68,8 @@ PLACE_KEYS: dict[str, Callable[[str], Any]] = {
     "holds": partial(parse_number, above=0),
     "dump": parse_flag,
 }
+# Other tools' graphs are read as one floor, so their `floor` is their own.
+GRAPH_KEYS = tuple(key for key in PLACE_KEYS if key != "floor")
 # For the keys whose value may also be a list or a mapping.
 _READERS: dict[str, Callable[[Node, str, Faults], Any]] = {
     "hours": read_hours,
@@ -122,11 +125,15 @@ def read_site(root: Node, draft: Draft) -> None:
             map_file = read_map_file(find_file(map_name, draft.faults.path, draft.notes))
             draft.map = map_file.path
             draft.notes += map_file.notes
-            draft.wants_edges = not edges and len(draft.places) > 1
         except InputError as error:
             draft.faults.add(fields.line_of("map"), f"'map' cannot be used: {error}")
-    elif not fields.node("edges") and len(draft.places) > 1 and not draft.faults.found:
-        message = "the site has no 'edges'. List them, or name a 'map' to work them out from."
+    counts = Counter(place.floor for place in draft.places.values())
+    to_join = {floor for floor, count in counts.items() if count > 1}
+    if to_join and to_join <= draft.maps.keys():
+        draft.wants_edges = not edges
+    elif to_join and not fields.node("edges") and not draft.faults.found:
+        maps = "a map for each floor" if draft.floors else "a 'map'"
+        message = f"the site has no 'edges'. List them, or name {maps} to work them out from."
         draft.faults.add(fields.line_of("edges"), message)
 
 
@@ -136,7 +143,7 @@ def _read_place(name: str, node: Node, draft: Draft) -> None:
     in_degrees = not {"lat", "lon"}.isdisjoint(map(plain_key, node.entries))
     keys, needed = (*PLACE_KEYS, "lat", "lon"), ("lat", "lon") if in_degrees else ("x", "y")
     fields = Fields(node, f"place {quoted(name)}", keys, draft.faults, needed)
-    values = place_values(fields)
+    values = place_values(fields, PLACE_KEYS)
     if in_degrees:
         if "x" in values or "y" in values:
             message = f"{fields.owner} has both 'lat' and 'lon', and 'x' or 'y'. Keep one pair."
@@ -147,9 +154,9 @@ def _read_place(name: str, node: Node, draft: Draft) -> None:
     add_place(draft, name, values, node.line)
 
 
-def place_values(fields: Fields) -> dict[str, Any]:
-    """The place keys that `fields` has, parsed, in the form that `add_place` takes."""
-    nodes = {key: node for key in fields.nodes if key in PLACE_KEYS and (node := fields.node(key))}
+def place_values(fields: Fields, keys: Container[str] = GRAPH_KEYS) -> dict[str, Any]:
+    """Those of `keys` that `fields` has, parsed, in the form that `add_place` takes."""
+    nodes = {key: node for key in fields.nodes if key in keys and (node := fields.node(key))}
     return {k: read_place_key(k, node, fields.what(k), fields.faults) for k, node in nodes.items()}
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -53,12 +53,17 @@ from tocpur_ros.terminal import counted
 
 DOCUMENT_SUFFIXES = (".yaml", ".yml", ".json", ".geojson")
 TABLE_SUFFIXES = (".csv", ".tsv")
+# Columns such as `ways`, `job` and `pump` are the user's own, and no slips for these.
+LIKE_OTHER_WORDS = ("was", "jobs", "floor", "holds", "dump")
 DOCUMENT_LINE = re.compile(r"""\s*([\[\]{}]|- |---|[^,;\t]*:(\s|$))""")
 
 
-def read_places(path: Path) -> Draft:
-    """Read places from YAML, JSON or CSV, or raise InputError. One named `depot` is the depot."""
-    draft = Draft(Faults(path), path.stem)
+def read_places(path: Path, floors: Iterable[str] = ()) -> Draft:
+    """Read places from YAML, JSON or CSV, or raise InputError. One named `depot` is the depot.
+
+    A place's `floor` is read only if there are several `floors`.
+    """
+    draft = Draft(Faults(path), path.stem, floors=dict.fromkeys(floors))
     text = read_text(path, draft.notes)
     if text.lstrip().startswith("<"):
         message = "XML is not read as places. Give YAML, JSON or CSV."
@@ -177,8 +182,7 @@ def _require_columns(table: CsvTable, waypoints: Sequence[RawWaypoint], faults: 
     """Report missing columns, and misspelt ones, which would be ignored as the user's own."""
     header = table.header
     roles = {role for waypoint in waypoints for role in waypoint.entries}
-    # Columns such as `ways` and `job` are the user's own, and no slips for `was` or `jobs`.
-    absent = [key for key in ("name", *PLACE_KEYS) if key not in (*roles, "was", "jobs")]
+    absent = [key for key in ("name", *PLACE_KEYS) if key not in (*roles, *LIKE_OTHER_WORDS)]
     for index, column in enumerate(header.cells):
         if role_of_key(column) is None and not is_label(column):
             for key in absent:
@@ -215,7 +219,7 @@ def _add_places(
 
     def read(entry: Entry, key: str, is_pose: bool = False) -> Any:
         def plain(cell: str) -> str:
-            if table is None or key in ("hours", "jobs", "was"):
+            if table is None or key in ("hours", "jobs", "was", "floor"):
                 return cell
             # Thousands of metres or radians are too unlikely to refuse a file for.
             if is_pose and table.delimiter == ";" and not table.decimal_marks:
@@ -230,6 +234,8 @@ def _add_places(
     yaws, remarks = read_headings(waypoints, number)
     for index, (name, waypoint) in enumerate(zip(names, waypoints, strict=True)):
         entries = waypoint.entries
+        if "floor" in entries and len(draft.floors) < 2:
+            waypoint.ignored.append(entries.pop("floor"))
         values = {
             key: read(entries[key], key)
             for key in PLACE_KEYS
@@ -243,7 +249,8 @@ def _add_places(
                 values[axis] = value * METRES[min(units)] if units else value
         waypoint.ignored += [entries[role] for role in ("z", "latitude") if role in entries]
         earlier = draft.places.get(draft.spelled(name))
-        if earlier and (earlier.x, earlier.y) == (values.get("x"), values.get("y")):
+        is_there = earlier and (earlier.x, earlier.y) == (values.get("x"), values.get("y"))
+        if earlier and is_there and values.get("floor") in (None, earlier.floor):
             remarks.append(f"Line {waypoint.line} repeats {quoted(name)}, and is skipped.")
         else:
             add_place(draft, name, {**values, "yaw": yaws.get(index)}, waypoint.line)
