@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -56,12 +56,12 @@ def draw_site(
     path: Path,
     routes: Sequence[Route] = (),
     faults: Sequence[InputFault] = (),
-    left_out: NDArray[np.bool_] | None = None,
+    left_out: Mapping[str | None, NDArray[np.bool_]] | None = None,
     radius: float = DEFAULT_RADIUS,
 ) -> None:
     """Draw the site into the file `path`.
 
-    Faults are numbered from 1 in the order given. `left_out` shades cells of the map.
+    Faults are numbered from 1 in the order given. `left_out` shades cells of each floor's map.
     """
     path = Path(path)
     kind = picture_format(path)
@@ -79,7 +79,7 @@ def draw_site(
             corners += [(left, bottom), (right, top)]
         _frame(figure, axes, site, np.array(corners))
         if grid is not None:
-            _draw_map(axes, grid, left_out)
+            _draw_map(axes, grid, (left_out or {}).get(None))
         _draw_narrows(axes, Narrows(site, radius))
         _draw_edges(axes, site)
         _draw_places(axes, site)
