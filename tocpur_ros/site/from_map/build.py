@@ -94,7 +94,10 @@ def site_from_maps(
         )
         shares.append(share)
         if level:
-            draft.notes[known:] = [f"{quoted(level)}: {note}" for note in draft.notes[known:]]
+            draft.notes[known:] = [
+                note if note.startswith(str(storey.map)) else f"{level}: {note}"
+                for note in draft.notes[known:]
+            ]
     return GeneratedSite(draft.site(), left_out, max(shares))
 
 
@@ -128,7 +131,8 @@ def _lay_out(
         if draft.depot is None:
             _add_depot(floor, draft, level, depot, stray)
         if spacing:  # so far there are only the depot and the landings, which need room
-            cells = filter(None, (floor.entry_cell((p.x, p.y)) for p in draft.places_on(level)))
+            yards = [(p.x, p.y) for p in draft.places_on(level)] + [c.front for c in cars.values()]
+            cells = filter(None, map(floor.entry_cell, yards))
             blocks = covering_blocks(floor, spacing, [floor.block_of(*c) for c in cells], stray)
             add_numbered(draft, level, [point_of(floor.points[block]) for block in blocks], True)
         add_edges(floor, draft, level, cars)
@@ -214,6 +218,7 @@ def _add_depot(
     else:
         depot = point_of(floor.points[central_block(floor, stray, list(given.values()))])
         area = "the area with the places" if given else "the largest reachable area"
+        area = "the area with the lifts" if draft.lifts else area
         draft.notes.append(
             f"The depot is at ({depot[0]:g}, {depot[1]:g}), central in {area}. "
             "--depot X Y picks another."

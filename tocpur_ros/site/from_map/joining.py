@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from itertools import count
@@ -20,6 +21,8 @@ from tocpur_ros.site.model import DEFAULT_SPACING, Place, Point
 from tocpur_ros.site.occupancy import load_map
 from tocpur_ros.site.reading.draft import Draft
 from tocpur_ros.site.reading.faults import quoted_list, refusal
+
+ONE_LANDING = 0.5  # metres within which two lifts share theirs
 
 
 def add_edges_from_maps(draft: Draft) -> None:
@@ -53,7 +56,7 @@ def about(path: Path) -> Iterator[None]:
 def add_landings(
     floor: DrivableFloor, draft: Draft, stops: list[Place]
 ) -> tuple[DrivableFloor, dict[str, Car]]:
-    """Give each stop of a lift its one edge, to a new junction outside the car.
+    """Give each stop of a lift its one edge, to a junction outside the car.
 
     Returns the floor without the cars, and each stop's car.
     """
@@ -61,9 +64,13 @@ def add_landings(
         return floor, {}
     cars = {stop.name: car_at(floor, stop) for stop in stops}
     forbidden: Mask = ~floor.uncropped(floor.free)
+    landings: dict[str, Point] = {}
     for stop, car in zip(stops, cars.values(), strict=True):
-        name = unused_name(draft, f"{stop.name}_landing")
-        draft.places[name] = Place(name, *car.landing, serve=False, floor=stop.floor)
+        near = (n for n, point in landings.items() if math.dist(point, car.landing) < ONE_LANDING)
+        if (name := next(near, None)) is None:
+            name = unused_name(draft, f"{stop.name}_landing")
+            draft.places[name] = Place(name, *car.landing, serve=False, floor=stop.floor)
+            landings[name] = car.landing
         draft.add_edge(name, stop.name, draft.place_lines.get(stop.name, 0), path=car.bends[::-1])
         forbidden |= car.inside
     return DrivableFloor(floor.grid, floor.radius, forbidden), cars
@@ -106,10 +113,8 @@ def add_edges(floor: DrivableFloor, draft: Draft, level: str | None, cars: Colle
     if not stops:
         return
     names = list(stops)
-    # On another floor than the depot's, the ways from a lift matter as those from the depot do.
-    homes = (draft.depot, *(edge.source for edge in draft.edges if edge.target in cars))
-    home = next((names.index(name) for name in homes if name in stops), None)
-    roadmap = Roadmap(floor, list(stops.values()), home)
+    depot = names.index(draft.depot) if draft.depot in stops else None
+    roadmap = Roadmap(floor, list(stops.values()), depot)
     junctions = [node for node in roadmap.graph if node >= len(names)]
     points = [point_of(roadmap.stops[node].approach[0]) for node in junctions]
     named = dict(enumerate(names))

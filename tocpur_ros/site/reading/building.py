@@ -67,7 +67,9 @@ def read_doors_and_lifts(site: Fields, draft: Draft) -> None:
     for name, node in _entries(site, "lifts").items():
         lift = Fields(node, f"lift {quoted(name)}", ("stops", "time"), faults, ("stops",))
         seconds = lift.get("time", parse_duration) or LIFT_SECONDS
-        if (stops := lift.node("stops")) and (names := read_names(stops, lift.owner, faults)):
+        if (stops := lift.node("stops")) and (
+            names := read_names(stops, lift.what("stops"), faults)
+        ) is not None:
             add_lift(draft, name, names, node.line, seconds)
 
 

@@ -94,6 +94,8 @@ class Draft:
     def set_depot(self, name: str, what: str, line: int | None) -> None:
         self.depot = self.spelled(name)
         self.knows(self.depot, what, line)
+        if any(self.depot in lift.stops for lift in self.lifts.values()):
+            self.faults.add(line, f"{quoted(name)} is inside a lift, so it cannot be the depot.")
 
     def check_depot(self) -> None:
         """Report keys that the depot cannot have, as it is never served. Call once it is chosen."""

@@ -7,10 +7,13 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.model import Place
 from tocpur_ros.terminal import listed, printable
+
+if TYPE_CHECKING:
+    from tocpur_ros.site.model import Place
 
 FAULTS_IN_A_MESSAGE = 10
 MOST_FAULTS = 1000

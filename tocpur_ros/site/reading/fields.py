@@ -23,7 +23,7 @@ T = TypeVar("T")
 FORMAT = 1
 # Without one of these a limit is lifted, so one that is left empty must not pass for absent.
 LIMITING_KEYS: tuple[str, ...] = ("hours", "timezone", "every", "max_gap", "must_visit", "one_way")
-LIMITING_KEYS += ("alert_above", "alert_below", "keep_files")
+LIMITING_KEYS += ("alert_above", "alert_below", "keep_files", "capacity", "holds", "door")
 COMMA_ADVICE = "Between brackets a comma separates values, so write decimals with a point."
 
 

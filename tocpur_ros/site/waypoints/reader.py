@@ -119,7 +119,7 @@ def _from_document(text: str, draft: Draft, ignored: Counter[str]) -> tuple[list
 def _parse_table(text: str, draft: Draft) -> CsvTable:
     def known(cell: str) -> str | None:
         role = role_of_key(cell)
-        return (role if role == plain_key(cell) else cell) if role else None
+        return (role if role == plain_key(cell) != "floor" else cell) if role else None
 
     lines = [line for line in text[:10_000].split("\n") if not COMMENT.match(line)]
     has_delimiter = any(delimiter in line for line in lines for delimiter in DELIMITERS)
