@@ -23,7 +23,7 @@ LANDING_BEYOND_DOOR = 2.0
 FAR = 15.0  # a way that ends nearer may lead into the car opposite
 
 
-class Car(NamedTuple):
+class MappedCar(NamedTuple):
     yaw: float  # towards the door
     front: Point  # just outside the door
     landing: Point  # where a robot waits for it
@@ -31,7 +31,7 @@ class Car(NamedTuple):
     inside: Mask  # the map's cells that no other edge or place may use
 
 
-def car_at(floor: DrivableFloor, stop: Place) -> Car:
+def car_at(floor: DrivableFloor, stop: Place) -> MappedCar:
     """The door is the narrowest point of the roomiest way out. Raises InputError with no way."""
     cell = floor.entry_cell((stop.x, stop.y))
     metres = dijkstra(floor.lengths, indices=floor.block_of(*cell)) if cell else np.zeros(1)
@@ -52,7 +52,7 @@ def car_at(floor: DrivableFloor, stop: Place) -> Car:
     *bends, end = ((x, y) for part in parts for x, y in part.tolist())
     (dx, dy), (x, y) = line[door] - line[0], line[(door + landing) // 2].tolist()
     yaw = round(math.atan2(dy, dx), YAW_DIGITS)
-    return Car(yaw, (x, y), end, bends, _behind(floor, blocks[door], metres))
+    return MappedCar(yaw, (x, y), end, bends, _behind(floor, blocks[door], metres))
 
 
 def _behind(floor: DrivableFloor, door: int, from_stop: Floats) -> Mask:

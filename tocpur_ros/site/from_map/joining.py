@@ -12,7 +12,7 @@ import numpy as np
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.fleet import DEFAULT_RADIUS
-from tocpur_ros.site.from_map.cars import Car, car_at
+from tocpur_ros.site.from_map.cars import MappedCar, car_at
 from tocpur_ros.site.from_map.floor import DrivableFloor, Mask
 from tocpur_ros.site.from_map.roadmap import Roadmap, RoadmapNode
 from tocpur_ros.site.from_map.usable import usable_floor
@@ -55,7 +55,7 @@ def about(path: Path) -> Iterator[None]:
 
 def add_landings(
     floor: DrivableFloor, draft: Draft, stops: list[Place]
-) -> tuple[DrivableFloor, dict[str, Car]]:
+) -> tuple[DrivableFloor, dict[str, MappedCar]]:
     """Give each stop of a lift its one edge, to a junction outside the car.
 
     Returns the floor without the cars, and each stop's car.
