@@ -105,6 +105,24 @@ def random_problem(seed):
     return RoundProblem(site, tuple(trips), rewards, frozenset(must), frozenset(blocked))
 
 
+def random_loaded_problem(seed):
+    """A random problem with loads, capacities, robots that set off loaded, and up to two dumps."""
+    problem, draw = random_problem(seed), random.Random(-seed)
+    names = list(problem.site.places)
+    dumps = frozenset(draw.sample([names[0], *names], draw.choice([0, 1, 1, 2])))
+    rewards = {name: reward for name, reward in problem.rewards.items() if name not in dumps}
+    loads = {name: draw.choice([0.0, 0.1, 0.1, 0.2, 0.2, 0.3, 0.5]) for name in rewards}
+    trips, capacity = [], draw.choice([0.3, 0.4, 0.5])
+    for trip in problem.trips:
+        barred = tuple(name for name in trip.skills.barred if name not in dumps)
+        seconds = tuple(entry for entry in trip.skills.seconds if entry[0] not in dumps)
+        own = draw.choice([capacity] * 4 + [0.2, math.inf])
+        load = draw.choice([0.0, 0.0, 0.0, 0.1, capacity])
+        trips.append(replace(trip, skills=Skills(barred, seconds), capacity=own, load=load))
+    changes = {"rewards": rewards, "must_visit": problem.must_visit - dumps}
+    return replace(problem, trips=tuple(trips), loads=loads, dumps=dumps, **changes)
+
+
 def arcs_of(problem):
     graph = problem.site.graph
     return {(a, b): d for a, b, d in graph.edges(data="length") if (a, b) not in problem.blocked}
@@ -120,20 +138,23 @@ def stop_cost(problem, trip, place):
 def servable_sets(problem, trip):
     """Every set of places that the trip can serve, with its least cost, one edge at a time."""
     arcs, costs, seen = arcs_of(problem), {}, set()
-    queue = [(0.0, trip.start, ())]
+    queue = [(0.0, trip.start, (), trip.load)]
     while queue:
-        cost, place, served = heapq.heappop(queue)
-        if cost > trip.budget * (1 + 1e-12) or (place, served) in seen:
+        cost, place, served, load = heapq.heappop(queue)
+        if cost > trip.budget * (1 + 1e-12) or (place, served, load) in seen:
             continue
-        seen.add((place, served))
+        seen.add((place, served, load))
         if place == trip.end:
-            costs[frozenset(served)] = cost
-        if place in problem.rewards and place not in served:
-            more = tuple(sorted((*served, place)))
-            heapq.heappush(queue, (cost + stop_cost(problem, trip, place), place, more))
+            costs.setdefault(frozenset(served), cost)
+        stopped, more = cost + stop_cost(problem, trip, place), tuple(sorted((*served, place)))
+        heavier = round(load + problem.loads.get(place, 0.0), 9)
+        if place in problem.rewards and place not in served and heavier <= max(load, trip.capacity):
+            heapq.heappush(queue, (stopped, place, more, heavier))
+        if place in problem.dumps:
+            heapq.heappush(queue, (stopped, place, served, 0.0))
         for (source, target), length in arcs.items():
             if source == place:
-                heapq.heappush(queue, (cost + trip.per_metre * length, target, served))
+                heapq.heappush(queue, (cost + trip.per_metre * length, target, served, load))
     return costs
 
 

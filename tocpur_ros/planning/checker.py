@@ -84,9 +84,23 @@ def _route_faults(problem: RoundProblem, trip: Trip, route: Route) -> Iterator[s
     if not math.isclose(length, route.length, rel_tol=TOLERANCE):
         yield f"drives {length} m, not {route.length} m"
     serves = set(route.serves)
-    if list(route.serves) != [place for place in dict.fromkeys(route.walk) if place in serves]:
+    served_at = route.served_at or [
+        route.walk.index(place) for place in route.serves if place in route.walk
+    ]
+    if route.served_at and not route.unloads:
+        yield "says where it serves, but never unloads"
+    if route.unloads and route.serves and not route.served_at:
+        yield "unloads, but does not say where it serves"
+    stops = [*served_at, *route.unloads]
+    if len(set(stops)) < len(stops) or not all(0 <= index < len(route.walk) for index in stops):
+        yield "stops twice at once, or beyond its walk"
+        return
+    if [*zip(served_at, route.serves, strict=False)] != [
+        (index, route.walk[index]) for index in sorted(served_at)
+    ] or len(served_at) != len(route.serves):
         yield "does not serve places in the order in which it passes them"
         return
+    yield from _load_faults(problem, trip, route, sorted(stops))
     if not serves <= problem.rewards.keys():
         yield "serves a place that is not on offer"
     if barred := serves.intersection(trip.skills.barred):
@@ -94,15 +108,32 @@ def _route_faults(problem: RoundProblem, trip: Trip, route: Route) -> Iterator[s
     places, jobs = problem.site.places, dict(trip.skills.seconds)
     cost = trip.per_metre * length + math.fsum(
         trip.per_service_second * (places[place].service_time + jobs.get(place, 0)) + trip.per_stop
-        for place in serves
+        for place in (route.walk[index] for index in stops)
     )
     if route.walk[-1] != trip.end:
-        if len(route.walk) > 1 or serves or shortest_way(problem, trip) < math.inf:
+        if len(route.walk) > 1 or stops or shortest_way(problem, trip) < math.inf:
             yield f"does not end at {trip.end}"
     elif cost > trip.budget * (1 + TOLERANCE) and (
-        serves or length > shortest_way(problem, trip) * (1 + TOLERANCE)
+        stops or length > shortest_way(problem, trip) * (1 + TOLERANCE)
     ):
         yield f"spends {cost} of a budget of {trip.budget}"
+
+
+def _load_faults(
+    problem: RoundProblem, trip: Trip, route: Route, stops: list[int]
+) -> Iterator[str]:
+    carried, unloads = trip.load, set(route.unloads)
+    for index in stops:
+        place = route.walk[index]
+        if index in unloads:
+            carried = 0.0
+            if place not in problem.dumps:
+                yield f"unloads at {place}, which is no usable dump"
+        elif load := problem.loads.get(place, 0.0):
+            carried += load
+            if carried > trip.capacity * (1 + TOLERANCE):
+                yield f"carries {carried} from {place}, with a capacity of {trip.capacity}"
+                return
 
 
 def shortest_way(problem: RoundProblem, trip: Trip) -> float:

@@ -29,6 +29,7 @@ def _hidden(name: str) -> Iterator[None]:
 with _hidden("coverage"):
     import numba
     from numba.core import event
+    from numba.extending import is_jitted
 
 
 @cache
@@ -37,14 +38,14 @@ def _checksum(path: str) -> int:
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that allocates nothing.
-
-    numba notices changes to a kernel's own file only, so kernels call none in other files.
-    """
+    """Compile a function that allocates nothing. It may call kernels that its file imports."""
     # Reference counts on the arrays that kernels pass each other would cost more than their work.
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
     # This names its cache files. numba would crash on an earlier release's, if a class was renamed.
-    function.__qualname__ += f"_{_checksum(function.__code__.co_filename):08x}"
+    # It notices changes to a kernel's own file only, so the name covers the imported ones too.
+    known: list[Any] = [value for value in function.__globals__.values() if is_jitted(value)]
+    files = {value.__code__.co_filename for value in (function, *known)}
+    function.__qualname__ += f"_{sum(map(_checksum, files)):08x}"
     try:
         # Where the package's folder is read-only, numba uses the user's cache folder.
         return cast(Function, numba.njit(cache=True, **options)(function))

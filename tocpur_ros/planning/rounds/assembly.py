@@ -8,22 +8,28 @@ import numpy as np
 
 from tocpur_ros.planning.network import network_of
 from tocpur_ros.planning.problem import Plan, RoundProblem, Route, Trip
-from tocpur_ros.planning.rounds.instance import Instance, Solution, without_repeats
+from tocpur_ros.planning.rounds.instance import Instance, Solution, Tours, without_repeats
+from tocpur_ros.planning.rounds.loads.unloading import Course, course_of, take_on
 
 
 def assemble(problem: RoundProblem, instance: Instance, solution: Solution) -> Plan:
     """The `Plan` for a solution. Places that a walk passes are also served where budgets allow."""
     network, names = instance.network, instance.network.names
-    walks = solution.walks or [instance.walk(r, tour) for r, tour in enumerate(solution.tours)]
     tours = without_repeats(solution.tours)
-    _serve_in_passing(instance, walks, tours)
+    if instance.loads is None:
+        walks = solution.walks or [instance.walk(r, tour) for r, tour in enumerate(solution.tours)]
+        courses = [Course(walk, {}, []) for walk in walks]
+    else:
+        courses = [course_of(instance, instance.loads, r, tour) for r, tour in enumerate(tours)]
+    _serve_in_passing(instance, courses, tours)
 
     routes = {}
-    for trip, walk, tour in zip(instance.trips, walks, tours, strict=True):
-        own = set(tour)
-        serves = tuple(names[place] for place in dict.fromkeys(walk) if place in own)
-        passed = tuple(names[place] for place in walk)
-        routes[trip] = Route(trip.robot, passed, serves, network.length(walk))
+    for trip, (walk, indices, unloads), tour in zip(instance.trips, courses, tours, strict=True):
+        own, served_at = set(tour), sorted(indices.values()) if unloads else []
+        order = [walk[index] for index in served_at] or dict.fromkeys(walk)
+        serves = tuple(names[place] for place in order if place in own)
+        passed, length = tuple(names[place] for place in walk), network.length(walk)
+        routes[trip] = Route(trip.robot, passed, serves, length, tuple(served_at), tuple(unloads))
     served = {place for route in routes.values() for place in route.serves}
     missed = tuple(sorted(problem.must_visit - served, key=network.index.__getitem__))
     reward = math.fsum(problem.rewards[place] for place in served)
@@ -40,14 +46,16 @@ def assemble(problem: RoundProblem, instance: Instance, solution: Solution) -> P
     )
 
 
-def _serve_in_passing(instance: Instance, walks: list[list[int]], tours: list[list[int]]) -> None:
+def _serve_in_passing(instance: Instance, courses: list[Course], tours: Tours) -> None:
     """Give each waiting place that a walk passes to a robot that can afford the stop."""
     waiting = set(np.flatnonzero(instance.reachable).tolist()).difference(*tours)
-    for robot, walk in enumerate(walks):
+    for robot, course in enumerate(courses):
+        walk, dumps = course.walk, [course.walk[index] for index in course.unloads]
         passed = sorted(waiting.intersection(walk), key=lambda p: (-instance.values[p], p))
-        spare = instance.spare(robot, walk, tours[robot]) if passed else 0.0
+        spare = instance.spare(robot, walk, tours[robot] + dumps) if passed else 0.0
         for place in passed:
-            if instance.service[robot, place] <= max(spare, 0.0):
+            affordable = instance.service[robot, place] <= max(spare, 0.0)
+            if affordable and (not instance.loads or take_on(instance.loads, robot, course, place)):
                 spare -= instance.service[robot, place]
                 tours[robot].append(place)
                 waiting.remove(place)

@@ -6,16 +6,17 @@ import threading
 
 from tocpur_ros.planning.effort import Effort, on_both_cores
 from tocpur_ros.planning.rounds import halves
-from tocpur_ros.planning.rounds.bounds import flow_bound, knapsack_bound
+from tocpur_ros.planning.rounds.bounds import flow_bound, knapsack_bound, load_bound
 from tocpur_ros.planning.rounds.choice import choose
 from tocpur_ros.planning.rounds.circuit_model import CircuitModel
 from tocpur_ros.planning.rounds.edge_model import EdgeModel
 from tocpur_ros.planning.rounds.greedy import greedy_tours
 from tocpur_ros.planning.rounds.instance import Instance, Solution, Tours
+from tocpur_ros.planning.rounds.loads.subsets import solve_by_subsets
 from tocpur_ros.planning.rounds.models import MOST_ARCS, WalkModel
 from tocpur_ros.planning.rounds.population import Population, run_work
+from tocpur_ros.planning.rounds.route_kernels import SearchData
 from tocpur_ros.planning.rounds.search import Search, search_data
-from tocpur_ros.planning.rounds.search_kernels import SearchData
 from tocpur_ros.planning.rounds.sets import shortest_legs, solve_by_sets
 from tocpur_ros.planning.rounds.sharing import share_out
 
@@ -28,13 +29,14 @@ FEWEST_GENERATIONS = 4
 
 def solve_auto(instance: Instance, effort: Effort, seed: int) -> Solution:
     """Solve exactly if the site is small enough, else search; then even out the routes."""
+    if solution := solve_by_subsets(instance, effort.share(0.8)):
+        return solution
     data = search_data(instance, effort.share(0.7))
     if not len(data.targets):
         return Solution(instance.idle(), instance.total_value)
     search = Search(instance, data, seed)
     search.start_from(instance.idle())
-    solution = None
-    if search.value < instance.total_value:
+    if search.value < instance.total_value and instance.loads is None:
         places, share = instance.targets, effort.share(0.4)
         solution = solve_by_sets(instance, places, shortest_legs, share, seed, search.tours)
     if solution is None or instance.value(solution.tours) < solution.bound:
@@ -81,11 +83,12 @@ def _close_the_gap(
     instance: Instance, data: SearchData, population: Population, effort: Effort, seed: int
 ) -> int:
     """Improve the population and tighten the bound until they meet or time is up. Returns it."""
-    bound, reached = knapsack_bound(instance), instance.value(population.best)
+    bound = min(knapsack_bound(instance), load_bound(instance))
+    reached = instance.value(population.best)
     share, arcs = effort.share(0.25), len(instance.network.lengths)
     if _is_sparse(instance) and BOUND_WORK_PER_SQUARED_ARC * arcs**2 < share.left:
         bound = min(bound, flow_bound(instance, share, reached))
-    model = _exact_model(instance, PROVABLE_EDGES, PROVABLE_LEGS)
+    model = None if instance.loads else _exact_model(instance, PROVABLE_EDGES, PROVABLE_LEGS)
     time_for_one_run = effort.left < FEWEST_GENERATIONS * run_work(instance)
     if model is not None:
         population.evolve(effort.share(0.15, most=12 * run_work(instance)), bound)

@@ -1,4 +1,7 @@
-"""Upper bounds on the value of any plan, for sites too large to solve exactly."""
+"""Upper bounds on the value of any plan, for sites too large to solve exactly.
+
+One that ignores loads holds with them too.
+"""
 
 from __future__ import annotations
 
@@ -25,16 +28,34 @@ Terms = list[tuple[int, float]]  # variables and their coefficients
 
 def knapsack_bound(instance: Instance) -> int:
     """A bound from each stop's least cost: its service, and half its shortest arcs in and out."""
-    network, targets = instance.network, instance.targets
+    network = instance.network
     shortest_in, shortest_out = np.full((2, network.size), instance.limits.max())
     np.minimum.at(shortest_in, network.heads, network.lengths)
     np.minimum.at(shortest_out, network.tails, network.lengths)
     driving = (shortest_in + shortest_out) / 2
     driving[instance.starts + instance.ends] = 0.0
-    costs = (driving + instance.service.min(axis=0))[targets]
-    values = instance.values[targets]
+    return _knapsack(instance, driving + instance.service.min(axis=0), instance.limits.sum())
+
+
+def load_bound(instance: Instance) -> int:
+    """A bound from the fleet's room; with dumps, from each load's share of the haul to one."""
+    if (loads := instance.loads) is None or np.isinf(loads.rooms).any():
+        return instance.total_value
+    if not len(loads.dumps):
+        return _knapsack(instance, loads.amounts, loads.rooms.sum())
+    network, dumps = instance.network, loads.dumps.tolist()
+    there = np.min([network.outward.row(place) for place in {*instance.starts, *dumps}], axis=0)
+    back = np.min([network.inward.row(place) for place in {*instance.ends, *dumps}], axis=0)
+    unloading = instance.service[:, dumps].min()  # each robot's last haul needs none
+    hauls = np.where(instance.reachable, there + back + unloading, 0.0)
+    costs = hauls * loads.amounts / loads.capacities.max() + instance.service.min(axis=0)
+    return _knapsack(instance, costs, (instance.limits + unloading).sum())
+
+
+def _knapsack(instance: Instance, costs: Floats, allowed: float) -> int:
+    costs, values = costs[instance.targets], instance.values[instance.targets]
     order = np.argsort(costs / values)
-    room = instance.limits.sum() * ROUNDING - (np.cumsum(costs[order]) - costs[order])
+    room = allowed * ROUNDING - (np.cumsum(costs[order]) - costs[order])
     shares = np.clip(room / np.maximum(costs[order], 1e-12 * room[0] or 1e-100), 0.0, 1.0)
     shares[costs[order] == 0] = 1.0
     return min(instance.total_value, math.ceil(shares @ values[order] * ROUNDING))

@@ -8,8 +8,8 @@ import numpy as np
 
 from tocpur_ros.planning.effort import Effort, on_both_cores
 from tocpur_ros.planning.rounds.instance import Instance, Tours
+from tocpur_ros.planning.rounds.route_kernels import SearchData
 from tocpur_ros.planning.rounds.search import Search
-from tocpur_ros.planning.rounds.search_kernels import SearchData
 
 FEWEST_ROBOTS = 6
 MOST_STAGES = 30  # the halves are drawn anew for each

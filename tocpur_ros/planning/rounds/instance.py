@@ -6,10 +6,11 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from tocpur_ros.planning.network import network_of
+from tocpur_ros.planning.network import Floats, Integers, network_of
 from tocpur_ros.planning.problem import RoundProblem
 
 # Sums of the same lengths in another order differ by less, so a budget met exactly still fits.
@@ -29,12 +30,22 @@ class Solution:
     walks: list[list[int]] | None = None
 
 
+class Loads(NamedTuple):
+    """What robots carry. A dump's `service` is the cost of unloading there."""
+
+    amounts: Floats  # for each place
+    capacities: Floats
+    rooms: Floats  # what each robot can take on before it first unloads
+    dumps: Integers
+
+
 class Instance:
     """Places are numbers, and all costs are in metres of the robot that pays them.
 
     The robots are the trips that can reach their ends. A place's value is a whole number: its
     scaled reward, and for a must-visit a bonus above all rewards together. A service that a robot
     is barred from costs it infinitely much, so no method needs a rule of its own for that.
+    So does one that it could not carry. `loads` is None unless some robot could fill up.
     """
 
     def __init__(self, problem: RoundProblem) -> None:
@@ -60,19 +71,26 @@ class Instance:
         self.must_visit = np.zeros(network.size, bool)
         self.must_visit[[index[name] for name in problem.must_visit]] = True
 
+        amounts = np.zeros(network.size)
+        amounts[[index[name] for name in problem.loads]] = list(problem.loads.values())
+        amounts[~self.offered] = 0.0
+        dumps = sorted(index[name] for name in problem.dumps)
+
         self.in_reach = np.empty((len(self.trips), network.size), bool)
         # No useful walk is longer, and a budget of 1e300 would swamp the models' scales.
         ample = (network.size + 1) * float(network.lengths.sum()) + 1.0
         for robot, trip in enumerate(self.trips):
             stays = network.stays(trip.skills)
-            able = np.isfinite(stays)
+            able = np.isfinite(stays) & (amounts <= _with_margin(trip.capacity))
             service = (trip.per_service_second * stays[able] + trip.per_stop) / trip.per_metre
             self.service[robot, able] = service
             limit = _with_margin(trip.budget / trip.per_metre)
-            self.limits[robot] = min(limit, ample + service.sum())
+            unloading = ample + network.size * self.service[robot, dumps].max() if dumps else 0.0
+            self.limits[robot] = min(limit, ample + service.sum() + unloading)
             self.in_reach[robot] = self.detours(robot) + self.service[robot] <= self.limits[robot]
         self.in_reach &= self.offered
         self.reachable = self.in_reach.any(axis=0)
+        self.loads = self._binding_loads(amounts, dumps) if problem.loads else None
 
         must_visit = self.must_visit & self.reachable
         rewards = np.where(self.reachable, np.maximum(self.rewards, 0.0), 0.0)
@@ -88,6 +106,17 @@ class Instance:
         self.values[must_visit] += self._bonus
         self.targets = np.flatnonzero(self.values)  # the places worth a detour
         self.total_value = int(self.values.sum())
+
+    def _binding_loads(self, amounts: Floats, dumps: list[int]) -> Loads | None:
+        capacities = np.array([_with_margin(trip.capacity) for trip in self.trips])
+        rooms = np.maximum(capacities - [trip.load for trip in self.trips], 0.0)
+        most = self.in_reach @ amounts
+        if (most <= rooms).all():
+            return None
+        rooms[most <= rooms] = capacities[most <= rooms] = np.inf  # such robots stay alike
+        self.network.outward.fill(dumps)
+        self.network.inward.fill(dumps)
+        return Loads(amounts, capacities, rooms, np.array(dumps, np.int64))
 
     def detours(self, robot: int) -> np.ndarray:
         """For each place, the metres of the robot's shortest walk that passes it."""
@@ -109,9 +138,11 @@ class Instance:
             groups.setdefault((self.habits(robot), self.limits[robot]), []).append(robot)
         return list(groups.values())
 
-    def habits(self, robot: int) -> tuple[int, int, bytes]:
+    def habits(self, robot: int) -> tuple[object, ...]:
         """Everything that tells robots apart, except their budgets."""
-        return self.starts[robot], self.ends[robot], self.service[robot].tobytes()
+        loads = self.loads
+        room = None if loads is None else (loads.capacities[robot], loads.rooms[robot])
+        return self.starts[robot], self.ends[robot], self.service[robot].tobytes(), room
 
     def value(self, tours: Iterable[Sequence[int]]) -> int:
         """The total value of the places in `tours`, counting each once."""

@@ -8,8 +8,8 @@ from functools import partial
 from tocpur_ros.planning.effort import Effort, on_both_cores
 from tocpur_ros.planning.rounds.choice import Offers
 from tocpur_ros.planning.rounds.instance import Instance, Tours
+from tocpur_ros.planning.rounds.route_kernels import SearchData
 from tocpur_ros.planning.rounds.search import Search
-from tocpur_ros.planning.rounds.search_kernels import SearchData
 
 RUN_WORK_PER_PLACE = 2.5e-4
 LARGE_SITE = 400  # places: beyond it, a run needs more than proportionally long

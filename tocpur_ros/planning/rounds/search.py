@@ -11,13 +11,22 @@ from tocpur_ros.planning.effort import Effort, on_both_cores
 from tocpur_ros.planning.network import Floats
 from tocpur_ros.planning.rounds import search_kernels as kernels
 from tocpur_ros.planning.rounds.instance import Instance, Tours, without_repeats
-from tocpur_ros.planning.rounds.search_kernels import Scratch, SearchData, State
+from tocpur_ros.planning.rounds.loads.search_kernels import Cargo, insert_loaded, settle_loaded
+from tocpur_ros.planning.rounds.route_kernels import (
+    OPEN,
+    UNSERVED,
+    Scratch,
+    SearchData,
+    State,
+    settle,
+)
 
 HOT, COLD = 3.0, 0.09  # temperatures, as multiples of a place's usual value
 PRICE = 0.55  # what a usual leg costs, in the same unit
 SHARING_HOT, SHARING_COLD = 0.3, 0.01  # in usual legs
 WORK_PER_STEP, WORK_PER_STEP_AND_STOP = 3e-6, 4e-8
 WORK_AT_ONCE = 0.005
+SPARE_DUMPS = 16  # besides one for each stop, in the middle of a step
 ARCS_AT_ONCE = 200_000  # scanned between looks at the clock
 
 
@@ -59,13 +68,17 @@ class Search:
         self._ends = [(instance.starts[robot], instance.ends[robot]) for robot in chosen]
         self._data = data._replace(service=data.service[chosen], limits=data.limits[chosen])
         self._everything = data.values.sum()
-        shape, size = (len(chosen), len(data.targets) + 2), instance.network.size
+        self._cargo, width, size = None, len(data.targets) + 2, instance.network.size
+        if instance.loads is not None:
+            width = 2 * width + SPARE_DUMPS
+            self._cargo = Cargo.of(instance.loads, chosen, instance.targets, width)
+        shape = len(chosen), width
         self._trial, self._accepted, self._best = (
             State(
                 stops=np.zeros(shape, np.uint32),
                 legs=np.zeros(shape),
                 sizes=np.zeros(len(chosen), np.int64),
-                loads=np.zeros(len(chosen)),
+                costs=np.zeros(len(chosen)),
                 values=np.zeros(len(chosen)),
                 owners=np.empty(size, np.int64),
             )
@@ -74,22 +87,22 @@ class Search:
         self._scratch = Scratch(
             random=np.array([seed % 2**62], np.int64),
             roles=np.empty(len(chosen), np.int64),
-            pending=np.empty(size, np.uint32),
-            keys=np.empty(size),
+            pending=np.empty(2 * width, np.uint32),
+            keys=np.empty(2 * width),
             following=np.full(size, -1, np.int64),
         )
 
     @property
     def tours(self) -> Tours:
-        return _tours(self._best)
+        return self._tours(self._best)
 
     @property
     def latest_tours(self) -> Tours:
-        return _tours(self._accepted)
+        return self._tours(self._accepted)
 
     @property
-    def loads(self) -> Floats:
-        return self._best.loads.copy()
+    def costs(self) -> Floats:
+        return self._best.costs.copy()
 
     @property
     def value(self) -> int:
@@ -98,20 +111,24 @@ class Search:
     def start_from(self, tours: Tours) -> None:
         """Take these tours, and add whatever else fits, the most valuable first."""
         data, state = self._data, self._trial
-        state.owners.fill(kernels.UNSERVED)
+        state.owners.fill(UNSERVED)
         for robot, tour in enumerate(without_repeats(tours)):
             tour = [place for place in tour if data.values[place]]
             start, end = self._ends[robot]
             state.stops[robot, : len(tour) + 2] = [start, *tour, end]
             state.sizes[robot], state.owners[tour] = len(tour), robot
-            kernels.settle(data, state, robot)
+            self._settle(robot)
         waiting = data.targets[state.owners[data.targets] < 0]
         waiting = waiting[np.argsort(-data.values[waiting], kind="stable")].astype(np.uint32)
         if len(waiting):
-            self._scratch.roles.fill(kernels.OPEN)
-            kernels.insert(data, state, self._scratch, waiting, 0.0, 0.0, math.inf, -1)
+            scratch, terms = self._scratch, (0.0, 0.0, math.inf)
+            scratch.roles.fill(OPEN)
+            if self._cargo is None:
+                kernels.insert(data, state, scratch, waiting, terms, -1)
+            else:
+                insert_loaded(data, self._cargo, state, scratch, waiting, terms, -1, 0.0, 0.0)
             for robot in range(len(tours)):
-                kernels.settle(data, state, robot)
+                self._settle(robot)
         for copy in (self._accepted, self._best):
             for target, source in zip(copy, state, strict=True):
                 target[:] = source
@@ -140,9 +157,19 @@ class Search:
             leg = self._leg()
             self._anneal(effort, steps, SHARING_HOT * leg, SHARING_COLD * leg, None)
 
+    def _settle(self, robot: int) -> None:
+        if self._cargo is None:
+            settle(self._data, self._trial, robot)
+        else:
+            settle_loaded(self._data, self._cargo, self._trial, robot, 0.0, False)
+
+    def _tours(self, state: State) -> Tours:
+        routes = (stops[1 : size + 1] for stops, size in zip(state.stops, state.sizes, strict=True))
+        return [stops[self._data.values[stops] > 0].tolist() for stops in routes]  # but no dumps
+
     def _leg(self) -> float:
         state = self._accepted
-        return float(state.loads.sum() / (state.sizes.sum() + len(state.sizes))) or 1.0
+        return float(state.costs.sum() / (state.sizes.sum() + len(state.sizes))) or 1.0
 
     def _usual_value(self) -> float:
         """The typical value of a place that may or may not be served, ignoring outliers."""
@@ -166,16 +193,18 @@ class Search:
             temperature = hot * (cold / hot) ** progress
             sharing = usual_value is None
             kernels.anneal(
-                self._data, *states, self._scratch, chunk, temperature, price, leg, sharing
+                self._data,
+                self._cargo,
+                *states,
+                self._scratch,
+                chunk,
+                temperature,
+                price,
+                leg,
+                sharing,
             )
             effort.spend(chunk * step_work)
             done += chunk
             progress = max(done / steps, 1 - effort.left / allowed)
             if usual_value is not None and self.value == self._everything:
                 return
-
-
-def _tours(state: State) -> Tours:
-    return [
-        stops[1 : size + 1].tolist() for stops, size in zip(state.stops, state.sizes, strict=True)
-    ]

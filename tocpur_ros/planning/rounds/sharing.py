@@ -17,10 +17,10 @@ STEPS_PER_STOP = 200
 def share_out(instance: Instance, search: Search, tours: Tours, effort: Effort) -> Tours:
     """Tours worth at least as much as `tours`, with the driving shared more evenly."""
     search.start_from(tours)
-    count, loads = sum(map(len, search.tours)), search.loads
-    if count > FEW_STOPS and loads.max() > LOPSIDED * loads.mean() and effort.left:
+    count, costs = sum(map(len, search.tours)), search.costs
+    if count > FEW_STOPS and costs.max() > LOPSIDED * costs.mean() and effort.left:
         sequence = np.concatenate([np.array(tour, np.int64) for tour in search.tours])
-        search.start_from(_cut_evenly(instance, sequence, loads.max()) or search.tours)
+        search.start_from(_cut_evenly(instance, sequence, costs.max()) or search.tours)
     # Few stops are settled in a fraction of a millisecond; many get a fixed number of steps each.
     steps = 60 + min(4 * count + count**4 // 1000, STEPS_PER_STOP * count)
     if len(np.unique(instance.values[instance.targets])) < len(instance.targets):
@@ -48,8 +48,8 @@ def _cut(instance: Instance, sequence: np.ndarray, legs: np.ndarray, cap: float)
         rest = sequence[first:]
         way_there = network.outward.row(instance.starts[robot])[rest[0]]
         spent = np.cumsum(np.append(way_there, legs[first:]) + instance.service[robot, rest])
-        loads = spent + network.inward.row(instance.ends[robot])[rest]
-        fitting = np.flatnonzero(loads <= min(cap, instance.limits[robot]))
+        costs = spent + network.inward.row(instance.ends[robot])[rest]
+        fitting = np.flatnonzero(costs <= min(cap, instance.limits[robot]))
         count = fitting[-1] + 1 if len(fitting) else 0
         tours[robot] = rest[:count].tolist()
         first += count

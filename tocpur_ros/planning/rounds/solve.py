@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -17,6 +18,7 @@ from tocpur_ros.planning.rounds.assembly import assemble
 from tocpur_ros.planning.rounds.auto import solve_auto, solve_exactly
 from tocpur_ros.planning.rounds.greedy import greedy_tours
 from tocpur_ros.planning.rounds.instance import Instance, Solution
+from tocpur_ros.planning.rounds.loads import subsets
 from tocpur_ros.planning.rounds.paper_mip import solve_paper_mip
 from tocpur_ros.planning.rounds.top import solve_top
 from tocpur_ros.site.model import Edge, Place, Site
@@ -36,7 +38,9 @@ METHODS: dict[str, Callable[[Instance, Effort, int], Solution]] = {
     "greedy": _solve_greedy,
 }
 
-_prepared: set[str] = set()
+WITH_LOADS = ("auto", "greedy")
+
+_prepared: set[tuple[str, bool]] = set()
 
 
 def solve(
@@ -65,10 +69,19 @@ def prepare(
     require_plannable_size(len(site.places), len(trips))
     if settings.solver not in METHODS:
         raise InputError(f"There is no solver {settings.solver!r}. Use {', '.join(METHODS)}.")
-    if settings.solver not in _prepared:
+    carrier = next((trip.robot for trip in trips if trip.capacity < math.inf), None)
+    if carrier is not None and settings.solver not in WITH_LOADS:
+        raise InputError(
+            f"The solver {settings.solver} cannot plan loads, and robot {carrier!r} has a "
+            f"capacity. Use {' or '.join(WITH_LOADS)}."
+        )
+    if (key := (settings.solver, carrier is not None)) not in _prepared:
         with announcing_compilation(announce):
-            _solve(_rehearsal(), SolverSettings(settings.solver, work_limit=1.0), None)
-        _prepared.add(settings.solver)
+            _solve(_rehearsal(3), SolverSettings(settings.solver, work_limit=1.0), None)
+            for count in () if carrier is None else (3, subsets.MOST_PLACES + 1):
+                problem = _rehearsal(count, capacity=1.0)
+                _solve(problem, SolverSettings(settings.solver, work_limit=0.002), None)
+        _prepared.add(key)
 
 
 def _solve(problem: RoundProblem, settings: SolverSettings, cancel: threading.Event | None) -> Plan:
@@ -89,9 +102,10 @@ def _solve(problem: RoundProblem, settings: SolverSettings, cancel: threading.Ev
     return replace(plan, seconds=time.monotonic() - began)
 
 
-def _rehearsal() -> RoundProblem:
+def _rehearsal(count: int, capacity: float = math.inf) -> RoundProblem:
     """Small, but with too little budget for everything, so that it runs every kernel."""
-    places = {name: Place(name, 0.0, 0.0) for name in "abcd"}
-    site = Site("rehearsal", "a", places, tuple(Edge("a", name, 1.0) for name in "bcd"))
-    trips = (Trip("one", "a", "a", 2.0), Trip("two", "a", "a", 2.0))
-    return RoundProblem(site, trips, dict.fromkeys("bcd", 1.0))
+    ones = {str(number): 1.0 for number in range(count)}
+    places = {name: Place(name, 0.0, 0.0) for name in ("a", *ones)}
+    site = Site("rehearsal", "a", places, tuple(Edge("a", name, 1.0) for name in ones))
+    trips = tuple(Trip(name, "a", "a", 2.0, capacity=capacity) for name in ("one", "two"))
+    return RoundProblem(site, trips, ones, loads=ones, dumps=frozenset("a"))
