@@ -15,6 +15,13 @@ def test_every_public_name_exists_and_no_other_is_offered():
     assert not hasattr(tocpur_ros, "solve")
 
 
+def test_own_loads_must_fit_the_capacity():
+    fleet = [tocpur_ros.Robot("r", budget=100, capacity=5)]
+    rewards, loads = {"w2": 3, "e1": 2, "e2": 2}, {"w2": 4, "e1": 2, "e2": 3}
+    plan = tocpur_ros.plan(star(), fleet, rewards=rewards, loads=loads)
+    assert (plan.status, plan.reward, plan.routes[0].serves) == ("optimal", 4, ("e1", "e2"))
+
+
 def test_own_rewards_decide_the_plan():
     plan = tocpur_ros.plan(star(), ONE, rewards={"w2": 3.0, "e1": 1.0, "e2": 1.0})
     assert (plan.status, plan.reward, plan.routes[0].serves) == ("optimal", 3.0, ("w1", "w2"))
@@ -43,6 +50,8 @@ def test_a_simulation_repeats_with_its_seed():
         ([Robot("one", shift=math.nan)], {}, "shift of robot 'one'"),
         ([Robot("one", budget=9, speed=None)], {}, "speed of robot 'one'"),
         ([Robot(["one"], budget=9)], {}, "name must be"),
+        (ONE, {"loads": {"e1": -1}}, "load of 'e1' must be a number of 0 or more"),
+        ([tocpur_ros.Robot("r", 4, capacity=0)], {}, "capacity of robot 'r' must be"),
         (ONE, {"rewards": ["e1"]}, "mapping from places"),
         (ONE, {"rewards": {"e1": "1"}}, "reward of 'e1'"),
         (ONE, {"solver": ["auto"]}, "one of auto"),

@@ -75,3 +75,31 @@ def test_jobs_count():
     check(with_skills(Skills(("b",))), replace(passing, unreachable=("b",)))
     with pytest.raises(InvalidPlanError, match="not listed as unreachable"):
         check(with_skills(Skills(("b",))), passing)
+
+
+HAULS = Route("r0", ("base", "a", "base", "a", "b", "base"), ("a", "b"), 5.0, (1, 4), (2,))
+
+
+@pytest.mark.parametrize(
+    ("route", "trip", "fault"),
+    [
+        ({"served_at": (3, 4)}, {}, "carries 4.0 from b"),
+        ({"served_at": (), "unloads": ()}, {}, "carries 4.0 from b"),
+        ({}, {"load": 1.5}, "carries 3.5 from a"),
+        ({"unloads": (3,)}, {}, "unloads at a, which is no usable dump"),
+        ({"unloads": (6,)}, {}, "beyond its walk"),
+        ({"served_at": ()}, {}, "must say where it serves"),
+        ({"served_at": (1, 3)}, {}, "order"),
+        ({}, {"per_stop": 1.0, "budget": 7.5}, "spends 8"),
+    ],
+)
+def test_loads_count(route, trip, fault):
+    def check_with(route, **changes):
+        trips = replace(PROBLEM.trips[0], **{"budget": 5.0, "capacity": 3.0, **changes}), idle
+        problem = replace(PROBLEM, trips=trips, loads={"a": 2.0, "b": 2.0}, dumps={"base"})
+        check(problem, replace(PLAN, routes=(route, IDLE)))
+
+    idle = PROBLEM.trips[1]
+    check_with(HAULS, load=1.0)
+    with pytest.raises(InvalidPlanError, match=fault):
+        check_with(replace(HAULS, **route), **trip)

@@ -33,6 +33,19 @@ def plan(tmp_path, capsys):
     return run
 
 
+def test_a_fleet_with_a_capacity_carries_the_rates_and_unloads(plan, tmp_path):
+    site = SITE.replace("serve: false", "dump: true").replace("y: 9}", "y: 9, rate: 2}")
+    (fleet := tmp_path / "fleet.yaml").write_text("robots: {ada: {budget: 12, capacity: 1}}")
+    status, out, err = plan("--fleet", fleet, site=site)
+    assert (status, "[unload at hall]" in out) == (0, True)
+    assert "More than any robot can carry: island" in err
+    assert "reach" not in err
+    (route,) = json.loads(plan("--fleet", fleet, "--json", site=site)[1])["routes"]
+    assert (route["served_at"], route["unloads"]) == ([2, 4], [3])
+    status, _, err = plan("--fleet", fleet, "--solver", "top", site=site)
+    assert (status, "cannot plan loads" in err) == (2, True)
+
+
 def test_json_has_the_promised_keys_and_lists_what_is_out_of_reach(plan):
     status, out, err = plan("--robots", 1, "--budget", 12, "--json")
     document = json.loads(out)

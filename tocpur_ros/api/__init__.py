@@ -59,6 +59,7 @@ def plan(
     fleet: Sequence[Robot],
     *,
     rewards: Mapping[str, float] | None = None,
+    loads: Mapping[str, float] | None = None,
     solver: str = "auto",
     time_limit: float = SolverSettings.time_limit,
     work_limit: float | None = None,
@@ -71,7 +72,10 @@ def plan(
     Args:
         rewards: What serving each place earns; places left out earn nothing. By default each place
             earns its `rate`, or 0.5 if it has none.
-        solver: "auto", "cp-sat", or one of the paper's: "paper-mip", "top" or "greedy".
+        loads: What serving each place adds to the load of a robot with a `capacity`, taken as
+            exact; places left out add nothing. The default is the same as that of `rewards`.
+        solver: "auto", "cp-sat", or one of the paper's: "paper-mip", "top" or "greedy". Only
+            "auto" and "greedy" take robots with a `capacity`.
         time_limit: The most seconds to search. A plan that is proven optimal returns sooner.
         work_limit: Replaces `time_limit` by an amount of work, of roughly a second a unit. The same
             arguments then give the same routes on every run.
@@ -88,7 +92,9 @@ def plan(
     robots = _checked(site, fleet)
     problem = first_round(site, robots)
     if rewards is not None:
-        problem = replace(problem, rewards=checks.rewards(rewards, site))
+        problem = replace(problem, rewards=checks.by_place("reward", rewards, site))
+    if loads is not None:
+        problem = replace(problem, loads=checks.by_place("load", loads, site))
     prepare(site, problem.trips, settings, say)
     return solve(problem, settings)
 

@@ -90,22 +90,20 @@ def site(value: object) -> Site:
     return value
 
 
-def rewards(value: Any, site: Site) -> dict[str, float]:
-    """A reward for every servable place. Takes anything with `items`, such as a pandas Series."""
+def by_place(what: str, value: Any, site: Site) -> dict[str, float]:
+    """A number for every servable place. Takes anything with `items`, such as a pandas Series."""
     if isinstance(value, type) or not callable(getattr(value, "items", None)):
-        raise _wrong("rewards", "a mapping from places to numbers", value)
+        raise _wrong(f"{what}s", "a mapping from places to numbers", value)
     checked = dict.fromkeys(site.servable, 0.0)
-    for place, reward in value.items():
-        name = spelling_among(text("each key of rewards", place), checked)
+    for place, given in value.items():
+        name = spelling_among(text(f"each key of {what}s", place), checked)
         if name not in checked:
             hint = suggestion(name, checked)
-            raise InputError(f"rewards: {quoted(name)} is no place to serve in {site.name}.{hint}")
-        is_flag = isinstance(reward, bool | np.bool_)
-        checked[name] = (
-            float(reward) if is_flag else number(f"the reward of {quoted(name)}", reward)
-        )
+            raise InputError(f"{what}s: {quoted(name)} is no place to serve in {site.name}.{hint}")
+        is_flag = isinstance(given, bool | np.bool_)
+        checked[name] = float(given) if is_flag else number(f"the {what} of {quoted(name)}", given)
     if sum(checked.values()) == math.inf:
-        raise InputError("The rewards are too large to add up. Scale them down.")
+        raise InputError(f"The {what}s are too large to add up. Scale them down.")
     return checked
 
 
@@ -129,6 +127,8 @@ def _robot(robot: object, site: Site) -> Robot:
         raise InputError(f"Robot {quoted(name)} needs either a budget or a shift, and not both.")
     checked: dict[str, Any] = {"speed": number(f"the speed {owner}", robot.speed, positive=True)}
     checked["radius"] = number(f"the radius {owner}", robot.radius, positive=True)
+    if robot.capacity is not None:
+        checked["capacity"] = number(f"the capacity {owner}", robot.capacity, positive=True)
     allowance = "budget" if robot.shift is None else "shift"
     checked[allowance] = number(f"the {allowance} {owner}", getattr(robot, allowance))
     for key in ("start", "end"):

@@ -1,4 +1,4 @@
-"""`tocpur plan`: one round, in which a place's reward is its rate."""
+"""`tocpur plan`: one round, in which a place's reward and load are its rate."""
 
 from __future__ import annotations
 
@@ -60,14 +60,20 @@ def _print_plan(
     problem: RoundProblem, fleet: Fleet, plan: Plan, solver: str, as_json: bool
 ) -> None:
     if as_json:
-        print_json(asdict(plan))
+        document = asdict(plan)
+        for route in document["routes"] if all(robot.capacity is None for robot in fleet) else ():
+            del route["served_at"], route["unloads"]
+        print_json(document)
     else:
         print_table("", ("Robot", "Metres", "Serves", "Reward", "Walk"), _rows(problem, plan))
         print(printable(_summary(problem, plan, solver)))
     for notice in job_notices(problem.site, fleet):
         say(notice)
     nobodys = of_nobody(problem.site, fleet)
-    if too_far := [place for place in plan.unreachable if place not in nobodys]:
+    too_far = [place for place in plan.unreachable if place not in nobodys]
+    if too_heavy := [place for place in too_far if _is_too_heavy(problem, place)]:
+        say(f"More than any robot can carry: {listed(too_heavy, MOST_NAMES)}")
+    if too_far := [place for place in too_far if place not in too_heavy]:
         of_jobs = any(problem.site.places[place].jobs for place in too_far)
         whose = "the reach of every robot with the right jobs" if of_jobs else "every robot's reach"
         say(f"Out of {whose}: {listed(too_far, MOST_NAMES)}")
@@ -77,6 +83,11 @@ def _print_plan(
         say(f"Must-visit places not served: {listed(plan.missed, MOST_NAMES)}")
     if plan.reward == 0 < plan.bound and not any(route.serves for route in plan.routes):
         say(f"{solver} found no routes. Raise the limit, or try another --solver.")
+
+
+def _is_too_heavy(problem: RoundProblem, place: str) -> bool:
+    able = (trip for trip in problem.trips if place not in trip.skills.barred)
+    return all(problem.loads[place] > trip.capacity for trip in able)
 
 
 def _solve_with_progress(problem: RoundProblem, settings: SolverSettings) -> Plan:
@@ -90,10 +101,11 @@ def _solve_with_progress(problem: RoundProblem, settings: SolverSettings) -> Pla
 
 def _rows(problem: RoundProblem, plan: Plan) -> Iterator[Sequence[object]]:
     for route in plan.routes:
-        waiting, steps = set(route.serves), []
-        for place in route.walk:
-            steps.append(place if place in waiting else f"({place})")
-            waiting.discard(place)
+        steps = [f"({place})" for place in route.walk]
+        for index in route.served_at or map(route.walk.index, route.serves):
+            steps[index] = route.walk[index]
+        for index in route.unloads:
+            steps[index] = f"[unload at {route.walk[index]}]"
         reward = sum(problem.rewards[place] for place in route.serves)
         yield route.robot, f"{route.length:.1f}", len(route.serves), f"{reward:g}", " ".join(steps)
 
@@ -109,5 +121,5 @@ def _summary(problem: RoundProblem, plan: Plan, solver: str) -> str:
     return (
         f"{verdict}: reward {plan.reward:g} ({quality}), "
         f"{served} of {len(problem.rewards)} places served, planned in {plan.seconds:.2f} s.\n"
-        "Places in brackets are only passed."
+        f"Places in {'round ' * any(r.unloads for r in plan.routes)}brackets are only passed."
     )

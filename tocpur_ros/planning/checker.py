@@ -84,20 +84,15 @@ def _route_faults(problem: RoundProblem, trip: Trip, route: Route) -> Iterator[s
     if not math.isclose(length, route.length, rel_tol=TOLERANCE):
         yield f"drives {length} m, not {route.length} m"
     serves = set(route.serves)
-    served_at = route.served_at or [
-        route.walk.index(place) for place in route.serves if place in route.walk
-    ]
-    if route.served_at and not route.unloads:
-        yield "says where it serves, but never unloads"
-    if route.unloads and route.serves and not route.served_at:
-        yield "unloads, but does not say where it serves"
+    firsts = {place: index for index, place in reversed([*enumerate(route.walk)])}
+    served_at = route.served_at or sorted(firsts[place] for place in serves if place in firsts)
     stops = [*served_at, *route.unloads]
+    if bool(route.served_at) != bool(route.unloads and serves):
+        yield "must say where it serves if it unloads, and only then"
     if len(set(stops)) < len(stops) or not all(0 <= index < len(route.walk) for index in stops):
         yield "stops twice at once, or beyond its walk"
         return
-    if [*zip(served_at, route.serves, strict=False)] != [
-        (index, route.walk[index]) for index in sorted(served_at)
-    ] or len(served_at) != len(route.serves):
+    if [*served_at] != sorted(served_at) or [*route.serves] != [route.walk[i] for i in served_at]:
         yield "does not serve places in the order in which it passes them"
         return
     yield from _load_faults(problem, trip, route, sorted(stops))
