@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "map",
         metavar="[FLOOR=]MAP.yaml",
         nargs="+",
-        type=_floor_file,
+        type=floor_file,
         help="as Nav2's map server reads it; one for each floor, from the lowest up",
     )
     add_output(parser, "SITE.yaml")
@@ -65,7 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--keepout",
         metavar="[FLOOR=]MASK.yaml",
-        type=_floor_file,
+        type=floor_file,
         action="append",
         default=[],
         help="a Nav2 keep-out mask",
@@ -100,7 +100,7 @@ def run(arguments: argparse.Namespace) -> int:
     picture = _picture_beside(out, arguments)
     name, maps = _floors(arguments.map)
     floors = list(filter(None, maps))
-    keepouts, cars = _keepouts(arguments.keepout, floors), _cars(arguments.lift, floors)
+    keepouts, cars = masks_by_floor(arguments.keepout, floors), _cars(arguments.lift, floors)
     given = arguments.places and read_places(arguments.places, floors)
     said = list(given.notes) if given else []
     for note in said:  # now, since they may explain a place in a wall
@@ -134,7 +134,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0 if depot or given else options.MUST_VISITS_MISSED
 
 
-def _floor_file(text: str) -> FloorFile:
+def floor_file(text: str) -> FloorFile:
     floor, _, path = text.partition("=")
     if not path or os.path.lexists(text) or os.sep in floor:
         return FloorFile(None, Path(text))
@@ -168,7 +168,7 @@ def _known_floor(typed: str, floors: Sequence[str], option: str) -> str:
     return floor
 
 
-def _keepouts(files: Sequence[FloorFile], floors: Sequence[str]) -> dict[str | None, Path]:
+def masks_by_floor(files: Sequence[FloorFile], floors: Sequence[str]) -> dict[str | None, Path]:
     if len(floors) > 1 and not all(floor for floor, _ in files):
         raise InputError("With several maps, give each mask as --keepout FLOOR=MASK.yaml.")
     only = next(iter(floors), None)
