@@ -1,5 +1,7 @@
 """An editor to act on as its page does, and the maps that it needs."""
 
+from functools import partial
+
 import numpy as np
 from PIL import Image
 
@@ -18,6 +20,29 @@ edges:
   - [depot, door]
   - [door, east]
 """
+FLOORS = """\
+depot: depot
+floors: {L1: rooms.yaml, L2: open.yaml, roof: null}
+places:
+  depot: {x: 1, y: 4, floor: L1}
+  hall: {x: 3, y: 4, floor: L1}
+  lab: {x: 8, y: 4, floor: L1}
+  car_1: {x: 1, y: 1, floor: L1, serve: false}
+  # Upstairs
+  car_2: {x: 1, y: 1, floor: L2}
+  landing: {x: 3, y: 1, floor: L2}
+  office: {x: 8, y: 3, floor: L2}
+edges:
+  - [depot, hall]
+  - {from: hall, to: lab, door: lab_door}
+  - [hall, car_1]
+  - [car_2, landing]
+  - [landing, office]
+doors:
+  lab_door: {time: 8}  # slow
+lifts:
+  main: {stops: [car_1, car_2]}  # by the stairs
+"""
 
 
 def write_map(folder, name="rooms", wall=np.s_[15:, 49:51]):
@@ -34,11 +59,13 @@ def write_map(folder, name="rooms", wall=np.s_[15:, 49:51]):
 class Editing:
     """Places go by their names here, and edges by their two ends."""
 
-    def __init__(self, folder, content=ROOMS, keepout=None):
+    def __init__(self, folder, content=ROOMS, keepout=None, kept_floor=None):
         write_map(folder)
+        write_map(folder, "open", np.s_[:0])
         self.path = folder / "site.yaml"
         self.path.write_bytes(content.encode() if isinstance(content, str) else content)
-        settings = EditorSettings(self.path, 0.22, keepout, lambda *both: hours_faults(*both, ()))
+        masks = {kept_floor: keepout} if keepout else {}
+        settings = EditorSettings(self.path, 0.22, lambda _: masks, partial(hours_faults, fleet=()))
         self.api = EditorApi(Editor(settings))
 
     def id_of(self, name):
@@ -50,8 +77,8 @@ class Editing:
     def act(self, action, name=None, **body):
         return self.api.act(action, {"id": self.id_of(name), **body})[0]
 
-    def add(self, name, x, y):
-        message, key = self.api.act("add", {"x": x, "y": y})
+    def add(self, name, x, y, floor=None):
+        message, key = self.api.act("add", {"x": x, "y": y, "floor": floor})
         self.act("set", id=key, key="name", text=name)
         return message
 

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 import pytest
 from console_cases import hold_time, wait_until
-from editor_cases import ROOMS, Editing, write_map
+from editor_cases import FLOORS, ROOMS, Editing, write_map
 
 from tocpur_ros.console.server import WebServer
 from tocpur_ros.main import main
@@ -239,7 +239,50 @@ def test_a_chosen_dock_stays_on_the_map_and_a_wall_gives_none(edit, expect):
     expect(page.locator("#dock")).to_have_value("dock: {x: 1.00, y: 1.00, yaw: 0}")
     assert {"dock 1", "dock 2"} <= {*page.evaluate("editor.map.labels.written.map((l) => l.text)")}
     page.get_by_role("button", name="Remove the mark").click()
-    assert shown(page, "docks") == [[1, 2]]
+    assert shown(page, "docks") == [{"point": [1, 2], "floor": None}]
+
+
+def test_floors_get_a_door_a_lift_and_a_dock(tmp_path, edit, expect):
+    page, _ = edit(FLOORS.partition("lifts:")[0].replace("L2", json.dumps(HOSTILE)))
+    upstairs = page.locator(".floors button").nth(1)
+    expect(upstairs.locator(".count")).to_be_visible()
+    page.locator("#faults button").first.click()
+    expect(upstairs).to_have_attribute("aria-pressed", "true")
+    page.mouse.click(*pixel(page, 5.5, 2))
+    page.get_by_label("Opens in").fill("7")
+    page.get_by_label("Door").fill("office_door")
+    keys(page, "Enter")
+    page.mouse.click(*pixel(page, 7, 1))
+    expect(page.locator("#dock-start")).to_contain_text("start: office")
+    page.click("#mark-dock")
+    page.mouse.click(*pixel(page, 1, 1))
+    keys(page, "j", "Shift+F")
+    assert settled(page).evaluate("editor.map.docks") == []
+    page.mouse.click(*pixel(page, 1, 1))
+    expect(page.locator("#verdict")).to_have_text("No faults")
+    page.get_by_label("Take car_2 out of the lift").click()
+    expect(page.locator("#in-lift")).to_be_hidden()
+    keys(page, "Control+z")
+    expect(upstairs).to_have_attribute("aria-pressed", "true")
+    page.get_by_label("Lift, as").fill("east")
+    page.get_by_role("button", name="L1", exact=True).click()
+    expect(page.locator("#overview")).to_be_visible()
+    upstairs.click()
+    keys(page, "a")
+    page.mouse.click(*pixel(page, 6, 4))
+    keys(settled(page), ["bins"], "Enter")
+    settled(page).get_by_label("Dump").check()
+    page.click("#delete")
+    keys(settled(page), "f", "Control+z")
+    expect(page.locator("#place-kind")).to_contain_text("Dump on")
+    expect(upstairs).to_have_attribute("aria-pressed", "true")
+    keys(page, "Control+s")
+    expect(page.locator("#message")).to_contain_text("Saved")
+    site = load_site(tmp_path / "site.yaml")
+    assert site.doors == {"lab_door": 8, "office_door": 7}
+    assert site.cars == {"car_1": "east", "car_2": "east"}
+    assert site.dumps == ("bins",) and site.places["bins"].floor == HOSTILE
+    assert page.locator("img").count() == 0
 
 
 def test_two_thousand_places(tmp_path, edit, expect):

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from tocpur_ros.cli.site_check_hours import hours_faults
+from tocpur_ros.cli.site_from_map import floor_file, masks_by_floor
 from tocpur_ros.command import options
 from tocpur_ros.site.fleet import DEFAULT_RADIUS
 from tocpur_ros.terminal import say
@@ -23,7 +24,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the robot's radius in metres, for the edges that are drawn (default: %(default)s)",
     )
     parser.add_argument(
-        "--keepout", metavar="MASK.yaml", type=Path, help="a Nav2 keep-out mask, which they avoid"
+        "--keepout",
+        metavar="[FLOOR=]MASK.yaml",
+        type=floor_file,
+        action="append",
+        default=[],
+        help="a Nav2 keep-out mask, which they avoid",
     )
     parser.add_argument(
         "--host", metavar="H", help="the address to listen on (default: this computer only)"
@@ -45,10 +51,8 @@ def run(arguments: argparse.Namespace) -> int:
     from tocpur_ros.console.server import WebServer
     from tocpur_ros.site.editing.editor import Editor, EditorSettings
 
-    further = partial(hours_faults, fleet=())
-    api = EditorApi(
-        Editor(EditorSettings(arguments.site, arguments.radius, arguments.keepout, further))
-    )
+    masks, further = partial(masks_by_floor, arguments.keepout), partial(hours_faults, fleet=())
+    api = EditorApi(Editor(EditorSettings(arguments.site, arguments.radius, masks, further)))
     for note in api.editor.notes:
         say(note)
     host = LOOPBACK if arguments.host is None else arguments.host

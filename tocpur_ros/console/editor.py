@@ -7,18 +7,22 @@ from http import HTTPStatus
 from typing import Any
 
 from tocpur_ros.console import pages
-from tocpur_ros.console.editor_view import RELOAD_STEP, backdrop, editor_state, findings_view
+from tocpur_ros.console.editor_view import RELOAD_STEP, editor_state, findings_view
 from tocpur_ros.console.server import PageHandler, UrlRule, WebHandler
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.editing import changes
+from tocpur_ros.site.editing import building, changes
 from tocpur_ros.site.editing.changes import Change
+from tocpur_ros.site.editing.docks import Spot
 from tocpur_ros.site.editing.editor import Editor
 from tocpur_ros.site.editing.saving import ChangedElsewhereError
 from tocpur_ros.site.limits import LARGEST_NUMBER
 from tocpur_ros.site.model import Point
+from tocpur_ros.site.reading.document import inline
 
 SCRIPTS = ("editor_map.js", "editor_panel.js", "editor_lists.js", "editor.js")
-ACTIONS = "add|move|set|depot|join|reverse|route|delete|dock|undock|undo|redo|save|copy|reload"
+ACTIONS = (
+    "add|move|set|depot|join|unlift|reverse|route|delete|dock|undock|undo|redo|save|copy|reload"
+)
 
 Body = dict[str, Any]
 
@@ -57,10 +61,10 @@ class EditorApi:
             self.editor = editor.later
             return f"Redone: {RELOAD_STEP}.", None
         if action == "dock":
-            editor.docks.mark(_point(body), editor.sketch)
+            editor.docks.mark(self.spot(body), editor.sketch)
             return "Marked a dock. Its line belongs in the fleet file.", None
         if action == "undock":
-            editor.docks.unmark(_point(body))
+            editor.docks.unmark(self.spot(body))
             return "Removed the dock's mark.", None
         if action in ("undo", "redo"):
             step = editor.undo() if action == "undo" else editor.redo()
@@ -68,21 +72,32 @@ class EditorApi:
         editor.apply(change := self._change(action, body))
         return f"{change.summary}. {change.remark}".strip(), change.subject
 
+    def spot(self, body: Body) -> Spot:
+        floor = body.get("floor")
+        if not isinstance(floor, str | None) or floor not in self.editor.grounds:
+            raise InputError("That floor is no longer there. Pick another.")
+        return Spot(_point(body), floor)
+
     def _change(self, action: str, body: Body) -> Change:
-        editor = self.editor
-        sketch, ways = editor.sketch, editor.ways
+        editor, sketch = self.editor, self.editor.sketch
         if action == "add":
-            return changes.add(sketch, _point(body), ways)
+            point, floor = self.spot(body)
+            return changes.add(sketch, point, floor, editor.grounds[floor].ways)
         key = body.get("id")
         if type(key) is int and key in sketch.joins:
             return self._change_of_edge(action, key, body)
         key = self._place(body, "id")
+        ways = editor.grounds[sketch.floor_of(key)].ways
         if action == "move":
             return changes.move(sketch, key, _point(body), ways)
         if action == "depot":
             return changes.make_depot(sketch, key)
         if action == "join":
-            return changes.join(sketch, key, self._place(body, "to"), ways)
+            if sketch.floor_of(target := self._place(body, "to")) != sketch.floor_of(key):
+                return building.join_floors(sketch, key, target)
+            return changes.join(sketch, key, target, ways)
+        if action == "unlift":
+            return building.leave_lift(sketch, key)
         if action == "delete":
             return changes.delete(sketch, key, ways)
         if action != "set":
@@ -91,6 +106,8 @@ class EditorApi:
         if word == "name":
             barred = editor.names_barred_to(key)
             return changes.rename(sketch, key, text, editor.saved_names[key], barred)
+        if word in building.PLACE_SETTERS:
+            return building.PLACE_SETTERS[word](sketch, key, text)
         return changes.set_place_key(sketch, key, word, text, ways)
 
     def _change_of_edge(self, action: str, key: int, body: Body) -> Change:
@@ -100,10 +117,13 @@ class EditorApi:
         if action == "reverse":
             return changes.reverse(sketch, key)
         if action == "route":
-            return changes.route(sketch, key, self.editor.ways)
+            return changes.route(sketch, key, self.editor.grounds[sketch.floor_of(key)].ways)
         if action != "set":
             raise InputError(f"'{action}' is for a place, and that is an edge.")
-        return changes.set_join_key(sketch, key, _text(body, "key"), _text(body, "text"))
+        word, text = _text(body, "key"), _text(body, "text")
+        if word in building.EDGE_SETTERS:
+            return building.EDGE_SETTERS[word](sketch, key, text)
+        return changes.set_join_key(sketch, key, word, text)
 
     def _place(self, body: Body, word: str) -> int:
         key = body.get(word)
@@ -134,7 +154,7 @@ class _EditorHandler(WebHandler):
 
 class _SiteHandler(_EditorHandler):
     def get(self) -> None:
-        self.send_json(editor_state(self.api.editor) | {"backdrop": backdrop(self.api.editor)})
+        self.send_json(editor_state(self.api.editor, with_maps=True))
 
 
 class _FaultsHandler(_EditorHandler):
@@ -147,15 +167,17 @@ class _FaultsHandler(_EditorHandler):
 
 class _SpotHandler(_EditorHandler):
     def post(self) -> None:
-        editor = self.api.editor
-        objection = editor.docks.objection(_point(self.json_body()), editor.sketch)
-        self.send_json({"objection": objection})
+        docks, sketch = self.api.editor.docks, self.api.editor.sketch
+        spot = self.api.spot(self.json_body())
+        objection, start = docks.objection(spot, sketch), docks.start_for(spot, sketch)
+        self.send_json({"objection": objection, "start": start and f"start: {inline(start)}"})
 
 
 class _EditHandler(_EditorHandler):
     def post(self, action: str) -> None:
         """Make an edit. Even a refusal returns the site, as the page may show an old one."""
         status, subject, before = HTTPStatus.OK, None, self.api.editor
+        earlier = before.sketch
         try:
             message, subject = self.api.act(action, self.json_body())
         except InputError as error:
@@ -163,7 +185,9 @@ class _EditHandler(_EditorHandler):
             status = HTTPStatus.CONFLICT if is_conflict else HTTPStatus.BAD_REQUEST
             message = f"Not saved. {error}" if action in ("save", "copy") else str(error)
         answer = {"ok": status == HTTPStatus.OK, "message": message, "subject": subject}
-        site = editor_state(editor := self.api.editor)
-        if editor is not before:  # the other version of the file may name another map
-            site["backdrop"] = backdrop(editor)
+        for sketch in (earlier, self.api.editor.sketch):  # the edit may have added or removed it
+            if subject and (subject in sketch.places or subject in sketch.joins):
+                answer["floor"] = sketch.floor_of(subject)
+        # The other version of the file may name other maps.
+        site = editor_state(self.api.editor, with_maps=self.api.editor is not before)
         self.send_json(answer | {"site": site}, status)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-from tocpur_ros.console.floor_plan import floor_plan
+from tocpur_ros.console.floor_plan import drawn_edge, drawn_place, floor_plan
 from tocpur_ros.report.backdrop import MOST_EDGES_A_PLACE
 from tocpur_ros.site.editing.editor import Editor
 from tocpur_ros.site.editing.inspection import SiteFindings
@@ -16,20 +17,24 @@ from tocpur_ros.site.reading.site_file import edge_entry, place_entry
 RELOAD_STEP = "Dropped your changes and read the file"
 
 
-def backdrop(editor: Editor) -> object:
-    """The map's image and extent, or None if there is no map."""
-    return floor_plan(Site("", "", {}, (), map=editor.opened.map))["backdrop"]
+def editor_state(editor: Editor, with_maps: bool) -> dict[str, Any]:
+    """The site as edited so far, with the state of undo, redo and saving.
 
-
-def editor_state(editor: Editor) -> dict[str, Any]:
-    """The site as edited so far, with the state of undo, redo and saving."""
-    sketch, notes = editor.sketch, list(editor.notes)
+    The maps are large, and the page keeps the last that it was sent.
+    """
+    sketch, notes, opened = editor.sketch, list(editor.notes), editor.opened
+    grounds: dict[str, Any] = {"floors": [{"name": floor} for floor in opened.floors]}
+    if with_maps:
+        plan = floor_plan(Site("", "", {}, (), map=opened.map, floors=opened.floors))
+        grounds = {key: plan[key] for key in ("backdrop", "floors")}
     joins = sketch.joins
     if len(joins) > MOST_EDGES_A_PLACE * len(sketch.places):
         notes.append(f"The site's {len(joins):,} edges are too many to show. They are all kept.")
-        joins = {}
-    return {
-        "name": editor.opened.name,
+        joins = {key: join for key, join in joins.items() if join.door}
+    return grounds | {
+        "name": opened.name,
+        "outdoors": opened.datum is not None,
+        "credit": opened.credit,
         "file": editor.file.path.name,
         "saved": editor.is_saved,
         "changed_elsewhere": editor.file.has_changed,
@@ -37,23 +42,33 @@ def editor_state(editor: Editor) -> dict[str, Any]:
         "redo": editor.undone[-1].summary if editor.undone else editor.later and RELOAD_STEP,
         "notes": notes,
         "depot": sketch.places[sketch.depot].name,
-        "docks": editor.docks.points,
-        "places": [_place(key, place) for key, place in sketch.places.items()],
+        "docks": [spot._asdict() for spot in editor.docks.spots],
+        "places": [_place(key, place, sketch) for key, place in sketch.places.items()],
         "edges": [_edge(key, join, sketch) for key, join in joins.items()],
+        "lifts": [
+            {"name": lift.name, "stops": [sketch.places[stop].name for stop in lift.stops]}
+            for lift in sketch.lifts.values()
+        ],
     }
 
 
 def findings_view(findings: SiteFindings) -> dict[str, Any]:
-    faults = [{"id": f.line, "message": f.message, "points": f.points} for f in findings.faults]
-    return {"faults": faults, "warnings": findings.warnings, "narrow": findings.narrow}
+    return {
+        "faults": [{"id": f.line, "floor": f.floor, "message": f.message} for f in findings.faults],
+        "warnings": [{"floor": floor, "message": text} for floor, text in findings.warnings],
+        "narrow": [{"floor": floor, "line": line} for floor, line in findings.narrow],
+    }
 
 
-def _place(key: int, place: Place) -> dict[str, Any]:
+def _place(key: int, place: Place, sketch: Sketch) -> dict[str, Any]:
+    lift = sketch.lifts[sketch.cars[key]] if key in sketch.cars else None
+    place = replace(place, serve=False) if lift else place
     texts = _as_typed(place_entry(place)) | {"name": place.name}
     if place.was:
         texts["was"] = "\n".join(place.was)
-    drawn = {"name": place.name, "x": place.x, "y": place.y, "serve": place.serve}
-    return drawn | {"id": key, "must_visit": place.must_visit, "yaw": place.yaw, "keys": texts}
+    if lift:
+        texts |= {"lift": lift.name, "lift_time": _number(lift.time) if lift.time else ""}
+    return drawn_place(place) | {"id": key, "yaw": place.yaw, "keys": texts}
 
 
 def _edge(key: int, join: Join, sketch: Sketch) -> dict[str, Any]:
@@ -62,14 +77,10 @@ def _edge(key: int, join: Join, sketch: Sketch) -> dict[str, Any]:
     keys = entry.items() if isinstance(entry, dict) else ()
     texts = _as_typed({k: value for k, value in keys if k not in ("from", "to", "path")})
     texts["path"] = "; ".join(f"{_number(x)} {_number(y)}" for x, y in edge.path)
-    return {
-        "id": key,
-        "from": edge.source,
-        "to": edge.target,
-        "path": edge.path,
-        "one_way": edge.one_way,
-        "keys": texts,
-    }
+    for door in sketch.doors.values() if edge.door else ():
+        if door.name == edge.door and door.time:
+            texts["door_time"] = _number(door.time)
+    return drawn_edge(edge) | {"id": key, "path": edge.path, "keys": texts}  # the exact bends
 
 
 def _as_typed(entry: Mapping[str, object]) -> dict[str, str]:

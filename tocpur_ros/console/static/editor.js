@@ -3,7 +3,11 @@ const PATIENCE = 300; // seconds; a large map takes its time to be read again
 const HINTS = {
   add: () => "Click where the new place goes.",
   move: (place) => (place ? `Click where ${named(place.name)} goes.` : "Click the place to move."),
-  join: (place) => (place ? `Click or find the place to join ${named(place.name)} to.` : "Click the first place to join."),
+  join: (place) => {
+    if (!place) return "Click the first place to join.";
+    const lift = place.floor === null ? "" : " One on another floor is joined by a lift.";
+    return `Click or find the place to join ${named(place.name)} to.${lift}`;
+  },
 };
 const REPEATABLE = ["undo", "redo", "previous", "next"]; // the other buttons take a double click as one
 
@@ -14,6 +18,7 @@ class EditorPage {
   #waiting = 0;
   #isChecking = false;
   #isCheckDue = false;
+  #findings = null;
   #pickedAt = -Infinity; // when a click last selected an edge, or gave a tool its place
 
   constructor() {
@@ -24,10 +29,11 @@ class EditorPage {
       this.act("move", { id, x, y });
     };
     this.map.onBend = (edge, path) => this.#bend(edge, path);
+    this.map.onFloor = () => this.#changedFloor();
     this.map.canvas.ondblclick = (event) => this.#doubleClick([event.offsetX, event.offsetY]);
     connectFind(this.map, (place) => this.#found(place));
     const onSelected = (action) => () => this.act(action, { id: this.#selectedId });
-    const onSpot = (action) => () => this.act(action, { x: this.map.spot[0], y: this.map.spot[1] });
+    const onSpot = (action) => () => this.act(action, { x: this.map.spot[0], y: this.map.spot[1], floor: this.map.floor });
     const clicks = {
       undo: () => this.#step("undo"),
       redo: () => this.#step("redo"),
@@ -81,6 +87,16 @@ class EditorPage {
     this.map.redraw();
   }
 
+  // Selects a place or an edge, and shows it on its floor. For one that is gone, it shows `floor`.
+  goTo(id, floor = null) {
+    const { map } = this;
+    const thing = [...map.plan.places, ...map.plan.edges].find((other) => other.id === id);
+    const name = thing?.name ?? thing?.from;
+    map.showFloor(thing ? map.floorOf(name) : floor);
+    this.select(id);
+    if (thing) map.reveal(map.pointOf(name));
+  }
+
   showStanding() {
     const { name, file, saved } = this.map.plan;
     const isSaved = saved && !this.panel.refused;
@@ -116,8 +132,9 @@ class EditorPage {
   }
 
   #show(site) {
-    this.map.show({ narrow: this.map.plan?.narrow ?? [], ...site });
-    this.select(this.#selectedId, this.map.spot);
+    const { floor } = this.map;
+    this.map.show(site);
+    this.select(this.#selectedId, floor === this.map.floor ? this.map.spot : null);
     byId("site-name").textContent = site.name;
     byId("conflict").hidden = !site.changed_elsewhere;
     const focused = document.activeElement;
@@ -143,8 +160,25 @@ class EditorPage {
     this.#isChecking = false;
     if (answer?.status !== 200) return;
     byId("check").ariaBusy = "false";
-    this.map.showFindings(answer.data);
-    listFindings(answer.data, this.map.plan.notes, (id) => this.#goTo(id));
+    this.map.showFindings((this.#findings = answer.data));
+    this.#listFindings();
+  }
+
+  #listFindings() {
+    if (this.#findings) listFindings(this.#findings, this.map, (id, floor) => this.goTo(id, floor));
+  }
+
+  // Only a place that is being joined stays selected on another floor, where it cannot be seen.
+  #changedFloor() {
+    this.panel.commit();
+    if (this.map.tool !== "join" || !this.#place) this.select(null);
+    if (this.map.tool === "move") this.#say(HINTS.move());
+    this.#listFindings();
+  }
+
+  #turnFloor(step) {
+    const names = this.map.plan.floors.map(({ name }) => name);
+    this.map.showFloor(names.at((names.indexOf(this.map.floor) + step) % names.length));
   }
 
   #say(message, isRefusal = false) {
@@ -153,17 +187,12 @@ class EditorPage {
     this.map.redraw();
   }
 
-  #goTo(id) {
-    this.select(id);
-    const { place, edge } = this.map.selected ?? {};
-    if (place || edge) this.map.reveal(this.map.pointOf(place?.name ?? edge.from));
-  }
-
   #turnTo(step) {
-    const { places } = this.map.plan;
-    const index = this.#place ? places.indexOf(this.#place) : Math.min(0, -step);
+    const { places } = this.map.shown;
+    if (!places.length) return;
+    const index = places.includes(this.#place) ? places.indexOf(this.#place) : Math.min(0, -step);
     this.panel.commit();
-    this.#goTo(places.at((index + step) % places.length).id);
+    this.goTo(places.at((index + step) % places.length).id);
     if (document.activeElement.name === "name") this.panel.focusName();
   }
 
@@ -188,19 +217,21 @@ class EditorPage {
   }
 
   async #step(action) {
-    const { subject } = await this.act(action);
-    if (subject) this.#goTo(subject);
+    const { subject, floor } = await this.act(action);
+    if (subject) this.goTo(subject, floor);
   }
 
   async #add([x, y]) {
-    const { subject } = await this.act("add", { x, y });
+    const { subject, floor } = await this.act("add", { x, y, floor: this.map.floor });
     if (!subject) return;
+    this.map.showFloor(floor);
     this.select(subject);
     this.panel.focusName();
   }
 
   #showTool(tool) {
     this.map.useTool(tool);
+    if (tool !== "join" && this.#place && !this.map.isHere(this.#place.name)) this.select(null);
     for (const button of byId("tools").children) button.ariaPressed = String(button.value === tool);
   }
 
@@ -211,7 +242,8 @@ class EditorPage {
   }
 
   #pick({ point, place, edge }) {
-    const [{ tool }, id, [x, y]] = [this.map, this.#place?.id, point];
+    const [{ tool }, first, [x, y]] = [this.map, this.#place, point];
+    const id = first?.id;
     this.panel.commit(); // a tap picks before the field is left
     if (tool === "select") return this.#selectAt({ point, place, edge });
     if (tool !== "add" && !id) {
@@ -223,14 +255,20 @@ class EditorPage {
     this.#showTool("select");
     if (tool === "add") this.#add(point);
     else if (tool === "move") this.act("move", { id, x, y });
-    else this.act("join", { id, to: place.id });
+    else this.#join(first, place);
+  }
+
+  // A new stop of a lift is selected, as its panel has the lift's name.
+  async #join(first, second) {
+    const { ok } = await this.act("join", { id: first.id, to: second.id });
+    if (ok && first.floor !== second.floor) this.goTo(second.id);
   }
 
   // A bend of the selected edge comes first, then the nearer of a dock's mark and a place.
   #selectAt({ point, place, edge }) {
     const { map } = this;
     if (map.nearestAmong(map.selected?.edge?.path ?? [], point) >= 0) return;
-    const { docks } = map.plan;
+    const { docks } = map;
     const dock = docks[map.nearestAmong(place ? [...docks, [place.x, place.y]] : docks, point)];
     if (dock || !(place ?? edge)) return this.select(null, dock ?? rounded(point));
     if (edge) this.#pickedAt = performance.now();
@@ -241,7 +279,7 @@ class EditorPage {
     if (!place) return;
     this.map.canvas.focus();
     if (this.map.tool === "join" && this.#place) return this.#pick({ point: [place.x, place.y], place });
-    this.#goTo(place.id);
+    this.goTo(place.id);
     this.#useTool(this.map.tool);
   }
 
@@ -266,6 +304,7 @@ class EditorPage {
       "/": () => byId("find").focus(),
       a: () => this.#useTool("add"),
       m: () => this.#useTool("move"),
+      f: () => this.#turnFloor(event.shiftKey ? -1 : 1),
       j: () => this.#useTool("join"),
       Delete: () => this.#selectedId && this.act("delete", { id: this.#selectedId }),
     };

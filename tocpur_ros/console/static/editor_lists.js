@@ -10,6 +10,9 @@ function replaceList(list, items) {
   if (index >= 0) (buttons()[index] ?? buttons().at(-1))?.focus({ preventScroll: true });
 }
 
+// Names the floor beside something in a list; nothing on a site without floors.
+const floorTag = (floor) => floor != null && element("bdi", { class: "on-floor" }, floor);
+
 function connectFind(map, pick) {
   const [field, list] = [byId("find"), byId("found")];
   const choose = (name) => {
@@ -18,7 +21,7 @@ function connectFind(map, pick) {
     pick(map.places.get(name));
   };
   const item = (name) =>
-    element("li", {}, element("button", { onclick: () => choose(name) }, element("bdi", {}, name)));
+    element("li", {}, element("button", { onclick: () => choose(name) }, element("bdi", {}, name), floorTag(map.floorOf(name))));
   field.oninput = () => {
     const wanted = field.value.trim();
     const names = wanted ? namesMatching(map.places.keys(), wanted) : [];
@@ -37,18 +40,23 @@ function connectFind(map, pick) {
   };
 }
 
-function listFindings({ faults, warnings }, notes, goTo) {
+// Those of the floor that is shown come first, as a long list is cut off.
+function listFindings({ faults, warnings }, map, goTo) {
+  const hereFirst = (all) => [...all].sort((a, b) => (b.floor === map.floor) - (a.floor === map.floor));
   const sentence = (text) => text[0].toUpperCase() + text.slice(1);
   const count = faults.length;
   byId("verdict").textContent = `${count ? count.toLocaleString("en") : "No"} fault${count === 1 ? "" : "s"}`;
   byId("verdict-sign").textContent = count ? "!" : "✓";
   byId("verdict-sign").classList.toggle("bad", count > 0);
-  const items = faults
+  const items = hereFirst(faults)
     .slice(0, MOST_FAULTS_LISTED)
-    .map(({ id, message }) => element("li", {}, element("button", { onclick: () => goTo(id) }, sentence(message))));
+    .map(({ id, floor, message }) =>
+      element("li", {}, element("button", { onclick: () => goTo(id, floor) }, sentence(message), floorTag(floor))),
+    );
   const more = count - items.length;
   if (more) items.push(element("li", { class: "quiet" }, `and ${more.toLocaleString("en")} more, marked on the map`));
   replaceList(byId("faults"), items);
-  const remarks = [...new Set([...warnings.map(sentence), ...notes])];
+  const shown = warnings.filter(({ floor }) => floor === null || floor === map.floor);
+  const remarks = [...new Set([...shown.map(({ message }) => sentence(message)), ...map.plan.notes])];
   byId("notes").replaceChildren(...remarks.map((text) => element("li", {}, text)));
 }

@@ -3,12 +3,12 @@ const metres = (value) => (Math.round(100 * value) / 100 + 0).toFixed(2);
 const rounded = (point) => point.map((at) => Number(metres(at)));
 
 class EditorMap extends SiteMap {
-  faults = [];
   tool = "select";
   spot = null; // a point of the floor that was clicked
   onDrop = (place, point) => {};
   onBend = (edge, path) => {};
   #pointed = null;
+  #findings = { faults: [], warnings: [] };
   #faulty = new Set();
 
   constructor(holder) {
@@ -18,13 +18,22 @@ class EditorMap extends SiteMap {
     this.drawOver = () => this.#drawOver();
     this.onPoint = (hit) => this.#point(hit);
     this.onGrab = (hit, event) => this.#grab(hit, event);
+    this.notesOf = (floor) => this.#countsOn(floor);
+    holder.querySelector(".tools").after(this.switcher.element);
   }
 
-  showFindings({ faults, narrow }) {
-    this.faults = faults;
+  showFindings({ faults, warnings, narrow }) {
+    this.#findings = { faults, warnings };
     this.#faulty = new Set(faults.map((fault) => fault.id));
-    this.plan.narrow = narrow;
+    const linesOn = (name) => narrow.filter(({ floor }) => floor === name).map(({ line }) => line);
+    this.plan.narrow = linesOn(null);
+    for (const floor of this.plan.floors) floor.narrow = linesOn(floor.name);
     this.refresh();
+  }
+
+  // The points that are marked as docks on the floor that is shown.
+  get docks() {
+    return this.plan.docks.filter(({ floor }) => floor === this.floor).map(({ point }) => point);
   }
 
   useTool(tool) {
@@ -40,6 +49,14 @@ class EditorMap extends SiteMap {
     return least < PICK_PIXELS ? gaps.indexOf(least) : -1;
   }
 
+  #countsOn(name) {
+    return [["faults", "count"], ["warnings", "count mild"]].flatMap(([kind, style]) => {
+      const count = this.#findings[kind].filter(({ floor }) => floor === name).length;
+      const title = `${count} ${count === 1 ? kind.slice(0, -1) : kind}`;
+      return count ? [element("span", { class: style, role: "img", "aria-label": title }, count)] : [];
+    });
+  }
+
   #styleOf(place) {
     if (this.#faulty.has(place.id)) {
       return { fill: "#fff", stroke: colour("--alarm"), size: 0.8, label: place.name, urgent: !this.isCrowded };
@@ -49,31 +66,31 @@ class EditorMap extends SiteMap {
   }
 
   #drawUnder() {
-    const edges = this.plan.edges.filter((edge) => this.#faulty.has(edge.id));
+    const edges = this.shown.edges.filter((edge) => this.#faulty.has(edge.id));
     this.stroke(edges.map((edge) => this.lineOf(edge)), colour("--alarm"), 3, { dash: [6, 4] });
     const chosen = this.selected?.place;
-    const own = this.plan.edges.filter(({ from, to }) => from === chosen?.name || to === chosen?.name);
+    const own = this.shown.edges.filter(({ from, to }) => from === chosen?.name || to === chosen?.name);
     const sound = own.filter((edge) => !this.#faulty.has(edge.id));
     this.stroke(sound.map((edge) => this.lineOf(edge)), colour("--blue"), 2);
     const reach = (this.radius + 8) / this.view.scale;
-    const turned = this.isCrowded ? [] : this.plan.places.filter((place) => place.yaw !== null);
+    const turned = this.isCrowded ? [] : this.shown.places.filter((place) => place.yaw !== null);
     const noses = turned.map(({ x, y, yaw }) => [[x, y], [x + reach * Math.cos(yaw), y + reach * Math.sin(yaw)]]);
     this.stroke(noses, colour("--ink"), 2);
-    if (chosen && this.#pointed && ["join", "move"].includes(this.tool)) {
+    if (this.isHere(chosen?.name) && this.#pointed && ["join", "move"].includes(this.tool)) {
       this.stroke([[[chosen.x, chosen.y], this.#pointed.point]], colour("--blue"), 2, { dash: [4, 4] });
     }
   }
 
   #drawOver() {
     const pixelOf = ({ x, y }) => this.view.toScreen([x, y]);
-    for (const place of this.plan.places.filter(({ id }) => this.#faulty.has(id))) {
+    for (const place of this.shown.places.filter(({ id }) => this.#faulty.has(id))) {
       this.disc(pixelOf(place), this.radius + 1, null, colour("--alarm"), this.isCrowded ? 1 : 2.5);
     }
-    for (const cover of document.querySelectorAll(".tools, .message")) {
+    for (const cover of document.querySelectorAll(".tools, .floors, .message")) {
       const { offsetLeft: left, offsetTop: top, offsetWidth, offsetHeight } = cover;
       this.labels.reserve([left, top, left + offsetWidth, top + offsetHeight], true);
     }
-    const [docks, ink] = [this.plan.docks.map((dock) => this.view.toScreen(dock)), colour("--good")];
+    const [docks, ink] = [this.docks.map((dock) => this.view.toScreen(dock)), colour("--good")];
     for (const pixel of docks) {
       this.disc(pixel, 7, "#dff5ec", ink, 2);
       this.labels.reserveAround(pixel, 8, true);

@@ -1,11 +1,14 @@
 // The panel beside the map, which shows what is selected and sends each field when it is left.
+// A text that was refused for want of another key may be sound once that is set.
+const NEEDED_BY = { jobs: ["alert_above", "alert_below"], door: ["door_time"] };
+
 class EditorPanel {
   #shown = null; // the place or edge
   #typed = new Set(); // fields whose text the server does not have, which no answer may overwrite
   #judged = null; // the spot whose verdict is shown
   #sending = Promise.resolve(); // the last field sent
 
-  // `editor` has act(action, body), select(id), showStanding() and the map.
+  // `editor` has act(action, body), goTo(id), select(id), showStanding() and the map.
   constructor(editor) {
     this.editor = editor;
     for (const field of document.querySelectorAll("aside [name]")) {
@@ -65,7 +68,7 @@ class EditorPanel {
     const hadFocus = document.activeElement.closest("section");
     for (const id of ["overview", "spot", "place", "edge"]) byId(id).hidden = id !== open;
     for (const field of byId(open).querySelectorAll("[name]")) this.#fill(field);
-    if (place) this.#showPlace(place, map.plan);
+    if (place) this.#showPlace(place, map);
     else if (edge) this.#showEdge(edge, map);
     else if (map.spot) this.#showSpot(map);
     else this.#showCounts(map.plan);
@@ -93,8 +96,7 @@ class EditorPanel {
     if (!ok) this.#complain(field, message);
     else if (field.hasAttribute("aria-invalid")) this.#complain();
     this.show();
-    // A limit that was refused for want of its job may be sound now.
-    if (ok && field.name === "jobs" && this.refused?.name.startsWith("alert_")) await this.#send(this.refused);
+    if (ok && NEEDED_BY[field.name]?.includes(this.refused?.name)) await this.#send(this.refused);
   }
 
   // One field at a time keeps a refused text, with the reason under it.
@@ -115,7 +117,7 @@ class EditorPanel {
 
   #showCounts({ places, edges, depot }) {
     const others = places.filter((place) => place.name !== depot);
-    const served = others.filter((place) => place.serve).length;
+    const served = others.filter((place) => place.serve || place.dump).length;
     const counts = { places: served, junctions: others.length - served, edges: edges.length };
     const figure = ([noun, count]) =>
       element("div", {}, element("dt", {}, count === 1 ? noun.slice(0, -1) : noun), element("dd", {}, count.toLocaleString("en")));
@@ -126,36 +128,53 @@ class EditorPanel {
   async #showSpot(map) {
     const { spot } = map;
     const [x, y] = spot;
-    const show = (line, objection = "") => {
-      const isMarked = map.plan.docks.some((dock) => distance(dock, spot) === 0);
+    const show = (line, objection = "", start = null) => {
+      const isMarked = map.docks.some((dock) => distance(dock, spot) === 0);
       byId("dock").value = line;
       byId("dock").parentElement.hidden = Boolean(objection);
+      byId("dock-start").hidden = !start || Boolean(objection);
+      byId("dock-start").querySelector("code").textContent = start;
       byId("no-dock").textContent = objection;
       byId("mark-dock").hidden = isMarked || Boolean(objection);
       byId("unmark-dock").hidden = !isMarked;
     };
     if (spot !== this.#judged) show("");
     this.#judged = spot;
-    const { status, data } = await request("/api/spot", { x, y }).catch(() => ({}));
+    const { status, data } = await request("/api/spot", { x, y, floor: map.floor }).catch(() => ({}));
     if (status !== 200 || spot !== map.spot) return;
-    show(`dock: {x: ${metres(x)}, y: ${metres(y)}, yaw: 0}`, data.objection ?? "");
+    show(`dock: {x: ${metres(x)}, y: ${metres(y)}, yaw: 0}`, data.objection ?? "", data.start);
   }
 
-  #showPlace(place, plan) {
-    const isDepot = place.name === plan.depot;
-    byId("place-kind").textContent = isDepot ? "Depot" : place.serve ? "Place" : "Junction";
-    byId("make-depot").disabled = byId("delete").disabled = isDepot;
+  #showPlace(place, map) {
+    const { plan } = map;
+    const [isDepot, lift] = [place.name === plan.depot, plan.lifts.find(({ stops }) => stops.includes(place.name))];
+    const kind = isDepot ? "Depot" : lift ? "Lift stop" : place.dump ? "Dump" : place.serve ? "Place" : "Junction";
+    byId("place-kind").textContent = place.floor === null ? kind : `${kind} on ${named(place.floor)}`;
+    byId("delete").disabled = isDepot;
+    byId("make-depot").disabled = isDepot || Boolean(lift);
+    byId("service").hidden = Boolean(lift);
+    byId("in-lift").hidden = !lift;
+    replaceList(byId("stops"), (lift?.stops ?? []).map((name) => this.#stop(map.places.get(name))));
     const more = [...byId("place").querySelectorAll("details [name]")].map((field) => field.name);
     byId("more-set").textContent = more.filter((key) => key in place.keys).join(", ");
     const edges = plan.edges.filter(({ from, to }) => from === place.name || to === place.name);
     const chips = edges.map((edge) => {
       const [other, arrow] = edge.from === place.name ? [edge.to, "→"] : [edge.from, "←"];
       const open = this.#chip(other, edge.id, `The edge to ${other}`, edge.one_way && arrow);
-      const title = `Part from ${other}`;
-      const onclick = () => this.editor.act("delete", { id: edge.id });
-      return element("li", {}, open, element("button", { title, "aria-label": title, onclick }, "×"));
+      return element("li", {}, open, this.#cross(`Part from ${other}`, "delete", edge.id));
     });
     replaceList(byId("neighbours"), chips.length ? chips : [element("li", { class: "quiet" }, "Nothing yet")]);
+  }
+
+  #stop({ id, name, floor }) {
+    const open = this.#chip(floor, id, `The stop on ${floor}, ${name}`);
+    open.onclick = () => this.editor.goTo(id);
+    return element("li", {}, open, this.#cross(`Take ${name} out of the lift`, "unlift", id));
+  }
+
+  #cross(title, action, id) {
+    const onclick = () => this.editor.act(action, { id });
+    return element("button", { title, "aria-label": title, onclick }, "×");
   }
 
   #showEdge(edge, map) {

@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 from collections import defaultdict, deque
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.editing.changes import Change
 from tocpur_ros.site.editing.docks import DockMarks
+from tocpur_ros.site.editing.ground import load_grounds
 from tocpur_ros.site.editing.inspection import FurtherFaults, Inspector
 from tocpur_ros.site.editing.saving import SavedFile
 from tocpur_ros.site.editing.site_text import SiteText
 from tocpur_ros.site.editing.sketch import Sketch
-from tocpur_ros.site.from_map.floor import DrivableFloor, kept_out
-from tocpur_ros.site.from_map.usable import usable_floor
-from tocpur_ros.site.from_map.ways import FloorWays
-from tocpur_ros.site.occupancy import OccupancyMap, load_map
 from tocpur_ros.site.reading.text import canonical
 
 MOST_STEPS = 500
@@ -28,7 +26,7 @@ class EditorSettings:
 
     path: Path
     radius: float
-    keepout: Path | None
+    masks: Callable[[list[str]], Mapping[str | None, Path]]  # keep-outs, given the site's floors
     further_faults: FurtherFaults
 
 
@@ -44,11 +42,11 @@ class Editor:
         self.opened, self.notes = self._text.opened, self._text.notes
         self.sketch = self._saved = self._text.sketch
         self._copied: Sketch | None = None
-        grid = load_map(self.opened.map) if self.opened.map else None
-        floor = self._floor_of(grid)
-        self.ways = None if floor is None else FloorWays(floor)
-        self.docks = DockMarks(grid, floor, settings.radius)
-        self.inspector = Inspector(self.opened, grid, settings.radius, settings.further_faults)
+        radius, masks = settings.radius, settings.masks(list(self.opened.floors))
+        self.grounds = load_grounds(self.opened.site(), radius, masks, self.notes)
+        self.docks = DockMarks(self.grounds, radius)
+        grids = {floor: ground.grid for floor, ground in self.grounds.items() if ground.grid}
+        self.inspector = Inspector(self.opened, grids, radius, settings.further_faults)
         # Each holds the sketch to go to, and the change that lies between.
         self.undone: list[Change] = []
         self.done: deque[Change] = deque(maxlen=MOST_STEPS)
@@ -74,15 +72,16 @@ class Editor:
     def reloaded(self) -> Editor:
         """An editor of the file as it is now, from which undo leads back to this one."""
         later = Editor(self.settings)
-        later.earlier, later.docks.points = self, self.docks.points
+        later.earlier = self
+        later.docks.spots = [spot for spot in self.docks.spots if spot.floor in later.grounds]
         later._names_in_files |= self._names_in_files
         self.undone, self.later = [], later
         return later
 
     def apply(self, change: Change) -> None:
-        """Make the change, as a step to undo. Raises InputError if it would make a place faulty."""
-        if faults := change.sketch.draft_of_places(self.opened).faults.found:
-            raise InputError(faults[0].message)
+        """Make the change, as a step to undo. Raises InputError if the site would not load."""
+        if refusals := change.sketch.refusals(self.opened):
+            raise InputError(refusals[0])
         if change.sketch != self.sketch:
             self.done.append(change._replace(sketch=self.sketch))
             self.sketch, self.undone, self.later = change.sketch, [], None
@@ -121,19 +120,3 @@ class Editor:
         for key, place in self.sketch.places.items():
             self.saved_names[key].add(place.name)
             self._names_in_files.update(map(canonical, (place.name, *place.was)))
-
-    def _floor_of(self, grid: OccupancyMap | None) -> DrivableFloor | None:
-        radius, keepout = self.settings.radius, self.settings.keepout
-        if grid is None:
-            if keepout:
-                raise InputError("--keepout needs a site that names a 'map'.")
-            self.notes.append("With no map, edges are straight and walls are not checked.")
-            return None
-        forbidden = kept_out(grid, load_map(keepout)) if keepout else None
-        self.notes += (note for note in grid.notes if note not in self.notes)
-        try:
-            places = list(self.sketch.places.values())
-            return usable_floor(grid, radius, [], forbidden, places)
-        except InputError as error:
-            self.notes.append(f"Edges will not follow the walls: {error}")
-            return None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from threading import Lock
 from typing import NamedTuple
@@ -16,15 +16,25 @@ from tocpur_ros.site.reading.draft import Draft
 from tocpur_ros.site.reading.faults import InputFault
 
 FurtherFaults = Callable[[Draft, Site], Iterable[InputFault]]
-Course = tuple[tuple[Point, ...], bool | None]  # an edge's line, and its `narrow`
+Floor = str | None
 
 
 class SiteFindings(NamedTuple):
     """What the editor shows of a check: faults, warnings and the narrow stretches."""
 
     faults: list[InputFault]  # each one's `line` is the id of its place or edge
-    warnings: list[str]
-    narrow: list[list[Point]]
+    warnings: list[tuple[Floor, str]]  # one about the whole site has no floor
+    narrow: list[tuple[Floor, list[Point]]]
+
+
+class _EdgeCourse(NamedTuple):
+    """All that an edge's verdict depends on."""
+
+    floor: Floor
+    line: tuple[Point, ...]
+    narrow: bool | None
+    has_door: bool
+    enters_a_lift: bool
 
 
 class _Verdict(NamedTuple):
@@ -38,45 +48,62 @@ class Inspector:
     """Finds faults, and caches each edge's verdict, as an edit changes few. Thread-safe."""
 
     def __init__(
-        self, opened: Draft, grid: OccupancyMap | None, radius: float, further: FurtherFaults
+        self,
+        opened: Draft,
+        grids: Mapping[Floor, OccupancyMap],
+        radius: float,
+        further: FurtherFaults,
     ) -> None:
-        self._opened, self._grid, self._radius, self._further = opened, grid, radius, further
-        self._verdicts: dict[Course, _Verdict] = {}
+        self._opened, self._grids, self._radius, self._further = opened, grids, radius, further
+        self._verdicts: dict[_EdgeCourse, _Verdict] = {}
         self._lock = Lock()
 
     def inspect(self, sketch: Sketch) -> SiteFindings:
-        draft, grid = sketch.draft(self._opened), self._grid
+        draft = sketch.draft(self._opened)
         site = draft.site()
-        courses = [(sketch.line(join), join.narrow) for join in sketch.joins.values()]
+        pairs = [(edge, _course_of(edge, site)) for edge in site.edges]
         with self._lock:
             self._verdicts = known = {
-                course: self._verdicts.get(course) or self._judge(site, edge, course[0])
-                for edge, course in zip(site.edges, courses, strict=True)
+                course: self._verdicts.get(course) or self._judge(site, edge, course)
+                for edge, course in pairs
             }
-        pairs = zip(site.edges, courses, strict=True)
-        suspects = [edge for edge, course in pairs if not known[course].is_clear]
-        faults = [*checking.map_faults(replace(draft, edges=suspects), grid)] if grid else []
+        faults = [*checking.doorway_faults(draft, site)]
+        warnings: list[tuple[Floor, str]] = [(None, note) for note in site.notes]
+        for floor, grid in self._grids.items():
+            suspects = [e for e, c in pairs if c.floor == floor and not known[c].is_clear]
+            faults += checking.map_faults(replace(draft, edges=suspects), grid, floor)
+            texts = [*checking.unexplored_notes(site, grid, floor)]
+            texts += tight_gap_warnings(self._narrows(site, suspects), self._radius)
+            warnings += ((floor, text) for text in texts)
         faults += checking.reach_faults(draft, site)
         faults += self._further(draft, site)
-        warnings = [*site.notes, *(checking.unexplored_notes(site, grid) if grid else ())]
-        warnings += tight_gap_warnings(self._narrows(site, suspects), self._radius)
-        if site.map and len(site.places) > 1 and not site.edges:
-            warnings.append("With no edge at all, a patrol works them out from the map.")
-        narrow = [line for verdict in known.values() for line in verdict.narrow]
+        if site.maps and len(site.places) > 1 and not site.edges:
+            warnings.append((None, "With no edge at all, a patrol works them out from the map."))
+        narrow = [(c.floor, line) for c, verdict in known.items() for line in verdict.narrow]
         return SiteFindings(faults, warnings, narrow)
 
-    def _judge(self, site: Site, edge: Edge, line: tuple[Point, ...]) -> _Verdict:
-        narrows, grid = self._narrows(site, [edge]), self._grid
+    def _judge(self, site: Site, edge: Edge, course: _EdgeCourse) -> _Verdict:
+        narrows, grid = self._narrows(site, [edge]), self._grids.get(course.floor)
         stretches = [points for _, points in narrows.stretches()]
         if grid is None or edge.source == edge.target:
             return _Verdict(True, stretches)
         if checking.misplacement(site.places[edge.source], grid):
             return _Verdict(False, stretches)
-        is_clear = not checking.first_wall(line, grid) and not any(narrows.tight_gaps())
+        is_clear = not checking.first_wall(course.line, grid) and not any(narrows.tight_gaps())
         return _Verdict(is_clear, stretches)
 
     def _narrows(self, site: Site, edges: list[Edge]) -> Narrows:
         """The narrow stretches of these edges alone."""
         edges = [edge for edge in edges if edge.source != edge.target]
-        places = {end: site.places[end] for edge in edges for end in (edge.source, edge.target)}
-        return Narrows(replace(site, places=places, edges=tuple(edges)), self._radius)
+        ends = [end for edge in edges for end in (edge.source, edge.target)]
+        lifts = {site.cars[end]: site.lifts[site.cars[end]] for end in ends if end in site.cars}
+        ends += (stop for lift in lifts.values() for stop in lift.stops)
+        places = {end: site.places[end] for end in ends}
+        return Narrows(replace(site, places=places, edges=tuple(edges), lifts=lifts), self._radius)
+
+
+def _course_of(edge: Edge, site: Site) -> _EdgeCourse:
+    first, last = site.places[edge.source], site.places[edge.target]
+    line = ((first.x, first.y), *edge.path, (last.x, last.y))
+    enters_a_lift = edge.source in site.cars or edge.target in site.cars
+    return _EdgeCourse(first.floor, line, edge.narrow, edge.door is not None, enters_a_lift)

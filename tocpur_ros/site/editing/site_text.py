@@ -4,23 +4,24 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 
 from tocpur_ros.errors import InputError
+from tocpur_ros.site.editing.entries import SECTIONS, Entries
 from tocpur_ros.site.editing.passages import Passages, TextPassage
-from tocpur_ros.site.editing.sketch import Join, Sketch, new_id
+from tocpur_ros.site.editing.sketch import Sketch
 from tocpur_ros.site.reading.document import Node, as_yaml, inline, parse_document
 from tocpur_ros.site.reading.draft import Draft
 from tocpur_ros.site.reading.faults import refusal
 from tocpur_ros.site.reading.fields import FORMAT
 from tocpur_ros.site.reading.loading import complete_edges, read_draft
-from tocpur_ros.site.reading.site_file import edge_entry, is_site_file, place_entry
+from tocpur_ros.site.reading.site_file import is_site_file
 from tocpur_ros.site.reading.text import plain_key, read_text
 
-ALIGNED = re.compile(r" *(.*?:  +)\{")  # a place whose keys stand in a column with others'
+ALIGNED = re.compile(r" *(.*?:  +)\{")  # an entry whose keys stand in a column with others'
 
 
 class SiteText:
@@ -41,17 +42,10 @@ class SiteText:
         if draft.wants_edges:
             notes.append("The file lists no edges. Saving writes out those that you see.")
         complete_edges(draft)
-        site = draft.site()
         self.notes = list(dict.fromkeys((*notes, *draft.notes)))
-        ids = {name: new_id() for name in draft.places}
-        listed = self._items("edges")
-        joins = {}
-        for index, e in enumerate(draft.edges):
-            length = e.length if listed and _states_length(listed[index]) else None
-            ends = ids[e.source], ids[e.target]
-            joins[new_id()] = Join(*ends, length, e.one_way, e.path, e.narrow, e.hours)
-        places = {ids[name]: place for name, place in draft.places.items()}
-        self.sketch = Sketch(ids[site.depot], places, joins)
+        doors = list(self._nodes["doors"].entries) if "doors" in self._nodes else []
+        self._entries = Entries(draft, {key: self._items(key) for key in SECTIONS}, doors)
+        self.sketch = self._entries.sketch
 
     def rewritten(self, sketch: Sketch) -> str:
         """The text closest to the file's own that reads back as exactly this sketch."""
@@ -59,9 +53,9 @@ class SiteText:
         for text in self._wordings(sketch):
             with suppress(InputError):
                 draft = read_draft(self.opened.faults.path, text=text)
-                # If the map has been removed meanwhile, that fault must not prevent saving.
-                map_is_gone = self.opened.map is not None and draft.map is None
-                if len(draft.faults.found) == map_is_gone and _content(draft) == wanted:
+                # If a map has been removed meanwhile, that fault must not prevent saving.
+                maps_gone = _count_maps(self.opened) - _count_maps(draft)
+                if len(draft.faults.found) == maps_gone and _content(draft) == wanted:
                     return text
         raise refusal(self.opened.faults.path, None, "it would not read back as it is shown.")
 
@@ -85,7 +79,7 @@ class SiteText:
         sections = dict(zip(self._nodes, self._passages.cut(starts, 0, len(lines)), strict=True))
         indent, parts = sections["places"].indent, []
         for key, passage in sections.items():
-            if key in ("places", "edges"):
+            if key in SECTIONS:
                 parts.append(self._section(key, passage, sketch, keep_aliases))
             elif key == "depot":
                 is_same = self._nodes[key].value == _depot_name(sketch)
@@ -95,88 +89,105 @@ class SiteText:
         if "depot" not in sections:  # else an edit might make another place the most central
             heading = next(iter(sections.values())).above
             parts[:1] = heading, f"{indent}{depot}\n", parts[0].removeprefix(heading)
-        if "edges" not in sections:
-            parts += (f"{indent}{line}\n" for line in _block("edges", sketch))
+        for key in SECTIONS:
+            if key not in sections:
+                parts += (f"{indent}{line}\n" for line in self._block(key, sketch))
         return "".join(parts + lines[passage.lines.stop :])
 
     def _section(self, key: str, whole: TextPassage, sketch: Sketch, keep_aliases: bool) -> str:
-        before, now = _entries(key, self.sketch), _entries(key, sketch)
+        before, now = self._lines(key, self.sketch), self._lines(key, sketch)
         starts = [node.line - 1 for node in self._items(key)]
         head = whole.lines.start
         is_by_lines = head not in self._passages.bracketed_sections and all(
             a < b for a, b in pairwise((head, *starts))
         )
-        if not (starts and now and is_by_lines):
-            if starts and before == now and keep_aliases:
+        is_left_out = not _is_needed(key, now)
+        if not (starts and (now or is_left_out) and is_by_lines):
+            if before == now and (is_left_out or (starts and keep_aliases)):
                 return whole.above + whole.text
-            heading, *rest = _block(key, sketch)
+            if is_left_out:
+                return whole.above
+            heading, *rest = self._block(key, sketch)
             return whole.reworded(heading) + "".join(f"{whole.indent}{line}\n" for line in rest)
         passages = self._passages.cut(starts, head + 1, whole.lines.stop)
-        parts = [whole.above, self._passages.lines[head]]
+        parts = [
+            whole.above,
+            "" if is_left_out and not whole.beside else self._passages.lines[head],
+        ]
         for entry, passage in zip(before, passages, strict=False):  # junctions may be unlisted
             if entry not in now:
                 parts.append(passage.above)  # it may be the heading of those that follow
                 continue
             is_same = now[entry] == before[entry]
-            words = _aligned(now[entry], passage) if key == "places" else now[entry]
+            words = _aligned(now[entry], passage) if key != "edges" else now[entry]
             parts.append(_kept_or(passage, words, is_same, keep_aliases))
         listed = set(list(before)[: len(passages)])
         parts += (f"{passages[0].indent}{now[entry]}\n" for entry in now if entry not in listed)
         return "".join(parts)
 
+    def _lines(self, section: str, sketch: Sketch) -> dict[int, str]:
+        return {
+            key: f"- {inline(value)}" if name is None else f"{inline(name)}: {inline(value)}"
+            for key, (name, value) in self._entries.of(section, sketch).items()
+        }
+
+    def _block(self, section: str, sketch: Sketch) -> list[str]:
+        if lines := [f"  {line}" for line in self._lines(section, sketch).values()]:
+            return [f"{section}:", *lines]
+        return [f"{section}: []"] if _is_needed(section, lines) else []
+
     def _settings(self, sketch: Sketch) -> dict[str, object]:
         given = {
-            key: FORMAT if key == "format" else node.value
+            key: FORMAT if key == "format" else _setting(node)
             for key, node in self._nodes.items()
-            if key not in ("places", "edges") and not node.is_null
+            if key not in SECTIONS and not node.is_null
         }
+        if self.opened.datum:
+            given["datum"] = self.opened.datum._asdict()
         return given | {"depot": _depot_name(sketch)}
 
     def _anew(self, sketch: Sketch) -> str:
         lines = [comment.strip() for comment in self._passages.comments if comment]
         lines += [f"{key}: {inline(value)}" for key, value in self._settings(sketch).items()]
-        return "\n".join((*lines, *_block("places", sketch), *_block("edges", sketch), ""))
+        lines += (line for section in SECTIONS for line in self._block(section, sketch))
+        return "\n".join((*lines, ""))
 
     def _as_json(self, sketch: Sketch) -> str:
-        def one_line(value: object) -> str:
-            return json.dumps(value, ensure_ascii=False)
+        def one_line(name: str | None, value: object) -> str:
+            text = json.dumps(value, ensure_ascii=False)
+            return text if name is None else f"{one_line(None, name)}: {text}"
 
-        def nested(opening: str, lines: list[str], closing: str) -> str:
-            return opening + ",".join(f"\n    {line}" for line in lines) + f"\n  {closing}"
-
-        places = [f"{one_line(p.name)}: {one_line(place_entry(p))}" for p in sketch.places.values()]
-        edges = list(map(one_line, _edge_entries(sketch).values()))
-        parts = [f'"{key}": {one_line(value)}' for key, value in self._settings(sketch).items()]
-        parts += nested('"places": {', places, "}"), nested('"edges": [', edges, "]")
+        parts = [one_line(*setting) for setting in self._settings(sketch).items()]
+        for key in SECTIONS:
+            lines = [f"\n    {one_line(*e)}" for e in self._entries.of(key, sketch).values()]
+            opening, closing = ("[", "]") if key == "edges" else ("{", "}")
+            if _is_needed(key, lines):
+                parts.append(f'"{key}": {opening}{",".join(lines)}\n  {closing}')
         return "{\n  " + ",\n  ".join(parts) + "\n}\n"
 
 
-def _states_length(edge: Node) -> bool:
-    return any(plain_key(k) == "length" and not v.is_null for k, v in edge.entries.items())
+def _is_needed(section: str, entries: Sized) -> bool:
+    return len(entries) > 0 or section == "edges"
+
+
+def _setting(node: Node) -> object:
+    """Its text stays text, as `frame: 010` is no number."""
+    if isinstance(node.value, dict):
+        return {key: _setting(child) for key, child in node.value.items()}
+    return None if node.is_null else node.value
+
+
+def _count_maps(draft: Draft) -> int:
+    return sum(path is not None for path in (draft.map, *draft.floors.values()))
 
 
 def _content(draft: Draft) -> tuple[object, ...]:
-    return draft.name, draft.frame, draft.depot, draft.places, draft.edges
+    settings = draft.name, draft.frame, draft.depot, list(draft.floors), draft.datum, draft.credit
+    return *settings, draft.places, draft.edges, draft.doors, draft.lifts
 
 
 def _depot_name(sketch: Sketch) -> str:
     return sketch.places[sketch.depot].name
-
-
-def _edge_entries(sketch: Sketch) -> dict[int, object]:
-    return {k: edge_entry(sketch.edge(j), j.length is not None) for k, j in sketch.joins.items()}
-
-
-def _entries(section: str, sketch: Sketch) -> dict[int, str]:
-    """Each place or each edge as one line."""
-    if section == "edges":
-        return {key: f"- {inline(entry)}" for key, entry in _edge_entries(sketch).items()}
-    return {k: f"{inline(p.name)}: {inline(place_entry(p))}" for k, p in sketch.places.items()}
-
-
-def _block(section: str, sketch: Sketch) -> list[str]:
-    lines = [f"  {line}" for line in _entries(section, sketch).values()]
-    return [f"{section}:" if lines else f"{section}: []", *lines]
 
 
 def _kept_or(passage: TextPassage, words: str, is_same: bool, keep_aliases: bool) -> str:
