@@ -29,7 +29,7 @@ def test_the_trace_and_the_report_agree_on_when_each_place_was_served(simulate):
     flags = ("--duration", "1h", "--start", "2027-03-26T12:00", "--trace", "t.csv", "--state", "s")
     assert simulate(*flags) == main(["report", "s", "--csv", "services.csv"]) == 0
     trace, start = rows_of("t.csv"), datetime(2027, 3, 26, 12).timestamp()
-    assert list(trace[0]) == ["seconds", "robot", "x", "y", "state", "place", "battery"]
+    assert ",".join(trace[0]) == "seconds,robot,x,y,state,place,battery,floor,amount,load"
     served = sorted((row["place"], float(row["seconds"])) for row in trace if row["place"])
     reported = sorted(
         (row["place"], datetime.fromisoformat(row["time"]).timestamp() - start)

@@ -16,7 +16,7 @@ from tocpur_ros.learning.estimate import POLICIES
 from tocpur_ros.learning.policy import make_estimator
 from tocpur_ros.main import main
 from tocpur_ros.planning.problem import SolverSettings
-from tocpur_ros.report.fleet_sizes import FleetSize, draw_fleet_sizes
+from tocpur_ros.report.fleet_sizes import Panel, draw_fleet_sizes
 from tocpur_ros.site.model import Edge
 from tocpur_ros.site.reading.fleet_file import uniform_fleet
 from tocpur_ros.site.reading.site_file import write_site
@@ -139,9 +139,9 @@ def test_three_robots_serve_six_dead_ends_every_other_round(tmp_path):
 
 
 def test_fleet_sizes_are_drawn_or_the_path_is_refused(tmp_path):
-    sizes = [FleetSize(3, 0.0, 1), FleetSize(1, 1234.5, 9), FleetSize(2, 80.25, 3)]
-    draw_fleet_sizes(sizes, tmp_path / "sizes.png")
+    sizes = [1, 2, 3], [Panel("cost", {"ours": [1234.5, 80.25, 0.0]})]
+    draw_fleet_sizes(*sizes, tmp_path / "sizes.png")
     assert (np.asarray(Image.open(tmp_path / "sizes.png")) == (0, 114, 178, 255)).all(axis=2).any()
     for name in ("sizes.docx", "sizes.png/sizes.png"):
         with pytest.raises(InputError, match=name):
-            draw_fleet_sizes(sizes, tmp_path / name)
+            draw_fleet_sizes(*sizes, tmp_path / name)

@@ -9,7 +9,6 @@ from tocpur_ros.base.problems.codes import Code
 from tocpur_ros.base.problems.problem import problem
 from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.main import main
-from tocpur_ros.report.fleet_sizes import draw_idleness_by_size
 from tocpur_ros.report.idleness import idleness_of
 from tocpur_ros.site.hours import parse_hours
 
@@ -77,9 +76,3 @@ def test_a_continuous_patrol_is_told_without_rounds_or_budgets(tmp_path, capsys)
 def test_a_patrol_with_no_service_yet_has_a_report(tmp_path, capsys):
     result = report(capsys, continuous_journal(tmp_path, star(), {}, minutes=0))
     assert result["idleness"]["mean_minutes"] == 0
-
-
-@pytest.mark.parametrize("share", [None, 0.9999])
-def test_idleness_is_plotted_by_fleet_size(tmp_path, share):
-    draw_idleness_by_size([(2, 150, 320, share), (1, 300, 640, share)], tmp_path / "sizes.svg")
-    assert ("met (%)" in (tmp_path / "sizes.svg").read_text()) == (share is not None)

@@ -93,7 +93,7 @@ def run(arguments: argparse.Namespace) -> int:
             "ROS 2 is not installed here, so this is `tocpur simulate`: the same logic, with no "
             "nodes. For the nodes, source ROS 2, or on Linux x86_64 install the `ros` extra."
         )
-        simulation, idleness = patrol_output.simulate_patrol(scenario, arguments)
+        simulation, idleness, _ = patrol_output.simulate_patrol(scenario, arguments)
         for result in () if arguments.json or is_continuous else simulation.rounds:
             patrol_output.print_round(result, [_backlog_left(result)], stderr=False)
         return patrol_output.print_outcome(simulation, idleness, scenario, arguments)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO
 from zoneinfo import ZoneInfo
 
-from tocpur_ros.base.settings import PatrolSettings
+from tocpur_ros.base.settings import DEFAULT_GROWTH_PERIOD, PatrolSettings
 from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.cli.site_check_reach import battery_faults
 from tocpur_ros.command import options
@@ -21,12 +21,17 @@ from tocpur_ros.errors import InputError
 from tocpur_ros.learning.estimate import POLICIES
 from tocpur_ros.planning.feasibility import require_feasible_fleet
 from tocpur_ros.report.idleness import Idleness, idleness_of
-from tocpur_ros.sim.fleet import Scenario
-from tocpur_ros.sim.growth import make_growth
+from tocpur_ros.sim.backlog_meter import TrueBacklog
+from tocpur_ros.sim.clock_growth import ClockGrowth
+from tocpur_ros.sim.fleet import Scenario, SimulatedFleet
+from tocpur_ros.sim.growth import RecordedGrowth, make_growth
 from tocpur_ros.sim.results import RoundResult, Simulation, longest_waits
-from tocpur_ros.sim.simulation import simulate
+from tocpur_ros.sim.simulation import QuietFleet, simulate
+from tocpur_ros.sim.sizing import resized
+from tocpur_ros.site.hours import DAY
 from tocpur_ros.site.job_faults import job_notices, of_nobody
 from tocpur_ros.site.model import Site
+from tocpur_ros.site.reading.text import duration_text
 from tocpur_ros.terminal import counted, listed, minutes, say
 
 RATES_LISTED = 50
@@ -76,16 +81,26 @@ def add_patrol(parser: argparse.ArgumentParser, rounds: int) -> None:
     options.add_json(parser)
 
 
-def scenario_from(arguments: argparse.Namespace, site: Site) -> Scenario:
-    """The simulation that the arguments describe. Raises InputError if the fleet is infeasible."""
+def scenario_from(
+    arguments: argparse.Namespace, site: Site, size: int | None = None, *, compares: bool = False
+) -> Scenario:
+    """The simulation that the arguments describe. Raises InputError if the fleet is infeasible.
+
+    `size` takes the place of --robots. A run that is compared with others grows by the clock.
+    """
     in_rounds = arguments.mode == "rounds"
-    fleet = options.fleet_from(arguments, site, needs_budget=in_rounds)
+    robots = arguments.robots if size is None else None if arguments.fleet else size
+    named = argparse.Namespace(**vars(arguments) | {"robots": robots})
+    if size and arguments.fleet and arguments.budget is not None:
+        raise InputError("The fleet file gives the budgets. Leave out --budget.")
+    fleet = options.fleet_from(named, site, needs_budget=in_rounds)
+    fleet = resized(fleet, size, site) if size else fleet
     require_feasible_fleet(site, fleet, has_budgets=in_rounds)
-    growth = make_growth(arguments.growth, site, arguments.seed, state=arguments.state)
     endless = getattr(arguments, "duration", None) is not None
+    growth = make_growth(
+        arguments.growth, site, arguments.seed, state=arguments.state, by_clock=endless
+    )
     rounds = 0 if endless else arguments.rounds or arguments.default_rounds
-    if growth.rounds is not None and (endless or growth.rounds < rounds):
-        say(f"{arguments.growth} has {growth.rounds} rounds; after them it starts again.")
     if arguments.period and not in_rounds:
         raise InputError("A continuous patrol has no rounds, so no --period. Try --growth-period.")
     patrol = PatrolSettings(
@@ -95,6 +110,19 @@ def scenario_from(arguments: argparse.Namespace, site: Site) -> Scenario:
         growth_period=arguments.growth_period or 0.0,
         mode=arguments.mode,
     )
+    is_dated = isinstance(growth, RecordedGrowth) and bool(growth.times)
+    period = patrol.for_fleet(fleet).growth_period
+    if endless and (is_dated or compares or any(p.holds for p in site.places.values())):
+        # Growth by the round would be the faster, the shorter the rounds are.
+        patrol = replace(patrol, growth_period=(period := period or DEFAULT_GROWTH_PERIOD))
+        growth = ClockGrowth.of(growth, period, fleet[0].timezone)
+    if is_dated:
+        say(f"{arguments.growth} is replayed by the clock. Rates are per {duration_text(period)}.")
+    elif growth.rounds is not None and (endless or growth.rounds < rounds):
+        say(f"{arguments.growth} has {growth.rounds} rounds; after them it starts again.")
+        if endless and not arguments.growth_period and period != DAY:
+            each = duration_text(period) if period else "round"
+            say(f"It has no dates, so a row grows each {each}. For a row a day: --growth-period 1d")
     solver = options.solver_from(arguments)
     start, zone = getattr(arguments, "start", None), fleet[0].timezone
     if start is not None and start.tzinfo is None and zone is not None:
@@ -142,10 +170,22 @@ def idleness_if_asked(journal: Journal, scenario: Scenario) -> Idleness | None:
 
 
 def simulate_patrol(
-    scenario: Scenario, arguments: argparse.Namespace, trace_file: IO[str] | None = None
-) -> tuple[Simulation, Idleness | None]:
-    """Run the scenario with a progress display. The idleness is None where it does not apply."""
+    scenario: Scenario,
+    arguments: argparse.Namespace,
+    trace_file: IO[str] | None = None,
+    *,
+    kind: type[QuietFleet] = QuietFleet,
+) -> tuple[Simulation, Idleness | None, float]:
+    """Run the scenario with a progress display.
+
+    Returns also the idleness, or None where it does not apply, and the metres driven.
+    """
     duration, found = getattr(arguments, "duration", None), []
+
+    def measure(fleet: SimulatedFleet) -> None:
+        metres = sum(supervisor.beat.odometer for supervisor in fleet.planner.roster)
+        found.append((idleness_if_asked(fleet.journal, scenario), metres))
+
     unit = "Growth periods" if scenario.patrol.is_continuous else "Rounds"
     unit = "Per cent of the run" if duration else unit
     label = f"{unit} with {counted(len(scenario.fleet), 'robot')}"
@@ -154,12 +194,13 @@ def simulate_patrol(
             *(scenario, arguments.state, say, step),
             duration=duration or math.inf,
             trace_file=trace_file,
-            on_end=lambda journal: found.append(idleness_if_asked(journal, scenario)),
+            on_end=measure,
+            kind=kind,
         )
-    return simulation, found[0]
+    return simulation, *found[0]
 
 
-def share(value: float | None) -> str:
+def _share(value: float | None) -> str:
     """A percentage, rounded down so that 100% means all."""
     return "" if value is None else f"{math.floor(1000 * value) / 1000:.1%}"
 
@@ -174,8 +215,15 @@ def _print_waits(idleness: Idleness) -> None:
             for p in longest
         ],
     )
-    met = "" if idleness.every_met is None else f"; `every` met: {share(idleness.every_met)}"
+    met = "" if idleness.every_met is None else f"; `every` met: {_share(idleness.every_met)}"
     print(f"Mean idleness: {minutes(idleness.mean)}; worst: {minutes(idleness.worst)}{met}")
+
+
+def _print_backlog(backlog: TrueBacklog) -> None:
+    words, hours = f"Mean backlog: {backlog.mean:,.1f}", backlog.overflow_hours
+    if hours is not None:
+        words += f"; overflow: {hours:,.1f} place-hours, {backlog.overflow_share:.1%} of the time"
+    print(words)
 
 
 def print_outcome(
@@ -191,7 +239,9 @@ def print_outcome(
     Unless it `knows_truth`, the amounts were not simulated, so there is no cost and no true rate.
     """
     if arguments.json:
-        document = asdict(simulation)
+        document = {key: value for key, value in asdict(simulation).items() if value is not None}
+        for route in (route for result in document["rounds"] for route in result["routes"]):
+            del route["served_at"], route["unloads"]  # only a plan has them
         for part in () if knows_truth else (document, *document["rounds"]):
             part["cost"] = None
         waits = {"idleness": asdict(replace(idleness, course=()))} if idleness else {}
@@ -210,6 +260,8 @@ def print_outcome(
             _print_waits(idleness)
         if knows_truth and not scenario.patrol.is_continuous:
             print(f"Cost up to round {len(simulation.rounds)}: {simulation.cost:.2f}")
+        if simulation.backlog:
+            _print_backlog(simulation.backlog)
         state = shlex.quote(str(arguments.state)) if arguments.state else "DIR, after --state DIR"
         say(f"To see what the patrol achieved: tocpur report {state}")
     return exit_status(simulation, idleness, scenario)

@@ -102,7 +102,9 @@ def add_fleet(parser: argparse.ArgumentParser, *, several_sizes: bool = False) -
         nargs="+" if several_sizes else None,
         action=_Sizes if several_sizes else "store",
         help="robot1 to robotN, each with all jobs, in place of a fleet file"
-        + ("; several sizes are compared" if several_sizes else ""),
+        + (
+            "; with one, so many of its robots. Several sizes are compared" if several_sizes else ""
+        ),
     )
     parser.add_argument(
         "--budget", metavar="METRES", type=number(0), help="how far each may drive in a round"

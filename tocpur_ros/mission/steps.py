@@ -77,7 +77,7 @@ def steps_along(walk: Sequence[str], serves: Iterable[str]) -> tuple[Step, ...]:
 
 def steps_of(route: Route) -> tuple[Step, ...]:
     """The steps of a planned route, with its unloadings."""
-    if not route.unloads:
+    if not (route.unloads or route.served_at):
         return steps_along(route.walk, route.serves)
     stops: dict[int, Step] = {index: Serve(route.walk[index]) for index in route.served_at}
     stops |= {index: Unload(route.walk[index]) for index in route.unloads}

@@ -1,84 +1,65 @@
-"""How many robots are needed: the cost or idleness, and the longest wait, by size of fleet."""
+"""How many robots are needed: a patrol's figures, plotted by size of fleet."""
 
 from __future__ import annotations
 
 import io
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
-
-from tocpur_ros.report.drawing import picture_format
 from tocpur_ros.site.reading.text import write_whole
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 MOST_LABELLED = 12  # with more sizes than this, the labels would collide
+STYLES = (("o-", "#0072b2"), ("s--", "#b34700"))
 
 
-@dataclass(frozen=True)
-class FleetSize:
-    """The result of a patrol in rounds with this many robots."""
+class Panel(NamedTuple):
+    """One figure: for each of one or two patrols, its value at each size."""
 
-    robots: int
-    cost: float
-    longest_wait: int  # in rounds
+    title: str
+    lines: Mapping[str, Sequence[float]]
 
 
-def draw_fleet_sizes(sizes: Sequence[FleetSize], path: str | Path) -> None:
-    """Plot cost and longest wait against fleet size. The file's suffix picks the format."""
-    sizes = sorted(sizes, key=lambda size: size.robots)
-    panels: dict[str, Sequence[float]] = {
-        "Cost (backlog left, summed over rounds)": [size.cost for size in sizes],
-        "Longest wait (rounds)": [size.longest_wait for size in sizes],
-    }
-    figure = _plot([size.robots for size in sizes], panels)
-    figure.axes[1].yaxis.set_major_locator(MaxNLocator(integer=True))
-    _save(figure, path)
+def draw_fleet_sizes(robots: Sequence[int], panels: Sequence[Panel], path: str | Path) -> None:
+    """The file's suffix picks the format."""
+    from matplotlib.figure import Figure  # it is slow to import
 
+    from tocpur_ros.report.drawing import picture_format
 
-def draw_idleness_by_size(
-    sizes: Sequence[tuple[int, float, float, float | None]], path: str | Path
-) -> None:
-    """Plot idleness against fleet size.
-
-    Each size is (robots, mean idleness, worst idleness, share of `every` met or None), with
-    idleness in seconds.
-    """
-    sizes = sorted(sizes, key=lambda size: size[0])
-    panels: dict[str, Sequence[float]] = {
-        "Mean idleness (min)": [size[1] / 60 for size in sizes],
-        "Worst idleness (min)": [size[2] / 60 for size in sizes],
-    }
-    if any(size[3] is not None for size in sizes):
-        # Rounded down, so that only all is 100.
-        panels["“every” met (%)"] = [math.floor(1000 * (size[3] or 0)) / 10 for size in sizes]
-    figure = _plot([size[0] for size in sizes], panels)
-    for axes in figure.axes[2:]:
-        axes.set(ylim=(0, 115), yticks=range(0, 101, 25))
-    _save(figure, path)
-
-
-def _plot(robots: Sequence[int], panels: Mapping[str, Sequence[float]]) -> Figure:
-    figure = Figure(figsize=(4 * len(panels), 3.2), layout="constrained")
-    for axes, (title, values) in zip(figure.subplots(1, len(panels)), panels.items(), strict=True):
-        axes.plot(robots, values, "o-", color="#0072b2", clip_on=False)
-        axes.set(title=title, xlabel="Robots", ylim=(0, 1.15 * max(values, default=0) or 1))
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        axes.margins(x=0.08)
-        if len(robots) <= MOST_LABELLED:
-            axes.set_xticks(robots)
-            for point in zip(robots, values, strict=True):
-                axes.annotate(_label(point[1]), point, (3, 6), textcoords="offset points")
-    return figure
-
-
-def _save(figure: Figure, path: str | Path) -> None:
+    rows = 1 + (len(panels) > 3)
+    columns = math.ceil(len(panels) / rows)
+    figure = Figure(figsize=(4 * columns, 3.2 * rows), layout="constrained")
+    for number, panel in enumerate(panels, 1):
+        _plot(figure.add_subplot(rows, columns, number), robots, panel)
+    if len(panels[0].lines) > 1:
+        figure.axes[0].legend(frameon=False)
     picture = io.BytesIO()
     figure.savefig(picture, dpi=100, format=picture_format(Path(path)))
     write_whole(Path(path), picture.getvalue())
+
+
+def _plot(axes: Axes, robots: Sequence[int], panel: Panel) -> None:
+    lines, title = list(panel.lines.values()), panel.title.replace("`every`", "“every”")
+    for (name, values), (style, colour) in zip(panel.lines.items(), STYLES, strict=False):
+        axes.plot(robots, values, style, color=colour, clip_on=False, label=name)
+    highest = max(map(max, lines)) or 1
+    axes.set(title=title[0].upper() + title[1:], xlabel="Robots", ylim=(0, 1.2 * highest))
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.locator_params(integer=True)
+    axes.margins(x=0.12)
+    if len(robots) > MOST_LABELLED:
+        return
+    axes.set_xticks(robots)
+    for size, *values in zip(robots, *lines, strict=True):
+        floor = 0.0  # the lower label pushes the upper one up
+        for value, (_, colour) in sorted(zip(values, STYLES, strict=False)):
+            at = size, max(value, floor)
+            axes.annotate(_label(value), at, (4, 5), textcoords="offset points", color=colour)
+            floor = value + 0.08 * highest
 
 
 def _label(value: float) -> str:

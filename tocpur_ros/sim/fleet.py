@@ -24,7 +24,8 @@ from tocpur_ros.mission.files import Piece, Receipt
 from tocpur_ros.mission.missions import Mission
 from tocpur_ros.mission.records import Acknowledgement, Condition, Estimates, Heartbeat, Now, Report
 from tocpur_ros.planning.either import solve_either
-from tocpur_ros.planning.problem import SolverSettings
+from tocpur_ros.planning.loops.problem import LoopPlan, LoopProblem
+from tocpur_ros.planning.problem import Plan, RoundProblem, SolverSettings
 from tocpur_ros.robot.battery import Battery
 from tocpur_ros.robot.equipment import Equipment
 from tocpur_ros.robot.executor import Executor
@@ -33,6 +34,8 @@ from tocpur_ros.robot.logbook import fitted
 from tocpur_ros.robot.memory import Memory, memory_file
 from tocpur_ros.sim.building import BuildingClient, SimulatedBuilding
 from tocpur_ros.sim.charging import SimulatedBattery, SimulatedCharger
+from tocpur_ros.sim.clock_growth import ClockGrowth
+from tocpur_ros.sim.clock_world import ClockWorld
 from tocpur_ros.sim.crowd import Crowd
 from tocpur_ros.sim.growth import Growth
 from tocpur_ros.sim.jobs import SimulatedJob
@@ -92,7 +95,8 @@ class SimulatedFleet(ExitStack):
                 )
             )
             opened.enter_context(closing(self.journal))
-            self.world = opened.enter_context(closing(World.beside(self.journal, durable=False)))
+            kind = ClockWorld if isinstance(scenario.growth, ClockGrowth) else World
+            self.world = opened.enter_context(closing(kind.beside(self.journal, durable=False)))
             start = scenario.start
             self.now = Now(
                 0.0, max(time.time(), self.journal.last_date()) if start is None else start
@@ -218,11 +222,14 @@ class SimulatedFleet(ExitStack):
             self.send(clearance)
         missions = self.planner.tick(self.now)
         while problem := self.planner.problem:
-            self.planner.on_plan(problem, solve_either(problem, self.scenario.solver), self.now)
+            self.planner.on_plan(problem, self.solve(problem), self.now)
             missions += self.planner.tick(self.now)
         for mission in missions:
             self.send(mission)
         self.diagnose()
+
+    def solve(self, problem: RoundProblem | LoopProblem) -> Plan | LoopPlan:
+        return solve_either(problem, self.scenario.solver)
 
     def diagnose(self) -> None:
         self.planner.diagnose(self.now)

@@ -7,6 +7,7 @@ import os
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
 from pathlib import Path
 from statistics import NormalDist
 from typing import Protocol
@@ -17,7 +18,7 @@ from tocpur_ros.base.store.state_folder import first_names
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.reading.faults import located, quoted_list
-from tocpur_ros.site.reading.growth_table import read_amounts
+from tocpur_ros.site.reading.growth_table import read_recording
 from tocpur_ros.terminal import say, saying_notes
 
 STEADY_RATES = (0.1, 1.0)
@@ -45,10 +46,12 @@ def make_growth(
     tell: Callable[[str], object] = say,
     *,
     state: Path | None = None,
+    by_clock: bool = False,
 ) -> Growth:
     """`spec` is "paper", "bursty" or the path of a CSV file, about which `tell` gets notes.
 
     A place grows as it did under its first name: in the `state` folder, or else by its `was`.
+    A table that is read `by_clock` keeps its times, if it has any.
     """
     first = {name: site.places[name].first_name for name in site.servable}
     first |= first_names(state, site) if state else {}
@@ -62,7 +65,7 @@ def make_growth(
         raise InputError(
             f"{spec}: there is no such file. Growth is `paper`, `bursty` or a CSV file's path."
         )
-    return _read_growth(Path(spec), site, first, tell)
+    return _read_growth(Path(spec), site, first, tell, by_clock)
 
 
 class SteadyGrowth:
@@ -104,19 +107,24 @@ class RecordedGrowth:
     """
 
     def __init__(
-        self, columns: Mapping[str, Sequence[float] | dict[int, float]], rounds: int
+        self,
+        columns: Mapping[str, Sequence[float] | dict[int, float]],
+        rounds: int,
+        times: Sequence[datetime] = (),
+        has_own_times: bool = False,
     ) -> None:
-        self._columns = {
+        self.times, self.has_own_times = times, has_own_times  # as in `Recording`
+        self.columns = {
             name: column if isinstance(column, dict) else dict(enumerate(column))
             for name, column in columns.items()
         }
         self._length = rounds
         self.rounds: int | None = rounds
-        self.rates = {name: math.fsum(c.values()) / rounds for name, c in self._columns.items()}
+        self.rates = {name: math.fsum(c.values()) / rounds for name, c in self.columns.items()}
 
     def amounts(self, round: int) -> dict[str, float]:
         row = (round - 1) % self._length
-        return {name: column.get(row, 0.0) for name, column in self._columns.items()}
+        return {name: column.get(row, 0.0) for name, column in self.columns.items()}
 
 
 def _place_random(seed: int, name: str) -> np.random.Generator:
@@ -135,13 +143,14 @@ def _above(centre: float, level: float) -> float:
 
 
 def _read_growth(
-    path: Path, site: Site, first: Mapping[str, str], tell: Callable[[str], object]
+    path: Path, site: Site, first: Mapping[str, str], tell: Callable[[str], object], by_clock: bool
 ) -> Growth:
     """The table may call a place by an earlier name that no other place has taken."""
     heirs = {old: name for name in first for old in (first[name], *site.places[name].was)}
     heirs |= {name: name for name in site.places}
     with saying_notes(tell) as notes:
-        rows = read_amounts(path, [*dict.fromkeys([*site.places, *heirs])], notes)
+        known = [*dict.fromkeys([*site.places, *heirs])]
+        rows, times, has_own_times = read_recording(path, known, notes, by_clock=by_clock)
     columns: dict[str, dict[int, float]] = defaultdict(dict)
     for index, row in enumerate(rows):
         for name, amount in row.items():
@@ -151,4 +160,5 @@ def _read_growth(
         tell(located(path, None, f"not in the table, so never growing: {quoted_list(absent)}."))
     if unserved := sorted(columns.keys() - site.servable):
         tell(located(path, None, f"ignored, as the depot or junctions: {quoted_list(unserved)}."))
-    return RecordedGrowth({name: columns[name] for name in site.servable}, len(rows))
+    served = {name: columns[name] for name in site.servable}
+    return RecordedGrowth(served, len(rows), times, has_own_times)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.planning.problem import Route
+from tocpur_ros.sim.backlog_meter import TrueBacklog
 from tocpur_ros.sim.growth import Growth
 from tocpur_ros.sim.world import World
 
@@ -31,6 +32,8 @@ class Simulation:
         rounds: Each round's number, cost and routes as driven.
         unreachable: The places that were out of reach in every round, or whose jobs no robot has.
         missed: The must-visits that some round's plan could not serve.
+        backlog: Its `mean` over time, `overflow_hours` and `overflow_share`. None unless a place
+            has `holds`, or the growth follows the clock.
     """
 
     cost: float
@@ -38,6 +41,7 @@ class Simulation:
     rounds: tuple[RoundResult, ...]
     unreachable: tuple[str, ...]
     missed: tuple[str, ...]
+    backlog: TrueBacklog | None = None
 
 
 def longest_waits(simulation: Simulation) -> dict[str, int]:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
 from tocpur_ros.base.settings import RunState
-from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.base.strategies.strategy import Phase
 from tocpur_ros.errors import InputError
 from tocpur_ros.mission.files import Piece
@@ -19,6 +19,7 @@ from tocpur_ros.planning.problem import Trip
 from tocpur_ros.robot.executor import Executor
 from tocpur_ros.robot.logbook import Logbook
 from tocpur_ros.robot.memory import Memory
+from tocpur_ros.sim.clock_growth import ClockGrowth
 from tocpur_ros.sim.fleet import STEP_SECONDS, Message, Scenario, SimulatedFleet
 from tocpur_ros.sim.results import Simulation, results
 from tocpur_ros.sim.robot import CHARGE_STEP, SimulatedRobot
@@ -153,13 +154,14 @@ def simulate(
     *,
     duration: float = math.inf,
     trace_file: IO[str] | None = None,
-    on_end: Callable[[Journal], None] = lambda journal: None,
+    on_end: Callable[[SimulatedFleet], None] = lambda fleet: None,
+    kind: type[QuietFleet] = QuietFleet,
 ) -> Simulation:
     """Run a patrol up to the scenario's last round, or for `duration` seconds of robot time.
 
     `on_progress` is called for each round, or for each hundredth of the duration.
     """
-    with QuietFleet(scenario, state) as fleet:
+    with kind(scenario, state) as fleet:
         trips = tuple(Trip.of(robot, scenario.site) for robot in scenario.fleet)
         prepare_either(
             scenario.site, trips, scenario.solver, announce, loops=scenario.patrol.is_continuous
@@ -174,6 +176,8 @@ def simulate(
         if planner.run_state is not RunState.RUNNING:
             announce(f"The patrol in {state} was {planner.run_state}; resuming it.")
             planner.set_run_state(RunState.RUNNING)
+        if isinstance(scenario.growth, ClockGrowth) or planner.loads.holds:
+            fleet.world.start_meter(scenario.growth, fleet.now.date, fleet.now.date + duration)
         trace, moved_at = trace_file and Trace(fleet, trace_file), 0.0
         done = fleet.progress(duration)
         waits_for_rounds = duration == math.inf and not scenario.patrol.is_continuous
@@ -200,9 +204,12 @@ def simulate(
             executor.stop(fleet.bodies[name].time)
         if scenario.patrol.is_continuous and (estimates := fleet.estimator.tick(math.inf)):
             fleet.journal.keep_estimates(estimates.places)
-        on_end(fleet.journal)
+        on_end(fleet)
         nobodys = of_nobody(scenario.site, scenario.fleet)
-        return results(fleet.journal, fleet.world, scenario.growth, nobodys)
+        backlog = fleet.world.read_meter(scenario.site, scenario.growth, fleet.now.date)
+        return replace(
+            results(fleet.journal, fleet.world, scenario.growth, nobodys), backlog=backlog
+        )
 
 
 def _seconds_to_its_limit(body: SimulatedRobot, executor: Executor) -> float:

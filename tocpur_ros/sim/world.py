@@ -10,7 +10,9 @@ from tocpur_ros.base.settings import PatrolSettings
 from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.mission.database import Database, StorageError
 from tocpur_ros.robot.interfaces import Visit
+from tocpur_ros.sim.backlog_meter import BacklogMeter, TrueBacklog
 from tocpur_ros.sim.growth import Growth
+from tocpur_ros.site.model import Site
 
 WORLD_FILE = "world.sqlite"
 MOST_PERIODS_AWAY = 1000  # the longest gap that is grown in full; a longer one means a wrong date
@@ -33,6 +35,7 @@ class World(Database):
 
     VERSION = 1
     _latest: tuple[int, Mapping[str, float]] = (0, {})  # a row of growth
+    meter: BacklogMeter | None = None
     SCHEMA = """
         CREATE TABLE places (place TEXT PRIMARY KEY, rate REAL, backlog REAL);
         CREATE TABLE costs (round INTEGER PRIMARY KEY, cost REAL);
@@ -89,19 +92,31 @@ class World(Database):
 
     def serve(self, visit: Visit, growth: Growth, patrol: PatrolSettings, date: float) -> float:
         """Clear as much of the place's backlog as fits, and return the amount."""
-        place, to_come = visit.place.name, 0.0
+        place = visit.place.name
         with self.transaction():
-            if patrol.is_continuous:
-                to_come = self._grow_until(date / patrol.growth_period, visit, growth)
-            elif patrol.growth_period:
-                self._grow_before(visit.round, date / patrol.growth_period, growth)
-            elif visit.round > self._round():
-                self.grow_to(visit.round, growth)
+            to_come = self._grow_for(visit, growth, patrol, date)
             rows = self.execute("SELECT backlog FROM places WHERE place = ?", place)
             amount = min(visit.room, max(0.0, rows[0][0] - to_come)) if rows else 0.0
             self.execute("UPDATE places SET backlog = backlog - ? WHERE place = ?", amount, place)
             self.execute("INSERT INTO services VALUES (?, ?)", visit.id, amount)
+        if self.meter:
+            self.meter.on_service(place, date, amount)
         return amount
+
+    def _grow_for(self, visit: Visit, growth: Growth, patrol: PatrolSettings, date: float) -> float:
+        """Book what has grown. Returns the growth at the visited place that is booked too early."""
+        to_come = 0.0
+        if patrol.is_continuous:
+            to_come = self._grow_until(date / patrol.growth_period, visit, growth)
+        elif patrol.growth_period:
+            self._grow_before(visit.round, date / patrol.growth_period, growth)
+        elif visit.round > self._round():
+            self.grow_to(visit.round, growth)
+        if self.meter and patrol.is_continuous:
+            self.meter.on_growth(date, date / patrol.growth_period - self.get("origin"))
+        elif self.meter:
+            self.meter.on_growth(date, self.rows_grown())
+        return to_come
 
     def _grow_before(self, round_: int, periods: float, growth: Growth) -> None:
         """At a round's first service, add what has grown by the clock since the last round's."""
@@ -136,17 +151,30 @@ class World(Database):
 
     def _grow(self, begin: float, end: float, growth: Growth) -> None:
         """Add the growth between these two points, which are counted in rows."""
+        self._drop_absent(growth)
+        for row in range(math.floor(begin) + 1, math.ceil(end) + 1):
+            self._add(growth, growth.amounts(row), min(row, end) - max(row - 1, begin))
+        self.put("rows", end)
+
+    def _drop_absent(self, growth: Growth) -> None:
         for (place,) in self.execute("SELECT place FROM places"):
             if place not in growth.rates:  # the user has taken it out of the site
                 self.execute("DELETE FROM places WHERE place = ?", place)
-        for row in range(math.floor(begin) + 1, math.ceil(end) + 1):
-            share = min(row, end) - max(row - 1, begin)
-            self.write_many(
-                "INSERT INTO places VALUES (?1, ?2, ?3) "
-                "ON CONFLICT (place) DO UPDATE SET rate = ?2, backlog = backlog + ?3",
-                [(p, growth.rates[p], share * x) for p, x in growth.amounts(row).items()],
-            )
-        self.put("rows", end)
+
+    def _add(self, growth: Growth, amounts: Mapping[str, float], share: float = 1.0) -> None:
+        self.write_many(
+            "INSERT INTO places VALUES (?1, ?2, ?3) "
+            "ON CONFLICT (place) DO UPDATE SET rate = ?2, backlog = backlog + ?3",
+            [(place, growth.rates[place], share * amount) for place, amount in amounts.items()],
+        )
+
+    def start_meter(self, growth: Growth, since: float, until: float) -> None:
+        """Measure the backlog of a run between these dates."""
+        self.meter = BacklogMeter(since, self.backlog(), self.rows_grown())
+
+    def read_meter(self, site: Site, growth: Growth, date: float) -> TrueBacklog | None:
+        """Call as the run ends."""
+        return self.meter.reading(site, self.meter.curves(growth), date) if self.meter else None
 
     def rows_grown(self) -> float:
         """How many rows of growth have been added: one for each round, or for each period."""

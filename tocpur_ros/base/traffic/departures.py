@@ -40,7 +40,8 @@ def arrange(
             delay = free_at[start]
             free_at[start] += model.drive(FOLLOWING_GAP).seconds
         both = [route.walk, route.walk[::-1]] if can_turn(problem, route.walk) else [route.walk]
-        walks = [route.walk] if route.unloads else orders.get(route.robot, both)
+        is_set = route.unloads or route.served_at
+        walks = [route.walk] if is_set else orders.get(route.robot, both)
         ways = [(Wait(delay),) * bool(delay) + steps_of(replace(route, walk=w)) for w in walks]
         timed = {way: _crossings(model, way) for way in ways}
         best = min(timed, key=lambda way: timetable.waiting(timed[way]))

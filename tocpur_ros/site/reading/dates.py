@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from datetime import datetime, timezone
+from datetime import datetime, timedelta, timezone
 from functools import lru_cache
 
 NO_DATE = datetime(4, 1, 1)  # fills in what a cell lacks; a leap year
+NO_ZONE = timezone(timedelta(), "none")  # so that any two moments can be compared
 LONGEST_DATE = 60
 NUMERIC = re.compile(r"(?<![\d:])(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})")
 # dateutil finds a date in almost anything, such as the rooms `2-14` and `3rd`.
@@ -28,7 +29,7 @@ def parse_moment(cell: str, order: str = "mdy") -> datetime | None:
             default=NO_DATE,
             dayfirst=order == "dmy",
             yearfirst=order == "ymd",
-            tzinfos=lambda _, offset: offset or timezone.utc,  # so that any two can be compared
+            tzinfos=lambda _, offset: NO_ZONE if offset is None else offset,
         )
         moment.utcoffset()  # raises for one of over a day
     except (ValueError, ArithmeticError):

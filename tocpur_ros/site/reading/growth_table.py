@@ -5,11 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
+from tocpur_ros.site.reading.clock_times import clock_times
 from tocpur_ros.site.reading.faults import Faults, located, quoted, quoted_list, refusal
-from tocpur_ros.site.reading.rounds import in_time_order, log_rounds, time_columns
+from tocpur_ros.site.reading.rounds import are_own_times, in_time_order, log_rounds, time_columns
 from tocpur_ros.site.reading.tables import (
     SUMMARY,
     CsvRow,
@@ -32,15 +35,29 @@ AMOUNT_LABELS = ("amount", "growth", "value", "reading", "quantity", "count")
 Amounts = dict[str, float]  # of one round, by place
 
 
+class Recording(NamedTuple):
+    """A table's rows. They have `times` only if it is dated, and was read for the clock."""
+
+    rows: list[Amounts]
+    times: Sequence[datetime] = ()
+    has_own_times: bool = False  # so a place's amount grows up to that place's next row
+
+
 def read_amounts(
     path: Path, places: Collection[str], notes: list[str] | None = None
 ) -> list[Amounts]:
     """Each round's amounts by place. What is skipped or guessed is added to `notes`."""
-    path, notes, spelled = Path(path), [] if notes is None else notes, speller(places)
+    return read_recording(path, places, [] if notes is None else notes).rows
+
+
+def read_recording(
+    path: Path, places: Collection[str], notes: list[str], *, by_clock: bool = False
+) -> Recording:
+    path, spelled = Path(path), speller(places)
     table = parse_table(read_text(path, notes), path, spelled, notes)
     column = _place_column(table, spelled)
     if column is not None:
-        return _read_log(table, column, spelled, places, notes)
+        return _read_log(table, column, spelled, places, notes, by_clock)
     if not any(table.header.cells):  # its first row is then a header with a slip in it
         header = replace(table.rows[0], cells=tuple(spelled(c) or c for c in table.rows[0].cells))
         table = replace(table, header=header, rows=table.rows[1:])
@@ -50,7 +67,7 @@ def read_amounts(
             f"place ({quoted_list(places, 4)}), or give the columns round, place and amount."
         )
         raise refusal(path, table.header.line, message)
-    return _read_columns(table, places, notes)
+    return _read_columns(table, places, notes, by_clock)
 
 
 def _amount(table: CsvTable, row: CsvRow, column: int, place: str, faults: Faults) -> float:
@@ -77,7 +94,9 @@ def _without(table: CsvTable, rows: Sequence[CsvRow], reason: str, notes: list[s
     return replace(table, rows=tuple(row for row in table.rows if row.line not in lines))
 
 
-def _read_columns(table: CsvTable, places: Collection[str], notes: list[str]) -> list[Amounts]:
+def _read_columns(
+    table: CsvTable, places: Collection[str], notes: list[str], by_clock: bool
+) -> Recording:
     faults = Faults(table.path)
     columns = {name: i for i, name in enumerate(table.header.cells) if name in places}
     others = [i for i, name in enumerate(table.header.cells) if name not in columns]
@@ -92,14 +111,18 @@ def _read_columns(table: CsvTable, places: Collection[str], notes: list[str]) ->
         for row in table.rows
     }
     faults.raise_any()
-    _note_ignored(table, others, notes)
+    names = [""] * len(table.rows)
+    times = clock_times(table, others, names) if by_clock else []
+    when = time_columns(table, others, names) if times else []
+    _note_ignored(table, [i for i in others if i not in when], notes)
     if table.empty_lines:
         message = f"skipped as empty: {on_lines(table.empty_lines)}."
         notes.append(located(table.path, None, f"{message} Write 0 for a round with no growth."))
     if len(rounds) > 2 and table.ends_in_sum(columns.values()):
         message = "this is the sum of the rows above, yet read as a round. Remove it if a total."
         notes.append(located(table.path, table.rows[-1].line, message))
-    return [rounds[row.line] for row in in_time_order(table, others, notes).rows]
+    table = table if times else in_time_order(table, others, notes)
+    return Recording([rounds[row.line] for row in table.rows], times)
 
 
 def _rounds_only(
@@ -165,8 +188,13 @@ def _words(cells: Sequence[str]) -> int:
 
 
 def _read_log(
-    table: CsvTable, place: int, spelled: Speller, places: Collection[str], notes: list[str]
-) -> list[Amounts]:
+    table: CsvTable,
+    place: int,
+    spelled: Speller,
+    places: Collection[str],
+    notes: list[str],
+    by_clock: bool,
+) -> Recording:
     def is_summary(row: CsvRow) -> bool:
         words = (row.cells[0], row.cells[place])
         return any(SUMMARY.fullmatch(cell) and not spelled(cell) for cell in words)
@@ -174,7 +202,13 @@ def _read_log(
     table = _without(table, list(filter(is_summary, table.rows)), "totals", notes)
     names = [spelled(cell) or cell for cell in table.column(place)]
     when, amount = _log_columns(table, place, names)
-    labels, how = log_rounds(table, when, names)
+    others = [i for i in range(len(table.header.cells)) if i not in (place, amount)]
+    times = clock_times(table, others, names) if by_clock else []
+    numbers = {time: number for number, time in enumerate(dict.fromkeys(times))}
+    if times:
+        labels, how = [numbers[time] for time in times], "one for each time"
+    else:
+        labels, how = log_rounds(table, when, names)
     rounds: list[Amounts] = [{} for _ in range(max(labels) + 1)]
     faults = Faults(table.path)
     unknown: set[str] = set()
@@ -194,9 +228,8 @@ def _read_log(
     if sum(map(len, rounds)) < len(table.rows):
         message += " A place's readings in one round are added up."
     notes.append(located(table.path, None, message))
-    used = (place, *when, amount)
-    _note_ignored(table, [i for i in range(len(table.header.cells)) if i not in used], notes)
-    return rounds
+    _note_ignored(table, [i for i in others if i not in when], notes)
+    return Recording(rounds, list(numbers), are_own_times(times, names))
 
 
 def _log_columns(table: CsvTable, place: int, places: Sequence[str]) -> tuple[list[int], int]:

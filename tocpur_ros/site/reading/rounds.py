@@ -90,8 +90,7 @@ def log_rounds(
         raise refusal(table.path, blank.line, f"{table.title(columns[0])} is empty. Fill it in.")
     labels, title = _labels(table, columns), " and ".join(map(table.title, columns))
     how = f"one for each value of {title}"
-    # Places that are read one after another have times of their own, which make no rounds.
-    has_own_times = len(set(labels)) > OWN_TIMES * len(labels) and len(set(names)) > 1
+    has_own_times = are_own_times(labels, names)
     if days := _days(table, columns, labels):
         is_daily = len(set(zip(days, names, strict=True))) > ONCE_A_DAY * len(days)
         if (has_own_times or is_daily) and len(set(days)) < len(set(labels)):
@@ -109,6 +108,11 @@ def log_rounds(
     return [numbers[label] for label in labels], how
 
 
+def are_own_times(labels: Sequence[Hashable], names: Sequence[str]) -> bool:
+    """Whether the places are read one after another, each at times of its own."""
+    return len(set(labels)) > OWN_TIMES * len(labels) and len(set(names)) > 1
+
+
 def _turns(names: Sequence[str]) -> tuple[list[int], str]:
     seen: Counter[str] = Counter()
     turns = []
@@ -119,10 +123,10 @@ def _turns(names: Sequence[str]) -> tuple[list[int], str]:
 
 
 def _labels(table: CsvTable, columns: Sequence[int]) -> list[Label]:
-    return list(zip(*(_values(table, column) for column in columns), strict=True))
+    return list(zip(*(values_of(table, column) for column in columns), strict=True))
 
 
-def _values(table: CsvTable, column: int) -> Sequence[Any]:
+def values_of(table: CsvTable, column: int) -> Sequence[Any]:
     """A column as numbers, dates or times of day, which can be sorted. Else it stays text."""
     cells = table.column(column)
     if all(map(is_number, cells)):
@@ -139,7 +143,8 @@ def _values(table: CsvTable, column: int) -> Sequence[Any]:
 
 
 def _dates(table: CsvTable, cells: list[str], possible: list[list[datetime]]) -> list[datetime]:
-    """One of a column's readings. Whether 01/02 is in January matters only for their order."""
+    """One of a column's readings. Of those that keep the file's order, the shortest in time."""
+    possible = sorted(possible, key=lambda dates: max(dates) - min(dates))
     orders = [[cell for _, cell in sorted(set(zip(d, cells, strict=True)))] for d in possible]
     as_filed = list(dict.fromkeys(cells))
     for wanted in (as_filed, as_filed[::-1]):
