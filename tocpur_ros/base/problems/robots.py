@@ -35,10 +35,9 @@ def robot_problems(
     A robot that cannot get home stands under the `blockage`, if there is one.
     """
     found, shared = list[Problem](), defaultdict[Code, list[tuple[str, str]]](list)
-    running_down = {p.robots[0] for p in earlier if p.code is Code.RUNNING_DOWN}
     for supervisor in context.roster:
-        own, low = [], supervisor.name in running_down
-        for code, detail in _troubles(context, supervisor, now, paused=paused, low=low):
+        own, had = [], {p.code for p in earlier if p.robots == (supervisor.name,)}
+        for code, detail in _troubles(context, supervisor, now, paused=paused, had=had):
             if KINDS[code].topic == "robot":
                 own.append(_worded(context, supervisor, code, detail, blockage))
             else:
@@ -92,11 +91,12 @@ def under_one_cause(context: Context, problems: list[Problem]) -> list[Problem]:
 
 
 def _troubles(
-    context: Context, supervisor: Supervisor, now: Now, *, paused: bool, low: bool
+    context: Context, supervisor: Supervisor, now: Now, *, paused: bool, had: set[Code]
 ) -> Iterator[tuple[Code, str]]:
     """All that is wrong with the robot, in order of precedence.
 
-    One that was found `low` away from home stays so until it gets there, however often it tries.
+    Trying ends none of the problems that it `had`. One that was running down stays so until it is
+    home, and one that was cut off until it gets to another place.
     """
     link, code, beat = supervisor.link, supervisor.code, supervisor.link.beat
     if beat and beat.charge.charger_fault and code in (None, Code.FLAT):
@@ -113,13 +113,16 @@ def _troubles(
         side = "ahead" if link.skew > 0 else "behind"
         yield Code.CLOCKS, f"{supervisor.name}'s is {abs(link.skew) / 60:.1f} min {side}"
     refuge = refuge_of(context, supervisor, now)
+    if Code.CUT_OFF in had and not (refuge or beat.parked or beat.carried or beat.trail[1:]):
+        refuge = beat.place
     if refuge is not None:
         end = supervisor.robot.end_place(context.site.depot)
         closed = context.calendar.shut(now.date)
         is_open = shortest_walk(context.site, beat.place, end, closed.arcs)
         yield Code.CUT_OFF if is_open else Code.SHUT_IN, f"{refuge}, and not at {end}"
     is_left_out = paused or refuge is not None or code not in (None, Code.FLAT, Code.NO_BATTERY)
-    is_stranded = not beat.parked and (low or (is_left_out and not beat.on_route))
+    was_low = Code.RUNNING_DOWN in had
+    is_stranded = not beat.parked and (was_low or (is_left_out and not beat.on_route))
     if is_stranded and beat.charge.battery is not None:
         needed = supervisor.model.level_needed(charge_to_get_home(supervisor)) + LEVEL_IN_HAND
         if beat.charge.battery_low or beat.charge.battery < needed:
