@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import io
 import os
@@ -50,6 +51,7 @@ def dispatch(
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command that `argv` names, and return its exit status."""
     argv = sys.argv[1:] if argv is None else argv
+    gc.set_threshold(20_000)  # at Python's own 700, collecting takes a twentieth of a simulation
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for letters that its encoding lacks
     try:

@@ -64,7 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
     site = options.site_from(arguments)
     guard_outputs(arguments, site, picture=arguments.picture, trace=arguments.trace)
     if arguments.trace:
-        require_earlier(arguments.trace, "trace", ",".join(trace.COLUMNS), "--trace")
+        require_earlier(arguments.trace, "trace", ",".join(trace.COLUMNS[:7]), "--trace")
     if len(arguments.robots or ()) > 1:
         return simulate_sizes.compare(arguments, site)
     if arguments.picture is not None:

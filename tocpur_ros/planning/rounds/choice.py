@@ -24,7 +24,7 @@ def choose(
     model = cp_model.CpModel()
     picks: list[cp_model.IntVar] = []
     candidates_by_kind: list[list[tuple[Sequence[int], cp_model.IntVar]]] = []
-    covering = defaultdict(list)
+    covering, hints = defaultdict(list), []  # a hint for each variable
     for robots, offered in zip(instance.kinds, offers, strict=True):
         held = {frozenset(incumbent[robot]): incumbent[robot] for robot in robots}
         candidates = []
@@ -32,7 +32,7 @@ def choose(
             for place in tour:
                 covering[place].append(len(picks))
             picks.append(model.new_bool_var(""))
-            model.add_hint(picks[-1], places in held)
+            hints.append(places in held)
             candidates.append((tour, picks[-1]))
         model.add(cp_model.LinearExpr.sum([pick for _, pick in candidates]) <= len(robots))
         candidates_by_kind.append(candidates)
@@ -51,7 +51,9 @@ def choose(
             continue
         won.append(model.new_bool_var(""))
         model.add_bool_or([~won[-1], *(picks[number] for number in group)])
-        model.add_hint(won[-1], group in held_groups)
+        hints.append(group in held_groups)
+    model.proto.solution_hint.vars.extend(range(len(hints)))  # at once, as there are thousands
+    model.proto.solution_hint.values.extend([*map(int, hints)])
     model.maximize(cp_model.LinearExpr.weighted_sum(won, list(group_values.values())))
 
     answer = maximise(

@@ -34,9 +34,10 @@ class Catalogue:
     sets: Integers
     orders: Integers  # a row for each set: its best order backwards, then -1
 
-    def tour(self, number: int, places: Integers) -> list[int]:
-        order = self.orders[number]
-        return places[order[order >= 0][::-1]].tolist()
+    def tours(self, numbers: Integers, places: Integers) -> Tours:
+        orders = self.orders[numbers, ::-1]
+        rows, unused = places[orders].tolist(), (orders < 0).sum(axis=1).tolist()
+        return [row[count:] for row, count in zip(rows, unused, strict=True)]
 
 
 def shortest_legs(instance: Instance, robot: int, places: Integers) -> Legs:
@@ -161,7 +162,7 @@ class _Shortlist:
 
     def _tour(self, column: int) -> list[int]:
         _, _, kind, number = self._columns[:, column]
-        return self._catalogues[kind].tour(number, self._places)
+        return self._catalogues[kind].tours(np.array([number]), self._places)[0]
 
     def good_choice(self) -> Tours:
         trial, best = np.empty((2, len(self._kind_of)), np.int64)
@@ -189,8 +190,6 @@ class _Shortlist:
                 return
 
     def offers(self) -> list[Tours]:
-        kinds = self._columns[2]
-        return [
-            [self._tour(column) for column in np.flatnonzero(kinds == kind).tolist()]
-            for kind in range(len(self._catalogues))
-        ]
+        _, _, kinds, numbers = self._columns
+        each = enumerate(self._catalogues)
+        return [catalogue.tours(numbers[kinds == kind], self._places) for kind, catalogue in each]
