@@ -11,7 +11,7 @@ from editor_cases import FLOORS, Editing, write_map
 from tocpur_ros.console.editor_view import findings_view
 from tocpur_ros.errors import InputError
 from tocpur_ros.main import main
-from tocpur_ros.site.model import Lift
+from tocpur_ros.site.model import Edge, Lift
 from tocpur_ros.site.reading.loading import load_site
 
 CAMPUS = """\
@@ -86,6 +86,17 @@ def test_a_lift_follows_its_stops(editing):
     assert editing.saved().lifts == {"lift_1": Lift(("car_1", "car_two"))}
 
 
+def test_a_split_edge_keeps_its_line_its_keys_and_one_door(editing):
+    editing.set(("hall", "lab"), path="4 4; 6 4", length="10", one_way="true")
+    assert "'lab_door' is on the longer part" in editing.act("split", ("hall", "lab"), x=4, y=3.9)
+    site = editing.saved()
+    *_, junction = site.places.values()
+    assert (junction.x, junction.y, junction.floor, junction.serve) == (4, 4, "L1", False)
+    assert site.edges[1] == Edge("hall", junction.name, 2, True)
+    assert site.edges[-1] == Edge(junction.name, "lab", 8, True, ((6, 4),), door="lab_door")
+    assert site.doors == {"lab_door": 8}
+
+
 def test_a_deletion_makes_no_way_past_a_door_through_a_car_or_between_two(editing):
     editing.add("goods_1", 3, 1, floor="L1")
     editing.act("join", "goods_1", to=editing.id_of("office"))
@@ -108,6 +119,7 @@ def test_a_deletion_makes_no_way_past_a_door_through_a_car_or_between_two(editin
         ("join", "depot", {"to": "office"}, "cannot be the depot"),
         ("join", "lab", {"to": "office"}, "works its own doors"),
         ("depot", "car_2", {}, "cannot be the depot"),
+        ("split", ("hall", "lab"), {"x": 9, "y": 4}, "the edge's end"),
         ("unlift", "lab", {}, "no stop of a lift"),
         ("set", "car_2", {"key": "dump", "text": "true"}, "Remove its 'dump'"),
         ("set", "car_2", {"key": "lift", "text": ""}, "must not be empty"),
@@ -210,7 +222,8 @@ def test_edges_that_the_maps_gave_are_written_out(tmp_path):
 def test_any_run_of_edits_keeps_the_layout_and_is_undone_to_the_same_bytes(editing):
     editor, random, seen = editing.api.editor, np.random.default_rng(0), set()
     keys = ["name", "door", "door", "door_time", "lift", "lift_time", "serve", "dump", "holds"]
-    actions = ["add", "move", "join", "join", "unlift", "delete", "depot", "undo", *["set"] * 8]
+    actions = ["add", "move", "join", "join", "unlift", "delete", "depot", "undo", "split"]
+    actions += ["set"] * 8
     for step in range(600):
         ids = [*editor.sketch.places, *editor.sketch.joins]
         body = {"id": int(random.choice(ids)), "to": int(random.choice(ids))}

@@ -15,13 +15,15 @@ from tocpur_ros.site.editing.changes import Change
 from tocpur_ros.site.editing.docks import Spot
 from tocpur_ros.site.editing.editor import Editor
 from tocpur_ros.site.editing.saving import ChangedElsewhereError
+from tocpur_ros.site.editing.splitting import split
 from tocpur_ros.site.limits import LARGEST_NUMBER
 from tocpur_ros.site.model import Point
 from tocpur_ros.site.reading.document import inline
 
 SCRIPTS = ("editor_map.js", "editor_panel.js", "editor_lists.js", "editor.js")
 ACTIONS = (
-    "add|move|set|depot|join|unlift|reverse|route|delete|dock|undock|undo|redo|save|copy|reload"
+    "add|move|set|depot|join|unlift|reverse|route|split|delete"
+    "|dock|undock|undo|redo|save|copy|reload"
 )
 
 Body = dict[str, Any]
@@ -116,6 +118,8 @@ class EditorApi:
             return changes.part(sketch, key)
         if action == "reverse":
             return changes.reverse(sketch, key)
+        if action == "split":
+            return split(sketch, key, _point(body))
         if action == "route":
             return changes.route(sketch, key, self.editor.grounds[sketch.floor_of(key)].ways)
         if action != "set":

@@ -19,6 +19,7 @@ class EditorPage {
   #isChecking = false;
   #isCheckDue = false;
   #findings = null;
+  #clickedEdge = null; // {id, point}
   #pickedAt = -Infinity; // when a click last selected an edge, or gave a tool its place
 
   constructor() {
@@ -52,6 +53,7 @@ class EditorPage {
       part: onSelected("delete"),
       reverse: onSelected("reverse"),
       route: onSelected("route"),
+      split: () => this.#split(this.map.selected.edge),
     };
     for (const [id, click] of Object.entries(clicks)) {
       byId(id).onclick = ({ detail }) => void ((detail < 2 || REPEATABLE.includes(id)) && click());
@@ -90,6 +92,7 @@ class EditorPage {
   // Selects a place or an edge, and shows it on its floor. For one that is gone, it shows `floor`.
   goTo(id, floor = null) {
     const { map } = this;
+    this.#clickedEdge = null;
     const thing = [...map.plan.places, ...map.plan.edges].find((other) => other.id === id);
     const name = thing?.name ?? thing?.from;
     map.showFloor(thing ? map.floorOf(name) : floor);
@@ -209,6 +212,13 @@ class EditorPage {
     this.act("set", { id, key: "path", text: path.map((bend) => bend.join(" ")).join("; ") });
   }
 
+  // Where the edge was clicked, or in its middle if it was selected in another way.
+  async #split(edge) {
+    const [x, y] = this.#clickedEdge?.id === edge.id ? this.#clickedEdge.point : halfway(this.map.lineOf(edge));
+    const { subject } = await this.act("split", { id: edge.id, x, y });
+    if (subject) this.goTo(subject);
+  }
+
   #doubleClick(pixel) {
     const { edge } = this.map.selected ?? {};
     const bend = edge ? this.map.nearestAmong(edge.path, this.map.view.toWorld(pixel)) : -1;
@@ -267,6 +277,7 @@ class EditorPage {
   // A bend of the selected edge comes first, then the nearer of a dock's mark and a place.
   #selectAt({ point, place, edge }) {
     const { map } = this;
+    this.#clickedEdge = edge && { id: edge.id, point };
     if (map.nearestAmong(map.selected?.edge?.path ?? [], point) >= 0) return;
     const { docks } = map;
     const dock = docks[map.nearestAmong(place ? [...docks, [place.x, place.y]] : docks, point)];

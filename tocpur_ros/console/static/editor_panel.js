@@ -184,6 +184,7 @@ class EditorPanel {
     const drawn = line.slice(1).reduce((sum, point, index) => sum + distance(point, line[index]), 0);
     byId("edge").querySelector("[name=length]").placeholder = `${metres(drawn)}, as drawn`;
     byId("reverse").hidden = !edge.one_way;
+    byId("split").hidden = !(edge.door || map.plan.outdoors || map.plan.floors.length);
   }
 
   #chip(name, id, title, sign = false) {

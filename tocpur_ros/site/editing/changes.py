@@ -59,14 +59,16 @@ class Change(NamedTuple):
     remark: str = ""
 
 
-def add(sketch: Sketch, point: Point, floor: str | None, ways: FloorWays | None) -> Change:
-    """Add a place, and join it to the nearest one of its floor.
-
-    Its name is random, as a patrol may have a history under any that the file has ever held.
-    """
+def new_name(sketch: Sketch) -> str:
+    """It is random, as a patrol may have a history under any name that the file has ever held."""
     if len(sketch.places) >= MOST_PLACES:
         raise InputError(TOO_MANY_PLACES)
-    name, others, key = f"new_{secrets.token_hex(3)}", sketch.places_on(floor), new_id()
+    return f"new_{secrets.token_hex(3)}"
+
+
+def add(sketch: Sketch, point: Point, floor: str | None, ways: FloorWays | None) -> Change:
+    """Add a place, and join it to the nearest one of its floor."""
+    name, others, key = new_name(sketch), sketch.places_on(floor), new_id()
     points = list(map(sketch.point, others))
     if point in points:
         raise InputError(f"{sketch.named(others[points.index(point)])} is there already.")
