@@ -52,7 +52,7 @@
   <exec_depend condition="$TOCPUR_ROLE != robot and $ROS_DISTRO != humble">ros_gz_bridge</exec_depend>
   <exec_depend condition="$TOCPUR_ROLE != robot and $ROS_DISTRO != humble">ros_gz_sim</exec_depend>
 
-  <!-- OR-Tools, numba and cattrs have no rosdep key; see docs/install.md. -->
+  <!-- OR-Tools, numba, cattrs and osmium 4 have no rosdep key; see docs/install.md. -->
   <exec_depend>python3-bs4</exec_depend>
   <exec_depend>python3-dateutil</exec_depend>
   <exec_depend>python3-jinja2</exec_depend>

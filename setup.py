@@ -41,6 +41,7 @@ setup(
         "numba>=0.59",
         "numpy>=1.26",
         "ortools>=9.12",
+        "osmium>=4.0",
         "pillow>=9.0",
         "python-dateutil>=2.8",
         "pyyaml>=6.0",

@@ -27,7 +27,7 @@ LAYERS = [
     {"__init__", "__main__"},
 ]
 RANK = {part: rank for rank, layer in enumerate(LAYERS) for part in layer}
-SOLVERS = {"ortools", "numba", "scipy", "skimage", "matplotlib"}
+SOLVERS = {"ortools", "numba", "scipy", "skimage", "matplotlib", "osmium"}
 
 
 def imports():
@@ -103,7 +103,7 @@ def test_the_planner_node_can_start_before_its_solvers_are_loaded():
 def test_package_xml_names_every_import():
     manifest = ElementTree.parse(resources.share_folder() / "package.xml")
     keys = {depend.text.removeprefix("python3-") for depend in manifest.iter("exec_depend")}
-    from_pip = {"ortools", "numba", "pyvrp", "apprise", "cattrs"}
+    from_pip = {"ortools", "numba", "pyvrp", "apprise", "cattrs", "osmium"}
     with_the_robot = {"irobot_create_msgs", "opennav_docking_msgs"}  # for one kind of charger
     imported = {name[0].lower() for _, _, name in imports()}
     assert imported - sys.stdlib_module_names - keys - from_pip - with_the_robot == {"tocpur_ros"}

@@ -4,6 +4,7 @@ import unicodedata
 import zipfile
 
 import networkx as nx
+import pyproj
 import pytest
 from site_samples import SITE, two_rooms, write, write_map
 
@@ -130,15 +131,25 @@ def write_graphml(path, first, second, keys="xy", **attributes):
 @pytest.mark.parametrize(
     ("second", "options"),
     [
-        ((0.5, 52.0), {"crs": "EPSG:4326"}),
-        ((0.5, 52.0), {"crs": "+proj=longlat +datum=WGS84"}),
+        ((0.15, 51.6), {"crs": "EPSG:4326"}),
+        ((0.15, 51.6), {"crs": "+proj=longlat +datum=WGS84"}),
         ((0.02, 51.51), {}),
-        ((0.5, 52.0), {"keys": ("lon", "lat")}),
+        ((0.15, 51.6), {"keys": ("lon", "lat")}),
     ],
 )
-def test_a_graph_in_degrees_is_refused(tmp_path, second, options):
-    with pytest.raises(InputError, match="Latitude and longitude"):
-        load_site(write_graphml(tmp_path / "g.graphml", (0.001, 51.5), second, **options))
+def test_a_graph_in_degrees_is_turned_into_metres(tmp_path, second, options):
+    site = load_site(write_graphml(tmp_path / "g.graphml", (0.001, 51.5), second, **options))
+    metres = pyproj.Geod(ellps="WGS84").inv(0.001, 51.5, *second)[2]
+    assert (site.datum, site.edges[0].length) == ((51.5, 0.001), pytest.approx(metres, abs=0.1))
+
+
+def test_a_street_graph_keeps_its_bends_and_lengths(tmp_path):
+    graph = nx.DiGraph(crs="epsg:4326")
+    graph.add_nodes_from([("a", {"x": 8.0, "y": 0.0}), ("b", {"x": 8.001, "y": 0.0})])
+    graph.add_edge("a", "b", length=300, geometry="LINESTRING (8 0, 8 0.001, 8.001 0)")
+    nx.write_graphml(graph, tmp_path / "g.graphml")
+    [edge] = load_site(tmp_path / "g.graphml").edges
+    assert (edge.length, edge.path) == (300, ((0, 110.574),))
 
 
 def test_a_projected_graph_is_in_metres(tmp_path):
@@ -147,9 +158,8 @@ def test_a_projected_graph_is_in_metres(tmp_path):
     assert site.edges[0].length == 7
 
 
-def test_degrees_are_refused_in_geojson_but_a_site_file_opens_with_a_notice(tmp_path):
+def test_degrees_are_converted_in_geojson_but_a_site_file_opens_with_a_notice(tmp_path):
     graph = ONE_WAY.replace("[0, 0]", "[11.5, 48.1]").replace("[2, 0]", "[11.501, 48.1]")
-    with pytest.raises(InputError, match="Latitude and longitude"):
-        load_site(write(tmp_path, "g.geojson", graph))
+    assert load_site(write(tmp_path, "g.geojson", graph)).places["1"].x == pytest.approx(74.5, 1e-3)
     text = "places: {a: {x: 11.5, y: 48.1}, b: {x: 11.501, y: 48.1}}\nedges: [[a, b]]"
     assert "must be degrees" in load_site(write(tmp_path, "site.yaml", text)).notes[0]

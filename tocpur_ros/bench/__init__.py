@@ -9,6 +9,7 @@ BENCHMARKS = {
     "idleness": "continuous patrols, beside the classic strategies",
     "unpredictable": "how well a patrol can be guessed, beside the usual patrol",
     "maps": "sites made from occupancy maps",
+    "osm": "importing OpenStreetMap, beside osmium's bare reading",
     "report": "the report's time and size on long runs, beside a plain read",
     "faults": "seeded fault schedules against the state machines",
     "traffic": "taking turns, beside robots that pass through each other",

@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(required=True, metavar="ACTION")
     for name, summary, add, action in (
         ("from-map", "make a site from Nav2 maps", site_from_map.add_arguments, site_from_map.run),
-        ("import", "convert another tool's graph to a site file", _add_import, _import),
+        ("import", "make a site of a graph, OpenStreetMap or GPS waypoints", _add_import, _import),
         ("export", "write a site as GeoJSON for Nav2's Route Server", _add_export, _export),
         ("check", "list and draw a site's faults", site_check.add_arguments, site_check.run),
     ):
@@ -45,6 +45,22 @@ def run(arguments: argparse.Namespace) -> int:
 def _add_import(parser: argparse.ArgumentParser) -> None:
     options.add_site(parser)
     add_output(parser, "SITE.yaml")
+    parser.add_argument(
+        "--serve",
+        metavar="KEY=VALUE",
+        type=_tag,
+        action="append",
+        default=[],
+        help="for OpenStreetMap, where --depot is LAT,LON: a tag of the places to serve; may be "
+        "repeated (default: amenity=waste_basket)",
+    )
+
+
+def _tag(text: str) -> tuple[str, str]:
+    key, _, value = (part.strip() for part in text.partition("="))
+    if not (key and value and text.isprintable()):
+        raise argparse.ArgumentTypeError(f"give a tag such as amenity=bench, not {text!r}")
+    return key, value
 
 
 def _add_export(parser: argparse.ArgumentParser) -> None:
@@ -57,7 +73,7 @@ def _import(arguments: argparse.Namespace) -> int:
     out = arguments.out
     if out.suffix.lower() == ".geojson":
         raise refusal(out, None, "import writes a site file. For GeoJSON use `tocpur site export`.")
-    site = import_site(arguments.site, arguments.depot)
+    site = import_site(arguments.site, arguments.depot, arguments.serve)
     for note in site.notes:
         say(note)
     fleet_file = out.parent / f"{out.stem}.fleet.yaml" if site.fleet else None

@@ -1,79 +1,32 @@
-"""GraphML. networkx's reader keeps no line numbers and follows entities, so expat is used."""
+"""GraphML. networkx's reader keeps no line numbers and follows entities, so it is not used."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass, field
-from pathlib import Path
-from xml.parsers import expat
 
-from tocpur_ros.site.limits import MOST_NESTING, MOST_VALUES
+from tocpur_ros.site.model import Point
 from tocpur_ros.site.reading.document import Node
 from tocpur_ros.site.reading.draft import Draft
 from tocpur_ros.site.reading.faults import quoted, refusal
 from tocpur_ros.site.reading.fields import Fields, convert
+from tocpur_ros.site.reading.globe import from_degrees
 from tocpur_ros.site.reading.site_file import GRAPH_KEYS, add_place, place_values
-from tocpur_ros.site.reading.text import canonical, parse_name, plain_key
-from tocpur_ros.site.reading.units import NO_LATITUDES
+from tocpur_ros.site.reading.text import canonical, parse_name, parse_number, plain_key
+from tocpur_ros.site.reading.xml_tree import XmlElement, parse_xml
 
 NAME_KEYS = ("name", "label")
 LENGTH_KEYS = ("length", "distance", "weight")  # the first that an edge has
+AXES = {"lat": "y", "latitude": "y", "lon": "x", "lng": "x", "long": "x", "longitude": "x"}
 # WGS 84, NAD83 and ETRS89 in degrees. A projection's name may mention them too, but not first.
 CRS_IN_DEGREES = re.compile(r"(\S*epsg:+(4326|4269|4258)|\S*crs:?84|wgs ?84)$|\+proj=longlat", re.I)
-
-
-@dataclass
-class _Element:
-    """An XML element, with its line number."""
-
-    tag: str
-    attributes: dict[str, str]
-    line: int
-    children: list[_Element] = field(default_factory=list)
-    text: list[str] = field(default_factory=list)
-
-    def all(self, tag: str) -> list[_Element]:
-        return [child for child in self.children if child.tag == tag]
-
-    def value(self) -> Node:
-        return Node("".join(self.text).strip(), self.line, bare=True)
-
-
-def _parse(text: str, path: Path) -> _Element:
-    parser = expat.ParserCreate()
-    stack = [_Element("", {}, 1)]
-    elements = 0
-
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal elements
-        elements += 1
-        element = _Element(tag.rpartition(":")[2], attributes, parser.CurrentLineNumber)
-        if len(stack) > MOST_NESTING or elements > MOST_VALUES:
-            limits = f"{MOST_NESTING} levels of nesting or {MOST_VALUES:,} elements"
-            raise refusal(path, element.line, f"the file is over the limit of {limits}.")
-        stack[-1].children.append(element)
-        stack.append(element)
-
-    def entity(*_: object) -> None:
-        raise refusal(path, parser.CurrentLineNumber, "XML entities are not read. Write them out.")
-
-    parser.StartElementHandler, parser.EntityDeclHandler = start, entity
-    parser.EndElementHandler = lambda _: stack.pop()
-    parser.CharacterDataHandler = lambda data: stack[-1].text.append(data)
-    try:
-        parser.Parse(text, True)
-    except expat.ExpatError as error:
-        message = f"this is not valid XML: {expat.ErrorString(error.code)}."
-        raise refusal(path, error.lineno, message) from error
-    return stack[0].children[0]
 
 
 class _Reader:
     """Adds a GraphML graph's nodes and edges to a draft, and counts the data that is not used."""
 
-    def __init__(self, root: _Element, draft: Draft) -> None:
+    def __init__(self, root: XmlElement, draft: Draft) -> None:
         self.draft = draft
         self.keys: dict[str, str] = {}
         self.defaults: dict[str, dict[str, Node]] = {"graph": {}, "node": {}, "edge": {}}
@@ -86,7 +39,7 @@ class _Reader:
                     if key.attributes.get("for", "all") in (tag, "all"):
                         values[name] = default.value()
 
-    def data(self, element: _Element, owner: str, used: Collection[str]) -> Fields:
+    def data(self, element: XmlElement, owner: str, used: Collection[str]) -> Fields:
         values = dict(self.defaults[element.tag])
         for child in element.children:
             if child.tag == "data":
@@ -98,7 +51,7 @@ class _Reader:
         needed = ("x", "y") if element.tag == "node" else ()
         return Fields(Node(values, element.line), owner, None, self.draft.faults, needed)
 
-    def add_places(self, graph: _Element) -> dict[str, str]:
+    def add_places(self, graph: XmlElement) -> dict[str, str]:
         """Add the nodes as places. Returns their names, keyed by each id's canonical spelling."""
         nodes: dict[str, Fields] = {}
         for index, node in enumerate(graph.all("node")):
@@ -114,12 +67,13 @@ class _Reader:
             add_place(self.draft, names[key], place_values(data), data.line)
         return {canonical(key): name for key, name in names.items()}
 
-    def add_edges(self, graph: _Element, names: dict[str, str]) -> None:
+    def add_edges(self, graph: XmlElement, names: dict[str, str], with_bends: bool) -> None:
         by_default = str(graph.attributes.get("edgedefault") == "directed").lower()
         for edge in graph.all("edge"):
             ends = [canonical(edge.attributes.get(end, "")) for end in ("source", "target")]
             owner = f"the edge from {quoted(ends[0])} to {quoted(ends[1])}"
-            data = self.data(edge, owner, (*LENGTH_KEYS, "hours"))
+            data = self.data(edge, owner, (*LENGTH_KEYS, "hours", *["geometry"] * with_bends))
+            bends = (data.get("geometry", _parse_bends) or []) if with_bends else []
             first, *others = [key for key in LENGTH_KEYS if data.node(key)] or ["length"]
             self.unused.update(others)
             length = data.number(first, least=0)
@@ -130,28 +84,41 @@ class _Reader:
                 self.draft.faults.add(edge.line, message)
             else:
                 source, target = (names[end] for end in ends)
-                self.draft.add_edge(source, target, edge.line, length, one_way, hours=data.hours())
+                start = self.draft.places.get(source)
+                if start and bends and bends[-1] == (start.x, start.y):
+                    bends.reverse()  # an undirected edge may name its ends either way round
+                marks = length, one_way, bends[1:-1]
+                self.draft.add_edge(source, target, edge.line, *marks, hours=data.hours())
         self.draft.pair_edges()
+
+
+def _parse_bends(text: str) -> list[Point]:
+    """The points of a line as OSMnx writes it, with both ends."""
+    line = re.fullmatch(r"LINESTRING ?\((.*)\)", text)
+    points = [point.split() for point in line[1].split(",")] if line else [[]]
+    if any(len(point) < 2 for point in points):
+        raise ValueError("must be a line such as LINESTRING (8.54 47.39, 8.55 47.39).")
+    return [(parse_number(x), parse_number(y)) for x, y, *_ in points]
 
 
 def read_graphml(text: str, draft: Draft) -> None:
     """Fill `draft` from the file's first graph."""
-    root = _parse(text, draft.faults.path)
+    root = parse_xml(text, draft.faults.path)
     graphs = root.all("graph")
-    if root.tag in ("gpx", "kml"):
-        raise refusal(draft.faults.path, None, f"this is {root.tag.upper()}. {NO_LATITUDES}")
+    if root.tag == "kml":
+        raise refusal(draft.faults.path, None, "this is KML. Save its points as GPX or CSV.")
     if root.tag != "graphml" or not graphs:
         raise refusal(draft.faults.path, root.line, "this XML file holds no GraphML graph.")
     reader = _Reader(root, draft)
     reader.unused.update(["<graph> after the first"] * (len(graphs) - 1))
-    data = reader.data(graphs[0], "the graph", ("name", "depot"))
-    if (crs := data.get("crs", str)) and CRS_IN_DEGREES.match(crs):
-        message = f"'crs' is {quoted(crs)}, so the positions are degrees. {NO_LATITUDES}"
-        raise refusal(draft.faults.path, data.line_of("crs"), message)
-    if (keys := set(reader.keys.values())) & {"lat", "latitude"} and "x" not in keys:
-        raise refusal(draft.faults.path, None, f"the nodes have no x and y. {NO_LATITUDES}")
+    data = reader.data(graphs[0], "the graph", ("name", "depot", "crs"))
+    in_degrees = bool(CRS_IN_DEGREES.match(data.get("crs", str) or ""))
+    if (keys := set(reader.keys.values())) & AXES.keys() and "x" not in keys:
+        reader.keys, in_degrees = {k: AXES.get(key, key) for k, key in reader.keys.items()}, True
     names = reader.add_places(graphs[0])
-    reader.add_edges(graphs[0], names)
+    reader.add_edges(graphs[0], names, with_bends=in_degrees)
+    if in_degrees:
+        from_degrees(draft)
     draft.name = data.name("name") or draft.name
     if depot := data.name("depot"):
         draft.set_depot(names.get(canonical(depot), depot), "'depot'", data.line_of("depot"))

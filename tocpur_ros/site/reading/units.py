@@ -11,8 +11,8 @@ YAW_DIGITS = 4
 FULL_TURN = math.tau + 0.01  # with room for rounding up
 LATITUDE_SPAN = 0.1  # degrees that a town may span, where as metres it would be a single spot
 NO_LATITUDES = (
-    "Latitude and longitude are not supported. Give x and y in metres, in the map's frame; "
-    "robot_localization's `fromLL` service converts them."
+    "Latitude and longitude do not fit here. Give x and y in metres, in the map's frame. For a "
+    "site that is driven by GPS, name them `lat` and `lon`, and use `tocpur site import`."
 )
 LIKE_LATITUDES = f"the positions differ so little that they must be degrees. {NO_LATITUDES}"
 

@@ -44,8 +44,8 @@ ROLES = {
     **{axis + suffix: axis for suffix in POSITION_WORDS for axis in "xyz"},
     **{prefix + axis: f"q{axis}" for prefix in ("q", "o", "r") for axis in "xyzw"},
     **dict.fromkeys(("id", "index", "idx", "no", "nr", "number", "num"), "id"),
-    **dict.fromkeys(("lat", "latitude", "lon", "lng", "long", "longitude"), "latitude"),
-    **dict.fromkeys(("latlon", "latlng", "gps"), "latitude"),
+    **dict.fromkeys(("lat", "latitude", "gpslat", "latlon", "latlng", "gps"), "latitude"),
+    **dict.fromkeys(("lon", "lng", "long", "longitude", "gpslon"), "longitude"),
     **dict.fromkeys(("label", "title"), "label"),
     **dict.fromkeys(("frame", "frameid"), "frame"),
     "name": "name",
@@ -59,6 +59,7 @@ SINGULARS = {
     **dict.fromkeys(("list", "array"), "value"),
 }
 NAME_ROLES = ("name", "label", "id")  # the best first
+DEGREES = {"latitude": "y", "longitude": "x"}  # the axis that each becomes
 LONGEST_POSE = 8  # a name, a position and a quaternion
 
 
@@ -114,7 +115,7 @@ class RawWaypoint:
 
     @property
     def has_position(self) -> bool:
-        return not self.entries.keys().isdisjoint(("x", "y", "pose", "latitude"))
+        return not self.entries.keys().isdisjoint(("x", "y", "pose", "latitude", "longitude"))
 
 
 def _rank(role: str, entry: Entry) -> tuple[bool, bool, int]:

@@ -5,80 +5,80 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from tocpur_ros.errors import InputError
 from tocpur_ros.site.formats.unread import unread_graph
 from tocpur_ros.site.limits import MOST_PLACES, TOO_MANY_PLACES
 from tocpur_ros.site.reading.document import Node, parse_documents
 from tocpur_ros.site.reading.draft import Draft
 from tocpur_ros.site.reading.faults import (
-    SLIP_LIKENESS,
     Faults,
     located,
     quoted,
     quoted_list,
     refusal,
-    suggestion,
 )
 from tocpur_ros.site.reading.fields import COMMA_ADVICE, convert
+from tocpur_ros.site.reading.globe import from_degrees
 from tocpur_ros.site.reading.site_file import PLACE_KEYS, add_place, read_place_key
 from tocpur_ros.site.reading.tables import (
-    COMMENT,
-    DELIMITERS,
-    SUMMARY,
-    CsvRow,
     CsvTable,
-    is_label,
-    on_lines,
-    parse_table,
 )
 from tocpur_ros.site.reading.text import (
     COMMA_OR_THOUSANDS,
-    SECONDS,
     is_number,
     parse_name,
-    plain_key,
     read_text,
     with_plain_spaces,
 )
 from tocpur_ros.site.reading.units import LIKE_LATITUDES, NO_LATITUDES, look_like_latitudes
+from tocpur_ros.site.waypoints.columns import places_table, table_waypoints
+from tocpur_ros.site.waypoints.gpx import GPX_OPENING, gpx_waypoints
 from tocpur_ros.site.waypoints.headings import read_headings
-from tocpur_ros.site.waypoints.keys import METRES, NAME_ROLES, Entry, RawWaypoint, role_of_key
+from tocpur_ros.site.waypoints.keys import (
+    DEGREES,
+    METRES,
+    NAME_ROLES,
+    Entry,
+    RawWaypoint,
+)
 from tocpur_ros.site.waypoints.lists import spread_lists
 from tocpur_ros.site.waypoints.search import find_waypoints
 from tocpur_ros.terminal import counted
 
 DOCUMENT_SUFFIXES = (".yaml", ".yml", ".json", ".geojson")
 TABLE_SUFFIXES = (".csv", ".tsv")
-# Columns such as `ways`, `job` and `pump` are the user's own, and no slips for these.
-LIKE_OTHER_WORDS = ("was", "jobs", "floor", "holds", "dump")
 DOCUMENT_LINE = re.compile(r"""\s*([\[\]{}]|- |---|[^,;\t]*:(\s|$))""")
 
 
-def read_places(path: Path, floors: Iterable[str] = ()) -> Draft:
+def read_places(path: Path, floors: Iterable[str] = (), *, by_gps: bool = False) -> Draft:
     """Read places from YAML, JSON or CSV, or raise InputError. One named `depot` is the depot.
 
-    A place's `floor` is read only if there are several `floors`.
+    A place's `floor` is read only if there are several `floors`. Positions are metres, or with
+    `by_gps` latitudes and longitudes.
     """
     draft = Draft(Faults(path), path.stem, floors=dict.fromkeys(floors))
     text = read_text(path, draft.notes)
-    if text.lstrip().startswith("<"):
-        message = "XML is not read as places. Give YAML, JSON or CSV."
-        raise refusal(path, None, NO_LATITUDES if re.search("<(gpx|kml)", text) else message)
     ignored: Counter[str] = Counter()
-    if _is_document(text, path):
-        table = None
+    table = None
+    if GPX_OPENING.match(text):
+        waypoints, source = gpx_waypoints(text, path)
+    elif text.lstrip().startswith("<"):
+        raise refusal(path, None, "XML is not read as places. Give YAML, JSON or CSV.")
+    elif _is_document(text, path):
         waypoints, source = _from_document(text, draft, ignored)
     else:
-        table = _parse_table(text, draft)
-        waypoints = _from_table(table, draft)
+        table = places_table(text, draft)
+        waypoints = table_waypoints(table, draft)
         source = "a table" if any(table.header.cells) else "a table with no header"
     if len(waypoints) > MOST_PLACES:
         raise refusal(path, waypoints[MOST_PLACES].line, TOO_MANY_PLACES)
-    remarks = _add_places(waypoints, table, draft)
+    if by_gps:
+        _take_degrees_as_positions(waypoints, path)
+    remarks = _add_places(waypoints, table, draft, by_gps)
     draft.depot = draft.place_named_depot()
     draft.check_depot()
     draft.faults.raise_any()
@@ -88,6 +88,30 @@ def read_places(path: Path, floors: Iterable[str] = ()) -> Draft:
         ignored + Counter(e.title or "column 1" for w in waypoints for e in w.ignored)
     )
     return draft
+
+
+def _take_degrees_as_positions(waypoints: Sequence[RawWaypoint], path: Path) -> None:
+    if not any(waypoint.entries.keys() & DEGREES for waypoint in waypoints):
+        raise places_alone(path)
+    for waypoint in waypoints:
+        entries = waypoint.entries
+        if lacking := [role for role in DEGREES if role not in entries]:
+            raise refusal(path, waypoint.line, f"this waypoint lacks its {lacking[0]}. Add it.")
+        unread: list[str] = [role for role in ("x", "y", "pose") if role in entries]
+        # A receiver's heading is by the compass, and turns the other way than a yaw.
+        unread += ["yaw"] if "yaw" in entries and "yaw" not in entries["yaw"].words else []
+        waypoint.ignored += [entries.pop(role) for role in unread]
+        entries |= {axis: entries.pop(role) for role, axis in DEGREES.items()}
+
+
+def places_alone(path: Path) -> InputError:
+    """For waypoints that are given as a site."""
+    return refusal(
+        path,
+        None,
+        "these are places alone. Make a site with `tocpur site from-map MAP.yaml --places "
+        f"{path.name} --out SITE.yaml`, or with `tocpur site import` if they have `lat` and `lon`.",
+    )
 
 
 def _is_document(text: str, path: Path) -> bool:
@@ -116,102 +140,15 @@ def _from_document(text: str, draft: Draft, ignored: Counter[str]) -> tuple[list
     return findings.waypoints, quoted_list(findings.sources) or "its top level"
 
 
-def _parse_table(text: str, draft: Draft) -> CsvTable:
-    def known(cell: str) -> str | None:
-        role = role_of_key(cell)
-        return (role if role == plain_key(cell) != "floor" else cell) if role else None
-
-    lines = [line for line in text[:10_000].split("\n") if not COMMENT.match(line)]
-    has_delimiter = any(delimiter in line for line in lines for delimiter in DELIMITERS)
-    delimiters = DELIMITERS if has_delimiter else " "
-    return parse_table(text, draft.faults.path, known, draft.notes, delimiters)
-
-
-def _from_table(table: CsvTable, draft: Draft) -> list[RawWaypoint]:
-    header = [name.lstrip("#/% ") or name for name in table.header.cells]
-    if table.units:
-        header = list(map(_with_unit, header, table.units.cells))
-        table = replace(table, header=CsvRow(table.header.line, tuple(header)))
-    first = table.column(0)
-    # Where the first column holds numbers, a # before one cannot be part of a name.
-    comments = {row.line for row in table.rows if COMMENT.match(row.cells[0])}
-    if role_of_key(header[0]) in NAME_ROLES or not any(map(is_number, first)):
-        comments.clear()
-    if comments:
-        message = f"skipped as comments: {on_lines(sorted(comments))}."
-        draft.notes.append(located(table.path, None, message))
-    rows = [row for row in table.rows if row.line not in comments]
-    if _ends_in_total(table) and table.rows[-1] in rows:
-        total = rows.pop()
-        draft.notes.append(located(table.path, None, f"skipped as a total: line {total.line}."))
-    if not any(header):
-        return [_headless_waypoint(row) for row in rows]
-    waypoints = [RawWaypoint(row.line) for row in rows]
-    is_named = not header[0] and not all(map(is_number, first))  # an index of names, from pandas
-    for waypoint, row in zip(waypoints, rows, strict=True):
-        for name, cell in zip(header, row.cells, strict=True):
-            if name:
-                waypoint.take((name,), Node(cell, row.line))
-            else:
-                waypoint.add("label" if is_named else None, Entry((), Node(cell, row.line)))
-    _require_columns(table, waypoints, draft.faults)
-    return waypoints
-
-
-def _with_unit(name: str, unit: str) -> str:
-    """The header as if it named its unit itself, where that unit could change a number."""
-    is_measure = role_of_key(name) in ("x", "y", "yaw", "service_time", "every")
-    is_ours = SECONDS.get(unit := unit.strip("[]()- ").lower()) == 1
-    return f"{name} ({unit})" if is_measure and not is_ours else name
-
-
-def _ends_in_total(table: CsvTable) -> bool:
-    """Whether the last row is a total. Its sum is checked, as a room may be called Total."""
-    last = table.rows[-1].cells
-    numeric = [index for index, cell in enumerate(last) if is_number(cell)]
-    return any(map(SUMMARY.fullmatch, last)) and table.ends_in_sum(numeric[:2])
-
-
-def _headless_waypoint(row: CsvRow) -> RawWaypoint:
-    last = max(index for index, cell in enumerate(row.cells) if cell)
-    cells = [Node(cell, row.line) for cell in row.cells[: last + 1]]
-    return RawWaypoint(row.line, entries={"pose": Entry((), Node(cells, row.line))})
-
-
-def _require_columns(table: CsvTable, waypoints: Sequence[RawWaypoint], faults: Faults) -> None:
-    """Report missing columns, and misspelt ones, which would be ignored as the user's own."""
-    header = table.header
-    roles = {role for waypoint in waypoints for role in waypoint.entries}
-    absent = [key for key in ("name", *PLACE_KEYS) if key not in (*roles, *LIKE_OTHER_WORDS)]
-    for index, column in enumerate(header.cells):
-        if role_of_key(column) is None and not is_label(column):
-            for key in absent:
-                hint = suggestion(column, [key], SLIP_LIKENESS)
-                if hint and all(_parses(key, cell) for cell in table.column(index) if cell):
-                    faults.add(header.line, f"the column {quoted(column)} is unknown.{hint}")
-    if roles.isdisjoint(("pose", "latitude")) and (lacking := {"x", "y"} - roles):
-        message = f"there is no column {quoted(min(lacking))} among {quoted_list(header.cells)}."
-        faults.add(header.line, f"{message} Places need x and y, in metres.")
-    faults.raise_any()
-
-
-def _parses(key: str, text: str) -> bool:
-    try:
-        PLACE_KEYS.get(key, parse_name)(text)
-    except ValueError:
-        return False
-    return True
-
-
 def _add_places(
-    waypoints: Sequence[RawWaypoint], table: CsvTable | None, draft: Draft
+    waypoints: Sequence[RawWaypoint], table: CsvTable | None, draft: Draft, by_gps: bool
 ) -> list[str]:
     """Add the places to the draft. Returns remarks; the first continues the caller's sentence."""
     faults = draft.faults
     layouts = list(spread_lists(waypoints, faults))
     faults.raise_any()
     for waypoint in waypoints:
-        if "latitude" in waypoint.entries and "x" not in waypoint.entries:
+        if waypoint.entries.keys() & DEGREES and "x" not in waypoint.entries:
             raise refusal(faults.path, waypoint.line, NO_LATITUDES)
     names, naming = _names(waypoints, draft)
     owners = {e: name for w, name in zip(waypoints, names, strict=True) for e in w.entries.values()}
@@ -247,14 +184,16 @@ def _add_places(
             elif (value := number(entries[axis])) is not None:
                 units = entries[axis].words & METRES.keys()
                 values[axis] = value * METRES[min(units)] if units else value
-        waypoint.ignored += [entries[role] for role in ("z", "latitude") if role in entries]
+        waypoint.ignored += [entries[role] for role in ("z", *DEGREES) if role in entries]
         earlier = draft.places.get(draft.spelled(name))
         is_there = earlier and (earlier.x, earlier.y) == (values.get("x"), values.get("y"))
         if earlier and is_there and values.get("floor") in (None, earlier.floor):
             remarks.append(f"Line {waypoint.line} repeats {quoted(name)}, and is skipped.")
         else:
             add_place(draft, name, {**values, "yaw": yaws.get(index)}, waypoint.line)
-    if look_like_latitudes(draft.places.values()):
+    if by_gps:
+        from_degrees(draft)
+    elif look_like_latitudes(draft.places.values()):
         raise refusal(faults.path, None, LIKE_LATITUDES)
     if guessed:
         remarks.append(f"The comma in {quoted(guessed[0])} is taken as a decimal mark.")

@@ -145,7 +145,7 @@ def _poses_in(node: Node, keys: Keys) -> dict[Keys, RawWaypoint]:
 
 def _is_surely_one(waypoint: RawWaypoint) -> bool:
     """Whether this is surely one waypoint. A key like `goal` may hold a pose or name one."""
-    entries = (waypoint.entries.get(role) for role in ("x", "y", "pose", "latitude"))
+    entries = (waypoint.entries.get(role) for role in ("x", "y", "pose", "latitude", "longitude"))
     return any(
         (len(entry.keys) == 1 and entry is not waypoint.entries.get("pose"))
         or POSE_WORDS.issuperset(words_of(entry.keys[0]))

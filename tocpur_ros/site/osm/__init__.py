@@ -1,0 +1,1 @@
+"""Makes a site from an OpenStreetMap extract."""
