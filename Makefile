@@ -40,7 +40,7 @@ test-ubuntu:
 	$(PYTHON) -m venv $(UBUNTU_VENV)
 	@touch $(UBUNTU_VENV)/COLCON_IGNORE
 	$(UBUNTU_VENV)/bin/pip install --quiet --only-binary :all: -r test/ubuntu-24.04.txt
-	$(UBUNTU_VENV)/bin/pip install --quiet -c test/ubuntu-24.04.txt "numpy<2" ortools numba
+	$(UBUNTU_VENV)/bin/pip install --quiet -c test/ubuntu-24.04.txt "numpy<2" ortools numba osmium
 	$(UBUNTU_VENV)/bin/python -m pytest $(UBUNTU_TESTS)
 
 $(VENV)/installed: setup.py

@@ -41,11 +41,16 @@ def clone(tmp_path, monkeypatch):
     centred = re.sub(
         "origin: .*", "origin: [-9, -6.5, 0]", (tmp_path / "office_map.yaml").read_text()
     )
-    for name in ("map.yaml", "my_map.yaml"):
+    for name in ("map.yaml", "my_map.yaml", "hotel_L1.yaml", "hotel_L2.yaml"):
         (tmp_path / name).write_text(centred)
     fleet = (ROOT / "config" / "fleet.yaml").read_text()  # whose docks are far off on that map
     (tmp_path / "fleet.yaml").write_text(re.sub(r"budget: \d+", "budget: 60", fleet))
     (tmp_path / "p4.2.k.txt").write_text("n 4\nm 2\ntmax 9\n0 0 0\n1 2 5\n3 1 7\n4 0 0\n")
+    (tmp_path / "campus.osm").write_text(
+        '<osm version="0.6"><node id="1" lat="48" lon="9"/><node id="2" lat="48" lon="9.001">'
+        '<tag k="amenity" v="waste_basket"/></node>'
+        '<way id="1"><nd ref="1"/><nd ref="2"/><tag k="highway" v="footway"/></way></osm>'
+    )
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("signal.signal", lambda *_: None)  # the demo's are not for pytest
     return tmp_path

@@ -49,7 +49,10 @@ def drawn(site, point):
 def with_link(folder, link, mark="", road=None):
     """Two bins in the west and one in the east, with a link of 100 m between their paths."""
     ways = [(PATH, (0, 0), (50, 0), (100, 0)), (link, (100, 0), (150, 5), (200, 0))]
-    ways += [(PATH, (200, 0), (250, 0), (300, 0)), *[(road, (150, -50), (150, 5), (150, 50))] * bool(road)]
+    ways += [
+        (PATH, (200, 0), (250, 0), (300, 0)),
+        *[(road, (150, -50), (150, 5), (150, 50))] * bool(road),
+    ]
     marks = {(10, 3): BIN, (30, -20): BIN, (280, 4): BIN, (150, 5): mark}
     return write_osm(folder, ways, marks)
 
@@ -153,7 +156,7 @@ def test_second_ways_are_kept_unless_the_site_would_be_too_large(tmp_path, monke
     assert len(smaller.places) <= 8 < len(site.places) and len(smaller.servable) == 4
     assert nx.is_strongly_connected(smaller.graph)
     monkeypatch.setattr(build, "MOST_PLACES", 4)
-    with pytest.raises(InputError, match="places and junctions"):
+    with pytest.raises(InputError, match="too large"):
         import_site(path)
 
 

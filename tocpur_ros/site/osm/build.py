@@ -159,7 +159,7 @@ def _to_approve(
         paths_at.update(() if is_street else (a, b))
     for chain in edges:
         on_edge = f"from {quoted(names[chain[0]])} to {quoted(names[chain[-1]])}"
-        for node in chain:
+        for node in (node for node in chain if node in network.roads or node in network.marks):
             road, mark = network.roads.get(node), network.marks.get(node, {})
             place = f"at {quoted(names[node])}" if node in names else on_edge
             where = f"{_degrees(datum, network.points[node])} {place}"

@@ -93,7 +93,7 @@ class WayNetwork:
         return math.dist(self.points[a], self.points[b])
 
     def segment(self, a: int, b: int) -> WaySegment:
-        return self.graph[a][b]["segment"]
+        return self.graph.get_edge_data(a, b)["segment"]
 
     def arcs(self) -> Iterator[tuple[int, int]]:
         for a, b, segment in self.graph.edges(data="segment"):

@@ -65,30 +65,34 @@ class WaySearch:
         ends, matrix = [self._index[node] for node in (depot, *stops)], self._matrix(self._costs)
         kept = _ways(matrix, ends[:1], ends) | _ways(matrix.T, ends[:1], ends)
         yield self._graph(kept)
-        yield self._graph(kept := kept | self._between_neighbours(self._costs, ends))
+        if len(ends) > MOST_HUBS:
+            yield self._graph(kept := kept | self._between_neighbours(ends))
         yield self._graph(kept := kept | _ways(matrix, _spread(ends), ends))
         is_kept = [(a, b) in kept or (b, a) in kept for a, b in self._ends.T.tolist()]
         further = self._costs + FURTHER_CROSSING_COST * self._crosses
         costs = np.where(is_kept, REUSE_COST * self._costs, further)
-        kept |= self._between_neighbours(costs, ends)
         yield self._graph(kept | _ways(self._matrix(costs), _spread(ends), ends))
 
     def _graph(self, pairs: Pairs) -> nx.Graph:
         return nx.Graph([(self._nodes[a], self._nodes[b]) for a, b in sorted(pairs)])
 
-    def _between_neighbours(self, costs: NDArray[np.float64], ends: list[int]) -> Pairs:
+    def _between_neighbours(self, ends: list[int]) -> Pairs:
         """The cheapest way between each two ends whose surroundings touch."""
-        matrix, (tails, heads) = self._matrix(costs), self._ends
+        matrix, (tails, heads) = self._matrix(self._costs), self._ends
         (out, previous, source), (back, following, target) = (
             dijkstra(m, indices=ends, min_only=True, return_predecessors=True)
             for m in (matrix, matrix.T)
         )
-        arcs = np.argsort(out[tails] + costs + back[heads], kind="stable")
+        arcs = np.argsort(out[tails] + self._costs + back[heads], kind="stable")
         arcs = arcs[source[tails[arcs]] != target[heads[arcs]]]
         pairs = np.stack([source[tails[arcs]], target[heads[arcs]]], axis=1)
         best = arcs[np.unique(pairs, axis=0, return_index=True)[1]]
         tails, heads = tails[best].tolist(), heads[best].tolist()
-        return {*zip(tails, heads, strict=True), *_traced(previous, tails), *_traced(following, heads)}
+        return {
+            *zip(tails, heads, strict=True),
+            *_traced(previous, tails),
+            *_traced(following, heads),
+        }
 
 
 def _ways(matrix: csr_matrix, starts: list[int], ends: list[int]) -> Pairs:
