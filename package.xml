@@ -51,6 +51,7 @@
   <exec_depend condition="$TOCPUR_ROLE != robot and $ROS_DISTRO != humble">nav2_minimal_tb3_sim</exec_depend>
   <exec_depend condition="$TOCPUR_ROLE != robot and $ROS_DISTRO != humble">ros_gz_bridge</exec_depend>
   <exec_depend condition="$TOCPUR_ROLE != robot and $ROS_DISTRO != humble">ros_gz_sim</exec_depend>
+  <!-- Open-RMF and robot_localization are left out: only some sites need them, and are told so. -->
 
   <!-- OR-Tools, numba, cattrs and osmium 4 have no rosdep key; see docs/install.md. -->
   <exec_depend>python3-bs4</exec_depend>

@@ -17,7 +17,7 @@ def stack(context):
     robot = Robot(given["robot"], speed=float(given["speed"]), dock=Pose(0.0, 0.0))
     if server := given.get("only"):
         return [nav2_server(robot, server, None), lifecycle_manager(robot, [server])]
-    return loopback_actions((robot,), Path(given["map"]), None)
+    return loopback_actions((robot,), {None: Path(given["map"])}, None)
 
 
 def generate_launch_description():

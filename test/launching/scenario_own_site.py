@@ -26,6 +26,8 @@ def generate_test_description():
 class TestOwnSite(Scenario):
     def test_robots_patrol_from_docks_that_were_found_for_them(self, patrol):
         site = load_site(Path("site.yaml"))
-        witness = Witness(self.graph, with_docks(FLEET, site, load_map(site.map)), site=site)
+        witness = Witness(
+            self.graph, with_docks(FLEET, site, {None: load_map(site.map)}), site=site
+        )
         self.await_clean_end(patrol, 900)
         self.check_patrol(witness, rounds=2)

@@ -36,7 +36,7 @@ def test_boxes_cover_each_wall_cell_once_and_nothing_else(grid):
 
 
 def walls(grid, folder):
-    path = world.write_world(folder, grid, [], render_engine="ogre2", real_time_factor=0.5)
+    path = world.write_world(folder, [grid], [], render_engine="ogre2", real_time_factor=0.5)
     return ElementTree.parse(path).find(".//model[@name='the-walls']/link")
 
 
@@ -56,7 +56,7 @@ def test_generated_docks_are_apart_and_on_free_floor():
     fleet = list(uniform_fleet(7, 30))
     fleet[3] = replace(fleet[3], dock=Pose(9.7, 6.5))
     fleet[6] = replace(fleet[6], start="kitchen")
-    docks = [robot.dock for robot in with_docks(tuple(fleet), SITE, GRID)]
+    docks = [robot.dock for robot in with_docks(tuple(fleet), SITE, {None: GRID})]
     assert docks[3] == Pose(9.7, 6.5)
     assert distance(docks[6], SITE.places["kitchen"]) < 2
     assert all(distance(a, b) >= SPACING for a, b in combinations(docks, 2))
@@ -78,7 +78,9 @@ def test_generated_docks_are_apart_and_on_free_floor():
 def test_impossible_docks_are_refused(docks, words):
     fleet = uniform_fleet(len(docks), 30)
     with pytest.raises(InputError, match=words):
-        with_docks(tuple(replace(r, dock=d) for r, d in zip(fleet, docks, strict=True)), SITE, GRID)
+        with_docks(
+            tuple(replace(r, dock=d) for r, d in zip(fleet, docks, strict=True)), SITE, {None: GRID}
+        )
 
 
 def test_only_robots_with_a_camera_job_get_a_camera_and_each_its_own_topic():

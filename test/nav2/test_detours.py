@@ -101,7 +101,7 @@ def test_with_no_map_in_the_site_the_robots_own_shows_that_a_line_is_not_the_way
     walls.publish(map_message(OFFICE))
     rig.nav2.position = (4.0, 6.5)
     rig.connect()
-    rig.until(lambda: rig.driver._walls is not None)
+    rig.until(lambda: rig.driver._where.walls is not None)
     rig.nav2.way = [(4.0, 6.5), (4.0, 9.0), (9.0, 9.0), (9.0, 6.5)]
     rig.go((9.0, 6.5))
     rig.until(lambda: rig.driver.progress() and rig.nav2.plans > 20)

@@ -20,7 +20,7 @@ from tocpur_ros.errors import InputError
 from tocpur_ros.robot.interfaces import Waypoint
 from tocpur_ros.ros.display.markers import map_message
 from tocpur_ros.ros.nav2 import driver as nav2_driver
-from tocpur_ros.ros.nav2 import initial_pose
+from tocpur_ros.ros.nav2 import initial_pose, whereabouts
 from tocpur_ros.ros.nav2.driver import Nav2Driver
 from tocpur_ros.ros.parameters import PARAMETERS
 from tocpur_ros.site.fleet import Pose
@@ -296,7 +296,7 @@ def test_a_success_from_the_far_side_of_a_wall_is_no_arrival(rig):
 
 
 def test_a_robot_whose_pose_stays_inside_a_wall_is_stopped_and_called_lost(rig, monkeypatch):
-    monkeypatch.setattr(nav2_driver, "LOST_AFTER", 0.5)
+    monkeypatch.setattr(whereabouts, "LOST_AFTER", 0.5)
     rig.nav2.position = (9.0, 6.5)
     rig.connect(OFFICE)
     rig.go((9.0, 9.0))

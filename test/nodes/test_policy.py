@@ -123,3 +123,17 @@ def test_a_missing_key_is_named_where_ros_would_go_on_without(
     assert main(["control", "pause"]) == 2
     assert "enclaves/tocpur/operator/key.pem cannot be read" in capsys.readouterr().err
     assert local_environment(ros_domain)["ROS_SECURITY_ENABLE"] == "false"
+
+
+def test_robots_may_ask_for_doors_and_lifts_but_not_speak_for_them(policy):
+    assert not policy("ada: {}")("ada", "publish", topics.ASK_DOOR)
+    may = policy("ada: {unload: /tip}, bob: {namespace: /}", "--rmf")
+    assert may("ada", "request", "/tip") and may("ada", "request", "/ada/map_server/load_map")
+    for robot in ("ada", "bob"):
+        for name in (topics.ASK_DOOR, topics.ASK_LIFT):
+            assert may(robot, "publish", name) and may(enclaves.BUILDING, "subscribe", name)
+        for name in (topics.DOOR_STATES, topics.LIFT_STATES, topics.DOOR_HOLDERS):
+            assert may(robot, "subscribe", name) and may(enclaves.BUILDING, "publish", name)
+            assert not may(robot, "publish", name)
+        assert not may(robot, "publish", "/door_requests")
+    assert policy("ada: {}", "--rmf", "rmf")("ada", "publish", f"/rmf{topics.ASK_LIFT}")

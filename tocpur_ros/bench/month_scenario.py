@@ -90,7 +90,7 @@ def _fleet(site: Site, budget: float) -> Fleet:
     )
     named = tuple(replace(robot, name=f"robot{n}") for n in range(1, ROBOTS + 1))
     depot, fleet = site.places[site.depot], []
-    for robot in with_docks(named, site, load_map(site.map).explored):
+    for robot in with_docks(named, site, {None: load_map(site.map).explored}):
         assert robot.dock is not None
         outwards = math.atan2(robot.dock.y - depot.y, robot.dock.x - depot.x)
         fleet.append(replace(robot, charger="nav2", dock=replace(robot.dock, yaw=outwards)))

@@ -26,6 +26,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="a topic such as /tf, which every robot may publish and read; can be repeated",
     )
+    parser.add_argument(
+        "--rmf",
+        metavar="NAMESPACE",
+        nargs="?",
+        const="/",
+        help="let robots ask Open-RMF for doors and lifts, and add a key for its supervisors; "
+        "give the namespace of its topics, if they have one",
+    )
     parser.epilog = NEXT
 
 
@@ -36,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("tocpur security needs ROS 2. Source it, or install the `ros` extra.")
     from tocpur_ros.ros.security.policy import policy_text
 
-    print(policy_text(fleet, arguments.share))
+    print(policy_text(fleet, arguments.share, arguments.rmf))
     return 0
 
 

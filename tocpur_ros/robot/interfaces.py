@@ -88,6 +88,9 @@ class Building(Protocol):
     def release(self, passage: Passage) -> bool:
         """Let go of it. True once it is known not to be held for this robot."""
 
+    def trouble(self, passage: Passage) -> str:
+        """What is known of why it does not obey, for the operator; empty if nothing is."""
+
 
 @dataclass(frozen=True)
 class Visit:

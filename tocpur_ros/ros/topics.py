@@ -71,6 +71,11 @@ CONTROL = "/tocpur/control"
 ENABLE = "/{}/enable"
 REMOVED = "/{}/removed"
 
+# Open-RMF's topics, which are site-wide. Their types are imported only where they are used.
+ASK_DOOR, ASK_LIFT = "/adapter_door_requests", "/adapter_lift_requests"
+DOOR_STATES, LIFT_STATES = "/door_states", "/lift_states"
+DOOR_HOLDERS = "/door_supervisor_heartbeat"
+
 
 def of(flow: Flow) -> list[Topic]:
     return [t for t in globals().values() if isinstance(t, Topic) and t.flow is flow]

@@ -85,3 +85,6 @@ class BuildingClient:
 
     def release(self, passage: Passage) -> bool:
         return self._building.release(self._robot, passage)
+
+    def trouble(self, passage: Passage) -> str:
+        return ""

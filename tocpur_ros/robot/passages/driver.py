@@ -26,6 +26,7 @@ class PassageDriver:
     def __init__(self, equipment: Equipment, log: Logbook, save: Callable[[], None]) -> None:
         self._driver, self._site = equipment.driver, equipment.site
         self._speed, self._log, self._holds = equipment.robot.speed, log, log.holds
+        self._building = equipment.building
         self.keeper = Keeper(equipment, log, save)
         self.awaited: Passage | None = None  # while the robot stands for it
         self.seconds_waited = 0.0  # in all
@@ -165,7 +166,9 @@ class PassageDriver:
         if waited <= self.keeper.patience(passage):
             return ""
         what = "open" if passage.kind == "door" else "come" if rider.car else "answer"
-        return f"it did not {what} within {self.keeper.patience(passage):.0f} s"
+        trouble = self._building.trouble(passage) if self._building else ""
+        refusal = f"it did not {what} within {self.keeper.patience(passage):.0f} s"
+        return f"{refusal}: {trouble}" if trouble else refusal
 
     def _give_up(self, passage: Passage, reason: str) -> None:
         self.cancel()

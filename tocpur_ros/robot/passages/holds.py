@@ -30,6 +30,7 @@ class Holds:
     bound_for: str = ""  # the floor that it is asked to
     is_aboard: bool = False
     is_level: bool = False  # the car was last seen open on the robot's floor, and is to stay there
+    is_unplaced: bool = False  # it has changed floor, and has had no pose since
     is_lost: bool = False  # it was taken out of a car on an unknown floor
     timed: dict[Passage, Timed] = field(default_factory=dict)
 

@@ -34,6 +34,8 @@ class Rider:
         self.peril, self.detail = Peril.NONE, ""
         self.has_turned_back = ""  # why it has settled for another floor than was asked for
         self._unready_since = self._unheard_since = self._outside_since = math.inf
+        if log.holds.is_unplaced:  # Nav2 may have the new floor's map, and yet the old one's pose
+            self._driver.localise(log.pose)
 
     @property
     def fault(self) -> str:
@@ -55,6 +57,9 @@ class Rider:
     def look_round(self, pose: Pose, now: float) -> None:
         """Notice that the robot has boarded, has left, or was taken out."""
         holds, stop = self._holds, self._stop_on(pose.floor)
+        if holds.is_unplaced:
+            holds.is_unplaced = False
+            self._save()
         is_aboard = stop is not None and distance(pose, stop) <= CAR_METRES
         is_taken_out = holds.is_aboard and not is_aboard and not holds.is_level
         self._outside_since = min(self._outside_since, now) if is_taken_out else math.inf
@@ -103,8 +108,9 @@ class Rider:
         pose, before = self._log.pose, self._stop_on(self._log.pose.floor)
         if (seen := self._driver.pose()) and before and distance(seen, before) <= CAR_METRES:
             pose = seen
-        pose = _carried(self._site, pose, before, stop) if before else stop.pose
+        pose = carried(self._site, pose, before, stop) if before else stop.pose
         self._log.change_floor(self._site, stop.name, pose)
+        self._holds.is_unplaced = True
         self._save()
         self._driver.localise(pose)
 
@@ -117,7 +123,7 @@ class Rider:
         )
 
 
-def _carried(site: Site, pose: Pose, before: Place, after: Place) -> Pose:
+def carried(site: Site, pose: Pose, before: Place, after: Place) -> Pose:
     """The same spot in the car, on the map of another floor."""
     turn = _facing(site, after) - _facing(site, before)
     dx, dy, cos, sin = pose.x - before.x, pose.y - before.y, math.cos(turn), math.sin(turn)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import combinations, pairwise
 
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tocpur_ros.errors import InputError
+from tocpur_ros.ros.nav2.corridor import one_floor
 from tocpur_ros.ros.nav2.geometry import wall_between
 from tocpur_ros.site.fleet import Fleet, Pose
 from tocpur_ros.site.model import Site
@@ -26,7 +27,7 @@ SEARCH_RADIUS = 10.0
 SEARCH_STEP = 0.1
 
 
-def with_docks(fleet: Fleet, site: Site, grid: OccupancyMap) -> Fleet:
+def with_docks(fleet: Fleet, site: Site, grids: Mapping[str | None, OccupancyMap]) -> Fleet:
     """Gives each robot with no dock a free spot in sight of its start, out of the others' way."""
     for a, b in combinations(fleet, 2):
         if a.dock and b.dock and distance(a.dock, b.dock) < ROBOT_WIDTH:
@@ -34,7 +35,7 @@ def with_docks(fleet: Fleet, site: Site, grid: OccupancyMap) -> Fleet:
                 f"The docks of {a.name} and {b.name} overlap. Move them {ROBOT_WIDTH} m apart."
             )
     for robot in fleet:
-        if robot.dock and grid.at(robot.dock.x, robot.dock.y) != FREE:
+        if robot.dock and grids[robot.dock.floor].at(robot.dock.x, robot.dock.y) != FREE:
             raise InputError(f"The dock of {robot.name} is not on the map's free floor. Move it.")
     taken = [robot.dock for robot in fleet if robot.dock]
     spots: dict[str, Iterator[Pose]] = {}  # a spot that one robot rejects is no use to later ones
@@ -42,7 +43,8 @@ def with_docks(fleet: Fleet, site: Site, grid: OccupancyMap) -> Fleet:
     for robot in fleet:
         dock, start = robot.dock, robot.start_place(site.depot)
         if dock is None:
-            centre = Pose(site.places[start].x, site.places[start].y)
+            centre = site.places[start].pose
+            grid = grids[centre.floor]
             if start not in spots:
                 spots[start] = iter(_spots_around(centre, site, grid))
             apart = (s for s in spots[start] if all(distance(s, t) >= SPACING for t in taken))
@@ -69,10 +71,14 @@ def _spots_around(centre: Pose, site: Site, grid: OccupancyMap) -> list[Pose]:
             free = grid.at(xs + dx, ys + dy) == FREE
             xs, ys = xs[free], ys[free]
     # Standing in the way is as bad as parking several metres further off.
-    in_the_way = np.maximum(0.0, 1 - _distance_to_edges(xs, ys, site) / CLEAR_OF_TRAFFIC)
+    in_the_way = np.maximum(
+        0.0, 1 - _distance_to_edges(xs, ys, one_floor(site, centre.floor)) / CLEAR_OF_TRAFFIC
+    )
     order = np.argsort(np.hypot(xs - centre.x, ys - centre.y) + 8 * in_the_way, kind="stable")
     return [
-        Pose(round(x, 3), round(y, 3), round(math.atan2(centre.y - y, centre.x - x), 3))
+        Pose(
+            round(x, 3), round(y, 3), round(math.atan2(centre.y - y, centre.x - x), 3), centre.floor
+        )
         for x, y in zip(xs[order].tolist(), ys[order].tolist(), strict=True)
     ]
 
@@ -82,8 +88,9 @@ def _distance_to_edges(xs: NDArray, ys: NDArray, site: Site) -> NDArray:
     if not len(xs):
         return nearest
     left, right, bottom, top = xs.min() - 1, xs.max() + 1, ys.min() - 1, ys.max() + 1
-    for arc in site.graph.edges:
-        for (ax, ay), (bx, by) in pairwise(site.polyline(*arc)):
+    for edge in site.edges:
+        a, b = site.places[edge.source], site.places[edge.target]
+        for (ax, ay), (bx, by) in pairwise([(a.x, a.y), *edge.path, (b.x, b.y)]):
             if (
                 max(ax, bx) < left
                 or min(ax, bx) > right

@@ -16,6 +16,7 @@ from launch_ros.substitutions import ExecutableInPackage
 
 from tocpur_ros import resources
 from tocpur_ros.errors import InputError
+from tocpur_ros.ros.launching import building
 from tocpur_ros.ros.launching.cameras import with_own_cameras
 from tocpur_ros.ros.launching.console import ChildConsole
 from tocpur_ros.ros.launching.docks import with_docks
@@ -30,7 +31,7 @@ from tocpur_ros.site.checking import dock_conflicts, require_free_places
 from tocpur_ros.site.fleet import Fleet, Robot
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.narrows import Narrows, blocking_docks, widest_radius
-from tocpur_ros.site.occupancy import load_map
+from tocpur_ros.site.occupancy import OccupancyMap, load_map
 from tocpur_ros.site.reading.fleet_file import load_fleet, write_fleet
 from tocpur_ros.site.reading.loading import load_site
 from tocpur_ros.terminal import printable
@@ -64,30 +65,28 @@ def fleet_actions(context: LaunchContext) -> list[Action]:
         ):
             logger.warning(printable(f"In the fleet, {conflict}"))
     else:
-        grid = load_map(site.map) if site.map else None
         settings["default_service"] = "simulated"
         if options.sim != "builtin":
-            if site.map is None or grid is None:
-                raise InputError(
-                    f"sim:={options.sim} needs a `map` in {site_path}. Try sim:=builtin."
-                )
+            grids = _maps_to_simulate(site, site_path, options.sim)
             if site.frame != "map":
                 raise InputError(f"sim:={options.sim} needs `frame: map` in {site_path}.")
             given = tuple(map(_as_simulated, fleet))
             given = with_own_cameras(given) if options.sim == "gazebo" else given
-            spawned = with_docks(given, site, grid.explored)
+            spawned = with_docks(given, site, {f: grid.explored for f, grid in grids.items()})
             # One that ends elsewhere would drive all the way back to a dock beside its start.
             fleet = tuple(
                 docked if robot.is_round_trip(site.depot) else robot
                 for robot, docked in zip(given, spawned, strict=True)
             )
             settings["simulate_battery"] = True
+            settings["rmf_namespace"] = building.NAMESPACE
             widen_discovery(fleet)
             if options.sim == "loopback":
                 settings["localise_on_dock"] = True
-                simulation = loopback_actions(spawned, site.map, options.params_file)
+                simulation = loopback_actions(spawned, site.maps, options.params_file)
+                simulation += building.building_actions(site, None, folder)
             else:
-                simulation = gazebo_actions(spawned, site.map, grid, options, folder)
+                simulation = gazebo_actions(spawned, site, grids, options, folder)
             actions += ending_quietly(context, simulation)
     fleet_path = options.fleet
     if fleet_path is None or fleet != as_written:
@@ -138,10 +137,19 @@ def _fleet(options: Options, site: Site) -> Fleet:
     return tuple(replace(robot, dock=None, start=None, end=None) for robot in example)
 
 
+def _maps_to_simulate(site: Site, path: Path, sim: str) -> dict[str | None, OccupancyMap]:
+    if bare := [floor for floor in site.floors or [None] if floor not in site.maps]:
+        wanted = f"a map of the floor {bare[0]}" if site.floors else "a `map`"
+        raise InputError(f"sim:={sim} needs {wanted} in {path}. Try sim:=builtin.")
+    if site.datum is not None:
+        raise InputError(f"sim:={sim} has no GPS, and {path} has a `datum`. Try sim:=builtin.")
+    return {floor: load_map(file) for floor, file in site.maps.items()}
+
+
 def _as_simulated(robot: Robot) -> Robot:
-    """The robot as simulated: under its own name, and with Nav2's docking if it charges."""
+    """The robot as simulated: under its own name, with Nav2's docking, and with no real door."""
     charger = "nav2" if robot.charger == "create3" else robot.charger
-    return replace(robot, namespace=None, charger=charger)
+    return replace(robot, namespace=None, charger=charger, passages={})
 
 
 def _real_robot_settings(options: Options) -> dict[str, object]:

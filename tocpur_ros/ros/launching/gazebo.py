@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import shutil
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,11 +16,14 @@ from launch_ros.actions import Node
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.ros.launching import nav2
+from tocpur_ros.ros.launching.building import building_actions
 from tocpur_ros.ros.launching.cameras import camera_topics
 from tocpur_ros.ros.launching.options import Options, has_display
+from tocpur_ros.ros.launching.storeys import Storeys
 from tocpur_ros.ros.launching.supervision import require, watched
-from tocpur_ros.ros.launching.world import turtlebot, write_world
+from tocpur_ros.ros.launching.world import door_leaf, turtlebot, write_world
 from tocpur_ros.site.fleet import Fleet, Robot
+from tocpur_ros.site.model import Site
 from tocpur_ros.site.occupancy import OccupancyMap
 
 ROBOT_PACKAGE = "nav2_minimal_tb3_sim"
@@ -36,9 +40,13 @@ CLOCK = ("rosgraph_msgs/msg/Clock", "gz.msgs.Clock", "GZ_TO_ROS")
 
 
 def gazebo_actions(
-    fleet: Fleet, map_file: Path, grid: OccupancyMap, options: Options, folder: Path
+    fleet: Fleet,
+    site: Site,
+    grids: Mapping[str | None, OccupancyMap],
+    options: Options,
+    folder: Path,
 ) -> list[Action]:
-    """The actions that start Gazebo, its bridge to ROS, and each robot's Nav2."""
+    """The actions that start Gazebo, its bridge to ROS, the building and each robot's Nav2."""
     packages = [*nav2.PACKAGES, ROBOT_PACKAGE, "ros_gz_bridge", "robot_state_publisher", "xacro"]
     require("sim:=gazebo", packages)
     if shutil.which("gz") is None:
@@ -53,23 +61,27 @@ def gazebo_actions(
 
     package = get_package_share_path(ROBOT_PACKAGE)
     description = (package / "urdf" / "turtlebot3_waffle.urdf").read_text(encoding="utf-8")
-    models, actions = [], []
+    storeys = Storeys(site, grids, [robot.name for robot in fleet])
+    models = [door_leaf(leaf.model, leaf.pose, leaf.width) for leaf in storeys.leaves]
+    actions = building_actions(site, storeys, folder)
     for robot in fleet:
         assert robot.dock is not None
         stock = xacro.process_file(
             str(package / "urdf" / "gz_waffle.sdf.xacro"), mappings={"namespace": f"/{robot.name}"}
         )
         camera = _gazebo_camera(robot) if camera_topics(robot) else None
-        models.append(turtlebot(stock.toxml(), robot.name, robot.dock, package, camera))
+        dock = storeys.in_gazebo(robot.dock)
+        models.append(turtlebot(stock.toxml(), robot.name, dock, package, camera))
         publisher = "robot_state_publisher"
         actions.append(
             nav2.robot_node(robot, publisher, publisher, {"robot_description": description})
         )
         capped = replace(robot, speed=min(robot.speed, TOP_SPEED))
-        actions += nav2.nav2_stack(capped, map_file, options.params_file, gazebo=True)
+        first_map = site.maps[robot.dock.floor]
+        actions += nav2.nav2_stack(capped, first_map, options.params_file, gazebo=True)
     world = write_world(
         folder,
-        grid,
+        [storeys.laid_out(grid, floor) for floor, grid in grids.items()],
         models,
         render_engine=options.render_engine,
         real_time_factor=options.real_time_factor,

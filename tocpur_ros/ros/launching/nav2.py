@@ -108,7 +108,9 @@ def lifecycle_manager(robot: Robot, servers: list[str]) -> Action:
     return robot_node(robot, "nav2_lifecycle_manager", "lifecycle_manager", settings)
 
 
-def loopback_actions(fleet: Fleet, map_file: Path, params_file: Path | None) -> list[Action]:
+def loopback_actions(
+    fleet: Fleet, maps: Mapping[str | None, Path], params_file: Path | None
+) -> list[Action]:
     """The loopback simulators and their Nav2, on wall time. Only the first publishes /clock."""
     require("sim:=loopback", [*PACKAGES, "nav2_loopback_sim"])
     actions = []
@@ -118,7 +120,8 @@ def loopback_actions(fleet: Fleet, map_file: Path, params_file: Path | None) -> 
         actions.append(
             robot_node(robot, "nav2_loopback_sim", "loopback_simulator", settings, files)
         )
-        actions += nav2_stack(robot, map_file, params_file, gazebo=False)
+        first_map = maps[robot.dock.floor if robot.dock else None]
+        actions += nav2_stack(robot, first_map, params_file, gazebo=False)
     return actions
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -15,6 +15,7 @@ from tocpur_ros.site.occupancy import OccupancyMap
 
 WORLD = "patrol"
 WALL_HEIGHT = 0.6
+LEAF_THICKNESS = 0.05
 PHYSICS_STEP = 0.01
 MOST_BOXES = 400  # Gazebo slows with their number, so a ragged map's walls become one mesh
 LIDAR_POSE = "-0.064 0 0.15 0 0 0"
@@ -38,16 +39,16 @@ def wall_boxes(grid: OccupancyMap) -> list[Box]:
 
 def write_world(
     folder: Path,
-    grid: OccupancyMap,
-    robots: Iterable[Element],
+    grids: Sequence[OccupancyMap],
+    models: Iterable[Element],
     *,
     render_engine: str,
     real_time_factor: float,
 ) -> Path:
-    """Write world.sdf into `folder`, with a floor, the map's walls and `robots`. Returns
-    its path.
-    """
-    left, right, bottom, top = grid.extent
+    """Write world.sdf into `folder`, with a floor, the maps' walls and `models`."""
+    extents = np.array([grid.extent for grid in grids])
+    (left, _, bottom, _), (_, right, _, top) = extents.min(axis=0), extents.max(axis=0)
+    boxes = [box for grid in grids for box in wall_boxes(grid)]
     floor = (
         f"<plane><normal>0 0 1</normal><size>{right - left + 4} {top - bottom + 4}</size></plane>"
     )
@@ -71,12 +72,19 @@ def write_world(
     # Robots' names hold no hyphen, so none can clash with these.
     ground = [(f"{(left + right) / 2} {(bottom + top) / 2} 0", floor)]
     root[0].append(_fixture("the-floor", ground, "0.9 0.9 0.88"))
-    root[0].append(_fixture("the-walls", _wall_shapes(wall_boxes(grid), folder), "0.4 0.45 0.55"))
-    root[0].extend(robots)
+    root[0].append(_fixture("the-walls", _wall_shapes(boxes, folder), "0.4 0.45 0.55"))
+    root[0].extend(models)
     ElementTree.indent(root)
     path = folder / "world.sdf"
     ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
     return path
+
+
+def door_leaf(name: str, pose: Pose, width: float) -> Element:
+    shape = f"<box><size>{LEAF_THICKNESS} {width} {WALL_HEIGHT}</size></box>"
+    model = _fixture(name, [(f"0 0 {WALL_HEIGHT / 2}", shape)], "0.7 0.45 0.2")
+    ElementTree.SubElement(model, "pose").text = f"{pose.x} {pose.y} 0 0 0 {pose.yaw}"
+    return model
 
 
 def turtlebot(stock_sdf: str, name: str, dock: Pose, package: Path, camera: str | None) -> Element:

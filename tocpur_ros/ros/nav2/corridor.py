@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,6 +69,12 @@ class Corridor:
         feet = starts + shares[..., None] * steps
         nearest = ((feet - points[:, None]) ** 2).sum(axis=2).argmin(axis=1)
         return feet[np.arange(len(points)), nearest]
+
+
+def one_floor(site: Site, floor: str | None) -> Site:
+    """The site with that floor's edges only, as others may lie on the same coordinates."""
+    edges = tuple(edge for edge in site.edges if site.places[edge.source].floor == floor)
+    return replace(site, edges=edges) if site.floors else site
 
 
 def corridor_along(

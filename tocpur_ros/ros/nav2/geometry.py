@@ -13,6 +13,7 @@ from tocpur_ros.site.occupancy import OccupancyMap
 from tocpur_ros.site.walks import distance
 
 WALL = 65  # of 100, as in Nav2's usual `occupied_thresh`
+ON_THE_SPOT = 0.35  # metres: Nav2's stock goal tolerance, and a little
 SHORTEST_STEP = 0.05  # metres; a standing robot's pose jitters by less
 
 

@@ -28,7 +28,7 @@ class Nav2Plans:
         """`origin_of` gives a frame's pose on the site."""
         self._origin_of = origin_of
         self._planner = navigator.compute_path_to_pose_client
-        self._clearing = navigator.clear_costmap_global_srv
+        self._costmaps = navigator.clear_costmap_global_srv, navigator.clear_costmap_local_srv
         self._paths = navigator.create_subscription(
             Path, "plan", lambda _: None, 1, callback_group=NeverSpun(), raw=True
         )
@@ -51,8 +51,10 @@ class Nav2Plans:
         request.goal.header.frame_id, request.goal.pose = frame, goal
         self._planner.send_goal_async(request).cancel()  # drops the future, not the goal
 
-    def forget_obstacles(self) -> None:
-        """Clear the planner's costmap, which remembers what has long since gone out of sight."""
-        self._clearing.remove_pending_request(
-            self._clearing.call_async(ClearEntireCostmap.Request())
-        )
+    def forget_obstacles(self, *, nearby_too: bool = False) -> None:
+        """Clear the planner's costmap, which remembers what has long since gone out of sight.
+
+        With `nearby_too`, also the controller's.
+        """
+        for client in self._costmaps[: 1 + nearby_too]:
+            client.remove_pending_request(client.call_async(ClearEntireCostmap.Request()))

@@ -66,6 +66,7 @@ class PoseTracker:
         self._buffer = BufferCore()
         self._parents: dict[str, str] = {}
         self._heard: dict[str, float] = {}  # moving links only
+        self._stamps: dict[str, float] = {}  # of those, by the robot's clock
         self._odometry_frame = ""
         self._group = NeverSpun()
 
@@ -82,6 +83,11 @@ class PoseTracker:
     def has_odometry_only(self) -> bool:
         """The robot is publishing, and nothing has ever placed it on the map."""
         return any(link in self._heard for link in self._links()) and not self._reaches_map()
+
+    @property
+    def stamps(self) -> list[float]:
+        """The stamp of each moving link between the robot and the map."""
+        return [self._stamps[link] for link in self._links() if link in self._stamps]
 
     def odometry(self) -> Pose | None:
         """The pose by odometry alone. None for a robot that was on the map from the first."""
@@ -103,7 +109,8 @@ class PoseTracker:
                 for transform in deserialize_message(data, TFMessage).transforms:
                     if (link := transform.child_frame_id.lstrip("/")) not in seen:
                         seen.add(link)
-                        self._heard[link] = now
+                        stamp = transform.header.stamp
+                        self._heard[link], self._stamps[link] = now, stamp.sec + stamp.nanosec / 1e9
                         self._store(transform)
         fresh = all(now - self._heard.get(link, now) < STALE_AFTER for link in self._links())
         self.pose = self.origin_of(self._base_frame) if fresh and self._reaches_map() else None

@@ -38,12 +38,12 @@ def watch_map(node: Node, topic: str, on_map: Callable[[OccupancyMap | None, str
     latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
     def on_message(message: OccupancyGrid) -> None:
-        on_map(_decoded(message), message.header.frame_id)
+        on_map(decoded(message), message.header.frame_id)
 
     node.create_subscription(OccupancyGrid, topic, on_message, latched)
 
 
-def _decoded(message: OccupancyGrid) -> OccupancyMap | None:
+def decoded(message: OccupancyGrid) -> OccupancyMap | None:
     info, corner = message.info, message.info.origin.position
     usable = 0 < len(message.data) == info.height * info.width and info.resolution > 0
     if not usable or not math.isfinite(corner.x + corner.y + info.resolution):

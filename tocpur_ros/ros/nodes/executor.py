@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -20,11 +21,12 @@ from tocpur_ros.mission.records import Acknowledgement, Heartbeat
 from tocpur_ros.robot.battery import Battery
 from tocpur_ros.robot.equipment import Equipment
 from tocpur_ros.robot.executor import Executor
-from tocpur_ros.robot.interfaces import Charger, Service
+from tocpur_ros.robot.interfaces import Building, Charger, Service
 from tocpur_ros.robot.logbook import Logbook, fitted
 from tocpur_ros.robot.memory import Memory, memory_file
 from tocpur_ros.robot.visit_only import VisitOnly
 from tocpur_ros.ros import messages, topics
+from tocpur_ros.ros.building.choice import RealBuilding
 from tocpur_ros.ros.jobs.choice import make_job
 from tocpur_ros.ros.nodes.chargers import make_charger
 from tocpur_ros.ros.nodes.node import PatrolNode, now, run
@@ -36,7 +38,7 @@ from tocpur_ros.sim.jobs import SimulatedJob
 from tocpur_ros.sim.robot import SimulatedRobot, default_speedup
 from tocpur_ros.sim.service import SimulatedService
 from tocpur_ros.sim.world import WORLD_FILE, World, require_no_simulation
-from tocpur_ros.site.fleet import Fleet, Job, Pose
+from tocpur_ros.site.fleet import Fleet, Job
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.reading.loading import load_site
 from tocpur_ros.site.walks import distance
@@ -77,7 +79,7 @@ class ExecutorNode(PatrolNode):
             values["patience"],
             self._make_charger() if robot.charges_itself else None,
             {name: self._make_job(name, job) for name, job in robot.jobs.items()},
-            BuildingClient(SimulatedBuilding(self.site), robot.name, self._robot_time),
+            self._make_building(log),
             self._make_unloader(),
         )
         battery = Battery.of(robot.battery, values["battery_low"], values["battery_charged"])
@@ -134,11 +136,10 @@ class ExecutorNode(PatrolNode):
         from tocpur_ros.ros.nav2.driver import Nav2Driver  # the simulator needs no Nav2
 
         robot, dock = self._robot, self._robot.dock
-        if dock is None and not robot.is_round_trip(
-            self.site.depot
-        ):  # it first stands at its start
-            start = self.site.places[robot.start_place(self.site.depot)]
-            dock = Pose(start.x, start.y, start.yaw)
+        if dock is None and not robot.is_round_trip(self.site.depot):
+            dock = self.site.places[
+                robot.start_place(self.site.depot)
+            ].pose  # where it first stands
         return Nav2Driver(
             self,
             self.site,
@@ -147,6 +148,12 @@ class ExecutorNode(PatrolNode):
             namespace=self._robot.namespace,
             last_pose=lambda: log.pose,
         )
+
+    def _make_building(self, log: Logbook) -> Building:
+        site, robot = self.site, self._robot
+        if isinstance(self._driver, SimulatedRobot):
+            return BuildingClient(SimulatedBuilding(site), robot.name, self._robot_time)
+        return RealBuilding(self, site, robot, self.settings["rmf_namespace"], log.holds.held)
 
     def _make_charger(self) -> Charger:
         if isinstance(self._driver, SimulatedRobot):
@@ -239,7 +246,7 @@ class ExecutorNode(PatrolNode):
             metres = distance(pose, self._drained_at)
             if metres > POSE_JITTER:
                 self._drained_at = pose
-            self._battery.live(seconds, metres if metres > POSE_JITTER else 0.0, pose)
+            self._battery.live(seconds, metres if POSE_JITTER < metres < math.inf else 0.0, pose)
             self._machine.power.on_reading(self._battery.level, self._time)
 
     def _send(self) -> None:

@@ -39,9 +39,10 @@ class NodeFiles:
 
     def fingerprints(self, site: Site) -> dict[str, str]:
         """For each file, by its path, a text that changes when it does."""
-        paths = [self.site_path, self.fleet_path, *filter(None, [site.map])]
-        with suppress(InputError):
-            paths += [read_map_file(site.map).image] if site.map else []
+        paths = [self.site_path, self.fleet_path, *site.maps.values()]
+        for path in site.maps.values():
+            with suppress(InputError):
+                paths.append(read_map_file(path).image)
         return {str(path): _fingerprint(path) for path in paths}
 
 

@@ -11,6 +11,7 @@ from tocpur_ros.errors import InputError
 
 BASE = "/tocpur/base"
 OPERATOR = "/tocpur/operator"
+BUILDING = "/tocpur/building"
 SWITCH = "ROS_SECURITY_ENABLE"
 OVERRIDE = "ROS_SECURITY_ENCLAVE_OVERRIDE"
 

@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.ros import topics
+from tocpur_ros.ros.names import absolute
 from tocpur_ros.ros.nodes.controls import TRIGGERS
 from tocpur_ros.ros.security import enclaves
 from tocpur_ros.ros.topics import Flow
@@ -21,23 +22,31 @@ OURS = "/tocpur/*"
 LOGS = ("/rosout", "/parameter_events")  # every node publishes them
 ALWAYS_READ = ("/parameter_events", "/clock")  # by nodes that may be on simulated time
 FROM_GPS = "/fromLL"  # Nav2's waypoint follower cannot start without a client for it
+ASKS = (topics.ASK_DOOR, topics.ASK_LIFT)
+TOLD = (topics.DOOR_STATES, topics.LIFT_STATES, topics.DOOR_HOLDERS)
+AMONG_THE_BUILDING = ("/door_requests", "/lift_requests", "/fire_alarm_trigger")
+BUILDINGS_NODES = ("door_supervisor", "rmf_lift_supervisor", "*_adapter")
 # Every node offers services under its name, and these are named outside any namespace.
 TOOLS = ("/_ros2cli_*/*", "/launch_ros_*/*", "/transform_listener_impl_*/*")
 VIEWERS = ("/tocpur_listener_*/*", "/rviz/*", "/rviz2/*", "/static_transform_publisher_*/*")
 
 
-def policy_text(fleet: Fleet, shared: Sequence[str] = ()) -> str:
+def policy_text(fleet: Fleet, shared: Sequence[str] = (), rmf: str | None = None) -> str:
     """The policy as XML. Every robot may also publish and read the topics in `shared`.
 
+    With `rmf`, the namespace of Open-RMF's topics, robots may ask for doors and lifts.
     Raises InputError for a fleet whose robots cannot be kept apart.
     """
     _require_separable(fleet)
+    rmf = None if rmf is None else absolute(rmf).rstrip("/")
     root = Element("policy", version="0.2.0")
     listed = SubElement(root, "enclaves")
     listed.append(_enclave(enclaves.BASE, _base(), {}))
     listed.append(_enclave(enclaves.OPERATOR, _operator(), {}))
+    if rmf is not None:
+        listed.append(_enclave(enclaves.BUILDING, _building(rmf), {}))
     for robot in fleet:
-        listed.append(_enclave(enclaves.of_robot(robot.name), *_robot(robot, fleet, shared)))
+        listed.append(_enclave(enclaves.of_robot(robot.name), *_robot(robot, fleet, shared, rmf)))
     ElementTree.indent(root)
     return ElementTree.tostring(root, encoding="unicode")
 
@@ -69,7 +78,19 @@ def _operator() -> Rights:
     }
 
 
-def _robot(robot: Robot, fleet: Fleet, shared: Sequence[str]) -> tuple[Rights, Rights]:
+def _building(rmf: str) -> Rights:
+    """For the supervisors, and the adapters of the doors and lifts."""
+    told = [rmf + name for name in (*TOLD, *AMONG_THE_BUILDING)]
+    return {
+        "publish": [*told, *LOGS],
+        "subscribe": [*told, *(rmf + name for name in ASKS), *ALWAYS_READ],
+        "reply": [*(f"{rmf}/{node}/*" for node in BUILDINGS_NODES), *TOOLS],
+    }
+
+
+def _robot(
+    robot: Robot, fleet: Fleet, shared: Sequence[str], rmf: str | None
+) -> tuple[Rights, Rights]:
     """What it is allowed, and the exceptions to that.
 
     Nav2 and the drivers differ from robot to robot, so all in its namespaces is allowed, and
@@ -78,13 +99,16 @@ def _robot(robot: Robot, fleet: Fleet, shared: Sequence[str]) -> tuple[Rights, R
     own = _spaces(robot)
     jobs = [job for job in (robot.service, *robot.jobs.values()) if job]
     feeds = [*shared, *_absolute([robot.battery.topic, *(job.topic for job in jobs)])]
-    tools = _absolute(job.trigger for job in jobs)
+    tools = _absolute([robot.unload, *(job.trigger for job in jobs)])
     sends = _named((Flow.FROM_ROBOT, Flow.FROM_ALL), [robot.name])
     reads = _named([Flow.TO_ROBOT], [robot.name])
     reads += [name for name in _named(Flow, [robot.name]) if name.startswith(f"/{robot.name}/")]
+    asks, hears = (
+        [rmf + name for name in names] if rmf is not None else [] for names in (ASKS, TOLD)
+    )
     allowed = {
-        "publish": [*own, *feeds, *sends, *LOGS],
-        "subscribe": [*own, *feeds, *reads, *ALWAYS_READ],
+        "publish": [*own, *feeds, *sends, *asks, *LOGS],
+        "subscribe": [*own, *feeds, *reads, *hears, *ALWAYS_READ],
         "request": [*own, *tools, FROM_GPS],
         "reply": [*own, *tools, *TOOLS],
     }
@@ -100,8 +124,9 @@ def _robot(robot: Robot, fleet: Fleet, shared: Sequence[str]) -> tuple[Rights, R
     # With no namespace it is allowed all, which must not reach robots that join later.
     later = _named([Flow.TO_ROBOT], ["*"]) if "/*" in own else []
     services = [OURS, *_controls(names), *theirs]
+    buildings = [(rmf or "") + name for name in (*TOLD, *AMONG_THE_BUILDING)]
     forbidden = {
-        "publish": [*(name for name in patrol if name not in sends), *theirs, *later],
+        "publish": [*(name for name in patrol if name not in sends), *theirs, *later, *buildings],
         "subscribe": [*(name for name in patrol if name not in reads), *theirs],
         "request": services,
         "reply": services,
