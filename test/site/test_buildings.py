@@ -1,6 +1,7 @@
 """Sites with floors, doors and lifts: read, imported, made from maps, checked and exported."""
 
 import math
+from dataclasses import replace
 
 import pytest
 from site_samples import GRAPHML, ROUTE_GRAPH, floor_plan, write, write_map
@@ -8,6 +9,8 @@ from site_samples import GRAPHML, ROUTE_GRAPH, floor_plan, write, write_map
 from tocpur_ros import InputError, load_site, resources
 from tocpur_ros.site.checking import require_free_places, require_still_free
 from tocpur_ros.site.fleet import Passage
+from tocpur_ros.site.lineage import LineageError, successors
+from tocpur_ros.site.model import Place, Site
 from tocpur_ros.site.reading.fleet_file import load_fleet, write_fleet
 from tocpur_ros.site.waypoints.reader import read_places
 
@@ -228,3 +231,14 @@ def test_check_holds_loads_against_dumps(tmp_path, command, store, robot, status
     write(tmp_path, "fleet.yaml", f"robots: {{a: {{{robot}}}}}")
     result, output = command("site check site.yaml --fleet fleet.yaml")
     assert result == status and message in output
+
+
+def test_a_place_on_another_floor_has_moved_whatever_its_x_and_y():
+    def site(*places):
+        return Site("inn", "a", {place.name: place for place in places}, ())
+
+    a, b = Place("a", 0, 0, floor="L1"), Place("b", 0, 0, floor="L2")
+    moved_up = site(replace(b, name="a"), replace(a, name="b", was=("a",)))
+    assert successors(site(a, b), moved_up)["a"] == "b"
+    with pytest.raises(LineageError, match="still where they were"):
+        successors(site(a, b), site(a, replace(b, was=("a",))))
