@@ -1,5 +1,7 @@
 """Robots that fill up, dumps, and places that overflow."""
 
+from dataclasses import replace
+
 import pytest
 from patrols import Rehearsal, Timed, both_modes, robots, site_of
 
@@ -31,11 +33,14 @@ class Steady:
         return self.rates
 
 
-def rehearsal(site, capacity, mode="rounds", count=1, **settings):
+def rehearsal(site, capacity, mode="rounds", count=1, told=True, **settings):
+    """Unless the base is `told` the rates, it expects next to nothing at first."""
+    growth, unrated = Steady(site), {n: replace(p, rate=None) for n, p in site.places.items()}
+    site = site if told else replace(site, places=unrated)
     fleet = robots(count, budget=200, capacity=capacity)
     period = 30.0 * (mode == "continuous")
     settings |= {"policy": "auto", "mode": mode, "growth_period": period}
-    return Rehearsal(site, fleet, growth=Steady(site), **settings)
+    return Rehearsal(site, fleet, growth=growth, **settings)
 
 
 def unloaded(fleet):
@@ -61,7 +66,7 @@ def test_no_robot_carries_more_than_it_can_and_all_that_it_collects_is_unloaded(
 
 
 def test_a_robot_that_fills_up_early_unloads_and_goes_on_and_later_plans_leave_room():
-    fleet = rehearsal(campus(), 25.0)
+    fleet = rehearsal(campus(), 25.0, told=False)
     fleet.to_the_end_of(1)
     assert not any(isinstance(step, Unload) for step in fleet.missions_of("robot1")[0].steps)
     assert fleet.served(1).keys() == {*BINS}
@@ -107,7 +112,7 @@ def test_with_no_dump_passing_the_depot_empties_nothing():
         a={"rate": 9.0},
         b={"rate": 9.0},
     )
-    fleet = rehearsal(site, 10.0)
+    fleet = rehearsal(site, 10.0, told=False)
     fleet.to_the_end_of(1)
     assert unloaded(fleet) == [10.0]
     assert collected(fleet) == 10.0

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import TYPE_CHECKING, NamedTuple
 
+from tocpur_ros.base.reach import metres_around
 from tocpur_ros.learning.estimate import Estimate, Moment
 from tocpur_ros.mission.codec import PlaceName
 from tocpur_ros.mission.records import NEARLY_FULL, Heartbeat, Now
 from tocpur_ros.site.fleet import Fleet
+from tocpur_ros.site.model import Arc
 
 if TYPE_CHECKING:
     from tocpur_ros.base.context import Context
+    from tocpur_ros.base.robots.supervisor import Supervisor
 
 # Plans leave room for this share more than is expected, and for this much of a rate's uncertainty.
 ROOM, CAUTION = 1.1, 0.5
@@ -76,16 +79,40 @@ class Loads:
         rested = (d for d in self._site.dumps if now.steady >= self._retry_at.get((d, robot), 0.0))
         return tuple(dump for dump in rested if dump not in shut)
 
-    def expected(self, estimates: Mapping[str, Estimate], moment: Moment) -> dict[str, float]:
-        """The room to leave for each place. A robot takes what fits of one that has more."""
-        if not self.capacities:
+    def can_unload(
+        self, supervisor: Supervisor, dumps: Iterable[str], blocked: frozenset[Arc]
+    ) -> bool:
+        """Whether it can get to one of `dumps` and home, within any budget."""
+        model, here = supervisor.model, supervisor.beat.place
+        there = metres_around(model.priced, here, blocked, towards=False)
+        home = supervisor.robot.end_place(self._site.depot)
+        back = metres_around(model.priced, home, blocked, towards=True)
+        back = back if here in back else there  # it is cut off, and parks nearby
+        budget = supervisor.robot.allowance if self._context.terms.has_budgets else math.inf
+        costs = (
+            model.drive(there[d] + back[d]) + model.serve(d)
+            for d in dumps
+            if d in there and d in back
+        )
+        return any(cost.budget <= budget for cost in costs)
+
+    def expected(
+        self, estimates: Mapping[str, Estimate], moment: Moment, rooms: Mapping[Supervisor, float]
+    ) -> dict[str, float]:
+        """The room to leave for each place, given the most that each robot can make.
+
+        A place with more than any robot in reach of it can take is planned all the same.
+        """
+        if not self.capacities or not rooms:
             return {}
-        least, most = min(self.capacities.values()), max(self.capacities.values())
-        least *= NEARLY_FULL / max(10, len(estimates))  # so that a full robot is sent nowhere
-        return {
-            place: min(most, max(least, ROOM * _backlog(estimate, moment.time, CAUTION)))
-            for place, estimate in estimates.items()
-        }
+        # Never quite 0, so that a full robot is sent nowhere.
+        least = min(self.capacities.values()) * NEARLY_FULL / max(10, len(estimates))
+        reach = {s: self._context.reach.range_of(s.model).places for s in rooms}
+        loads = {}
+        for place, estimate in estimates.items():
+            most = max((rooms[s] for s in rooms if place in reach[s]), default=math.inf)
+            loads[place] = max(least, min(most, ROOM * _backlog(estimate, moment.time, CAUTION)))
+        return loads
 
     def overflowing(self, estimates: Mapping[str, Estimate], moment: Moment) -> tuple[str, ...]:
         """As estimated, among the places that have been served."""
@@ -108,7 +135,7 @@ class Loads:
 
 
 def _is_measured(estimate: Estimate) -> bool:
-    return bool(estimate.last_service.round or estimate.taken)
+    return estimate.last_service.round > 0
 
 
 def _backlog(estimate: Estimate, time: float, caution: float = 0.0) -> float:

@@ -37,6 +37,7 @@ from tocpur_ros.planning.loops.problem import LoopProblem
 from tocpur_ros.planning.problem import RoundProblem
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.model import Site
+from tocpur_ros.site.walks import both_ways
 
 ESTIMATES_MISSED = 2.5  # before the estimator counts as gone
 
@@ -231,7 +232,10 @@ class Planner(Context):
     def clearances(self, now: Now) -> list[Clearance]:
         """The clearances to send now. Call before each `tick`."""
         with self.journal.batch():
-            return self.traffic.tick(now, self.calendar.shut(now.date).arcs)
+            no_way_aside = self.calendar.shut(now.date).arcs
+            if failed := self.site.passages.keys() & self.ledger.state.ways:
+                no_way_aside |= both_ways(failed)
+            return self.traffic.tick(now, no_way_aside)
 
     def diagnose(self, now: Now) -> None:
         """Work out what is wrong, record it, and raise or clear alerts. Call after a `tick`."""

@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
 
 
-class _WatchedFleet(QuietFleet):
+class _RidingFleet(QuietFleet):
     """Notes when each robot is in a car, and how long it stands in mid-mission."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -79,7 +79,7 @@ def _patrol(
     site = replace(site, places={n: replace(p, rate=1.0) for n, p in site.places.items()})
     fleet = tuple(replace(robot, service=Job("visit")) for robot in fleet)
     growth, settings = make_growth("paper", site, solver.seed), PatrolSettings(mode=mode)
-    with _WatchedFleet(Scenario(site, fleet, growth, settings, solver, start=START)) as patrol:
+    with _RidingFleet(Scenario(site, fleet, growth, settings, solver, start=START)) as patrol:
         while (left := seconds - patrol.now.steady) > 0:
             patrol.step_to_next_event(left)
         ask = patrol.journal.execute

@@ -14,10 +14,10 @@ class Partials:
     """Keeps what was taken from each place, to count it with the service that finishes there."""
 
     def __init__(self, kept: dict[str, list[float]]) -> None:
-        self.kept = kept  # for each place: the amount, and the time of the last part
+        self.kept = kept  # for each place: the amount, and the last part's round and time
 
     def add(self, place: str, moment: Moment, amount: float) -> None:
-        self.kept[place] = [self.kept.get(place, [0.0])[0] + amount, moment.time]
+        self.kept[place] = [self.kept.get(place, [0.0])[0] + amount, moment.round, moment.time]
 
     def finish(self, place: str, amount: float | None) -> float | None:
         """All that has grown there, now that the rest is known."""
@@ -25,11 +25,15 @@ class Partials:
         return None if amount is None else amount + taken
 
     def applied_to(self, estimates: dict[str, Estimate]) -> dict[str, Estimate]:
-        """With rates high enough that something is left, wherever only a part was taken."""
+        """With rates high enough that something is left, wherever only a part was taken.
+
+        A part counts as a visit, or a place that is never emptied would crowd out all others.
+        """
         for place in self.kept.keys() & estimates.keys():
-            (taken, time), estimate = self.kept[place], estimates[place]
+            (taken, round_, time), estimate = self.kept[place], estimates[place]
             span = time - estimate.last_service.time
             if span > SHORTEST_SPAN:
                 rate = max(estimate.rate, AT_LEAST * taken / span)
-                estimates[place] = replace(estimate, rate=rate, taken=taken)
+                visit = Moment(int(round_), estimate.last_service.time)
+                estimates[place] = replace(estimate, rate=rate, last_service=visit, taken=taken)
         return estimates

@@ -73,11 +73,11 @@ class Crowd:
         self.meetings += room < 1 and not was_stopped
         return room
 
-    def is_at_home(self, name: str, point: Point | None = None) -> bool:
+    def is_at_home(self, name: str, point: Point | None = None, within: float = AT_HOME) -> bool:
         """Whether the robot is at home, or would be if it stood at `point`."""
         body = self._bodies[name]
         pose = Pose(*(point or body.true_point), None, body.floor)
-        return any(distance(pose, home) <= AT_HOME for home in self._homes[name])
+        return any(distance(pose, home) <= within for home in self._homes[name])
 
     def _is_narrow(self, point: Point, floor: str | None) -> bool:
         near = SPACING * 0.6

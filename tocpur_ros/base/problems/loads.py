@@ -9,7 +9,6 @@ from tocpur_ros.base.problems.codes import Code
 from tocpur_ros.base.problems.problem import Problem, problem
 from tocpur_ros.base.timing import Patience
 from tocpur_ros.mission.records import Now
-from tocpur_ros.site.walks import shortest_walk
 from tocpur_ros.terminal import listed
 
 
@@ -50,6 +49,6 @@ def _full_with_no_dump(context: Context, now: Now) -> list[str]:
     for supervisor in (s for s in context.roster if s.link.beat and not s.fault):
         beat, open_ = supervisor.beat, (dump for dump in site.dumps if dump not in shut.places)
         has_room = beat.cargo.room(supervisor.robot)
-        if not has_room and not any(shortest_walk(site, beat.place, d, arcs) for d in open_):
+        if not has_room and not context.loads.can_unload(supervisor, open_, arcs):
             full.append(supervisor.name)
     return full

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from tocpur_ros.robot.interfaces import Outcome, Visit
+from tocpur_ros.robot.logbook import NEAR_HOME
 from tocpur_ros.sim.faults.fleet import ScheduledFleet
 from tocpur_ros.site.walks import distance
 
@@ -40,7 +41,8 @@ class LoadWitness:
 
     def on_rest(self, robot: str) -> None:
         """With no dump, a robot that stands at home has been emptied."""
-        if not self._fleet.scenario.site.dumps and self._fleet.crowd.is_at_home(robot):
+        fleet = self._fleet
+        if not fleet.scenario.site.dumps and fleet.crowd.is_at_home(robot, within=NEAR_HOME):
             self._carried[robot] = 0.0
 
     def violations(self) -> Iterator[str]:

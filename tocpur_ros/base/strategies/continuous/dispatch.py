@@ -152,7 +152,8 @@ class Dispatcher:
         self._move_on(placement, stint)
         if stint.is_short_of_charge:
             self._on_short_of_charge(supervisor, stint, level, now)
-        if stint.reached is None and not any(call.serve for call in stint.calls):
+        has_work = stint.ends_to_unload or any(call.serve for call in stint.calls)
+        if stint.reached is None and not has_work:
             return False
         delay += self._hold(supervisor, stint, delay, can_wait=can_wait)
         delay = max(delay, circuit.rest)

@@ -262,7 +262,8 @@ class Continuous(Strategy):
 
     def _send_on(self, ready: list[Supervisor], shut: Shut, estimates: Estimates, now: Now) -> None:
         lost = frozenset(self.plan.unreachable if self.plan else ())
-        loads = self._context.loads.expected(estimates.places if ready else {}, self.moment(now))
+        rooms = dict.fromkeys(ready, math.inf)  # an empty robot sets off to any place
+        loads = self._context.loads.expected(estimates.places, self.moment(now), rooms)
         for supervisor in ready:
             is_placed = supervisor in self._dispatcher.placements
             may_go = is_placed and not self._fairness.must_make_way(supervisor.name)

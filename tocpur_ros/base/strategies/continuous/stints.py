@@ -56,6 +56,7 @@ class Stint:
     reached: int | None = None  # index in the loop's walk of its last stop on the loop
     on_the_loop: float = 0.0  # seconds up to that stop
     is_short_of_charge: bool = False
+    ends_to_unload: bool = False  # at home, on a site with no dump
     began: float = 0.0  # on the robot's clock, after any wait
 
     @property
@@ -134,6 +135,7 @@ class StintCutter:
         for steps, index, direct in stops:
             serve = self._is_open(index, placement)
             if (way := self._with_room(direct) if serve else direct) is None:
+                stint.ends_to_unload = not (self.model.site.dumps or beat.parked)
                 break
             if not self._try(way, serve=serve):
                 if stint.is_short_of_charge or steps >= len(roomy):
@@ -145,7 +147,7 @@ class StintCutter:
                 return stint
             if steps >= len(roomy) - 1 and is_long:
                 break  # a whole lap has had no room to stand
-        if len(stint.calls) > 1 or stint.last.serve:
+        if len(stint.calls) > 1 or stint.last.serve or stint.ends_to_unload:
             self._extend(self._way_home(stint.last.place), serve=False)
         return stint
 

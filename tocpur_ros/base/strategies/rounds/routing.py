@@ -108,8 +108,9 @@ class Routing:
             trips.append(self._trip(supervisor, number, seconds, blocked))
         musts = site.must_visits.intersection(worth)
         loads = self._context.loads
-        expected = loads.expected({place: estimates[place] for place in worth}, moment)
         dumps = {dump for s in robots for dump in loads.dumps_for(s.name, now)} - taken
+        rooms = {s: self._most_room(s, dumps, blocked) for s in robots if loads.capacities}
+        expected = loads.expected({place: estimates[place] for place in worth}, moment, rooms)
         further = (self._roster.times, expected, frozenset(dumps))
         return RoundProblem(site, tuple(trips), worth, musts, blocked, *further)
 
@@ -122,6 +123,12 @@ class Routing:
             self._roster.assign(
                 self._roster.supervisors[name], Purpose.PATROL, steps, problem.blocked
             )
+
+    def _most_room(self, supervisor: Supervisor, dumps: set[str], blocked: frozenset[Arc]) -> float:
+        robot = supervisor.robot
+        if robot.capacity and self._context.loads.can_unload(supervisor, dumps, blocked):
+            return robot.capacity
+        return supervisor.beat.cargo.room(robot)
 
     def _trip(
         self, supervisor: Supervisor, number: int, seconds: float, blocked: Collection[Arc]
@@ -195,7 +202,7 @@ class Routing:
 def _to_a_dump(problem: RoundProblem, robot: str, model: CostModel) -> tuple[Step, ...]:
     """For a loaded robot with no work: only to unload, as no round may have the budget for both."""
     trip, site = next(trip for trip in problem.trips if trip.robot == robot), model.priced
-    for dump in sorted(problem.dumps) if trip.load > trip.capacity / 2 else ():
+    for dump in sorted(problem.dumps) if trip.load else ():
         there = shortest_walk(site, trip.start, dump, problem.blocked)
         if there and (back := shortest_walk(site, dump, trip.end, problem.blocked)):
             metres = walk_length(site, there) + walk_length(site, back)
