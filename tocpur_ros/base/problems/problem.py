@@ -38,6 +38,7 @@ class Problem:
     evidence: int | None = None
     job: str = ""  # if its topic has one problem for each
     photo: str = ""  # the name of one that shows it
+    floor: str | None = None  # on which its robot was last heard
 
     @property
     def key(self) -> str:

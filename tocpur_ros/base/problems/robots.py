@@ -164,6 +164,7 @@ def _worded(
         detail=detail,
         patience=Patience.FIRST_TRIAL if is_untried else None,
         robots=(supervisor.name,),
+        floor=(place := beat and context.site.places.get(beat.place)) and place.floor,
         effects=(f"It was last near {whereabouts(beat, context.site)}",)
         if beat and is_astray
         else (),
