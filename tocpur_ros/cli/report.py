@@ -100,6 +100,7 @@ def run(arguments: argparse.Namespace) -> int:
     notes = wording.caveats(summary, times) + made.notes
     if arguments.json:
         shown = account_wording.as_json(account, times)
+        shown["whole_run"] += ("loads",) * bool(summary.loads)
         about_page = {"path": str(out), "rounds_shown": made.rounds_shown}
         about_page |= {key: shown[key] for key in ("since", "until")}
         rest = {"account": shown if asked.is_asked else None, "notes": notes, "page": about_page}
@@ -143,6 +144,8 @@ def _write(path: Path, data: bytes, *, is_private: bool) -> None:
 
 def _figures(summary: Summary, account: SpanAccount, times: Times) -> dict[str, Any]:
     figures = asdict(replace(summary, idleness=None))
+    if summary.loads is None:
+        del figures["loads"]
     if summary.idleness:
         figures["idleness"] = wording.idleness_as_json(summary.idleness, times)
     if account.span.is_asked:

@@ -62,7 +62,8 @@ def _print_some(title: str, header: tuple[str, ...], rows: list[tuple[object, ..
 def _print_matters(heading: str, matters: list[Matter], most: int) -> None:
     lines = [heading]
     for matter in matters[:most]:
-        lines.append(f"- {matter.title}, {matter.when}. {matter.advice}".rstrip())
+        where = f" (floor {', '.join(matter.floors)})" * bool(matter.floors)
+        lines.append(f"- {matter.title}{where}, {matter.when}. {matter.advice}".rstrip())
         lines += [f"  - {effect}" for effect in matter.effects[:ROWS_LISTED]]
         if (more := len(matter.effects) - ROWS_LISTED) > 0:
             lines.append(f"  - and {more:,} more")
@@ -97,4 +98,8 @@ def _tables(summary: Summary) -> Iterator[tuple[str, tuple[str, ...], list[tuple
         if r.charge is not None
     ]
     yield "Batteries", ("robot", "charge", "lowest", "hours charging"), rows
+    yield "Loads", wording.LOAD_COLUMNS, wording.load_rows(summary)
+    rows = wording.overflow_rows(summary)
+    some = f": {ROWS_LISTED} of {len(rows):,}" * (len(rows) > ROWS_LISTED)
+    yield f"Overflow{some}", wording.OVERFLOW_COLUMNS, rows[:ROWS_LISTED]
     yield need

@@ -40,7 +40,7 @@ def floor_plan(site: Site, radius: float = DEFAULT_RADIUS) -> dict[str, Any]:
         "floors": [{"name": floor} | grounds[floor] for floor in site.floors],
         "lifts": [{"name": name, "stops": lift.stops} for name, lift in site.lifts.items()],
         "outdoors": site.datum is not None,
-        "credit": getattr(site, "credit", None),
+        "credit": site.credit,
         "places": [drawn_place(place) for place in site.places.values()],
         "edges": [drawn_edge(edge) for edge in site.edges if edge.door or not blot],
         "notes": notes,

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from tocpur_ros.base.problems.codes import KINDS, Code
 from tocpur_ros.base.problems.problem import Problem, problem
 from tocpur_ros.base.store.stored_problems import StoredProblem
+from tocpur_ros.report.floors import floors_of
 from tocpur_ros.report.history import Family, Occasions, ProblemHistory, grouped, spells, subjects
 from tocpur_ros.report.snapshot import Snapshot
 from tocpur_ros.report.span import EVERYTHING, ReportSpan
@@ -35,6 +36,8 @@ class Matter(NamedTuple):
     when: str
     advice: str = ""
     effects: tuple[str, ...] = ()
+    floors: tuple[str, ...] = ()
+    round: int | None = None  # in which it last began; None while it lasts
 
 
 @dataclass(frozen=True)
@@ -152,11 +155,10 @@ class Attention:
         effects = tuple(f"{_title(effect)}, {self._when(effect)}" for effect in family.effects)
         if cause := self._history.cause_of(last):
             when += f" (because: {_title([cause])})"
+        title, floors = _title(family.cause), floors_of(self._snapshot.site, last.problem)
         if last.until is not None:
-            return Matter(_title(family.cause), when, "", effects)
-        return Matter(
-            _title(family.cause), when, last.problem.advice, last.problem.effects + effects
-        )
+            return Matter(title, when, "", effects, floors, last.round)
+        return Matter(title, when, last.problem.advice, last.problem.effects + effects, floors)
 
     def _finding(self, kind: str, names: tuple[str, ...], occasions: Occasions) -> Finding:
         last = max(occasions, key=lambda s: (s.until is None, s.since, s.problem.cause is None))

@@ -5,12 +5,14 @@ from __future__ import annotations
 import base64
 import io
 import math
+from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from tocpur_ros.site.model import Site
+from tocpur_ros.site.model import Point, Site
 from tocpur_ros.site.occupancy import OCCUPIED, UNKNOWN, OccupancyMap
 
 MOST_EDGES_A_PLACE = 12
@@ -20,6 +22,24 @@ PALETTE = bytes.fromhex("e2e7ec ffffff 8794a1")  # unexplored, floor, wall
 def edges_would_blot(site: Site) -> bool:
     """Whether the site has so many edges that drawing them would hide everything else."""
     return len(site.edges) > MOST_EDGES_A_PLACE * len(site.places)
+
+
+def halfway(line: Sequence[Point]) -> tuple[float, float, float]:
+    """The middle of a line, where a door is drawn, and the line's direction there in degrees."""
+    left = sum(math.dist(a, b) for a, b in pairwise(line)) / 2
+    for (x, y), (u, v) in pairwise(line):
+        if (length := math.dist((x, y), (u, v))) > left:
+            share = left / length
+            return x + share * (u - x), y + share * (v - y), math.degrees(math.atan2(v - y, u - x))
+        left -= length
+    return (*line[0], 0.0)
+
+
+def scale_bar(width: float) -> tuple[float, str]:
+    """A round number of metres for the scale of a map this wide, and its words."""
+    power = 10.0 ** math.floor(math.log10(width / 5))
+    metres = power * next((step for step in (5, 2) if step * power <= width / 5), 1)
+    return metres, f"{metres:g} m" if metres < 1000 else f"{metres / 1000:g} km"
 
 
 def explored_part(grid: OccupancyMap) -> OccupancyMap | None:

@@ -1,8 +1,9 @@
-"""A site laid out for the page's maps, in a box whose width is 1000."""
+"""One floor of a site, laid out for the page's maps, in a box whose width is 1000."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -10,7 +11,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.report.backdrop import as_data_url, edges_would_blot, explored_part
+from tocpur_ros.report.backdrop import (
+    as_data_url,
+    edges_would_blot,
+    explored_part,
+    halfway,
+    scale_bar,
+)
+from tocpur_ros.site.fleet import Passage
 from tocpur_ros.site.model import Point, Site
 from tocpur_ros.site.narrows import Narrows
 from tocpur_ros.site.occupancy import OccupancyMap, load_map
@@ -19,6 +27,7 @@ WIDTH = 1000
 FLATTEST, TALLEST = 0.3, 1.2  # height over width
 MOST_BACKDROP_PIXELS = 1400  # a side
 MOST_EDGE_POINTS = 40_000
+LEAST_STEP = 1.0  # between two bends of an outdoor path; a town has far more than can be seen
 LONGEST_LABEL = 18
 MOST_LABELS = 60
 LABELS_IN_A_CROWD = 10  # on a site with more places than that
@@ -43,15 +52,34 @@ class Label(NamedTuple):
     y: float
 
 
+class PassageMark(NamedTuple):
+    """Where a door or a lift's stop is drawn, and which way the edge through a door runs."""
+
+    passage: Passage
+    x: float
+    y: float
+    degrees: int = 0
+
+
+class ScaleBar(NamedTuple):
+    """A round length in words, and in the page's units."""
+
+    text: str
+    width: float
+
+
 def _path(lines: Iterable[Iterable[Point]]) -> str:
     return "".join("M" + " ".join(f"{x:g},{y:g}" for x, y in line) for line in lines)
 
 
 class Floor:
-    """A site's places, edges and map, scaled to the page's units."""
+    """The places, edges and map of a site of `by_floor`, scaled to the page's units."""
 
-    def __init__(self, site: Site) -> None:
-        self.site = site
+    def __init__(self, site: Site, name: str | None) -> None:
+        self.site, self.name = site, name
+        self._marked = [
+            name for name in (*site.servable, site.depot, *site.dumps) if name in site.places
+        ]
         self.notes: list[str] = []
         corners = [(place.x, place.y) for place in site.places.values()]
         corners += [point for edge in site.edges for point in edge.path]
@@ -60,7 +88,9 @@ class Floor:
             left, right, bottom, top = grid.extent
             corners += [(left, bottom), (right, top)]
         low, high = np.min(corners, axis=0), np.max(corners, axis=0)
-        across, up = (high - low) + (0.06 if grid else 0.14) * (max(high - low) or 1.0)
+        across, up = (high - low) + (0.06 if grid or site.datum else 0.14) * (
+            max(high - low) or 1.0
+        )
         self.height = round(WIDTH * min(max(up / across, FLATTEST), TALLEST))
         self._scale = float(min(WIDTH / across, self.height / up))
         self._centre = ((low + high) / 2).tolist()
@@ -71,6 +101,12 @@ class Floor:
             _path(map(self.at, line) for _, line in Narrows(site).stretches()) if self.edges else ""
         )
         self.radius = self._radius()
+        self.mark_size = min(max(0.7 * self.radius, 10.0), 15.0)
+        self.passages = list(self._passages())
+        self.scale = None
+        if site.datum:
+            metres, text = scale_bar(WIDTH / self._scale)
+            self.scale = ScaleBar(text, round(metres * self._scale, 1))
 
     def at(self, point: Point) -> Point:
         """A point of the site in the page's units, in which y runs down."""
@@ -82,23 +118,34 @@ class Floor:
         """An edge's bends in the page's units; none if the site no longer has the edge."""
         site = self.site
         bends = site.exits[source][target].path if site.has_arc(source, target) else ()
-        return [self.at(point) for point in bends]
+        return self._thinned(bends)
+
+    def _thinned(self, bends: Sequence[Point]) -> list[Point]:
+        kept: list[Point] = []
+        for point in map(self.at, bends):
+            if not (self.site.datum and kept and math.dist(point, kept[-1]) < LEAST_STEP):
+                kept.append(point)
+        return kept
 
     def labels(self, names: Iterable[str], size: float) -> list[Label]:
         """Labels for as many of `names` as fit without overlapping. Earlier names have priority."""
         labels: list[Label] = []
-        taken = []
+        taken = [(mark.x, mark.y, self.mark_size, self.mark_size) for mark in self.passages]
+        names = (name for name in names if name in self.points)
         if len(self.site.servable) > MOST_LABELS:
             names = islice(names, LABELS_IN_A_CROWD)
         else:
-            spots = (self.points[name] for name in (*self.site.servable, self.site.depot))
-            taken = [(x, y, 0.8 * self.radius, 0.8 * self.radius) for x, y in spots]
+            spots = (self.points[name] for name in self._marked)
+            taken += [(x, y, 0.8 * self.radius, 0.8 * self.radius) for x, y in spots]
         for name in names:
-            text = name if len(name) <= LONGEST_LABEL else name[: LONGEST_LABEL - 1] + "…"
+            text = self.site.cars.get(name, name)
+            text = text if len(text) <= LONGEST_LABEL else text[: LONGEST_LABEL - 1] + "…"
+            is_larger = name in self.site.cars or name in self.site.dumps
+            gap = max(self.radius, 1.3 * self.mark_size * is_larger) + 0.6 * size
             half = size * sum(LETTER_WIDTH if c < "\u2e80" else 1 for c in text) / 2
             x, y = self.points[name]
             x = min(max(x, half), WIDTH - half)
-            for middle in (y + self.radius + 0.6 * size, y - self.radius - 0.6 * size):
+            for middle in (y + gap, y - gap):
                 if size / 2 < middle < self.height - size / 2 and not any(
                     abs(x - a) < half + w and abs(middle - b) < size / 2 + h for a, b, w, h in taken
                 ):
@@ -127,18 +174,30 @@ class Floor:
 
     def _edges(self) -> str:
         edges = self.site.edges
-        points = sum(2 + len(edge.path) for edge in edges)
-        if edges_would_blot(self.site) or points > MOST_EDGE_POINTS:
+        lines = [
+            (self.points[edge.source], *self._thinned(edge.path), self.points[edge.target])
+            for edge in (() if edges_would_blot(self.site) else edges)
+        ]
+        if len(lines) < len(edges) or sum(map(len, lines)) > MOST_EDGE_POINTS:
             self.notes.append(f"The site's {len(edges):,} edges are too many to draw.")
             return ""
-        lines = (
-            (self.points[edge.source], *map(self.at, edge.path), self.points[edge.target])
-            for edge in edges
-        )
         return _path(lines)
+
+    def _passages(self) -> Iterator[PassageMark]:
+        for edge in self.site.edges if self.site.doors else ():
+            if edge.door:
+                line = self.points[edge.source], *map(self.at, edge.path), self.points[edge.target]
+                x, y, degrees = halfway(line)
+                yield PassageMark(
+                    Passage("door", edge.door), round(x, 1), round(y, 1), round(degrees)
+                )
+        for stop, lift in self.site.cars.items():
+            yield PassageMark(Passage("lift", lift), *self.points[stop])
 
     def _radius(self) -> float:
         """The largest disc's radius, chosen so that most discs do not touch their neighbours."""
-        points = np.array([self.points[name] for name in (*self.site.servable, self.site.depot)])
+        points = np.array([self.points[name] for name in self._marked or self.points])
         nearest = KDTree(points).query(points, k=2)[0][:, 1]
-        return round(min(max(0.45 * float(np.median(nearest)), 4.0), 24.0), 1)
+        return round(
+            min(max(0.45 * float(np.median(nearest)), 4.0), 12.0 if self.site.datum else 24.0), 1
+        )

@@ -17,6 +17,7 @@ from tocpur_ros.report.account import SpanAccount
 from tocpur_ros.report.attention import Attention
 from tocpur_ros.report.charts import Chart
 from tocpur_ros.report.floor import Floor
+from tocpur_ros.report.floors import Floors
 from tocpur_ros.report.photos import LinkedFiles
 from tocpur_ros.report.replay import Replay
 from tocpur_ros.report.snapshot import Snapshot
@@ -30,7 +31,7 @@ OPENING = '<!doctype html>\n<html lang="en" data-generator="tocpur report">'
 MOST_BYTES = 4_500_000
 VISITS_SHARE = 0.6  # of them, at most; the routes get the rest
 REPLAY_SLOT, VISITS_SLOT = "<replay>", "<visits>"  # no user's text can spell these: it is escaped
-SCRIPTS = ("report.js", "account_data.js", "account_plots.js", "account.js")
+SCRIPTS = ("floors.js", "report.js", "account_data.js", "account_plots.js", "account.js")
 SHADES = 5
 SMALLEST_DISC = 0.2  # of the largest, so that a rate of zero can still be seen
 UNMEASURED_DISC = 0.5
@@ -52,6 +53,8 @@ class Page:
 class Disc(NamedTuple):
     """How a place is drawn on the map of rates: its size shows the rate, its halo the doubt."""
 
+    row: int  # in the table of places
+    floor: int
     x: float
     y: float
     radius: float
@@ -69,17 +72,18 @@ def make_page(
     times: Times,
 ) -> Page:
     """Render the report, with as many rounds in its replay as fit in MOST_BYTES."""
-    floor = Floor(snapshot.site)
+    site, floors = snapshot.site, Floors(snapshot.site)
     visits = VisitList(account, files, times, int(MOST_BYTES * VISITS_SHARE))
-    replay = Replay(snapshot, summary, series, floor, times)
+    replay = Replay(snapshot, summary, series, floors, times)
     idleness = summary.idleness
     places, charts = wording.by_need(summary), _charts(summary, series, times)
     hours = snapshot.journal.hours()[0]
     top_rate = max((place.rate or 0 for place in places if place.is_measured), default=0) or 1.0
-    troubled = [n for p in attention.open for n in (*p.subject, *p.places) if n in floor.points]
-    named = dict.fromkeys([snapshot.site.depot, *troubled[:5], *(place.name for place in places)])
+    troubled = [n for p in attention.open for n in (*p.subject, *p.places) if n in site.places]
+    first = (site.depot, *site.dumps, *site.cars, *troubled[:5])
+    named = dict.fromkeys([*first, *(place.name for place in places)])
     large = len(places) > LARGE_SITE
-    width = "full" if large or not summary.has_rates else "half"
+    width = "full" if large or site.datum or not summary.has_rates else "half"
     sizes = {"wide": LABEL_SIZES[width], "narrow": LABEL_SIZES["phone"]}
     environment = _environment()
     script = "".join(environment.get_template(name).render() for name in SCRIPTS)
@@ -95,13 +99,17 @@ def make_page(
         "account": account,
         "warnings": account_wording.warnings(snapshot, account, times),
         "image_sources": files.sources if account.tally.files else "",
-        "blocked": _blocked(floor, attention.open),
-        "floor": floor,
+        "blocked": [_blocked(floor, attention.open) for floor in floors],
+        "failing": floors.failing(attention.open),
+        "floors": floors,
         "large": large,
-        "labels": [(kind, size, floor.labels(named, size)) for kind, size in sizes.items()],
+        "labels": [
+            [(kind, size, floor.labels(named, size)) for kind, size in sizes.items()]
+            for floor in floors
+        ],
         "places": places,
         "top_rate": top_rate,
-        "discs": [_disc(floor, place, top_rate) for place in places],
+        "discs": [_disc(floors, row, place, top_rate) for row, place in enumerate(places)],
         "charts": charts,
         "script": script,
         "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
@@ -109,7 +117,7 @@ def make_page(
     template = environment.get_template("report.html")
     bare = template.render(context, notes=[], thinned=False, visit_notes=visits.notes)
     replay.fill(MOST_BYTES - len(bare.encode()) - visits.size)
-    notes, shown, total = list(floor.notes), len(replay.rounds), len(series.started)
+    notes, shown, total = list(floors.notes), len(replay.rounds), len(series.started)
     if shown < total:
         notes.append(
             f"To stay small, the page holds the routes of {shown:,} of {times.rounds(total)}: "
@@ -162,20 +170,22 @@ def _charts(summary: Summary, series: Series, times: Times) -> dict[str, Chart]:
     return charts
 
 
-def _disc(floor: Floor, place: PlaceSummary, top_rate: float) -> Disc:
-    x, y = floor.points[place.name]
+def _disc(floors: Floors, row: int, place: PlaceSummary, top_rate: float) -> Disc:
+    floor = floors.of_place(place.name)
+    where = row, floors.index_of[place.name], *floor.points[place.name]
     share = (place.rate or 0) / top_rate if place.is_measured else UNMEASURED_DISC**2
     radius = round(floor.radius * max(math.sqrt(share), SMALLEST_DISC), 1)
     if not place.is_measured:
-        return Disc(x, y, radius, 0, None)
+        return Disc(*where, radius, 0, None)
     margin = wording.DEVIATIONS * (place.uncertainty or 0)
     halo = round(radius + floor.radius * min(margin / top_rate * HALO_GAIN, 1), 1)
-    return Disc(x, y, radius, halo, min(int(SHADES * share), SHADES - 1))
+    return Disc(*where, radius, halo, min(int(SHADES * share), SHADES - 1))
 
 
 def _blocked(floor: Floor, problems: list[Problem]) -> list[str]:
     """The points of each edge that is blocked, drawn once even if it failed in both directions."""
     ways = (way for problem in problems for way in problem.ways if floor.site.has_arc(*way))
+    ways = (way for way in ways if way not in floor.site.passages)  # a door has its own mark
     lines = (floor.site.polyline(*way) for way in {frozenset(way): way for way in ways}.values())
     return [" ".join(f"{x},{y}" for x, y in map(floor.at, line)) for line in lines]
 

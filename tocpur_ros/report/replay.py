@@ -11,13 +11,13 @@ from typing import Any
 from jinja2.utils import htmlsafe_json_dumps
 
 from tocpur_ros.base.problems.codes import Code
-from tocpur_ros.base.problems.problem import Problem
-from tocpur_ros.report.floor import Floor
+from tocpur_ros.base.problems.problem import Problem, causes_among
+from tocpur_ros.report.floors import Floors
 from tocpur_ros.report.snapshot import DriveRecord, PlanRecord, Snapshot
 from tocpur_ros.report.summary import Series, Summary
 from tocpur_ros.report.times import Times, in_minutes
 from tocpur_ros.report.wording import number, percent
-from tocpur_ros.site.model import Point
+from tocpur_ros.site.model import Arc, Point
 
 Index = dict[str, int]
 MOST_PERIODS = 100  # each has thousands of services to read, and its routes seldom differ
@@ -35,26 +35,39 @@ class Replay:
     """
 
     def __init__(
-        self, snapshot: Snapshot, summary: Summary, series: Series, floor: Floor, times: Times
+        self, snapshot: Snapshot, summary: Summary, series: Series, floors: Floors, times: Times
     ) -> None:
-        self._snapshot, self._series, self._floor, self._times = snapshot, series, floor, times
+        self._snapshot, self._series, self._floors, self._times = snapshot, series, floors, times
         self._robots = [robot.name for robot in summary.robots]
         self._problems = _problems_by_round(snapshot)
         estimated = summary.backlog is None or summary.backlog.estimated
         self._backlog = series.estimated_backlog if estimated else series.true_backlog
         self._has_rates = summary.has_rates
-        self._texts: Index = {name: index for index, name in enumerate(floor.points)}
+        self._texts: Index = {name: index for index, name in enumerate(floors.points)}
         self._bends: dict[str, list[Point]] = {}
         self._arcs: set[tuple[str, str]] = set()
         self._size = 0
         self.rounds: list[list[Any]] = []
         self._fixed = {
-            "points": list(floor.points.values()),
+            "points": list(floors.points.values()),
             "robots": [self._index(name) for name in self._robots],
-            "radius": floor.radius,
+            "radii": [floor.radius for floor in floors],
             "estimated": estimated,
             "continuous": bool(snapshot.period),
+            "passages": {
+                self._key(arc): floors.passages.index(passage)
+                for arc, passage in snapshot.site.passages.items()
+            },
         }
+        if floors.names:
+            lasting = causes_among(s.problem for s in snapshot.problems if s.until is None)
+            faults = (problem for problem in lasting if problem.level != "ok")
+            self._fixed |= {
+                "floors": floors.names,
+                "floorOf": list(floors.index_of.values()),
+                "firstFloor": floors.index_of[snapshot.site.depot],
+                "troubledFloors": [floor for p in faults for floor in floors.of_problem(p)],
+            }
 
     def fill(self, most_bytes: int) -> None:
         """Add rounds until the JSON would exceed `most_bytes`. The last round is always kept."""
@@ -82,11 +95,14 @@ class Replay:
             self._size += len(as_json(text).encode()) + 1
         return self._texts[text]
 
+    def _key(self, arc: Arc) -> str:
+        return ",".join(str(self._index(name)) for name in arc)
+
     def _keep_bends(self, walk: Sequence[str]) -> None:
         for arc in set(pairwise(walk)) - self._arcs:
             self._arcs.add(arc)
-            if bends := self._floor.bends(*arc):
-                key = ",".join(str(self._index(name)) for name in arc)
+            if bends := self._floors.bends(*arc):
+                key = self._key(arc)
                 self._bends[key] = bends
                 self._size += len(as_json({key: bends}))
 
@@ -106,6 +122,8 @@ class Replay:
             walk, drive = walks.get(robot, ([], None))
             self._keep_bends(walk)
             spent = [round(drive.metres, 1), index(_budget_used(drive))] if drive else []
+            if drive and (unloaded := self._snapshot.unloadings.get((round_, robot))):
+                spent.append(unloaded[1])
             places = list(dict.fromkeys(places)) if is_period else places
             routes.append([index(robot), [index(place) for place in walk], places, *spent])
         problems = self._problems.get(round_, ())
@@ -113,7 +131,9 @@ class Replay:
         for way in ways:
             self._keep_bends(way)
         blocked = [[index(place) for place in way] for way in ways]
-        titles = dict.fromkeys((index(p.title), int(p.level != "ok")) for p in problems)
+        titles = dict.fromkeys(
+            (index(p.title), int(p.level != "ok"), *self._floors.of_problem(p)) for p in problems
+        )
         plans = [
             index(in_minutes(plan.reward) if is_period else _verdict(plan))
             for plan in self._series.plans.get(round_, ())

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from functools import cached_property
 from itertools import pairwise, repeat
@@ -21,11 +22,8 @@ from tocpur_ros.sim.world import World
 
 OBSERVATIONS_AT_ONCE = 200_000
 VISITS_AT_ONCE = 5_000
-# A budget in metres counts what the robot really drove, which `length` takes from the site's edges.
-DRIVE = (
-    "round, robot, CASE unit WHEN 'm' THEN used ELSE length END, "
-    "coalesce(used / budget, 0.0), budget, unit"
-)
+DRIVE = "round, robot, {metres}, coalesce(used / budget, 0.0), budget, unit"
+AMOUNTS = f"amount >= 0 AND {CLEARED}"
 
 
 class PlanRecord(NamedTuple):
@@ -70,6 +68,12 @@ class Snapshot:
     def __init__(self, journal: Journal, world: World | None) -> None:
         self.journal = journal
         self.site = journal.site()
+        # A budget in metres counts what the robot really drove, which `length` takes from the
+        # site's edges. But it also counts the time at doors and in lifts.
+        measured = (
+            "length" if self.site.passages else "CASE unit WHEN 'm' THEN used ELSE length END"
+        )
+        self._drive = DRIVE.format(metres=measured)
         self.tenures = journal.tenures()
         self.latest = journal.latest_round()
         self.ended = journal.rounds_ended()
@@ -190,7 +194,36 @@ class Snapshot:
         return [PlanRecord(*row) for row in rows]
 
     def drives(self) -> list[DriveRecord]:
-        return list(map(DriveRecord._make, self.journal.execute(f"SELECT {DRIVE} FROM drives")))
+        rows = self.journal.execute(f"SELECT {self._drive} FROM drives")
+        return list(map(DriveRecord._make, rows))
+
+    @cached_property
+    def unloadings(self) -> dict[tuple[int, str], tuple[float, int]]:
+        """For each round and robot: how much it unloaded, and how often."""
+        rows = self.journal.execute(
+            "SELECT round, subject, total(detail), count(*) FROM incidents "
+            "WHERE kind = 'unloaded' GROUP BY round, subject"
+        )
+        return {(round_, robot): (amount, count) for round_, robot, amount, count in rows}
+
+    def amounts_by_robot(self) -> list[tuple[str, float, int]]:
+        """Each robot, what it collected, and its partial services."""
+        return self.journal.execute(
+            f"SELECT robot, total(amount), count(partial) FROM observations WHERE {AMOUNTS} "
+            "GROUP BY robot ORDER BY length(robot), robot"
+        )
+
+    def amounts_by_place(
+        self, holds: Mapping[str, float]
+    ) -> list[tuple[str, float | None, int, int, float, int]]:
+        """Each place, its `holds`, its readings, those over that, the most, and partial ones."""
+        return self.journal.execute(
+            "WITH bins AS MATERIALIZED (SELECT key AS place, value AS holds FROM json_each(?)) "
+            "SELECT place, holds, count(*), count(*) FILTER (WHERE amount > holds), max(amount), "
+            f"count(partial) FROM observations LEFT JOIN bins USING (place) WHERE {AMOUNTS} "
+            "GROUP BY place",
+            json.dumps(holds),
+        )
 
     def charges(self) -> dict[str, dict[str, float]]:
         """Of each robot with a battery: its last and lowest level, and its time charging."""
@@ -198,7 +231,8 @@ class Snapshot:
 
     def walks_in(self, round_: int) -> dict[str, tuple[list[str], DriveRecord]]:
         """Each robot's walk, and its figures."""
-        rows = self.journal.execute(f"SELECT walk, {DRIVE} FROM drives WHERE round = ?", round_)
+        query = f"SELECT walk, {self._drive} FROM drives WHERE round = ?"
+        rows = self.journal.execute(query, round_)
         return {row[1]: (self.journal.decode(walk), DriveRecord(*row)) for walk, *row in rows}
 
     def observations_in(self, round_: int) -> list[tuple[str, str, int, str]]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from tocpur_ros.base.store.stored_site import EXISTS
 from tocpur_ros.report.idleness import Idleness, measure
+from tocpur_ros.report.loads import Loads, measure_loads
 from tocpur_ros.report.snapshot import PlanRecord, Snapshot
 
 BUDGET_TOLERANCE = 0.005  # less than the page's rounding
@@ -120,6 +121,7 @@ class Summary:
     rate_seconds: float | None  # the time that rates refer to; None for a round
     first_round_in_mode: int
     idleness: Idleness | None  # in rounds, only where a place has an `every`
+    loads: Loads | None
 
     @property
     def has_rates(self) -> bool:
@@ -233,6 +235,7 @@ def summarise(snapshot: Snapshot) -> tuple[Summary, Series]:
         snapshot.journal.growth_period() or None,
         snapshot.first_in_mode,
         measure(snapshot) if is_timed and latest else None,
+        measure_loads(snapshot),
     )
     return summary, series
 

@@ -13,6 +13,8 @@ from tocpur_ros.report.times import Times, in_minutes, length_in_words
 from tocpur_ros.terminal import counted
 
 DEVIATIONS = 2  # the width of every ± that the report shows
+LOAD_COLUMNS = ("robot", "collected", "unloaded", "unloadings", "filled up")
+OVERFLOW_COLUMNS = ("place", "holds", "found over", "most taken", "partial")
 
 
 class Headline(NamedTuple):
@@ -126,7 +128,8 @@ def rate_unit(summary: Summary) -> str:
 def headlines(summary: Summary) -> list[Headline]:
     """The report's key figures, leaving out those that do not apply."""
     if not summary.period_seconds:
-        return [*_backlog(summary), *_must_visits(summary), *_every(summary), *_rounds(summary)]
+        parts = _backlog, _overflow, _must_visits, _every, _rounds
+        return [line for part in parts for line in part(summary)]
     if not (summary.has_results and summary.idleness and summary.places):
         return []
     worst = by_minutes(summary.idleness)[0]
@@ -135,7 +138,7 @@ def headlines(summary: Summary) -> list[Headline]:
     return [
         Headline("Mean idleness", in_minutes(summary.idleness.mean), weighting),
         Headline("Worst idleness", in_minutes(worst.longest), f"at {worst.name}{ongoing}"),
-        *(*_every(summary), *_must_visits(summary), *_backlog(summary)),
+        *(*_every(summary), *_must_visits(summary), *_backlog(summary), *_overflow(summary)),
     ]
 
 
@@ -146,6 +149,36 @@ def _backlog(summary: Summary) -> Iterator[Headline]:
         remark = f"after {last}" + f", and {backlog.trend}" * bool(backlog.trend)
         remark += f"; {number(backlog.mean)} on average" * (summary.rounds > 1)
         yield Headline(label, number(backlog.latest), remark, backlog.trend == "rising")
+
+
+def _overflow(summary: Summary) -> Iterator[Headline]:
+    if (loads := summary.loads) and loads.readings:
+        over, places = loads.overflowing, sum(place.overflowing > 0 for place in loads.places)
+        remark = f"{over:,} of {counted(loads.readings, 'service')}"
+        remark += f", at {counted(places, 'place')}" * bool(places)
+        yield Headline("Found overflowing", percent(over / loads.readings), remark, over > 0)
+
+
+def load_rows(summary: Summary) -> list[tuple[object, ...]]:
+    """The rows under LOAD_COLUMNS."""
+    return [
+        (r.name, number(r.collected), number(r.unloaded), r.unloadings, r.partial_services)
+        for r in (summary.loads.robots if summary.loads else ())
+    ]
+
+
+def overflow_rows(summary: Summary) -> list[tuple[object, ...]]:
+    """The rows under OVERFLOW_COLUMNS."""
+    return [
+        (
+            p.name,
+            f"{p.holds:,g}" if p.holds else "–",
+            f"{p.overflowing:,} of {p.readings:,}" if p.holds else "–",
+            number(p.most),
+            p.partial_services,
+        )
+        for p in (summary.loads.places if summary.loads else ())
+    ]
 
 
 def _must_visits(summary: Summary) -> Iterator[Headline]:

@@ -1,8 +1,6 @@
-"use strict";
 // Users' text reaches the page only as text nodes.
-const { texts, points, bends, robots, radius, estimated, continuous, rounds } = JSON.parse(
-  document.getElementById("replay").textContent,
-);
+const replay = JSON.parse(document.getElementById("replay").textContent);
+const { texts, points, bends, robots, radii, passages, estimated, continuous, rounds } = replay;
 const COLOURS = 7;
 const DASHES = ["", "8 5", "1 5", "10 5 1 5"];
 const SMALLEST_NUMBERED_MARK = 5;
@@ -25,21 +23,24 @@ function shortened(items, most) {
   return more > 0 ? [...items.slice(0, most), `and ${more} more`] : items;
 }
 
-// A place that the site no longer has leaves a gap in the line.
-function pathOf(walk) {
+const isOn = (floor, place) => points[place] && floorOf(place) === floor;
+
+// A place on another floor, or one that the site no longer has, leaves a gap in the line.
+function pathOf(walk, floor) {
   return walk
     .map((place, step) => {
       const before = walk[step - 1];
-      if (!points[place]) return "";
-      if (!points[before]) return `M${points[place]}`;
+      if (!isOn(floor, place)) return "";
+      if (!isOn(floor, before)) return `M${points[place]}`;
       return `L${[...(bends[[before, place]] ?? []), points[place]].join(" ")}`;
     })
     .join("");
 }
 
-function drawRoutes(routes) {
+function drawRoutes(drawn, floor, routes) {
+  const radius = radii[floor];
   const size = Math.max(0.62 * radius, 3.5);
-  const [lines, marks] = [add(byId("drawn"), "g"), add(byId("drawn"), "g")];
+  const [lines, marks] = [add(drawn, "g"), add(drawn, "g")];
   const servers = {};
   for (const [, , serves] of routes) {
     for (const place of new Set(serves)) servers[place] = (servers[place] ?? 0) + 1;
@@ -53,12 +54,12 @@ function drawRoutes(routes) {
     const shift = lane * Math.min(5, radius / 4);
     add(add(lines, "g", style), "path", {
       class: "walk",
-      d: pathOf(walk),
+      d: pathOf(walk, floor),
       transform: `translate(${shift} ${shift})`,
       "stroke-dasharray": DASHES[Math.floor(rank / COLOURS) % DASHES.length],
     });
     const group = add(marks, "g", style);
-    for (const place of serves.filter((place) => points[place])) {
+    for (const place of serves.filter((place) => isOn(floor, place))) {
       const [x, y] = points[place];
       // Robots on one loop share its places, and the last drawn must not claim them all.
       const shared = continuous && singledOut === null && servers[place] > 1;
@@ -71,12 +72,19 @@ function drawRoutes(routes) {
   }
 }
 
-function drawTrouble(misses, blocked) {
-  for (const edge of blocked) add(byId("drawn"), "path", { class: "blocked", d: pathOf(edge) });
-  for (const [, place] of misses.filter(([, place]) => points[place])) {
+function drawTrouble(drawn, floor, misses, blocked) {
+  const radius = radii[floor];
+  for (const edge of blocked.filter((edge) => !(edge in passages))) {
+    add(drawn, "path", { class: "blocked", d: pathOf(edge, floor) });
+  }
+  const failing = blocked.map((edge) => passages[edge]);
+  for (const mark of drawn.parentNode.querySelectorAll(".passage")) {
+    mark.classList.toggle("failing", failing.includes(Number(mark.dataset.passage)));
+  }
+  for (const [, place] of misses.filter(([, place]) => isOn(floor, place))) {
     const [x, y] = points[place].map((value) => value - radius / 2);
     const d = `M${x},${y}l${radius},${radius}m0,${-radius}l${-radius},${radius}`;
-    add(byId("drawn"), "path", { class: "cross", d });
+    add(drawn, "path", { class: "cross", d });
   }
 }
 
@@ -84,7 +92,8 @@ function listRoutes(routes) {
   const body = byId("drives").tBodies[0];
   body.replaceChildren();
   byId("drives").hidden = !routes.length;
-  for (const [robot, , serves, metres, budget] of routes) {
+  for (const [robot, walk, serves, metres, budget, unloadings] of routes) {
+    const floors = replay.floors ? floorsAlong(walk.length ? walk : serves) : [];
     const rank = robots.indexOf(robot);
     const row = add(body, "tr");
     const button = add(add(row, "th"), "button", {
@@ -95,11 +104,21 @@ function listRoutes(routes) {
     button.append(texts[robot]);
     button.onclick = () => {
       singledOut = singledOut === robot ? null : robot;
+      const worked = replay.floors && serves.length ? floorsAlong(serves) : floors;
+      if (singledOut !== null && worked.length && !worked.includes(shownFloor)) showFloor(worked[0]);
       show(byId("slider").valueAsNumber);
       body.rows[routes.findIndex(([other]) => other === robot)].querySelector("button").focus();
     };
     const names = shortened(serves.map(named), MOST_NAMES);
-    add(row, "td", {}, names.join(", ") || "nothing");
+    const unloaded = unloadings ? `; unloaded ${unloadings}×` : "";
+    const cell = add(row, "td", {}, (names.join(", ") || "nothing") + unloaded);
+    // A period's walk only joins up the edges that were driven, so its order means nothing.
+    const stages = continuous || floors.length > MOST_NAMES ? [...new Set(floors)] : floors;
+    const line = floors.length > 0 && add(cell, "div", { class: "quiet" });
+    stages.forEach((floor, stage) => {
+      if (stage) line.append(stages === floors ? " → " : " ");
+      addFloorButton(line, floor);
+    });
     add(row, "td", {}, metres?.toFixed(1) ?? "–");
     if (!continuous) add(row, "td", {}, texts[budget] ?? "–");
   }
@@ -107,15 +126,23 @@ function listRoutes(routes) {
 
 function listEvents(routes, misses, problems) {
   const events = [
-    ...problems.map(([title, isAFault]) => [texts[title], isAFault]),
-    ...misses.map(([robot, place, why]) => [`✕ ${named(robot)} missed ${named(place)}: ${texts[why]}`, true]),
+    ...problems.map(([title, isAFault, ...floors]) => [texts[title], isAFault, floors]),
+    ...misses.map(([robot, place, why]) => [
+      `✕ ${named(robot)} missed ${named(place)}: ${texts[why]}`,
+      true,
+      replay.floors && floorsAlong([place]),
+    ]),
   ];
   if (routes.some(([, walk]) => walk.some((place) => !points[place]))) {
     events.unshift(["Places that the site no longer has are left out of the drawing."]);
   }
   byId("events").replaceChildren();
   shortened(events.map(([text]) => text), MOST_EVENTS).forEach((text, n) => {
-    add(byId("events"), "li", { class: events[n][1] ? "alarm" : "quiet" }, text);
+    const item = add(byId("events"), "li", { class: events[n][1] ? "alarm" : "quiet" }, text);
+    for (const floor of (n < MOST_EVENTS && events[n][2]) || []) {
+      item.append(" ");
+      addFloorButton(item, floor);
+    }
   });
 }
 
@@ -141,9 +168,17 @@ function show(position) {
       : backlog && `${estimated ? "Estimated backlog" : "Backlog"} left ${backlog}.`,
     ...shortened(planned, MOST_NAMES),
   ].join(" ");
-  byId("drawn").replaceChildren();
-  drawRoutes(routes);
-  drawTrouble(misses, blocked);
+  document.querySelectorAll(".drawn").forEach((drawn, floor) => {
+    drawn.replaceChildren();
+    drawRoutes(drawn, floor, routes);
+    drawTrouble(drawn, floor, misses, blocked);
+  });
+  if (replay.floors) {
+    const troubled = problems.flatMap(([, isAFault, ...floors]) => (isAFault ? floors : []));
+    const wasOn = (floor) => routes.filter(([, walk, serves]) => [...walk, ...serves].some((p) => isOn(floor, p)));
+    const ranksOn = (floor) => wasOn(floor).map(([robot]) => robots.indexOf(robot));
+    fillSwitcher(document.querySelector("#routes .floors"), troubled, ranksOn);
+  }
   listRoutes(routes);
   listEvents(routes, misses, problems);
 }
@@ -167,24 +202,24 @@ function enableStepper() {
   show(last > 0 && rounds[last][1] === null ? last - 1 : last);
 }
 
-// The discs and the rows of the table of places are in the same order.
-function enableReadout() {
-  const map = document.querySelector("#need .map");
+function enableReadout(map) {
   const table = document.querySelector("#places table");
-  const discs = [...map.querySelectorAll(".disc")].map((disc) =>
-    [disc.cx, disc.cy, disc.r].map((length) => length.baseVal.value),
-  );
+  const discs = [...map.querySelectorAll(".disc")].map((disc) => [
+    ...[disc.cx, disc.cy, disc.r].map((length) => length.baseVal.value),
+    Number(disc.dataset.row),
+  ]);
+  if (!discs.length) return;
   map.onpointermove = map.onpointerdown = (event) => {
     const at = new DOMPoint(event.clientX, event.clientY).matrixTransform(map.getScreenCTM().inverse());
     const distances = discs.map(([x, y]) => Math.hypot(x - at.x, y - at.y));
     const nearest = distances.indexOf(Math.min(...distances));
-    const [cx, cy, r] = discs[nearest];
+    const [cx, cy, r, row] = discs[nearest];
     for (const [name, value] of Object.entries({ cx, cy, r: r + 3 })) {
-      byId("pointed").setAttribute(name, value);
+      map.querySelector(".pointed").setAttribute(name, value);
     }
     const cells = (row) => [...row.cells].map((cell) => cell.textContent.trim());
     const [, ...titles] = cells(table.rows[0]);
-    const [name, ...values] = cells(table.rows[nearest + 1]);
+    const [name, ...values] = cells(table.rows[row + 1]);
     const facts = values.map((value, column) => `${titles[column].toLowerCase()} ${value}`);
     byId("readout").replaceChildren();
     add(byId("readout"), "b", {}, name);
@@ -193,4 +228,5 @@ function enableReadout() {
 }
 
 if (rounds.length) enableStepper();
-if (byId("readout")) enableReadout();
+if (byId("readout")) document.querySelectorAll("#need .map").forEach(enableReadout);
+if (replay.floors) enableFloors();
