@@ -1,5 +1,7 @@
 """The page for a site with floors, and for one outdoors with loads, in real Chromium."""
 
+import json
+
 import pytest
 from console_cases import ScriptedBase, matter, serving, state_of, wait_until
 
@@ -66,3 +68,29 @@ def test_a_failing_door_or_lift_is_marked_on_its_floors(base, open_console, expe
         wait_until(lambda: retry.tap() or base.actions)
         assert base.actions[0] == Action(Verb.OPEN, place=RIDE[0], to=RIDE[1])
         assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_an_outdoor_site_shows_a_scale_its_credit_loads_and_overflow(
+    tmp_path, open_console, expect
+):
+    places = {"depot": {"x": 0, "y": 0}, "yard": {"x": 0, "y": 300, "dump": True}}
+    places |= {"bend": {"x": 200, "y": 0, "serve": False}}
+    places |= {f"bin_{n}": {"x": 400, "y": 100 * n, "holds": 60} for n in range(8)}
+    edges = [["depot", "yard"], ["depot", "bend"], *(["bend", f"bin_{n}"] for n in range(8))]
+    site = {"datum": {"lat": 48, "lon": 11}, "credit": "© <b>Us", "places": places, "edges": edges}
+    (tmp_path / "site.yaml").write_text(json.dumps(site))
+    state = state_of(tmp_path / "site.yaml", ["ada", "bob"])
+    state["robots"][0] |= {"load": 120, "capacity": 400}
+    state["places"]["bin_7"] |= {"overflowing": True, "backlog": 0.0}
+    with serving(ScriptedBase(state)) as server:
+        page = open_console(server.link)
+        expect(page.locator(".scale")).to_have_text("100 m© <b>Us")
+        width = page.locator(".scale .length").bounding_box()["width"]
+        assert width == pytest.approx(100 * page.evaluate("map.view.scale"), abs=1)
+        assert "yard" in labels(page)
+        expect(page.locator("#robots li").first).to_contain_text("120 of 400")
+        expect(page.get_by_label("Load")).to_have_count(1)
+        expect(page.locator("#found li").first).to_contain_text("bin_7overflowing")
+        assert page.evaluate("map.hitAt(map.view.toScreen([200, 0])).place") is None
+        page.evaluate("map.view.zoom(10)")
+        assert page.evaluate("map.hitAt(map.view.toScreen([200, 0])).place.name") == "bend"

@@ -13,7 +13,7 @@ from rclpy.action import ActionClient
 from scripted_nav2 import LATCHED
 from test_nav2_driver import OFFICE, rig  # noqa: F401
 
-from tocpur_ros.ros.display.markers import map_message
+from tocpur_ros.ros.display.marker_canvas import map_message
 from tocpur_ros.ros.nav2 import driver as nav2_driver
 
 START, GOAL = (4.0, 9.0), (9.0, 9.0)

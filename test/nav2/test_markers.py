@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -11,7 +12,8 @@ from rclpy.serialization import serialize_message
 from visualization_msgs.msg import Marker
 
 from tocpur_ros import resources
-from tocpur_ros.ros.display.markers import FleetView, RobotView, fleet_markers, map_message
+from tocpur_ros.ros.display.marker_canvas import map_message
+from tocpur_ros.ros.display.markers import FleetView, RobotView, fleet_markers
 from tocpur_ros.site.checking import first_wall
 from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.model import Edge, Place, Site
@@ -19,6 +21,8 @@ from tocpur_ros.site.occupancy import load_map
 from tocpur_ros.site.reading.loading import load_site
 
 OFFICE = load_site(resources.example_site())
+BUILDING = load_site(resources.example_site().with_name("two_floors.yaml"))
+UPSTAIRS = ("lobby", "hall", "car_ground", "car_first", "landing", "office")
 WALK = ("base", "north_3", "office_102", "north_3", "base")
 
 
@@ -35,6 +39,7 @@ def layer(view, name):
 AWKWARD = ["a", " ", "Küche", "厨房", "two\nlines"]
 VIEWS = [
     FleetView(OFFICE, 0),
+    FleetView(BUILDING, 1, [RobotView("r", "", Pose(9, 0), UPSTAIRS, ["office"], 3)]),
     FleetView(line_site(["alone"]), 1, [RobotView("r", "idle", Pose(0, 0), ["alone"])]),
     FleetView(
         line_site(AWKWARD, spacing=0.0),
@@ -108,7 +113,7 @@ def test_labels_cover_no_other():
 
 
 def test_a_narrow_stretch_is_a_band_under_its_edge():
-    view = FleetView(line_site(["a", "b", "c"]), 1, narrow=[[(1.0, 0.0), (2.0, 0.0)]])
+    view = FleetView(line_site(["a", "b", "c"]), 1, narrow={None: [[(1.0, 0.0), (2.0, 0.0)]]})
     (band,), (edges, *_) = layer(view, "narrow"), layer(view, "graph")
     assert [point.x for point in band.points] == [1.0, 2.0]
     assert band.scale.x > edges.scale.x
@@ -141,3 +146,33 @@ def test_the_map_is_the_sites():
 
     assert (cell(9.0, 6.5), cell(10.4, 11.0)) == (0, 100)  # the base, and a wall between offices
     assert map_message(line_site(["a"])) is None
+
+
+def test_floors_are_stacked_and_each_has_its_own_robots_routes_and_doors():
+    robots = [
+        RobotView("down", "", Pose(1, 0, 0, "ground"), UPSTAIRS, ["office"]),
+        RobotView("up", "", Pose(4, 1, 0, "first")),
+    ]
+    view = FleetView(BUILDING, 1, robots)
+    (shaft,) = layer(view, "lifts")
+    (x0, y0, ground), (x1, y1, first) = ((p.x, p.y, p.z) for p in shaft.points)
+    assert (x0, y0, ground, x1, y1) == (9, 0, 0, 10, 8) and first > 3
+    for floor, height, name in (("ground", ground, "down"), ("first", first, "up")):
+        own = [m for m in fleet_markers(view).markers if m.ns.startswith(f"{floor}/")]
+        assert all(0 <= m.pose.position.z - height < 0.5 for m in own)
+        assert [m.text for m in layer(view, f"{floor}/robots") if m.text] == [name]
+        assert len(layer(view, f"{floor}/passages")) == 2
+    (route,) = layer(view, "ground/routes")
+    assert max(abs(point.y) for point in route.points) < 1  # no line leads to the other stop
+    assert len(layer(view, "first/routes")) == 2  # with the ring of its stop
+    (failing,) = layer(FleetView(BUILDING, 1, blocked=frozenset({UPSTAIRS[2:4]})), "lifts")
+    assert failing.color.r > shaft.color.r
+
+
+def test_a_floors_walls_are_drawn_at_its_height():
+    view = FleetView(replace(BUILDING, floors={"ground": None, "first": OFFICE.map}), 1)
+    (walls,) = layer(view, "first/walls")
+    assert walls.pose.position.z > 3 and not layer(view, "ground/walls")
+    runs = list(zip(walls.points[::2], walls.points[1::2], strict=True))
+    for x, y, is_wall in ((9.0, 6.5, False), (10.4, 11.0, True)):
+        assert any(a.x <= x <= b.x and abs(a.y - y) < walls.scale.x for a, b in runs) == is_wall

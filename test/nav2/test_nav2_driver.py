@@ -18,7 +18,7 @@ from spinning import Graph
 from tocpur_ros import resources
 from tocpur_ros.errors import InputError
 from tocpur_ros.robot.interfaces import Waypoint
-from tocpur_ros.ros.display.markers import map_message
+from tocpur_ros.ros.display.marker_canvas import map_message
 from tocpur_ros.ros.nav2 import driver as nav2_driver
 from tocpur_ros.ros.nav2 import initial_pose, whereabouts
 from tocpur_ros.ros.nav2.driver import Nav2Driver

@@ -15,7 +15,7 @@ from scripted_nav2 import LATCHED, ScriptedNav2
 from test_nav2_driver import OFFICE, rig  # noqa: F401
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.ros.display.markers import map_message
+from tocpur_ros.ros.display.marker_canvas import map_message
 from tocpur_ros.site.fleet import Pose
 
 LAUNCHED = """

@@ -1,4 +1,4 @@
-"""A picture of a site on its map, with routes or faults."""
+"""A picture of a site on its map, with routes or faults. Each floor has a panel."""
 
 from __future__ import annotations
 
@@ -6,41 +6,45 @@ import io
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
-from matplotlib.transforms import offset_copy
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from numpy.typing import NDArray
 
 from tocpur_ros.planning.problem import Route
-from tocpur_ros.report.backdrop import edges_would_blot, explored_part, shrunk
+from tocpur_ros.report.backdrop import explored_part, scale_bar, shrunk
+from tocpur_ros.report.drawing_parts import (
+    INK,
+    LEFT_OUT,
+    UNEXPLORED,
+    WALL,
+    draw_edges,
+    draw_faults,
+    draw_narrows,
+    draw_passages,
+    draw_places,
+    draw_routes,
+    shortened,
+)
 from tocpur_ros.site.fleet import DEFAULT_RADIUS
-from tocpur_ros.site.model import Arc, Point, Site
+from tocpur_ros.site.floors import by_floor
+from tocpur_ros.site.model import Site
 from tocpur_ros.site.narrows import Narrows
 from tocpur_ros.site.occupancy import OCCUPIED, OccupancyMap, load_map
 from tocpur_ros.site.reading.faults import InputFault, refusal
 from tocpur_ros.site.reading.text import write_whole
-from tocpur_ros.terminal import counted
 
-# Okabe and Ito's colours, which people with any common colour blindness tell apart.
-ROUTE_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
-ROUTE_DASHES = ("solid", "dashed", "dotted", "dashdot")
-INK, EDGE, FAULT, NARROW = "#22303C", "#9AA7B4", "#D55E00", "#F5B7B1"
-WALL, UNEXPLORED, LEFT_OUT = "#46525E", "#E9ECEF", "#F6E3A8"
-MOST_LABELS = 400
-MOST_ROUTES_IN_LEGEND = 12
-MOST_EDGES_WITH_ARROWS = 20  # on one route
-LONGEST_LABEL = 30
 DOTS_PER_INCH = 130
+FIGURE_SHAPE = 1.6  # width over height, which the floors' panels aim for
+GAP_INCHES, MOST_INCHES = 0.9, 26
 
 
 def picture_format(path: Path) -> str:
@@ -70,31 +74,27 @@ def draw_site(
         warnings.filterwarnings("ignore", "(Glyph|Matplotlib currently does not support)")
         figure = Figure(dpi=DOTS_PER_INCH)
         FigureCanvasAgg(figure)
-        axes = figure.add_axes((0, 0, 1, 1))
-        corners = [(place.x, place.y) for place in site.places.values()]
-        corners += [point for edge in site.edges for point in edge.path]
-        grid = None if site.map is None else load_map(site.map).explored
-        if explored := grid and explored_part(grid):
-            left, right, bottom, top = explored.extent
-            corners += [(left, bottom), (right, top)]
-        _frame(figure, axes, site, np.array(corners))
-        if grid is not None:
-            _draw_map(axes, grid, (left_out or {}).get(None))
-        _draw_narrows(axes, Narrows(site, radius))
-        _draw_edges(axes, site)
-        _draw_places(axes, site)
-        _draw_routes(figure, axes, site, routes)
-        _draw_faults(axes, faults)
-        axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, borderaxespad=0)
+        floors = by_floor(site)
+        grids = {floor: load_map(file).explored for floor, file in site.maps.items()}
+        panels = _panels(figure, floors, grids)
+        for floor, axes in panels.items():
+            part, grid = floors[floor], grids.get(floor)
+            title = shortened(site.name) + (f": {shortened(floor)}" if floor else "")
+            axes.set_title(title, loc="left", color=INK, fontweight="bold")
+            if grid is not None:
+                _draw_map(axes, grid, (left_out or {}).get(floor))
+            draw_narrows(axes, Narrows(part, radius))
+            draw_edges(axes, part)
+            draw_places(axes, part)
+            draw_passages(axes, part)
+            draw_routes(figure, axes, part, routes)
+            draw_faults(axes, faults, floor)
+            _draw_scale(axes, part)
+        _draw_legend([*panels.values()])
         picture = io.BytesIO()
         bounds = figure.get_tightbbox().padded(0.15)  # "tight" would draw everything twice
         figure.savefig(picture, format=kind, bbox_inches=bounds)
     write_whole(path, picture.getvalue())
-
-
-def _label(name: str) -> str:
-    shown = "".join(c if c.isprintable() else " " for c in name)
-    return shown if len(shown) <= LONGEST_LABEL else shown[: LONGEST_LABEL - 1] + "…"
 
 
 def _draw_map(axes: Axes, grid: OccupancyMap, left_out: NDArray[np.bool_] | None) -> None:
@@ -116,140 +116,69 @@ def _draw_map(axes: Axes, grid: OccupancyMap, left_out: NDArray[np.bool_] | None
     axes.set_facecolor(UNEXPLORED)
 
 
-def _frame(figure: Figure, axes: Axes, site: Site, corners: NDArray[np.float64]) -> None:
-    low, high = corners.min(axis=0), corners.max(axis=0)
+def _panels(
+    figure: Figure,
+    floors: Mapping[str | None, Site],
+    grids: Mapping[str | None, OccupancyMap],
+) -> dict[str | None, Axes]:
+    """Size the figure, and give each floor a panel. All have one size and one scale."""
+    boxes = {floor: _box(part, grids.get(floor)) for floor, part in floors.items()}
+    metres = np.max([high - low for low, high in boxes.values()], axis=0)
+    shape, count = metres / metres.max(), len(floors)
+    columns = min(
+        range(1, count + 1),
+        key=lambda n: max(n * shape[0] / FIGURE_SHAPE, math.ceil(count / n) * shape[1]),
+    )
+    cells = np.array([columns, math.ceil(count / columns)])
+    crowd = max(len(part.places) for part in floors.values())
+    inches = np.clip(1.1 * math.sqrt(crowd / shape.prod()), 9 if count == 1 else 7, 15)
+    panel = shape * min(inches, MOST_INCHES / (cells * shape).max())
+    size = cells * (panel + GAP_INCHES) - GAP_INCHES
+    figure.set_size_inches(*(panel if count == 1 else size))
+    panels = {}
+    for index, (floor, (low, high)) in enumerate(boxes.items()):
+        row, column = divmod(index, columns)
+        left, bottom = (column, cells[1] - 1 - row) * (panel + GAP_INCHES) / size
+        width, height = panel / size if count > 1 else (1, 1)
+        axes = panels[floor] = figure.add_axes((left, bottom, width, height))
+        spare = (metres - (high - low)) / 2
+        low, high = low - spare, high + spare
+        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+        axes.set_xlabel("metres", color=WALL)
+        axes.tick_params(colors=WALL, labelsize=8)
+        axes.spines[:].set_visible(False)
+    return panels
+
+
+def _box(site: Site, grid: OccupancyMap | None) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The lower left and upper right corners of what is drawn, with a margin."""
+    corners = [(place.x, place.y) for place in site.places.values()]
+    corners += [point for edge in site.edges for point in edge.path]
+    if explored := grid and explored_part(grid):
+        left, right, bottom, top = explored.extent
+        corners += [(left, bottom), (right, top)]
+    low, high = np.min(corners, axis=0), np.max(corners, axis=0)
     span = max(float((high - low).max()), 1.0, float(np.abs(corners).max()) * 1e-9)
     margin = np.maximum(span * (0.02 if site.map else 0.06), (span / 5 - (high - low)) / 2)
-    low, high = low - margin, high + margin
-    shape = (high - low) / (high - low).max()
-    inches = np.clip(1.1 * math.sqrt(len(site.places) / shape.prod()), 9, 15)
-    figure.set_size_inches(*(shape * inches))
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
-    axes.set_xlabel("metres", color=WALL)
-    axes.set_title(_label(site.name), loc="left", color=INK, fontweight="bold")
-    axes.tick_params(colors=WALL, labelsize=8)
-    for spine in axes.spines.values():
-        spine.set_visible(False)
+    return low - margin, high + margin
 
 
-def _draw_narrows(axes: Axes, narrows: Narrows) -> None:
-    if lines := [points * (1 + (len(points) == 1)) for _, points in narrows.stretches()]:
-        bands = LineCollection(lines, colors=NARROW, linewidths=6, capstyle="round", zorder=1)
-        axes.add_collection(bands, autolim=False)
-        axes.plot([], [], color=NARROW, linewidth=6, label="narrow: one way at a time")
+def _draw_scale(axes: Axes, site: Site) -> None:
+    if site.datum:
+        metres, words = scale_bar(float(np.ptp(axes.get_xlim())))
+        style = {"frameon": False, "color": INK, "label_top": True, "sep": 3}
+        axes.add_artist(AnchoredSizeBar(axes.transData, metres, words, "lower left", **style))
+    if site.credit:
+        credit = "".join(c if c.isprintable() else " " for c in site.credit)
+        axes.text(0.995, 0.008, credit, transform=axes.transAxes, ha="right", size=8, color=WALL)
 
 
-def _draw_edges(axes: Axes, site: Site) -> None:
-    if edges_would_blot(site):
-        axes.plot([], [], " ", label=f"{len(site.edges):,} edges, not drawn")
-        return
-    lines, one_way = [], []
-    for edge in site.edges:
-        first, last = site.places[edge.source], site.places[edge.target]
-        points = [(first.x, first.y), *edge.path, (last.x, last.y)]
-        lines.append(points)
-        if edge.one_way:
-            one_way.append(points)
-    axes.add_collection(LineCollection(lines, colors=EDGE, linewidths=1.2), autolim=False)
-    if one_way:
-        _draw_arrows(axes, one_way, 0.6, color=WALL)
-        axes.plot([], [], ">", color=WALL, label="one way")
-
-
-def _draw_arrows(axes: Axes, lines: Sequence[Sequence[Point]], share: float, **style: Any) -> None:
-    """One on each line, at this share of its longest straight part."""
-    arrows = []
-    for line in lines:
-        start, end = np.array(max(pairwise(line), key=lambda ends: math.dist(*ends)))
-        if length := math.dist(start, end):
-            arrows.append((*(start + share * (end - start)), *((end - start) / length)))
-    if arrows:
-        head: dict[str, Any] = {"width": 0.02, "headwidth": 5, "headlength": 6, "pivot": "mid"}
-        axes.quiver(*np.transpose(arrows), units="inches", scale=8, **head, **style)
-
-
-def _dots(axes: Axes, site: Site, names: Sequence[str], marker: str, **style: Any) -> None:
-    if names:
-        xs, ys = zip(*((site.places[n].x, site.places[n].y) for n in names), strict=True)
-        axes.plot(xs, ys, marker, **{"zorder": 4, "markeredgecolor": INK, **style})
-
-
-def _dot_size(site: Site) -> float:
-    return 8 if len(site.places) <= 60 else 5 if len(site.places) <= 1000 else 3
-
-
-def _draw_places(axes: Axes, site: Site) -> None:
-    size = _dot_size(site)
-    ordinary = [name for name in site.servable if name not in site.must_visits]
-    junctions = [n for n, place in site.places.items() if not place.serve and n != site.depot]
-    _dots(axes, site, [site.depot], "s", color=INK, markersize=10, label="depot", zorder=6)
-    _dots(axes, site, ordinary, "o", color="white", markersize=size, label="place")
-    musts = sorted(site.must_visits)
-    _dots(axes, site, musts, "*", color="white", markersize=size * 2, label="must visit")
-    _dots(axes, site, junctions, "o", color=WALL, markersize=3, markeredgewidth=0, label="junction")
-    named = site.servable if len(site.servable) <= MOST_LABELS else ()
-    for name in (*named, site.depot):
-        _write(axes, _label(name), (site.places[name].x, site.places[name].y), size, INK)
-
-
-def _write(axes: Axes, text: str, point: Point, above: float, colour: str, **style: Any) -> None:
-    axes.annotate(
-        text,
-        point,
-        xytext=(0, above),
-        textcoords="offset points",
-        ha="center",
-        color=colour,
-        path_effects=[withStroke(linewidth=2.5, foreground="white")],
-        **{"fontsize": max(6, above + 1), "zorder": 7, **style},
-    )
-
-
-def _draw_routes(figure: Figure, axes: Axes, site: Site, routes: Sequence[Route]) -> None:
-    width, size = (2.6 if len(routes) <= 4 else 1.6), _dot_size(site)
-    if routes:
-        axes.plot([], [], "o", color=EDGE, markeredgecolor=INK, label="filled: served")
-    for index, route in enumerate(routes):
-        repeat, shade = divmod(index, len(ROUTE_COLOURS))
-        colour = ROUTE_COLOURS[shade]
-        # Side by side, so that a shared corridor shows every robot.
-        shift = (shade - (min(len(routes), len(ROUTE_COLOURS)) - 1) / 2) * width
-        lane = offset_copy(axes.transData, figure, shift, shift, units="points")
-        points = [point for arc in pairwise(route.walk) for point in site.polyline(*arc)]
-        places = counted(len(route.serves), "place")
-        summary = f"{_label(route.robot)}: {places}, {route.length:.1f} m"
-        axes.plot(
-            *np.reshape(points, (-1, 2)).T,
-            color=colour,
-            linewidth=width,
-            linestyle=ROUTE_DASHES[repeat % len(ROUTE_DASHES)],
-            transform=lane,
-            # A legend skips a label that begins with an underscore, as a robot's name may.
-            label=f"\u200b{summary}" if index < MOST_ROUTES_IN_LEGEND else None,
-        )
-        marked = [site.polyline(*arc) for arc in _arcs_with_arrows(route.walk)]
-        # Off the middle, so that a way driven there and back shows both arrows.
-        _draw_arrows(axes, marked, 0.7, color=colour, transform=lane, zorder=3)
-        for marker, must, scale in (("o", False, 1), ("*", True, 2)):
-            served = [name for name in route.serves if (name in site.must_visits) == must]
-            _dots(axes, site, served, marker, color=colour, markersize=size * scale, zorder=5)
-
-
-def _arcs_with_arrows(walk: Sequence[str]) -> list[Arc]:
-    """The arcs that get an arrow. Both ways of an edge do or neither, or it could look one-way."""
-    edges = list(dict.fromkeys(map(frozenset, pairwise(walk))))
-    kept = set(edges[:: math.ceil(len(edges) / MOST_EDGES_WITH_ARROWS) or 1])
-    return [arc for arc in pairwise(walk) if frozenset(arc) in kept]
-
-
-def _draw_faults(axes: Axes, faults: Sequence[InputFault]) -> None:
-    for number, fault in enumerate(faults, 1):
-        if not fault.points:
-            continue
-        points = np.array(fault.points)
-        marker = "X" if len(points) == 1 else None
-        axes.plot(*points.T, color=FAULT, marker=marker, markersize=11, linewidth=2.5, zorder=6)
-        middle = (points[(len(points) - 1) // 2] + points[len(points) // 2]) / 2
-        _write(axes, str(number), tuple(middle), -16, FAULT, fontsize=10, fontweight="bold")
-    if any(fault.points for fault in faults):
-        axes.plot([], [], "X", color=FAULT, markersize=9, label="fault")
+def _draw_legend(panels: Sequence[Axes]) -> None:
+    """One for all floors, beside the top right panel."""
+    entries: dict[str, Artist] = {}
+    for axes in panels:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= zip(labels, handles, strict=True)
+    corner = max(panels, key=lambda axes: tuple(axes.get_position(original=True).p0[::-1]))
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
+    corner.legend([*entries.values()], [*entries], frameon=False, **place)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 
 from tocpur_ros.base.planner import Planner
 from tocpur_ros.base.problems.overview import backlogs
@@ -11,7 +12,8 @@ from tocpur_ros.base.problems.status import task_of, wait_figures
 from tocpur_ros.base.robots.supervisor import Supervisor
 from tocpur_ros.errors import InputError
 from tocpur_ros.ros import topics
-from tocpur_ros.ros.display.markers import FleetView, RobotView, fleet_markers, map_message
+from tocpur_ros.ros.display.marker_canvas import map_message
+from tocpur_ros.ros.display.markers import FleetView, RobotView, fleet_markers
 from tocpur_ros.ros.nodes.node import PatrolNode, now
 from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.model import Arc, Point
@@ -19,13 +21,15 @@ from tocpur_ros.site.model import Arc, Point
 MARKER_SECONDS = 0.5
 MAP_SECONDS = 30.0  # a clock that steps back clears rviz's displays
 
+Lines = dict[str | None, list[list[Point]]]  # by floor
+
 
 class FleetDisplay:
     """Publishes the markers and the map at intervals, on a timer of the planner node."""
 
     def __init__(self, node: PatrolNode, planner: Planner, poses: Mapping[str, Pose]) -> None:
         self._planner, self._poses = planner, poses
-        self._narrow: tuple[tuple[Arc, ...], list[list[Point]]] | None = None
+        self._narrow: tuple[tuple[Arc, ...], Lines] | None = None
         self._markers = node.publisher(topics.MARKERS)
         self._maps = node.publisher(topics.MAP)
         try:
@@ -59,10 +63,13 @@ class FleetDisplay:
             "     ".join(f"{name}: {value}" for name, value in wait_figures(planner, at).items()),
         )
 
-    def _narrow_lines(self, meetings: tuple[Arc, ...]) -> list[list[Point]]:
+    def _narrow_lines(self, meetings: tuple[Arc, ...]) -> Lines:
         """The narrow stretches, cached until a meeting of two robots changes them."""
         if self._narrow is None or self._narrow[0] != meetings:
-            self._narrow = meetings, [line for _, line in self._planner.traffic.narrows.stretches()]
+            lines: Lines = {}
+            for (source, _), line in self._planner.traffic.narrows.stretches():
+                lines.setdefault(self._planner.site.places[source].floor, []).append(line)
+            self._narrow = meetings, lines
         return self._narrow[1]
 
     def _robot_view(self, supervisor: Supervisor) -> RobotView:
@@ -72,7 +79,11 @@ class FleetDisplay:
             label += f", {beat.charge.battery:.0%}"
         if beat is not None and beat.charge.seconds_charging >= 60:
             label += f", charged for {beat.charge.seconds_charging / 60:.0f} min"
-        pose = self._poses.get(name)
+        if beat is not None and (capacity := supervisor.robot.capacity):
+            label += f", load {beat.cargo.load / capacity:.0%}"
+        pose, place = self._poses.get(name), beat and self._planner.site.places.get(beat.place)
+        if pose and place:  # a pose's message names no floor
+            pose = replace(pose, floor=place.floor)
         if mission is None or mission.site_digest != self._planner.site.digest:
             return RobotView(name, label, pose)
         progress = beat.progress if beat and beat.route_id == mission.route_id else 0

@@ -38,7 +38,7 @@ class LabelRoom:
 
     def __init__(self, marks: Sequence[tuple[Point, float]]) -> None:
         """`marks` are the places' centres and radii."""
-        self._marks = np.array([(x, y, radius, radius) for (x, y), radius in marks])
+        self._marks = np.array([(x, y, radius, radius) for (x, y), radius in marks]).reshape(-1, 4)
         self._taken = np.empty((0, 4))
 
     def reserve(self, at: Point, across: float, up: float) -> None:

@@ -26,10 +26,14 @@ class RouteLanes:
         self._narrows: Narrows | None = None
         self._steps: dict[Arc, list[Step]] = {}
 
-    def line(self, walk: Sequence[str], lane: int) -> list[Point]:
+    def lines(self, walk: Sequence[str], lane: int) -> list[list[Point]]:
+        """One for each part of the walk that is on this floor."""
         right = (1 + lane) * self._spacing
-        arcs = (arc for arc in pairwise(walk) if self._site.has_arc(*arc))
-        return shifted([(a, b, share * right) for arc in arcs for a, b, share in self._of(arc)])
+        return [
+            shifted([(a, b, share * right) for arc in arcs for a, b, share in self._of(arc)])
+            for is_here, arcs in groupby(pairwise(walk), lambda arc: self._site.has_arc(*arc))
+            if is_here
+        ]
 
     def _of(self, arc: Arc) -> list[Step]:
         if arc not in self._steps:
