@@ -1,6 +1,6 @@
 import math
 from dataclasses import replace
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, product
 
 import numpy as np
 import pytest
@@ -8,12 +8,14 @@ from PIL import Image
 
 pytest.importorskip("visualization_msgs", reason="needs ROS")
 
+from geometry_msgs.msg import Point
 from rclpy.serialization import serialize_message
 from visualization_msgs.msg import Marker
 
 from tocpur_ros import resources
 from tocpur_ros.ros.display.marker_canvas import map_message
 from tocpur_ros.ros.display.markers import FleetView, RobotView, fleet_markers
+from tocpur_ros.ros.display.rviz_config import fitted_config
 from tocpur_ros.site.checking import first_wall
 from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.model import Edge, Place, Site
@@ -167,6 +169,25 @@ def test_floors_are_stacked_and_each_has_its_own_robots_routes_and_doors():
     assert len(layer(view, "first/routes")) == 2  # with the ring of its stop
     (failing,) = layer(FleetView(BUILDING, 1, blocked=frozenset({UPSTAIRS[2:4]})), "lifts")
     assert failing.color.r > shaft.color.r
+
+
+@pytest.mark.parametrize(
+    "floors", [{"ground": None, "first": None}, {"ground": OFFICE.map, "first": None}]
+)
+def test_the_first_view_of_a_building_holds_all_of_it(floors):
+    site = replace(BUILDING, floors=floors)
+    view = fitted_config(site)["Visualization Manager"]["Views"]["Current"]
+    yaw, pitch = view["Yaw"], view["Pitch"]
+    back = np.array([np.cos(yaw) * np.cos(pitch), np.sin(yaw) * np.cos(pitch), np.sin(pitch)])
+    right = np.array([-np.sin(yaw), np.cos(yaw), 0])
+    camera = [view["Focal Point"][axis] for axis in "XYZ"] + view["Distance"] * back
+    rays = [
+        (at.x + point.x, at.y + point.y, at.z + point.z) - camera
+        for marker in fleet_markers(FleetView(site, 1)).markers[1:]
+        for at, point in product([marker.pose.position], marker.points or [Point()])
+    ]
+    across, up, depth = np.abs(np.array([right, np.cross(back, right), back]) @ np.transpose(rays))
+    assert 0.6 < max(*(up / depth), *(across / depth)) / math.tan(math.pi / 8) < 1
 
 
 def test_a_floors_walls_are_drawn_at_its_height():

@@ -8,6 +8,7 @@ from report_cases import patrol, report, star
 
 from tocpur_ros.main import main
 from tocpur_ros.report.drawing import draw_site
+from tocpur_ros.report.floor import MOST_EDGE_POINTS, Floor
 from tocpur_ros.site.model import Datum
 
 CREDIT = "© <b>OpenStreetMap</b> contributors"
@@ -71,7 +72,15 @@ def test_the_page_has_a_true_scale_the_credit_and_the_dump(run, show):
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
-def test_so_has_the_picture(tmp_path):
+def test_a_towns_paths_are_all_drawn_with_fewer_bends():
+    bends = tuple((5 * n / 20_000, 0.1 * (n % 2)) for n in range(20_000))
+    town = replace(CAMPUS, edges=tuple(replace(edge, path=bends) for edge in CAMPUS.edges))
+    floor = Floor(town, None)
+    assert (floor.edges.count("M"), floor.notes) == (4, [])
+    assert 400 < floor.edges.count(",") <= MOST_EDGE_POINTS
+
+
+def test_the_picture_has_a_scale_the_credit_and_the_dump(tmp_path):
     draw_site(CAMPUS, tmp_path / "site.svg")
     drawing = (tmp_path / "site.svg").read_text(encoding="utf-8")
     assert all(words in drawing for words in ("OpenStreetMap", "<!-- 2 m -->", "<!-- dump -->"))

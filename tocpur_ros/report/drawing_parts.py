@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -28,7 +28,7 @@ ROUTE_DASHES = ("solid", "dashed", "dotted", "dashdot")
 INK, EDGE, FAULT, NARROW = "#22303C", "#9AA7B4", "#D55E00", "#F5B7B1"
 WALL, UNEXPLORED, LEFT_OUT = "#46525E", "#E9ECEF", "#F6E3A8"
 PASSAGE, DUMP = "#6B5B45", "#00765A"
-MOST_LABELS, MOST_LABELS_OUTDOORS = 400, 40  # bins stand in clusters
+MOST_LABELS = 400
 MOST_ROUTES_IN_LEGEND = 12
 MOST_EDGES_WITH_ARROWS = 20  # on one route
 LONGEST_LABEL = 30
@@ -105,11 +105,25 @@ def draw_places(axes: Axes, site: Site) -> None:
         _dots(axes, site, [name], "v", markersize=26 if name in depots else 14, **dump)
     if site.dumps:
         axes.plot([], [], "v", markersize=11, label="dump", **dump)
-    most = MOST_LABELS_OUTDOORS if site.datum else MOST_LABELS
-    named = site.servable if len(site.servable) <= most else ()
+    named = site.servable if len(site.servable) <= MOST_LABELS else ()
+    if site.datum:  # bins stand in clusters
+        named = tuple(_with_room(axes, site, [*depots, *site.dumps, *named], size))
     for name in dict.fromkeys((*named, *site.dumps, *depots)):
         above = max(size, 9) if name in site.dumps else size
         _write(axes, shortened(name), (site.places[name].x, site.places[name].y), above, INK)
+
+
+def _with_room(axes: Axes, site: Site, names: Sequence[str], size: float) -> Iterator[str]:
+    """Those whose label would cover no other's dot, and no label before it."""
+    spots = [(site.places[name].x, site.places[name].y) for name in names]
+    dots = axes.transData.transform(np.reshape(spots, (-1, 2))) * 72 / axes.figure.dpi  # in points
+    boxes = [(x, y, size / 2, size / 2) for x, y in dots]
+    for name, (x, y) in zip(names, dots, strict=True):
+        box = x, y + 1.5 * size, 0.33 * (size + 1) * len(shortened(name)), 0.6 * size
+        others = np.array(boxes)
+        if (abs(others[:, :2] - box[:2]) > others[:, 2:] + box[2:]).any(axis=1).all():
+            boxes.append(box)
+            yield name
 
 
 def draw_passages(axes: Axes, site: Site) -> None:

@@ -27,7 +27,7 @@ WIDTH = 1000
 FLATTEST, TALLEST = 0.3, 1.2  # height over width
 MOST_BACKDROP_PIXELS = 1400  # a side
 MOST_EDGE_POINTS = 40_000
-LEAST_STEP = 1.0  # between two bends of an outdoor path; a town has far more than can be seen
+OUTDOOR_STEPS = (1, 2, 4, 8, 16, math.inf)  # the least between two bends, until a town's paths fit
 LONGEST_LABEL = 18
 MOST_LABELS = 60
 LABELS_IN_A_CROWD = 10  # on a site with more places than that
@@ -96,6 +96,7 @@ class Floor:
         self._centre = ((low + high) / 2).tolist()
         self.points = {name: self.at((p.x, p.y)) for name, p in site.places.items()}
         self.backdrop = self._backdrop(grid) if grid else None
+        self._least_step = 0.0
         self.edges = self._edges()
         self.narrow = (
             _path(map(self.at, line) for _, line in Narrows(site).stretches()) if self.edges else ""
@@ -123,7 +124,7 @@ class Floor:
     def _thinned(self, bends: Sequence[Point]) -> list[Point]:
         kept: list[Point] = []
         for point in map(self.at, bends):
-            if not (self.site.datum and kept and math.dist(point, kept[-1]) < LEAST_STEP):
+            if not kept or math.dist(point, kept[-1]) >= self._least_step:
                 kept.append(point)
         return kept
 
@@ -136,6 +137,7 @@ class Floor:
             names = islice(names, LABELS_IN_A_CROWD)
         else:
             spots = (self.points[name] for name in self._marked)
+            names = islice(names, LABELS_IN_A_CROWD if self.site.datum else None)  # for the paths
             taken += [(x, y, 0.8 * self.radius, 0.8 * self.radius) for x, y in spots]
         for name in names:
             text = self.site.cars.get(name, name)
@@ -174,14 +176,17 @@ class Floor:
 
     def _edges(self) -> str:
         edges = self.site.edges
-        lines = [
-            (self.points[edge.source], *self._thinned(edge.path), self.points[edge.target])
-            for edge in (() if edges_would_blot(self.site) else edges)
-        ]
-        if len(lines) < len(edges) or sum(map(len, lines)) > MOST_EDGE_POINTS:
-            self.notes.append(f"The site's {len(edges):,} edges are too many to draw.")
-            return ""
-        return _path(lines)
+        steps = OUTDOOR_STEPS if self.site.datum else (0.0,)
+        for step in () if edges_would_blot(self.site) else steps:
+            self._least_step = step
+            lines = [
+                (self.points[edge.source], *self._thinned(edge.path), self.points[edge.target])
+                for edge in edges
+            ]
+            if sum(map(len, lines)) <= MOST_EDGE_POINTS:
+                return _path(lines)
+        self.notes.append(f"The site's {len(edges):,} edges are too many to draw.")
+        return ""
 
     def _passages(self) -> Iterator[PassageMark]:
         for edge in self.site.edges if self.site.doors else ():

@@ -12,6 +12,7 @@ from jinja2.utils import htmlsafe_json_dumps
 
 from tocpur_ros.base.problems.codes import Code
 from tocpur_ros.base.problems.problem import Problem, causes_among
+from tocpur_ros.base.problems.problem import problem as new_problem
 from tocpur_ros.report.floors import Floors
 from tocpur_ros.report.snapshot import DriveRecord, PlanRecord, Snapshot
 from tocpur_ros.report.summary import Series, Summary
@@ -151,7 +152,16 @@ def _problems_by_round(snapshot: Snapshot) -> dict[int, list[Problem]]:
         last = len(starts) if until is None else bisect_left(starts, until)
         for round_ in range(first, max(first, last) + 1) if problem.code is not Code.MISSED else ():
             found[round_].append(problem)
-    return found
+    return {round_: _with_one_overflow(problems) for round_, problems in found.items()}
+
+
+def _with_one_overflow(problems: list[Problem]) -> list[Problem]:
+    """The journal begins a new one whenever a place joins it or leaves it."""
+    over = (place for p in problems if p.code is Code.OVERFLOW for place in p.places)
+    if not (places := tuple(dict.fromkeys(over))):
+        return problems
+    others = (p for p in problems if p.code is not Code.OVERFLOW)
+    return [*others, new_problem(Code.OVERFLOW, places=places)]
 
 
 def _budget_used(drive: DriveRecord) -> str:

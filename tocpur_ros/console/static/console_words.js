@@ -16,7 +16,10 @@ function amount(value) {
   return value < 100 ? value.toFixed(value < 10 ? 2 : 1) : Math.round(value).toLocaleString("en");
 }
 
-const loadInWords = ({ load, capacity }) => `${amount(load ?? 0)} of ${capacity.toLocaleString("en")}`;
+function loadInWords({ load, capacity }) {
+  const digits = { maximumFractionDigits: capacity < 100 ? 2 : 0 };
+  return [load ?? 0, capacity].map((value) => value.toLocaleString("en", digits)).join(" of ");
+}
 
 function closedUntil({ seconds_left: left, lost }) {
   if (lost) return "No longer fits the site";

@@ -221,7 +221,7 @@ class SiteMap {
   #draw() {
     const { context, view, selected } = this;
     if (!this.#groundIsDrawn) this.#drawGround();
-    this.radius = Math.min(Math.max(0.26 * this.#spacing * view.scale, 2), 11);
+    this.radius = Math.min(Math.max(0.26 * this.#spacing * view.scale, this.plan.outdoors ? 3.5 : 2), 11);
     context.drawImage(this.#ground, 0, 0, view.width, view.height);
     this.labels = new MapLabels(context, view);
     for (const cover of [this.buttons, this.#scale.element]) {
