@@ -156,7 +156,7 @@ def make_state(folder: Path, site: Site, rounds: int, robots: int, stops: int) -
                 amounts = [rates[place] * (number - last[place]) for place in serves]
                 journal.write_many(
                     "INSERT INTO observations "
-                    "VALUES (NULL, ?, ?, ?, ?, 1, ?, '', ?, ?, NULL, NULL)",
+                    "VALUES (NULL, ?, ?, ?, ?, 1, ?, '', ?, ?, NULL, NULL, NULL)",
                     [
                         (serial, number, robot, place, amounts[n], date + n, 2 * n + 1)
                         for n, place in enumerate(serves)
