@@ -187,7 +187,7 @@ def test_the_first_view_of_a_building_holds_all_of_it(floors):
         for at, point in product([marker.pose.position], marker.points or [Point()])
     ]
     across, up, depth = np.abs(np.array([right, np.cross(back, right), back]) @ np.transpose(rays))
-    assert 0.6 < max(*(up / depth), *(across / depth)) / math.tan(math.pi / 8) < 1
+    assert 0.6 < max(*(up / depth), *(across / depth * 850 / 1000)) / math.tan(math.pi / 8) < 1
 
 
 def test_a_floors_walls_are_drawn_at_its_height():

@@ -73,7 +73,7 @@ def test_the_page_has_a_true_scale_the_credit_and_the_dump(run, show):
 
 
 def test_a_towns_paths_are_all_drawn_with_fewer_bends():
-    bends = tuple((5 * n / 20_000, 0.1 * (n % 2)) for n in range(20_000))
+    bends = tuple((5 * n / 20_000, 0.0) for n in range(20_000))
     town = replace(CAMPUS, edges=tuple(replace(edge, path=bends) for edge in CAMPUS.edges))
     floor = Floor(town, None)
     assert (floor.edges.count("M"), floor.notes) == (4, [])

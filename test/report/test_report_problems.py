@@ -132,6 +132,8 @@ def test_effects_stand_under_their_cause_with_their_times(tmp_path, capsys):
         "2 times, last from Mon 04 Jan 13:20 to 13:50",
         "",
         ("Not served in time: north, from Mon 04 Jan 13:30 to 13:55",),
+        (),
+        1,
     )
     _, effect = report(capsys, tmp_path)["attention"]
     assert (effect["kind"], effect["ongoing"], effect["cause"]) == ("late", False, silent.title)

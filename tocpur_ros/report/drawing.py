@@ -16,7 +16,6 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
-from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from numpy.typing import NDArray
 
 from tocpur_ros.planning.problem import Route
@@ -165,9 +164,10 @@ def _box(site: Site, grid: OccupancyMap | None) -> tuple[NDArray[np.float64], ND
 
 def _draw_scale(axes: Axes, site: Site) -> None:
     if site.datum:
-        metres, words = scale_bar(float(np.ptp(axes.get_xlim())))
-        style = {"frameon": False, "color": INK, "label_top": True, "sep": 3}
-        axes.add_artist(AnchoredSizeBar(axes.transData, metres, words, "lower left", **style))
+        metres, words = scale_bar(width := float(np.ptp(axes.get_xlim())))
+        ends = 0.02, 0.02 + metres / width
+        axes.plot(ends, (0.015, 0.015), "|-", color=INK, transform=axes.transAxes)
+        axes.text(sum(ends) / 2, 0.022, words, ha="center", color=INK, transform=axes.transAxes)
     if site.credit:
         credit = "".join(c if c.isprintable() else " " for c in site.credit)
         axes.text(0.995, 0.008, credit, transform=axes.transAxes, ha="right", size=8, color=WALL)

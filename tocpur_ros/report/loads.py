@@ -32,7 +32,7 @@ class PlaceOverflow:
 
 
 @dataclass(frozen=True)
-class Loads:
+class LoadSummary:
     """`robots` is empty if none has a capacity. Places are judged by the `holds` of today."""
 
     robots: list[RobotLoads]
@@ -41,7 +41,7 @@ class Loads:
     overflowing: int
 
 
-def measure_loads(snapshot: Snapshot) -> Loads | None:
+def measure_loads(snapshot: Snapshot) -> LoadSummary | None:
     """None for a patrol with no dump, no `holds` and no robot that has carried a load."""
     site, unloaded, unloadings = snapshot.site, defaultdict[str, float](float), Counter[str]()
     for (_, robot), (amount, count) in snapshot.unloadings.items():
@@ -58,7 +58,7 @@ def measure_loads(snapshot: Snapshot) -> Loads | None:
         robots = []
     places = [PlaceOverflow(*row) for row in snapshot.amounts_by_place(holds)]
     found = [p for p in places if p.name in site.places and (p.overflowing or p.partial_services)]
-    return Loads(
+    return LoadSummary(
         robots,
         sorted(found, key=lambda p: (-p.overflowing, -p.partial_services, -p.most)),
         sum(place.readings for place in places if place.holds),

@@ -12,7 +12,7 @@ import numpy as np
 
 from tocpur_ros.base.store.stored_site import EXISTS
 from tocpur_ros.report.idleness import Idleness, measure
-from tocpur_ros.report.loads import Loads, measure_loads
+from tocpur_ros.report.loads import LoadSummary, measure_loads
 from tocpur_ros.report.snapshot import PlanRecord, Snapshot
 
 BUDGET_TOLERANCE = 0.005  # less than the page's rounding
@@ -121,7 +121,7 @@ class Summary:
     rate_seconds: float | None  # the time that rates refer to; None for a round
     first_round_in_mode: int
     idleness: Idleness | None  # in rounds, only where a place has an `every`
-    loads: Loads | None
+    loads: LoadSummary | None
 
     @property
     def has_rates(self) -> bool:
