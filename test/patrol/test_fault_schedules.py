@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import pytest
 
@@ -15,14 +16,20 @@ from tocpur_ros.base.store.states import States
 from tocpur_ros.base.strategies.continuous import patrol
 from tocpur_ros.base.strategies.rounds.patrol import Rounds
 from tocpur_ros.base.traffic import interlocking
+from tocpur_ros.mission.records import Cargo
 from tocpur_ros.planning.problem import Skills
 from tocpur_ros.robot.limits import Limits
 from tocpur_ros.robot.memory import Memory
+from tocpur_ros.robot.passages.doorways import Doorways
+from tocpur_ros.robot.passages.driver import PassageDriver
+from tocpur_ros.robot.passages.holds import Holds
 from tocpur_ros.robot.steps.serve import Serving
+from tocpur_ros.sim.building import BuildingClient
 from tocpur_ros.sim.faults.injector import Mishap
 from tocpur_ros.sim.faults.invariants import Violation, check_schedule
 from tocpur_ros.sim.faults.reloading import ReloadingFleet
 from tocpur_ros.sim.faults.schedules import PERIODS, ROUNDS, draw_schedule
+from tocpur_ros.sim.world import World
 
 
 @pytest.mark.parametrize(("mode", "length"), [("rounds", ROUNDS), ("continuous", PERIODS)])
@@ -54,6 +61,10 @@ RARE_TURNS = {
     "a must-visit takes nearly its whole period": ("continuous", 322),
     "two robots end face to face beside the depot": ("rounds", 1930),
     "a silent robot stands on a must-visit for long": ("continuous", 1963),
+    "the only way aside is a jammed lift": ("rounds", 282),
+    "the largest robot is out, and a bin holds more than the others": ("rounds", 105),
+    "a bin is never emptied": ("rounds", 222),
+    "full robots go home from their loop": ("continuous", 357),
 }
 
 
@@ -123,6 +134,23 @@ def clears_at_once(self, problems, now, *, is_sure, watch=alarm.Alarm.watch):
 
 def forgets_its_service(equipment, log):
     log.note_service(None)
+
+
+def has_floors(schedule):
+    return schedule.scenario.site.floors
+
+
+def passes_any_door(self, waypoint, is_open=PassageDriver._is_open):
+    is_a_door = waypoint.through and waypoint.through.kind == "door"
+    return is_open(self, replace(waypoint, through=None) if is_a_door else waypoint)
+
+
+def forgetting(part, empty, logbook=Memory.logbook):
+    return lambda self: (log := logbook(self)) and replace(log, **{part: empty()})
+
+
+def takes_all(self, visit, *rest, serve=World.serve):
+    return serve(self, replace(visit, room=math.inf), *rest)
 
 
 def nothing(*_, **__):
@@ -206,6 +234,30 @@ SABOTAGE = {
     "any robot is sent": (
         *(Skills, "of", lambda *_: Skills()),
         *(has_jobs, "without its jobs"),
+    ),
+    "a door is passed unasked": (
+        *(PassageDriver, "_is_open", passes_any_door),
+        *(has_floors, "drives through the shut door"),
+    ),
+    "a lift is released too soon": (
+        *(Doorways, "holds", nothing),
+        *(has_floors, "closes on"),
+    ),
+    "nothing is released": (
+        *(BuildingClient, "release", lambda *_: True),
+        *(has_floors, "keeps a door or a lift"),
+    ),
+    "a restart forgets the lift": (
+        *(Memory, "logbook", forgetting("holds", Holds)),
+        *(has_floors, "drives in lift|closes on|keeps a door or a lift"),
+    ),
+    "a restart forgets the load": (
+        *(Memory, "logbook", forgetting("cargo", Cargo)),
+        *(lambda s: s.scenario.fleet[0].capacity, "over its capacity|do not add up"),
+    ),
+    "a robot takes all": (
+        *(World, "serve", takes_all),
+        *(lambda s: s.scenario.fleet[0].capacity, "over its capacity"),
     ),
     "the journal keeps a problem open": (
         *(Journal, "end_problem", nothing),
