@@ -9,8 +9,8 @@ from importlib.resources import files
 from typing import NamedTuple
 
 SHARED_STYLES = ("base.css",)
-MAP_SCRIPTS = ("map_view.js", "map_labels.js", "map_marks.js", "map_floors.js", "map.js")
-SHARED_SCRIPTS = ("base.js", *MAP_SCRIPTS, "second_press.js")
+MAP_SCRIPTS = [f"map_{part}.js" for part in ("view", "labels", "marks", "ground", "floors")]
+SHARED_SCRIPTS = ("base.js", *MAP_SCRIPTS, "map.js", "second_press.js")
 HEAD = """<!doctype html>
 <html lang="en">
 <meta charset="utf-8">

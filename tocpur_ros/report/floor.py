@@ -88,9 +88,8 @@ class Floor:
             left, right, bottom, top = grid.extent
             corners += [(left, bottom), (right, top)]
         low, high = np.min(corners, axis=0), np.max(corners, axis=0)
-        across, up = (high - low) + (0.06 if grid or site.datum else 0.14) * (
-            max(high - low) or 1.0
-        )
+        margin = 0.06 if grid or site.datum else 0.14
+        across, up = (high - low) + margin * (max(high - low) or 1.0)
         self.height = round(WIDTH * min(max(up / across, FLATTEST), TALLEST))
         self._scale = float(min(WIDTH / across, self.height / up))
         self._centre = ((low + high) / 2).tolist()
@@ -203,6 +202,5 @@ class Floor:
         """The largest disc's radius, chosen so that most discs do not touch their neighbours."""
         points = np.array([self.points[name] for name in self._marked or self.points])
         nearest = KDTree(points).query(points, k=2)[0][:, 1]
-        return round(
-            min(max(0.45 * float(np.median(nearest)), 4.0), 12.0 if self.site.datum else 24.0), 1
-        )
+        largest = 12.0 if self.site.datum else 24.0
+        return round(min(max(0.45 * float(np.median(nearest)), 4.0), largest), 1)

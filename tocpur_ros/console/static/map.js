@@ -27,11 +27,8 @@ class SiteMap {
 
   #edges = new Map();
   #cars = new Map(); // the lift's name, for each of its stops
-  #scale = new MapScale();
   #spacing = 1; // metres from a place to its nearest neighbour, typically
-  #image = new Image();
-  #ground = document.createElement("canvas"); // what changes only with the view or the plan
-  #groundIsDrawn = false;
+  #ground = new MapGround(() => this.refresh());
   #frame = 0;
 
   constructor(holder) {
@@ -58,9 +55,8 @@ class SiteMap {
       button("⌂", "Show the whole site", () => view.fit()),
     );
     holder.classList.add("site-map");
-    holder.prepend(this.canvas, element("i", { class: "crosshair" }), this.buttons, this.#scale.element);
+    holder.prepend(this.canvas, element("i", { class: "crosshair" }), this.buttons, this.#ground.scale.element);
     new ResizeObserver(() => view.resize(holder.clientWidth, holder.clientHeight)).observe(holder);
-    this.#image.onload = () => this.refresh();
   }
 
   // The view moves only for the first plan, or if its floor is gone. A plan or a floor with no
@@ -110,7 +106,7 @@ class SiteMap {
     const edges = this.plan.edges.filter(({ from, to }) => this.isHere(from) && this.isHere(to));
     this.shown = { places, edges };
     const { backdrop } = this.ground;
-    if (backdrop && backdrop.image !== this.#image.src) this.#image.src = backdrop.image;
+    this.#ground.load(backdrop);
     this.#spacing = typicalSpacing(places.filter((place) => place.serve));
     this.view.bounds = boundsOf({ places, edges, backdrop });
     if (isFitted) this.view.fit();
@@ -119,7 +115,7 @@ class SiteMap {
 
   // After a place or an edge of the plan was changed in place.
   refresh() {
-    this.#groundIsDrawn = false;
+    this.#ground.isFresh = false;
     this.redraw();
   }
 
@@ -220,11 +216,10 @@ class SiteMap {
 
   #draw() {
     const { context, view, selected } = this;
-    if (!this.#groundIsDrawn) this.#drawGround();
+    this.#ground.draw(this);
     this.radius = Math.min(Math.max(0.26 * this.#spacing * view.scale, this.plan.outdoors ? 3.5 : 2), 11);
-    context.drawImage(this.#ground, 0, 0, view.width, view.height);
     this.labels = new MapLabels(context, view);
-    for (const cover of [this.buttons, this.#scale.element]) {
+    for (const cover of [this.buttons, this.#ground.scale.element]) {
       const { offsetLeft: left, offsetTop: top, offsetWidth, offsetHeight } = cover;
       this.labels.reserve([left, top, left + offsetWidth, top + offsetHeight], true);
     }
@@ -299,59 +294,4 @@ class SiteMap {
     }
     return marks;
   }
-
-  #drawGround() {
-    const { view, plan, shown } = this;
-    const { backdrop, narrow } = this.ground;
-    const [width, height] = [view.width, view.height].map((n) => Math.round(n * devicePixelRatio));
-    for (const canvas of [this.canvas, this.#ground]) {
-      if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
-      canvas.getContext("2d").setTransform(width / view.width, 0, 0, height / view.height, 0, 0);
-    }
-    const context = this.#ground.getContext("2d");
-    context.fillStyle = colour(backdrop ? "--unexplored" : "--floor");
-    context.fillRect(0, 0, view.width, view.height);
-    if (backdrop && this.#image.complete) {
-      const [left, right, bottom, top] = backdrop.extent;
-      const size = [(right - left) * view.scale, (top - bottom) * view.scale];
-      context.imageSmoothingEnabled = size[0] < 2 * this.#image.width; // cells stay crisp up close
-      context.imageSmoothingQuality = "high";
-      context.drawImage(this.#image, ...view.toScreen([left, top]), ...size);
-    }
-    this.stroke(narrow, colour("--narrow"), this.isCrowded ? 3 : 7, { context });
-    const lines = shown.edges.map((edge) => this.lineOf(edge));
-    this.stroke(lines, colour(plan.outdoors ? "--spot" : "--edge"), this.isCrowded ? 1 : 1.5, { context });
-    const oneWay = this.isCrowded ? [] : lines.filter((_, index) => shown.edges[index].one_way);
-    const heads = oneWay.map((line) => arrowhead(line, 5 / view.scale));
-    this.stroke(heads, colour("--quiet"), 1.5, { context });
-    this.#scale.show(plan, view.scale);
-    this.#groundIsDrawn = true;
-  }
-}
-
-function arrowhead(line, size) {
-  const middle = Math.floor(line.length / 2);
-  const [[ax, ay], [bx, by]] = [line[middle - 1], line[middle]];
-  const [x, y, angle] = [(ax + bx) / 2, (ay + by) / 2, Math.atan2(by - ay, bx - ax)];
-  const barb = (turn) => [x - size * Math.cos(angle + turn), y - size * Math.sin(angle + turn)];
-  return [barb(0.6), [x, y], barb(-0.6)];
-}
-
-function boundsOf({ places, edges, backdrop }) {
-  let [left, right, bottom, top] = backdrop?.extent ?? [Infinity, -Infinity, Infinity, -Infinity];
-  for (const [x, y] of [...places.map(({ x, y }) => [x, y]), ...edges.flatMap(({ path }) => path)]) {
-    [left, right] = [Math.min(left, x), Math.max(right, x)];
-    [bottom, top] = [Math.min(bottom, y), Math.max(top, y)];
-  }
-  return left <= right ? [left, right, bottom, top] : [-5, 5, -5, 5];
-}
-
-// The median over a sample, which is as good as that over thousands.
-function typicalSpacing(places) {
-  const sample = places.filter((_, index) => index % Math.ceil(places.length / 60) === 0);
-  const gaps = sample.map(({ x, y }) =>
-    places.reduce((least, p) => Math.min(least, Math.hypot(p.x - x, p.y - y) || least), Infinity),
-  );
-  const median = gaps.sort((one, other) => one - other)[gaps.length >> 1];
-  return Number.isFinite(median) ? median : 3;
 }
