@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 from tocpur_ros.site.fleet import DEFAULT_SPEED, Passage
-from tocpur_ros.site.model import Edge, Site
+from tocpur_ros.site.model import Arc, Edge, Site
 
 Times = tuple[tuple[Passage, float], ...]  # measured seconds, in place of the site's guesses
 
@@ -24,10 +24,15 @@ def priced(site: Site, speed: float = DEFAULT_SPEED, times: Times = ()) -> Site:
 def _priced(site: Site, speed: float, times: Times) -> Site:
     measured = dict(times)
 
-    def longer(edge: Edge, passage: Passage) -> Edge:
-        seconds = measured.get(passage, guessed_seconds(site, passage))
-        return replace(edge, length=edge.length + speed * seconds, door=None)
+    def price(arc: Arc) -> float:
+        passage = site.passages.get(arc)
+        return speed * measured.get(passage, guessed_seconds(site, passage)) if passage else 0.0
 
-    edges = [longer(e, Passage("door", e.door)) if e.door else e for e in site.edges]
-    edges += [longer(ride, site.passages[ride.source, ride.target]) for ride in site.rides]
+    # By arcs, not by an edge's own door: of parallel edges, a robot takes the shortest.
+    edges = []
+    for edge in (*site.edges, *site.rides):
+        if len(set(map(price, edge.arcs))) == 1:
+            edges.append(replace(edge, length=edge.length + price(edge.arcs[0]), door=None))
+        else:
+            edges += [Edge(*arc, edge.length + price(arc), one_way=True) for arc in edge.arcs]
     return replace(site, edges=tuple(edges), doors={}, lifts={})
