@@ -1,5 +1,7 @@
 """Robots that fill up and unload: small cases by hand, and random ones by exhaustive search."""
 
+import math
+import random
 from dataclasses import replace
 from functools import cache
 
@@ -15,8 +17,9 @@ from planning_cases import (
     site_of,
 )
 
+from tocpur_ros.bench.planner_cases import campus, summed_length
 from tocpur_ros.errors import InputError
-from tocpur_ros.planning.problem import SolverSettings
+from tocpur_ros.planning.problem import RoundProblem, Skills, SolverSettings, Trip
 from tocpur_ros.planning.rounds.bounds import load_bound
 from tocpur_ros.planning.rounds.instance import Instance
 from tocpur_ros.planning.rounds.loads import subsets
@@ -129,3 +132,42 @@ def test_unreachable_places_are_those_that_no_empty_robot_can_serve():
         empty = [replace(trip, load=0.0) for trip in problem.trips]
         reachable = {p for trip in empty for s in servable_sets(problem, trip) for p in s}
         assert set(plan_for(problem).unreachable) == set(problem.rewards) - reachable, seed
+
+
+def loaded_campus(seed):
+    """Too large to solve exactly, with one-way edges, unlike robots, jobs and several dumps."""
+    draw = random.Random(seed)
+    site, one_way = campus(draw.choice([25, 60, 150]), seed), draw.choice([0.0, 0.0, 0.1])
+    edges = tuple(replace(edge, one_way=draw.random() < one_way) for edge in site.edges)
+    names = list(site.places)
+    dumps = frozenset(draw.sample(names, draw.randint(0, 3)))
+    rewards = {name: draw.random() for name in names if name not in dumps}
+    count = draw.randint(1, 7)
+    trips = tuple(
+        Trip(
+            f"r{number}",
+            *draw.choices(names[:2], k=2),
+            budget=draw.uniform(0.5, 2.5) * summed_length(site) / count,
+            per_stop=draw.choice([0.0, 1.0]),
+            skills=Skills(tuple(draw.sample(list(rewards), draw.choice([0, 10])))),
+            capacity=draw.choice([1.0, 3.0, 3.0, 8.0, math.inf if number else 3.0]),
+            load=draw.choice([0.0, 1.0]),
+        )
+        for number in range(count)
+    )
+    loads = {name: draw.choice([0.0, 0.5, draw.uniform(0, 1.2)]) for name in rewards}
+    must_visit = frozenset(draw.sample(list(rewards), 2))
+    return RoundProblem(
+        replace(site, edges=edges), trips, rewards, must_visit, loads=loads, dumps=dumps
+    )
+
+
+def test_larger_sites_get_valid_and_reproducible_plans_that_beat_greedy():
+    ours = greedys = 0.0
+    for seed in range(16):
+        problem = loaded_campus(seed)
+        plan, greedy = plan_for(problem, work=0.03), plan_for(problem, "greedy")
+        assert plan.routes == plan_for(problem, work=0.03).routes, seed
+        assert len(plan.missed) <= len(greedy.missed), seed
+        ours, greedys = ours + plan.reward, greedys + greedy.reward
+    assert ours > 1.1 * greedys

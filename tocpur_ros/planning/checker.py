@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 
 from tocpur_ros.planning.problem import Plan, RoundProblem, Route, Trip
 from tocpur_ros.site.model import Site
+from tocpur_ros.site.prices import guessed_seconds, priced
 from tocpur_ros.site.walks import shortest_walk, walk_length
 
 TOLERANCE = 1e-11  # relative: the error of adding up floats, and no more
@@ -32,7 +33,7 @@ def arc_lengths(site: Site) -> Lengths:
     """Arc lengths by source and target. Cached, so they can be made before time runs short."""
     if site not in _lengths:
         lengths: Lengths = {name: {} for name in site.places}
-        for edge in site.edges:
+        for edge in (*site.edges, *site.rides):
             source, target, length = edge.source, edge.target, edge.length
             if length < lengths[source].get(target, math.inf):
                 lengths[source][target] = length
@@ -101,7 +102,8 @@ def _route_faults(problem: RoundProblem, trip: Trip, route: Route) -> Iterator[s
     if barred := serves.intersection(trip.skills.barred):
         yield f"serves {min(barred)}, which it is barred from"
     places, jobs = problem.site.places, dict(trip.skills.seconds)
-    cost = trip.per_metre * length + math.fsum(
+    metres = length + trip.speed * _seconds_in_passages(problem, route)
+    cost = trip.per_metre * metres + math.fsum(
         trip.per_service_second * (places[place].service_time + jobs.get(place, 0)) + trip.per_stop
         for place in (route.walk[index] for index in stops)
     )
@@ -109,9 +111,15 @@ def _route_faults(problem: RoundProblem, trip: Trip, route: Route) -> Iterator[s
         if len(route.walk) > 1 or stops or shortest_way(problem, trip) < math.inf:
             yield f"does not end at {trip.end}"
     elif cost > trip.budget * (1 + TOLERANCE) and (
-        stops or length > shortest_way(problem, trip) * (1 + TOLERANCE)
+        stops or metres > shortest_way(problem, trip) * (1 + TOLERANCE)
     ):
         yield f"spends {cost} of a budget of {trip.budget}"
+
+
+def _seconds_in_passages(problem: RoundProblem, route: Route) -> float:
+    site, measured = problem.site, dict(problem.times)
+    passed = filter(None, map(site.passages.get, pairwise(route.walk)))
+    return math.fsum(measured.get(passage, guessed_seconds(site, passage)) for passage in passed)
 
 
 def _load_faults(
@@ -132,6 +140,7 @@ def _load_faults(
 
 
 def shortest_way(problem: RoundProblem, trip: Trip) -> float:
-    """The metres from the trip's start to its end; infinite if there is no way."""
-    walk = shortest_walk(problem.site, trip.start, trip.end, problem.blocked)
-    return math.inf if walk is None else walk_length(problem.site, walk)
+    """The metres from the trip's start to its end, with doors and rides; infinite if no way."""
+    site = priced(problem.site, trip.speed, problem.times)
+    walk = shortest_walk(site, trip.start, trip.end, problem.blocked)
+    return math.inf if walk is None else walk_length(site, walk)

@@ -40,8 +40,10 @@ def require_feasible_fleet(site: Site, fleet: Fleet, *, has_budgets: bool = True
             )
         if way * trip.per_metre > trip.budget * (1 + checker.TOLERANCE):
             allowance, unit = ("budget", "m") if robot.shift is None else ("shift", "s")
+            waits = " (with its waits for doors and lifts)" if site.passages else ""
             raise InputError(
-                f"Robot {robot.name!r} needs {way * trip.per_metre:g} {unit} to get {journey}, "
+                f"Robot {robot.name!r} needs {way * trip.per_metre:g} {unit}{waits} "
+                f"to get {journey}, "
                 f"but its {allowance} leaves {trip.budget:g} {unit}. "
                 f"Raise the {allowance}, or change its end."
             )

@@ -40,7 +40,7 @@ def assemble(problem: RoundProblem, instance: Instance, solution: Solution) -> P
         reward=reward,
         bound=reward if proven else max(reward, bound),
         seconds=0.0,
-        unreachable=tuple(names[p] for p in np.flatnonzero(instance.offered & ~instance.reachable)),
+        unreachable=instance.unreachable,
         missed=missed,
         routes=tuple(routes.get(trip) or _retreat(problem, trip) for trip in problem.trips),
     )

@@ -71,10 +71,10 @@ class Instance:
         self.must_visit = np.zeros(network.size, bool)
         self.must_visit[[index[name] for name in problem.must_visit]] = True
 
-        amounts = np.zeros(network.size)
-        amounts[[index[name] for name in problem.loads]] = list(problem.loads.values())
-        amounts[~self.offered] = 0.0
-        dumps = sorted(index[name] for name in problem.dumps)
+        amounts, dumps = np.zeros(network.size), []
+        if carries := any(trip.capacity < math.inf for trip in self.trips):
+            amounts[offered] = [problem.loads.get(name, 0.0) for name in problem.rewards]
+            dumps = sorted(index[name] for name in problem.dumps)
 
         self.in_reach = np.empty((len(self.trips), network.size), bool)
         # No useful walk is longer, and a budget of 1e300 would swamp the models' scales.
@@ -90,7 +90,7 @@ class Instance:
             self.in_reach[robot] = self.detours(robot) + self.service[robot] <= self.limits[robot]
         self.in_reach &= self.offered
         self.reachable = self.in_reach.any(axis=0)
-        self.loads = self._binding_loads(amounts, dumps) if problem.loads else None
+        self.loads = self._binding_loads(amounts, dumps) if carries else None
 
         must_visit = self.must_visit & self.reachable
         rewards = np.where(self.reachable, np.maximum(self.rewards, 0.0), 0.0)
@@ -117,6 +117,11 @@ class Instance:
         self.network.outward.fill(dumps)
         self.network.inward.fill(dumps)
         return Loads(amounts, capacities, rooms, np.array(dumps, np.int64))
+
+    @property
+    def unreachable(self) -> tuple[str, ...]:
+        """The names of the places on offer that no robot could serve, even if it set off empty."""
+        return tuple(self.network.names[p] for p in np.flatnonzero(self.offered & ~self.reachable))
 
     def detours(self, robot: int) -> np.ndarray:
         """For each place, the metres of the robot's shortest walk that passes it."""

@@ -23,8 +23,10 @@ from tocpur_ros.planning.rounds.route_kernels import (
 
 HOT, COLD = 3.0, 0.09  # temperatures, as multiples of a place's usual value
 PRICE = 0.55  # what a usual leg costs, in the same unit
+LEAST_PRICE, HALVING_SPARE = 0.01, 0.3  # with loads; so many usual legs to spare halve the price
 SHARING_HOT, SHARING_COLD = 0.3, 0.01  # in usual legs
 WORK_PER_STEP, WORK_PER_STEP_AND_STOP = 3e-6, 4e-8
+LOADED_STEP = 2  # in steps without loads
 WORK_AT_ONCE = 0.005
 SPARE_DUMPS = 16  # besides one for each stop, in the middle of a step
 ARCS_AT_ONCE = 200_000  # scanned between looks at the clock
@@ -165,11 +167,20 @@ class Search:
 
     def _tours(self, state: State) -> Tours:
         routes = (stops[1 : size + 1] for stops, size in zip(state.stops, state.sizes, strict=True))
-        return [stops[self._data.values[stops] > 0].tolist() for stops in routes]  # but no dumps
+        if self._cargo is not None:  # tours list no dumps
+            routes = (stops[self._data.values[stops] > 0] for stops in routes)
+        return [stops.tolist() for stops in routes]
 
     def _leg(self) -> float:
         state = self._accepted
         return float(state.costs.sum() / (state.sizes.sum() + len(state.sizes))) or 1.0
+
+    def _price(self, leg: float) -> float:
+        """What a usual leg costs. Metres are cheap for robots that fill up with budget to spare."""
+        if self._cargo is None:
+            return PRICE
+        spare = max(0.0, float(np.median(self._data.limits - self._accepted.costs)))
+        return max(LEAST_PRICE, PRICE / (1 + spare / (HALVING_SPARE * leg)))
 
     def _usual_value(self) -> float:
         """The typical value of a place that may or may not be served, ignoring outliers."""
@@ -186,10 +197,11 @@ class Search:
         allowed, done, progress = effort.left, 0, 0.0
         stops = min(self._accepted.sizes.sum(), 4 * self._accepted.sizes.max())
         step_work = WORK_PER_STEP + WORK_PER_STEP_AND_STOP * int(stops)
+        step_work *= 1 if self._cargo is None else LOADED_STEP
         chunk = 1 + int(min(steps / 4, min(allowed / 30, WORK_AT_ONCE) / step_work))
         while progress < 1 and allowed:
             leg = self._leg()
-            price = 0.0 if usual_value is None else PRICE * usual_value / leg
+            price = 0.0 if usual_value is None else self._price(leg) * usual_value / leg
             temperature = hot * (cold / hot) ** progress
             sharing = usual_value is None
             kernels.anneal(

@@ -53,7 +53,8 @@ OTHER_ROUTES = 1.4  # tried for insertions, besides those close to the seed
 RARE_MOVE_SHARE = 0.09
 OVERSHOOT_SHARE, MOST_OVERSHOOT = 0.55, 20.0  # in usual legs
 PIONEER_SHARE = 0.3
-LIGHT_FIRST_SHARE, SPILL_SHARE, MOST_SPILL, TRIM_SHARE = 0.5, 0.5, 3.0, 0.7  # in usual loads
+SPILL_SHARE, MOST_SPILL = 0.5, 5.0  # beyond a capacity, in usual loads
+TRIM_SHARE = 0.5
 
 
 @kernel
@@ -134,13 +135,7 @@ def _swap_tails(data: SearchData, state: State, scratch: Scratch, seed: int) -> 
 
 @kernel
 def _order(
-    data: SearchData,
-    cargo: Cargo | None,
-    accepted: State,
-    scratch: Scratch,
-    seed: int,
-    count: int,
-    bias: float,
+    data: SearchData, accepted: State, scratch: Scratch, seed: int, count: int, bias: float
 ) -> None:
     """Sort the waiting places roughly by value; now and then nearest or furthest first.
 
@@ -152,9 +147,6 @@ def _order(
         key = uniform(scratch) + 0.2
         if rule < 0.78:
             key *= data.values[place]
-            if cargo is not None:  # noqa: SIM102 (numba prunes a plain test only)
-                if rule < LIGHT_FIRST_SHARE:
-                    key /= cargo.loads.amounts[place] + rule * cargo.usual
         elif rule < 0.85:
             key = (1 + key) / (data.outward[seed, place] + 1e-9)
         elif rule < 0.95:
@@ -284,7 +276,7 @@ def anneal(
             overshoot = leg * MOST_OVERSHOOT * uniform(scratch) ** 2
         if not sharing and uniform(scratch) < RARE_MOVE_SHARE:
             bias = 1e-3  # newcomers first
-        _order(data, cargo, accepted, scratch, seed, count, bias)
+        _order(data, accepted, scratch, seed, count, bias)
         terms = overshoot, price * 2 * uniform(scratch), fair_cost
         _recreate(data, cargo, trial, scratch, scratch.pending[:count], terms, pioneer, leg)
 

@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.planning import checker
@@ -20,10 +21,9 @@ from tocpur_ros.planning.rounds.greedy import greedy_tours
 from tocpur_ros.planning.rounds.instance import Instance, Solution
 from tocpur_ros.planning.rounds.loads import subsets
 from tocpur_ros.planning.rounds.paper_mip import solve_paper_mip
+from tocpur_ros.planning.rounds.speeds import plan_at_own_speeds
 from tocpur_ros.planning.rounds.top import solve_top
 from tocpur_ros.site.model import Edge, Place, Site
-from tocpur_ros.site.prices import priced
-from tocpur_ros.site.walks import walk_length
 
 
 def _solve_greedy(instance: Instance, effort: Effort, seed: int) -> Solution:
@@ -54,12 +54,7 @@ def solve(
     nothing; with no way at all, it stays at its start.
     """
     prepare(problem.site, problem.trips, settings, lambda _: None)
-    if not (site := problem.site).passages:
-        return _solve(problem, settings, cancel)
-    speed = max((trip.speed for trip in problem.trips), default=1.0)
-    plan = _solve(replace(problem, site=priced(site, speed, problem.times)), settings, cancel)
-    routes = (replace(route, length=walk_length(site, route.walk)) for route in plan.routes)
-    return replace(plan, routes=tuple(routes))
+    return _solve(problem, settings, cancel)
 
 
 def prepare(
@@ -92,14 +87,22 @@ def _solve(problem: RoundProblem, settings: SolverSettings, cancel: threading.Ev
     else:
         effort = Effort(work=settings.work_limit, signals=signals)
     checker.arc_lengths(problem.site)
+    planner = partial(_plan, settings)
+    if problem.site.passages:
+        plan = plan_at_own_speeds(problem, planner, effort)
+    else:
+        plan = planner(problem, effort)
+    checker.check(problem, plan)
+    return replace(plan, seconds=time.monotonic() - began)
+
+
+def _plan(settings: SolverSettings, problem: RoundProblem, effort: Effort) -> Plan:
     instance = Instance(problem)
     if instance.total_value:
         solution = METHODS[settings.solver](instance, effort, settings.seed)
     else:
         solution = Solution(instance.idle(), 0)
-    plan = assemble(problem, instance, solution)
-    checker.check(problem, plan)
-    return replace(plan, seconds=time.monotonic() - began)
+    return assemble(problem, instance, solution)
 
 
 def _rehearsal(count: int, capacity: float = math.inf) -> RoundProblem:

@@ -30,7 +30,7 @@ from tocpur_ros.planning.rounds.route_kernels import (
     whole,
 )
 
-SPILL_PENALTY = 2.0  # in usual legs, for a usual load
+SPILL_PENALTY = 1.0  # in usual legs, for a usual load
 
 
 class Cargo(NamedTuple):

@@ -1,0 +1,74 @@
+"""Plans on a site with doors or lifts, whose seconds cost a fast robot more metres than a slow one.
+
+A method knows one set of lengths. So a fleet of unlike speeds is first planned at the slowest
+robot's prices, which divides the work and gives a true bound. Then the robots of each speed are
+planned at their own prices, over the places that the others leave.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from tocpur_ros.planning.effort import Effort
+from tocpur_ros.planning.problem import Plan, RoundProblem, Route, Trip
+from tocpur_ros.planning.rounds.instance import Instance
+from tocpur_ros.site.prices import priced
+from tocpur_ros.site.walks import walk_length
+
+Planner = Callable[[RoundProblem, Effort], Plan]
+
+
+def plan_at_own_speeds(problem: RoundProblem, planner: Planner, effort: Effort) -> Plan:
+    speeds = sorted({trip.speed for trip in problem.trips}, reverse=True)
+    if len(speeds) > 1:
+        plan = _plan_in_turns(problem, speeds, planner, effort)
+    else:
+        plan = planner(_priced(problem, *speeds or [1.0]), effort)
+    routes = (replace(route, length=walk_length(problem.site, route.walk)) for route in plan.routes)
+    return replace(plan, routes=tuple(routes))
+
+
+def _priced(problem: RoundProblem, speed: float) -> RoundProblem:
+    return replace(problem, site=priced(problem.site, speed, problem.times))
+
+
+def _within_own_reach(problem: RoundProblem, trip: Trip) -> Trip:
+    """The trip, barred from all that it cannot reach at its own prices."""
+    alone = Instance(replace(_priced(problem, trip.speed), trips=(trip,)))
+    return replace(trip, skills=trip.skills._replace(barred=alone.unreachable))
+
+
+def _plan_in_turns(
+    problem: RoundProblem, speeds: list[float], planner: Planner, effort: Effort
+) -> Plan:
+    trips = tuple(_within_own_reach(problem, trip) for trip in problem.trips)
+    relaxed = planner(replace(_priced(problem, speeds[-1]), trips=trips), effort.share(0.5))
+    routes = {route.robot: route for route in relaxed.routes}
+    for turn, speed in enumerate(speeds):
+        trips = tuple(trip for trip in problem.trips if trip.speed == speed)
+        others = routes.keys() - {trip.robot for trip in trips}
+        taken = {place for robot in others for place in routes[robot].serves}
+        rewards = {place: reward for place, reward in problem.rewards.items() if place not in taken}
+        rest = replace(problem, trips=trips, rewards=rewards, must_visit=problem.must_visit - taken)
+        plan = planner(_priced(rest, speed), effort.share(1 / (len(speeds) - turn)))
+        routes |= {route.robot: route for route in plan.routes}
+    return _judged(problem, tuple(routes.values()), relaxed)
+
+
+def _judged(problem: RoundProblem, routes: tuple[Route, ...], relaxed: Plan) -> Plan:
+    served = {place for route in routes for place in route.serves}
+    missed = tuple(p for p in problem.site.places if p in problem.must_visit and p not in served)
+    reward, bound = math.fsum(problem.rewards[place] for place in served), relaxed.bound
+    if len(missed) > len(relaxed.missed):  # that bound is on plans with more must-visits
+        in_reach = problem.rewards.keys() - set(relaxed.unreachable)
+        bound = math.fsum(problem.rewards[place] for place in in_reach)
+    return replace(
+        relaxed,
+        status="infeasible" if missed else "optimal" if reward >= bound else "feasible",
+        reward=reward,
+        bound=max(reward, bound),
+        missed=missed,
+        routes=routes,
+    )
