@@ -127,3 +127,16 @@ def test_the_benchmark_measures_every_solver_against_the_best_known(tmp_path, ca
     gaps = {row["solver"]: row["mean gap %"] for row in json.loads(capsys.readouterr().out)["chao"]}
     assert gaps == dict.fromkeys(["auto", "greedy", *bench.installed_peers()], 12.5)
     assert main(["bench", "planner", str(tmp_path), "--only", "paper"]) == 2
+
+
+def test_the_benchmark_reads_capacitated_instances(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(bench, "CTOP_SECONDS", 0.3)
+    (tmp_path / "ctop").mkdir()
+    head = "MAXVEHICLES 1\r\nMAXCAPACITY 5\r\nMAXTIME 12\r\nDEPOT 0 0\r\nCUSTOMERDATA\r\n"
+    rows = "1 0 3 1 4\n2 0 2 1 5\n0 1 4 1 8\n0 2 0 9 7\n"  # the last takes too long
+    (path := tmp_path / "ctop" / "tiny.cri").write_text(head + rows)
+    assert main(["bench", "planner", str(tmp_path), "--only", "ctop", "--json"]) == 0
+    row, _ = json.loads(capsys.readouterr().out)["ctop"]
+    assert (row["auto"], row["bound"]) == (9, 9)
+    path.write_text(rows)
+    assert main(["bench", "planner", str(tmp_path), "--only", "ctop"]) == 2

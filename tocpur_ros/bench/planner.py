@@ -16,13 +16,21 @@ from typing import TypeVar
 
 from tocpur_ros.base.strategies.rounds.first_round import first_round
 from tocpur_ros.bench.metering import metered
-from tocpur_ros.bench.planner_cases import campus, read_rows, summed_length, with_random_rates
+from tocpur_ros.bench.planner_cases import (
+    campus,
+    read_rows,
+    summed_length,
+    with_a_dump,
+    with_random_rates,
+)
+from tocpur_ros.bench.planner_ctop import read_ctop
 from tocpur_ros.bench.planner_peers import installed_peers, peer_plans
 from tocpur_ros.command import options
 from tocpur_ros.command.output import Row, print_json, print_table, progress
 from tocpur_ros.errors import InputError
 from tocpur_ros.planning.problem import Plan, RoundProblem, SolverSettings
 from tocpur_ros.planning.rounds.solve import solve
+from tocpur_ros.site.fleet import Robot
 from tocpur_ros.site.reading.fleet_file import uniform_fleet
 from tocpur_ros.site.reading.loading import load_site
 from tocpur_ros.site.reading.site_file import write_site
@@ -36,6 +44,9 @@ BUILDING_SECONDS = {"cumberland": 5.0, "DIAG_floor1": 5.0, "broughton": 10.0}
 CAMPUS_SIZES = (200, 500, 1000, 2000)
 CAMPUS_SECONDS, PLACES_PER_ROBOT = 10.0, 100
 CAMPUS_SHARE = 0.8  # the fleet's budgets, over the summed edge lengths
+CAPACITY = 12.0  # enough for about 20 places
+LOADED_SHARE = 0.3  # with a dump; times the fourth root of the number of places
+CTOP_SECONDS = 5.0
 
 Item = TypeVar("Item")
 
@@ -69,10 +80,10 @@ class Bench:
             plans[solver] = solve(fresh, SolverSettings(solver, seconds, self.seed))
         return plans | peer_plans(problem, seconds, self.seed, self.cores)
 
-    def command(self, site: Path, robots: int, budget: float, seconds: float) -> Row:
+    def command(self, site: Path, seconds: float, *fleet: object) -> Row:
         """The plan from a whole `tocpur plan`, with its wall time and peak memory."""
-        flags = f"--robots {robots} --budget {budget} --time-limit {seconds} --seed {self.seed}"
-        output, wall, megabytes = metered("plan", site, "--json", *flags.split())
+        flags = f"--json --time-limit {seconds} --seed {self.seed}"
+        output, wall, megabytes = metered("plan", site, *fleet, *flags.split())
         return {**json.loads(output), "wall": wall, "megabytes": megabytes}
 
 
@@ -89,7 +100,8 @@ def _paper(bench: Bench) -> Iterator[Row]:
         for solver, plan in plans.items():
             results[solver].append((plan, row))
         if number % NEW_PROCESS_EVERY == 0:
-            new_processes.append(bench.command(path, *fleet, PAPER_SECONDS))
+            flags = "--robots", fleet[0], "--budget", fleet[1]
+            new_processes.append(bench.command(path, PAPER_SECONDS, *flags))
     for solver, runs in results.items():
         column, ours = PAPER_COLUMNS.get(solver, "tocp"), solver not in installed_peers()
         proofs = [(plan, row) for plan, row in runs if plan.status == "optimal"]
@@ -157,20 +169,37 @@ def _buildings(bench: Bench) -> Iterator[Row]:
             yield row
 
 
-def _campus(bench: Bench) -> Iterator[Row]:
+def _ctop(bench: Bench) -> Iterator[Row]:
+    files = sorted(f for f in (bench.folder / "ctop").glob("*") if f.suffix in (".cri", ".txt"))
+    rows = []
+    for path in bench.each("ctop", files):
+        plans = bench.plans(read_ctop(path), CTOP_SECONDS, "auto", "greedy")
+        row = {solver: plan.reward for solver, plan in plans.items()}
+        rows.append(row | {"bound": plans["auto"].bound, "seconds": plans["auto"].seconds})
+        yield {"instance": path.stem, **rows[-1]}
+    yield {"instance": "mean", **{key: fmean(row[key] for row in rows) for key in rows[0]}}
+
+
+def _campus(bench: Bench, capacity: float | None = None) -> Iterator[Row]:
     for size in bench.each("campus", CAMPUS_SIZES):
-        site = campus(size, bench.seed)
-        robots = size // PLACES_PER_ROBOT
-        budget = CAMPUS_SHARE * summed_length(site) / robots
-        problem = first_round(site, uniform_fleet(robots, budget))
-        others = bench.plans(problem, CAMPUS_SECONDS, "greedy")
+        site, robots = campus(size, bench.seed), size // PLACES_PER_ROBOT
+        robot = {"budget": CAMPUS_SHARE * summed_length(site) / robots}
+        if capacity:  # the larger the campus, the more of a budget goes on the way to the dump
+            site, share = with_a_dump(site), LOADED_SHARE * size**0.25
+            robot = {"budget": share * summed_length(site) / robots, "capacity": capacity}
+        fleet = {f"r{number}": robot for number in range(robots)}
+        members = tuple(Robot(name, robot["budget"], capacity=capacity) for name in fleet)
+        others = bench.plans(first_round(site, members), CAMPUS_SECONDS, "greedy")
         with tempfile.TemporaryDirectory() as folder:
             write_site(site, path := Path(folder) / "campus.yaml")
-            plan = bench.command(path, robots, budget, CAMPUS_SECONDS)
+            (fleet_file := Path(folder) / "fleet.yaml").write_text(json.dumps({"robots": fleet}))
+            plan = bench.command(path, CAMPUS_SECONDS, "--fleet", fleet_file)
+        unloadings = sum(len(route.get("unloads", ())) for route in plan["routes"])
         greedy = others.pop("greedy").reward
         yield {
             "places": size,
             "robots": robots,
+            **({"unloadings": unloadings} if capacity else {}),
             "seconds": plan["seconds"],
             "whole command s": plan["wall"],
             "peak MB": round(plan["megabytes"]),
@@ -186,7 +215,10 @@ SUITES: dict[str, tuple[str, Callable[[Bench], Iterator[Row]]]] = {
     "dang": ("Dang's instances, 5 s each", lambda bench: _orienteering(bench, "dang", 5.0)),
     "buildings": ("Buildings, 3 robots, each with 40% of the summed edge lengths", _buildings),
     "campus": (f"Generated campuses, {CAMPUS_SECONDS:g} s", _campus),
+    "ctop": (f"Rewards with a capacity and no dump, {CTOP_SECONDS:g} s each", _ctop),
+    "dump": (f"Campuses with a dump, {CAMPUS_SECONDS:g} s", lambda bench: _campus(bench, CAPACITY)),
 }
+WITHOUT_DATA = ("campus", "dump")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -195,8 +227,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DATA",
         type=Path,
         nargs="?",
-        help="a folder with paper/, top/ and patrol/, as docs/planner.md describes; "
-        "without it only the campus suite runs",
+        help="a folder with paper/, top/, ctop/ and patrol/, as docs/planner.md describes; "
+        "without it only the suites campus and dump run",
     )
     parser.add_argument("--only", nargs="+", choices=SUITES, help="the suites to run")
     parser.add_argument(
@@ -218,9 +250,9 @@ def _sample(text: str) -> slice:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    names = arguments.only or (list(SUITES) if arguments.data else ["campus"])
-    if arguments.data is None and names != ["campus"]:
-        raise InputError("Only the campus suite runs without data. Name a DATA folder.")
+    names = arguments.only or list(SUITES if arguments.data else WITHOUT_DATA)
+    if arguments.data is None and not set(names) <= set(WITHOUT_DATA):
+        raise InputError("Only the suites campus and dump run without data. Name a DATA folder.")
     if "PyVRP" not in installed_peers():
         say("PyVRP is left out. Install the `bench` extra to compare with it.")
     results = {}

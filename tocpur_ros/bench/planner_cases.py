@@ -49,6 +49,14 @@ def campus(size: int, seed: int) -> Site:
     return with_random_rates(Site("campus", "p0", places, edges), seed)
 
 
+def with_a_dump(site: Site) -> Site:
+    """The campus with a dump, a sixth of its width from the depot."""
+    east = SPACING * math.sqrt(len(site.places)) / 6
+    dump = min(site.servable, key=lambda p: math.hypot(site.places[p].x - east, site.places[p].y))
+    place = replace(site.places[dump], dump=True, rate=None)
+    return replace(site, places={**site.places, dump: place})
+
+
 def read_rows(path: Path, columns: tuple[str, ...]) -> dict[str, dict[str, str]]:
     """A table of reference values, by the first of the columns."""
     try:
