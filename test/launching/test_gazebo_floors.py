@@ -84,7 +84,8 @@ def test_a_robot_serves_another_floor_and_comes_home_holding_nothing(
     scans = listen(LaserScan, "/ada/scan", qos_profile_sensor_data)
 
     files = {"site": "site.yaml", "fleet": "fleet.yaml", "params_file": "params.yaml"}
-    patrol = launch(fleet_launch(sim="gazebo", headless=True, render_engine="ogre", **files))
+    gazebo = {"sim": "gazebo", "headless": True, "render_engine": "ogre"}
+    patrol = launch(fleet_launch(solver="greedy", **gazebo, **files))
     graph.until(lambda: patrol.must_run() and witness.state("ada") == "idle" and scans, SECONDS)
     assert scans[-1].ranges[0] == pytest.approx(3.1 - robot.dock.x, abs=0.2)  # the closed door
     subprocess.run([sys.executable, "-m", "tocpur_ros", "control", "start"], check=True)

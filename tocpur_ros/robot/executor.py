@@ -262,7 +262,7 @@ class Executor:
         log, pose, steady = self._log, self._equipment.driver.pose(), self.now.steady
         if pose is None or pose.floor != log.pose.floor or log.holds.is_aboard:
             return
-        if (moved := distance(pose, log.pose)) <= MOVED_METRES:
+        if (moved := distance(pose, log.pose)) <= MOVED_METRES + 2 * self._site.drift:
             self._away_since = math.inf
             return
         self._away_since = min(self._away_since, steady)

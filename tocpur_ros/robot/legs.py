@@ -60,7 +60,7 @@ def position_at(site: Site, pose: Pose) -> Position:
     for other, way in site.exits[place.name].items() if away > ON_AN_EDGE else ():
         a, b = site.polyline(place.name, other)[:2]
         line, is_inside = math.dist(a, b), away < min(math.dist(a, b), way.length)
-        if is_inside and math.dist(here, _between(a, b, away / line)) < ON_AN_EDGE:
+        if is_inside and math.dist(here, _between(a, b, away / line)) < ON_AN_EDGE + site.drift:
             return Position(place.name, None, away, other)
     return Position(place.name, None, away)
 

@@ -183,9 +183,10 @@ class Logbook:
         """Place the robot on the graph anew, at a pose that it did not drive to."""
         self.pose, self.suspected = pose, []
         away = distance(pose, robot.dock or site.places[home])
-        self.parked = away <= (ON_THE_DOCK if robot.charges_itself else NEAR_HOME)
+        near = NEAR_HOME + site.drift
+        self.parked = away <= (ON_THE_DOCK if robot.charges_itself else near)
         self.holds.is_lost &= not self.parked
-        self.may_be_docked = robot.charges_itself and away <= NEAR_HOME
+        self.may_be_docked = robot.charges_itself and away <= near
         self.position = parking(site, robot, home) if self.parked else position_at(site, pose)
 
     def note_being_carried(self) -> None:

@@ -16,3 +16,7 @@ def absolute(namespace: str) -> str:
             f"{namespace!r} is no ROS namespace. Write one like /robot1, or / for none."
         ) from error
     return full
+
+
+def within(namespace: str, name: str) -> str:
+    return name if name.startswith(("/", "~")) else f"{namespace.rstrip('/')}/{name}"

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from tocpur_ros.base.settings import MODES
 from tocpur_ros.errors import InputError
 from tocpur_ros.learning.estimate import POLICIES
 from tocpur_ros.planning.problem import SOLVERS, SolverSettings
 from tocpur_ros.robot.battery import CHARGED_ABOVE, LOW_BELOW
+from tocpur_ros.site.model import Site
 
 NAV2_MARGIN = 0.05  # from the distances measured in docs/robots.md
+VISIT_RADIUS = 0.5
 ALL = ("planner", "estimator", "executor")
 BASE, PLANNER, EXECUTOR = ALL[:2], ALL[:1], ALL[2:]
 YEAR = 365 * 86400.0
@@ -35,6 +39,10 @@ def alerts_file(given: str) -> Path:
     if "://" in given:
         raise InputError("`alerts` is the path of a file that holds the URLs, as they are secret.")
     return Path(given).expanduser().absolute()
+
+
+def visit_radius(settings: Mapping[str, Any], site: Site) -> float:
+    return settings["visit_radius"] or VISIT_RADIUS + site.drift
 
 
 # fmt: off
@@ -78,8 +86,9 @@ PARAMETERS = (
     Parameter("driver", EXECUTOR, "nav2", "What drives the robot", choices=("nav2", "builtin")),
     Parameter("default_service", EXECUTOR, "visit", "The job of a robot whose fleet entry has none",
               choices=("visit", "simulated")),
-    Parameter("visit_radius", EXECUTOR, 0.5, "Metres from a place within which a visit counts",
-              (0.01, 100)),
+    Parameter("visit_radius", EXECUTOR, 0.0,
+              "Metres from a place within which a visit counts; 0 for 0.5, or by GPS for 3",
+              (0, 100)),
     Parameter("patience", EXECUTOR, 30.0,
               "Seconds beyond three times a leg's planned duration before it is given up",
               (0, 86400)),
@@ -89,6 +98,10 @@ PARAMETERS = (
     Parameter("maps_folder", EXECUTOR, "",
               "If Nav2 runs on another computer: the folder there with each `<floor>.yaml`"),
     Parameter("rmf_namespace", EXECUTOR, "/", "Where Open-RMF's door and lift topics are"),
+    Parameter("fix_topic", EXECUTOR, "gps/fix", "Where a robot that drives by GPS has its fix"),
+    Parameter("worst_fix", EXECUTOR, 8.0,
+              "Metres of stated error, as a standard deviation, beyond which a fix is poor",
+              (0.01, 1000)),
     Parameter("base_frame", EXECUTOR, "base_link", "The robot's own frame"),
     Parameter("tf_topic", EXECUTOR, "tf", "Where the robot's transforms are, and with `_static`"),
     Parameter("pass_radius", EXECUTOR, 1.2,

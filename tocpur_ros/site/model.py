@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 DEFAULT_SPACING = 3.0
 DOOR_SECONDS, LIFT_SECONDS = 5.0, 40.0  # first guesses, if the site gives none
+GPS_DRIFT = 2.5  # metres by which the pose of a robot that drives by GPS wanders
 SERVICE = "service"  # stands for the service among the names of jobs
 
 Point = tuple[float, float]
@@ -168,6 +169,11 @@ class Site:
         """The map of each floor that has one. A site with no floors has the floor None."""
         each = ((None, self.map), *self.floors.items())
         return {floor: path for floor, path in each if path is not None}
+
+    @property
+    def drift(self) -> float:
+        """The metres to allow for in a robot's pose, beyond what suits one that is on a map."""
+        return 0.0 if self.datum is None else GPS_DRIFT
 
     @cached_property
     def cars(self) -> Mapping[str, str]:

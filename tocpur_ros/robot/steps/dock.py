@@ -51,7 +51,8 @@ class Parking(Travel):
         journey, place = self.journey, self.leg.walk[-1]
         pose = journey.equipment.driver.pose()
         home = journey.robot.parking_pose or journey.site.places[place]
-        is_near = journey.itinerary.is_home(place) and pose and distance(pose, home) <= NEAR_HOME
+        near = NEAR_HOME + journey.site.drift
+        is_near = journey.itinerary.is_home(place) and pose and distance(pose, home) <= near
         # From an edge, docking would push against whatever has stopped it.
         if is_near and not (journey.equipment.charger and self.leg.arc_at(self.progress.passed)):
             self._judge_the_drive(now - journey.setbacks.stalled)  # something may stand on its home

@@ -81,7 +81,7 @@ def corridor_along(
     line: Sequence[Pose], site: Site, grid: OccupancyMap | None, pass_radius: float
 ) -> Corridor | None:
     """The corridor of `line`. None if the map shows that the line is not the way to its end."""
-    width = max(SWERVE, pass_radius)  # the robot cuts corners by up to `pass_radius`
+    width = max(SWERVE + site.drift, pass_radius)  # the robot cuts corners by up to `pass_radius`
     points = [(pose.x, pose.y) for pose in line]
     straight = Corridor(points, site, grid, width)
     if not straight.crosses_a_wall:

@@ -16,8 +16,10 @@ from tocpur_ros.robot.interfaces import Progress, Waypoint
 from tocpur_ros.ros.messages import bare_pose_message
 from tocpur_ros.ros.names import absolute
 from tocpur_ros.ros.nav2.corridor import Corridor, corridor_along, one_floor
-from tocpur_ros.ros.nav2.error_codes import WAY_ERRORS, in_words
+from tocpur_ros.ros.nav2.error_codes import GOAL_OFF_THE_MAP, WAY_ERRORS, in_words
 from tocpur_ros.ros.nav2.geometry import ON_THE_SPOT, Pursuit, wall_between
+from tocpur_ros.ros.nav2.stages import Stages
+from tocpur_ros.ros.parameters import visit_radius
 from tocpur_ros.site.fleet import Passage, Pose
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.walks import distance
@@ -74,7 +76,7 @@ class Nav2Driver:
                 f"Driving a robot needs Nav2's Python packages, and {error.name} is missing. Run: "
                 "sudo apt install ros-$ROS_DISTRO-nav2-simple-commander ros-$ROS_DISTRO-tf2-py"
             ) from error
-        self._node, self._site, self._settings = node, site, settings
+        self._node, self._site, self._dock, self._settings = node, site, dock, settings
         namespace = node.get_namespace() if namespace is None else absolute(namespace)
         self._goals = Goals(node, namespace)
         self._where = Whereabouts(
@@ -82,7 +84,9 @@ class Nav2Driver:
             last_pose or (lambda: dock),
             lambda: self._plans.forget_obstacles(nearby_too=True),
         )
-        self._plans: Nav2Plans = Nav2Plans(self._goals.navigator, self._where.tracker.origin_of)
+        self._plans: Nav2Plans = Nav2Plans(self._goals.navigator, self._where)
+        self._visit_radius = visit_radius(settings, site)
+        self._stages = None if site.datum is None else Stages()
         self._simulated_time = ClockSampler(node)
         self._timeout = settings["nav2_timeout"]
         self._polled = -math.inf
@@ -103,7 +107,7 @@ class Nav2Driver:
 
     def go(self, waypoints: Sequence[Waypoint]) -> None:
         poses = [replace(waypoint.pose, floor=None) for waypoint in waypoints]
-        leg = Pursuit(poses, self._settings["pass_radius"], self._where.grid)
+        leg = Pursuit(poses, self._settings["pass_radius"], self._where.grid, self._site.drift)
         self._through = [waypoint.through for waypoint in waypoints]
         if self._leg is None:
             self._goals.cancel()
@@ -131,6 +135,10 @@ class Nav2Driver:
         self.cancel()
         self._where.localise(pose)
 
+    def in_its_frame(self, pose: Pose) -> Pose:
+        """A pose on the site, as the robot's Nav2 must be given it."""
+        return self._where.to_robot(pose)
+
     def close(self) -> None:
         self._node.destroy_timer(self._timer)
         self._goals.close(CLOSE_PATIENCE)
@@ -146,6 +154,8 @@ class Nav2Driver:
         self._corridor: Corridor | None = None
         self._blockage: _Blockage | None = None
         self._entering: Passage | None = None
+        if self._stages:
+            self._stages.forget()
 
     def _poll_if_due(self) -> None:
         if time.monotonic() - self._polled >= BUSY_POLL:
@@ -172,19 +182,21 @@ class Nav2Driver:
         if self._entering not in (None, before):  # the costmaps may remember it closed
             self._plans.forget_obstacles(nearby_too=True)
         self._vet_plan(leg, pose, now)
+        aim = self._stages.goal(pose, leg.line[-2], leg.target) if self._stages else leg.target
+        aim = self.in_its_frame(aim)
         if self._blockage is not None and self._blockage.holds_the_robot:
-            self._await_a_way(leg, self._blockage, now)
+            self._await_a_way(leg, self._blockage, aim, now)
         elif goal is not None and goal.state == "rejected":
             self._refused(leg, "Nav2 rejected the goal")
         elif goal is not None and goal.state == "canceled":
             self._refused(leg, "another client cancelled the goal")
         elif goal is not None and goal.state == "aborted":
             self._aborted(leg, goal, pose)
-        elif (goal is None or self._aimed_at != leg.target) and not self._goals.cancelling:
+        elif (goal is None or self._aimed_at != aim) and not self._goals.cancelling:
             self._pre_empted = goal is not None and goal.state == "running"
-            self._aimed_at = leg.target
-            self._goal = self._goals.send(self._site.frame, bare_pose_message(leg.target))
-        elif goal is not None and goal.state == "succeeded" and self._aimed_at == leg.target:
+            self._aimed_at = aim
+            self._goal = self._goals.send(self._site.frame, bare_pose_message(aim))
+        elif goal is not None and goal.state == "succeeded" and self._aimed_at == aim:
             self._succeeded(leg, pose, settled=now - goal.heard > POSE_LAG)
         elif now - max(self._moved, goal.heard if goal else 0.0) > self._timeout:
             self._refused(leg, f"Nav2 was silent for {self._timeout:g} s")
@@ -208,17 +220,17 @@ class Nav2Driver:
         elif plan and blockage is not None and blockage.holds_the_robot:
             blockage.holds_the_robot, self._moved = False, now
 
-    def _await_a_way(self, leg: Pursuit, blockage: _Blockage, now: float) -> None:
+    def _await_a_way(self, leg: Pursuit, blockage: _Blockage, aim: Pose, now: float) -> None:
         if self._goals.used_by_another_client:
             self._refused(leg, "another client sent Nav2 a goal")
         elif now - blockage.since > DETOUR_PATIENCE:
             self._end(leg, "failed", NO_WAY_WITHIN)
         elif now - blockage.asked > ASK_FOR_A_PLAN:
             blockage.asked = now
-            self._plans.ask(self._site.frame, bare_pose_message(leg.target))
+            self._plans.ask(self._site.frame, bare_pose_message(aim))
 
     def _succeeded(self, leg: Pursuit, pose: Pose, *, settled: bool) -> None:
-        gap, radius = distance(pose, leg.target), self._settings["visit_radius"]
+        gap, radius = distance(pose, leg.target), self._visit_radius
         walled_off = wall_between(self._where.grid, pose, leg.target)
         if leg.on_last and gap <= min(ON_THE_SPOT, radius) and not walled_off:
             self._end(leg, "arrived")
@@ -232,6 +244,8 @@ class Nav2Driver:
             self._end(leg, "failed", f"Nav2 stopped {gap:.2f} m away, on the far side of a wall")
         elif leg.on_last and gap <= radius:
             self._end(leg, "arrived")
+        elif gap <= radius:
+            self._goal = None  # the pose has wandered off before the waypoint was passed
         else:
             self._end(leg, "failed", f"Nav2 reported success {gap:.2f} m away")
 
@@ -240,10 +254,14 @@ class Nav2Driver:
         reason = f"Nav2 gave up: {goal.error_text or in_words(code)}"
         if self._goals.used_by_another_client:
             self._refused(leg, "another client sent Nav2 a goal")
-        elif code and code not in WAY_ERRORS:
+        elif code == GOAL_OFF_THE_MAP and self._stages and self._stages.shorten(pose):
+            self._goal = None
+        elif code and (code not in WAY_ERRORS or (code == GOAL_OFF_THE_MAP and self._stages)):
             self._refused(leg, reason)
         elif leg.rounding is not None:
             self._goal = leg.rounding = None  # Nav2 may find a way past whatever stands there
+        elif self._stages and self._is_near_enough(leg, pose):
+            self._end(leg, "arrived")  # by GPS, the very spot may be in a hedge or in the bin
         elif not code and (self._retried_at is None or distance(pose, self._retried_at) > HEADWAY):
             # A busy computer aborts like this now and then, and a second goal mostly gets through.
             self._goal, self._retried_at = None, pose
@@ -254,6 +272,11 @@ class Nav2Driver:
         else:
             self._refused(leg, reason)
 
+    def _is_near_enough(self, leg: Pursuit, pose: Pose) -> bool:
+        """Never for the dock, as docking from afar would push against what is in the way."""
+        is_dock = self._dock is not None and distance(leg.target, self._dock) <= HEADWAY
+        return leg.on_last and not is_dock and distance(pose, leg.target) <= self._visit_radius
+
     def _refused(self, leg: Pursuit, reason: str) -> None:
         self._refusal, self._rest_until = reason, time.monotonic() + REST_AFTER_REFUSAL
         self._goals.doubt()
@@ -262,6 +285,8 @@ class Nav2Driver:
     def _end(
         self, leg: Pursuit, state: Literal["arrived", "failed", "unavailable"], reason: str = ""
     ) -> None:
+        if state == "failed" and (doubt := self._where.doubt):
+            state, reason = "unavailable", doubt
         self._goals.cancel()
         self._progress = Progress(state, leg.passed + (state == "arrived"), leg.metres, reason)
         self._start_leg(None)

@@ -1,11 +1,12 @@
 """Nav2's error codes from Jazzy to Lyrical, in words, and whose fault each is."""
 
+GOAL_OFF_THE_MAP = 204
 # Only these say anything about the way. Any other code is the robot's, known to us or not.
 WAY_ERRORS = {
     104: "the way stayed blocked",
     105: "the robot made no progress",
     106: "the controller found no safe move",
-    204: "the goal is off its map",
+    GOAL_OFF_THE_MAP: "the goal is off its map",
     206: "the goal is in an obstacle",
     208: "there is no path",
 }

@@ -62,13 +62,19 @@ class Pursuit:
     """
 
     def __init__(
-        self, poses: Sequence[Pose], pass_radius: float, grid: OccupancyMap | None
+        self,
+        poses: Sequence[Pose],
+        pass_radius: float,
+        grid: OccupancyMap | None,
+        drift: float = 0.0,
     ) -> None:
         self.passed = 0
         self.metres = 0.0
         self.rounding: Pose | None = None  # a goal on the way to the next waypoint; may be dropped
         self.line: tuple[Pose, ...] = ()  # to the next waypoint, from where it became the next
         self._poses, self._pass_radius, self._grid = poses, pass_radius, grid
+        # A wandering pose has driven nowhere. But the executor takes a step of a metre for a jump.
+        self._shortest_step = SHORTEST_STEP + drift / 5
         self._robot: Pose | None = None
         self._start: Pose | None = None
 
@@ -94,7 +100,7 @@ class Pursuit:
         if self._robot is None:
             self._robot = self._start = robot
             self.line = robot, self._poses[0]
-        elif (step := distance(self._robot, robot)) > SHORTEST_STEP:
+        elif (step := distance(self._robot, robot)) > self._shortest_step:
             self._robot = robot
             self.metres += step
         if self.rounding and self._passes(robot, self.rounding, 0.75 * self._pass_radius):

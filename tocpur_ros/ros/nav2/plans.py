@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 from geometry_msgs.msg import Pose as PoseMessage
 from nav2_msgs.action import ComputePathToPose
@@ -14,6 +13,7 @@ from rclpy.serialization import deserialize_message
 
 from tocpur_ros.ros.nav2.geometry import moved_by
 from tocpur_ros.ros.nav2.pose import NeverSpun, take_all
+from tocpur_ros.ros.nav2.whereabouts import Whereabouts
 from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.model import Point
 
@@ -24,9 +24,8 @@ class Nav2Plans:
     Paths that we ask for come the same way, so no answer to a request is read.
     """
 
-    def __init__(self, navigator: BasicNavigator, origin_of: Callable[[str], Pose | None]) -> None:
-        """`origin_of` gives a frame's pose on the site."""
-        self._origin_of = origin_of
+    def __init__(self, navigator: BasicNavigator, where: Whereabouts) -> None:
+        self._where = where
         self._planner = navigator.compute_path_to_pose_client
         self._costmaps = navigator.clear_costmap_global_srv, navigator.clear_costmap_local_srv
         self._paths = navigator.create_subscription(
@@ -37,9 +36,11 @@ class Nav2Plans:
         """The newest path since the last call, on the site. Empty if there is none."""
         for data in take_all(self._paths)[-1:]:
             path = deserialize_message(data, Path)
-            if origin := self._origin_of(path.header.frame_id):
+            if origin := self._where.tracker.origin_of(path.header.frame_id):
                 positions = (stamped.pose.position for stamped in path.poses)
-                poses = (moved_by(origin, Pose(at.x, at.y)) for at in positions)
+                poses = (
+                    self._where.to_site(moved_by(origin, Pose(at.x, at.y))) for at in positions
+                )
                 return [(pose.x, pose.y) for pose in poses if math.isfinite(pose.x + pose.y)]
         return []
 

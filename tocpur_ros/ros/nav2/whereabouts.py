@@ -14,8 +14,10 @@ from rclpy.node import Node
 from tocpur_ros.errors import InputError
 from tocpur_ros.robot.passages.rider import CAR_METRES
 from tocpur_ros.ros.messages import bare_pose_message
+from tocpur_ros.ros.names import within
 from tocpur_ros.ros.nav2.floors import FloorMaps
 from tocpur_ros.ros.nav2.geometry import ON_THE_SPOT, wall_between
+from tocpur_ros.ros.nav2.gps import GpsFrame
 from tocpur_ros.ros.nav2.initial_pose import InitialPose
 from tocpur_ros.ros.nav2.pose import PoseTracker
 from tocpur_ros.ros.nav2.robot_map import MapCheck, watch_map
@@ -44,17 +46,23 @@ class Whereabouts:
         last_pose: Callable[[], Pose | None],
         forget_obstacles: Callable[[], None],
     ) -> None:
-        if settings["localise_on_dock"] and dock is None:
+        if site.datum is not None and site.floors:
+            raise InputError(
+                "Nav2 cannot drive by GPS on a site with `floors`. Remove the `datum`."
+            )
+        self._makes_offers = settings["localise_on_dock"] and site.datum is None
+        if self._makes_offers and dock is None:
             raise InputError("localise_on_dock needs the robot's `dock` in the fleet file.")
         self._site, self._dock, self._last_pose = site, dock, last_pose
         self._forget_obstacles, prefix = forget_obstacles, namespace.rstrip("/")
-        tf_topic = settings["tf_topic"]
-        tf_topic = tf_topic if tf_topic.startswith(("/", "~")) else f"{prefix}/{tf_topic}"
+        tf_topic = within(namespace, settings["tf_topic"])
         self.tracker = PoseTracker(node, tf_topic, site.frame, settings["base_frame"])
         self._grid = load_map(site.map) if site.map else None
         self._own_grid: OccupancyMap | None = None
-        self._floors = self._map_check = self._initial_pose = None
-        if site.floors:
+        self._gps = self._floors = self._map_check = self._initial_pose = None
+        if site.datum is not None:
+            self._gps = GpsFrame(node, site, namespace, settings)
+        elif site.floors:
             self._floors = FloorMaps(
                 *(node, site, prefix, last_pose, dock, self._place),
                 folder=settings["maps_folder"],
@@ -62,9 +70,9 @@ class Whereabouts:
             )
         elif settings["check_map"] and self._grid is not None:
             self._map_check = MapCheck(node, f"{prefix}/map", site, self._grid)
-        if self.grid is None:
+        if self.grid is None and site.datum is None:
             watch_map(node, f"{prefix}/map", self._take_walls)
-        self._makes_offers, self._offers = settings["localise_on_dock"], InitialPose(last_pose)
+        self._offers = InitialPose(last_pose)
         if self._makes_offers or site.floors:
             self._initial_pose = node.create_publisher(
                 PoseWithCovarianceStamped, f"{prefix}/initialpose", 1
@@ -88,16 +96,30 @@ class Whereabouts:
     @property
     def pose(self) -> Pose | None:
         """With no floor, as all of the driver's geometry is within one."""
-        is_in_doubt = self._offers.is_in_doubt or (self._floors and self._floors.awaiting)
-        return None if is_in_doubt else self.tracker.pose
+        pose = self.tracker.pose
+        if pose is None or self._offers.is_in_doubt or self._misplacement():
+            return None
+        return self.to_site(pose)
+
+    @property
+    def doubt(self) -> str:
+        """Why a failed drive may be the fault of the pose; empty if the pose is sound."""
+        return self._gps.doubt if self._gps else ""
+
+    def to_site(self, pose: Pose) -> Pose:
+        return self._gps.to_site(pose) if self._gps else pose
+
+    def to_robot(self, pose: Pose) -> Pose:
+        """From the site's coordinates to those of the robot's own frame."""
+        return self._gps.to_robot(pose) if self._gps else pose
 
     @property
     def is_lost(self) -> bool:
         return time.monotonic() - self._in_a_wall_since > LOST_AFTER
 
     def awaiting(self) -> str | None:
-        if (maps := self._floors or self._map_check) and maps.awaiting:
-            return maps.awaiting
+        if awaited := self._misplacement() or (self._map_check and self._map_check.awaiting):
+            return awaited
         if self._makes_offers and self.tracker.has_odometry_only and self._last_pose() is None:
             return "a person to localise it: where it last stood is not known"
         if self.pose is None:
@@ -113,14 +135,22 @@ class Whereabouts:
     def update(self, *, is_driving: bool) -> None:
         tracker, now = self.tracker, time.monotonic()
         tracker.update()
+        if self._gps:
+            self._gps.update(now)
         if self._floors and self._floors.update(tracker.pose, tracker.stamps, now):
             self._forget_obstacles()  # those of the floor that it has left
         in_a_wall = (pose := self.pose) is not None and self._is_in_a_wall(pose)
         self._in_a_wall_since = min(self._in_a_wall_since, now) if in_a_wall else math.inf
-        if self._makes_offers and not is_driving and not (self._floors and self._floors.awaiting):
+        if self._makes_offers and not is_driving and not self._misplacement():
             is_localised = not tracker.has_odometry_only
             if offer := self._offers.offer(tracker.odometry(), now, is_localised=is_localised):
                 self._publish(offer, is_exact=self._is_exact(self._last_pose() or offer))
+
+    def _misplacement(self) -> str | None:
+        """What is awaited, if the robot's own frame cannot be placed on the site."""
+        if self._gps:
+            return self._gps.awaiting(self.tracker.pose)
+        return self._floors.awaiting if self._floors else None
 
     def _take_walls(self, grid: OccupancyMap | None, frame: str) -> None:
         self._own_grid = grid if frame == self._site.frame else None

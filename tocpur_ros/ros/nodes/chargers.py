@@ -33,12 +33,21 @@ DOCKING_ERRORS = {
 }
 
 
-def make_charger(node: Node, robot: Robot, frame: str, pose: Callable[[], Pose | None]) -> Charger:
-    """The charger that the robot's fleet entry names. Raises InputError if a package is missing."""
+def make_charger(
+    node: Node,
+    robot: Robot,
+    frame: str,
+    pose: Callable[[], Pose | None],
+    in_frame: Callable[[Pose], Pose] = lambda pose: pose,
+) -> Charger:
+    """The charger that the robot's fleet entry names. Raises InputError if a package is missing.
+
+    `in_frame` turns a pose on the site into one in the robot's own `frame`.
+    """
     try:
         if robot.charger == "create3":
             return Create3Charger(node, robot)
-        return Nav2Charger(node, robot, frame, pose)
+        return Nav2Charger(node, robot, frame, pose, in_frame)
     except ImportError as error:
         package = "irobot-create-msgs" if robot.charger == "create3" else "opennav-docking"
         raise InputError(
@@ -129,7 +138,12 @@ class Nav2Charger(_ActionCharger):
     needs_pose = True
 
     def __init__(
-        self, node: Node, robot: Robot, frame: str, pose: Callable[[], Pose | None]
+        self,
+        node: Node,
+        robot: Robot,
+        frame: str,
+        pose: Callable[[], Pose | None],
+        in_frame: Callable[[Pose], Pose],
     ) -> None:
         try:
             from nav2_msgs.action import DockRobot, UndockRobot
@@ -142,7 +156,7 @@ class Nav2Charger(_ActionCharger):
         assert robot.dock is not None
         self._dock, self._pose = robot.dock, pose
         self._goals = DockRobot.Goal, UndockRobot.Goal
-        self._frame = frame
+        self._frame, self._in_frame = frame, in_frame
         # The server's yaw of a dock is the way in, whichever end of the robot leads.
         self._turn = math.pi * robot.docks_backwards
         self._reminding = self._has_reminded = False
@@ -177,7 +191,7 @@ class Nav2Charger(_ActionCharger):
     def _dock_at(self, pose: Pose) -> None:
         goal = self._goals[0](use_dock_id=False, navigate_to_staging_pose=False)
         way_in = replace(pose, yaw=(pose.yaw or 0.0) + self._turn)
-        goal.dock_pose = pose_message(way_in, self._frame, Time())
+        goal.dock_pose = pose_message(self._in_frame(way_in), self._frame, Time())
         self._send(self._docking, goal)
 
     def _on_believed_undocked(self) -> Outcome | None:

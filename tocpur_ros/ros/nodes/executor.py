@@ -31,6 +31,7 @@ from tocpur_ros.ros.jobs.choice import make_job
 from tocpur_ros.ros.nodes.chargers import make_charger
 from tocpur_ros.ros.nodes.node import PatrolNode, now, run
 from tocpur_ros.ros.nodes.site_follower import SiteFollower
+from tocpur_ros.ros.parameters import visit_radius
 from tocpur_ros.sim.building import BuildingClient, SimulatedBuilding
 from tocpur_ros.sim.charging import SimulatedBattery, SimulatedCharger
 from tocpur_ros.sim.growth import make_growth
@@ -75,7 +76,7 @@ class ExecutorNode(PatrolNode):
             robot,
             self._driver,
             self._make_service(),
-            values["visit_radius"],
+            visit_radius(values, self.site),
             values["patience"],
             self._make_charger() if robot.charges_itself else None,
             {name: self._make_job(name, job) for name, job in robot.jobs.items()},
@@ -158,7 +159,8 @@ class ExecutorNode(PatrolNode):
     def _make_charger(self) -> Charger:
         if isinstance(self._driver, SimulatedRobot):
             return SimulatedCharger(self._driver, self._robot)
-        return make_charger(self, self._robot, self.site.frame, self._driver.pose)
+        driver = self._driver
+        return make_charger(self, self._robot, self.site.frame, driver.pose, driver.in_its_frame)
 
     @cached_property
     def _stay(self) -> VisitOnly:
