@@ -8,6 +8,7 @@ BENCHMARKS = {
     "learning-visits": "rounds between visits with no sensor, beside greedy",
     "idleness": "continuous patrols, beside the classic strategies",
     "unpredictable": "how well a patrol can be guessed, beside the usual patrol",
+    "overflow": "for how long bins overflow, beside a fixed route",
     "maps": "sites made from occupancy maps",
     "osm": "importing OpenStreetMap, beside osmium's bare reading",
     "report": "the report's time and size on long runs, beside a plain read",

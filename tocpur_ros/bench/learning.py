@@ -133,7 +133,9 @@ def scenarios(case: Case, columns: Columns | None) -> dict[str, GrowthCase]:
     return {name: GrowthCase.of(by_round, counted) for name, by_round in growths.items()}
 
 
-def dealt_out(columns: Columns, places: Sequence[str], random: np.random.Generator) -> Growth:
+def dealt_out(
+    columns: Columns, places: Sequence[str], random: np.random.Generator
+) -> RecordedGrowth:
     """Each place gets a column at random. Columns repeat only if there are too few."""
     deck = random.permutation(list(columns.values())).tolist()
     dealt = {name: deck[index % len(deck)] for index, name in enumerate(places)}
