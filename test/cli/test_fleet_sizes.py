@@ -58,11 +58,11 @@ def test_each_size_of_the_users_fleet_stands_beside_a_fixed_route(
         assert all(word in text for word in ("fixed route", "(km)", "(place-hours)", "met"))
 
 
-def fixed_route(site, robot, mode, rates):
+def fixed_route(site, robot, mode, rates, hours=4):
     growth = ClockGrowth.of(RecordedGrowth({p: [rate] for p, rate in rates.items()}, 1), 3600, None)
     patrol = PatrolSettings(growth_period=3600, mode=mode)
     scenario = Scenario(site, (robot,), growth, patrol, SolverSettings(work_limit=0.02))
-    rounds = simulate(scenario, None, len, duration=4 * 3600, kind=FixedRouteFleet).rounds
+    rounds = simulate(scenario, None, len, duration=hours * 3600, kind=FixedRouteFleet).rounds
     return [place for result in rounds for route in result.routes for place in route.serves]
 
 
@@ -80,6 +80,13 @@ def test_the_fixed_route_serves_all_in_turn_whatever_grows_or_is_due(tmp_path, m
 def test_the_fixed_route_unloads_and_goes_on(site, mode):
     served = fixed_route(site, Robot("ada", shift=1200, capacity=20), mode, RATES)
     assert all(served[-12:].count(place) for place in RATES)
+
+
+def test_short_rounds_before_closing_time_starve_no_far_place(site, tmp_path):
+    (tmp_path / "fleet.yaml").write_text("hours: 08:00-08:20\nrobots:\n  ada: {shift: 1200}\n")
+    (robot,) = load_fleet(tmp_path / "fleet.yaml", site)
+    served = fixed_route(site, robot, "rounds", RATES, hours=8 * 24)
+    assert min(map(served.count, RATES)) >= 2
 
 
 def test_further_robots_are_like_the_last_with_names_and_docks_of_their_own():

@@ -6,6 +6,7 @@ The base still sees to hours, charging and traffic. A robot unloads when it is f
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, cast
@@ -48,8 +49,8 @@ class FixedRouteFleet(QuietFleet):
             return super().solve(problem)
         for seen in self.journal.observations_after(self._observed):
             self._observed = seen.number
-            if seen.was_there and not seen.is_partial:
-                self._tours.on_service(seen.place)
+            if seen.was_there:
+                self._tours.turns[seen.robot].on_service(seen.place, seen.is_partial)
         return self._tours.plan(problem)
 
 
@@ -85,23 +86,16 @@ class FixedTours:
         places = [p for p in site.servable if any(robot.reaches(p) for robot in robots)]
         self._unreachable = tuple(place for place in site.servable if place not in places)
         shares = _shared_out(_tour(network, robots[0].trip.start, places), robots)
-        self._tours = {
-            robot.trip.robot: _tour(network, robot.trip.start, share)
+        self.turns = {
+            robot.trip.robot: _Turns(_tour(network, robot.trip.start, share))
             for robot, share in zip(robots, shares, strict=True)
         }
-        self._laps = dict.fromkeys(site.servable, 0)
-
-    def on_service(self, place: str) -> None:
-        self._laps[place] += 1
 
     def plan(self, problem: RoundProblem) -> Plan:
         network, routes = self._network(problem.site, problem.times, problem.blocked), []
         for trip in problem.trips:
-            robot, tour = _Costs(network, trip), self._tours[trip.robot]
-            # A place that was closed for some laps gets no extra turns.
-            last_lap = max((self._laps[place] for place in tour), default=0) - 1
-            self._laps |= {place: max(self._laps[place], last_lap) for place in tour}
-            turns = sorted(filter(problem.rewards.__contains__, tour), key=self._laps.__getitem__)
+            robot = _Costs(network, trip)
+            turns = [place for place in self.turns[trip.robot].ahead() if place in problem.rewards]
             routes.append(robot.route(problem.site, robot.stretch(turns, trip.budget)))
         return Plan("feasible", 0.0, 0.0, 0.0, self._unreachable, (), tuple(routes))
 
@@ -109,6 +103,26 @@ class FixedTours:
         self, site: Site, times: Times = (), blocked: frozenset[Arc] = frozenset()
     ) -> Network:
         return network_of(priced(site, self._speed, times), blocked)
+
+
+class _Turns:
+    """Where a robot is on its tour. Places that it had to pass over or leave unfinished go first."""
+
+    def __init__(self, tour: Iterable[str]) -> None:
+        self._tour, self._owed = deque(tour), dict[str, None]()
+
+    def ahead(self) -> list[str]:
+        return [*dict.fromkeys([*self._owed, *self._tour])]
+
+    def on_service(self, place: str, is_partial: bool) -> None:
+        if place not in self._tour:  # a must-visit that the base has made up for
+            return
+        while place not in self._owed:
+            self._owed[self._tour[0]] = None
+            self._tour.rotate(-1)
+        del self._owed[place]
+        if is_partial:
+            self._owed[place] = None
 
 
 class _Costs:
