@@ -45,7 +45,7 @@ class RoundLog:
         self.current = journal.latest_round()
         gap = math.inf if self.current is None else now.date - self.current.started
         self._began = now.steady - gap if gap >= 0 else -math.inf
-        self._offset = now.date - now.steady
+        self._offset, self._started = now.date - now.steady, now.steady
 
     @property
     def number(self) -> int:
@@ -78,8 +78,10 @@ class RoundLog:
 
     def moment(self, number: int, now: Now) -> Moment:
         """The moment of round `number`, if it began now."""
+        if self.current is None and self._settings.starts_empty:
+            return Moment(number, (now.steady - self._started) / self._settings.growth_period)
         if self.current is None:
-            return Moment(number, 1.0)
+            return Moment(number, 0.0 if self._settings.is_continuous else 1.0)
         last = self.current.moment
         if not self._settings.growth_period:
             return Moment(number, last.time + number - last.round)
@@ -92,7 +94,7 @@ class RoundLog:
     ) -> None:
         """Begin a round: one of a set `length`, or one that is due every `period` from a date."""
         state, period, elapsed = self.state, self._settings.period, self.elapsed(at)
-        if self._has_lost_count(at) if self.current else length:
+        if self._has_lost_count(at) if self.current else length and not self._settings.starts_empty:
             self._journal.add_clock_break(moment.round)  # nobody knows for how long places grew
         since = at.date - due_from if at.date - due_from < elapsed else state.lateness + elapsed
         state.lateness = since % period if period and since < math.inf else 0.0

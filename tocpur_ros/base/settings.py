@@ -32,6 +32,7 @@ class PatrolSettings:
     margin: float = 0.0  # share of each budget that plans leave unused
     growth_period: float = 0.0  # the seconds that rates refer to; 0 for a round of any length
     mode: str = "rounds"  # one of MODES
+    starts_empty: bool = False  # no place has a backlog as the base starts, as in a simulation
 
     @property
     def is_continuous(self) -> bool:

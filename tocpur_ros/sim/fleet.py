@@ -7,7 +7,7 @@ import time
 from collections import deque
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -115,7 +115,7 @@ class SimulatedFleet(ExitStack):
         self.planner = Planner(
             scenario.site,
             scenario.fleet,
-            scenario.patrol,
+            replace(scenario.patrol, starts_empty=isinstance(scenario.growth, ClockGrowth)),
             self.journal,
             self.now,
             self.receivers,

@@ -7,7 +7,6 @@ from itertools import pairwise
 
 from tocpur_ros.base.context import Context
 from tocpur_ros.base.robots.supervisor import Supervisor
-from tocpur_ros.learning.estimate import Moment
 from tocpur_ros.mission.records import Estimates, Now
 from tocpur_ros.site.model import Arc
 from tocpur_ros.site.walks import shortest_walk
@@ -49,7 +48,7 @@ class Periods:
         if rounds.is_open and not self.is_running and self._counts(now):
             rounds.close(rounds.moment(rounds.number, now), now, estimates.places)
         if working and not self.is_running and not self.are_over:
-            moment = rounds.moment(rounds.next_number, now) if rounds.current else Moment(1, 0.0)
+            moment = rounds.moment(rounds.next_number, now)
             self._walks = self._walks if rounds.is_open else {}
             rounds.open(moment, now, length=self._length)
             self.is_running = True
