@@ -19,8 +19,9 @@ if TYPE_CHECKING:
     from tocpur_ros.base.context import Context
     from tocpur_ros.base.robots.supervisor import Supervisor
 
-# Plans leave room for this share more than is expected, and for this much of a rate's uncertainty.
-ROOM, CAUTION = 1.1, 0.5
+ROOM = 1.1  # times what is expected; more would send robots home half empty
+CAUTION = 0.5  # of a rate's uncertainty, which is added for the time to fill
+PRESSURE = 3.0  # what avoiding overflow is worth, over what all backlog is
 SCATTER = 0.25  # of an amount about what its rate would give, as a share
 
 
@@ -111,7 +112,7 @@ class Loads:
         loads = {}
         for place, estimate in estimates.items():
             most = max((rooms[s] for s in rooms if place in reach[s]), default=math.inf)
-            loads[place] = max(least, min(most, ROOM * _backlog(estimate, moment.time, CAUTION)))
+            loads[place] = max(least, min(most, ROOM * _backlog(estimate, moment.time)))
         return loads
 
     def overflowing(self, estimates: Mapping[str, Estimate], moment: Moment) -> tuple[str, ...]:
@@ -121,12 +122,30 @@ class Loads:
             place for place in seen if estimates[place].backlog(moment) > self.holds[place]
         )
 
-    def overflow_saved(self, place: str, estimate: Estimate, time: float, horizon: float) -> float:
-        """The share of `horizon` for which a service at `time` should save it from overflowing."""
+    def press(
+        self,
+        worth: dict[str, float],
+        estimates: Mapping[str, Estimate],
+        moment: Moment,
+        horizons: Mapping[str, float],
+    ) -> None:
+        """Raise the worth of places that may overflow within their horizons, if not served now.
+
+        They share one bonus, so that a huge backlog is not left for ever when many are at risk.
+        """
+        saved = {
+            p: self._overflow_saved(p, estimates[p], moment.time, h) for p, h in horizons.items()
+        }
+        step = PRESSURE * (sum(worth.values()) or 1.0) / max(1.0, sum(saved.values()))
+        for place, share in saved.items():
+            worth[place] += step * share
+
+    def _overflow_saved(self, place: str, estimate: Estimate, time: float, horizon: float) -> float:
+        """In horizons. A service gains the time that it takes to grow back, or to fill up."""
         holds, later = self.holds[place], _backlog(estimate, time + horizon)
         doubt = _backlog(estimate, time + horizon, 1.0) - later + SCATTER * later
         chance = NormalDist().cdf((later - holds) / doubt) if doubt else 0.0
-        return chance * min(1.0, holds / (estimate.rate * horizon or math.inf) or 1.0)
+        return chance * min(holds, _backlog(estimate, time)) / (estimate.rate * horizon or math.inf)
 
     def time_to_fill(self, place: str, estimate: Estimate) -> float:
         """In the unit of the rates, and on the safe side."""

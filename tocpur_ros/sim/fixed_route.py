@@ -106,7 +106,7 @@ class FixedTours:
 
 
 class _Turns:
-    """Where a robot is on its tour. Places that it had to pass over or leave unfinished go first."""
+    """Where a robot is on its tour. Places that it passed over or left unfinished go first."""
 
     def __init__(self, tour: Iterable[str]) -> None:
         self._tour, self._owed = deque(tour), dict[str, None]()

@@ -213,12 +213,14 @@ class Continuous(Strategy):
         absent = closed.places | obstructed.places
         if crew:  # these wait for a robot that has their jobs
             absent |= frozenset.intersection(*map(context.abilities.barred, crew))
-        self._rates = {p: rate for p, rate in weights(estimates.places).items() if p not in absent}
+        limits = self._filling.limits(estimates, self.moment(now), now)
+        rates = {p: rate for p, rate in weights(estimates.places).items() if p not in absent}
+        self._rates = self._filling.weights(rates, now)
         # Robots simply skip a failing job, as a new plan for each would cost more than it saves.
         shut = Shut(avoided | closed.arcs | obstructed.arcs, absent | ledger.left_out())
         too_far = self._beyond_every_battery(crew)
         if crew:
-            factor, limits = SHARE_OF_A_LIMIT * roster.speedup, self._filling.limits(estimates)
+            factor = SHARE_OF_A_LIMIT * roster.speedup
             rates = {place: rate for place, rate in self._rates.items() if place not in too_far}
             every = {place: limit * factor for place, limit in limits.items() if place in rates}
             patrollers = tuple(sorted(_most_useful_first(crew.values())[: self._most_robots]))
@@ -231,6 +233,7 @@ class Continuous(Strategy):
         self._dispatcher.keep_only(crew)
         if (plan := self._plans.in_use) is not self._adopted and plan is not None:
             self._adopt(plan, too_far)
+            self._filling.on_loops(self._priced(), self._dispatcher.circuits, plan.late, now)
         for supervisor in roster.ready():
             self._must_place |= self._dispatcher.has_left_its_stint(supervisor)
         if self._must_place and self._plans.fits:
@@ -264,6 +267,8 @@ class Continuous(Strategy):
         lost = frozenset(self.plan.unreachable if self.plan else ())
         rooms = dict.fromkeys(ready, math.inf)  # an empty robot sets off to any place
         loads = self._context.loads.expected(estimates.places, self.moment(now), rooms)
+        if ready:
+            shut = self._filling.skipping(shut, estimates, self.moment(now), self._lap_seconds, now)
         for supervisor in ready:
             is_placed = supervisor in self._dispatcher.placements
             may_go = is_placed and not self._fairness.must_make_way(supervisor.name)

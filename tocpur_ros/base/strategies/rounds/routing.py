@@ -178,12 +178,12 @@ class Routing:
         loads, period = self._context.loads, self._settings.growth_period
         if not (places := loads.holds.keys() & worth.keys() - self._ledger.state.jobs.keys()):
             return
-        step, seconds = sum(worth.values()) or 1.0, self.longest_round()
-        for place in places:
-            horizon = self._until_the_next_chance(place, seconds, now) / period if period else 1.0
-            worth[place] += step * loads.overflow_saved(
-                place, estimates[place], moment.time, horizon
-            )
+        seconds = self.longest_round()
+        horizons = {
+            place: self._until_the_next_chance(place, seconds, now) / period if period else 1.0
+            for place in sorted(places)
+        }
+        loads.press(worth, estimates, moment, horizons)
 
     def _temper(self, worth: dict[str, float], number: int) -> None:
         """Cap the rewards of places whose job fails, which would grow and crowd out all others.
