@@ -142,6 +142,8 @@ class Loads:
 
     def _overflow_saved(self, place: str, estimate: Estimate, time: float, horizon: float) -> float:
         """In horizons. A service gains the time that it takes to grow back, or to fill up."""
+        if not _is_measured(estimate):  # nothing says that it can wait
+            return max(1.0, time / horizon)
         holds, later = self.holds[place], _backlog(estimate, time + horizon)
         doubt = _backlog(estimate, time + horizon, 1.0) - later + SCATTER * later
         chance = NormalDist().cdf((later - holds) / doubt) if doubt else 0.0
