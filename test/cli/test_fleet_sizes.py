@@ -58,6 +58,14 @@ def test_each_size_of_the_users_fleet_stands_beside_a_fixed_route(
         assert all(word in text for word in ("fixed route", "(km)", "(place-hours)", "met"))
 
 
+def test_a_first_round_that_begins_at_once_leaves_no_wild_rates(site):
+    growth = ClockGrowth.of(RecordedGrowth({p: [r] for p, r in RATES.items()}, 1), 3600, None)
+    patrol, solver = PatrolSettings(growth_period=3600), SolverSettings(work_limit=0.02)
+    scenario = Scenario(site, (Robot("ada", shift=1200, capacity=60),), growth, patrol, solver)
+    result = simulate(scenario, None, len, duration=2400)
+    assert result.rounds and max(result.rates.values()) < 2 * RATES["west2"]
+
+
 def fixed_route(site, robot, mode, rates, hours=4):
     growth = ClockGrowth.of(RecordedGrowth({p: [rate] for p, rate in rates.items()}, 1), 3600, None)
     patrol = PatrolSettings(growth_period=3600, mode=mode)
@@ -87,6 +95,18 @@ def test_short_rounds_before_closing_time_starve_no_far_place(site, tmp_path):
     (robot,) = load_fleet(tmp_path / "fleet.yaml", site)
     served = fixed_route(site, robot, "rounds", RATES, hours=8 * 24)
     assert min(map(served.count, RATES)) >= 2
+
+
+@pytest.mark.parametrize("mode", ["rounds", "continuous"])
+def test_the_benchmark_sizes_bins_by_the_fixed_route(site, tmp_path, monkeypatch, capsys, mode):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "site.yaml").write_text(BINS.replace(", every: 1h", "").replace("240", "1200"))
+    (tmp_path / "g.csv").write_text("a,b,c,d,e,f\n10,10,10,10,10,300\n")
+    line = f"bench overflow site.yaml g.csv --robots 1 --budget 16 --mode {mode} --days 1 --deals 1"
+    assert main(f"{line} --work-limit 0.02 --json".split()) == 0
+    (deal,) = json.loads(capsys.readouterr().out)["deals"]
+    assert deal["fixed_route"]["overflow_share"] == pytest.approx(0.1, abs=0.001)
+    assert deal["ours"]["overflow_share"] < 0.1
 
 
 def test_further_robots_are_like_the_last_with_names_and_docks_of_their_own():

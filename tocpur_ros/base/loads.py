@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 ROOM = 1.1  # times what is expected; more would send robots home half empty
 CAUTION = 0.5  # of a rate's uncertainty, which is added for the time to fill
+LEAST_GAIN = 0.2  # of its wait, so that a place that is soon full again is not left for ever
 PRESSURE = 3.0  # what avoiding overflow is worth, over what all backlog is
 SCATTER = 0.25  # of an amount about what its rate would give, as a share
 
@@ -131,7 +132,7 @@ class Loads:
     ) -> None:
         """Raise the worth of places that may overflow within their horizons, if not served now.
 
-        They share one bonus, so that a huge backlog is not left for ever when many are at risk.
+        They share one bonus, so that backlogs still count when many are at risk.
         """
         saved = {
             p: self._overflow_saved(p, estimates[p], moment.time, h) for p, h in horizons.items()
@@ -147,7 +148,9 @@ class Loads:
         holds, later = self.holds[place], _backlog(estimate, time + horizon)
         doubt = _backlog(estimate, time + horizon, 1.0) - later + SCATTER * later
         chance = NormalDist().cdf((later - holds) / doubt) if doubt else 0.0
-        return chance * min(holds, _backlog(estimate, time)) / (estimate.rate * horizon or math.inf)
+        backlog = _backlog(estimate, time)
+        gain = max(min(holds, backlog), LEAST_GAIN * backlog)
+        return chance * gain / (estimate.rate * horizon or math.inf)
 
     def time_to_fill(self, place: str, estimate: Estimate) -> float:
         """In the unit of the rates, and on the safe side."""

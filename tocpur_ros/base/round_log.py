@@ -9,7 +9,7 @@ import math
 from collections.abc import Mapping, Set
 from dataclasses import dataclass, field, replace
 
-from tocpur_ros.base.settings import PatrolSettings
+from tocpur_ros.base.settings import DEFAULT_GROWTH_PERIOD, PatrolSettings
 from tocpur_ros.base.store.journal import LONGEST_GAP, Journal, Round
 from tocpur_ros.base.store.states import States
 from tocpur_ros.learning.estimate import Estimate, Moment
@@ -79,7 +79,10 @@ class RoundLog:
     def moment(self, number: int, now: Now) -> Moment:
         """The moment of round `number`, if it began now."""
         if self.current is None and self._settings.starts_empty:
-            return Moment(number, (now.steady - self._started) / self._settings.growth_period)
+            # A round's services are dated at its start, so they need some time to have grown in.
+            period = self._settings.growth_period
+            least = 0.0 if self._settings.is_continuous else min(period, DEFAULT_GROWTH_PERIOD)
+            return Moment(number, max(least, now.steady - self._started) / period)
         if self.current is None:
             return Moment(number, 0.0 if self._settings.is_continuous else 1.0)
         last = self.current.moment

@@ -198,7 +198,8 @@ def simulate(
             trace.finish()
         planner.diagnose(fleet.now)
         gave_up = planner.finished and planner.strategy.shortfall(fleet.now).fruitless
-        if gave_up or fleet.now.steady - moved_at > STALLED_SECONDS:
+        is_stalled = fleet.now.steady - moved_at > STALLED_SECONDS and fleet.is_at_a_standstill()
+        if gave_up or is_stalled:
             announce(f"The patrol stopped after {moved_at:.0f} s. {_faults(fleet)}")
         for name, executor in fleet.executors.items():
             executor.stop(fleet.bodies[name].time)
