@@ -48,7 +48,7 @@ def _with_holds(site: Site, holds: float) -> Site:
 
 def _fixed_route(scenario: Scenario, seconds: float) -> tuple[float, TrueBacklog]:
     """The size of bin at which it overflows for `SHARE` of the time. It heeds no size."""
-    found = []
+    found: list[tuple[float, TrueBacklog]] = []
 
     def size_the_bins(fleet: SimulatedFleet) -> None:
         low, high = 0.0, max(scenario.growth.rates.values()) * seconds / DEFAULT_GROWTH_PERIOD
@@ -57,10 +57,10 @@ def _fixed_route(scenario: Scenario, seconds: float) -> tuple[float, TrueBacklog
             backlog = fleet.world.read_meter(site, scenario.growth, fleet.now.date)
             assert backlog is not None
             low, high = (holds, high) if (backlog.overflow_share or 0.0) > SHARE else (low, holds)
-        found.append((holds, backlog))
+            found.append((holds, backlog))
 
     simulate(scenario, None, say, duration=seconds, on_end=size_the_bins, kind=FixedRouteFleet)
-    return found[0]
+    return found[-1]
 
 
 def run(arguments: argparse.Namespace) -> int:
