@@ -5,11 +5,13 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
+from launching.floor_plans import write_map
 from tocpur_ros import resources
 from tocpur_ros.errors import InputError
 from tocpur_ros.ros.launching import world
 from tocpur_ros.ros.launching.cameras import camera_topics, with_own_cameras
 from tocpur_ros.ros.launching.docks import SPACING, with_docks
+from tocpur_ros.ros.launching.storeys import Storeys
 from tocpur_ros.site.fleet import Job, Pose, Robot
 from tocpur_ros.site.occupancy import FREE, OccupancyMap, load_map
 from tocpur_ros.site.reading.fleet_file import uniform_fleet
@@ -94,3 +96,29 @@ def test_only_robots_with_a_camera_job_get_a_camera_and_each_its_own_topic():
         ["/bob/executor/rear", "/bob/front", "/bob/image"],
         [],
     ]
+
+
+def test_floors_lie_apart_and_each_door_fills_its_gap(tmp_path):
+    write_map(tmp_path, (0.5, 0.5, 3, 3), (3, 1, 3.2, 2), (3.2, 0.5, 9, 3))
+    (tmp_path / "site.yaml").write_text("""
+floors: {low: map.yaml, high: map.yaml}
+depot: hall
+places:
+  hall: {x: 2, y: 1.3, floor: low}
+  car_low: {x: 8, y: 1.3, floor: low, serve: false}
+  car_high: {x: 8, y: 1.3, floor: high, serve: false}
+  landing: {x: 6, y: 1.3, floor: high}
+  lab: {x: 2, y: 1.3, floor: high}
+edges: [[hall, car_low], [car_high, landing], {from: landing, to: lab, door: lab}]
+lifts: {main: {stops: [car_low, car_high]}}
+""")
+    site = load_site(tmp_path / "site.yaml")
+    grids = {floor: load_map(path) for floor, path in site.maps.items()}
+    storeys = Storeys(site, grids, [])
+    low, high = (storeys.laid_out(grid, floor).extent for floor, grid in grids.items())
+    assert low == grids["low"].extent and high[0] > low[1]
+    (door,) = (leaf for leaf in storeys.leaves if leaf.passage.kind == "door")
+    assert distance(storeys.on_floor(door.pose, "high"), Pose(3.1, 1.5, None, "high")) < 0.15
+    assert 1.0 <= door.width <= 1.15 and len(storeys.leaves) == 3
+    fleet = with_docks((Robot("ada"), Robot("bob", start="lab")), site, grids)
+    assert [robot.dock.floor for robot in fleet] == ["low", "high"]
