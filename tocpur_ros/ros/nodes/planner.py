@@ -52,7 +52,8 @@ class PlannerNode(PatrolNode):
         super().__init__("planner", spinner)
         values = self.settings
         self._ping = Ping(url, self.get_logger().warning) if (url := ping_url()) else None
-        settings = PatrolSettings(**{f.name: values[f.name] for f in fields(PatrolSettings)})
+        names = values.keys() & {field.name for field in fields(PatrolSettings)}
+        settings = PatrolSettings(**{name: values[name] for name in names})
         require_feasible_fleet(self.site, self.fleet, has_budgets=not settings.is_continuous)
         self._journal = open_journal(
             self.state,
