@@ -20,6 +20,7 @@ from tocpur_ros.planning.rounds.instance import Instance, Solution, Tours
 
 BUDGET_UNITS = CAPACITY_UNITS = 10**6
 PRIZE = 10**8  # of a usual place; the best for PyVRP of the powers of ten tried
+PRIZE_WITHOUT_DUMP = 10**9  # the same, with loads that it cannot unload
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,8 @@ def peer_plans(
     costs = paths.distance[np.ix_(nodes, nodes)] + [0, 0, *instance.service[0, nodes[2:]]]
     np.fill_diagonal(costs, 0.0)
     shares = np.minimum(costs / instance.limits[0], 2.0)
-    prizes = np.ceil(PRIZE * instance.rewards[targets] / instance.rewards[targets].mean())
+    usual = PRIZE_WITHOUT_DUMP if instance.loads and not dumps else PRIZE
+    prizes = np.ceil(usual * instance.rewards[targets] / instance.rewards[targets].mean())
     prizes[instance.must_visit[targets]] += prizes.sum()
     distances = np.ceil(shares * BUDGET_UNITS).astype(np.int64)
     fleet = len(instance.robots), seconds, seed
