@@ -9,7 +9,7 @@ import numpy as np
 from tocpur_ros.planning.network import network_of
 from tocpur_ros.planning.problem import Plan, RoundProblem, Route, Trip
 from tocpur_ros.planning.rounds.instance import Instance, Solution, Tours, without_repeats
-from tocpur_ros.planning.rounds.loads.unloading import Course, course_of, take_on
+from tocpur_ros.planning.rounds.loads.unloading import LoadedWalk, course_of, take_on
 
 
 def assemble(problem: RoundProblem, instance: Instance, solution: Solution) -> Plan:
@@ -18,7 +18,7 @@ def assemble(problem: RoundProblem, instance: Instance, solution: Solution) -> P
     tours = without_repeats(solution.tours)
     if instance.loads is None:
         walks = solution.walks or [instance.walk(r, tour) for r, tour in enumerate(solution.tours)]
-        courses = [Course(walk, {}, []) for walk in walks]
+        courses = [LoadedWalk(walk, {}, []) for walk in walks]
     else:
         courses = [course_of(instance, instance.loads, r, tour) for r, tour in enumerate(tours)]
     _serve_in_passing(instance, courses, tours)
@@ -46,7 +46,7 @@ def assemble(problem: RoundProblem, instance: Instance, solution: Solution) -> P
     )
 
 
-def _serve_in_passing(instance: Instance, courses: list[Course], tours: Tours) -> None:
+def _serve_in_passing(instance: Instance, courses: list[LoadedWalk], tours: Tours) -> None:
     """Give each waiting place that a walk passes to a robot that can afford the stop."""
     waiting = set(np.flatnonzero(instance.reachable).tolist()).difference(*tours)
     for robot, course in enumerate(courses):

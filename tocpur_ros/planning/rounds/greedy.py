@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from tocpur_ros.planning.effort import Effort
-from tocpur_ros.planning.rounds.instance import Instance, Loads, Tours
+from tocpur_ros.planning.rounds.instance import Instance, LoadTable, Tours
 from tocpur_ros.planning.rounds.loads.unloading import through_a_dump
 
 
@@ -17,7 +17,7 @@ def greedy_tours(instance: Instance, effort: Effort) -> Tours:
     network, tours = instance.network, instance.idle()
     waiting = instance.offered.copy()
     positions, spare = list(instance.starts), instance.limits.copy()
-    loads = instance.loads or Loads(
+    loads = instance.loads or LoadTable(
         np.zeros(network.size), np.zeros(len(tours)), np.zeros(len(tours)), np.zeros(0, int)
     )
     driving, rooms = list(instance.robots), loads.rooms.copy()

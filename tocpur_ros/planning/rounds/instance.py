@@ -30,7 +30,7 @@ class Solution:
     walks: list[list[int]] | None = None
 
 
-class Loads(NamedTuple):
+class LoadTable(NamedTuple):
     """What robots carry. A dump's `service` is the cost of unloading there."""
 
     amounts: Floats  # for each place
@@ -107,7 +107,7 @@ class Instance:
         self.targets = np.flatnonzero(self.values)  # the places worth a detour
         self.total_value = int(self.values.sum())
 
-    def _binding_loads(self, amounts: Floats, dumps: list[int]) -> Loads | None:
+    def _binding_loads(self, amounts: Floats, dumps: list[int]) -> LoadTable | None:
         capacities = np.array([_with_margin(trip.capacity) for trip in self.trips])
         rooms = np.maximum(capacities - [trip.load for trip in self.trips], 0.0)
         most = self.in_reach @ amounts
@@ -116,7 +116,7 @@ class Instance:
         rooms[most <= rooms] = capacities[most <= rooms] = np.inf  # such robots stay alike
         self.network.outward.fill(dumps)
         self.network.inward.fill(dumps)
-        return Loads(amounts, capacities, rooms, np.array(dumps, np.int64))
+        return LoadTable(amounts, capacities, rooms, np.array(dumps, np.int64))
 
     @property
     def unreachable(self) -> tuple[str, ...]:

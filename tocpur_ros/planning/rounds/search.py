@@ -11,7 +11,7 @@ from tocpur_ros.planning.effort import Effort, on_both_cores
 from tocpur_ros.planning.network import Floats
 from tocpur_ros.planning.rounds import search_kernels as kernels
 from tocpur_ros.planning.rounds.instance import Instance, Tours, without_repeats
-from tocpur_ros.planning.rounds.loads.search_kernels import Cargo, insert_loaded, settle_loaded
+from tocpur_ros.planning.rounds.loads.search_kernels import HaulData, insert_loaded, settle_loaded
 from tocpur_ros.planning.rounds.route_kernels import (
     OPEN,
     UNSERVED,
@@ -73,7 +73,7 @@ class Search:
         self._cargo, width, size = None, len(data.targets) + 2, instance.network.size
         if instance.loads is not None:
             width = 2 * width + SPARE_DUMPS
-            self._cargo = Cargo.of(instance.loads, chosen, instance.targets, width)
+            self._cargo = HaulData.of(instance.loads, chosen, instance.targets, width)
         shape = len(chosen), width
         self._trial, self._accepted, self._best = (
             State(

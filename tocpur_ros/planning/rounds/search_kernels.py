@@ -14,7 +14,7 @@ import numpy as np
 from tocpur_ros.planning.compiled import kernel
 from tocpur_ros.planning.network import Integers
 from tocpur_ros.planning.rounds.loads.search_kernels import (
-    Cargo,
+    HaulData,
     insert_loaded,
     keep_dump,
     settle_loaded,
@@ -59,7 +59,7 @@ TRIM_SHARE = 0.5
 
 @kernel
 def _ruin(
-    data: SearchData, cargo: Cargo | None, state: State, scratch: Scratch, seed: int, count: int
+    data: SearchData, cargo: HaulData | None, state: State, scratch: Scratch, seed: int, count: int
 ) -> int:
     """Near the seed, cut strings of stops and gather unserved places. Returns how many wait."""
     strings = int(FEWEST_STRINGS + uniform(scratch) * MORE_STRINGS)
@@ -198,7 +198,7 @@ def insert(
 @kernel
 def _recreate(
     data: SearchData,
-    cargo: Cargo | None,
+    cargo: HaulData | None,
     state: State,
     scratch: Scratch,
     places: Integers,
@@ -237,7 +237,7 @@ def _totals(state: State) -> tuple[float, float, float]:
 @kernel
 def anneal(
     data: SearchData,
-    cargo: Cargo | None,
+    cargo: HaulData | None,
     trial: State,
     accepted: State,
     best: State,

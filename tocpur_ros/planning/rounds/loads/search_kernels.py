@@ -12,7 +12,7 @@ import numpy as np
 
 from tocpur_ros.planning.compiled import kernel
 from tocpur_ros.planning.network import Floats, Integers
-from tocpur_ros.planning.rounds.instance import Loads
+from tocpur_ros.planning.rounds.instance import LoadTable
 from tocpur_ros.planning.rounds.loads.unloading import NONE, Splitting, split
 from tocpur_ros.planning.rounds.route_kernels import (
     CHANGED,
@@ -33,10 +33,10 @@ from tocpur_ros.planning.rounds.route_kernels import (
 SPILL_PENALTY = 1.0  # in usual legs, for a usual load
 
 
-class Cargo(NamedTuple):
+class HaulData(NamedTuple):
     """The loads, and working arrays for each robot's hauls."""
 
-    loads: Loads
+    loads: LoadTable
     usual: float  # load of a place
     hauls: Integers  # how many
     ends: Integers  # the position of the dump or the end
@@ -44,7 +44,7 @@ class Cargo(NamedTuple):
     splitting: Splitting
 
     @classmethod
-    def of(cls, loads: Loads, robots: list[int], targets: Integers, width: int) -> Cargo:
+    def of(cls, loads: LoadTable, robots: list[int], targets: Integers, width: int) -> HaulData:
         own = loads._replace(capacities=loads.capacities[robots], rooms=loads.rooms[robots])
         usual, shape = float(loads.amounts[targets].mean()) or 1.0, (len(robots), width)
         hauls, ends = np.empty(len(robots), int), np.empty(shape, int)
@@ -62,7 +62,7 @@ def keep_dump(data: SearchData, state: State, robot: int, leg: int, removed: Int
 
 
 @kernel
-def _find_hauls(data: SearchData, cargo: Cargo, state: State, robot: int) -> None:
+def _find_hauls(data: SearchData, cargo: HaulData, state: State, robot: int) -> None:
     haul, room, size = 0, cargo.loads.rooms[robot], state.sizes[robot]
     for position in range(1, size + 2):
         place = state.stops[robot, position]
@@ -76,7 +76,7 @@ def _find_hauls(data: SearchData, cargo: Cargo, state: State, robot: int) -> Non
 
 @kernel
 def _new_haul(
-    data: SearchData, cargo: Cargo, state: State, robot: int, place: int
+    data: SearchData, cargo: HaulData, state: State, robot: int, place: int
 ) -> tuple[float, int, int]:
     """The least cost of a haul for this place alone, with the leg that it goes in and its dump.
 
@@ -97,7 +97,7 @@ def _new_haul(
 @kernel
 def insert_loaded(
     data: SearchData,
-    cargo: Cargo,
+    cargo: HaulData,
     state: State,
     scratch: Scratch,
     places: Integers,
@@ -169,7 +169,7 @@ def untangle_hauls(data: SearchData, state: State, scratch: Scratch, robot: int)
 
 
 @kernel
-def _trim(data: SearchData, cargo: Cargo, state: State, robot: int, price: float) -> None:
+def _trim(data: SearchData, cargo: HaulData, state: State, robot: int, price: float) -> None:
     """Drop the stops that pay least for their load, until every haul fits."""
     _find_hauls(data, cargo, state, robot)
     stops, legs, amounts = state.stops[robot], state.legs[robot], cargo.loads.amounts
@@ -193,7 +193,7 @@ def _trim(data: SearchData, cargo: Cargo, state: State, robot: int, price: float
 
 
 @kernel
-def _place_dumps(data: SearchData, cargo: Cargo, state: State, robot: int) -> bool:
+def _place_dumps(data: SearchData, cargo: HaulData, state: State, robot: int) -> bool:
     """Give the route its best unloadings. False if none will do, and then nothing changes."""
     stops, work, size, count = state.stops[robot], cargo.splitting, state.sizes[robot], whole(0)
     work.stops[0] = stops[0]
@@ -217,7 +217,7 @@ def _place_dumps(data: SearchData, cargo: Cargo, state: State, robot: int) -> bo
 
 @kernel
 def settle_loaded(
-    data: SearchData, cargo: Cargo, state: State, robot: int, price: float, trims: bool
+    data: SearchData, cargo: HaulData, state: State, robot: int, price: float, trims: bool
 ) -> None:
     """Make a route fit its capacity and its budget. With `trims` it gains no unloading for that."""
     has_dumps = len(cargo.loads.dumps) > 0

@@ -12,7 +12,7 @@ import numpy as np
 from tocpur_ros.planning.compiled import kernel
 from tocpur_ros.planning.effort import Effort
 from tocpur_ros.planning.network import Floats, Integers
-from tocpur_ros.planning.rounds.instance import Instance, Loads, Solution
+from tocpur_ros.planning.rounds.instance import Instance, LoadTable, Solution
 from tocpur_ros.planning.rounds.loads.unloading import through_a_dump
 from tocpur_ros.planning.rounds.route_kernels import whole
 
@@ -72,7 +72,7 @@ def solve_by_subsets(instance: Instance, effort: Effort) -> Solution | None:
     return Solution(tours, int(most))
 
 
-def _labels(instance: Instance, loads: Loads, robot: int) -> Labels | None:
+def _labels(instance: Instance, loads: LoadTable, robot: int) -> Labels | None:
     network, places = instance.network, instance.targets
     sources = [*places.tolist(), instance.starts[robot]]
     direct = [network.outward.row(source) for source in sources]

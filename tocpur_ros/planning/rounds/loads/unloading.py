@@ -11,12 +11,12 @@ import numpy as np
 
 from tocpur_ros.planning.compiled import kernel
 from tocpur_ros.planning.network import Floats, Integers
-from tocpur_ros.planning.rounds.instance import Instance, Loads
+from tocpur_ros.planning.rounds.instance import Instance, LoadTable
 
 NONE = -1
 
 
-class Course(NamedTuple):
+class LoadedWalk(NamedTuple):
     """A walk, with the indices in it of each place's service and of the unloadings."""
 
     walk: list[int]
@@ -45,7 +45,7 @@ def split(
     outward: Floats,
     inward: Floats,
     service: Floats,
-    loads: Loads,
+    loads: LoadTable,
     robot: int,
     work: Splitting,
     count: int,
@@ -86,21 +86,21 @@ def split(
     return True
 
 
-def through_a_dump(instance: Instance, loads: Loads, robot: int, source: int) -> Floats:
+def through_a_dump(instance: Instance, loads: LoadTable, robot: int, source: int) -> Floats:
     """For each place, the least cost of getting there with an unloading on the way."""
     paths, dumps = instance.network.outward, loads.dumps
     emptied = paths.row(source)[dumps] + instance.service[robot, dumps]
     return (emptied[:, None] + paths.distance[dumps]).min(axis=0, initial=np.inf)
 
 
-def course_of(instance: Instance, loads: Loads, robot: int, tour: list[int]) -> Course:
+def course_of(instance: Instance, loads: LoadTable, robot: int, tour: list[int]) -> LoadedWalk:
     network, work = instance.network, Splitting.of(len(tour) + 2)
     stops = work.stops[:] = [instance.starts[robot], *tour, instance.ends[robot]]
     network.outward.fill(stops)
     distances = network.outward.distance, network.inward.distance
     if not split(*distances, instance.service[robot], loads, robot, work, len(tour)):
         work.dumps.fill(NONE)  # a solver's bug, which the checker will name
-    walk, served_at, unloads = course = Course(stops[:1], {}, [])
+    walk, served_at, unloads = course = LoadedWalk(stops[:1], {}, [])
     for leg, (source, target) in enumerate(pairwise(stops)):
         if (dump := work.dumps.item(leg)) != NONE:
             walk += network.outward.path(source, dump)
@@ -111,7 +111,7 @@ def course_of(instance: Instance, loads: Loads, robot: int, tour: list[int]) -> 
     return course
 
 
-def take_on(loads: Loads, robot: int, course: Course, place: int) -> bool:
+def take_on(loads: LoadTable, robot: int, course: LoadedWalk, place: int) -> bool:
     """Serve a place when the course first passes it with room. False if it never does."""
     for index in (index for index, passed in enumerate(course.walk) if passed == place):
         haul = bisect(course.unloads, index)
