@@ -65,7 +65,10 @@ def unserved(
                 groups[causes.get(place, cause)].append(place)
         for why, members in groups.items():
             misses = context.ledger.state.misses if code is Code.MISSED else {}
-            detail = listed([f"{p} ({misses[p].reason})" for p in members if p in misses])
+            reasons = defaultdict(list)
+            for place in (place for place in members if place in misses):
+                reasons[misses[place].reason].append(place)
+            detail = listed([f"{listed(some)} ({reason})" for reason, some in reasons.items()])
             patience = Patience.NEVER if is_pending else None
             one = problem(code, detail=detail, patience=patience, places=tuple(members))
             if code in OWED and why is None and alerting is None:
