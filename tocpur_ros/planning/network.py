@@ -20,6 +20,7 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.integer[Any]]
 Value = TypeVar("Value")
 EVERY = slice(None)
+SITES_KEPT = 6
 
 
 class Recent(Generic[Value]):
@@ -187,6 +188,8 @@ _networks_lock = threading.Lock()
 
 
 def network_of(site: Site, blocked: frozenset[Arc] = frozenset()) -> Network:
-    """The site's network without the `blocked` arcs. The last two of each site are cached."""
+    """The site's network without the `blocked` arcs. The last two of recent sites are cached."""
     with _networks_lock:
+        if site not in _networks and len(_networks) >= SITES_KEPT:  # priced anew as times change
+            del _networks[next(iter(_networks))]
         return _networks.setdefault(site, Recent(2)).get(blocked, lambda: Network(site, blocked))
