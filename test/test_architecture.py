@@ -105,5 +105,6 @@ def test_package_xml_names_every_import():
     keys = {depend.text.removeprefix("python3-") for depend in manifest.iter("exec_depend")}
     from_pip = {"ortools", "numba", "pyvrp", "apprise", "cattrs", "osmium"}
     with_the_robot = {"irobot_create_msgs", "opennav_docking_msgs"}  # for one kind of charger
+    with_the_robot |= {"rmf_door_msgs", "rmf_lift_msgs", "robot_localization"}  # for some sites
     imported = {name[0].lower() for _, _, name in imports()}
     assert imported - sys.stdlib_module_names - keys - from_pip - with_the_robot == {"tocpur_ros"}
