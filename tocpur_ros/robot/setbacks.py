@@ -38,8 +38,8 @@ class Setbacks:
         self.doubt = ""  # the reason for which it would be stuck, if the mission ended now
 
     def on_trying(self, seconds: float) -> None:
-        pose = self._driver.pose()
-        if pose is not None and self._moved_to and distance(pose, self._moved_to) < PROOF_METRES:
+        pose, least = self._driver.pose(), PROOF_METRES + self._site.drift
+        if pose is not None and self._moved_to and distance(pose, self._moved_to) < least:
             self.stalled += seconds
         else:
             self._moved_to, self.stalled, self.stalled_at_last_failure = pose, 0.0, 0.0

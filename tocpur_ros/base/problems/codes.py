@@ -144,7 +144,7 @@ KINDS = {
     Code.DEAF: Kind("robot", "robot", "error", SHORT, "{robots} does not hear the base",
         "Check its network, or restart it.", "It gets nothing on /{robots}/assignment."),
     Code.WAITING: Kind("robot", "robot", "warn", SLOW, "{robots} cannot navigate",
-        "It is waiting: {detail}. If it is lost, put it on its dock and restart it."),
+        "It is waiting: {detail}. If it is lost on its map, put it on its dock and restart it."),
     Code.FROZEN: Kind("robot", "robot", "warn", SHORT, "{robots} has a clock that stands still",
         "Resume the simulation, or restart it.", "Check use_sim_time."),
     Code.STUCK: Kind("robot", "robot", "error", SHORT, "{robots} is stuck",
