@@ -222,3 +222,60 @@ def test_closing_time_and_a_small_battery_leave_no_robot_in_a_lift_or_upstairs(m
     assert holds_nothing(fleet)
     assert min(levels) > 0.05
     assert all(map(fleet.services, UPSTAIRS))
+
+
+def paused_in_the_open_car():
+    fleet = rehearsal()
+    until_it_rides(fleet)
+    fleet.act("pause")
+    fleet.until(lambda: fleet.alerts() and fleet.bodies["robot1"].floor == "first")
+    assert fleet.alerts() == ["robot1 stands in lift main"]
+    return fleet
+
+
+def test_a_stray_pose_releases_nothing():
+    fleet = paused_in_the_open_car()
+    fleet.bodies["robot1"].jump(away=True)
+    fleet.steps(2)
+    fleet.bodies["robot1"].jump(away=False)
+    fleet.steps(20)
+    assert fleet.building.lifts["main"].session == "robot1"
+    assert codes(fleet) == [Code.PAUSED, Code.HOLDING]
+
+
+def test_a_reload_is_called_off_while_a_robot_stands_in_a_car():
+    fleet = paused_in_the_open_car()
+    fleet.planner.wind_up(fleet.scenario.fleet)
+    while fleet.planner.is_winding_up:
+        assert not fleet.planner.is_wound_up
+        fleet.step()
+    query = "SELECT detail FROM incidents WHERE subject = 'reload'"
+    assert "robot1 stands in lift main" in fleet.journal.execute(query)[-1][0]
+
+
+def test_a_robot_taken_out_of_a_silent_lift_calls_anew_and_guesses_no_floor():
+    fleet = paused_in_the_open_car()
+    fleet.inject(Mishap.SILENT_LIFT, "main")
+    fleet.until(lambda: "robot1 cannot tell its floor" in fleet.alerts(), 30)
+    fleet.bodies["robot1"].put_down(Pose(10.0, 5.0, 0.0, "first"))
+    fleet.steps(10)
+    fleet.mend(Mishap.SILENT_LIFT)
+    fleet.steps(40)
+    assert Code.NO_FLOOR in codes(fleet)
+
+
+def test_a_robot_that_is_pushed_into_a_car_calls_it_to_its_own_floor():
+    fleet = rehearsal()
+    fleet.act("pause")
+    fleet.steps(5)
+    fleet.bodies["robot1"].put_down(Pose(9.0, 0.0, 0.0, "ground"))
+    fleet.until(lambda: Code.HOLDING in codes(fleet))
+    lift = fleet.building.lifts["main"]
+    assert (lift.session, lift.bound_for) == ("robot1", "ground")
+
+
+def test_a_robot_put_down_before_a_jammed_door_backs_away():
+    fleet = rehearsal()
+    fleet.inject(Mishap.JAMMED_DOOR, "store_door")
+    fleet.bodies["robot1"].put_down(Pose(-7.0, 4.2, 0.0, "ground"))
+    fleet.until(lambda: all(map(fleet.services, UPSTAIRS)))

@@ -8,8 +8,11 @@ from patrols import Rehearsal, Timed, both_modes, robots, site_of
 from tocpur_ros.base.problems.codes import Code
 from tocpur_ros.learning.estimate import NEVER, Estimate, Moment
 from tocpur_ros.learning.partial import Partials
+from tocpur_ros.mission.records import Cargo
 from tocpur_ros.mission.steps import Unload
 from tocpur_ros.sim.faults.injector import Mishap
+from tocpur_ros.sim.faults.parts import BreakableService
+from tocpur_ros.site.fleet import Job, Pose
 
 BINS = ("a", "b", "c", "d")
 
@@ -151,3 +154,59 @@ def test_a_small_bin_is_served_before_it_overflows(mode):
         return max(amount for (amount,) in fleet.journal.execute(query)[3:])
 
     assert most_found(2.6) <= 2.6 < most_found(None)
+
+
+def far_dump(**details):
+    points = {"base": (0, 0), "a": (3, 0), "b": (-3, 0), "far": (-18, 0), "yard": (19, 0)}
+    details = {name: {"rate": 8.0} | details.get(name, {}) for name in ("a", "b", "far")}
+    return site_of(points, "base-a base-b b-far a-yard", yard={"dump": True}, **details)
+
+
+def test_a_dump_that_the_margin_puts_out_of_reach_is_named():
+    site = far_dump()
+    fleet = Rehearsal(site, robots(1, budget=40, capacity=25.0), growth=Steady(site), margin=0.1)
+    fleet.until(fleet.alerts)
+    assert fleet.alerts() == ["Full robots cannot get to a dump"]
+    assert fleet.journal.rounds_ended() < 5
+
+
+@both_modes
+def test_others_serve_the_places_of_a_robot_whose_tipper_is_broken(mode):
+    fleet = rehearsal(campus(), 25.0, mode, count=2)
+    executor = fleet.executors["robot2"]
+    broken = BreakableService(executor._equipment.unloader, lambda _: True)
+    executor._equipment = replace(executor._equipment, unloader=broken)
+    fleet.until(lambda: "robot2 failed there" in "".join(p.advice for p in fleet.problems()))
+    before, missed = {place: fleet.services(place) for place in BINS}, len(fleet.misses())
+    fleet.until(lambda: all(fleet.services(place) > before[place] + 4 for place in BINS))
+    assert len(fleet.misses()) <= missed + len(BINS)
+
+
+def test_a_full_robot_that_is_carried_home_is_emptied_there():
+    fleet = rehearsal(campus(dump=False), 25.0, "continuous")
+    fleet.until(lambda: fleet.executors["robot1"].load > 15)
+    fleet.act("pause")
+    fleet.steps(4)
+    fleet.bodies["robot1"].put_down(Pose(0.0, 0.0))
+    fleet.steps(20)
+    fleet.act("resume")
+    before = collected(fleet)
+    fleet.until(lambda: collected(fleet) > before + 60)
+
+
+@both_modes
+def test_a_robot_that_measures_nothing_unloads_by_the_rates(mode):
+    site, period = campus(), 30.0 * (mode == "continuous")
+    fleet = robots(1, budget=200, capacity=60.0, service=Job("visit"))
+    fleet = Rehearsal(
+        site, fleet, growth=Steady(site), policy="auto", mode=mode, growth_period=period
+    )
+    fleet.until(lambda: fleet.world.execute("SELECT total(amount) FROM services")[0][0] > 5 * 60)
+    assert fleet.supervisor("robot1").beat.cargo.unloadings >= 4
+
+
+def test_a_new_journal_does_not_count_what_a_robot_unloaded_before():
+    fleet = rehearsal(campus(), 25.0)
+    fleet.executors["robot1"]._log.cargo = Cargo(0.0, 200.0, 8, "yard")
+    fleet.until(lambda: unloaded(fleet))
+    assert unloaded(fleet)[0] <= 25

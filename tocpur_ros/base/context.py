@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from tocpur_ros.base.abilities import Abilities
 from tocpur_ros.base.calendar import Calendar
+from tocpur_ros.base.dumps import Dumps
 from tocpur_ros.base.ledger import Ledger
 from tocpur_ros.base.loads import Loads
 from tocpur_ros.base.operator.closures import Closures
@@ -63,7 +64,7 @@ class Context:
         self.closures = Closures(site, earlier, self.calendar, self.waits, states)
         self.readings = Readings(site, states)
         self.ledger = Ledger(site, states, terms.cycle, self.rounds.number)
-        self.loads = Loads(self, fleet)
+        self.dumps, self.loads = Dumps(self, fleet), Loads(self)
         self.roster = Roster(self, fleet, now)
         self.abilities = Abilities(site, self.roster, self.ledger, self.reach, states)
         self.traffic = Traffic(site, self.roster, self.timing, journal, now)

@@ -1,23 +1,21 @@
-"""What robots will collect, where they can unload it, and which places may overflow."""
+"""What robots will collect, and which places may overflow."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
 from statistics import NormalDist
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
-from tocpur_ros.base.reach import metres_around
 from tocpur_ros.learning.estimate import Estimate, Moment
-from tocpur_ros.mission.codec import PlaceName
-from tocpur_ros.mission.records import NEARLY_FULL, Heartbeat, Now
-from tocpur_ros.site.fleet import Fleet
+from tocpur_ros.mission.codes import Result
+from tocpur_ros.mission.records import NEARLY_FULL, Now
 from tocpur_ros.site.model import Arc
 
 if TYPE_CHECKING:
     from tocpur_ros.base.context import Context
     from tocpur_ros.base.robots.supervisor import Supervisor
+    from tocpur_ros.base.store.stored_visits import StoredObservation
 
 ROOM = 1.1  # times what is expected; more would send robots home half empty
 CAUTION = 0.5  # of a rate's uncertainty, which is added for the time to fill
@@ -26,95 +24,52 @@ PRESSURE = 3.0  # what avoiding overflow is worth, over what all backlog is
 SCATTER = 0.25  # of an amount about what its rate would give, as a share
 
 
-class FailedUnloading(NamedTuple):
-    failures: int  # in a row
-    reason: str
-
-
-@dataclass
-class LoadsState:
-    KEY = "loads"
-
-    counted: dict[str, tuple[int, float]] = field(default_factory=dict)  # as in `Cargo`, by robot
-    # By dump and robot, as the robot's own tipper may be at fault.
-    failing: dict[tuple[PlaceName, str], FailedUnloading] = field(default_factory=dict)
-
-
 class Loads:
-    """Follows the robots' unloadings. One that failed is tried again after a rest."""
+    """Works from the estimates, and from what each place `holds`."""
 
-    def __init__(self, context: Context, fleet: Fleet) -> None:
-        self._context, self._site = context, context.site
-        self._state = state = context.states.load(LoadsState)
-        self.capacities = {robot.name: robot.capacity for robot in fleet if robot.capacity}
-        self.failing = state.failing = {
-            (dump, robot): failed
-            for (dump, robot), failed in state.failing.items()
-            if dump in self._site.dumps and robot in self.capacities
-        }
-        self._retry_at: dict[tuple[str, str], float] = {}
-        places = self._site.places
-        self.holds = {p: holds for p in self._site.servable if (holds := places[p].holds)}
+    def __init__(self, context: Context) -> None:
+        self._context, places = context, context.site.places
+        self.holds = {p: holds for p in context.site.servable if (holds := places[p].holds)}
+        self._known: dict[str, Estimate] = {}  # as last planned with
 
-    def on_heartbeat(self, beat: Heartbeat, now: Now) -> None:
-        context, cargo, key = self._context, beat.cargo, (beat.cargo.last_dump, beat.robot)
-        unloadings, unloaded = self._state.counted.get(beat.robot, (0, 0.0))
-        if cargo.unloadings == unloadings:
-            return
-        self._state.counted[beat.robot] = cargo.unloadings, cargo.unloaded
-        if cargo.unloaded > unloaded:
-            amount = f"{cargo.unloaded - unloaded:.10g}"
-            context.journal.add_incident(beat.round, now.date, "unloaded", beat.robot, amount)
-        failures = self.failing.pop(key, FailedUnloading(0, "")).failures
-        if cargo.dump_fault and cargo.last_dump in self._site.dumps:
-            self.failing[key] = FailedUnloading(failures + 1, cargo.dump_fault)
-            self._retry_at[key] = now.steady + context.timing.rest_after(failures)
-        else:  # it works again, so others need not sit out their rests
-            self._retry_at = {k: at for k, at in self._retry_at.items() if k[0] != key[0]}
+    def on_observation(self, seen: StoredObservation, now: Now) -> None:
+        """Reckon what a service that measures nothing has taken. Call before its wait ends."""
+        context, estimate = self._context, self._known.get(seen.place)
+        if estimate and seen.amount is None and seen.checks[0].result is Result.SERVED:
+            period, rounds = (
+                context.settings.growth_period,
+                seen.round - estimate.last_service.round,
+            )
+            grown = context.waits.waited(seen.place, now) / period if period else rounds
+            context.dumps.assume(seen.robot, ROOM * estimate.rate * max(0.0, grown))
 
-    def dumps_for(self, robot: str, now: Now) -> tuple[str, ...]:
-        """The dumps that are open, and that the robot is not resting from."""
-        if robot not in self.capacities or not self._site.dumps:
-            return ()
-        context = self._context
-        shut = context.calendar.shut(now.date).places | context.traffic.obstructed().places
-        rested = (d for d in self._site.dumps if now.steady >= self._retry_at.get((d, robot), 0.0))
-        return tuple(dump for dump in rested if dump not in shut)
-
-    def can_unload(
-        self, supervisor: Supervisor, dumps: Iterable[str], blocked: frozenset[Arc]
-    ) -> bool:
-        """Whether it can get to one of `dumps` and home, within any budget."""
-        model, here = supervisor.model, supervisor.beat.place
-        there = metres_around(model.priced, here, blocked, towards=False)
-        home = supervisor.robot.end_place(self._site.depot)
-        back = metres_around(model.priced, home, blocked, towards=True)
-        back = back if here in back else there  # it is cut off, and parks nearby
-        budget = supervisor.robot.allowance if self._context.terms.has_budgets else math.inf
-        costs = (
-            model.drive(there[d] + back[d]) + model.serve(d)
-            for d in dumps
-            if d in there and d in back
-        )
-        return any(cost.budget <= budget for cost in costs)
-
-    def expected(
-        self, estimates: Mapping[str, Estimate], moment: Moment, rooms: Mapping[Supervisor, float]
-    ) -> dict[str, float]:
-        """The room to leave for each place, given the most that each robot can make.
-
-        A place with more than any robot in reach of it can take is planned all the same.
-        """
-        if not self.capacities or not rooms:
+    def expected(self, estimates: Mapping[str, Estimate], moment: Moment) -> dict[str, float]:
+        """The room to leave for each place. Never quite 0, so that a full robot is sent nowhere."""
+        if not (capacities := self._context.dumps.capacities):
             return {}
-        # Never quite 0, so that a full robot is sent nowhere.
-        least = min(self.capacities.values()) * NEARLY_FULL / max(10, len(estimates))
-        reach = {s: self._context.reach.range_of(s.model).places for s in rooms}
-        loads = {}
-        for place, estimate in estimates.items():
-            most = max((rooms[s] for s in rooms if place in reach[s]), default=math.inf)
-            loads[place] = max(least, min(most, ROOM * _backlog(estimate, moment.time)))
-        return loads
+        least = min(capacities.values()) * NEARLY_FULL / max(10, len(estimates))
+        self._known |= estimates
+        return {p: max(least, ROOM * _backlog(e, moment.time)) for p, e in estimates.items()}
+
+    def fitted(
+        self,
+        loads: Mapping[str, float],
+        robots: Sequence[Supervisor],
+        blocked: frozenset[Arc],
+        now: Now,
+    ) -> dict[str, float]:
+        """`loads`, each cut to the most room that a robot can have there. It takes what fits."""
+        context, dumps, most = self._context, self._context.dumps, dict[str, float]()
+        for supervisor in robots if loads else ():
+            robot, open_ = supervisor.robot, dumps.open_to(supervisor.name, now)
+            room = dumps.cargo_of(supervisor).room(robot)
+            for place in context.reach.range_of(supervisor.model).places & loads.keys():
+                needs_more = max(room, most.get(place, 0.0)) < min(
+                    loads[place], robot.capacity or 0
+                )
+                can_unload = needs_more and dumps.in_reach(supervisor, open_, blocked, place)
+                most[place] = max(most.get(place, 0.0), robot.capacity or 0 if can_unload else room)
+        return {place: min(load, most.get(place) or math.inf) for place, load in loads.items()}
 
     def overflowing(self, estimates: Mapping[str, Estimate], moment: Moment) -> tuple[str, ...]:
         """As estimated, among the places that have been served."""

@@ -17,11 +17,12 @@ from tocpur_ros.base.lost_files import LostFiles
 from tocpur_ros.base.operator.closures import Closure
 from tocpur_ros.base.operator.visits import Visits
 from tocpur_ros.base.problems.alarm import Alarm
+from tocpur_ros.base.problems.codes import Code
 from tocpur_ros.base.problems.courier import Receiver
 from tocpur_ros.base.problems.daily_summary import DailySummary
 from tocpur_ros.base.problems.diagnosis import Diagnosis
 from tocpur_ros.base.robots.homing import Homing, way_to_park
-from tocpur_ros.base.robots.supervisor import RobotState
+from tocpur_ros.base.robots.supervisor import RobotState, Supervisor
 from tocpur_ros.base.robots.trials import send_on_trials
 from tocpur_ros.base.settings import PatrolSettings, RunState
 from tocpur_ros.base.store.journal import Journal
@@ -196,7 +197,11 @@ class Planner(Context):
         """Whether the base may now start again. A robot with a fault is not waited for."""
         busy = (robot for robot in self.roster if robot.state is RobotState.BUSY)
         stand = (robot.link.stands_still and robot.name not in self._leaving for robot in busy)
-        return self.is_winding_up and all(stand)
+        return self.is_winding_up and all(stand) and not self._in_passages()
+
+    def _in_passages(self) -> list[Supervisor]:
+        heard = (robot for robot in self.roster if robot.code not in (Code.ABSENT, Code.SILENT))
+        return [robot for robot in heard if robot.link.beat and robot.beat.passing.inside]
 
     def call_off_reload(self, reason: str, now: Now) -> None:
         with self.recording():
@@ -218,6 +223,12 @@ class Planner(Context):
             if state is not RunState.PAUSED and strategy.phase is not Phase.FINISHED:
                 send_on_trials(self, now, only_homeward=state is RunState.RECALLED)
             self.visits.tick(now, running=state is RunState.RUNNING)
+            for robot in self._in_passages() if self.is_winding_up else ():
+                if robot.link.stands_still:  # it could lose hold of what the edit renames
+                    advice = "Let it drive clear or move it, and then reload."
+                    self.call_off_reload(
+                        f"{robot.name} stands in {robot.beat.passing.inside}. {advice}", now
+                    )
             is_current = self.estimates and self.estimates.includes >= (self._state.observed or 0)
             strategy.tick(now, state, self.estimates, is_current=bool(is_current))
             is_recalled = state is RunState.RECALLED
@@ -281,6 +292,8 @@ class Planner(Context):
                 supervisor.review.on_observation(seen.result, seen.reason, excused=is_excused)
             self.ledger.on_observation(seen, self.abilities.on_observation(seen))
             self.readings.on_observation(seen)
+            if self.dumps.capacities:
+                self.loads.on_observation(seen, now)
             if seen.result is Result.INCOMPLETE:
                 self.waits.note_work(now)
             if seen.result is Result.SERVED:

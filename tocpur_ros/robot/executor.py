@@ -56,19 +56,19 @@ class Executor:
         self, equipment: Equipment, memory: Memory, log: Logbook, battery: Battery, now: Now
     ) -> None:
         self._site, self._robot = equipment.site, equipment.robot
+        self._memory, self._log, self.now = memory, log, now
+        self._runner: Runner | None = None
         self._passages = PassageDriver(equipment, log, self._save)
         self._has_passages = bool(self._site.floors or self._site.passages or log.holds.held)
         self._equipment = (
             replace(equipment, driver=self._passages) if self._has_passages else equipment
         )
         self._entry = fleet_entry(self._robot, self._site)
-        self._memory, self._log, self.now = memory, log, now
         self._outbox = Outbox(memory, self._robot.name, log.route_id.run, now)
         self.power = Power(self._robot, battery, log)
         self.instance = secrets.token_hex(4)
         self._predecessor = log.begin_instance(self.instance)
         self._next: Mission | None = None
-        self._runner: Runner | None = None
         self._taken_at = 0.0  # the robot's time at which it took its last mission
         # While the robot stands and awaits orders: its last mission, and the steady time at which
         # it gives up and drives home.
@@ -277,6 +277,7 @@ class Executor:
         if is_put_back and (log.holds.is_lost or not drove_on):  # a person can set no floor
             pose = at_home
         log.relocate(self._site, self._robot, pose, end.name)
+        self._passages.keeper.rider.take_stock()
         if not (drove_on and self._robot.charges_itself):  # else, if low, it would await a person
             log.note_being_carried()
         self._hold, self._away_since = None, math.inf

@@ -141,6 +141,9 @@ def _joining(site: Site, start: Position) -> Iterator[_Segment]:
     """The way to `start.place`: back through the bends of its edge, or else straight."""
     edge = [*_along(site, start.place, start.back_from, 0.0)] if start.back_from else []
     through = _through(site, start.back_from or "", start.place)
+    is_near = start.offset < sum(segment.waypoint.metres for segment in edge) / 2
+    if through and through.kind == "door" and is_near:
+        through = None  # it is most likely on this side, and must be able to leave a door that jams
     for bend in reversed(edge[:-1]):
         if bend.end.offset < start.offset:
             end = start._replace(offset=bend.end.offset)

@@ -247,6 +247,8 @@ def fitted(log: Logbook | None, site: Site, robot: Robot) -> Logbook:
         log.site_digest, log.entry = site.digest, entry
         floor = site.places.get(log.position.place, start).floor  # floors may have new names
         floor = log.pose.floor if log.pose.floor in site.floors else floor
+        is_known = log.pose.floor in (None, floor) or log.position.place in site.places
+        log.holds.is_lost |= not (is_known or log.parked) and len(site.floors) > 1
         log.relocate(site, robot, replace(log.pose, floor=floor), start.name)
         log.holds.timed = {p: t for p, t in log.holds.timed.items() if p in site.passages.values()}
         log.trail, log.blocked = [log.position.place], []

@@ -208,7 +208,7 @@ KINDS = {
     Code.DUMP_FAILS: Kind("places", "dump", "warn", NONE, "Robots cannot unload at {places}",
         "Look at the dump, and at the robot's tipper. {detail}."),
     Code.NO_DUMP: Kind("places", "no dump", "warn", SLOW, "Full robots cannot get to a dump",
-        "Open {places} or the way there, or raise the budgets. Full: {detail}."),
+        "Open {places} or the way there, or check budgets and batteries. Full: {detail}."),
     Code.OVERFLOW: Kind("places", "overflow", "warn", NEVER, "Probably overflowing: {places}",
         "They are served first. If this recurs, add a robot, or larger bins."),
     Code.MISSED: Kind("places", "misses", "warn", NEVER, "Missed: {detail}",

@@ -14,9 +14,9 @@ from tocpur_ros.terminal import listed
 
 def dump_problems(context: Context, now: Now, blockage: Problem | None) -> Iterator[Problem]:
     """One for each dump at which unloading fails; or one for all, if full robots can reach none."""
-    loads, supervisors = context.loads, context.roster.supervisors
-    for dump in context.site.dumps if loads.failing else ():
-        failed = {r: f for (d, r), f in loads.failing.items() if d == dump}
+    dumps, supervisors = context.dumps, context.roster.supervisors
+    for dump in context.site.dumps if dumps.failing else ():
+        failed = {r: f for (d, r), f in dumps.failing.items() if d == dump}
         robots = [robot for robot in failed if not supervisors[robot].kept.withdrawn]
         if robots and dump not in context.calendar.closed.places:
             is_lasting = sum(failed[robot].failures for robot in robots) > 1
@@ -42,13 +42,13 @@ def dump_problems(context: Context, now: Now, blockage: Problem | None) -> Itera
 def _full_with_no_dump(context: Context, now: Now) -> list[str]:
     """A way that has failed counts until it is driven, lest the problem come and go."""
     site, full = context.site, []
-    if not (site.dumps and context.loads.capacities):
+    if not (site.dumps and context.dumps.capacities):
         return []
     shut = context.calendar.shut(now.date)
     arcs = shut.arcs | {way for arc in context.ledger.state.ways for way in (arc, arc[::-1])}
     for supervisor in (s for s in context.roster if s.link.beat and not s.fault):
-        beat, open_ = supervisor.beat, (dump for dump in site.dumps if dump not in shut.places)
-        has_room = beat.cargo.room(supervisor.robot)
-        if not has_room and not context.loads.can_unload(supervisor, open_, arcs):
+        open_ = (dump for dump in site.dumps if dump not in shut.places)
+        has_room = context.dumps.cargo_of(supervisor).room(supervisor.robot)
+        if not has_room and not context.dumps.in_reach(supervisor, open_, arcs):
             full.append(supervisor.name)
     return full

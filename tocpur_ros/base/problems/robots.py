@@ -42,9 +42,11 @@ def robot_problems(
                 own.append(_worded(context, supervisor, code, detail, blockage))
             else:
                 shared[code].append((supervisor.name, detail))
+        # With a key of its own, so that a graver problem in the same spot raises a new alert.
+        own = [replace(p, tag=f"{p.key} {p.code}") if p.code is Code.HOLDING else p for p in own]
         first = first_cause(own) or next((p for p in own if p.code not in HARMLESS), None)
         found += [first] if first else []
-        for other in (replace(p, tag=f"{p.key} {p.code}") for p in own if p is not first):
+        for other in (replace(p, tag=p.tag or f"{p.key} {p.code}") for p in own if p is not first):
             has_its_own_cause = other.cause or other.code is Code.WITHDRAWN
             found.append(other if has_its_own_cause else other.because_of(first))
     found = [p.because_of(_robot_at_its_dock(context, p, found)) for p in found]

@@ -43,11 +43,13 @@ class Outing(NamedTuple):
 def plan_outing(
     context: Context, supervisor: Supervisor, place: str, now: Now, *, hopeful: bool = False
 ) -> Outing | None:
-    """The robot's outing to `place`; None if jobs, budget, ways or hours rule it out.
+    """The robot's outing to `place`; None if jobs, load, budget, ways or hours rule it out.
 
     If there is no other way, a `hopeful` one tries a way that has failed before.
     """
-    if place in context.abilities.barred(supervisor):
+    if place in context.abilities.barred(supervisor) or context.dumps.is_stuck_full(
+        supervisor, now
+    ):
         return None
     site, model, beat = context.site, supervisor.model, supervisor.beat
     shut, obstructed = context.calendar.shut(now.date), context.traffic.obstructed()

@@ -114,7 +114,7 @@ class Roster:
         if before is not None or beat.round == context.rounds.number:  # else it is old news
             for arc in context.ledger.on_heartbeat(before, beat):
                 context.journal.add_incident(context.rounds.number, now.date, "blocked", *arc)
-        context.loads.on_heartbeat(beat, now)
+        context.dumps.on_heartbeat(beat, now)
         was_moving = before is None or before.on_route or before.route_id != beat.route_id
         has_stopped, charge = was_moving and not beat.on_route, beat.charge
         if has_stopped and charge.battery is not None:
@@ -173,7 +173,7 @@ class Roster:
             deadline=self._deadline(supervisor, steps),
             grace=context.timing.link_fault if context.traffic.is_on else None,
             curfew=None if curfew == math.inf else curfew,
-            dumps=context.loads.dumps_for(supervisor.name, self._now),
+            dumps=context.dumps.open_to(supervisor.name, self._now),
         )
         context.journal.add_mission(mission)
         context.ledger.grant(mission)

@@ -82,8 +82,8 @@ def rename(journal: Journal, site: Site, names: Mapping[str, str]) -> None:
 
 def _states_with_places() -> tuple[Any, ...]:
     """Imported late, so that an executor does not load the whole base along with this module."""
+    from tocpur_ros.base.dumps import DumpsState
     from tocpur_ros.base.ledger import LedgerState
-    from tocpur_ros.base.loads import LoadsState
     from tocpur_ros.base.operator.closures import ClosuresState
     from tocpur_ros.base.operator.visits import VisitsState
     from tocpur_ros.base.problems.alarm import AlarmState
@@ -93,7 +93,7 @@ def _states_with_places() -> tuple[Any, ...]:
     from tocpur_ros.base.waits import WaitsState
 
     return (
-        *(AlarmState, ClosuresState, LedgerState, LoadsState, ReadingsState),
+        *(AlarmState, ClosuresState, DumpsState, LedgerState, ReadingsState),
         *(RoundLogState, RoundsState, VisitsState, WaitsState),
     )
 

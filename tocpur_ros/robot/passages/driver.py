@@ -34,6 +34,7 @@ class PassageDriver:
         self._waypoints: Sequence[Waypoint] = ()
         self._origin = log.pose
         self._sent = 0  # the driver has the waypoints before this one, or none if it is 0
+        self._has_driven = False  # since the last `work`
         self._next_request = math.inf
         # The progress when the driver was last given a `go`, and the progress now.
         self._before = self._progress = Progress("driving")
@@ -52,7 +53,8 @@ class PassageDriver:
 
     def work(self) -> None:
         if self._holds.held and not self._waypoints:
-            self.keeper.work((), self._now)
+            self.keeper.work((), self._now, is_driving=self._has_driven)
+        self._has_driven = bool(self._sent)
 
     def awaiting(self) -> str | None:
         return self.keeper.peril[1] or self._driver.awaiting()
@@ -103,7 +105,7 @@ class PassageDriver:
             keeper.rider.ask(self._holds.lift, head.pose.floor or "")
         elif head.through and head.through.kind == "lift" and not self._holds.is_aboard:
             keeper.rider.ask(head.through.name, head.pose.floor or "")
-        keeper.work(self._wanted([head, *waypoints[passed + 1 :]]), self._now)
+        keeper.work(self._wanted([head, *waypoints[passed + 1 :]]), self._now, is_driving=True)
         # It never stops in a doorway, so a door counts as open once the robot is in it.
         is_in_its_door = self._sent and head.through == keeper.inside and not self._holds.lift
         shut = (k for k in range(passed, len(waypoints)) if not self._is_open(waypoints[k]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Collection
 
@@ -12,11 +13,13 @@ from tocpur_ros.robot.equipment import Equipment
 from tocpur_ros.robot.logbook import Logbook
 from tocpur_ros.robot.passages.doorways import Doorways
 from tocpur_ros.robot.passages.rider import Rider
-from tocpur_ros.site.fleet import Passage
+from tocpur_ros.site.fleet import Passage, Pose
 from tocpur_ros.site.prices import guessed_seconds
+from tocpur_ros.site.walks import distance
 
 UNDER_WAY = 0.1  # metres from the end of a door's edge at which a moving robot is in the doorway
-TAKEN_OUT = "it was taken out of a lift. Put it on its dock, and set its pose there"
+JUMP_METRES, JUMP_SECONDS = 1.0, 3.0
+TAKEN_OUT = "it was taken out of a lift, or its floor is gone. Put it on its dock, and set its pose"
 
 
 class Keeper:
@@ -31,6 +34,15 @@ class Keeper:
         self.waited: dict[Passage, float] = defaultdict(float)  # seconds, since it was asked for
         self._entered: set[Passage] = set()
         self._refusal: tuple[str, str] = ("", "")
+        self._trusted: tuple[Pose | None, float] = (None, 0.0)  # with its time
+        self._jumped_at = math.inf
+        self.rider.take_stock()
+        if any(p.kind == "door" and p.name not in self._site.doors for p in self._holds.held):
+            doors = {
+                p for p in self._site.passages.values() if p.kind == "door"
+            }  # renamed, perhaps
+            doors -= {*self._holds.held}
+            self._holds.held += [p for p in doors if self._doorways.holds(p, log.pose, UNDER_WAY)]
 
     def patience(self, passage: Passage) -> float:
         """The seconds for which it is waited for."""
@@ -47,15 +59,29 @@ class Keeper:
     def note_passing(self, passage: Passage) -> None:
         self._entered.add(passage)
 
-    def work(self, wanted: Collection[Passage], now: float) -> None:
+    def _trusted_pose(self, now: float, *, is_driving: bool) -> Pose | None:
+        """A pose that has jumped must last, or one stray reading would shut a door on the robot."""
+        pose, (last, then) = self._equipment.driver.pose(), self._trusted
+        possible = JUMP_METRES + 2 * self._equipment.robot.speed * (now - then) * is_driving
+        if pose and last and possible < distance(pose, last) < math.inf:
+            self._jumped_at = min(self._jumped_at, now)
+            if now - self._jumped_at < JUMP_SECONDS:
+                return last
+        self._trusted, self._jumped_at = (pose or last, now), math.inf
+        return pose
+
+    def work(self, wanted: Collection[Passage], now: float, *, is_driving: bool) -> None:
         """Ask for what is `wanted`, keep what the robot is in, and release the rest."""
         holds, building, rider = self._holds, self._equipment.building, self.rider
+        if not holds.held:
+            self._trusted = None, now
         if new := [passage for passage in wanted if passage not in holds.held]:
             holds.held += new
             self._save()
-        pose, self.inside, self.open_doors = self._equipment.driver.pose(), None, set()
+        pose = self._trusted_pose(now, is_driving=is_driving)
+        self.inside, self.open_doors = None, set()
         if pose is not None and holds.lift:
-            rider.look_round(pose, now)
+            rider.look_round(pose)
         margin = UNDER_WAY if self._log.position.offset else self._equipment.visit_radius
         for passage in [*holds.held] if building else ():
             assert building is not None

@@ -9,13 +9,12 @@ from tocpur_ros.mission.codes import Peril
 from tocpur_ros.robot.equipment import Equipment
 from tocpur_ros.robot.interfaces import Car
 from tocpur_ros.robot.logbook import Logbook
-from tocpur_ros.site.fleet import Pose
+from tocpur_ros.site.fleet import Passage, Pose
 from tocpur_ros.site.model import Place, Site
 from tocpur_ros.site.walks import distance
 
 CAR_METRES = 1.0  # from a stop, within which the car would take the robot along
 UNHEARD_SECONDS = 10.0  # for which a lift may be silent, with the robot in it
-CARRIED_SECONDS = 3.0  # a pose that is back in the car sooner has only jumped
 
 
 class Rider:
@@ -33,7 +32,7 @@ class Rider:
         self.is_ready = False  # to be entered or left, with the robot localised on that floor
         self.peril, self.detail = Peril.NONE, ""
         self.has_turned_back = ""  # why it has settled for another floor than was asked for
-        self._unready_since = self._unheard_since = self._outside_since = math.inf
+        self._unready_since = self._unheard_since = math.inf
         if log.holds.is_unplaced:  # Nav2 may have the new floor's map, and yet the old one's pose
             self._driver.localise(log.pose)
 
@@ -54,18 +53,25 @@ class Rider:
         self._holds.is_aboard = self._holds.is_level = self.is_ready = False
         self.car, self.peril, self.detail = None, Peril.NONE, ""
 
-    def look_round(self, pose: Pose, now: float) -> None:
+    def take_stock(self) -> None:
+        """After a start or a move by hand: a robot that is in a car needs that lift to get out."""
+        holds, site, pose = self._holds, self._site, self._log.pose
+        for stop, lift in site.cars.items():
+            is_known = holds.lift == lift and holds.bound_for in site.floors
+            if distance(pose, site.places[stop]) <= CAR_METRES and not is_known:
+                holds.held += {Passage("lift", lift)}.difference(holds.held)
+                holds.is_aboard = True
+                self.ask(lift, pose.floor or "")
+
+    def look_round(self, pose: Pose) -> None:
         """Notice that the robot has boarded, has left, or was taken out."""
         holds, stop = self._holds, self._stop_on(pose.floor)
         if holds.is_unplaced:
             holds.is_unplaced = False
             self._save()
         is_aboard = stop is not None and distance(pose, stop) <= CAR_METRES
-        is_taken_out = holds.is_aboard and not is_aboard and not holds.is_level
-        self._outside_since = min(self._outside_since, now) if is_taken_out else math.inf
-        has_jumped = is_taken_out and now - self._outside_since < CARRIED_SECONDS
-        if is_aboard != holds.is_aboard and not has_jumped:
-            holds.is_aboard, holds.is_lost = is_aboard, holds.is_lost or is_taken_out
+        if is_aboard != holds.is_aboard:
+            holds.is_aboard, holds.is_lost = is_aboard, not (is_aboard or holds.is_level)
             self._save()
 
     def advance(self, now: float, patience: float) -> None:
@@ -82,12 +88,12 @@ class Rider:
         is_there = open_at is not None and open_at.floor == holds.bound_for
         if open_at and is_there and holds.is_aboard and open_at.floor != self._log.pose.floor:
             self._change_floor(open_at)
-        if is_there != holds.is_level and car is not None:
+        self._unheard_since = math.inf if car else min(self._unheard_since, now)
+        if is_there != holds.is_level and (car or now - self._unheard_since > UNHEARD_SECONDS):
             holds.is_level = is_there
             self._save()
         self.is_ready = is_there and self._driver.pose() is not None and not self._driver.awaiting()
         self._unready_since = math.inf if self.is_ready else min(self._unready_since, now)
-        self._unheard_since = math.inf if car else min(self._unheard_since, now)
         self.peril, self.detail = self._find_peril(now, patience, is_there=is_there)
 
     def _find_peril(self, now: float, patience: float, *, is_there: bool) -> tuple[Peril, str]:

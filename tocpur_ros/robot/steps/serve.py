@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from tocpur_ros.mission.codes import Activity, Result
-from tocpur_ros.mission.estimate import ROUNDING
 from tocpur_ros.mission.files import MOST_FILE_BYTES, MOST_FILES
 from tocpur_ros.mission.records import UNKNOWN_STEP, Observation, ObservationKey, Reading
 from tocpur_ros.mission.steps import Serve
@@ -169,6 +168,6 @@ def _observation(
     missed = [f"{r.job}: {r.reason}" for r in readings if r.result is not Result.SERVED]
     if missed and result is Result.SERVED:
         result, reason = Result.INCOMPLETE, "; ".join(missed)
-    is_partial = bool(service.value) and log.cargo.load >= (robot.capacity or math.inf) - ROUNDING
+    is_partial = bool(service.value) and not log.cargo.room(robot)
     outcome = (result, service.value, reason)
     return Observation(robot.name, *key, *outcome, readings=tuple(readings), is_partial=is_partial)

@@ -141,10 +141,9 @@ class Dispatcher:
             *(supervisor.model, beat, context.calendar, shut, now.date, level, delay),
             failed=both_ways(context.ledger.state.ways),
             urgent=context.waits.limits,
+            load=context.dumps.cargo_of(supervisor).load,
             loads=loads,
-            dumps=[
-                d for d in context.loads.dumps_for(supervisor.name, now) if d not in shut.places
-            ],
+            dumps=[d for d in context.dumps.open_to(supervisor.name, now) if d not in shut.places],
         )
         stint = cutter.cut(placement, self._roomy[circuit], detour, draw)
         if wanderer:

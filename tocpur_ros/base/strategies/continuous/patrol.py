@@ -110,6 +110,7 @@ class Continuous(Strategy):
                 self._take_turns_to_charge(ready)
                 shut = self._review(now, estimates)
                 self._send_on([s for s in ready if s in self._crew], shut, estimates, now)
+                self._try_to_unload([s for s in ready if s not in self._crew], shut, now)
                 self._dispatcher.call_up_reserves(shut, now)
         else:
             self._plans.problem = None
@@ -207,9 +208,8 @@ class Continuous(Strategy):
         closed = self._calendar.shut(now.date, self._lookahead / roster.speedup)
         self._rounds.excuse(closed.places, now)
         obstructed, avoided = context.traffic.obstructed(), context.avoided(now)
-        crew = {
-            s: self._profile(s, avoided | obstructed.arcs, now) for s in roster if _is_at_work(s)
-        }
+        able = (s for s in roster if _is_at_work(s) and not context.dumps.is_stuck_full(s, now))
+        crew = {s: self._profile(s, avoided | obstructed.arcs, now) for s in able}
         absent = closed.places | obstructed.places
         if crew:  # these wait for a robot that has their jobs
             absent |= frozenset.intersection(*map(context.abilities.barred, crew))
@@ -265,8 +265,7 @@ class Continuous(Strategy):
 
     def _send_on(self, ready: list[Supervisor], shut: Shut, estimates: Estimates, now: Now) -> None:
         lost = frozenset(self.plan.unreachable if self.plan else ())
-        rooms = dict.fromkeys(ready, math.inf)  # an empty robot sets off to any place
-        loads = self._context.loads.expected(estimates.places, self.moment(now), rooms)
+        loads = self._context.loads.expected(estimates.places if ready else {}, self.moment(now))
         if ready:
             shut = self._filling.skipping(shut, estimates, self.moment(now), self._lap_seconds, now)
         for supervisor in ready:
@@ -279,6 +278,14 @@ class Continuous(Strategy):
             if supervisor.beat.parked and self._is_grounded(supervisor, now):
                 # A stint with nothing in it makes the robot doubt its learned use.
                 self._roster.assign(supervisor, Purpose.STINT, (Dock((supervisor.beat.place,)),))
+
+    def _try_to_unload(self, full: list[Supervisor], shut: Shut, now: Now) -> None:
+        """Send robots that have left their loops to any dump that is due for another try."""
+        dumps = self._context.dumps
+        for supervisor in (s for s in full if dumps.is_stuck_full(s, now)):
+            self._retry_at[supervisor] = now.steady + self._context.timing.shortest_rest
+            if steps := dumps.only_to_unload(supervisor, now):
+                self._roster.assign(supervisor, Purpose.STINT, steps, shut.arcs)
 
     def _is_grounded(self, supervisor: Supervisor, now: Now) -> bool:
         """Whether its battery has kept it from every open place for a long time."""

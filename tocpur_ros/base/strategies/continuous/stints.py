@@ -103,6 +103,7 @@ class StintCutter:
     delay: float  # the most that it may wait before that
     failed: frozenset[Arc]  # and not driven since
     urgent: Container[str]  # the places with a limit on their wait
+    load: float  # with which it sets off
     loads: Mapping[str, float]  # the room to leave for each place
     dumps: Sequence[str]  # that the robot may use
     _stint: Stint = field(init=False)
@@ -120,9 +121,7 @@ class StintCutter:
         """
         beat, circuit = self.beat, placement.circuit
         begins = self.model.drive(beat.approach)
-        first = Call(
-            beat.place, False, begins.seconds, begins.seconds, begins.charge, beat.cargo.load
-        )
+        first = Call(beat.place, False, begins.seconds, begins.seconds, begins.charge, self.load)
         self._stint = stint = Stint(self.model, [first])
         long_enough = circuit.times.lap if circuit.rest else STINT_SECONDS
         stops = self._stops(placement)
@@ -135,7 +134,7 @@ class StintCutter:
         for steps, index, direct in stops:
             serve = self._is_open(index, placement)
             if (way := self._with_room(direct) if serve else direct) is None:
-                stint.ends_to_unload = not (self.model.site.dumps or beat.parked)
+                stint.ends_to_unload = not self.model.site.dumps
                 break
             if not self._try(way, serve=serve):
                 if stint.is_short_of_charge or steps >= len(roomy):

@@ -99,7 +99,7 @@ class Rounds(Strategy):
         problem, self.problem = self.problem, None
         assert problem is not None
         if self._repair is not None and self.phase is Phase.REPAIRING:
-            if self._repair.on_plan(problem, plan):
+            if self._repair.on_plan(problem, plan, now):
                 self.plan = plan
                 self._journal.add_plan(self._rounds.number, plan)
         elif self._rounds.is_open and self._counts(RunState.RUNNING):  # by a late report
@@ -348,9 +348,11 @@ class Rounds(Strategy):
         self._is_empty_by_plan = not any(route.serves for route in plan.routes) and (
             (is_whole and not opening.has_failed_ways) or has_any_in_reach(*opening.best)
         )
+        crew = (self._roster.supervisors[trip.robot] for trip in problem.trips)
+        self._is_empty_by_plan &= not all(self._context.dumps.is_stuck_full(s, now) for s in crew)
         self._confined, self._unbroken = opening.has_failed_ways and bool(plan.unreachable), True
         self._journal.add_plan(moment.round, plan)
-        self._routing.hand_out(problem, plan.routes)
+        self._routing.hand_out(problem, plan.routes, now)
 
     def _begin_repair(self) -> None:
         assert self._rounds.current is not None

@@ -54,7 +54,7 @@ class Repair:
         self.done = True
         return None
 
-    def on_plan(self, problem: RoundProblem, plan: Plan) -> bool:
+    def on_plan(self, problem: RoundProblem, plan: Plan, now: Now) -> bool:
         """Hand out a plan for robots at rest, and return True.
 
         A plan for a moving robot is not handed out: the robot is held if it would gain by it.
@@ -62,7 +62,7 @@ class Repair:
         if self._under_way is None:
             routes = [route for route in plan.routes if route.serves]
             self._asked |= {route.robot for route in routes}
-            self._routing.hand_out(problem, routes)
+            self._routing.hand_out(problem, routes, now)
             return True
         supervisor = self._under_way
         if _could_take_more(supervisor) and self._gains(supervisor.name, problem, plan):

@@ -17,7 +17,7 @@ from tocpur_ros.learning.policy import rewards
 from tocpur_ros.mission.codes import Purpose
 from tocpur_ros.mission.estimate import CostModel
 from tocpur_ros.mission.records import Now
-from tocpur_ros.mission.steps import Dock, Drive, Step, Unload, serves_of
+from tocpur_ros.mission.steps import serves_of
 from tocpur_ros.planning.problem import RoundProblem, Route, Trip
 from tocpur_ros.site.model import Arc
 from tocpur_ros.site.walks import shortest_walk, walk_length
@@ -105,33 +105,32 @@ class Routing:
                 seconds = min(
                     seconds, self._brisk_seconds(supervisor, 1 + (len(due) >= len(robots)))
                 )
-            trips.append(self._trip(supervisor, number, seconds, blocked))
+            trips.append(self._trip(supervisor, number, seconds, blocked, now))
         musts = site.must_visits.intersection(worth)
-        loads = self._context.loads
-        dumps = {dump for s in robots for dump in loads.dumps_for(s.name, now)} - taken
-        rooms = {s: self._most_room(s, dumps, blocked) for s in robots if loads.capacities}
-        expected = loads.expected({place: estimates[place] for place in worth}, moment, rooms)
+        loads, open_to = self._context.loads, self._context.dumps.open_to
+        dumps = {dump for s in robots for dump in open_to(s.name, now)} - taken
+        expected = loads.expected({place: estimates[place] for place in worth}, moment)
+        expected = loads.fitted(expected, robots, blocked, now)
         further = (self._roster.times, expected, frozenset(dumps))
         return RoundProblem(site, tuple(trips), worth, musts, blocked, *further)
 
-    def hand_out(self, problem: RoundProblem, routes: Sequence[Route]) -> None:
+    def hand_out(self, problem: RoundProblem, routes: Sequence[Route], now: Now) -> None:
         """Give each route to its robot as a mission, with departures arranged to avoid meeting."""
         models = {s.name: CostModel(self._site, s.robot) for s in self._roster}
         narrows, orders = self._context.traffic.narrows, draw_orders(self._context, problem, routes)
         for name, steps in arrange(problem, routes, models, narrows, orders).items():
-            steps = steps if serves_of(steps) else _to_a_dump(problem, name, models[name]) or steps
-            self._roster.assign(
-                self._roster.supervisors[name], Purpose.PATROL, steps, problem.blocked
-            )
-
-    def _most_room(self, supervisor: Supervisor, dumps: set[str], blocked: frozenset[Arc]) -> float:
-        robot = supervisor.robot
-        if robot.capacity and self._context.loads.can_unload(supervisor, dumps, blocked):
-            return robot.capacity
-        return supervisor.beat.cargo.room(robot)
+            supervisor, dumps = self._roster.supervisors[name], self._context.dumps
+            if not serves_of(steps) and dumps.cargo_of(supervisor).load:  # no budget may cover both
+                steps = dumps.only_to_unload(supervisor, now) or steps
+            self._roster.assign(supervisor, Purpose.PATROL, steps, problem.blocked)
 
     def _trip(
-        self, supervisor: Supervisor, number: int, seconds: float, blocked: Collection[Arc]
+        self,
+        supervisor: Supervisor,
+        number: int,
+        seconds: float,
+        blocked: Collection[Arc],
+        now: Now,
     ) -> Trip:
         """From where the robot stands, at its measured pace, within all that it has left."""
         site, robot, beat = self._site, supervisor.robot, supervisor.beat
@@ -146,8 +145,14 @@ class Routing:
             end = beat.place if stays else way[-1]
         spare = model.spare(beat.charge.battery)
         trip = model.trip(beat.place, end, beat.approach, budget, spare, seconds)
-        load = trip.capacity - beat.cargo.room(robot) if robot.capacity else 0.0
-        return replace(trip, skills=self._context.abilities.skills(supervisor), load=load)
+        dumps, skills = self._context.dumps, self._context.abilities.skills(supervisor)
+        if robot.capacity is None:
+            return replace(trip, skills=skills)
+        if dumps.is_stuck_full(supervisor, now):  # the dumps are the same for all trips
+            skills = skills._replace(barred=site.servable)
+        return replace(
+            trip, skills=skills, load=trip.capacity - dumps.cargo_of(supervisor).room(robot)
+        )
 
     def _brisk_seconds(self, supervisor: Supervisor, outings: int) -> float:
         """The seconds to which a round is cut, so that places keep their `every`.
@@ -197,16 +202,3 @@ class Routing:
         for place in failing.keys() & worth.keys() if typical > 0 else ():
             overdue = max(0, number - failing[place].retry)
             worth[place] = min(worth[place], typical * 2.0 ** min(overdue, 100))
-
-
-def _to_a_dump(problem: RoundProblem, robot: str, model: CostModel) -> tuple[Step, ...]:
-    """For a loaded robot with no work: only to unload, as no round may have the budget for both."""
-    trip, site = next(trip for trip in problem.trips if trip.robot == robot), model.priced
-    for dump in sorted(problem.dumps) if trip.load else ():
-        there = shortest_walk(site, trip.start, dump, problem.blocked)
-        if there and (back := shortest_walk(site, dump, trip.end, problem.blocked)):
-            metres = walk_length(site, there) + walk_length(site, back)
-            stay = trip.per_service_second * model.stay(dump) + trip.per_stop
-            if trip.per_metre * metres + stay <= trip.budget:
-                return Drive(there), Unload(dump), Dock(back)
-    return ()
