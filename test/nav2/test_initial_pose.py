@@ -41,6 +41,6 @@ def test_a_robot_that_has_undocked_blind_is_offered_where_it_now_stands(taken_up
     robot = Localising()
     robot.stand(ON_THE_DOCK, is_localised=False)
     offers = robot.stand(UNDOCKED, is_localised=taken_up_while_undocking)
-    assert offers == [pytest.approx((1.0, 1.6, -math.pi / 2))]
+    assert offers == [pytest.approx((1.0, 1.6, -math.pi / 2, None))]
     assert robot.offers.is_in_doubt is taken_up_while_undocking
     assert not robot.stand(UNDOCKED, is_localised=True) and not robot.offers.is_in_doubt

@@ -17,7 +17,7 @@ from tocpur_ros.mission import courses, records
 from tocpur_ros.mission.codes import Purpose, Result
 from tocpur_ros.mission.estimate import Performance
 from tocpur_ros.mission.missions import Mission, RouteId
-from tocpur_ros.mission.steps import STEP_KINDS, Dock, Drive, Serve, Wait, steps_along
+from tocpur_ros.mission.steps import STEP_KINDS, Dock, Drive, Serve, Unload, Wait, steps_along
 from tocpur_ros.planning.problem import Plan
 from tocpur_ros.ros import messages
 from tocpur_ros.site.fleet import BatterySpec, Pose
@@ -42,7 +42,7 @@ def record(kind, **special):
 
 @st.composite
 def step_lists(draw):
-    """Waits, drives and services in any order, each walk from the last one's end; then a dock."""
+    """Waits, drives and stops in any order, each walk from the last one's end; then a dock."""
     here, steps = draw(st.sampled_from(PLACES)), []
 
     def walk_on():
@@ -52,9 +52,9 @@ def step_lists(draw):
             walk.append(here := draw(st.sampled_from([p for p in PLACES if p != here])))
         return tuple(walk)
 
-    for kind in draw(st.lists(st.sampled_from([Wait, Drive, Serve]), max_size=8)):
+    for kind in draw(st.lists(st.sampled_from([Wait, Drive, Serve, Unload]), max_size=8)):
         steps.append(Wait(draw(QUANTITY)) if kind is Wait else Drive(walk_on()))
-        steps += [Serve(here)] * (kind is Serve)
+        steps += [kind(here)] * (kind in (Serve, Unload))
     return (*steps, Dock(walk_on()))
 
 
@@ -137,7 +137,7 @@ def test_a_record_survives_its_message_and_a_damaged_one_is_only_malformed(kind,
 @example((Drive(("a", "b")), Dock(("b", "a"))), Purpose.TRIAL)
 @example((Wait(0.0), Wait(2.0), Dock(("a",))), Purpose.HOME)
 def test_any_steps_arrive_exactly_as_they_were_sent(steps, purpose):
-    assert set(STEP_KINDS.values()) == {Wait, Drive, Serve, Dock}, "teach step_lists the new kind"
+    assert set(STEP_KINDS.values()) == {Wait, Drive, Serve, Unload, Dock}, "teach step_lists"
     mission = mission_of(*steps, purpose=Purpose(purpose))
     assert messages.read_mission(over_the_wire(mission)) == mission
 

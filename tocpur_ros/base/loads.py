@@ -92,7 +92,10 @@ class Loads:
         saved = {
             p: self._overflow_saved(p, estimates[p], moment.time, h) for p, h in horizons.items()
         }
-        step = PRESSURE * (sum(worth.values()) or 1.0) / max(1.0, sum(saved.values()))
+        # Other places count only with what they usually have, so one that has long waited can win.
+        usual = 2 * max(horizons.values(), default=0.0)
+        each = (w if p in saved else min(w, usual * estimates[p].rate) for p, w in worth.items())
+        step = PRESSURE * (sum(each) or 1.0) / max(1.0, sum(saved.values()))
         for place, share in saved.items():
             worth[place] += step * share
 

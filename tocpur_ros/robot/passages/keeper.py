@@ -62,6 +62,7 @@ class Keeper:
     def _trusted_pose(self, now: float, *, is_driving: bool) -> Pose | None:
         """A pose that has jumped must last, or one stray reading would shut a door on the robot."""
         pose, (last, then) = self._equipment.driver.pose(), self._trusted
+        last = self._log.pose if last and last.floor != self._log.pose.floor else last
         possible = JUMP_METRES + 2 * self._equipment.robot.speed * (now - then) * is_driving
         if pose and last and possible < distance(pose, last) < math.inf:
             self._jumped_at = min(self._jumped_at, now)

@@ -13,6 +13,7 @@ from tocpur_ros.base.robots.supervisor import Supervisor
 from tocpur_ros.base.strategies.rounds.variety import draw_orders
 from tocpur_ros.base.traffic.departures import arrange
 from tocpur_ros.learning.estimate import Estimate, Moment
+from tocpur_ros.learning.gaps import with_deadlines
 from tocpur_ros.learning.policy import rewards
 from tocpur_ros.mission.codes import Purpose
 from tocpur_ros.mission.estimate import CostModel
@@ -189,6 +190,9 @@ class Routing:
             for place in sorted(places)
         }
         loads.press(worth, estimates, moment, horizons)
+        everywhere = dict.fromkeys(self._site.servable, 0.0) | worth
+        raised = with_deadlines(everywhere, self._site, estimates, moment.round)
+        worth |= {place: raised[place] for place in worth}  # a max_gap still comes first
 
     def _temper(self, worth: dict[str, float], number: int) -> None:
         """Cap the rewards of places whose job fails, which would grow and crowd out all others.
