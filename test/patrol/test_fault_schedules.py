@@ -65,6 +65,10 @@ RARE_TURNS = {
     "the largest robot is out, and a bin holds more than the others": ("rounds", 105),
     "a bin is never emptied": ("rounds", 222),
     "full robots go home from their loop": ("continuous", 357),
+    "a robot recovers while another tries to get past it": ("continuous", 1797),
+    "a robot's home is a bin": ("continuous", 789),
+    "a must-visit leaves no room for a full bin": ("rounds", 564),
+    "bins that overflow take all the budget": ("rounds", 708),
 }
 
 

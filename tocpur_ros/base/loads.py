@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from statistics import NormalDist
+from statistics import NormalDist, median
 from typing import TYPE_CHECKING
 
 from tocpur_ros.learning.estimate import Estimate, Moment
@@ -21,6 +21,7 @@ ROOM = 1.1  # times what is expected; more would send robots home half empty
 CAUTION = 0.5  # of a rate's uncertainty, which is added for the time to fill
 LEAST_GAIN = 0.2  # of its wait, so that a place that is soon full again is not left for ever
 PRESSURE = 3.0  # what avoiding overflow is worth, over what all backlog is
+PATIENT_ROUNDS = 12  # after so many, a place that waits far longer than most is pressed too
 SCATTER = 0.25  # of an amount about what its rate would give, as a share
 
 
@@ -58,7 +59,10 @@ class Loads:
         blocked: frozenset[Arc],
         now: Now,
     ) -> dict[str, float]:
-        """`loads`, each cut to the most room that a robot can have there. It takes what fits."""
+        """`loads`, each cut to the most room that a robot can have there. It takes what fits.
+
+        Half of that at most is kept for must-visits, which would else crowd out every full place.
+        """
         context, dumps, most = self._context, self._context.dumps, dict[str, float]()
         for supervisor in robots if loads else ():
             robot, open_ = supervisor.robot, dumps.open_to(supervisor.name, now)
@@ -69,6 +73,10 @@ class Loads:
                 )
                 can_unload = needs_more and dumps.in_reach(supervisor, open_, blocked, place)
                 most[place] = max(most.get(place, 0.0), robot.capacity or 0 if can_unload else room)
+        musts = context.site.must_visits & loads.keys()
+        kept = sum(loads[place] for place in musts)
+        for place in most.keys() - musts:
+            most[place] -= min(kept, most[place] / 2)
         return {place: min(load, most.get(place) or math.inf) for place, load in loads.items()}
 
     def overflowing(self, estimates: Mapping[str, Estimate], moment: Moment) -> tuple[str, ...]:
@@ -92,9 +100,13 @@ class Loads:
         saved = {
             p: self._overflow_saved(p, estimates[p], moment.time, h) for p, h in horizons.items()
         }
+        waits = {place: moment.round - estimates[place].last_service.round for place in worth}
+        too_long = max(PATIENT_ROUNDS, 3 * median(waits.values() or [0]))
+        for place in (place for place, wait in waits.items() if wait > too_long):
+            saved[place] = max(saved.get(place, 0.0), 2 * waits[place] / too_long)
         # Other places count only with what they usually have, so one that has long waited can win.
         usual = 2 * max(horizons.values(), default=0.0)
-        each = (w if p in saved else min(w, usual * estimates[p].rate) for p, w in worth.items())
+        each = (w if p in horizons else min(w, usual * estimates[p].rate) for p, w in worth.items())
         step = PRESSURE * (sum(each) or 1.0) / max(1.0, sum(saved.values()))
         for place, share in saved.items():
             worth[place] += step * share

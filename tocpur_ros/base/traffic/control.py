@@ -116,7 +116,11 @@ class Traffic:
         waited_for = {watch.waits_for for watch in self.watches.values() if watch.is_held}
         for name, watch in self.watches.items():
             self._follow(watch, now, is_waited_for=name in waited_for)
-        self.obstacles = {name for name in self.interlocking.ways if self._is_obstacle(name, now)}
+        before, ways = self.obstacles, self.interlocking.ways
+        self.obstacles = {name for name in ways if self._is_obstacle(name, now)}
+        recovered = before - self.obstacles  # nobody may go on trying to get past these
+        for name, way in ways.items() if recovered else ():
+            self.interlocking.set_terms(name, moves=way.moves, ignores=way.ignores - recovered)
         for name in sorted(self.obstacles):
             if self.watches[name].supervisor.fault and self.orders.doubt_meetings_beside(name):
                 self._obstructions = {}

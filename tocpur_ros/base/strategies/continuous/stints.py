@@ -215,8 +215,10 @@ class StintCutter:
                 return
 
     def _has_yet_to_arrive(self, charges: bool) -> bool:
-        beat = self.beat
-        return len(self._stint.calls) == 1 and not beat.parked and (charges or beat.approach > 0)
+        beat, is_first = self.beat, len(self._stint.calls) == 1
+        if beat.parked:  # it may have come home full, and so have left its home unserved
+            return is_first and bool(self.model.robot.capacity) and not charges
+        return is_first and (charges or beat.approach > 0)
 
     def _way_to(self, place: str) -> Walk | None:
         """A way that has failed is not tried again at the cost of a place that cannot wait."""

@@ -10,6 +10,7 @@ from tocpur_ros.base.context import Context
 from tocpur_ros.base.reach import Shut
 from tocpur_ros.base.robots.homing import way_to_park
 from tocpur_ros.base.robots.supervisor import Supervisor
+from tocpur_ros.base.strategies.rounds.overfull import must_visits_first
 from tocpur_ros.base.strategies.rounds.variety import draw_orders
 from tocpur_ros.base.traffic.departures import arrange
 from tocpur_ros.learning.estimate import Estimate, Moment
@@ -33,6 +34,7 @@ class Routing:
         self._context, self._site, self._roster = context, context.site, context.roster
         self._settings, self._calendar = context.settings, context.calendar
         self._ledger = context.ledger
+        self._expected: Mapping[str, float] = {}  # at each place of the last problem
 
     def longest_round(self) -> float:
         """The longest that a round may take, with a margin, in seconds on the base's clock."""
@@ -110,14 +112,15 @@ class Routing:
         musts = site.must_visits.intersection(worth)
         loads, open_to = self._context.loads, self._context.dumps.open_to
         dumps = {dump for s in robots for dump in open_to(s.name, now)} - taken
-        expected = loads.expected({place: estimates[place] for place in worth}, moment)
-        expected = loads.fitted(expected, robots, blocked, now)
+        self._expected = loads.expected({place: estimates[place] for place in worth}, moment)
+        expected = loads.fitted(self._expected, robots, blocked, now)
         further = (self._roster.times, expected, frozenset(dumps))
         return RoundProblem(site, tuple(trips), worth, musts, blocked, *further)
 
     def hand_out(self, problem: RoundProblem, routes: Sequence[Route], now: Now) -> None:
         """Give each route to its robot as a mission, with departures arranged to avoid meeting."""
         models = {s.name: CostModel(self._site, s.robot) for s in self._roster}
+        routes = [must_visits_first(problem, route, self._expected) for route in routes]
         narrows, orders = self._context.traffic.narrows, draw_orders(self._context, problem, routes)
         for name, steps in arrange(problem, routes, models, narrows, orders).items():
             supervisor, dumps = self._roster.supervisors[name], self._context.dumps
