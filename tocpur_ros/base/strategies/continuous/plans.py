@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from tocpur_ros.planning.loops.problem import LoopPlan, LoopProblem
+from tocpur_ros.site.model import Site
 
 PLANS_KEPT = 32
 RATES_MOVED = 0.04  # look for a new plan once this share of all growth has moved to other places
@@ -16,10 +17,11 @@ LONGEST_REST = 32  # laps between two looks for a better plan
 
 
 class KeptPlan(NamedTuple):
-    """A plan, with the rates for which it is the best known."""
+    """A plan, with the rates, and the times of doors and lifts, for which it is the best known."""
 
     plan: LoopPlan
-    rates: Mapping[str, float]  # for which it is the best known
+    rates: Mapping[str, float]
+    priced: Site
 
 
 class PlanKeeper:
@@ -41,7 +43,9 @@ class PlanKeeper:
         self.fits = answer is not None
         if answer is not None:
             self._answers[key], self.in_use = answer, answer.plan
-            if lap < self._rests_until or _moved(answer.rates, problem.rates) < RATES_MOVED:
+            if lap < self._rests_until:
+                return
+            if answer.priced is problem.site and _moved(answer.rates, problem.rates) < RATES_MOVED:
                 return
         self._rests_until = lap + self._rest
         self.problem = replace(problem, start=self.in_use.loops if self.in_use else ())
@@ -55,7 +59,10 @@ class PlanKeeper:
             plan, self._rest = before.plan, min(LONGEST_REST, 2 * self._rest)
         else:
             self._rest = max(1, self._rest // 2)
-        self._answers[_key(problem)], self.in_use = KeptPlan(plan, problem.rates), plan
+        self._answers[_key(problem)], self.in_use = (
+            KeptPlan(plan, problem.rates, problem.site),
+            plan,
+        )
         self.fits = True
         if len(self._answers) > PLANS_KEPT:
             del self._answers[next(iter(self._answers))]
@@ -63,7 +70,7 @@ class PlanKeeper:
 
 def _key(problem: LoopProblem) -> Hashable:
     places, every = frozenset(problem.rates), frozenset(problem.every.items())
-    return problem.site, problem.patrollers, places, every, problem.blocked
+    return problem.patrollers, places, every, problem.blocked
 
 
 def _moved(before: Mapping[str, float], after: Mapping[str, float]) -> float:
