@@ -126,9 +126,10 @@ def one_place_each(fleet):
     routing, site = fleet.planner.strategy._routing, fleet.scenario.site
     hand_out = routing.hand_out
 
-    def spread(problem, routes):
+    def spread(problem, routes, now):
         shares = [site.servable[n :: len(routes)] for n in range(len(routes))]
-        hand_out(problem, [tour(site, r.robot, s) for r, s in zip(routes, shares, strict=True)])
+        tours = [tour(site, r.robot, s) for r, s in zip(routes, shares, strict=True)]
+        hand_out(problem, tours, now)
 
     return spread
 
@@ -166,7 +167,7 @@ def test_waiting_counts_against_a_shift():
     routing = fleet.planner.strategy._routing
     hand_out = routing.hand_out
     routes = [tour(site, "slow", ("a",)), replace(tour(site, "hurried", ("b",)), length=0.0)]
-    routing.hand_out = lambda problem, _: hand_out(problem, routes)
+    routing.hand_out = lambda problem, _, now: hand_out(problem, routes, now)
     fleet.to_the_end_of(1)
     assert [(place, why) for _, place, why in fleet.misses()] == [
         ("b", "dropped: too little budget is left")
