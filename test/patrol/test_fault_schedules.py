@@ -69,6 +69,9 @@ RARE_TURNS = {
     "a robot's home is a bin": ("continuous", 789),
     "a must-visit leaves no room for a full bin": ("rounds", 564),
     "bins that overflow take all the budget": ("rounds", 708),
+    "an edit splits a blocked way": ("rounds", 1389),
+    "a robot with a broken tool is cut off at a restart": ("continuous", 1654),
+    "a robot is carried out of a silent lift": ("continuous", 1002),
 }
 
 

@@ -63,7 +63,7 @@ class Context:
         self.waits = Waits(site, limits, self.calendar, journal, states, now)
         self.closures = Closures(site, earlier, self.calendar, self.waits, states)
         self.readings = Readings(site, states)
-        self.ledger = Ledger(site, states, terms.cycle, self.rounds.number)
+        self.ledger = Ledger(site, states, terms.cycle, self.rounds.number, earlier)
         self.dumps, self.loads = Dumps(self, fleet), Loads(self)
         self.roster = Roster(self, fleet, now)
         self.abilities = Abilities(site, self.roster, self.ledger, self.reach, states)

@@ -67,11 +67,14 @@ class LedgerState:
 class Ledger:
     """The owner of each place, the back-offs of corridors and jobs, and the recent misses."""
 
-    def __init__(self, site: Site, states: States, unit: str, round_: int) -> None:
+    def __init__(
+        self, site: Site, states: States, unit: str, round_: int, earlier: Site | None
+    ) -> None:
         self._site, state = site, states.load(LedgerState)
         if state.unit != unit:
             vars(state).update(vars(LedgerState(unit, round_)))
-        state.ways = {arc: way for arc, way in state.ways.items() if site.has_arc(*arc)}
+        ways = state.ways.items()
+        state.ways = {part: way for arc, way in ways for part in _parts_of(arc, site, earlier)}
         state.jobs = {place: job for place, job in state.jobs.items() if place in site.servable}
         self.state = state
         self._owners: dict[str, str] = {}  # of the places that a mission has yet to report on
@@ -240,6 +243,15 @@ class Ledger:
         failing = ((p, job) for p, job in self.state.jobs.items() if job.job == SERVICE)
         resting = {place for place, job in failing if (cycle or self.cycle) < job.retry}
         return self.obstructed(cycle) | resting
+
+
+def _parts_of(arc: Arc, site: Site, earlier: Site | None) -> list[Arc]:
+    """The arc, or the two into which an edit has split it. Empty if it is gone."""
+    (a, b), known = arc, earlier.places if earlier else site.places
+    if site.has_arc(a, b):
+        return [arc]
+    between = (p for p in site.exits.get(a, ()) if p not in known and site.has_arc(p, b))
+    return next(([(a, place), (place, b)] for place in between), [])
 
 
 def _continues(before: Heartbeat, beat: Heartbeat) -> bool:

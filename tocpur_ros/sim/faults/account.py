@@ -62,7 +62,9 @@ class Account:
             self._restarted_at, since = fleet.now.steady, fleet.now.steady - SECONDS_AFTER_A_RESTART
             self._before = {problem.key for problem in before.diagnosis.problems}
             broken = {f"robot {subject}" for kind, subject in fleet.active if kind in LASTING}
-            self._broken = broken & self._before & {*before.alarm.raised}
+            # Being cut off has the same key as the lasting fault, and ends as the robot drives on.
+            own = {p.key for p in before.diagnosis.problems if p.code is not Code.CUT_OFF}
+            self._broken = broken & own & {*before.alarm.raised}
             self._late = {p for p in before.waits.late if self._served_at.get(p, 0) < since}
 
     def _needless_alerts(self) -> Iterator[str]:

@@ -16,6 +16,7 @@ from tocpur_ros.mission.files import Piece, Receipt
 from tocpur_ros.mission.missions import Mission
 from tocpur_ros.mission.records import Acknowledgement, Estimates, Heartbeat, Now, Report
 from tocpur_ros.robot.interfaces import Charger, Outcome, Service
+from tocpur_ros.robot.passages.rider import CAR_METRES
 from tocpur_ros.sim.crowd import share_before
 from tocpur_ros.sim.faults.parts import (
     AlteredJob,
@@ -27,6 +28,7 @@ from tocpur_ros.sim.fleet import STEP_SECONDS, Message, Scenario, SimulatedFleet
 from tocpur_ros.site.fleet import Pose, Robot
 from tocpur_ros.site.hours import DAY
 from tocpur_ros.site.model import Point
+from tocpur_ros.site.walks import distance
 
 SKEW_SECONDS = 3600.0
 LEAP_SECONDS = 520 * 7 * DAY  # whole weeks, so that hours stay where they are
@@ -103,6 +105,7 @@ class FaultyFleet(SimulatedFleet):
         self.injections, self.rng = injections, random.Random(scenario.solver.seed)
         self.active: set[tuple[Mishap, Subject]] = set()
         self.down: set[str] = set()
+        self.taken_out: set[str] = set()  # robots that were carried out of a lift
         self.crashes = 0
         self._timed: set[tuple[Mishap, Subject]] = set()
         self._fuses: dict[str, int] = {}  # writes that a doomed process has left
@@ -213,6 +216,8 @@ class FaultyFleet(SimulatedFleet):
         if is_carried and executor.power.battery.drained and not executor.busy:
             site = self.scenario.site
             if body.floor == site.places[site.depot].floor:
+                if any(distance(body.pose(), site.places[car]) <= CAR_METRES for car in site.cars):
+                    self.taken_out.add(name)
                 body.put_down(replace(HAND_CHARGER, floor=body.floor))
 
     def _write_or_crash(

@@ -119,6 +119,7 @@ class TrueReach:
         """Where disabled robots stand, on a site where that can matter."""
         fleet = self._fleet
         names = [n for n in fleet.bodies if fleet.schedule.has_traffic and self.is_disabled(n)]
+        names += fleet.taken_out  # they wait for a person to put them on their docks
         return [fleet.bodies[name].true_point for name in names if not fleet.crowd.is_at_home(name)]
 
     def _affordable(

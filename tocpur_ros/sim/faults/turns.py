@@ -35,7 +35,9 @@ class Turns:
 
     def on_drive(self, robot: str, start: Point, end: Point) -> None:
         """Record a straight move, for `violations` to judge after the step."""
-        other = self._fleet.crowd.stopped.get(robot)
+        other, gate = self._fleet.crowd.stopped.get(robot), self._fleet.executors[robot].gate
+        if gate and gate.is_alone:  # it may hear the base again before the step is over
+            self._lost_at[robot] = self._fleet.now.steady
         # A dock needs no grant, even in a narrow way, where `site check` warns of it.
         is_docking = self._fleet.crowd.is_at_home(robot, end)
         if other and not (is_docking or self._needs_no_grant(robot, other)):
