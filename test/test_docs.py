@@ -9,7 +9,7 @@ import pytest
 
 import tocpur_ros
 from tocpur_ros.bench import BENCHMARKS
-from tocpur_ros.main import main
+from tocpur_ros.main import main, module_of
 from tocpur_ros.ros.launching.local_fleet import ros_is_installed
 from tocpur_ros.ros.parameters import PARAMETERS
 
@@ -59,13 +59,9 @@ def clone(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=lambda page: page.name)
 def test_the_commands_run(page, clone, monkeypatch):
     """Those that need a running fleet, other people's data or many minutes are only parsed."""
-    for module in (
-        "cli.status",
-        "cli.control",
-        "cli.backup",
-        *(f"bench.{name.replace('-', '_')}" for name in BENCHMARKS),
-    ):
-        monkeypatch.setattr(f"tocpur_ros.{module}.run", lambda _: 0)
+    for package, names in (("cli", ("status", "control", "backup")), ("bench", BENCHMARKS)):
+        for name in names:
+            monkeypatch.setattr(module_of(f"tocpur_ros.{package}", name), "run", lambda _: 0)
     if not any("from-map" in arguments for arguments in commands(page)):
         shutil.copy("office.yaml", "site.yaml")
     for arguments in commands(page):

@@ -8,6 +8,7 @@ import io
 import os
 import sys
 from collections.abc import Mapping, Sequence
+from types import ModuleType
 
 from tocpur_ros.command.help import SOLVERS_EXPLAINED, TERMS_EXPLAINED, Parser, ShowVersion
 from tocpur_ros.errors import BAD_INPUT, InputError
@@ -30,6 +31,13 @@ COMMANDS = {
 INTERRUPTED = 130
 
 
+def module_of(package: str, name: str) -> ModuleType:
+    """The command `a` is in `a.py` or in `a/command.py`, and `a-b` is in `a/b.py`."""
+    module = importlib.import_module(f"{package}.{name.replace('-', '.')}")
+    is_folder = hasattr(module, "__path__")
+    return importlib.import_module(".command", module.__name__) if is_folder else module
+
+
 def dispatch(
     program: str, description: str, package: str, commands: Mapping[str, str], argv: Sequence[str]
 ) -> int:
@@ -41,7 +49,7 @@ def dispatch(
     for name, summary in commands.items():
         subparser = subparsers.add_parser(name, help=summary, description=summary)
         if argv and argv[0] == name:
-            module = importlib.import_module(f"{package}.{name.replace('-', '_')}")
+            module = module_of(package, name)
             module.add_arguments(subparser)
             subparser.set_defaults(run=module.run)
     arguments = parser.parse_args(argv)

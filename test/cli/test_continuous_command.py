@@ -60,7 +60,7 @@ def test_rounds_need_a_budget_and_the_message_names_the_other_mode(site, tmp_pat
 
 
 def test_the_benchmark_runs_the_patrol_beside_the_classics(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("tocpur_ros.bench.idleness.END", 3600.0)
+    monkeypatch.setattr("tocpur_ros.bench.idleness.command.END", 3600.0)
     (tmp_path / "site.yaml").write_text(STAR)
     arguments = ["bench", "idleness", str(tmp_path / "site.yaml"), "--robots", "2", "--json"]
     assert main([*arguments, *QUICK, "--cases", "skewed"]) == 0

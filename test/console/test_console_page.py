@@ -7,7 +7,7 @@ import pytest
 from console_cases import ScriptedBase, closure, matter, serving, state_of, wait_until
 
 from tocpur_ros.base.operator.actions import Action, Reply, Verb
-from tocpur_ros.bench.report import grid_site
+from tocpur_ros.bench.report.command import grid_site
 from tocpur_ros.resources import example_site
 from tocpur_ros.site.reading.site_file import write_site
 

@@ -6,11 +6,12 @@ import pytest
 from learning_cases import star
 from PIL import Image
 
-from tocpur_ros.bench import learning, paper
-from tocpur_ros.bench.learning_building import run_deal
-from tocpur_ros.bench.learning_loop import patrol, planner_for, remembering, served
-from tocpur_ros.bench.learning_visits import gaps_between_visits, run_building
-from tocpur_ros.bench.paper_graphs import RECIPES, Case, generate, in_reach
+from tocpur_ros.bench.learning import command as learning
+from tocpur_ros.bench.learning.building import run_deal
+from tocpur_ros.bench.learning.loop import patrol, planner_for, remembering, served
+from tocpur_ros.bench.learning.visits import gaps_between_visits, run_building
+from tocpur_ros.bench.paper import command as paper
+from tocpur_ros.bench.paper.graphs import RECIPES, Case, generate, in_reach
 from tocpur_ros.errors import InputError
 from tocpur_ros.learning.estimate import POLICIES
 from tocpur_ros.learning.policy import make_estimator

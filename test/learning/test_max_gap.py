@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 from learning_cases import at, longest_gap, play, star, visits
 
-from tocpur_ros.bench.learning_loop import patrol, planner_for, served
+from tocpur_ros.bench.learning.loop import patrol, planner_for, served
 from tocpur_ros.learning.estimate import POLICIES
 from tocpur_ros.learning.policy import make_estimator, overdue
 from tocpur_ros.planning.problem import SolverSettings

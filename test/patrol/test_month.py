@@ -5,11 +5,11 @@ import json
 import pytest
 
 from tocpur_ros import load_site, resources
-from tocpur_ros.bench.month import MUST_BE_MET, MUST_BE_NONE, shortfalls
-from tocpur_ros.bench.month_fleet import MonthFleet
-from tocpur_ros.bench.month_scenario import DAY, HOUR, OPENS, draw_month
-from tocpur_ros.bench.month_score import Witness, match_alerts
-from tocpur_ros.bench.month_year import repeat_history
+from tocpur_ros.bench.month.command import MUST_BE_MET, MUST_BE_NONE, shortfalls
+from tocpur_ros.bench.month.fleet import MonthFleet
+from tocpur_ros.bench.month.scenario import DAY, HOUR, OPENS, draw_month
+from tocpur_ros.bench.month.score import Witness, match_alerts
+from tocpur_ros.bench.month.year import repeat_history
 from tocpur_ros.main import main
 from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.robot.interfaces import Visit

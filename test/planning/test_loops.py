@@ -11,7 +11,7 @@ import pytest
 from planning_cases import site_of
 
 from tocpur_ros.base.strategies.continuous.placement import TimedLoop
-from tocpur_ros.bench.planner_cases import campus
+from tocpur_ros.bench.planner.cases import campus
 from tocpur_ros.planning.checker import InvalidPlanError
 from tocpur_ros.planning.loops import checker
 from tocpur_ros.planning.loops.problem import Loop, LoopProblem, Patroller, Timetable

@@ -5,14 +5,14 @@ from itertools import pairwise
 import pytest
 from planning_cases import site_of
 
-from tocpur_ros.bench.idleness_classics import (
+from tocpur_ros.bench.idleness.classics import (
     STRATEGIES,
     Outage,
     RunTerms,
     classic_idleness,
     idleness,
 )
-from tocpur_ros.bench.idleness_planning import measure_planning
+from tocpur_ros.bench.idleness.planning import measure_planning
 
 RING = site_of([(a, b, 10.0) for a, b in pairwise("abcdefghijkla")])
 EQUAL = dict.fromkeys(RING.places, 1.0)

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from tocpur_ros.bench import planner as bench
+from tocpur_ros.bench.planner import command as bench
 from tocpur_ros.main import main
 
 SITE = """

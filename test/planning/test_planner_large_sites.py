@@ -10,7 +10,7 @@ import pytest
 from planning_cases import served_by
 
 from tocpur_ros.base.strategies.rounds.first_round import first_round
-from tocpur_ros.bench.planner_cases import campus, summed_length
+from tocpur_ros.bench.planner.cases import campus, summed_length
 from tocpur_ros.planning.problem import SOLVERS, Skills, SolverSettings
 from tocpur_ros.planning.rounds import sets
 from tocpur_ros.planning.rounds.solve import prepare, solve

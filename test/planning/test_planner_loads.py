@@ -17,7 +17,7 @@ from planning_cases import (
     site_of,
 )
 
-from tocpur_ros.bench.planner_cases import campus, summed_length
+from tocpur_ros.bench.planner.cases import campus, summed_length
 from tocpur_ros.errors import InputError
 from tocpur_ros.planning.problem import RoundProblem, Skills, SolverSettings, Trip
 from tocpur_ros.planning.rounds.bounds import load_bound

@@ -205,8 +205,8 @@ def test_a_share_is_never_rounded_to_none_or_all(share, text):
 
 
 def test_the_benchmark_counts_what_it_made(capsys, monkeypatch):
-    monkeypatch.setattr("tocpur_ros.bench.report.CASES", [(24, 2, 4)])
-    monkeypatch.setattr("tocpur_ros.bench.report.PHOTOS", 150)
+    monkeypatch.setattr("tocpur_ros.bench.report.command.CASES", [(24, 2, 4)])
+    monkeypatch.setattr("tocpur_ros.bench.report.command.PHOTOS", 150)
     assert main(["bench", "report", "--rounds", "100", "--json"]) == 0
     document = json.loads(capsys.readouterr().out)
     (case,) = document["cases"]

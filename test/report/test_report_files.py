@@ -11,7 +11,7 @@ import pytest
 from report_cases import faulty_patrol, open_fleet, patrol, report, star
 
 from tocpur_ros.base.store.journal import JOURNAL_FILE
-from tocpur_ros.bench.report import grid_site, make_state
+from tocpur_ros.bench.report.command import grid_site, make_state
 from tocpur_ros.main import main
 from tocpur_ros.report import spreadsheet
 

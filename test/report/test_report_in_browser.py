@@ -20,7 +20,7 @@ from report_cases import (
 )
 
 from tocpur_ros.base.store.journal import JOURNAL_FILE, Journal
-from tocpur_ros.bench.report import grid_site, make_state
+from tocpur_ros.bench.report.command import grid_site, make_state
 from tocpur_ros.report import page as report_page
 from tocpur_ros.resources import example_site
 from tocpur_ros.site.reading.loading import load_site

@@ -23,7 +23,7 @@ from urllib.parse import urlsplit
 
 from tocpur_ros import resources
 from tocpur_ros.base.operator.actions import Action, Verb
-from tocpur_ros.bench.endurance_idle import _processor_seconds
+from tocpur_ros.bench.endurance.idle import _processor_seconds
 from tocpur_ros.command import options
 from tocpur_ros.command.output import Row, print_json, print_table
 from tocpur_ros.console.live import RemoteBase

@@ -11,7 +11,7 @@ from functools import partial
 from itertools import pairwise, product
 
 from tocpur_ros.base.settings import PatrolSettings
-from tocpur_ros.bench.idleness_classics import idleness
+from tocpur_ros.bench.idleness.classics import idleness
 from tocpur_ros.command import options
 from tocpur_ros.command.output import print_json, print_table
 from tocpur_ros.errors import InputError

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from tocpur_ros.base.settings import DEFAULT_GROWTH_PERIOD, PatrolSettings
-from tocpur_ros.bench.learning import dealt_out, read_columns
+from tocpur_ros.bench.learning.command import dealt_out, read_columns
 from tocpur_ros.command import options
 from tocpur_ros.command.output import print_json, print_table, progress
 from tocpur_ros.planning.feasibility import require_feasible_fleet

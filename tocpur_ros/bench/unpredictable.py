@@ -14,9 +14,9 @@ import numpy as np
 
 from tocpur_ros import resources
 from tocpur_ros.base.settings import PatrolSettings
-from tocpur_ros.bench.idleness import add_sites_and_fleet_sizes, scenario_of, visits_of
-from tocpur_ros.bench.idleness_classics import RunTerms, idleness
-from tocpur_ros.bench.idleness_routes import routes_of
+from tocpur_ros.bench.idleness.classics import RunTerms, idleness
+from tocpur_ros.bench.idleness.command import add_sites_and_fleet_sizes, scenario_of, visits_of
+from tocpur_ros.bench.idleness.routes import routes_of
 from tocpur_ros.command import options
 from tocpur_ros.command.output import print_json, print_table, progress
 from tocpur_ros.planning.either import prepare_either

@@ -11,10 +11,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from tocpur_ros.bench.metering import megabytes
-from tocpur_ros.bench.month_fleet import MonthFleet
-from tocpur_ros.bench.month_scenario import DAY, HOUR, Month, draw_month
-from tocpur_ros.bench.month_score import match_alerts
-from tocpur_ros.bench.month_year import as_the_journal_grows
+from tocpur_ros.bench.month.fleet import MonthFleet
+from tocpur_ros.bench.month.scenario import DAY, HOUR, Month, draw_month
+from tocpur_ros.bench.month.score import match_alerts
+from tocpur_ros.bench.month.year import as_the_journal_grows
 from tocpur_ros.command import options
 from tocpur_ros.command.output import Row, print_json, print_table, progress
 from tocpur_ros.planning.either import prepare_either

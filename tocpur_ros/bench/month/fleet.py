@@ -7,8 +7,8 @@ from pathlib import Path
 
 from tocpur_ros.base.settings import PatrolSettings
 from tocpur_ros.base.traffic.stations import Stations
-from tocpur_ros.bench.month_scenario import Month
-from tocpur_ros.bench.month_score import Alert, Witness
+from tocpur_ros.bench.month.scenario import Month
+from tocpur_ros.bench.month.score import Alert, Witness
 from tocpur_ros.robot.interfaces import Visit
 from tocpur_ros.robot.memory import Memory
 from tocpur_ros.sim.faults.injector import FaultyFleet, Mishap

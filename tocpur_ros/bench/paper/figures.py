@@ -11,8 +11,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tocpur_ros.bench.learning_loop import served
-from tocpur_ros.bench.paper_graphs import Case
+from tocpur_ros.bench.learning.loop import served
+from tocpur_ros.bench.paper.graphs import Case
 from tocpur_ros.planning.problem import Plan
 
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9")

@@ -15,8 +15,8 @@ from pathlib import Path
 import networkx as nx
 
 from tocpur_ros.base.store.journal import JOURNAL_FILE, Journal
-from tocpur_ros.bench.endurance_idle import idle_executors
-from tocpur_ros.bench.endurance_restart import restarts
+from tocpur_ros.bench.endurance.idle import idle_executors
+from tocpur_ros.bench.endurance.restart import restarts
 from tocpur_ros.bench.metering import megabytes
 from tocpur_ros.command import options
 from tocpur_ros.command.output import Row, print_json, print_table

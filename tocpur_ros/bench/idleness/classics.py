@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tocpur_ros.bench.idleness_routes import Routes, routes_of
+from tocpur_ros.bench.idleness.routes import Routes, routes_of
 from tocpur_ros.site.model import Site
 
 STRATEGIES = ("cyclic", "partition", "sebs")

@@ -12,8 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from tocpur_ros.bench import paper_graphs
-from tocpur_ros.bench.learning_loop import (
+from tocpur_ros.bench.learning.loop import (
     Amounts,
     Planner,
     Stopwatch,
@@ -22,7 +21,8 @@ from tocpur_ros.bench.learning_loop import (
     planner_for,
     remembering,
 )
-from tocpur_ros.bench.paper_graphs import Case, in_reach
+from tocpur_ros.bench.paper import graphs as paper_graphs
+from tocpur_ros.bench.paper.graphs import Case, in_reach
 from tocpur_ros.command import options
 from tocpur_ros.command.output import print_json, print_table
 from tocpur_ros.errors import InputError

@@ -22,7 +22,7 @@ from tocpur_ros.base.problems.problem import problem
 from tocpur_ros.base.store.file_store import FILES_FOLDER
 from tocpur_ros.base.store.journal import JOURNAL_FILE, Journal
 from tocpur_ros.bench.metering import metered
-from tocpur_ros.bench.photo_night import make_night
+from tocpur_ros.bench.report.photo_night import make_night
 from tocpur_ros.command import options
 from tocpur_ros.command.output import print_json, print_table
 from tocpur_ros.learning.estimate import Estimate, Moment

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 from tocpur_ros.base.store.journal import Journal
-from tocpur_ros.bench.month_scenario import CLOSES, DAY, OPENS, working_days
+from tocpur_ros.bench.month.scenario import CLOSES, DAY, OPENS, working_days
 from tocpur_ros.robot.interfaces import Visit
 from tocpur_ros.sim.faults.injector import Injection, Mishap
 

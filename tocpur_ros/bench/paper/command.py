@@ -13,10 +13,10 @@ from typing import Any
 
 from scipy import stats
 
-from tocpur_ros.bench import paper_graphs
-from tocpur_ros.bench.learning_loop import PlayedRound, Stopwatch, on_all_cores, patrol, planner_for
-from tocpur_ros.bench.paper_figures import draw_results, draw_routes
-from tocpur_ros.bench.paper_graphs import Case
+from tocpur_ros.bench.learning.loop import PlayedRound, Stopwatch, on_all_cores, patrol, planner_for
+from tocpur_ros.bench.paper import graphs as paper_graphs
+from tocpur_ros.bench.paper.figures import draw_results, draw_routes
+from tocpur_ros.bench.paper.graphs import Case
 from tocpur_ros.command import options
 from tocpur_ros.command.guard import guard_outputs
 from tocpur_ros.command.output import print_json, print_table

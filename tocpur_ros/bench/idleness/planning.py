@@ -7,9 +7,9 @@ import subprocess
 import sys
 from typing import NamedTuple
 
-from tocpur_ros.bench.idleness_routes import routes_of
+from tocpur_ros.bench.idleness.routes import routes_of
 from tocpur_ros.bench.metering import METER
-from tocpur_ros.bench.planner_cases import campus
+from tocpur_ros.bench.planner.cases import campus
 from tocpur_ros.errors import InputError
 from tocpur_ros.planning.loops.problem import Loop, LoopProblem, Patroller
 from tocpur_ros.planning.loops.scoring import score

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tocpur_ros.bench.learning import (
+from tocpur_ros.bench.learning.command import (
     Columns,
     GrowthCase,
     costs_of,
@@ -17,9 +17,9 @@ from tocpur_ros.bench.learning import (
     read_columns,
     summarise,
 )
-from tocpur_ros.bench.learning_loop import Stopwatch, on_all_cores, planner_for, remembering
-from tocpur_ros.bench.learning_visits import WORK_LIMIT, load_building
-from tocpur_ros.bench.paper_graphs import in_reach
+from tocpur_ros.bench.learning.loop import Stopwatch, on_all_cores, planner_for, remembering
+from tocpur_ros.bench.learning.visits import WORK_LIMIT, load_building
+from tocpur_ros.bench.paper.graphs import in_reach
 from tocpur_ros.command import options
 from tocpur_ros.command.output import print_json
 from tocpur_ros.planning.problem import SolverSettings

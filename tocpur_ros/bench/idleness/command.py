@@ -16,10 +16,10 @@ import numpy as np
 
 from tocpur_ros import resources
 from tocpur_ros.base.settings import PatrolSettings
-from tocpur_ros.bench import idleness_classics as classics
-from tocpur_ros.bench.idleness_classics import Outage, RunTerms
-from tocpur_ros.bench.idleness_planning import PLANNING_CASES, measure_planning
-from tocpur_ros.bench.idleness_routes import routes_of
+from tocpur_ros.bench.idleness import classics
+from tocpur_ros.bench.idleness.classics import Outage, RunTerms
+from tocpur_ros.bench.idleness.planning import PLANNING_CASES, measure_planning
+from tocpur_ros.bench.idleness.routes import routes_of
 from tocpur_ros.command import options
 from tocpur_ros.command.output import print_json, print_table, progress
 from tocpur_ros.mission.estimate import CAUTION, MARGIN, NOISE, RESERVE

@@ -16,15 +16,15 @@ from typing import TypeVar
 
 from tocpur_ros.base.strategies.rounds.first_round import first_round
 from tocpur_ros.bench.metering import metered
-from tocpur_ros.bench.planner_cases import (
+from tocpur_ros.bench.planner.cases import (
     campus,
     read_rows,
     summed_length,
     with_a_dump,
     with_random_rates,
 )
-from tocpur_ros.bench.planner_ctop import read_ctop
-from tocpur_ros.bench.planner_peers import installed_peers, peer_plans
+from tocpur_ros.bench.planner.ctop import read_ctop
+from tocpur_ros.bench.planner.peers import installed_peers, peer_plans
 from tocpur_ros.command import options
 from tocpur_ros.command.output import Row, print_json, print_table, progress
 from tocpur_ros.errors import InputError

@@ -1,0 +1,1 @@
+"""Long runs, idling and restarts on the real nodes."""

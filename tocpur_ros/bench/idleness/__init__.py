@@ -1,0 +1,1 @@
+"""Continuous patrols, and the classic strategies to measure them against."""

@@ -1,0 +1,1 @@
+"""What learning gains, on recorded growth and with no sensor."""

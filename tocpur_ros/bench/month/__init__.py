@@ -1,0 +1,1 @@
+"""Months of patrol with nobody watching, and their judge."""

@@ -1,0 +1,1 @@
+"""The round planner, its problems and its peers."""
