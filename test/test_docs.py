@@ -107,8 +107,8 @@ def test_the_topic_table_is_the_codes():
 
 
 def test_every_benchmark_and_every_page_is_listed():
-    listed = " ".join(row[0] for row in table("benchmarks.md", "Benchmarks"))
-    assert re.findall(r"bench ([\w-]+)", listed) == list(BENCHMARKS)
+    shown = commands(ROOT / "docs" / "benchmarks.md")
+    assert {arguments[1] for arguments in shown if arguments[0] == "bench"} == set(BENCHMARKS)
     assert [
         page.name for page in PAGES[1:] if f"docs/{page.name}" not in PAGES[0].read_text()
     ] == []
