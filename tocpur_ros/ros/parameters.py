@@ -14,7 +14,7 @@ from tocpur_ros.planning.problem import SOLVERS, SolverSettings
 from tocpur_ros.robot.battery import CHARGED_ABOVE, LOW_BELOW
 from tocpur_ros.site.model import Site
 
-NAV2_MARGIN = 0.05  # from the distances measured in docs/robots.md
+NAV2_MARGIN = 0.05  # from the distances measured in docs/benchmarks.md
 VISIT_RADIUS = 0.5
 ALL = ("planner", "estimator", "executor")
 BASE, PLANNER, EXECUTOR = ALL[:2], ALL[:1], ALL[2:]

@@ -21,7 +21,7 @@ from tocpur_ros.site.reading.faults import quoted
 
 SPACING = 0.25  # metres between the points at which a line is judged
 MOST_POINTS = 2000  # on one line
-ELBOW_ROOM = 0.6  # metres; docs/traffic.md has the experiment
+ELBOW_ROOM = 0.6  # metres; docs/benchmarks.md has the experiment
 ROUGHNESS = 0.1  # metres of a wall's or a corner's unevenness that narrow nothing
 LEEWAY = 0.05  # on each side of a robot; in Gazebo, Nav2 sticks in gaps with less
 AT_A_PLACE = 0.5  # metres; users put places close to walls on purpose

@@ -63,7 +63,7 @@ def read_rows(path: Path, columns: tuple[str, ...]) -> dict[str, dict[str, str]]
         with path.open(newline="", encoding="utf-8-sig") as file:
             rows = list(csv.DictReader(file))
     except (OSError, UnicodeError, csv.Error) as error:
-        raise InputError(f"{path}: cannot be read ({error}). See docs/planner.md.") from error
+        raise InputError(f"{path}: cannot be read ({error}). See docs/benchmarks.md.") from error
     if not rows or not all(row.get(column) for row in rows for column in columns):
         raise InputError(f"{path}: every row needs the columns {', '.join(columns)}.")
     return {row[columns[0]]: row for row in rows}

@@ -227,7 +227,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DATA",
         type=Path,
         nargs="?",
-        help="a folder with paper/, top/, ctop/ and patrol/, as docs/planner.md describes; "
+        help="a folder with paper/, top/, ctop/ and patrol/, as docs/benchmarks.md describes; "
         "without it only the suites campus and dump run",
     )
     parser.add_argument("--only", nargs="+", choices=SUITES, help="the suites to run")

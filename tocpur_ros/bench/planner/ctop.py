@@ -26,7 +26,7 @@ def read_ctop(path: Path) -> RoundProblem:
             places[name] = Place(name, x, y, service_time=seconds)
     except (OSError, ValueError, LookupError) as error:
         raise InputError(
-            f"{path}: is no capacitated instance ({error!r}). See docs/planner.md."
+            f"{path}: is no capacitated instance ({error!r}). See docs/benchmarks.md."
         ) from error
     edges = tuple(
         Edge(a.name, b.name, math.hypot(a.x - b.x, a.y - b.y))
