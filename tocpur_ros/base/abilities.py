@@ -1,4 +1,4 @@
-"""Which robot may serve which place: one that has its jobs, and whose jobs work if any's do."""
+"""Which robot may serve which place: it needs the place's jobs, and a working tool is preferred."""
 
 from __future__ import annotations
 
@@ -20,7 +20,9 @@ from tocpur_ros.planning.problem import Skills
 from tocpur_ros.site.job_faults import of_nobody
 from tocpur_ros.site.model import SERVICE, Site
 
-FAILURES_AT_ONE_PLACE = 3  # in a row, that put the blame on the robot; at two places, two do
+# A robot's tool counts as broken after so many failures in a row at one place, or after a failure
+# at each of two places.
+FAILURES_AT_ONE_PLACE = 3
 
 
 class FailingTool(NamedTuple):
@@ -29,7 +31,7 @@ class FailingTool(NamedTuple):
     failures: int
     place: str  # of the last
     reason: str
-    is_broken: bool  # the failures are the robot's, and no place's
+    is_broken: bool  # the robot's tool is to blame, and not the place
     retry: int = 0  # the cycle up to which other robots do the job for it
 
 
@@ -41,7 +43,10 @@ class AbilitiesState:
 
 
 class Abilities:
-    """A robot with a broken tool keeps the places that no other can serve, for its other jobs."""
+    """Tracks each robot's jobs and failing tools.
+
+    A robot with a broken tool still goes to places that no other can serve, to do the other jobs.
+    """
 
     def __init__(
         self, site: Site, roster: Roster, ledger: Ledger, reach: Reach, states: States
@@ -61,7 +66,7 @@ class Abilities:
         return {key: tool for key, tool in self._state.tools.items() if tool.is_broken}
 
     def robots_for(self, place: str) -> list[Supervisor]:
-        """Those that have the place's jobs."""
+        """The robots that have the place's jobs."""
         return [s for s in self._roster if place not in self._lacking[s.name]]
 
     def barred(self, supervisor: Supervisor) -> frozenset[str]:
@@ -88,14 +93,14 @@ class Abilities:
         return len(self.barred(supervisor)) < max(1, len(self._site.servable))
 
     def hopeless(self) -> frozenset[str]:
-        """The places at which a job would fail, so that no hurry can keep them on time."""
+        """The places at which a job would fail, so that hurrying there is of no use."""
         jobs, places = {job for _, job in self.broken}, self._site.places
         needing = (p for p in self._site.inspected if jobs and not jobs.isdisjoint(places[p].jobs))
         failing = (p for p, failure in self._ledger.state.jobs.items() if failure.job != SERVICE)
         return frozenset(chain(failing, filterfalse(self._can_be_completed, needing)))
 
     def on_observation(self, seen: StoredObservation) -> set[str]:
-        """Returns the jobs whose failure there is the robot's, and not the place's."""
+        """Count the failures. Returns the jobs for which the robot is to blame, not the place."""
         tools, cycle, blamed = self._state.tools, self._ledger.cycle, set()
         for job, result, _, reason, *_ in seen.readings:
             key, last = (seen.robot, job), tools.get((seen.robot, job))

@@ -103,9 +103,7 @@ class Calendar:
         return min(self.open_for(hours, date) for hours in used)
 
     def window_of(self, place: str, date: float) -> Span:
-        """The first span from `date` on in which the hours of the fleet, the place and its way
-        let it be served.
-        """
+        """The first span from `date` on in which the fleet, the place and its way are all open."""
         opens, last = math.inf, max(date, self.span(self.hours, date)[0]) + LOOKAHEAD
         while date < last:
             closed = [hours for hours in self._timed if not self.open_for(hours, date)]

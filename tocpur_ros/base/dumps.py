@@ -29,8 +29,9 @@ class FailedUnloading(NamedTuple):
 class DumpsState:
     KEY = "dumps"
 
-    counted: dict[str, tuple[int, float]] = field(default_factory=dict)  # as in `Cargo`, by robot
-    assumed: dict[str, float] = field(default_factory=dict)  # taken on with no amount measured
+    # Each robot's `unloadings` and `unloaded`, as last heard.
+    counted: dict[str, tuple[int, float]] = field(default_factory=dict)
+    assumed: dict[str, float] = field(default_factory=dict)  # each robot's unmeasured load
     # By dump and robot, as the robot's own tipper may be at fault.
     failing: dict[tuple[PlaceName, str], FailedUnloading] = field(default_factory=dict)
 
@@ -54,9 +55,8 @@ class Dumps:
             return
         context, state, cargo = self._context, self._state, beat.cargo
         counts, key = (cargo.unloadings, cargo.unloaded), (cargo.last_dump, beat.robot)
-        unloadings, unloaded = state.counted.setdefault(
-            beat.robot, counts
-        )  # it may be no new robot
+        # A robot that is heard for the first time may have counts from another patrol.
+        unloadings, unloaded = state.counted.setdefault(beat.robot, counts)
         if cargo.unloadings == unloadings:
             return
         state.counted[beat.robot] = counts
@@ -67,17 +67,17 @@ class Dumps:
         if cargo.dump_fault and cargo.last_dump in self._site.dumps:
             self.failing[key] = FailedUnloading(failures + 1, cargo.dump_fault)
             self._retry_at[key] = now.steady + context.timing.rest_after(failures)
-        else:  # it works again, so others need not sit out their rests
+        else:  # the dump works again, so every robot may use it at once
             state.assumed.pop(beat.robot, None)
             self._retry_at = {k: at for k, at in self._retry_at.items() if k[0] != key[0]}
 
     def assume(self, robot: str, amount: float) -> None:
-        """The robot has taken on about so much, with a service that measures nothing."""
+        """Add an estimated amount to the load of a robot whose service measures nothing."""
         if robot in self.capacities:
             self._state.assumed[robot] = self._state.assumed.get(robot, 0.0) + amount
 
     def cargo_of(self, supervisor: Supervisor) -> Cargo:
-        """As the robot reports it, with what it is assumed to carry."""
+        """The cargo that the robot reports, plus what it is assumed to carry."""
         beat, name = supervisor.beat, supervisor.name
         if beat.parked and not self._site.dumps:
             self._state.assumed.pop(name, None)
@@ -85,7 +85,7 @@ class Dumps:
         return beat.cargo._replace(load=min(load, self.capacities.get(name, 0.0)))
 
     def open_to(self, robot: str, now: Now) -> tuple[str, ...]:
-        """The dumps that are open, and that the robot is not resting from."""
+        """The dumps that are open, less those at which the robot failed too recently to retry."""
         if robot not in self.capacities or not self._site.dumps:
             return ()
         context = self._context
@@ -96,7 +96,10 @@ class Dumps:
     def in_reach(
         self, supervisor: Supervisor, dumps: Iterable[str], blocked: frozenset[Arc], then: str = ""
     ) -> list[str]:
-        """Those to which a whole budget and battery take it, `then` to any place, and home."""
+        """The `dumps` that a full budget and battery let the robot use, the quickest first.
+
+        The trip goes to the dump, on to the place `then` if one is given, and home.
+        """
         context, model, here = self._context, supervisor.model.rounded(), supervisor.beat.place
         site, home = model.priced, supervisor.robot.end_place(self._site.depot)
         there = metres_around(site, here, blocked, towards=False)

@@ -87,6 +87,11 @@ class Ledger:
     def cycle(self) -> int:
         return self.state.cycle
 
+    @property
+    def failed(self) -> frozenset[Arc]:
+        """The arcs that have failed and not been driven since, in both directions."""
+        return both_ways(self.state.ways)
+
     def begin_cycle(self, cycle: int) -> None:
         state, self._drivers, self._just_failed = self.state, {}, set()
         state.cycle = cycle
@@ -101,10 +106,10 @@ class Ledger:
     def owner(self, place: str) -> str | None:
         return self._owners.get(place)
 
-    def on_observation(self, seen: StoredObservation, not_the_places: Collection[str]) -> None:
+    def on_observation(self, seen: StoredObservation, broken_tools: Collection[str]) -> None:
         """Record a service or a miss. The robot's claim on the place ends.
 
-        Failures of the jobs that are `not_the_places` are down to the robot's own tools.
+        A failure of a job in `broken_tools` is the robot's, and is not held against the place.
         """
         state, robot, place = self.state, seen.robot, seen.place
         if self._owners.get(place) == robot:
@@ -125,7 +130,7 @@ class Ledger:
             state.misses[place] = Miss(state.cycle, seen.reason)
             failed = (check.job for check in seen.checks if check.result is Result.JOB_FAILED)
             failed = (job for job in failed if place in self._site.places)  # or an edit removed it
-            if name := next((job for job in failed if job not in not_the_places), None):
+            if name := next((job for job in failed if job not in broken_tools), None):
                 self._fail(robot, place, seen.reason, name, seen.photo)
 
     def on_breakdown(self, robot: str, place: str) -> None:
@@ -208,7 +213,7 @@ class Ledger:
         # If another robot drove the arc in this cycle, the two most likely just met there.
         passages, passing = self._site.passages, beat.passing
         shut = [a for a in blocked if a in passages or self._drivers.get(a, set()) <= {beat.robot}]
-        news = [arc for arc in shut if self._site.has_arc(*arc) and arc not in self._resting()]
+        news = [arc for arc in shut if self._site.has_arc(*arc) and arc not in self._backed_off()]
         for arc in news:
             wait = min(self._longest_back_off(arc), 2 * ways[arc].wait) if arc in ways else 1
             reason = passing.refusal * (str(passages.get(arc)) == passing.refused_by)
@@ -216,8 +221,8 @@ class Ledger:
         return news
 
     def _longest_back_off(self, arc: Arc) -> int:
-        """Shorter for a way that has failed before, if a must-visit has no other."""
-        site, failed = self._site, both_ways(self.state.ways)
+        """The cap on the arc's back-off, which is lower if a must-visit depends on the arc."""
+        site, failed = self._site, self.failed
 
         def must_visits_in_reach(blocked: frozenset[Arc]) -> set[str]:
             ways = Ways(site, site.depot, blocked)
@@ -226,17 +231,17 @@ class Ledger:
         is_needed = must_visits_in_reach(failed) < must_visits_in_reach(failed - both_ways([arc]))
         return LONGEST_BACK_OFF_OF_A_MUST_VISIT if is_needed else LONGEST_BACK_OFF
 
-    def _resting(self, cycle: int | None = None) -> list[Arc]:
+    def _backed_off(self, cycle: int | None = None) -> list[Arc]:
         return [arc for arc, way in self.state.ways.items() if (cycle or self.cycle) < way.retry]
 
     def avoided(self, cycle: int | None = None) -> frozenset[Arc]:
         """The arcs that are backed off, in both directions: now, or in a later `cycle`."""
-        return both_ways(self._resting(cycle))
+        return both_ways(self._backed_off(cycle))
 
     def obstructed(self, cycle: int | None = None) -> set[str]:
         """Places that failed from two sides, which are not worth trying from a third yet."""
         sides = Counter(target for _, target in self.state.ways.keys() - self._site.passages)
-        return {target for _, target in self._resting(cycle) if sides[target] > 1}
+        return {target for _, target in self._backed_off(cycle) if sides[target] > 1}
 
     def left_out(self, cycle: int | None = None) -> set[str]:
         """The places that plans should skip: obstructed, or with a failing service."""

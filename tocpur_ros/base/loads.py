@@ -17,16 +17,17 @@ if TYPE_CHECKING:
     from tocpur_ros.base.robots.supervisor import Supervisor
     from tocpur_ros.base.store.stored_visits import StoredObservation
 
-ROOM = 1.1  # times what is expected; more would send robots home half empty
-CAUTION = 0.5  # of a rate's uncertainty, which is added for the time to fill
-LEAST_GAIN = 0.2  # of its wait, so that a place that is soon full again is not left for ever
-PRESSURE = 3.0  # what avoiding overflow is worth, over what all backlog is
-PATIENT_ROUNDS = 12  # after so many, a place that waits far longer than most is pressed too
-SCATTER = 0.25  # of an amount about what its rate would give, as a share
+ROOM = 1.1  # the room to leave, over the expected amount; more would send robots home half empty
+CAUTION = 0.5  # the share of a rate's uncertainty that is added to it, for the time to fill
+# A service gains at least this share of the backlog, or a place that refills fast would starve.
+LEAST_GAIN = 0.2
+PRESSURE = 3.0  # the whole bonus for avoiding overflow, as a multiple of all other rewards
+PATIENT_ROUNDS = 12  # after so many, a place that has waited far longer than most gets a bonus too
+SCATTER = 0.25  # the standard deviation of an amount, as a share of what its rate predicts
 
 
 class Loads:
-    """Works from the estimates, and from what each place `holds`."""
+    """Predicts amounts and overflow from the estimates, and from what each place `holds`."""
 
     def __init__(self, context: Context) -> None:
         self._context, places = context, context.site.places
@@ -34,7 +35,7 @@ class Loads:
         self._known: dict[str, Estimate] = {}  # as last planned with
 
     def on_observation(self, seen: StoredObservation, now: Now) -> None:
-        """Reckon what a service that measures nothing has taken. Call before its wait ends."""
+        """Estimate what a service that measures nothing took. Call before `Waits.on_service`."""
         context, estimate = self._context, self._known.get(seen.place)
         if estimate and seen.amount is None and seen.checks[0].result is Result.SERVED:
             period, rounds = (
@@ -59,18 +60,17 @@ class Loads:
         blocked: frozenset[Arc],
         now: Now,
     ) -> dict[str, float]:
-        """`loads`, each cut to the most room that a robot can have there. It takes what fits.
+        """`loads`, each cut to the most room that a robot can have there, as it takes what fits.
 
-        Half of that at most is kept for must-visits, which would else crowd out every full place.
+        Up to half of that room is set aside for must-visits, so that a full place fits with them.
         """
         context, dumps, most = self._context, self._context.dumps, dict[str, float]()
         for supervisor in robots if loads else ():
             robot, open_ = supervisor.robot, dumps.open_to(supervisor.name, now)
             room = dumps.cargo_of(supervisor).room(robot)
             for place in context.reach.range_of(supervisor.model).places & loads.keys():
-                needs_more = max(room, most.get(place, 0.0)) < min(
-                    loads[place], robot.capacity or 0
-                )
+                wanted = min(loads[place], robot.capacity or 0)
+                needs_more = max(room, most.get(place, 0.0)) < wanted
                 can_unload = needs_more and dumps.in_reach(supervisor, open_, blocked, place)
                 most[place] = max(most.get(place, 0.0), robot.capacity or 0 if can_unload else room)
         musts = context.site.must_visits & loads.keys()
@@ -80,7 +80,7 @@ class Loads:
         return {place: min(load, most.get(place) or math.inf) for place, load in loads.items()}
 
     def overflowing(self, estimates: Mapping[str, Estimate], moment: Moment) -> tuple[str, ...]:
-        """As estimated, among the places that have been served."""
+        """The places whose estimated backlog is over their `holds`, of those served so far."""
         seen = (p for p in self.holds if p in estimates and _is_measured(estimates[p]))
         return tuple(
             place for place in seen if estimates[place].backlog(moment) > self.holds[place]
@@ -104,7 +104,7 @@ class Loads:
         too_long = max(PATIENT_ROUNDS, 3 * median(waits.values() or [0]))
         for place in (place for place, wait in waits.items() if wait > too_long):
             saved[place] = max(saved.get(place, 0.0), 2 * waits[place] / too_long)
-        # Other places count only with what they usually have, so one that has long waited can win.
+        # Cap the other places' part in the bonus, or it would outgrow one that has waited long.
         usual = 2 * max(horizons.values(), default=0.0)
         each = (w if p in horizons else min(w, usual * estimates[p].rate) for p, w in worth.items())
         step = PRESSURE * (sum(each) or 1.0) / max(1.0, sum(saved.values()))
@@ -112,8 +112,8 @@ class Loads:
             worth[place] += step * share
 
     def _overflow_saved(self, place: str, estimate: Estimate, time: float, horizon: float) -> float:
-        """In horizons. A service gains the time that it takes to grow back, or to fill up."""
-        if not _is_measured(estimate):  # nothing says that it can wait
+        """The time of overflow that a service now is expected to save, as a share of `horizon`."""
+        if not _is_measured(estimate):  # it was never served, so it may be full
             return max(1.0, time / horizon)
         holds, later = self.holds[place], _backlog(estimate, time + horizon)
         doubt = _backlog(estimate, time + horizon, 1.0) - later + SCATTER * later
@@ -123,7 +123,7 @@ class Loads:
         return chance * gain / (estimate.rate * horizon or math.inf)
 
     def time_to_fill(self, place: str, estimate: Estimate) -> float:
-        """In the unit of the rates, and on the safe side."""
+        """A low estimate of the growth periods, or rounds, in which the empty place fills up."""
         rate = (1 + SCATTER) * (estimate.rate + CAUTION * estimate.uncertainty)
         return self.holds[place] / rate if rate and _is_measured(estimate) else math.inf
 

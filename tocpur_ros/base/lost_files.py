@@ -9,7 +9,7 @@ from tocpur_ros.mission.records import Heartbeat
 
 
 class LostFiles:
-    """Watches those that were awaited at the start. One that comes after all is still taken."""
+    """Marks files awaited at the start as deleted, once their robot has nothing left to send."""
 
     def __init__(self, journal: Journal, robots: Container[str]) -> None:
         self._journal, self._awaited = journal, journal.awaited_files()

@@ -78,7 +78,7 @@ class Reach:
         return driving + standing
 
     def range_of(self, model: CostModel) -> Range:
-        """It is worked out from rounded measurements, so that it seldom changes."""
+        """The robot's range, from rounded measurements so that the cache is mostly hit."""
         coarse = Performance(*(float(f"{value:.2g}") for value in model.performance))
         return self._range_of(model.robot.name, coarse, model.times, self.closed)
 
@@ -121,7 +121,7 @@ class Reach:
             {p for robot in self._fleet for p in self.outings(CostModel(site, robot), arcs)}
             for arcs in (nothing, closed)
         )
-        # A robot whose home is cut off parks elsewhere, so its outings say nothing.
+        # A robot whose home is cut off parks elsewhere, so costs from home would mislead.
         homes = {p for r in self._fleet for p in (r.start, r.end)}
         too_far = usual - now if homes.isdisjoint(beyond | trapped) else set()
         return Shut(closed | into_a_trap, frozenset(beyond | trapped | too_far))

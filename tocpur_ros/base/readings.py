@@ -33,11 +33,11 @@ class ReadingsState:
     # Of those, the ones that are within their limits again, but that no diagnosis has seen yet.
     passed: list[Check] = field(default_factory=list)
     missing: list[Check] = field(default_factory=list)  # it has a limit, and gave no number
-    unusable: dict[str, str] = field(default_factory=dict)  # each robot's last amount, if it was
+    unusable: dict[str, str] = field(default_factory=dict)  # by robot: why its last amount was
 
 
 class Readings:
-    """Holds each reading, and each service's amount, against its place's limits."""
+    """Checks each reading, and each service's amount, against its place's limits."""
 
     def __init__(self, site: Site, states: States) -> None:
         places, state = site.places, states.load(ReadingsState)
@@ -61,7 +61,7 @@ class Readings:
                 self._judge((seen.place, reading.job), reading, seen)
 
     def on_diagnosed(self) -> None:
-        """An excess ends only now, so that one that came with its successor is seen too."""
+        """Drop the excesses that are over. Until now they stay, so even a brief one is raised."""
         while self.state.passed:
             self.state.beyond.pop(self.state.passed.pop(), None)
 
@@ -70,7 +70,7 @@ class Readings:
         state.missing = sorted({*state.missing, check} - ({check} if value is not None else set()))
         if value is None:
             return
-        # A robot that was cut off reports late. A date far ahead was a wrong one.
+        # A late report must not override a newer excess, unless that one's date is implausible.
         is_older = last is not None and 0 < last.date - seen.date < LONGEST_GAP
         if self.bands[check].breach(value):
             if not is_older:

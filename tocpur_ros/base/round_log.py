@@ -95,7 +95,7 @@ class RoundLog:
     def open(
         self, moment: Moment, at: Now, *, length: float = 0.0, due_from: float = -math.inf
     ) -> None:
-        """Begin a round: one of a set `length`, or one that is due every `period` from a date."""
+        """Begin a growth period of `length` seconds, or a round on a schedule from `due_from`."""
         state, period, elapsed = self.state, self._settings.period, self.elapsed(at)
         if self._has_lost_count(at) if self.current else length and not self._settings.starts_empty:
             self._journal.add_clock_break(moment.round)  # nobody knows for how long places grew

@@ -18,7 +18,7 @@ class Patience(float, Enum):
     ESTIMATOR = 2
     SLOW = 4  # Nav2 takes minutes to start, and the cause of a miss may yet come to light
     FIRST_TRIAL = 10  # which a robot may well pass
-    CUT_OFF = 2 * LONGEST_BACK_OFF  # so that it has tried again since its way cleared
+    CUT_OFF = 2 * LONGEST_BACK_OFF  # long enough for the robot to try its way home again
     HALT = 60  # a person has stopped the patrol, and may have forgotten it
     NEVER = math.inf
 
@@ -28,7 +28,7 @@ class Timing:
 
     def __init__(self, grace: float) -> None:
         self.grace = grace  # a robot with a passing fault keeps its mission
-        self.link_fault = max(grace, SILENCE_SECONDS)  # a link is given to work again
+        self.link_fault = max(grace, SILENCE_SECONDS)  # a link has this long to recover
         self.first_trial = 2 * grace  # a round waits for a robot's first trial
         self.shortest_rest = max(1.0, grace)  # before a robot or a round is tried again
         self.longest_rest = LONGEST_BACK_OFF * self.shortest_rest
@@ -41,5 +41,5 @@ class Timing:
         return patience * self.shortest_rest
 
     def until_giving_up(self, rounds_left: int) -> float:
-        """For which a run with a set number of rounds may get nowhere."""
+        """How long a run with a set number of rounds may serve nothing before it ends."""
         return max(4, rounds_left) * self.shortest_rest

@@ -22,7 +22,8 @@ class WaitsState:
     KEY = "lateness"
 
     late: list[PlaceName] = field(default_factory=list)
-    past_every: list[PlaceName] = field(default_factory=list)  # their limit may be shorter
+    # The late places that are past their `every`. A must-visit or a `max_gap` may be due sooner.
+    past_every: list[PlaceName] = field(default_factory=list)
     # The date at which a closure ended, for places that have not been served since.
     reopened: dict[PlaceName, float] = field(default_factory=dict)
 
@@ -47,8 +48,8 @@ class Waits:
         state.late = [place for place in state.late if place in limits]
         state.past_every = [place for place in state.past_every if place in state.late]
         dates = journal.waiting_since()
-        self._served_at = {p: _steady(dates.get(p, now.date), now) for p in site.servable}
-        self._reopened_at = {place: _steady(date, now) for place, date in state.reopened.items()}
+        self._served_at = {p: now.steady_at(dates.get(p, now.date)) for p in site.servable}
+        self._reopened_at = {place: now.steady_at(date) for place, date in state.reopened.items()}
         self._unrecorded = [place for place in site.servable if place not in dates]
         self._deadlines: dict[str, float] = {}  # on the steady clock, as far as worked out
         self.late_in_round = -math.inf  # the last in which a place fell late
@@ -120,7 +121,7 @@ class Waits:
             self._journal.add_incident(round_, now.date, "late", place, detail)
 
     def _deadline(self, place: str, now: Now) -> float:
-        """What falls due outside its hours is owed in the next window, within its limit."""
+        """When the place is late. If that is outside its hours, it moves into their next window."""
         limit, offset = self.limits[place], now.date - now.steady
         due = max(self._served_at[place], self._reopened_at.get(place, -math.inf)) + limit + offset
         if self._calendar.is_empty:
@@ -130,7 +131,3 @@ class Waits:
         if closes <= due:
             opens, closes = self._calendar.window_of(place, due)
         return min(closes, opens + (limit if opens > due else lead)) - offset
-
-
-def _steady(date: float, now: Now) -> float:
-    return now.steady - max(0.0, now.date - date)

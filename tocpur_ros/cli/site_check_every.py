@@ -111,6 +111,6 @@ def _in_rounds(site: Site, fleet: Fleet, every: dict[str, float]) -> Iterator[tu
 def _shortened(model: CostModel, seconds: float) -> Trip:
     """A whole round that also ends within `seconds`, its services and jobs included."""
     site, robot = model.site, model.robot
-    start, end = robot.start_place(site.depot), robot.end_place(site.depot)
+    start, end = robot.homes(site.depot)
     approach = dock_distance(robot, site, start)
     return model.trip(start, end, approach, robot.allowance, math.inf, seconds)

@@ -20,7 +20,7 @@ class Purpose(Word):
     HOME = "home"
     RETURN = "return"  # to its start, between two rounds
     TRIAL = "trial"  # a short drive, perhaps with a job, to show that the robot works again
-    HOLD = "hold"  # finish the job in hand, then stand; go home if nothing more is heard
+    HOLD = "hold"  # finish the current job, then stand; go home if nothing more is heard
     STOP = "stop"  # at once
 
     @property
@@ -58,7 +58,7 @@ class Result(Word):
 
 
 class Peril(Word):
-    """Why a robot stands still until a person comes, or its lift works again."""
+    """A lift's fault that keeps a robot standing until the lift works or a person comes."""
 
     NONE = ""
     TRAPPED = "trapped"

@@ -25,7 +25,8 @@ class Course:
     parks: bool  # at its home, after the walk
     docking: float  # metres from the walk's last place to its dock
     insists: bool  # it drives a way that it was told to avoid, having no other way home
-    mission: int = 0  # its serial; a later one is heard, but not begun, until the robot is clear
+    # The serial of the mission being driven. In a doorway or a car, a later mission has to wait.
+    mission: int = 0
 
 
 class Order(Word):

@@ -70,7 +70,7 @@ class CostModel(NamedTuple):
 
     @property
     def priced(self) -> Site:
-        """The site whose lengths `drive` takes. A door or a ride counts as driving meanwhile."""
+        """The site with each door and ride lengthened by what the robot could drive in its time."""
         return priced(self.site, self.robot.speed, self.times)
 
     @property
@@ -110,9 +110,8 @@ class CostModel(NamedTuple):
 
     def to_dock(self, place: str) -> float:
         """The metres from `place` onto the robot's dock; 0 unless it is the robot's home."""
-        depot, robot = self.site.depot, self.robot
-        is_home = place in (robot.start_place(depot), robot.end_place(depot))
-        return dock_distance(robot, self.site, place) if is_home else 0.0
+        is_home = place in self.robot.homes(self.site.depot)
+        return dock_distance(self.robot, self.site, place) if is_home else 0.0
 
     def of(self, steps: Iterable[Step], place: str, approach: float = 0.0) -> Cost:
         """The cost of `steps`, for a robot that is `approach` metres from `place`."""
@@ -166,7 +165,7 @@ class CostModel(NamedTuple):
         return max(0.0, min(above_low, (level - self.robot.battery.empty - RESERVE) / CAUTION))
 
     def rounded(self) -> CostModel:
-        """The model that rounds are planned with: in coarse steps, and never quicker than told."""
+        """The model for planning rounds: in coarse steps, and no faster than the fleet file."""
         own, dwell = self.performance, self.robot.dwell
         coarse = own._replace(
             stretch=1 + _round_up(own.stretch - 1, STRETCH_STEP),

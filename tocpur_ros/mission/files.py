@@ -32,7 +32,7 @@ class Piece(NamedTuple):
     name: str
     number: int
     pieces: int
-    sent: float  # on the robot's steady clock, which only the robot reads
+    sent: float  # on the robot's steady clock; the receipt echoes it, to time the round trip
     data: bytes
 
 

@@ -27,10 +27,14 @@ class Now(NamedTuple):
     steady: float  # never steps; times every wait
     date: float  # seconds since 1970, which may step
 
+    def steady_at(self, date: float) -> float:
+        """The steady time of a past date. A date in the future counts as now."""
+        return self.steady - max(0.0, self.date - date)
+
 
 def fleet_entry(robot: Robot, site: Site) -> str:
     """What the base's and the robot's fleet files must agree on, in words."""
-    start, end = robot.start_place(site.depot), robot.end_place(site.depot)
+    start, end = robot.homes(site.depot)
     jobs = f", with the jobs {', '.join(sorted(robot.jobs))}" if robot.jobs else ""
     jobs += f", and a capacity of {robot.capacity:g}" if robot.capacity else ""
     return f"start {start}, end {end} and a {'budget' if robot.shift is None else 'shift'}{jobs}"
@@ -67,16 +71,16 @@ class Motion(NamedTuple):
 
 
 class Passing(NamedTuple):
-    """A robot's doors and lifts. Each is named in words, as in "door lab", or else empty."""
+    """A robot's use of doors and lifts. Each is named in words, as in "door lab", or is empty."""
 
-    inside: str = ""  # in whose doorway or car it is
-    awaited: str = ""  # for which it stands
+    inside: str = ""  # the one whose doorway or car the robot is in
+    awaited: str = ""  # the one that it is waiting for
     peril: Peril = Peril.NONE
     peril_detail: str = ""
     refused_by: str = ""  # the last that did not let it through
     refusal: str = ""
-    timed: tuple[Passage, ...] = ()
-    seconds: tuple[float, ...] = ()  # for which each of those keeps it
+    timed: tuple[Passage, ...] = ()  # those whose delay it has measured
+    seconds: tuple[float, ...] = ()  # the delay of each
 
     @property
     def times(self) -> Times:

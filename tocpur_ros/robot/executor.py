@@ -6,7 +6,7 @@ import math
 import secrets
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import count, pairwise
+from itertools import count
 
 from tocpur_ros.mission.codes import Activity, Purpose
 from tocpur_ros.mission.courses import Clearance
@@ -42,7 +42,7 @@ HOLD_SECONDS = 120.0
 NO_PASSING = Passing()
 REACH_SECONDS = 12.0  # of driving, which a clearance should cover
 MOVED_METRES = 1.0
-MOVED_SECONDS = 3.0  # a pose that is back sooner has only jumped
+MOVED_SECONDS = 3.0  # a pose that returns within this time was a glitch, and not a move
 
 
 class Executor:
@@ -73,13 +73,14 @@ class Executor:
         # While the robot stands and awaits orders: its last mission, and the steady time at which
         # it gives up and drives home.
         self._hold: tuple[Mission, float] | None = None
-        # Going home unasked is part of the last mission, whose late clearances must not fit it.
+        # Not reset when it goes home unasked, or a late clearance could match the new course.
         self._courses = count(1)
         self._progress = self._beat = 0
         self._robot_time = 0.0
         self._told: tuple[object, ...] = ()
         self._beat_due = -math.inf
-        self._away_since = -math.inf  # so that the first pose is believed at once
+        # Since when its pose has been far from the logbook's. The first pose is believed at once.
+        self._away_since = -math.inf
         self.latest_observation: Observation | None = None
         self.refused = 0
         self.has_news = False  # a mission or a clearance, since the last `advance`
@@ -175,7 +176,7 @@ class Executor:
         self._hold = None
         if self._runner is not None:
             self._runner.abandon(robot_time)
-            self._put_runner_away()
+            self._end_run()
 
     def messages(self, now: Now) -> Iterator[Report | Heartbeat]:
         """Yield what is due to be sent: a report of observations, a heartbeat, both or neither."""
@@ -190,7 +191,7 @@ class Executor:
             self._beat_due, self._told = now.steady + HEARTBEAT_SECONDS, news
             if self._runner is None:
                 self._notice_being_moved()
-                self._ask_the_dock()
+                self._notice_dock_change()
             yield self._heartbeat()
 
     def _take(self, mission: Mission) -> None:
@@ -201,10 +202,9 @@ class Executor:
         log.note_mission(mission.route_id)
         self._progress, self._taken_at, self._courses = 0, self._robot_time, count(1)
         if mission.instance == self.instance and mission.site_digest == site.digest:
-            log.keep_out_of(site, mission.closed_after(0.0))  # so the base plans from that end
-            if not site.places.keys() >= {*walk} or not all(
-                site.has_arc(*a) for a in pairwise(walk)
-            ):
+            # On a closed edge it heads for the nearer end, from which the base then plans.
+            log.keep_out_of(site, mission.closed_after(0.0))
+            if not site.has_walk(walk):
                 self.refused += 1
             elif mission.steps:
                 self._begin(mission)
@@ -231,14 +231,14 @@ class Executor:
         self._runner.advance(self._robot_time, pausing=pausing)
         self._progress = journey.itinerary.progress
         if journey.done:
-            if journey.itinerary.is_where_it_stays and not self._log.stuck:  # for its next stint
+            if journey.itinerary.is_at_stints_end and not self._log.stuck:  # await the next stint
                 spare = journey.limits.seconds_to_spare(self._robot_time) / self.speedup
                 self._hold = (journey.mission, self.now.steady + min(HOLD_SECONDS, spare))
-            self._put_runner_away()
+            self._end_run()
         elif self._log.odometer - self._saved_at_metres >= MOVED_METRES:
             self._save()  # so that the saved pose is a good first guess after a power cut
 
-    def _put_runner_away(self) -> None:
+    def _end_run(self) -> None:
         self._save()
         self._runner = None
 
@@ -268,22 +268,25 @@ class Executor:
         self._away_since = min(self._away_since, steady)
         if steady - self._away_since < MOVED_SECONDS:
             return
-        drove_on = self._away_since == -math.inf and not log.parked  # with no executor
+        # Whether Nav2 kept driving while the executor was down.
+        drove_on = self._away_since == -math.inf and not log.parked
         if drove_on:
             log.spend(CostModel(self._site, self._robot).drive(moved).budget)
         end = self._site.places[self._robot.end_place(self._site.depot)]
         at_home = replace(pose, floor=end.floor)
         is_put_back = distance(at_home, self._robot.dock or end) <= ON_THE_DOCK
-        if is_put_back and (log.holds.is_lost or not drove_on):  # a person can set no floor
+        # A person can set a pose but not a floor, so a pose at the dock implies the dock's floor.
+        if is_put_back and (log.holds.is_lost or not drove_on):
             pose = at_home
         log.relocate(self._site, self._robot, pose, end.name)
-        self._passages.keeper.rider.take_stock()
-        if not (drove_on and self._robot.charges_itself):  # else, if low, it would await a person
+        self._passages.keeper.rider.notice_being_aboard()
+        # A carried robot with a low battery waits for a person, but this one can drive to its dock.
+        if not (drove_on and self._robot.charges_itself):
             log.note_being_carried()
         self._hold, self._away_since = None, math.inf
         self._save()
 
-    def _ask_the_dock(self) -> None:
+    def _notice_dock_change(self) -> None:
         """Notice if someone has put the robot on its dock, or pushed it off."""
         log, charger = self._log, self._equipment.charger
         docked = None if charger is None else charger.is_docked()

@@ -15,6 +15,7 @@ from tocpur_ros.robot.interfaces import Driver, Progress, Waypoint
 from tocpur_ros.robot.itinerary import Outlook
 from tocpur_ros.robot.legs import Leg, Position
 from tocpur_ros.site.fleet import Pose
+from tocpur_ros.site.model import point_between
 from tocpur_ros.site.walks import Walk, distance
 
 ROUNDING = 1e-4
@@ -33,7 +34,7 @@ class Gate:
         self.metres = 0.0  # along the course
         self.limit = 0.0
         self.order: Clearance | None = None  # for the runner to take
-        self.is_alone = self._grace is None
+        self.is_alone = self._grace is None  # it drives without clearances
         self.is_answered = False  # the base has heard of this course
         self._later: deque[Walk] = deque()  # the course's legs that are not begun
         self._unanswered_since = math.inf
@@ -63,7 +64,7 @@ class Gate:
         if self.course is None or clearance.course != self.course.serial:
             return
         self.is_answered = True
-        if self.is_alone:  # it has driven on unknown to the base
+        if self.is_alone:  # it drove on without clearances, so it must declare a new course
             self.order, self.is_alone = replace(clearance, order=Order.HALT), False
         elif clearance.order is not Order.GO:
             self.order = clearance
@@ -176,4 +177,4 @@ class Gate:
         if is_whole:
             return b
         share = (metres - marks[corner - 1]) / (marks[corner] - marks[corner - 1] or 1.0)
-        return Pose(a.x + share * (b.x - a.x), a.y + share * (b.y - a.y), None, b.floor)
+        return Pose(*point_between((a.x, a.y), (b.x, b.y), share), None, b.floor)

@@ -55,7 +55,7 @@ class Driver(Protocol):
     def cancel(self) -> None: ...
 
     def pose(self) -> Pose | None:
-        """With its floor, on a site that has floors."""
+        """Where the robot is, with its floor if the site has floors; None while unknown."""
 
     def localise(self, pose: Pose) -> None:
         """Take the map of that pose's floor, and place the standing robot there.
@@ -67,7 +67,7 @@ class Driver(Protocol):
 class Car(NamedTuple):
     """A lift's car, as it reports itself."""
 
-    floor: str  # at which it is, or last was
+    floor: str  # where it is, or last was
     is_open: bool  # it stands at that floor, with its doors fully open
     is_ours: bool  # it obeys this robot, and keeps its doors open for it
     fault: str = ""  # why no robot may board, as in "it is in fire mode"
@@ -89,7 +89,7 @@ class Building(Protocol):
         """Let go of it. True once it is known not to be held for this robot."""
 
     def trouble(self, passage: Passage) -> str:
-        """What is known of why it does not obey, for the operator; empty if nothing is."""
+        """Why it does not respond, in words for the operator; empty if that is not known."""
 
 
 @dataclass(frozen=True)

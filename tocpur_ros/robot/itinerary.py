@@ -21,20 +21,20 @@ class StepAside(Drive):
 
 
 class ToADump(Drive):
-    """This and the next are put in by a robot that has filled up sooner than planned."""
+    """The drive to an `EarlyUnload`."""
 
 
 class EarlyUnload(Unload):
-    pass
+    """An unloading that the robot puts in, as it has filled up sooner than planned."""
 
 
 class Outlook(NamedTuple):
-    """What a robot expects to drive after the leg in hand."""
+    """What a robot expects to drive after its current leg."""
 
     later: list[Walk]
     parks: bool  # whether it ends by parking at its home
     docking: float  # metres from the last place to its parking pose
-    insists: bool  # whether the leg in hand uses an arc that it should avoid
+    insists: bool  # whether the current leg uses an arc that it should avoid
 
 
 class Itinerary:
@@ -45,14 +45,14 @@ class Itinerary:
 
     def __init__(self, site: Site, robot: Robot, mission: Mission, log: Logbook) -> None:
         self._site, self._robot, self._log = site, robot, log
-        self.start, self.end = robot.start_place(site.depot), robot.end_place(site.depot)
+        self.start, self.end = robot.homes(site.depot)
         self.steps: deque[Step] = deque(mission.steps)
         self.index = 0  # in the mission, of the current step
         self.progress = 0  # index in the mission's walk of the last place passed
         self._places_before = 0  # index in the mission's walk at which the next drive begins
         self.destination = mission.walk[-1]
         self._stays_at = Position(self.destination) if mission.stays_out else None
-        if mission.stays_out:  # but it must always be able to get home
+        if mission.stays_out:  # its limits must still allow for the way home
             self.destination = self.end
             self.steps[-1] = Dock((self.end,))
         self.closed: frozenset[Arc] = frozenset()
@@ -78,7 +78,7 @@ class Itinerary:
         return isinstance(self.steps[0], StepAside)
 
     @property
-    def is_where_it_stays(self) -> bool:
+    def is_at_stints_end(self) -> bool:
         return self._log.position == self._stays_at
 
     def obey(self, clearance: Clearance, pose: Pose) -> None:

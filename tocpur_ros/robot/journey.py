@@ -53,7 +53,7 @@ class Journey:
 
     @property
     def is_in_a_passage(self) -> bool:
-        """In a doorway or a car, where only a stop may leave it standing."""
+        """Whether it is in a doorway or a car, where only a `STOP` mission may halt it."""
         return self.passages.keeper.inside is not None
 
     def save(self, files: Mapping[str, bytes] | None = None) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from tocpur_ros.robot.interfaces import Progress, Waypoint
 from tocpur_ros.site.fleet import Passage, Pose
-from tocpur_ros.site.model import Arc, Point, Site
+from tocpur_ros.site.model import Arc, Site, line_length, point_between
 from tocpur_ros.site.walks import Walk, distance, walk_length
 
 ON_AN_EDGE = 0.3  # metres from its line
@@ -56,17 +56,13 @@ def position_at(site: Site, pose: Pose) -> Position:
     If it stands on an edge of that place, the position says so, as the edge may be closed.
     """
     place = min(site.places.values(), key=lambda place: distance(place, pose))
-    away, here = distance(place, pose), (pose.x, pose.y)
+    away, here, near = distance(place, pose), (pose.x, pose.y), ON_AN_EDGE + site.drift
     for other, way in site.exits[place.name].items() if away > ON_AN_EDGE else ():
         a, b = site.polyline(place.name, other)[:2]
         line, is_inside = math.dist(a, b), away < min(math.dist(a, b), way.length)
-        if is_inside and math.dist(here, _between(a, b, away / line)) < ON_AN_EDGE + site.drift:
+        if is_inside and math.dist(here, point_between(a, b, away / line)) < near:
             return Position(place.name, None, away, other)
     return Position(place.name, None, away)
-
-
-def _between(a: Point, b: Point, share: float) -> Point:
-    return a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1])
 
 
 class _Segment(NamedTuple):
@@ -169,7 +165,7 @@ def _passing(site: Site, name: str) -> Pose:
 
 def _scale(site: Site, source: str, target: str) -> float:
     """An edge's stated length, over that of its line."""
-    drawn = sum(math.dist(a, b) for a, b in pairwise(site.polyline(source, target)))
+    drawn = line_length(site.polyline(source, target))
     return walk_length(site, (source, target)) / (drawn or 1.0)
 
 

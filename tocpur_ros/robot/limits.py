@@ -14,11 +14,11 @@ from tocpur_ros.robot.logbook import Logbook
 from tocpur_ros.robot.power import Power
 from tocpur_ros.site.walks import Walk, shortest_walk, walk_to_safety
 
-SECONDS_IN_HAND = 15.0  # by which it is home, or off an edge, before the hours end
+CLOSING_MARGIN = 15.0  # seconds before hours end by which it must be home, or off an edge
 
 
 class Limits:
-    """Holds a mission's limits against the estimate, at the robot's pace of the moment."""
+    """Checks a mission's limits against the estimate, at the robot's current pace."""
 
     def __init__(
         self,
@@ -34,8 +34,8 @@ class Limits:
         self._budget = NO_BUDGET if mission.purpose is Purpose.TRIAL else mission.budget
         self._home_by = math.inf
         if mission.curfew is not None:
-            self._home_by = now + mission.curfew - SECONDS_IN_HAND
-        self._turn_back_below = 0.0  # a battery level, for the drive in hand
+            self._home_by = now + mission.curfew - CLOSING_MARGIN
+        self._turn_back_below = 0.0  # a battery level, for the current drive
         self.has_turned_back = False  # for its battery, so it drops every stop
 
     @property

@@ -49,7 +49,7 @@ class Logbook:
     stalls: int = 0
     stuck: str = ""  # why, if its last mission ended so
     serving: ObservationKey | None = None
-    done_there: tuple[Reading, ...] = ()  # the service, and then each job so far
+    done_there: tuple[Reading, ...] = ()  # at that place so far: the service, and then each job
     may_be_docked: bool = False  # from the start of a docking to the end of an undocking
     manoeuvring: bool = False
     charger_fault: ChargerFault = ChargerFault.NONE
@@ -110,7 +110,7 @@ class Logbook:
         self.cargo = Cargo(left, unloaded + load - left, tries + 1, dump, fault)
 
     def note_pose(self, pose: Pose | None) -> None:
-        """A pose on another floor is out of date, as the driver follows the logbook there."""
+        """Ignores a pose on another floor: the driver has yet to switch to the logbook's floor."""
         if pose is not None and pose.floor == self.pose.floor:
             self.pose = pose
 
@@ -256,7 +256,7 @@ def fitted(log: Logbook | None, site: Site, robot: Robot) -> Logbook:
 
 
 def _is_a_closed_place(site: Site, place: str, closed: Container[Arc]) -> bool:
-    """It may be left, but not entered. A room behind a closed corridor cannot be left either."""
+    """Whether every way in is closed, but a way out is open. A closed corridor shuts both."""
     ways_in = ((other, place) for other, exits in site.exits.items() if place in exits)
     has_a_way_out = any((place, other) not in closed for other in site.exits[place])
     return has_a_way_out and all(arc in closed for arc in ways_in)

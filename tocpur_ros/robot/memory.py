@@ -72,7 +72,7 @@ class Memory(Database):
             self.write("INSERT OR IGNORE INTO files VALUES (?, ?, 0, ?)", name, run, data)
 
     def release_file(self, name: str) -> None:
-        """Note that the base expects the file, so that it may be sent."""
+        """Allow the file to be sent, now that the base has stored the observation that names it."""
         self.write("UPDATE files SET released = 1 WHERE name = ?", name)
 
     def released_files(self, run: str) -> list[str]:

@@ -18,11 +18,9 @@ class Outbox:
 
     def __init__(self, memory: Memory, robot: str, run: str, now: Now) -> None:
         self._memory = memory
-        # Each observation, with the steady time at which it was made. After a restart, that time is
-        # worked out from the saved date.
+        # Each observation, with the steady time at which it was made.
         self._waiting: dict[ObservationKey, tuple[Observation, float]] = {
-            o.key: (o, now.steady - max(0.0, now.date - date))
-            for o, date in memory.unacknowledged(robot, run)
+            o.key: (o, now.steady_at(date)) for o, date in memory.unacknowledged(robot, run)
         }
         self.uploads = Uploads(memory, robot, run, now)
         self._unsent: list[ObservationKey] = []

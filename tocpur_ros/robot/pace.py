@@ -10,7 +10,7 @@ SLOWER_THAN_USUAL = 1.1
 SECONDS_REMEMBERED = 900.0  # of driving
 
 
-def _middle(values: list[float]) -> float:
+def _median_of_last_three(values: list[float]) -> float:
     return sorted(values[-3:])[1]
 
 
@@ -24,7 +24,7 @@ class Pace:
 
     stretches: list[float] = field(default_factory=lambda: [1.0] * 3)  # of the last three rounds
     overheads: list[float] = field(default_factory=lambda: [0.0] * 3)
-    trusted: bool = False
+    trusted: bool = False  # the last round was not much slower than usual
     planned_metres: float = 0.0  # this and the next three cover the round under way
     spent_metres: float = 0.0
     services: int = 0
@@ -34,22 +34,22 @@ class Pace:
 
     @property
     def usual_stretch(self) -> float:
-        return _middle(self._stretches_so_far())
+        return _median_of_last_three(self._stretches_so_far())
 
     @property
     def usual_overhead(self) -> float:
-        return _middle(self._overheads_so_far())
+        return _median_of_last_three(self._overheads_so_far())
 
     @property
     def stretch(self) -> float:
         """The stretch to expect for the rest of this round; at least 1."""
         weight = TRUSTED_METRES if self.trusted else DOUBTED_METRES
-        expected = weight * _middle(self.stretches) + self.spent_metres
+        expected = weight * _median_of_last_three(self.stretches) + self.spent_metres
         return max(1.0, expected / (weight + self.planned_metres))
 
     @property
     def overhead(self) -> float:
-        return (_middle(self.overheads) + self.extra_seconds) / (1 + self.services)
+        return (_median_of_last_three(self.overheads) + self.extra_seconds) / (1 + self.services)
 
     def time_drive(self, planned_metres: float, spent_metres: float) -> None:
         self.planned_metres += planned_metres

@@ -1,4 +1,4 @@
-"""Makes a picture small enough to cross a poor link, and leaves out all but its pixels."""
+"""Makes a picture small enough to cross a poor link, and strips its metadata."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ def open_picture(file: IO[bytes]) -> Image.Image:
 
 
 def small_photo(picture: Image.Image) -> File:
-    """A JPEG within the limits. Quality goes first, and then size."""
+    """A JPEG within the limits. It lowers the quality first, and then the size."""
     picture, side = _plain(picture), min(LONGEST_SIDE, max(picture.size))
     while True:
         picture.thumbnail((side, side))
@@ -44,7 +44,7 @@ def small_photo(picture: Image.Image) -> File:
 
 
 def eight_bits(values: np.ndarray) -> np.ndarray:
-    """Depths or temperatures as shades, from the least to the greatest. No number is black."""
+    """Depths or temperatures as shades, from the least to the greatest. NaN is black."""
     if values.dtype == np.uint8:
         return values
     is_known = np.isfinite(values)

@@ -10,7 +10,7 @@ from tocpur_ros.robot.energy import Energy, Mark, Meter
 from tocpur_ros.robot.logbook import Logbook
 from tocpur_ros.site.fleet import Robot
 
-GROUNDED_BELOW = 0.5  # of a round
+LEAST_RANGE = 0.5  # the share of a budget that a charged battery is expected to last for
 SHORTEST_WAIT, LONGEST_WAIT = 120.0, 1200.0  # seconds on the dock for a rise beyond the noise
 FALL_ON_A_DOCK = 0.05  # a charger may let a full battery fall a little before it tops it up
 REDOCKINGS = 2
@@ -61,13 +61,13 @@ class Power:
             *(log.charger_fault, log.charger_detail, log.energy.seconds_charging),
         )
 
-    def doubt_if_grounded(self, model: CostModel, budget: float) -> None:
+    def forget_use_if_too_high(self, model: CostModel, budget: float) -> None:
         """Forget the learned use if it says that a charged battery lasts for under half `budget`.
 
         Such a robot may get no work, and so could never find that its battery has been replaced.
         """
         metre, level = model.drive(1.0), self.level
-        needed = GROUNDED_BELOW * budget / metre.budget * metre.charge
+        needed = LEAST_RANGE * budget / metre.budget * metre.charge
         if not self.charge().lacks(self.battery.charged_above) and model.spare(level) < needed:
             self._log.energy.sums = Energy.guessed(self._robot).sums
 

@@ -6,7 +6,7 @@ import math
 
 from tocpur_ros.mission.codes import Activity, Purpose
 from tocpur_ros.robot.journey import Journey
-from tocpur_ros.robot.limits import SECONDS_IN_HAND
+from tocpur_ros.robot.limits import CLOSING_MARGIN
 from tocpur_ros.robot.steps import ACTIVE_FORMS
 from tocpur_ros.robot.steps.step import ActiveStep
 
@@ -23,9 +23,9 @@ class Runner:
             log.begin_round(0)
         elif is_new_round or mission.purpose is Purpose.STINT:
             log.begin_round(mission.round)
-            if not mission.serves:  # its estimates may be what keeps it from getting work
+            if not mission.serves:  # its learned costs may be too high for it to get any work
                 log.pace.relax()
-                journey.power.doubt_if_grounded(journey.limits.model, mission.budget)
+                journey.power.forget_use_if_too_high(journey.limits.model, mission.budget)
         log.begin_mission()
         self.active: ActiveStep | None = None
         self.waited = 0.0  # for clearances, doors and lifts; this extends every deadline
@@ -57,7 +57,7 @@ class Runner:
         return min(self._deadline, self._next_closing, self.active.deadline)
 
     def advance(self, now: float, *, pausing: bool = False) -> None:
-        """Poll the current step and start the next ones. With `pausing`, only those it must."""
+        """Poll the current step, and start the next. If `pausing`, only to get out of a passage."""
         journey = self.journey
         self._book_time(now)
         if now >= self._next_closing and not journey.is_in_a_passage:
@@ -101,7 +101,7 @@ class Runner:
         self.journey.leg_deadline = math.inf
 
     def _close_what_is_due(self, now: float) -> None:
-        mission, began = self.journey.mission, self._began - SECONDS_IN_HAND
+        mission, began = self.journey.mission, self._began - CLOSING_MARGIN
         later = [seconds for seconds in mission.closes_in if began + seconds > now]
         self._next_closing = began + min(later, default=math.inf)
         if self.active is not None and self.active.is_a_drive:

@@ -55,12 +55,12 @@ class Setbacks:
         self._has_to_prove_itself = True
 
     def on_stop_dropped(self, reason: str) -> None:
-        """No trial, and no loss of navigation, is got over without a drive."""
+        """On a trial, or after its navigation failed, a robot that drops a stop may be stuck."""
         if self._has_to_prove_itself:
             self.doubt = self.doubt or reason
 
     def on_barred(self, passage: Passage, reason: str) -> None:
-        """A door or a lift did not let it through. That is certain, and not its own fault."""
+        """Block a door or a lift that did not let it through. The robot is not to blame."""
         self.in_a_row, self.last, arcs = self.in_a_row + 1, reason, arcs_of(self._site, passage)
         self._log.turn_round()
         self._log.block(arcs)

@@ -33,7 +33,7 @@ class SiteCopy:
         return None
 
     def keep(self, pack: SitePack, in_use: Site | None) -> Site:
-        """Check and store it, or raise InputError. Returns `in_use` if it drives alike."""
+        """Check and store it, or raise InputError. Returns `in_use` if layout and maps match."""
         with tempfile.TemporaryDirectory(prefix="tocpur-") as scratch:
             site = pack.unpack(Path(scratch))
             is_same = in_use and site.digest == in_use.digest and _have_the_same_maps(site, in_use)

@@ -18,10 +18,10 @@ SHORTEST_TIMEOUT, LONGEST_TIMEOUT = 0.3, 4.0
 
 
 class Uploads:
-    """Holds one run's files, each from when the base has stored the observation that names it.
+    """Sends one run's files, each once the base has stored the observation that names it.
 
-    It slows down when receipts come later or cease, as the link is then queueing, but not at a
-    loss, which on a radio link says little.
+    It slows down when receipts come later or stop, as the link is then congested. A lost piece
+    does not slow it, as a radio link loses packets at any load.
     """
 
     def __init__(self, memory: Memory, robot: str, run: str, now: Now) -> None:
@@ -53,9 +53,10 @@ class Uploads:
         """The pieces to send now."""
         if not self._waiting:
             return
-        self._give_up_on_the_lost(steady)
+        self._requeue_lost_pieces(steady)
         name = self._waiting[0][0]
-        if not (self._unsent or self._in_flight):  # or the base restarted, and lost its pieces
+        # Begin the file, or begin it again if the base restarted and lost its pieces.
+        if not (self._unsent or self._in_flight):
             self._data, self._quickest = self._memory.file(name), math.inf
             self._unsent = deque(range(self._count))
         while self._unsent and len(self._in_flight) < int(self._window):
@@ -87,7 +88,7 @@ class Uploads:
         timeout = (3 * self._timeout + 2 * round_trip) / 4
         self._timeout = min(LONGEST_TIMEOUT, max(SHORTEST_TIMEOUT, timeout))
 
-    def _give_up_on_the_lost(self, steady: float) -> None:
+    def _requeue_lost_pieces(self, steady: float) -> None:
         sent = self._in_flight
         lost = [number for number in sent if sent[number] < self._answered - REORDERING]
         if sent and steady - max(sent.values()) > self._timeout:

@@ -29,7 +29,7 @@ class TrueBacklog:
 
 
 class BacklogMeter:
-    """Is told of each service, and works out the rest from the growth."""
+    """Records each service, and works out each place's backlog over time from the growth."""
 
     def __init__(self, since: float, backlog: dict[str, float], rows: float) -> None:
         self._since, self._backlog, self._rows = since, backlog, rows
@@ -62,7 +62,7 @@ class BacklogMeter:
         return TrueBacklog(area / length, over / 3600, over / length / count)
 
     def _course(self, place: str, curve: Curve, until: float) -> tuple[Floats, Floats, Floats]:
-        """The spans in which the backlog rises evenly: their seconds, and its first and last."""
+        """For each span in which the backlog rises evenly: its seconds, first and last backlog."""
         dates, amounts = np.array([(self._since, 0.0), *sorted(self._services[place])]).T
         bends = np.unique(np.concatenate([curve.dates, dates, [until]]).clip(self._since, until))
         grown = self._backlog.get(place, 0.0) + np.interp(bends, *curve)

@@ -40,7 +40,7 @@ class ClockGrowth(ABC):
 
     @abstractmethod
     def curves(self, began: float, since: float, until: float) -> Curves:
-        """Between these two dates, for a patrol that `began` at the first."""
+        """The growth from `since` to `until`, for a patrol that started at the date `began`."""
 
 
 class PeriodicGrowth(ClockGrowth):
@@ -93,7 +93,7 @@ class DatedGrowth(ClockGrowth):
         return curves
 
     def _shift(self, wall: float) -> float:
-        """What takes a wall time to the table's row with its weekday and time, or just its time."""
+        """The whole days that move a wall time into the table, on its own weekday if possible."""
         if self._first <= wall < self._end:
             return 0.0
         into = (wall - self._first) % WEEK
@@ -106,7 +106,7 @@ def _wall(moment: datetime) -> float:
 
 
 def _ends(walls: Sequence[float]) -> dict[float, float]:
-    """When each row's span ends. The last is as long as the day before, or as most."""
+    """When each row's span ends. The last is as long as the one a day before, or the median."""
     times = sorted(set(walls))
     ends = dict(pairwise(times))
     for last in times[-1:]:

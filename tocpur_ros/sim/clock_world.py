@@ -17,10 +17,10 @@ LAG = 60.0  # seconds by which the journal's last date may precede the last serv
 
 
 class ClockWorld(World):
-    """Its backlogs are booked once a round. A service adds what has grown at its place since."""
+    """Backlogs are written once a round. A service adds what has grown at its place since then."""
 
     def start_meter(self, growth: Growth, since: float, until: float) -> None:
-        """It must be called before any service."""
+        """Lay the growth over the dates of the run. Call before any service."""
         assert isinstance(growth, ClockGrowth)
         began, booked, round_ = self.get("clock") or (since, since, 0)
         if round_ != self._round() or not -LAG < since - booked < LONGEST_AWAY:
@@ -31,10 +31,7 @@ class ClockWorld(World):
         with self.transaction():
             self._drop_absent(growth)
             self._book(growth, booked)
-            for key in (
-                "grown at",
-                "origin",
-            ):  # or a later run by rounds would grow this time again
+            for key in ("grown at", "origin"):  # or a later `World` would grow this time again
                 self.put(key, None)
         backlog = {p: amount + self._unbooked(p, since) for p, amount in self.backlog().items()}
         self.meter = BacklogMeter(since, backlog, 0.0)

@@ -8,7 +8,7 @@ from itertools import product
 
 from tocpur_ros.sim.robot import SimulatedRobot
 from tocpur_ros.site.fleet import Fleet, Pose
-from tocpur_ros.site.model import Place, Point, Site
+from tocpur_ros.site.model import Place, Point, Site, point_between
 from tocpur_ros.site.narrows import SPACING, Narrows, widest_radius
 from tocpur_ros.site.walks import distance
 
@@ -40,10 +40,7 @@ class Crowd:
         self._bodies, self._robots = bodies, {robot.name: robot for robot in fleet}
         self._homes: dict[str, list[Pose | Place]] = {}
         for robot in fleet:
-            ends = (
-                site.places[robot.start_place(site.depot)],
-                site.places[robot.end_place(site.depot)],
-            )
+            ends = [site.places[name] for name in robot.homes(site.depot)]
             homes = (robot.dock, robot.parking_pose) if robot.dock else ends
             self._homes[robot.name] = [home for home in homes if home]
         self._narrow: dict[tuple[int, int, str | None], list[Point]] = {}
@@ -63,10 +60,7 @@ class Crowd:
             touching = self._robots[name].radius + self._robots[other].radius
             if (share := share_before(there, touching, start, end)) >= room:
                 continue
-            contact = (
-                start[0] + share * (end[0] - start[0]),
-                start[1] + share * (end[1] - start[1]),
-            )
+            contact = point_between(start, end, share)
             is_narrow = self._is_narrow(there, floor) and self._is_narrow(contact, floor)
             if is_narrow and not self.is_at_home(other):
                 room, self.stopped[name] = share, other

@@ -36,13 +36,15 @@ class FixedRouteFleet(QuietFleet):
 
     def start_planner(self) -> None:
         super().start_planner()
-        self.planner.waits = cast(Waits, _Unheeded(self.planner.waits))
+        self.planner.waits = cast(Waits, _WaitsWithoutLimits(self.planner.waits))
         if not self.scenario.patrol.is_continuous:
             self._tours, self._observed = FixedTours(self.scenario.site, self.scenario.fleet), 0
 
     def start_estimator(self) -> None:
         super().start_estimator()
-        self.estimator = _Forgetful(self.scenario.site, self.scenario.patrol.policy, self.journal)
+        self.estimator = _EstimatorWithoutRates(
+            self.scenario.site, self.scenario.patrol.policy, self.journal
+        )
 
     def solve(self, problem: RoundProblem | LoopProblem) -> Plan | LoopPlan:
         if isinstance(problem, LoopProblem):
@@ -54,8 +56,8 @@ class FixedRouteFleet(QuietFleet):
         return self._tours.plan(problem)
 
 
-class _Forgetful(Estimator):
-    """Stores the observations, but never tells of any growth."""
+class _EstimatorWithoutRates(Estimator):
+    """Stores the observations, but estimates every rate as 0."""
 
     def tick(self, steady: float) -> Estimates | None:
         if (estimates := super().tick(steady)) is None:
@@ -64,7 +66,7 @@ class _Forgetful(Estimator):
         return replace(estimates, places=blank)
 
 
-class _Unheeded:
+class _WaitsWithoutLimits:
     """Waits that record which places are late, but show no strategy a limit to steer by."""
 
     limits: ClassVar[Mapping[str, float]] = {}

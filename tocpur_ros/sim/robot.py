@@ -13,7 +13,7 @@ from tocpur_ros.robot.interfaces import Progress, Waypoint
 from tocpur_ros.robot.visit_only import VisitOnly
 from tocpur_ros.sim.charging import SimulatedBattery
 from tocpur_ros.site.fleet import Fleet, Pose
-from tocpur_ros.site.model import Point, Site
+from tocpur_ros.site.model import Point, Site, point_between
 
 SECONDS_A_ROUND = 3.0
 SHORTEST_STEP = 1e-9
@@ -134,9 +134,7 @@ class SimulatedRobot:
 
     @property
     def seconds_between_readings(self) -> float:
-        """The step while charging. The last ends as the battery fills, or the rate would
-        seem low.
-        """
+        """The step while charging. The last ends as the battery fills, to keep the rate true."""
         if self.battery is None:
             return math.inf
         return min(CHARGE_STEP, 1 - self.battery.level + SHORTEST_STEP) / self.battery.per_second
@@ -187,8 +185,7 @@ class SimulatedRobot:
         return min(seconds, metres / self.speed)
 
     def _point_at(self, target: Pose, share: float) -> Point:
-        start = self._from
-        return start.x + share * (target.x - start.x), start.y + share * (target.y - start.y)
+        return point_between((self._from.x, self._from.y), (target.x, target.y), share)
 
     def _open_share(self, target: Pose) -> float:
         """How much of the way to the target the robot can drive before an obstacle stops it."""

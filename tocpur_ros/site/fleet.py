@@ -169,6 +169,10 @@ class Robot:
         """The place at which its routes end: `end`, or else where they begin."""
         return self.start_place(depot) if self.end is None else self.end
 
+    def homes(self, depot: str) -> tuple[str, str]:
+        """The places at which its routes begin and end."""
+        return self.start_place(depot), self.end_place(depot)
+
     def is_round_trip(self, depot: str) -> bool:
         """Whether its routes end where they begin."""
         return self.start_place(depot) == self.end_place(depot)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -19,12 +19,22 @@ if TYPE_CHECKING:
 
 DEFAULT_SPACING = 3.0
 DOOR_SECONDS, LIFT_SECONDS = 5.0, 40.0  # first guesses, if the site gives none
+CAR_METRES = 1.0  # a robot this near to a lift's stop is in its car
 GPS_DRIFT = 2.5  # metres by which the pose of a robot that drives by GPS wanders
 SERVICE = "service"  # stands for the service among the names of jobs
 
 Point = tuple[float, float]
 Arc = tuple[str, str]
 Limit = float | dict[str, float] | None  # for the service's amount, or for each job's reading
+
+
+def line_length(line: Sequence[Point]) -> float:
+    return sum(math.dist(a, b) for a, b in pairwise(line))
+
+
+def point_between(a: Point, b: Point, share: float) -> Point:
+    """The point at this share of the way from `a` to `b`."""
+    return a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1])
 
 
 class Band(NamedTuple):
@@ -259,6 +269,10 @@ class Site:
     def has_arc(self, source: str, target: str) -> bool:
         """Whether one edge leads from `source` to `target`. False for an unknown place."""
         return target in self.exits.get(source, ())
+
+    def has_walk(self, walk: Sequence[str]) -> bool:
+        """Whether each place is known, and an edge leads from it to the next."""
+        return self.places.keys() >= {*walk} and all(self.has_arc(*arc) for arc in pairwise(walk))
 
     def polyline(self, source: str, target: str) -> list[Point]:
         """The (x, y) points of an arc, both ends included. Raises KeyError if there is none."""

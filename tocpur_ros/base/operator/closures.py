@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from tocpur_ros.base.calendar import Calendar
@@ -93,10 +93,8 @@ class Closures:
         return over
 
     def on_date_set(self, step: float) -> None:
-        """Each keeps its length."""
-        self._state.closures = [
-            Closure(c.place, c.to, c.ends and c.ends + step, c.via) for c in self.all
-        ]
+        """Shift the ends by the step in the date, so that each closure keeps its length."""
+        self._state.closures = [replace(c, ends=c.ends and c.ends + step) for c in self.all]
 
     def _replace(self, closures: list[Closure], now: Now) -> None:
         before, self._state.closures = self._calendar.closed.places, closures
@@ -120,4 +118,4 @@ def _follow_edit(closure: Closure, earlier: Site, site: Site) -> Closure:
     except (nx.NetworkXNoPath, nx.NodeNotFound):
         return closure
     way: Walk = tuple(found) if metres <= LONGEST_SPLIT * length else ()
-    return Closure(closure.place, closure.to, closure.ends, way[1:-1]) if way else closure
+    return replace(closure, via=way[1:-1]) if way else closure

@@ -61,9 +61,8 @@ def _do(planner: Planner, action: Action, now: Now) -> str:
         case Verb.VISIT:
             return _visit(planner, _named("place", action.place, planner.site.places), now)
         case Verb.CANCEL:
-            if not planner.visits.cancel(
-                place := _named("place", action.place, planner.site.places)
-            ):
+            place = _named("place", action.place, planner.site.places)
+            if not planner.visits.cancel(place):
                 raise Refusal(f"No visit to {place} is waiting.")
             return f"The visit to {place} is cancelled."
         case Verb.CLOSE:
@@ -88,9 +87,8 @@ def _do(planner: Planner, action: Action, now: Now) -> str:
 def _closure(planner: Planner, action: Action) -> Closure:
     """The closure that the action names. One in force need not fit the site any more."""
     site, given = planner.site, [name for name in (action.place, action.to) if name]
-    if closure := planner.closures.find(
-        tuple(sorted(spelling_among(n, site.places) for n in given))
-    ):
+    names = tuple(sorted(spelling_among(name, site.places) for name in given))
+    if closure := planner.closures.find(names):
         return closure
     place, *others = (_named("place", name, site.places) for name in given)
     if others and not (site.has_arc(place, others[0]) or site.has_arc(others[0], place)):
@@ -125,8 +123,7 @@ def _close(planner: Planner, closure: Closure, seconds: float | None, now: Now) 
     barred = barred_by(site, [*planner.closures.all, closure])
     named = () if closure.to else (closure.place,)
     lost = planner.reach.shut_by(barred.arcs).places.union(named) - before
-    robots = [supervisor.robot for supervisor in planner.roster]
-    homes = {p for r in robots for p in (r.start_place(site.depot), r.end_place(site.depot))}
+    homes = {home for supervisor in planner.roster for home in supervisor.robot.homes(site.depot)}
     if homes_lost := sorted(lost & {site.depot, *homes}):
         raise Refusal(
             f"That would shut the robots out of {listed(homes_lost)}, where they start or park. "

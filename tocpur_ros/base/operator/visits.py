@@ -13,9 +13,10 @@ from tocpur_ros.mission.codec import PlaceName
 from tocpur_ros.mission.codes import Purpose
 from tocpur_ros.mission.missions import RouteId
 from tocpur_ros.mission.records import Now
+from tocpur_ros.site.hours import DAY
 
 MOST_TRIES = 3
-LONGEST_WAIT = 7 * 86400.0
+LONGEST_WAIT = 7 * DAY
 SEARCH_SECONDS = 1.0  # between two looks for a robot
 SHOWN_SECONDS = 3600.0  # for which a visit is listed once it is served
 
@@ -46,9 +47,7 @@ class Visits:
         self._context, self._roster, self._strategy = context, context.roster, strategy
         self.state = state = context.states.load(VisitsState)
         state.asked = {p: visit for p, visit in state.asked.items() if p in context.site.servable}
-        self._asked_at = {
-            p: now.steady - max(0.0, now.date - v.date) for p, v in state.asked.items()
-        }
+        self._asked_at = {place: now.steady_at(visit.date) for place, visit in state.asked.items()}
         # The robot on each visit, and the mission that holds it or that takes it there.
         self._under_way: dict[str, tuple[Supervisor, RouteId]] = {}
         self._search_due = now.steady
@@ -84,8 +83,8 @@ class Visits:
         return self.state.asked.pop(place, None) is not None
 
     def on_service(self, service: StoredObservation, now: Now) -> None:
-        place, age = service.place, max(0.0, now.date - service.date)
-        if place in self.state.asked and now.steady - age >= self._asked_at[place]:
+        place = service.place
+        if place in self.state.asked and now.steady_at(service.date) >= self._asked_at[place]:
             self.state.served[place] = service.robot, service.date
             self.cancel(place)
 

@@ -71,7 +71,7 @@ def addresses_of(service: Any) -> list[Address]:
 
 
 def _address_lists(service: Any) -> dict[str, list[Any]]:
-    """Each service has its own names for these lists, but all count them in their length."""
+    """The attributes that list addresses. Their names vary, but each adds to `len(service)`."""
     return {
         name: value
         for name, value in vars(service).items()

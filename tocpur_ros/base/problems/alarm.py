@@ -16,7 +16,7 @@ FLAP_SECONDS = 3600.0  # a problem that returns within this time is slower to cl
 LONGEST_CALM = 2 * FLAP_SECONDS
 FRESH_EVIDENCE = 2  # cycles, in which an effect may outlast its cause
 EFFECTS_TOLD = 6
-LAST_WORDS_SECONDS = 20.0
+ANNOUNCING_SECONDS = 20.0
 
 
 @dataclass
@@ -74,9 +74,9 @@ class Alarm:
         seconds, self._looked_at = now.steady - self._looked_at, now.steady
         present = {problem.key: problem for problem in problems}
         for problem in present.values():
-            self._see(problem, problems, seconds, now)
+            self._on_present(problem, problems, seconds, now)
         for key in [key for key in self._episodes if key not in present]:
-            self._miss(key, problems, now, is_sure=is_sure)
+            self._on_absent(key, problems, now, is_sure=is_sure)
         episodes = (episode for episode, _ in self._episodes.values())
         self._state.episodes = [e for e in episodes if e.notice or e.explained_up_to is not None]
 
@@ -86,12 +86,14 @@ class Alarm:
         return self.courier.post(self._notice("info", "A trial alert", [body], now))
 
     def say_last_words(self, reason: str, now: Now) -> None:
-        """Tell every receiver that the base is ending, without the journal, which may be why."""
+        """Tell every receiver that the base is ending. It avoids the journal, which may fail."""
         notice = self._notice("failure", "The patrol has stopped", [reason], now)
         for delivery in [Delivery(receiver, notice, now) for receiver in self._receivers]:
-            delivery.join(LAST_WORDS_SECONDS / len(self._receivers))
+            delivery.join(ANNOUNCING_SECONDS / len(self._receivers))
 
-    def _see(self, problem: Problem, present: list[Problem], seconds: float, now: Now) -> None:
+    def _on_present(
+        self, problem: Problem, present: list[Problem], seconds: float, now: Now
+    ) -> None:
         """Update the episode of a problem that is present, and raise it if it has lasted."""
         timing, known = self._context.timing, self._episodes.get(problem.key)
         if known is None or _is_forgotten(*known, now):
@@ -122,7 +124,7 @@ class Alarm:
         timer.owed = None
         self._tell(problem.key, episode.notice, now)
 
-    def _miss(self, key: str, present: list[Problem], now: Now, *, is_sure: bool) -> None:
+    def _on_absent(self, key: str, present: list[Problem], now: Now, *, is_sure: bool) -> None:
         """Update the episode of a problem that is absent, and clear it if it has stayed away."""
         episode, timer = self._episodes[key]
         timer.is_present = False
@@ -138,9 +140,8 @@ class Alarm:
         timer.lasted = 0.0
         if episode.notice is not None:
             title, episode.notice, timer.has_cleared = episode.notice.title, None, True
-            self._tell(
-                key, self._notice("success", f"Cleared: {title}", ["This is over."], now), now
-            )
+            notice = self._notice("success", f"Cleared: {title}", ["This is over."], now)
+            self._tell(key, notice, now)
         elif _is_forgotten(episode, timer, now):
             del self._episodes[key]
 

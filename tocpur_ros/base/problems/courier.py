@@ -17,7 +17,7 @@ MOST_KEPT = 1000  # for one receiver; the oldest go
 LONGEST_SENDING = 300.0  # seconds, after which an attempt that hangs is left behind
 URL_ID_DIGITS = 64
 PHOTO_SECONDS = 30.0  # for which an alert waits for its photo to reach the base
-TRIES_WITH_A_PHOTO = 2  # lest a receiver that refuses the photo never get the alert
+TRIES_WITH_A_PHOTO = 2  # then the alert goes without it, as a receiver may refuse attachments
 
 
 class Notice(NamedTuple):

@@ -39,7 +39,7 @@ class DailySummary:
         self._not_before = now.steady + 2 * context.settings.muster  # so robots can report first
 
     def is_due(self, now: Now) -> bool:
-        """Also if the date was far ahead and has been put right, so that `send` can mend that."""
+        """Also True if the date was set far back, so that `send` schedules the next one anew."""
         may_go = self._due < math.inf and now.steady >= self._not_before
         return may_go and not self._due - 3 * DAY < now.date < self._due
 
@@ -74,18 +74,16 @@ class DailySummary:
             for (place, job, reason), times in tally.missed.most_common()
         ]
         was_off = not common_spans([self._context.calendar.hours], since, until, zone)
+        has_gaps = tally.unvisited and not was_off
         reached = f"{len(site.servable) - len(tally.unvisited)} of {len(site.servable)} places"
         lines = [
             f"{counted(tally.visits.total(), 'visit')} to {reached}. "
             f"{counted(tally.made.total(), 'check')} made, {tally.missed.total():,} missed."
-            + " Some readings or photos are simulated."
-            * tally.is_simulated,
+            + (" Some readings or photos are simulated." if tally.is_simulated else ""),
             *_some("Needs attention", [problem.title for problem in still]),
             *_some("Earlier", earlier),
             *_some("Missed", missed),
-            *_some(
-                "Not visited", [listed(tally.unvisited)] * bool(tally.unvisited and not was_off)
-            ),
+            *_some("Not visited", [listed(tally.unvisited)] if has_gaps else []),
             f"{site.name}, {local_time(since, zone):%a %d %b %H:%M} "
             f"to {local_time(until, zone):%a %d %b %Y, %H:%M}",
         ]

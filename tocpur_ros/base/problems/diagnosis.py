@@ -16,10 +16,10 @@ from tocpur_ros.base.problems.places import (
     jobs_undone,
     readings,
     unserved,
-    with_what_only_they_serve,
+    with_places_left_uncovered,
 )
 from tocpur_ros.base.problems.problem import DORMANT, Problem, first_cause, problem
-from tocpur_ros.base.problems.robots import robot_problems, under_one_cause
+from tocpur_ros.base.problems.robots import robot_problems, with_network_as_cause
 from tocpur_ros.base.problems.ways import blocked_ways, closed_ways
 from tocpur_ros.base.robots.supervisor import RobotState
 from tocpur_ros.base.settings import RunState
@@ -64,7 +64,8 @@ class Diagnosis:
         self._planner, self._state = planner, planner.states.load(DiagnosisState)
         self._open = {p.key: (n, p) for n, p in planner.journal.open_problems().items()}
         self.found = [problem for _, problem in self._open.values()]
-        self._from_the_start: set[int] = set()  # the numbers of those that may leave no record
+        # The numbers of the open problems that began during a start; see `AT_A_START`.
+        self._from_the_start: set[int] = set()
         self._disk: tuple[float, Code | None] = (-math.inf, None)  # when to look again; its fault
         if planner.rounds.number and not self._recent_setback():
             self._state.setback = Setback("base", "The base was off", planner.ledger.cycle, False)
@@ -85,8 +86,8 @@ class Diagnosis:
         ways = blocked_ways(planner, strategy, has_cost=has_cost)
         blockage = next((way for way in ways if way.cause is None), None)
         robots = robot_problems(planner, now, before, paused=is_paused, blockage=blockage)
-        robots = under_one_cause(planner, self._carried_over(robots))
-        robots = with_what_only_they_serve(planner, robots)
+        robots = with_network_as_cause(planner, self._carried_over(robots))
+        robots = with_places_left_uncovered(planner, robots)
         local, closures = [*ways, *failing_jobs(planner, strategy, owed)], [*closed_ways(planner)]
         ways += (dumps := [*dump_problems(planner, now, blockage)])
         local += [*dumps, *jobs_undone(planner, robots)]
@@ -188,7 +189,8 @@ class Diagnosis:
             yield found.because_of(cause)
         elif shortfall.fruitless:
             found = problem(Code.NOTHING_SERVED, detail=shortfall.fruitless).because_of(cause)
-            yield replace(found, cause=DORMANT) if is_off_duty else found  # lest it clear each day
+            # Off duty it is dormant and not gone, or its alert would clear and return each day.
+            yield replace(found, cause=DORMANT) if is_off_duty else found
         elif astray and all(s.fault or s.name in astray for s in roster):
             detail = "Every robot that works is cut off from its home."
             found = problem(Code.NO_ROBOT, detail=detail, level="warn", patience=Patience.NEVER)
@@ -199,9 +201,9 @@ class Diagnosis:
         return setback if setback and 0 <= cycle - setback.cycle < CYCLES_OF_AFTERMATH else None
 
     def _cause_of_misses(self, others: list[Problem], closures: list[Problem]) -> str | None:
-        """The key of the problem that weakens the fleet, or that lately did and is known.
+        """The key of the problem to blame for misses: a current one, or a recent, known one.
 
-        A closure counts only just after it began or ended, lest an old one hide every miss.
+        A closure counts only just after it began or ended, or an old one would hide every miss.
         """
         cycle, state = self._planner.ledger.cycle, self._state
         closed = {p.key: p.title for p in closures if p.code is Code.CLOSED}

@@ -1,4 +1,4 @@
-"""The problems of loads: a dump that cannot be used, and places that overflow."""
+"""The problems of loads: a dump at which unloading fails, and full robots that can reach none."""
 
 from __future__ import annotations
 
@@ -40,12 +40,15 @@ def dump_problems(context: Context, now: Now, blockage: Problem | None) -> Itera
 
 
 def _full_with_no_dump(context: Context, now: Now) -> list[str]:
-    """A way that has failed counts until it is driven, lest the problem come and go."""
+    """The robots that are full, and can reach no open dump.
+
+    A failed way counts as shut until it is driven, or the problem would clear with each retry.
+    """
     site, full = context.site, []
     if not (site.dumps and context.dumps.capacities):
         return []
     shut = context.calendar.shut(now.date)
-    arcs = shut.arcs | {way for arc in context.ledger.state.ways for way in (arc, arc[::-1])}
+    arcs = shut.arcs | context.ledger.failed
     for supervisor in (s for s in context.roster if s.link.beat and not s.fault):
         open_ = (dump for dump in site.dumps if dump not in shut.places)
         has_room = context.dumps.cargo_of(supervisor).room(supervisor.robot)

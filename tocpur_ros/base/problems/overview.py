@@ -80,7 +80,7 @@ def overview(planner: Planner, poses: Mapping[str, Pose], now: Now) -> dict[str,
 
 
 def backlogs(planner: Planner, now: Now) -> dict[str, float]:
-    """As estimated; empty until the estimator is heard."""
+    """Each place's estimated backlog; empty until the estimator is heard."""
     moment, places = planner.strategy.moment(now), planner.estimates and planner.estimates.places
     return {place: estimate.backlog(moment) for place, estimate in (places or {}).items()}
 

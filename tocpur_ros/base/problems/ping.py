@@ -37,7 +37,7 @@ def ping_url() -> str | None:
 
 
 class Ping:
-    """Fetches the URL each minute in which `tick` is called, so a wedged caller falls silent."""
+    """Fetches the URL each minute in which `tick` is called, so a hung caller stops the pings."""
 
     def __init__(self, url: str, tell: Callable[[str], object]) -> None:
         self._url, self._tell = url, tell

@@ -61,7 +61,8 @@ def unserved(
     for code, names in places.items():
         groups = defaultdict(list)
         for place in names:
-            if code is not Code.OUT_OF_REACH or place not in causes:  # whose cause says as much
+            # A local problem already says that its places are out of reach.
+            if code is not Code.OUT_OF_REACH or place not in causes:
                 groups[causes.get(place, cause)].append(place)
         for why, members in groups.items():
             misses = context.ledger.state.misses if code is Code.MISSED else {}
@@ -95,8 +96,8 @@ def jobs_undone(context: Context, robots: list[Problem]) -> Iterator[Problem]:
         yield found.because_of(next(graver, None))
 
 
-def with_what_only_they_serve(context: Context, robots: list[Problem]) -> list[Problem]:
-    """A robot that is out gets the places whose jobs no robot at work has, as it explains them."""
+def with_places_left_uncovered(context: Context, robots: list[Problem]) -> list[Problem]:
+    """Add to the problem of a robot that is out the places whose jobs no working robot has."""
     orphans = defaultdict[str, list[str]](list)
     for place in context.site.inspected if robots else ():
         able = context.abilities.robots_for(place)

@@ -36,13 +36,13 @@ class Problem:
     effects: tuple[str, ...] = ()  # that are not problems of their own
     # For a problem that can outlast its cause: a count that rises with each fresh sign of it.
     evidence: int | None = None
-    job: str = ""  # if its topic has one problem for each
-    photo: str = ""  # the name of one that shows it
+    job: str = ""  # part of its key, if its topic has one problem for each job
+    photo: str = ""  # the name of a photo that shows it
     floor: str | None = None  # on which its robot was last heard
 
     @property
     def key(self) -> str:
-        """The same for as long as it lasts."""
+        """What identifies the problem. It stays the same while the problem lasts."""
         topic = KINDS[self.code].topic
         names = self.robots if topic in ("robot", "obstacle", "tool") else self.subject
         key = f"{topic} {names[0] if len(names) == 1 else sorted(names) or ''}".strip()
@@ -63,7 +63,7 @@ class Problem:
 def problem(
     code: Code, *, detail: str = "", patience: Patience | None = None, **facts: Any
 ) -> Problem:
-    """A problem of this kind, in its words. `facts` are further fields, or its level."""
+    """A problem with the wording of its `Kind`. `facts` are further fields of `Problem`."""
     kind, robots = KINDS[code], facts.get("robots", ())
     words = {
         "robots": listed(robots),
@@ -84,7 +84,7 @@ def first_cause(candidates: Iterable[Problem]) -> Problem | None:
 
 
 def causes_among(problems: Iterable[Problem]) -> list[Problem]:
-    """Those that follow from no other of them, the gravest first."""
+    """The problems whose cause is not among `problems`, the gravest first."""
     found = {problem.key: problem for problem in problems}
     causes = (problem for problem in found.values() if problem.cause not in found)
     return sorted(causes, key=lambda problem: ("error", "warn", "ok").index(problem.level))

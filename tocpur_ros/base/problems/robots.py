@@ -17,12 +17,12 @@ from tocpur_ros.base.timing import FILES_OVERDUE, Patience
 from tocpur_ros.base.traffic.spots import spot_of
 from tocpur_ros.mission.codes import Purpose
 from tocpur_ros.mission.records import Now
-from tocpur_ros.site.walks import both_ways, shortest_walk
+from tocpur_ros.site.walks import shortest_walk
 from tocpur_ros.terminal import listed
 
 SKEW_SECONDS = 10.0
 DOCKING_ROOM = 0.2  # metres that a robot needs between itself and another, to dock
-LEVEL_IN_HAND = 0.1  # of a battery: the time that a person has to act on a warning
+LEVEL_MARGIN = 0.1  # warn this share of a battery early, so that a person has time to act
 HARMLESS = (Code.DETOUR, Code.UNUSABLE)  # so they keep no alert on the robot open
 UNHEARD = (Code.ABSENT, Code.SILENT)
 
@@ -32,7 +32,7 @@ def robot_problems(
 ) -> list[Problem]:
     """Robots with the same wrong file, release or clock share one problem.
 
-    A robot that cannot get home stands under the `blockage`, if there is one.
+    If a robot cannot get home, the `blockage` is named as the cause.
     """
     found, shared = list[Problem](), defaultdict[Code, list[tuple[str, str]]](list)
     for supervisor in context.roster:
@@ -80,8 +80,8 @@ def _robot_at_its_dock(context: Context, effect: Problem, found: list[Problem]) 
     return None
 
 
-def under_one_cause(context: Context, problems: list[Problem]) -> list[Problem]:
-    """If no robot is heard, that is one problem."""
+def with_network_as_cause(context: Context, problems: list[Problem]) -> list[Problem]:
+    """If no robot is heard, add a network problem as the cause of their silence."""
     unheard = [problem for problem in problems if problem.code in UNHEARD]
     if len(unheard) < max(2, sum(not s.kept.withdrawn for s in context.roster)):
         return problems
@@ -97,8 +97,8 @@ def _troubles(
 ) -> Iterator[tuple[Code, str]]:
     """All that is wrong with the robot, in order of precedence.
 
-    Trying ends none of the problems that it `had`. One that was running down stays so until it is
-    home, and one that was cut off until it gets to another place.
+    A problem that it `had` outlasts a retry: it is running down until it is home, and cut off
+    until it gets to another place.
     """
     link, code, beat = supervisor.link, supervisor.code, supervisor.link.beat
     if beat and beat.charge.charger_fault and code in (None, Code.FLAT):
@@ -109,7 +109,7 @@ def _troubles(
         yield Code.HOLDING, beat.passing.inside
     if beat is None or link.is_silent(now) or beat.site_digest != context.site.digest:
         return
-    if link.has_rival(now):
+    if link.has_namesake(now):
         yield Code.NAMESAKE, ""
     if abs(link.skew) > SKEW_SECONDS:
         side = "ahead" if link.skew > 0 else "behind"
@@ -126,7 +126,7 @@ def _troubles(
     was_low = Code.RUNNING_DOWN in had
     is_stranded = not beat.parked and (was_low or (is_left_out and not beat.on_route))
     if is_stranded and beat.charge.battery is not None:
-        needed = supervisor.model.level_needed(charge_to_get_home(supervisor)) + LEVEL_IN_HAND
+        needed = supervisor.model.level_needed(charge_to_get_home(supervisor)) + LEVEL_MARGIN
         if beat.charge.battery_low or beat.charge.battery < needed:
             yield Code.RUNNING_DOWN, whereabouts(beat, context.site)
     if beat.files_delay > FILES_OVERDUE and code is None:
@@ -147,8 +147,8 @@ def refuge_of(context: Context, supervisor: Supervisor, now: Now) -> str | None:
     place = beat.place
     if not supervisor.is_cut_off:
         place = beat.trail[-1] if beat.on_route and beat.trail else place  # it may not get further
-        failed = () if supervisor.purpose is Purpose.STINT else context.ledger.state.ways
-        avoided = context.avoided(now) | both_ways(failed)
+        failed = () if supervisor.purpose is Purpose.STINT else context.ledger.failed
+        avoided = context.avoided(now).union(failed)
         if not avoided or place not in site.places:
             return None
         place = way_to_park(site, robot, place, avoided)[-1]
@@ -161,14 +161,13 @@ def _worded(
     beat, probation = supervisor.link.beat, supervisor.probation
     is_untried = probation and code is supervisor.code and not probation.failed_trials
     is_astray = beat and not beat.parked and code in (Code.SILENT, Code.WAITING, Code.FLAT)
+    effects = (f"It was last near {whereabouts(beat, context.site)}",) if beat and is_astray else ()
     found = problem(
         code,
         detail=detail,
         patience=Patience.FIRST_TRIAL if is_untried else None,
         robots=(supervisor.name,),
         floor=(place := beat and context.site.places.get(beat.place)) and place.floor,
-        effects=(f"It was last near {whereabouts(beat, context.site)}",)
-        if beat and is_astray
-        else (),
+        effects=effects,
     )
     return found.because_of(blockage) if code is Code.CUT_OFF else found

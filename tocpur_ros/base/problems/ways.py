@@ -18,14 +18,15 @@ from tocpur_ros.terminal import listed
 
 
 def blocked_ways(context: Context, strategy: Strategy, *, has_cost: bool) -> list[Problem]:
-    """A problem for each blocked way. It raises an alert at its second failure, or if it
-    `has_cost` a visit or a robot's way home.
+    """A problem for each blocked way.
+
+    It raises an alert at its second failure, or if it `has_cost` a visit or a robot's way home.
     """
     ledger, closed = context.ledger, context.calendar.closed.arcs
     failed = {arc: way for arc, way in ledger.state.ways.items() if arc not in closed}
     found: dict[str, Problem] = {}
     for arcs, behind in _blockages(context.site, tuple(failed)):
-        # An arc that nobody tries any more stays in its group, whose key it may be.
+        # A group lapses as a whole, as dropping one stale arc could change the problem's key.
         retry = max(failed[arc].retry for arc in arcs)
         if ledger.cycle > retry + LONGEST_BACK_OFF:
             continue

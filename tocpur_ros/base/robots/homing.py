@@ -16,7 +16,9 @@ from tocpur_ros.site.model import Arc, Site
 from tocpur_ros.site.walks import Walk, shortest_walk, walk_to_safety
 
 MOST_DOUBLINGS = 7
-WAYS_HOME_IN_HAND = 2  # with the estimate's caution: to the door, back, and home later
+# A try needs the charge for so many ways home. With `CAUTION` that is three: to the blocked door,
+# back, and home later.
+WAYS_HOME_NEEDED = 2
 
 
 def way_to_park(site: Site, robot: Robot, place: str, blocked: Collection[Arc]) -> Walk:
@@ -26,8 +28,10 @@ def way_to_park(site: Site, robot: Robot, place: str, blocked: Collection[Arc]) 
 
 
 class Homing:
-    """Each try at a blocked way costs charge. So with a battery the rests double, and tries stop
-    while there is still enough to get home.
+    """Sends idle robots home, and has those that are cut off try again.
+
+    Each try costs charge. So with a battery the wait doubles each time, and the tries stop while
+    there is still enough charge to get home.
     """
 
     def __init__(self, context: Context) -> None:
@@ -36,7 +40,9 @@ class Homing:
 
     def send_strays_home(self, now: Now, *, only_to_dock_again: bool) -> None:
         context = self._context
-        if self._reopenings != context.ledger.reopenings:  # that may be the same door
+        if (
+            self._reopenings != context.ledger.reopenings
+        ):  # a way has opened; it may be the way home
             self._reopenings = context.ledger.reopenings
             self._tries.clear()
         for supervisor in (s for s in context.roster if self._is_stray(s, now)):
@@ -77,7 +83,7 @@ class Homing:
         rest, level = self._context.timing.longest_rest, supervisor.beat.charge.battery
         if not tries or level is None or not supervisor.is_cut_off:
             return rested >= rest
-        needed = supervisor.model.safe_level(WAYS_HOME_IN_HAND * charge_to_get_home(supervisor))
+        needed = supervisor.model.safe_level(WAYS_HOME_NEEDED * charge_to_get_home(supervisor))
         return rested >= rest * 2.0 ** min(MOST_DOUBLINGS, tries) and level >= needed
 
 

@@ -18,14 +18,14 @@ class Link:
     def __init__(self, run: str, mission: Mission | None, now: Now) -> None:
         self._run = run
         self.mission = mission
-        # From before a restart of the base, so that its times may be long past.
+        # A mission from before a restart of the base is not resent, as its times may be long past.
         self._is_inherited = mission is not None and mission.purpose is not Purpose.STOP
         self.beat: Heartbeat | None = None
         self.skew = 0.0
         self.assigned_at = self._heard_at = self._clock_moved_at = now.steady
         self._began_on_its_clock: float | None = None
-        self._rival_since = self._rival_heard_at = self._sent_at = -math.inf
-        self._foreigner_heard_at = -math.inf
+        self._namesake_since = self._namesake_heard_at = self._sent_at = -math.inf
+        self._other_protocol_heard_at = -math.inf
 
     @property
     def instance(self) -> str:
@@ -42,9 +42,9 @@ class Link:
             return False
         elif self.instance not in ("", beat.instance, beat.predecessor) and not silent:
             if before is not None:  # else it may just have restarted twice, unheard
-                if now.steady - self._rival_heard_at > SILENCE_SECONDS:
-                    self._rival_since = now.steady
-                self._rival_heard_at = now.steady
+                if now.steady - self._namesake_heard_at > SILENCE_SECONDS:
+                    self._namesake_since = now.steady
+                self._namesake_heard_at = now.steady
             return False
         if before is None or silent or beat.clock != before.clock:
             self._clock_moved_at = now.steady
@@ -55,11 +55,11 @@ class Link:
         return True
 
     def hear_another_protocol(self, now: Now) -> None:
-        self._foreigner_heard_at = now.steady
+        self._other_protocol_heard_at = now.steady
 
     def has_another_protocol(self, now: Now) -> bool:
         is_heard = self.beat is not None and not self.is_silent(now)
-        return now.steady - self._foreigner_heard_at <= SILENCE_SECONDS and not is_heard
+        return now.steady - self._other_protocol_heard_at <= SILENCE_SECONDS and not is_heard
 
     def send(self, mission: Mission, now: Now) -> None:
         """Make this the robot's mission. `due` returns it for sending."""
@@ -97,13 +97,13 @@ class Link:
     def is_silent(self, now: Now) -> bool:
         return now.steady - self._heard_at > SILENCE_SECONDS
 
-    def has_rival(self, now: Now) -> bool:
+    def has_namesake(self, now: Now) -> bool:
         """Whether a second robot is sending heartbeats under this name.
 
         The first must be heard too, or it has only restarted twice between two heartbeats.
         """
-        is_heard = self._heard_at > self._rival_since and not self.is_silent(now)
-        return is_heard and now.steady - self._rival_heard_at <= SILENCE_SECONDS
+        is_heard = self._heard_at > self._namesake_since and not self.is_silent(now)
+        return is_heard and now.steady - self._namesake_heard_at <= SILENCE_SECONDS
 
     @property
     def has_lost_its_mission(self) -> bool:

@@ -47,9 +47,8 @@ def plan_outing(
 
     If there is no other way, a `hopeful` one tries a way that has failed before.
     """
-    if place in context.abilities.barred(supervisor) or context.dumps.is_stuck_full(
-        supervisor, now
-    ):
+    is_barred = place in context.abilities.barred(supervisor)
+    if is_barred or context.dumps.is_stuck_full(supervisor, now):
         return None
     site, model, beat = context.site, supervisor.model, supervisor.beat
     shut, obstructed = context.calendar.shut(now.date), context.traffic.obstructed()

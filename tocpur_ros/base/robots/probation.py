@@ -75,7 +75,8 @@ class MissionReview:
 
     def on_observation(self, result: Result, reason: str, *, excused: bool) -> None:
         """An `excused` miss, where the job is known to fail, is not held against the robot."""
-        result = Result.SERVED if result is Result.INCOMPLETE else result  # see `Abilities`
+        # A failed job is no reason for a trial, as `Abilities` deals with broken tools.
+        result = Result.SERVED if result is Result.INCOMPLETE else result
         self._results.add(result)
         if result is Result.SERVED:
             self._record.failures = 0

@@ -38,7 +38,7 @@ from tocpur_ros.site.prices import Times, guessed_seconds
 if TYPE_CHECKING:
     from tocpur_ros.base.context import Context
 
-# After a reload, a robot starts again once it has heard the base.
+# Faults that a robot shows while it restarts after a reload, so the base waits for it.
 STILL_STARTING = (Code.NO_BATTERY, Code.OTHER_SITE, Code.OTHER_ENTRY)
 
 
@@ -89,7 +89,7 @@ class Roster:
 
     @property
     def times(self) -> Times:
-        """For each door and lift, the most seconds that any robot reckons with."""
+        """For each door and lift, the longest delay that any robot expects, in seconds."""
         site, each = self._context.site, [dict(s.model.times) for s in self if s.link.beat]
         return tuple(
             (passage, max(times.get(passage, guessed_seconds(site, passage)) for times in each))
@@ -186,7 +186,7 @@ class Roster:
                 self.assign(supervisor, Purpose.STOP)
 
     def hold(self, supervisor: Supervisor) -> RouteId:
-        """Have the robot finish the job in hand, and then wait for another mission."""
+        """Have the robot finish its current job, and then wait for another mission."""
         return self.assign(supervisor, Purpose.HOLD, blocked=self._context.ledger.avoided())
 
     def hold_all(self) -> None:

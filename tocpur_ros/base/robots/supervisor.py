@@ -50,7 +50,7 @@ class Surroundings(NamedTuple):
 
 
 @dataclass
-class Spell:
+class Stopwatch:
     """Times how long a condition has held without a break."""
 
     since: float = math.inf
@@ -68,7 +68,7 @@ class SupervisorState:
     fault: Code | None = None  # the last that was diagnosed from its heartbeats
     withdrawn: bool = False
     charge_to: float = 0.0  # it is kept in until it has this level
-    tried_in_round: int = 0  # a trial erases the robot's count of that round's budget
+    tried_in_round: int = 0  # of its last trial, which erased its count of that round's budget
     extra_budget: tuple[int, float] = (0, 0.0)  # a round, and what it was given on top in that one
     record: TrackRecord = field(default_factory=TrackRecord)
 
@@ -83,13 +83,14 @@ class Supervisor:
         self._site, self._timing, self._entry = site, timing, fleet_entry(robot, site)
         self.state = RobotState.OUT
         self.fault: RobotFault | None = RobotFault(Code.ABSENT)
-        self.further_fault: RobotFault | None = None  # behind another site or fleet file
+        # A second fault, while the first is that it has another site or fleet file.
+        self.further_fault: RobotFault | None = None
         self.sent_to: str | None = None  # the place of a visit that it is on
         self.review = MissionReview(site, timing, kept.record)
-        self._delayed = Spell()
+        self._delayed = Stopwatch()
         # A fault that takes time to show is not forgotten in a restart.
         self._unheard, self._unacknowledged = (
-            Spell(seconds=math.inf if kept.fault is code else 0.0)
+            Stopwatch(seconds=math.inf if kept.fault is code else 0.0)
             for code in (Code.DEAF, Code.UNACKNOWLEDGED)
         )
 
@@ -184,7 +185,7 @@ class Supervisor:
         if not self.link.hear(beat, now):
             return False
         if before is not None and beat.acknowledged > before.acknowledged:
-            self._unacknowledged = Spell()
+            self._unacknowledged = Stopwatch()
         is_mute = beat.charge.battery is None and beat.charge.battery_low
         if not (is_mute or beat.charge.lacks(self.kept.charge_to)):
             self.kept.charge_to = 0.0
@@ -246,7 +247,7 @@ class Supervisor:
         if self._unheard.seconds <= self._timing.link_fault:
             self._unheard.note(heard and not link.has_heard, now)
         elif link.has_heard and not link.has_lost_its_mission:
-            self._unheard = Spell()
+            self._unheard = Stopwatch()
         if self._unacknowledged.seconds <= self._timing.link_fault or not link.unacknowledged:
             is_due = heard and around.estimator_heard
             self._unacknowledged.note(is_due and link.unacknowledged > 0, now)
@@ -281,7 +282,7 @@ class Supervisor:
         if code in PROBATIONARY and on_trial:
             return RobotState.ON_TRIAL
         if code in OF_THE_BATTERY or (code is Code.UNACKNOWLEDGED and not link.stands_still):
-            return RobotState.BUSY  # it finishes the mission in hand
+            return RobotState.BUSY  # it finishes its current mission
         return RobotState.OUT
 
     def _diagnose(self, now: Now) -> RobotFault | None:

@@ -15,7 +15,7 @@ from tocpur_ros.mission.records import Now
 from tocpur_ros.site.hours import DAY, LAST_DATE
 
 FILES_FOLDER = "files"
-# No browser runs these as a page. Any other file is stored as .bin, and so is a false photo.
+# No browser runs these as a page. Any other file is stored as .bin, as is a photo that is none.
 SAFE_SUFFIXES = ("txt", "csv", "json", "yaml", "log", "wav", "mp3", "ogg", "mp4", "pcd", "zip")
 PHOTO_OPENINGS = {"jpg": b"\xff\xd8\xff", "png": b"\x89PNG\r\n\x1a\n"}
 LEAST_FREE_BYTES, LEAST_FREE_SHARE = 500e6, 0.1  # the lesser of these is what the journal needs
@@ -46,12 +46,12 @@ class FileStore:
         self._date_doubted_until = now.steady + DAY * was_long_off
 
     def take(self, piece: Piece) -> Receipt | None:
-        """The answer to a piece. Another run's get none, so the robot keeps the file for that."""
+        """Take a piece, and return its receipt. Another run's gets none, so the robot keeps it."""
         fits = piece.number < piece.pieces <= MOST_PIECES and len(piece.data) <= PIECE_BYTES
         if piece.run != self._journal.run or not fits:
             return None
         file, whole = self._journal.file(piece.name), True
-        if file is not None and not file.path:  # also one that was given up
+        if file is not None and not file.path:  # even if it was given up as lost
             name, count, parts = self._partial.get(piece.robot, ("", 0, {}))
             parts = parts if (name, count) == (piece.name, piece.pieces) else {}
             parts[piece.number] = piece.data
@@ -105,7 +105,7 @@ class FileStore:
 
 
 def _write_privately(path: Path, data: bytes, *, durable: bool) -> None:
-    """The journal names it only afterwards, so half a file is never seen, and is written again."""
+    """Write in place. That is safe, as the journal names the file only once it is whole."""
     for folder in (path.parent.parent, path.parent):
         folder.mkdir(0o700, exist_ok=True)
     with open(path, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:

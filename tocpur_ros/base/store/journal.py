@@ -23,12 +23,13 @@ from tocpur_ros.mission.database import StorageError, encode
 from tocpur_ros.mission.missions import Mission, RouteId
 from tocpur_ros.mission.records import Heartbeat, Observation
 from tocpur_ros.planning.problem import Plan, Route
+from tocpur_ros.site.hours import DAY
 from tocpur_ros.site.model import Arc
 
 JOURNAL_FILE = "journal.sqlite"
 LONGEST_STINT = 900.0  # seconds; an observation dated later than this allows is misdated
-LONGEST_GAP = 7 * 86400.0  # between two rounds; a longer one may be a wrong date
-# Of observations: the service was done. With a job missed the place is not `served`, all the same.
+LONGEST_GAP = 7 * DAY  # between two rounds; a longer one may be a wrong date
+# SQL for an observation whose service was done, even if a missed job keeps it from being `served`.
 CLEARED = f"(served OR miss = '{Result.INCOMPLETE}')"
 
 

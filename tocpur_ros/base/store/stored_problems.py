@@ -12,7 +12,7 @@ from tocpur_ros.mission.database import Database
 
 
 class StoredProblem(NamedTuple):
-    """A problem in its last words, with the round in which it began, and its dates."""
+    """A problem as it was last worded, with the round in which it began, and its dates."""
 
     round: int
     since: float
@@ -42,7 +42,7 @@ class StoredProblems(Database):
         return {number: load(Problem, self.decode(text)) for number, text in rows}
 
     def problems(self, since: float = -math.inf, until: float = math.inf) -> list[StoredProblem]:
-        """Those of that time, in the order of their starts, but with the open ones last."""
+        """The problems of that span, in the order of their starts, but with the open ones last."""
         read = cache(lambda text: load(Problem, self.decode(text)))  # most of them recur
         rows = self.execute(
             "SELECT round, since, until, problem FROM problems "

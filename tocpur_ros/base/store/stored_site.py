@@ -124,7 +124,7 @@ class StoredSite(Database):
         self.put("files", [self.announced_files()[0] + 1, fingerprints])
 
     def announced_files(self) -> tuple[int, dict[str, str]]:
-        """How often that was told, and the last."""
+        """The number of calls to `announce_files`, and the last fingerprints."""
         count, fingerprints = self.get("files") or (0, {})
         return count, fingerprints
 
@@ -133,7 +133,7 @@ class StoredSite(Database):
         return [(serial, names) for serial, names in self.get("renamings") or ()]
 
     def keep_hours(self, hours: Hours | None, zone: str | None, date: float = 0.0) -> None:
-        """Days off that are over stay, as the report needs them after the file has dropped them."""
+        """Store the fleet's hours. Past days off stay for the report, if the file drops them."""
         today, (before, _) = local_time(date, zone).date(), self.hours()
         days_off = {days for days in (before.days_off if before else ()) if days.last < today}
         self.put("hours", [hours and dump(hours), zone])

@@ -92,7 +92,7 @@ class StoredVisits(Database):
         return found[0] if found else None
 
     def miss_after(self, place: str, number: int) -> StoredObservation | None:
-        """The last time, after that observation, that a robot was sent there in vain."""
+        """The place's last miss after the observation with this number, if any."""
         after = max(number, self.last_observation() - SEARCHED_BACK)
         where = "+place = ? AND id > ? AND NOT served ORDER BY id DESC LIMIT 1"
         return next(iter(self._observations(where, place, after)), None)

@@ -95,7 +95,7 @@ class Strategy(ABC):
 
     @abstractmethod
     def makes_room_for_a_visit(self, now: Now) -> bool:
-        """Whether a robot may leave on a visit now. If not, the strategy works towards it."""
+        """Whether a robot may leave on a visit now. It may ask for a round, to allow that soon."""
 
     def on_visit_begun(self, supervisor: Supervisor, place: str) -> None:
         self.plan_again()

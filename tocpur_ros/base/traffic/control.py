@@ -132,7 +132,7 @@ class Traffic:
             if watch.course and name in self.interlocking.ways and self._is_heard(watch, now)
         ]
         under_way.sort(key=lambda watch: watch.rank)
-        self.orders.part_those_that_have_met(under_way, now.steady)
+        self.orders.halt_those_that_have_met(under_way, now.steady)
         self._grant(under_way)
         while self._changed:
             self._keep(self.watches[self._changed.pop()])

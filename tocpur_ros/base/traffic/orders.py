@@ -28,7 +28,7 @@ class Orders:
         self._times_met = Counter[frozenset[str]]()
         self.deadlocks_broken = 0
 
-    def part_those_that_have_met(self, under_way: list[Watch], now: float) -> None:
+    def halt_those_that_have_met(self, under_way: list[Watch], now: float) -> None:
         """Halt pairs of robots that have stalled near each other, and mark their edges narrow."""
         sound = [
             w for w in under_way if w.supervisor.fault is None and w.instruction.order is Order.GO
@@ -41,9 +41,9 @@ class Orders:
                     other.is_held or other.is_serving or other.seconds_stalled > STALL_SECONDS / 2
                 )
                 if other is not watch and stands and gap < MEETING_METRES:
-                    self._part((watch, other), now)
+                    self._halt((watch, other), now)
 
-    def _part(self, pair: tuple[Watch, Watch], now: float) -> None:
+    def _halt(self, pair: tuple[Watch, Watch], now: float) -> None:
         for watch in pair:
             way = self._interlocking.ways[watch.supervisor.name]
             ahead = min(way.at + 1, way.end)

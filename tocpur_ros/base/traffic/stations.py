@@ -7,21 +7,20 @@ from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise, product
+from itertools import product
 
 from tocpur_ros.base.traffic.spots import Spot, floor_at, spot, spot_of
 from tocpur_ros.mission.courses import Course
 from tocpur_ros.site.fleet import Fleet, Robot
-from tocpur_ros.site.model import Arc, Site
+from tocpur_ros.site.model import CAR_METRES, Arc, Site, line_length
 from tocpur_ros.site.narrows import Narrows, widest_radius
 
 FOLLOWING_GAP = 1.0  # metres between two robots in a narrow stretch, at least
 STANDING_ROOM = 0.26  # between the rims of two robots that stand
 AT_HOME = 0.5
 OFF_THE_LANE = 1.5  # metres up to which a robot still counts as on an edge
-A_HAIR = 0.01  # metres of approach for a robot that stands just beside its place
+LEAST_APPROACH = 0.01  # metres, for a robot that stands just beside its place
 LINES_KEPT = 1000
-IN_A_CAR = 1.0  # metres from a lift's stop
 GRID = 0.2  # points off the edges are rounded to this, so that their number stays bounded
 
 
@@ -126,7 +125,7 @@ class Stations:
 
     def is_parked(self, robot: Robot, point: Spot) -> bool:
         """Whether `point` is at the robot's home. With no dock, that is its start or its end."""
-        ends = (robot.start_place(self._site.depot), robot.end_place(self._site.depot))
+        ends = robot.homes(self._site.depot)
         homes = self._homes_of(robot) if robot.dock else map(self._point_of, ends)
         return any(math.dist(point, home) <= AT_HOME for home in homes)
 
@@ -194,16 +193,13 @@ class Stations:
         return shut, {arc[1] for arc, lane in zip(nearby, lanes, strict=True) if lane[-1] in near}
 
     def _may_pass_near(self, arc: Arc, held: Iterable[Station]) -> bool:
-        line = self._site.polyline(*arc)
-        reach = sum(math.dist(a, b) for a, b in pairwise(line)) + self._gap
+        reach = line_length(self._site.polyline(*arc)) + self._gap
         is_near = any(math.dist(self._point_of(arc[0]), s.point) <= reach for s in held)
         return is_near or not self._site.cars.keys().isdisjoint(arc)
 
     def _homes_of(self, robot: Robot) -> Iterator[Spot]:
-        depot = self._site.depot
         if robot.dock is None:
-            ends = {robot.start_place(depot), robot.end_place(depot)}
-            yield from map(self._point_of, ends & self._shared)
+            yield from map(self._point_of, self._shared.intersection(robot.homes(self._site.depot)))
         yield from (spot_of(self._site, pose) for pose in (robot.dock, robot.parking_pose) if pose)
 
     def _point_of(self, place: str) -> Spot:
@@ -221,7 +217,7 @@ class Stations:
             line = self._straight(origin, self._point_of(place))
             way = _way_from(line[0])
             is_wide = bool(metres) and not any(station.narrow for station in line)
-            way.extend(line, max(metres, A_HAIR), None, may_wait=is_wide)
+            way.extend(line, max(metres, LEAST_APPROACH), None, may_wait=is_wide)
         else:
             rest, exits = rests[source], self._site.exits
             way = _way_from(rest[0], (source, place))
@@ -266,8 +262,9 @@ class Stations:
                 if math.dist(point, other.point) < least:
                     station.near.add(other)
                     other.near.add(station)
-        for lift in {lift for car, lift in self._cars.items() if math.dist(point, car) <= IN_A_CAR}:
-            self._in_lift[lift].append(station)  # one car is on every floor, and takes one robot
+        cars = self._cars.items()
+        for lift in {lift for car, lift in cars if math.dist(point, car) <= CAR_METRES}:
+            self._in_lift[lift].append(station)  # a lift takes one robot, on whichever floor
             station.near.update(self._in_lift[lift])
             for other in self._in_lift[lift]:
                 other.near.add(station)

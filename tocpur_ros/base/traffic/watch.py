@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 from tocpur_ros.base.robots.supervisor import Supervisor
@@ -132,18 +131,12 @@ class Watch:
         self.seconds_held = self.seconds_held + seconds if beat.motion.held else 0.0
         is_excused = beat.motion.held or self.is_serving or beat.passing.awaited
         self.seconds_in_the_way += seconds * (is_waited_for and not is_excused)
-        if (
-            is_new
-            or not beat.motion.should_move
-            or beat.motion.metres >= self._gained_at + GAINED_METRES
-        ):
+        has_gained = beat.motion.metres >= self._gained_at + GAINED_METRES
+        if is_new or has_gained or not beat.motion.should_move:
             self.seconds_stalled, self._gained_at = 0.0, beat.motion.metres
         else:
             self.seconds_stalled += seconds
 
     def _makes_sense(self, course: Course) -> bool:
-        site, walk = self._site, course.walk
-        is_known = (
-            bool(walk) and walk[0] in site.places and math.hypot(course.x, course.y) < FARTHEST
-        )
-        return is_known and all(site.has_arc(*arc) for arc in pairwise(walk))
+        is_plausible = math.hypot(course.x, course.y) < FARTHEST
+        return is_plausible and bool(course.walk) and self._site.has_walk(course.walk)

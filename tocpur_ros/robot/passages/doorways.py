@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from tocpur_ros.site.fleet import Passage, Pose
-from tocpur_ros.site.model import Point, Site
+from tocpur_ros.site.model import Point, Site, point_between
 
 HALF_WIDTH = 0.75  # metres on each side of the edge's line
 
@@ -26,7 +26,7 @@ class Doorways:
             elif edge.door:
                 self._lines[Passage("door", edge.door), a.floor].append(line)
 
-    def holds(self, passage: Passage, pose: Pose, margin: float) -> bool:
+    def contains(self, passage: Passage, pose: Pose, margin: float) -> bool:
         """Whether `pose` is on one of its edges, and over `margin` metres from both ends."""
         for line in self._lines.get((passage, pose.floor), ()):
             aside, along, rest = _nearest(line, (pose.x, pose.y))
@@ -42,7 +42,7 @@ def _nearest(line: Sequence[Point], point: Point) -> tuple[float, float, float]:
         length = math.dist(a, b)
         ahead = (point[0] - a[0]) * (b[0] - a[0]) + (point[1] - a[1]) * (b[1] - a[1])
         share = min(1.0, max(0.0, ahead / length**2)) if length else 0.0
-        foot = (a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1]))
+        foot = point_between(a, b, share)
         nearest = min(nearest, (math.dist(point, foot), total + share * length))
         total += length
     return *nearest, total - nearest[1]

@@ -28,12 +28,12 @@ class PassageDriver:
         self._speed, self._log, self._holds = equipment.robot.speed, log, log.holds
         self._building = equipment.building
         self.keeper = Keeper(equipment, log, save)
-        self.awaited: Passage | None = None  # while the robot stands for it
+        self.awaited: Passage | None = None  # the one that the robot stands and waits for
         self.seconds_waited = 0.0  # in all
         self._now = 0.0
         self._waypoints: Sequence[Waypoint] = ()
         self._origin = log.pose
-        self._sent = 0  # the driver has the waypoints before this one, or none if it is 0
+        self._sent = 0  # the index after the last waypoint that the driver has; 0 if it stands
         self._has_driven = False  # since the last `work`
         self._next_request = math.inf
         # The progress when the driver was last given a `go`, and the progress now.
@@ -49,7 +49,8 @@ class PassageDriver:
             self.keeper.waited[self.awaited] += seconds
             self.seconds_waited += seconds
         if (pose := self._driver.pose()) and pose.floor != self._log.pose.floor:
-            self._driver.localise(self._log.pose)  # it was put on its dock, or died on arrival
+            # Someone put it on its dock, or the executor died while it changed floor.
+            self._driver.localise(self._log.pose)
 
     def work(self) -> None:
         if self._holds.held and not self._waypoints:
@@ -67,7 +68,7 @@ class PassageDriver:
 
     def go(self, waypoints: Sequence[Waypoint]) -> None:
         self._waypoints, self._progress = waypoints, Progress("driving")
-        self._origin, self.keeper.rider.has_turned_back = self.pose() or self._log.pose, ""
+        self._origin, self.keeper.rider.diversion = self.pose() or self._log.pose, ""
         self._steer(is_new=True)
 
     def cancel(self) -> None:
@@ -101,7 +102,7 @@ class PassageDriver:
         """Ask for what lies ahead, and send the driver as far as it may go."""
         passed, waypoints, keeper = self._progress.passed, self._waypoints, self.keeper
         head = replace(waypoints[passed], metres=self._metres_to(passed))
-        if self._holds.is_aboard and not keeper.rider.has_turned_back:
+        if self._holds.is_aboard and not keeper.rider.diversion:
             keeper.rider.ask(self._holds.lift, head.pose.floor or "")
         elif head.through and head.through.kind == "lift" and not self._holds.is_aboard:
             keeper.rider.ask(head.through.name, head.pose.floor or "")
@@ -130,7 +131,7 @@ class PassageDriver:
         return waypoint.metres * min(1.0, distance(pose, waypoint.pose) / whole)
 
     def _wanted(self, ahead: Sequence[Waypoint]) -> list[Passage]:
-        """A lift once the robot stands before it, and the doors that it will soon reach."""
+        """What to ask for now: a lift once the robot is at it, and the doors just ahead."""
         wanted, seconds, self._next_request = list[Passage](), 0.0, math.inf
         for waypoint in ahead:
             if (passage := waypoint.through) and passage.kind == "lift":
@@ -152,17 +153,17 @@ class PassageDriver:
         passage, holds, rider = waypoint.through, self._holds, self.keeper.rider
         if waypoint.pose.floor != self._log.pose.floor or not self._may_set_off:
             return False
-        if holds.is_aboard and rider.has_turned_back:
+        if holds.is_aboard and rider.diversion:
             return False
         if passage is None or passage.kind == "door":
             return passage is None or passage in self.keeper.open_doors
         return passage.name == holds.lift and rider.is_ready and not rider.fault
 
     def _refusal(self, passage: Passage) -> str:
-        """Why the robot waits for it no longer. In a car it waits until it can get out."""
+        """Why to give up waiting; empty to wait on. In a car, it waits until it can get out."""
         rider, waited = self.keeper.rider, self.keeper.waited[passage]
         if self._holds.is_aboard:
-            return (rider.has_turned_back or rider.fault) if rider.is_ready else ""
+            return (rider.diversion or rider.fault) if rider.is_ready else ""
         if passage.kind == "lift" and rider.fault:
             return rider.fault
         if waited <= self.keeper.patience(passage):

@@ -1,4 +1,4 @@
-"""What a robot remembers of doors and lifts. A building forgets no request, so neither may it."""
+"""What a robot remembers of doors and lifts. A request outlasts a restart, so it is saved."""
 
 from __future__ import annotations
 
@@ -10,12 +10,12 @@ from tocpur_ros.site.fleet import Passage
 from tocpur_ros.site.prices import Times
 
 LEARNING_RATE = 0.25
-# Plans use a time with this much in hand, and keep it until it is off by this share and a second.
-IN_HAND, DRIFT = 1.1, 0.15
+MARGIN = 1.1  # plans use the measured delay times this
+DRIFT = 0.15  # the share by which the delay must fall before plans use a shorter one
 
 
 class Timed(NamedTuple):
-    """The seconds for which a door or a lift keeps the robot."""
+    """The seconds by which a door or a lift delays the robot: as measured, and as plans assume."""
 
     mean: float
     planned: float
@@ -23,11 +23,11 @@ class Timed(NamedTuple):
 
 @dataclass
 class Holds:
-    """A part of the logbook. A request is saved here before it is made."""
+    """The doors and lifts that the robot holds. A request is saved here before it is made."""
 
     held: list[Passage] = field(default_factory=list)  # until the release is confirmed
     lift: str = ""  # the one in use
-    bound_for: str = ""  # the floor that it is asked to
+    bound_for: str = ""  # the floor that the lift was asked to go to
     is_aboard: bool = False
     is_level: bool = False  # the car was last seen open on the robot's floor, and is to stay there
     is_unplaced: bool = False  # it has changed floor, and has had no pose since
@@ -41,6 +41,6 @@ class Holds:
     def learn(self, passage: Passage, seconds: float, guess: float) -> None:
         mean, planned = self.timed.get(passage, Timed(guess, guess))
         mean += LEARNING_RATE * (seconds - mean)
-        if mean > planned + 1 or IN_HAND * mean < (1 - DRIFT) * planned - 1:
-            planned = math.ceil(IN_HAND * mean)
+        if mean > planned + 1 or MARGIN * mean < (1 - DRIFT) * planned - 1:
+            planned = math.ceil(MARGIN * mean)
         self.timed[passage] = Timed(mean, planned)

@@ -23,35 +23,34 @@ TAKEN_OUT = "it was taken out of a lift, or its floor is gone. Put it on its doc
 
 
 class Keeper:
-    """The only user of the `Building`. It outlasts missions, as a paused robot still holds on."""
+    """Asks for doors and lifts, and releases them. It also runs between missions, as in a pause."""
 
     def __init__(self, equipment: Equipment, log: Logbook, save: Callable[[], None]) -> None:
         self._equipment, self._site, self._log, self._save = equipment, equipment.site, log, save
         self._holds, self._doorways = log.holds, Doorways(self._site)
         self.rider = Rider(equipment, log, save)
         self.open_doors: set[Passage] = set()
-        self.inside: Passage | None = None  # in whose doorway or car it is
+        self.inside: Passage | None = None  # the one whose doorway or car the robot is in
         self.waited: dict[Passage, float] = defaultdict(float)  # seconds, since it was asked for
         self._entered: set[Passage] = set()
         self._refusal: tuple[str, str] = ("", "")
         self._trusted: tuple[Pose | None, float] = (None, 0.0)  # with its time
         self._jumped_at = math.inf
-        self.rider.take_stock()
+        self.rider.notice_being_aboard()
+        # A held door that the site lacks may have been renamed, so hold any that the robot is in.
         if any(p.kind == "door" and p.name not in self._site.doors for p in self._holds.held):
-            doors = {
-                p for p in self._site.passages.values() if p.kind == "door"
-            }  # renamed, perhaps
-            doors -= {*self._holds.held}
-            self._holds.held += [p for p in doors if self._doorways.holds(p, log.pose, UNDER_WAY)]
+            others = {*self._site.passages.values()} - {*self._holds.held}
+            around = (p for p in others if self._doorways.contains(p, log.pose, UNDER_WAY))
+            self._holds.held += [passage for passage in around if passage.kind == "door"]
 
     def patience(self, passage: Passage) -> float:
-        """The seconds for which it is waited for."""
+        """The seconds to wait for it before giving up."""
         timed = self._holds.timed.get(passage)
         usual = max(guessed_seconds(self._site, passage), timed.planned if timed else 0.0)
         return self._equipment.patience + DEADLINE_FACTOR * usual
 
     def note_refusal(self, passage: Passage, reason: str) -> None:
-        """It has failed, so its time says nothing."""
+        """Record why it did not let the robot through, and learn no delay from this try."""
         self.waited.pop(passage, None)
         self._entered.discard(passage)
         self._refusal = str(passage), reason
@@ -60,7 +59,7 @@ class Keeper:
         self._entered.add(passage)
 
     def _trusted_pose(self, now: float, *, is_driving: bool) -> Pose | None:
-        """A pose that has jumped must last, or one stray reading would shut a door on the robot."""
+        """The pose, less brief jumps, so that one stray reading cannot shut a door on the robot."""
         pose, (last, then) = self._equipment.driver.pose(), self._trusted
         last = self._log.pose if last and last.floor != self._log.pose.floor else last
         possible = JUMP_METRES + 2 * self._equipment.robot.speed * (now - then) * is_driving
@@ -82,14 +81,14 @@ class Keeper:
         pose = self._trusted_pose(now, is_driving=is_driving)
         self.inside, self.open_doors = None, set()
         if pose is not None and holds.lift:
-            rider.look_round(pose)
+            rider.on_pose(pose)
+        if building is None:
+            return
         margin = UNDER_WAY if self._log.position.offset else self._equipment.visit_radius
-        for passage in [*holds.held] if building else ():
-            assert building is not None
+        for passage in [*holds.held]:
             is_its_lift = passage == ("lift", holds.lift)
-            if (is_its_lift and holds.is_aboard) or self._doorways.holds(
-                passage, pose or self._log.pose, margin
-            ):
+            is_aboard = is_its_lift and holds.is_aboard
+            if is_aboard or self._doorways.contains(passage, pose or self._log.pose, margin):
                 self.inside = passage
             elif passage not in wanted and pose is not None:
                 self._release(passage)

@@ -10,10 +10,9 @@ from tocpur_ros.robot.equipment import Equipment
 from tocpur_ros.robot.interfaces import Car
 from tocpur_ros.robot.logbook import Logbook
 from tocpur_ros.site.fleet import Passage, Pose
-from tocpur_ros.site.model import Place, Site
+from tocpur_ros.site.model import CAR_METRES, Place, Site
 from tocpur_ros.site.walks import distance
 
-CAR_METRES = 1.0  # from a stop, within which the car would take the robot along
 UNHEARD_SECONDS = 10.0  # for which a lift may be silent, with the robot in it
 
 
@@ -22,16 +21,12 @@ class Rider:
 
     def __init__(self, equipment: Equipment, log: Logbook, save: Callable[[], None]) -> None:
         self._site, self._driver = equipment.site, equipment.driver
-        self._building, self._log, self._holds, self._save = (
-            equipment.building,
-            log,
-            log.holds,
-            save,
-        )
+        self._building, self._save = equipment.building, save
+        self._log, self._holds = log, log.holds
         self.car: Car | None = None
         self.is_ready = False  # to be entered or left, with the robot localised on that floor
         self.peril, self.detail = Peril.NONE, ""
-        self.has_turned_back = ""  # why it has settled for another floor than was asked for
+        self.diversion = ""  # why it gets out on another floor than it asked for, if it does
         self._unready_since = self._unheard_since = math.inf
         if log.holds.is_unplaced:  # Nav2 may have the new floor's map, and yet the old one's pose
             self._driver.localise(log.pose)
@@ -53,8 +48,8 @@ class Rider:
         self._holds.is_aboard = self._holds.is_level = self.is_ready = False
         self.car, self.peril, self.detail = None, Peril.NONE, ""
 
-    def take_stock(self) -> None:
-        """After a start or a move by hand: a robot that is in a car needs that lift to get out."""
+    def notice_being_aboard(self) -> None:
+        """If the robot is in a car after a start or a move by hand, call that lift to get out."""
         holds, site, pose = self._holds, self._site, self._log.pose
         for stop, lift in site.cars.items():
             is_known = holds.lift == lift and holds.bound_for in site.floors
@@ -63,7 +58,7 @@ class Rider:
                 holds.is_aboard = True
                 self.ask(lift, pose.floor or "")
 
-    def look_round(self, pose: Pose) -> None:
+    def on_pose(self, pose: Pose) -> None:
         """Notice that the robot has boarded, has left, or was taken out."""
         holds, stop = self._holds, self._stop_on(pose.floor)
         if holds.is_unplaced:
@@ -75,15 +70,15 @@ class Rider:
             self._save()
 
     def advance(self, now: float, patience: float) -> None:
-        """Keep the lift. With the robot aboard, it has `patience` seconds to get there."""
+        """Poll the lift. With the robot aboard, it must arrive within `patience` seconds."""
         holds = self._holds
         assert self._building is not None
         self.car = car = self._building.call_lift(holds.lift, holds.bound_for)
         open_at = self._stop_on(car.floor) if car and car.is_open and car.is_ours else None
         is_late = now - self._unready_since > patience
         is_astray = holds.is_aboard and open_at and open_at.floor != holds.bound_for
-        if car and is_astray and (car.fault or is_late):  # better the wrong floor than the car
-            self.has_turned_back = car.fault or f"it did not go to {holds.bound_for}"
+        if car and is_astray and (car.fault or is_late):  # get out here, or it may be trapped
+            self.diversion = car.fault or f"it did not go to {holds.bound_for}"
             self.ask(holds.lift, car.floor)
         is_there = open_at is not None and open_at.floor == holds.bound_for
         if open_at and is_there and holds.is_aboard and open_at.floor != self._log.pose.floor:
@@ -122,11 +117,8 @@ class Rider:
 
     def _stop_on(self, floor: str | None) -> Place | None:
         lift, places = self._site.lifts.get(self._holds.lift), self._site.places
-        return (
-            next((places[s] for s in lift.stops if places[s].floor == floor), None)
-            if lift
-            else None
-        )
+        stops = (places[name] for name in (lift.stops if lift else ()))
+        return next((stop for stop in stops if stop.floor == floor), None)
 
 
 def carried(site: Site, pose: Pose, before: Place, after: Place) -> Pose:

@@ -22,7 +22,7 @@ class Parking(Travel):
         itinerary, setbacks, step = journey.itinerary, journey.setbacks, journey.itinerary.steps[0]
         assert isinstance(step, Dock)
         is_well = not (journey.limits.has_turned_back or setbacks.doubt)
-        stays = (itinerary.is_where_it_stays and is_well) or _is_at(journey, step.walk[-1])
+        stays = (itinerary.is_at_stints_end and is_well) or _is_at(journey, step.walk[-1])
         if stays or _is_at(journey, (way := itinerary.way_to_park(step.walk))[-1]):
             journey.end()
         elif setbacks.in_a_row >= FAILURES_TO_GIVE_UP:
@@ -53,7 +53,7 @@ class Parking(Travel):
         home = journey.robot.parking_pose or journey.site.places[place]
         near = NEAR_HOME + journey.site.drift
         is_near = journey.itinerary.is_home(place) and pose and distance(pose, home) <= near
-        # From an edge, docking would push against whatever has stopped it.
+        # If it failed on an edge it does not dock, which would push against whatever stopped it.
         if is_near and not (journey.equipment.charger and self.leg.arc_at(self.progress.passed)):
             self._judge_the_drive(now - journey.setbacks.stalled)  # something may stand on its home
             return self._on_arrival(now)

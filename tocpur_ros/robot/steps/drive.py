@@ -90,11 +90,9 @@ class Driving(Travel):
 
 
 def _is_needless(journey: Journey, stop: Unload) -> bool:
-    """Whether the dump has failed, or an earlier unloading has taken this one's place."""
-    itinerary, is_light = (
-        journey.itinerary,
-        journey.log.cargo.load < (journey.robot.capacity or 0) / 2,
-    )
+    """Whether to skip the unloading: its dump has failed, or the robot has unloaded early."""
+    itinerary = journey.itinerary
+    is_light = journey.log.cargo.load < (journey.robot.capacity or 0) / 2
     return stop.place not in itinerary.dumps or (itinerary.has_unloaded_early and is_light)
 
 

@@ -49,7 +49,7 @@ class Serving(ActiveStep):
                 reading = journey.log.take_on(reading, journey.robot)
             journey.log.note_reading(reading)
             jobs = self._place.jobs[len(journey.log.done_there) - 1 :]
-            while jobs and jobs[0] not in journey.equipment.jobs:  # no base of ours asks for this
+            while jobs and jobs[0] not in journey.equipment.jobs:  # the base should never ask this
                 journey.log.note_reading(Reading(jobs[0], Result.JOB_FAILED, reason="it has none"))
                 jobs = jobs[1:]
             if not jobs:
@@ -160,7 +160,7 @@ def _observation(
     jobs: Sequence[str],
     why_undone: str,
 ) -> Observation:
-    """`done` begins with the service. The place's other `jobs` were interrupted."""
+    """The visit's observation. `done` begins with the service; missing `jobs` were interrupted."""
     service, *readings = done
     undone = [job for job in jobs if all(reading.job != job for reading in readings)]
     readings += [Reading(job, Result.INTERRUPTED, reason=why_undone) for job in undone]

@@ -12,7 +12,6 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.robot.passages.rider import CAR_METRES
 from tocpur_ros.ros.messages import bare_pose_message
 from tocpur_ros.ros.names import within
 from tocpur_ros.ros.nav2.floors import FloorMaps
@@ -22,7 +21,7 @@ from tocpur_ros.ros.nav2.initial_pose import InitialPose
 from tocpur_ros.ros.nav2.pose import PoseTracker
 from tocpur_ros.ros.nav2.robot_map import MapCheck, watch_map
 from tocpur_ros.site.fleet import Pose
-from tocpur_ros.site.model import Site
+from tocpur_ros.site.model import CAR_METRES, Site
 from tocpur_ros.site.occupancy import OccupancyMap, load_map
 from tocpur_ros.site.walks import distance
 

@@ -23,12 +23,12 @@ from rclpy.signals import SignalHandlerOptions
 from rmf_door_msgs.msg import DoorMode, DoorRequest, DoorState
 from rmf_lift_msgs.msg import LiftRequest, LiftState
 
-from tocpur_ros.robot.passages.rider import CAR_METRES, carried
+from tocpur_ros.robot.passages.rider import carried
 from tocpur_ros.ros.launching.storeys import Storeys
 from tocpur_ros.ros.launching.world import WALL_HEIGHT, WORLD
 from tocpur_ros.sim.building import SimulatedBuilding
 from tocpur_ros.site.fleet import Passage, Pose
-from tocpur_ros.site.model import Site
+from tocpur_ros.site.model import CAR_METRES, Site
 from tocpur_ros.site.walks import distance
 
 REPORT_SECONDS = 0.5

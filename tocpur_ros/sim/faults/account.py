@@ -1,4 +1,4 @@
-"""Invariants of the patrol's account of itself: it is one, and a restart does not change it."""
+"""Invariants of the patrol's reported problems: all views agree, and a restart changes none."""
 
 from __future__ import annotations
 
@@ -83,7 +83,7 @@ class Account:
                 yield f"a restart has led to the alert: {title}"
 
     def _disagreements(self) -> Iterator[str]:
-        """The report words the journal's problems, so those stand in for it."""
+        """Compare the console and the status with the journal, from which the report is made."""
         fleet = self._fleet
         stored = [p for p in fleet.journal.open_problems().values() if p.level != "ok"]
         matters = overview(self._planner, {}, fleet.now)["matters"]

@@ -24,7 +24,7 @@ def closed_by_the_operator(fleet: ScheduledFleet) -> dict[tuple[str, ...], float
 
 
 class Closings:
-    """A robot is excused only while word of a closure cannot have reached it."""
+    """Checks each move. A robot is excused only while it cannot have heard of the closure."""
 
     def __init__(self, fleet: ScheduledFleet) -> None:
         self._fleet, self._found = fleet, list[str]()

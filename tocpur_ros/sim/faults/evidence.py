@@ -16,19 +16,19 @@ class JobWitness:
 
     def __init__(self) -> None:
         self._given: dict[str, Outcome] = {}  # by the visit's id, less its run
-        self._in_hand: dict[str, str] = {}  # each robot's last
+        self._latest: dict[str, str] = {}  # each robot's last
         self._excused: set[str] = set()  # a kill may come before the robot has written it down
         self.stored: dict[str, bytes] = {}
 
     def on_outcome(self, robot: str, visit: Visit, outcome: Outcome) -> Outcome:
-        """Returns it with files that differ from all others."""
+        """Record a job's outcome. Returns it with its files made unique, so they can be traced."""
         files = tuple(File(suffix, data + visit.id.encode()) for suffix, data in outcome.files)
-        key = self._in_hand[robot] = visit.id.partition("-")[2]
+        key = self._latest[robot] = visit.id.partition("-")[2]
         self._given[key] = replace(outcome, files=files)
         return self._given[key]
 
     def on_kill(self, process: str) -> None:
-        self._excused.add(self._in_hand.get(process, ""))
+        self._excused.add(self._latest.get(process, ""))
 
     def has_completed(self, visit: Visit) -> bool:
         """Whether all of the place's jobs are now done, at the visit that this job is part of."""

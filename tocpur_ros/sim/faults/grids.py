@@ -12,7 +12,7 @@ import networkx as nx
 
 from tocpur_ros.site.fleet import BatterySpec, Fleet, Job, Pose, Robot
 from tocpur_ros.site.hours import Hours
-from tocpur_ros.site.model import Edge, Place, Site
+from tocpur_ros.site.model import Edge, Place, Site, point_between
 
 START = 1.8e9  # 08:00 UTC
 BREAKS = {(0.0, 60.0): ["08:01-23:00"], (60.0, 120.0): ["07:00-08:01", "08:02-23:00"]}
@@ -60,7 +60,7 @@ def with_jobs(rng: random.Random, site: Site, fleet: Fleet) -> tuple[Site, Fleet
 def with_a_junction(site: Site, edge: Edge) -> Site:
     """The site, with `edge` in two parts."""
     a, b, share = site.places[edge.source], site.places[edge.target], 0.25
-    x, y = a.x + share * (b.x - a.x), a.y + share * (b.y - a.y)
+    x, y = point_between((a.x, a.y), (b.x, b.y), share)
     junction = Place("junction", x, y, serve=False, floor=a.floor)
     first = replace(edge, target=junction.name, length=share * edge.length)
     second = replace(edge, source=junction.name, length=(1 - share) * edge.length)

@@ -16,7 +16,6 @@ from tocpur_ros.mission.files import Piece, Receipt
 from tocpur_ros.mission.missions import Mission
 from tocpur_ros.mission.records import Acknowledgement, Estimates, Heartbeat, Now, Report
 from tocpur_ros.robot.interfaces import Charger, Outcome, Service
-from tocpur_ros.robot.passages.rider import CAR_METRES
 from tocpur_ros.sim.crowd import share_before
 from tocpur_ros.sim.faults.parts import (
     AlteredJob,
@@ -27,7 +26,7 @@ from tocpur_ros.sim.faults.parts import (
 from tocpur_ros.sim.fleet import STEP_SECONDS, Message, Scenario, SimulatedFleet
 from tocpur_ros.site.fleet import Pose, Robot
 from tocpur_ros.site.hours import DAY
-from tocpur_ros.site.model import Point
+from tocpur_ros.site.model import CAR_METRES, Point
 from tocpur_ros.site.walks import distance
 
 SKEW_SECONDS = 3600.0

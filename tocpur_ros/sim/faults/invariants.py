@@ -29,7 +29,7 @@ from tocpur_ros.sim.faults.turns import Turns
 from tocpur_ros.sim.fleet import Message
 from tocpur_ros.sim.growth import Growth
 from tocpur_ros.site.fleet import Robot
-from tocpur_ros.site.model import Point
+from tocpur_ros.site.model import Point, point_between
 from tocpur_ros.site.walks import distance
 
 SHORTEST_RUN = 165.0  # seconds, so that a late restart is part of it
@@ -135,9 +135,8 @@ class _WatchedFleet(ScheduledFleet):
 
     def room_ahead(self, robot: str, start: Point, end: Point) -> float:
         share = super().room_ahead(robot, start, end)
-        (x, y), (dx, dy) = start, (end[0] - start[0], end[1] - start[1])
         for check in (self.turns, self.closings, self.thresholds):
-            check.on_drive(robot, start, (x + share * dx, y + share * dy))
+            check.on_drive(robot, start, point_between(start, end, share))
         return share
 
     def send(self, message: Message) -> None:

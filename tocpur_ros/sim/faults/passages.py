@@ -1,4 +1,4 @@
-"""Invariants of doors and lifts, judged from the simulation's truth, and kills on the way."""
+"""Invariants of doors and lifts, judged from the simulation's truth, and crashes in them."""
 
 from __future__ import annotations
 
@@ -15,9 +15,9 @@ from tocpur_ros.sim.faults.turns import lies_between
 from tocpur_ros.site.fleet import Passage
 from tocpur_ros.site.model import Point
 
-# Metres from a stop: the car takes along what is within the first; its doors reach to the second.
-IN_THE_CAR, AT_ITS_DOORS = 1.0, 1.5
-LONGEST_HOLD, LONGEST_STAY = 2.0, 15.0  # seconds at rest: clear of it, and in it
+IN_THE_CAR, AT_ITS_DOORS = 1.0, 1.5  # metres from a lift's stop
+LONGEST_HOLD = 2.0  # seconds for which an idle robot may hold a door or a lift that it is clear of
+LONGEST_STAY = 15.0  # seconds for which it may stand in one
 
 
 class Thresholds:
@@ -53,7 +53,7 @@ class Thresholds:
                 self._found.append(f"{robot} boards lift {name} in fire mode")
 
     def _look(self, robot: str) -> None:
-        """After each of its executor's turns."""
+        """Check the robot after each turn of its executor, and crash that if a kill is due."""
         body, building = self._fleet.bodies[robot], self._building
         for name in building.lifts.keys() - building.on_fire:
             self._calm_at[name, robot] = body.time

@@ -18,21 +18,21 @@ from tocpur_ros.site.prices import priced
 from tocpur_ros.site.walks import Ways, both_ways, distance
 
 BUDGET_COUNTED = 0.9
-SPEED_COUNTED = 0.6  # for doors and lifts: a robot's own, and what it keeps in hand
-A_ROBOTS_BERTH = 1.3  # metres that a standing robot keeps others from
+SPEED_COUNTED = 0.6  # to price doors and lifts: the robots' speed, plus their margin
+CLEARANCE = 1.3  # metres that others must keep from a standing robot
 CLOSING_SECONDS = 25.0  # before a break, in which a plan may no longer fit
 
 Distances = dict[str, dict[str, float]]
 
 
 class TrueReach:
-    """It knows the site as it was before any edit, which changes no way."""
+    """Works on the site as it was before any edit, as an edit only splits an edge."""
 
     def __init__(self, fleet: ScheduledFleet) -> None:
         self._fleet, self._site = fleet, fleet.scenario.site
 
     def circumstances(self) -> object:
-        """All that it depends on, besides where the robots stand."""
+        """All that the reach depends on, besides where the robots stand."""
         fleet = self._fleet
         return fleet.active, {*fleet.in_force}, fleet.run_state, self._on_a_break()
 
@@ -85,7 +85,7 @@ class TrueReach:
         """Whether it is in or at a car that is out of order."""
         pose, cars = self._fleet.bodies[robot].pose(), {a for a, _ in self._out_of_order()}
         places = (self._site.places[car] for car in cars & self._site.cars.keys())
-        return any(distance(pose, place) < A_ROBOTS_BERTH for place in places)
+        return any(distance(pose, place) < CLEARANCE for place in places)
 
     def _beyond_its_jobs(self, robot: Robot) -> set[str]:
         fleet, places = self._fleet, self._site.places
@@ -174,7 +174,7 @@ class TrueReach:
             for edge in site.edges
             for at in strays
             if edge.narrow
-            and _distance_to(points[edge.source], points[edge.target], at) < A_ROBOTS_BERTH
+            and _distance_to(points[edge.source], points[edge.target], at) < CLEARANCE
         )
         return {*beside_a_stray} | {
             (a, b)
@@ -186,7 +186,7 @@ class TrueReach:
 
 
 def _is_beside(place: Place, points: list[Point]) -> bool:
-    return any(math.dist(point, (place.x, place.y)) < A_ROBOTS_BERTH for point in points)
+    return any(math.dist(point, (place.x, place.y)) < CLEARANCE for point in points)
 
 
 def _distance_to(a: Point, b: Point, point: Point) -> float:

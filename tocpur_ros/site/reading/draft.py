@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 from pathlib import Path
 
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.hours import Hours
 from tocpur_ros.site.limits import MOST_PLACES, TOO_MANY_PLACES
-from tocpur_ros.site.model import DOOR_SECONDS, Datum, Edge, Lift, Place, Point, Site
+from tocpur_ros.site.model import DOOR_SECONDS, Datum, Edge, Lift, Place, Point, Site, line_length
 from tocpur_ros.site.prices import priced
 from tocpur_ros.site.reading.faults import Faults, quoted, refusal
 from tocpur_ros.site.reading.text import canonical
@@ -214,5 +212,4 @@ class Draft:
 
 
 def drawn_length(first: Place, last: Place, bends: Sequence[Point] = ()) -> float:
-    points = [(first.x, first.y), *bends, (last.x, last.y)]
-    return sum(math.dist(a, b) for a, b in pairwise(points))
+    return line_length([(first.x, first.y), *bends, (last.x, last.y)])

@@ -190,9 +190,7 @@ def _read_robot(
 
 def _on_its_floor(robot: Robot, site: Site, fields: Fields) -> Robot:
     """A dock is on the floor of the robot's start."""
-    start, end = (
-        site.places[p] for p in (robot.start_place(site.depot), robot.end_place(site.depot))
-    )
+    start, end = (site.places[p] for p in robot.homes(site.depot))
     for key, place in (("start", start), ("end", end)):
         if place.name in site.cars:
             message = f"{fields.what(key)} is inside a lift. Name a place outside."

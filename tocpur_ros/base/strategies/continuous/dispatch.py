@@ -35,12 +35,11 @@ from tocpur_ros.mission.records import Now
 from tocpur_ros.mission.steps import Wait
 from tocpur_ros.planning.loops.problem import Loop, Patroller
 from tocpur_ros.site.model import Site
-from tocpur_ros.site.walks import both_ways
 
 LONGEST_HOLD = STINT_SECONDS / 4  # seconds; limits how far one robot's delay spreads to the others
 # A hold is skipped if it is shorter than these seconds, or than this share of the headway.
 SHORTEST_HOLD, SHORTEST_HOLD_SHARE = 0.5, 0.02
-SHARE_IN_HAND = 0.05  # of a place's `every`, for holds and for traffic on the way there
+MARGIN_SHARE = 0.05  # of a place's `every`, left for holds and for traffic on the way there
 
 
 class Dispatcher:
@@ -139,7 +138,7 @@ class Dispatcher:
             draw = partial(wanderer.draw, placement, shut, begins, slacks)
         cutter = StintCutter(
             *(supervisor.model, beat, context.calendar, shut, now.date, level, delay),
-            failed=both_ways(context.ledger.state.ways),
+            failed=context.ledger.failed,
             urgent=context.waits.limits,
             load=context.dumps.cargo_of(supervisor).load,
             loads=loads,
@@ -167,12 +166,12 @@ class Dispatcher:
         """Have a charging robot serve a place that would be late, and then charge on."""
         context, speedup = self._context, self._roster.speedup
         for supervisor in self._roster.reserves():
-            for place, slack in self._pressed(supervisor, shut.places, now):
-                in_hand = STINT_SECONDS + SHARE_IN_HAND * context.waits.limits[place] * speedup
+            for place, slack in self._due_soon(supervisor, shut.places, now):
+                margin = STINT_SECONDS + MARGIN_SHARE * context.waits.limits[place] * speedup
                 if context.ledger.owner(place) or self._is_covered(place, slack, shut):
                     continue
                 outing = plan_outing(context, supervisor, place, now)
-                if outing and outing.has_the_charge and slack < outing.seconds_there + in_hand:
+                if outing and outing.has_the_charge and slack < outing.seconds_there + margin:
                     outing.send(context)
                     break
 
@@ -184,7 +183,7 @@ class Dispatcher:
     def _on_short_of_charge(
         self, supervisor: Supervisor, stint: Stint, level: float, now: Now
     ) -> None:
-        """Arrange a charge. A robot whose loop passes its dock stays on it, so no new plan."""
+        """Arrange a charge: on the robot's loop if that passes its dock, to spare a new plan."""
         placement, beat = self.placements[supervisor], supervisor.beat
         loop, is_empty = placement.circuit.loop, stint.reached is None
         if is_empty and beat.parked and level >= self._top_level(supervisor) - NOISE:
@@ -212,7 +211,7 @@ class Dispatcher:
     def _charging(self, supervisor: Supervisor) -> tuple[float, float]:
         """Its seconds on the dock before its next stint, and its level then.
 
-        They are as planned, or what it takes to reach the dock again.
+        It charges for as long as planned, or for longer if it needs that to get back to the dock.
         """
         placement, model, beat = self.placements[supervisor], supervisor.model, supervisor.beat
         circuit, index, rate = placement.circuit, placement.charges_at, beat.performance.charge_rate
@@ -235,7 +234,7 @@ class Dispatcher:
         own, seconds = self.placements[supervisor], stint.last.departure
         circuit = own.circuit
         others = [
-            (placement.phase - self._free_at(other)[1], self._gets_on(other))
+            (placement.phase - self._free_at(other)[1], self._is_progressing(other))
             for other, placement in self.placements.items()
             if placement.circuit is circuit and placement is not own
         ]
@@ -276,12 +275,12 @@ class Dispatcher:
         left = stint.last.departure + max(0.0, stint.began - beat.clock)
         return stint.last.place, stint.seconds_left(beat) if beat.route_id == route_id else left
 
-    def _gets_on(self, supervisor: Supervisor) -> bool:
+    def _is_progressing(self, supervisor: Supervisor) -> bool:
         beat, is_at_work = supervisor.beat, supervisor.state in (RobotState.READY, RobotState.BUSY)
         is_out = self._is_on_its_stint(supervisor) or not beat.parked
         return is_at_work and is_out and not (beat.motion.held or beat.suspected)
 
-    def _pressed(
+    def _due_soon(
         self, supervisor: Supervisor, lost: frozenset[str], now: Now
     ) -> list[tuple[str, float]]:
         """The places that may soon be late, each with the robot's seconds left; the least first."""
@@ -314,10 +313,10 @@ class Dispatcher:
         self, supervisor: Supervisor, lost: frozenset[str], shut: Shut, now: Now
     ) -> str | None:
         """A place worth a detour, as the loops would reach it too late for its `every`."""
-        for place, slack in self._pressed(supervisor, lost, now):
+        for place, slack in self._due_soon(supervisor, lost, now):
             due = min(self._due_at(other, place, shut) for other in self.placements)
-            in_hand = SHARE_IN_HAND * self._context.waits.limits[place] * supervisor.beat.speedup
-            if due <= slack - in_hand:
+            margin = MARGIN_SHARE * self._context.waits.limits[place] * supervisor.beat.speedup
+            if due <= slack - margin:
                 continue
             able = [other for other in self.placements if self._is_able(other, place, shut)]
             if supervisor not in able:

@@ -1,4 +1,4 @@
-"""Keeps places from overflowing: by limits on the loops' gaps, or else by sparing others."""
+"""Keeps places from overflowing: by limiting their gaps, or else by skipping emptier places."""
 
 from __future__ import annotations
 
@@ -60,7 +60,7 @@ class Filling:
     def on_loops(
         self, site: Site, loops: Sequence[TimedLoop], late: Collection[str], now: Now
     ) -> None:
-        """A plan on the priced `site` is adopted, which is too slow for the places in `late`."""
+        """Note a newly adopted plan on the priced `site`. It is too slow for the `late` places."""
         self._note_misses(late, now)
         self._stop_costs = [_stop_costs(site, loop) for loop in loops if self._context.loads.holds]
 

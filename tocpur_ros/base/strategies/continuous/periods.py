@@ -73,6 +73,7 @@ class Periods:
         self._journal.add_to_drive(self._rounds.number, name, walk, metres)
 
     def _counts(self, now: Now) -> bool:
+        """Whether to close the period, instead of opening it again under the same number."""
         has_served = now.steady - self._context.waits.latest < self._rounds.elapsed(now)
         is_set_run = self._context.settings.rounds > 0
         return is_set_run or has_served or self._journal.has_served_in(self._rounds.number)

@@ -124,9 +124,13 @@ def seconds_ahead(circuit: TimedLoop, own: float, others: Sequence[tuple[float, 
     of the one furthest behind its slot, among those that are.
     """
     lap = circuit.times.lap
-    ahead = sorted(((phase - own) % lap, gets_on) for phase, gets_on in others)
+    ahead = sorted(((phase - own) % lap, is_progressing) for phase, is_progressing in others)
     headway = lap / (len(ahead) + 1)
-    lags = (rank * headway - gap for rank, (gap, gets_on) in enumerate(ahead, 1) if gets_on)
+    lags = (
+        rank * headway - gap
+        for rank, (gap, is_progressing) in enumerate(ahead, 1)
+        if is_progressing
+    )
     return max([0.0, *lags])
 
 

@@ -101,7 +101,7 @@ class StintCutter:
     date: float
     level: float  # the charge with which it will set off
     delay: float  # the most that it may wait before that
-    failed: frozenset[Arc]  # and not driven since
+    failed: frozenset[Arc]  # arcs that have failed, and not been driven since
     urgent: Container[str]  # the places with a limit on their wait
     load: float  # with which it sets off
     loads: Mapping[str, float]  # the room to leave for each place
@@ -221,7 +221,7 @@ class StintCutter:
         return is_first and (charges or beat.approach > 0)
 
     def _way_to(self, place: str) -> Walk | None:
-        """A way that has failed is not tried again at the cost of a place that cannot wait."""
+        """The shortest way there. For an urgent place, it avoids failed arcs if it can."""
         site, here, arcs = self.model.priced, self._stint.last.place, self.shut.arcs
         is_urgent = self.failed and place in self.urgent
         proven = is_urgent and _shortest_walk(site, here, place, arcs | self.failed)

@@ -16,8 +16,8 @@ from tocpur_ros.site.walks import Ways
 
 SPREAD = 0.2  # of the lognormal noise
 GAPS_KEPT, ALIKE = 16, 0.1  # two gaps are alike within this share of the mean gap
-# A gap that is like all those kept divides a place's score by e to this power. It falls with the
-# sixth root of a loop's places, as a long loop varies anyway, and its detours cost more.
+# A place's score is divided by e to this power if its next gap would be like all its recent ones.
+# The power falls with the sixth root of a loop's places, as a long loop varies anyway.
 AVERSION = 8.0
 SHORTEST_LEG = 1.0  # seconds, or places that nearly coincide would draw a robot to and fro
 # A loop of n places has few orders, so its robot also pauses, for PAUSING / n² of its time.
@@ -91,7 +91,7 @@ class Wanderer:
     def _scores(
         self, stint: Stint, circuit: TimedLoop, shut: Shut, time: float
     ) -> Iterator[tuple[float, str, float]]:
-        """Each open place of the loop, between its score and the seconds until it is served."""
+        """For each open place of the loop: its score, its name, and the seconds to serve it."""
         model, here = stint.model, stint.last.place
         wanted = circuit.services.keys() - shut.places - {here}
         aversion = AVERSION / max(1, len(circuit.services)) ** (1 / 6)

@@ -12,7 +12,7 @@ from tocpur_ros.mission.estimate import Cost
 from tocpur_ros.mission.records import Now
 
 LEAST_SHARE_OF_A_ROUND = 0.25  # enough to go out on, if only a person can charge the robot
-OUTINGS_IN_A_RESERVE = 2
+RESERVE_MARGIN = 2  # a charging robot is called up only with this many times the charge needed
 TOP_UP = 0.05  # of a battery, after which a round that waits for charge is planned again
 SECONDS_IF_UNKNOWN = 60.0
 
@@ -42,7 +42,7 @@ class Batteries:
             outings = self._context.reach.outings(supervisor.model)
             one_by_one = sum(outings[place].charge for place in pressed if place in outings)
             needed = min(self._round_of(supervisor).charge, one_by_one)
-            if needed and _spare(supervisor) >= OUTINGS_IN_A_RESERVE * needed:
+            if needed and _spare(supervisor) >= RESERVE_MARGIN * needed:
                 supervisor.let_out()
                 return
 

@@ -11,9 +11,9 @@ from tocpur_ros.site.walks import shortest_walk, walk_length
 
 
 def must_visits_first(problem: RoundProblem, route: Route, expected: Mapping[str, float]) -> Route:
-    """The route, with any place that has more than the plan made room for after its must-visits.
+    """The route, with the places that have more than the plan made room for moved to its end.
 
-    If that is further, the robot's own budget decides whether it still goes there.
+    If that makes it longer, the robot drops what its budget does not cover.
     """
     others = (place for place in route.serves if place not in problem.must_visit)
     overfull = [place for place in others if expected.get(place, 0) > problem.loads.get(place, 0)]

@@ -14,7 +14,7 @@ from tocpur_ros.mission.steps import steps_of
 from tocpur_ros.planning.problem import RoundProblem, Route
 from tocpur_ros.site.walks import Walk
 
-ORDERS = 2  # of a route, among which traffic chooses; more would make its choice the same each time
+ORDERS = 2  # drawn for each route; from more, traffic control would pick the same one each time
 LONGEST_DELAY = 0.4  # of the last round's length, where no `period` sets the pace
 LEEWAY = 1.1  # on a round's length
 
@@ -22,9 +22,9 @@ LEEWAY = 1.1  # on a round's length
 def draw_orders(
     context: Context, problem: RoundProblem, routes: Sequence[Route]
 ) -> Mapping[str, list[Walk]]:
-    """Random orders for each robot's route, but for one on which an order could make a place late.
+    """Random orders of each robot's route, unless reordering it could make a place late.
 
-    A place may be first in one round, and last in the next.
+    The worst case is a place that is first in one round, and last in the next.
     """
     if not context.options.unpredictable:
         return {}
@@ -40,7 +40,7 @@ def draw_orders(
 
 
 def draw_delay(context: Context, now: Now, overdue: float, longest_round: float) -> float:
-    """Seconds by which to put off a round that is due, within `period`, hours and every `every`."""
+    """Seconds by which to put off a round that is due. It keeps `period`, hours and `every`."""
     last, period, waits = context.rounds.current, context.settings.period, context.waits
     if last is None or last.ended is None:
         return 0.0
