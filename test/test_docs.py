@@ -15,6 +15,7 @@ from tocpur_ros.ros.parameters import PARAMETERS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FILE_TO_SAVE = r"[Ss]ave\s+this\s+as\s+`(.*?)`.*?```yaml\n(.*?)```"
 
 
 def blocks(page, language):
@@ -51,6 +52,7 @@ def clone(tmp_path, monkeypatch):
         '<tag k="amenity" v="waste_basket"/></node>'
         '<way id="1"><nd ref="1"/><nd ref="2"/><tag k="highway" v="footway"/></way></osm>'
     )
+    (tmp_path / "litter.csv").write_text("date,bin_2\n2027-03-01,40\n2027-03-02,55\n")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("signal.signal", lambda *_: None)  # the demo's are not for pytest
     return tmp_path
@@ -64,6 +66,8 @@ def test_the_commands_run(page, clone, monkeypatch):
             monkeypatch.setattr(module_of(f"tocpur_ros.{package}", name), "run", lambda _: 0)
     if not any("from-map" in arguments for arguments in commands(page)):
         shutil.copy("office.yaml", "site.yaml")
+    for name, content in re.findall(FILE_TO_SAVE, page.read_text(), re.DOTALL):
+        Path(name).write_text(content)
     for arguments in commands(page):
         if arguments[0] == "security" and not ros_is_installed():
             continue

@@ -23,7 +23,7 @@ from tocpur_ros.site.reading.fleet_file import write_fleet
 
 pytestmark = pytest.mark.stack
 
-MANUAL = Path(__file__).parents[2] / "docs" / "robots.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "fleet.md"
 SANDBOX = """\
 map: %s
 depot: base
