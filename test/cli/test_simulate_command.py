@@ -33,6 +33,13 @@ def test_json_has_the_designs_keys(tocpur):
     assert document["rounds"][0]["routes"][0].keys() == {"robot", "walk", "serves", "length"}
 
 
+@pytest.mark.parametrize("service", ["visit", "simulated"])
+def test_rates_are_shown_only_if_a_robot_measures(tocpur, tmp_path, service):
+    (tmp_path / "fleet.yaml").write_text(f"robots: {{ada: {{budget: 16, service: {service}}}}}")
+    _, output, _ = tocpur("simulate site.yaml --fleet fleet.yaml --rounds 1")
+    assert "Cost" in output and ("learned" in output) == (service == "simulated")
+
+
 def test_rounds_count_from_one_when_resuming(tocpur):
     line = "simulate site.yaml --robots 2 --budget 16 --state state --json --rounds"
     first = json.loads(tocpur(f"{line} 2")[1])["rounds"]

@@ -232,7 +232,7 @@ def _show_round(result: RoundResult, journal: Journal, scenario: Scenario, *, st
         learned = {place: estimate.rate for place, estimate in journal.estimates().items()}
         error = patrol_output.rate_error(learned, scenario.growth.rates)
         backlog = [_backlog_left(result)]
-        learning = [f"learned rates off by {error:.3f} on average"]
+        learning = [f"learned rates off by {error:.3f} on average"] * patrol_output.learns(scenario)
     if scenario.patrol.is_continuous:
         services = counted(sum(len(route.serves) for route in result.routes), "service")
         say(f"Period {result.round}: {', '.join([services, *learning])}")

@@ -205,6 +205,21 @@ def _share(value: float | None) -> str:
     return "" if value is None else f"{math.floor(1000 * value) / 1000:.1%}"
 
 
+def learns(scenario: Scenario) -> bool:
+    """Whether any robot's service measures an amount."""
+    return any(robot.service is None or robot.service.kind != "visit" for robot in scenario.fleet)
+
+
+def _print_rates(learned: Mapping[str, float], true: Mapping[str, float] | None) -> None:
+    columns = {"learned": learned} | ({} if true is None else {"true": true})
+    highest = sorted(learned, key=lambda place: -learned[place])[:RATES_LISTED]
+    print_table(
+        "Rates" if len(learned) <= RATES_LISTED else "The highest rates",
+        ("place", *columns),
+        [(p, *(f"{rates[p]:.3f}" for rates in columns.values())) for p in highest],
+    )
+
+
 def _print_waits(idleness: Idleness) -> None:
     longest = sorted(idleness.places, key=lambda place: -place.longest)[:RATES_LISTED]
     print_table(
@@ -247,15 +262,8 @@ def print_outcome(
         waits = {"idleness": asdict(replace(idleness, course=()))} if idleness else {}
         print_json(document | waits)
     else:
-        columns = {"learned": simulation.rates, "true": scenario.growth.rates}
-        if not knows_truth:
-            del columns["true"]
-        highest = sorted(simulation.rates, key=lambda p: -simulation.rates[p])[:RATES_LISTED]
-        print_table(
-            "Rates" if len(simulation.rates) <= RATES_LISTED else "The highest rates",
-            ("place", *columns),
-            [(p, *(f"{rates[p]:.3f}" for rates in columns.values())) for p in highest],
-        )
+        if learns(scenario):
+            _print_rates(simulation.rates, scenario.growth.rates if knows_truth else None)
         if idleness is not None:
             _print_waits(idleness)
         if knows_truth and not scenario.patrol.is_continuous:

@@ -81,8 +81,8 @@ _READERS: dict[str, Callable[[Node, str, Faults], Any]] = {
 HEADING = """\
 # Metres, radians and seconds. After editing, run `tocpur site check` on this file.
 # A place may also have yaw, must_visit, rate, service_time, max_gap, every, hours, jobs,
-# alert_above, alert_below, was (its old name) and `serve: false`.
-# An edge is [a, b], or {from, to} with any of length, one_way, narrow, hours and path (bends)."""
+# alert_above, alert_below, holds, dump, was (its old name) and `serve: false`.
+# An edge is [a, b], or {from, to} with length, one_way, narrow, hours, door or path (bends)."""
 MOST_FOLDERS_UP = 2  # in a relative path to the map
 
 
