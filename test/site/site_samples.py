@@ -3,6 +3,10 @@
 import numpy as np
 from PIL import Image
 
+from tocpur_ros.site.fleet import DEFAULT_RADIUS
+from tocpur_ros.site.from_map.build import Storey, site_from_maps
+from tocpur_ros.site.model import DEFAULT_SPACING
+
 WALL, UNEXPLORED, FLOOR = 0, 205, 254
 MAP_KEYS = {
     "resolution": "0.05",
@@ -91,3 +95,9 @@ def two_rooms(door=0.9):
     """The door is at (5, 3)."""
     doorway = (4.9, 3 - door / 2, 5.1, 3 + door / 2)
     return floor_plan(12, 6, (0.5, 0.5, 4.9, 5.5), (5.1, 0.5, 11.5, 5.5), doorway)
+
+
+def site_from_map(
+    map_path, radius=DEFAULT_RADIUS, spacing=DEFAULT_SPACING, depot=None, keepout=None, given=None
+):
+    return site_from_maps({None: Storey(map_path, keepout)}, radius, spacing, depot, given)

@@ -3,12 +3,11 @@ import math
 import networkx as nx
 import numpy as np
 import pytest
-from site_samples import UNEXPLORED, WALL, floor_plan, two_rooms, write, write_map
+from site_samples import UNEXPLORED, WALL, floor_plan, site_from_map, two_rooms, write, write_map
 
 from tocpur_ros import resources
 from tocpur_ros.bench.maps import measure
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.from_map.build import site_from_map
 from tocpur_ros.site.model import Edge, Place, Site
 from tocpur_ros.site.reading.loading import load_site
 from tocpur_ros.site.waypoints.reader import read_places

@@ -2,9 +2,17 @@
 
 import numpy as np
 import pytest
-from site_samples import FLOOR, UNEXPLORED, WALL, floor_plan, two_rooms, write, write_map
+from site_samples import (
+    FLOOR,
+    UNEXPLORED,
+    WALL,
+    floor_plan,
+    site_from_map,
+    two_rooms,
+    write,
+    write_map,
+)
 
-from tocpur_ros.site.from_map.build import site_from_map
 from tocpur_ros.site.occupancy import load_map
 from tocpur_ros.site.reading.loading import load_site
 

@@ -3,10 +3,9 @@
 import math
 
 import pytest
-from site_samples import floor_plan, two_rooms, write, write_map
+from site_samples import floor_plan, site_from_map, two_rooms, write, write_map
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.from_map.build import site_from_map
 from tocpur_ros.site.reading.loading import load_site
 from tocpur_ros.site.waypoints.reader import read_places
 

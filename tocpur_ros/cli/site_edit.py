@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from tocpur_ros.cli.site_check_hours import hours_faults
-from tocpur_ros.cli.site_from_map import floor_file, masks_by_floor
+from tocpur_ros.cli.site_from_map import add_keepout, masks_by_floor
 from tocpur_ros.command import options
 from tocpur_ros.site.fleet import DEFAULT_RADIUS
 from tocpur_ros.terminal import say
@@ -23,14 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=DEFAULT_RADIUS,
         help="the robot's radius in metres, for the edges that are drawn (default: %(default)s)",
     )
-    parser.add_argument(
-        "--keepout",
-        metavar="[FLOOR=]MASK.yaml",
-        type=floor_file,
-        action="append",
-        default=[],
-        help="a Nav2 keep-out mask, which they avoid",
-    )
+    add_keepout(parser)
     parser.add_argument(
         "--host", metavar="H", help="the address to listen on (default: this computer only)"
     )

@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "map",
         metavar="[FLOOR=]MAP.yaml",
         nargs="+",
-        type=floor_file,
+        type=_floor_file,
         help="as Nav2's map server reads it; one for each floor, from the lowest up",
     )
     add_output(parser, "SITE.yaml")
@@ -62,14 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="where robots start and end, on the first map "
         "(default: central in the largest reachable area)",
     )
-    parser.add_argument(
-        "--keepout",
-        metavar="[FLOOR=]MASK.yaml",
-        type=floor_file,
-        action="append",
-        default=[],
-        help="a Nav2 keep-out mask",
-    )
+    add_keepout(parser)
     parser.add_argument(
         "--lift",
         metavar=("NAME X Y", "FLOOR"),
@@ -83,6 +76,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         type=Path,
         help="your own places: waypoints with x and y, in a CSV, YAML or JSON file",
+    )
+
+
+def add_keepout(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--keepout",
+        metavar="[FLOOR=]MASK.yaml",
+        type=_floor_file,
+        action="append",
+        default=[],
+        help="a Nav2 keep-out mask, which new edges avoid",
     )
 
 
@@ -134,7 +138,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0 if depot or given else options.MUST_VISITS_MISSED
 
 
-def floor_file(text: str) -> FloorFile:
+def _floor_file(text: str) -> FloorFile:
     floor, _, path = text.partition("=")
     if not path or os.path.lexists(text) or os.sep in floor:
         return FloorFile(None, Path(text))

@@ -119,7 +119,7 @@ def _is_from_another_site(request: HTTPServerRequest) -> bool:
     headers = request.headers
     if request.method == "GET" and headers.get("Sec-Fetch-Dest") == "document":
         return False  # the link was followed, perhaps from a mail
-    # The browser's own word comes first, as it holds behind a proxy too.
+    # Prefer this header to Origin, as a proxy may change Host.
     if site := headers.get("Sec-Fetch-Site"):
         return site not in ("same-origin", "none")
     origin = headers.get("Origin")

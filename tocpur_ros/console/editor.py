@@ -20,7 +20,7 @@ from tocpur_ros.site.limits import LARGEST_NUMBER
 from tocpur_ros.site.model import Point
 from tocpur_ros.site.reading.document import inline
 
-SCRIPTS = ("editor_map.js", "editor_panel.js", "editor_lists.js", "editor.js")
+SCRIPTS = ("editor_map.js", "editor_panel.js", "editor_lists.js", "editor_server.js", "editor.js")
 ACTIONS = (
     "add|move|set|depot|join|unlift|reverse|route|split|delete"
     "|dock|undock|undo|redo|save|copy|reload"

@@ -20,7 +20,7 @@ from tocpur_ros.sim.world import WORLD_FILE
 from tocpur_ros.site.hours import local_time
 from tocpur_ros.site.model import SERVICE, Band, Site
 
-SITE_KEPT_SECONDS = 10  # its digest does not tell of a changed limit
+SITE_KEPT_SECONDS = 10  # then it is read again, as a changed limit does not change its digest
 UNREADABLE = "The console cannot read the patrol's state folder, so it has no visits or photos."
 
 
@@ -33,7 +33,7 @@ class Download(NamedTuple):
 
 
 def last_visit(state: Mapping[str, Any], place: str) -> dict[str, Any] | None:
-    """The place's last visit, and any vain attempt since, as JSON. None if it is no place."""
+    """The place's last visit, and any miss since, as JSON. None if it is no place."""
     with _journal_of(state) as (folder, journal):
         site = _site(folder, state["site_digest"], time.monotonic() // SITE_KEPT_SECONDS)
         if place not in site.places:
@@ -60,7 +60,7 @@ def last_visit(state: Mapping[str, Any], place: str) -> dict[str, Any] | None:
 
 
 def download(state: Mapping[str, Any], key: str) -> Download | None:
-    """The key is only ever looked up in the journal, which alone says where the file is."""
+    """The file with this key. Its path comes from the journal, and never from the request."""
     with _journal_of(state) as (folder, journal):
         file = journal.file(key)
     if file is None or (data := read_stored(folder, file)) is None:

@@ -96,9 +96,8 @@ class _PatrolHandler(WebHandler):
 
 class _StateHandler(_PatrolHandler):
     def get(self) -> None:
-        body, compressed = self.patrol.body(
-            "gzip" in self.request.headers.get("Accept-Encoding", "")
-        )
+        may_compress = "gzip" in self.request.headers.get("Accept-Encoding", "")
+        body, compressed = self.patrol.body(may_compress)
         if compressed:
             self.set_header("Content-Encoding", "gzip")
         self.send_json(body)

@@ -59,9 +59,7 @@ def _floor_of(state: Mapping[str, Any]) -> bytes:
 
 
 def _patrolled_site(state: Mapping[str, Any]) -> Site:
-    """The site being patrolled: the journal's copy if possible, as the file may have been
-    edited.
-    """
+    """The site being patrolled: the journal's copy if possible, as the file may be edited."""
     for key, read in (("folder", kept_site), ("site", load_site)):
         with suppress(InputError, OSError):
             if state[key] and (site := read(Path(state[key]))).digest == state["site_digest"]:

@@ -58,7 +58,7 @@ class SpanAccount:
         self.services, self.amounts = Counter[str](), Counter[str]()
         self._ranges: dict[tuple[str, str], ReadingRange] = {}
         self.tally = CheckTally.of(self.site, self._noting(snapshot.observations(span)))
-        # Those beyond a limit come first, and then those that have one.
+        # Readings beyond a limit come first, and then the others that have a limit.
         self.readings = sorted(
             self._ranges.values(), key=lambda r: (not r.beyond, r.band == Band(), r.place, r.job)
         )

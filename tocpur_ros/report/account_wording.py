@@ -48,7 +48,7 @@ def span_in_words(span: ReportSpan, times: Times) -> str:
 
 
 def warnings(snapshot: Snapshot, account: SpanAccount, times: Times) -> list[str]:
-    """What a reader must know before taking the account for last night's truth."""
+    """Warnings that readings are simulated, or that the record has stopped."""
     span, found = account.span, []
     if account.tally.is_simulated:
         found.append("Some readings or photos are simulated: made up, and marked so.")
@@ -62,7 +62,7 @@ def warnings(snapshot: Snapshot, account: SpanAccount, times: Times) -> list[str
 
 
 def headlines(account: SpanAccount) -> list[Headline]:
-    """A site with no jobs has one check for each visit, so only its misses are told."""
+    """The account's key figures. With no jobs, checks equal visits, so they are left out."""
     tally, places = account.tally, len(account.site.servable)
     reached = f"to {places - len(tally.unvisited):,} of {counted(places, 'place')}"
     is_wanting = any(account.site.places[place].jobs for place in tally.unvisited)
@@ -89,7 +89,7 @@ def _at(places: list[str]) -> str:
 
 
 def misses(account: SpanAccount, times: Times) -> list[MissRow]:
-    """The most frequent first."""
+    """The missed checks, the most frequent first."""
     return [
         MissRow(
             miss.place,

@@ -10,7 +10,7 @@ from tocpur_ros.base.problems.codes import KINDS, Code
 from tocpur_ros.base.problems.problem import Problem, problem
 from tocpur_ros.base.store.stored_problems import StoredProblem
 from tocpur_ros.report.floors import floors_of
-from tocpur_ros.report.history import Family, Occasions, ProblemHistory, grouped, spells, subjects
+from tocpur_ros.report.history import Family, Occasions, ProblemHistory, grouped, merged, subjects
 from tocpur_ros.report.snapshot import Snapshot
 from tocpur_ros.report.span import EVERYTHING, ReportSpan
 from tocpur_ros.report.summary import Summary
@@ -113,7 +113,9 @@ class Attention:
     @property
     def statistics(self) -> list[Matter]:
         """What the figures show, although the base saw no problem in it."""
-        never = Matter(f"Never served: {listed([*self._never_served])}", "so far", self._its_turn)
+        never = Matter(
+            f"Never served: {listed([*self._never_served])}", "so far", self._advice_if_never_served
+        )
         return [never] * bool(self._never_served) + [
             Matter(f"{over.names[0]} went over its budget", over.detail, over.advice)
             for over in self._overruns()
@@ -129,12 +131,12 @@ class Attention:
         faults.sort(key=lambda finding: (not finding.ongoing, finding.cause is not None))
         for place, rounds in self._never_served.items():
             detail = f"not served in {self._times.rounds(rounds)}"
-            faults.append(Finding("never_served", (place,), detail, self._its_turn))
+            faults.append(Finding("never_served", (place,), detail, self._advice_if_never_served))
         faults += self._overruns()
         return {"attention": [*map(vars, faults)], "notices": [*map(vars, notices)]}
 
     @property
-    def _its_turn(self) -> str:
+    def _advice_if_never_served(self) -> str:
         key = "An every" if self._snapshot.period else "A max_gap"
         return f"In a young patrol this is usual. {key} makes sure of a place's turn."
 
@@ -147,7 +149,7 @@ class Attention:
                 yield Finding("over_budget", (robot.name,), detail, LEAVE_A_MARGIN, times)
 
     def _when(self, occasions: Occasions) -> str:
-        *before, (round_, since, until, _) = spells(occasions)
+        *before, (round_, since, until, _) = merged(occasions)
         return _how_often(len(before) + 1) + self._times.span(since, until, round_)
 
     def _matter(self, family: Family) -> Matter:
@@ -162,7 +164,7 @@ class Attention:
 
     def _finding(self, kind: str, names: tuple[str, ...], occasions: Occasions) -> Finding:
         last = max(occasions, key=lambda s: (s.until is None, s.since, s.problem.cause is None))
-        cause, joined, iso = self._history.cause_of(last), spells(occasions), self._times.iso
+        cause, joined, iso = self._history.cause_of(last), merged(occasions), self._times.iso
         if KINDS[last.problem.code].line == "places":  # the others have findings of their own
             last = last._replace(problem=replace(last.problem, places=names))
         return Finding(
@@ -186,7 +188,7 @@ def _kinds_and_names(stored: StoredProblem) -> list[tuple[str, tuple[str, ...]]]
 
 
 def _title(occasions: Occasions) -> str:
-    """With the places of them all, under their present names where the words allow."""
+    """One title for all the occasions, with all their places, under today's names if possible."""
     last = occasions[-1].problem
     places = tuple(dict.fromkeys(place for stored in occasions for place in stored.problem.places))
     if last.code is Code.MISSED and places != last.places:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from tocpur_ros.site.model import Point, Site
+from tocpur_ros.site.model import Point, Site, line_length
 from tocpur_ros.site.occupancy import OCCUPIED, UNKNOWN, OccupancyMap
 
 MOST_EDGES_A_PLACE = 12
@@ -26,7 +26,7 @@ def edges_would_blot(site: Site) -> bool:
 
 def halfway(line: Sequence[Point]) -> tuple[float, float, float]:
     """The middle of a line, where a door is drawn, and the line's direction there in degrees."""
-    left = sum(math.dist(a, b) for a, b in pairwise(line)) / 2
+    left = line_length(line) / 2
     for (x, y), (u, v) in pairwise(line):
         if (length := math.dist((x, y), (u, v))) > left:
             share = left / length

@@ -52,13 +52,8 @@ def draw_edges(axes: Axes, site: Site) -> None:
     if edges_would_blot(site):
         axes.plot([], [], " ", label=f"{len(site.edges):,} edges, not drawn")
         return
-    lines, one_way = [], []
-    for edge in site.edges:
-        first, last = site.places[edge.source], site.places[edge.target]
-        points = [(first.x, first.y), *edge.path, (last.x, last.y)]
-        lines.append(points)
-        if edge.one_way:
-            one_way.append(points)
+    lines = [edge.line(site.places) for edge in site.edges]
+    one_way = [edge.line(site.places) for edge in site.edges if edge.one_way]
     width = 0.7 if site.datum else 1.2
     axes.add_collection(LineCollection(lines, colors=EDGE, linewidths=width), autolim=False)
     if one_way:
@@ -114,7 +109,7 @@ def draw_places(axes: Axes, site: Site) -> None:
 
 
 def _with_room(axes: Axes, site: Site, names: Sequence[str], size: float) -> Iterator[str]:
-    """Those whose label would cover no other's dot, and no label before it."""
+    """The names whose labels would cover no other place's dot, and no earlier label."""
     spots = [(site.places[name].x, site.places[name].y) for name in names]
     dots = axes.transData.transform(np.reshape(spots, (-1, 2))) * 72 / axes.figure.dpi  # in points
     boxes = [(x, y, size / 2, size / 2) for x, y in dots]
@@ -129,8 +124,7 @@ def _with_room(axes: Axes, site: Site, names: Sequence[str], size: float) -> Ite
 def draw_passages(axes: Axes, site: Site) -> None:
     style: dict[str, Any] = {"color": PASSAGE, "markersize": 11, "zorder": 5.5}
     for edge in (edge for edge in site.edges if edge.door):
-        first, last = site.places[edge.source], site.places[edge.target]
-        x, y, degrees = halfway([(first.x, first.y), *edge.path, (last.x, last.y)])
+        x, y, degrees = halfway(edge.line(site.places))
         bar = MarkerStyle("|").rotated(deg=degrees)
         axes.plot(x, y, marker=bar, linestyle="", markeredgewidth=3.5, label="door", **style)
     for stop, lift in site.cars.items():

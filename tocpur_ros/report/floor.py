@@ -27,7 +27,8 @@ WIDTH = 1000
 FLATTEST, TALLEST = 0.3, 1.2  # height over width
 MOST_BACKDROP_PIXELS = 1400  # a side
 MOST_EDGE_POINTS = 40_000
-OUTDOOR_STEPS = (1, 2, 4, 8, 16, math.inf)  # the least between two bends, until a town's paths fit
+# The least distances between two bends to try in turn, until an outdoor site's edges fit.
+OUTDOOR_STEPS = (1, 2, 4, 8, 16, math.inf)
 LONGEST_LABEL = 18
 MOST_LABELS = 60
 LABELS_IN_A_CROWD = 10  # on a site with more places than that
@@ -136,7 +137,8 @@ class Floor:
             names = islice(names, LABELS_IN_A_CROWD)
         else:
             spots = (self.points[name] for name in self._marked)
-            names = islice(names, LABELS_IN_A_CROWD if self.site.datum else None)  # for the paths
+            # Outdoors, more labels would hide the paths.
+            names = islice(names, LABELS_IN_A_CROWD if self.site.datum else None)
             taken += [(x, y, 0.8 * self.radius, 0.8 * self.radius) for x, y in spots]
         for name in names:
             text = self.site.cars.get(name, name)

@@ -12,7 +12,7 @@ from tocpur_ros.site.model import Point, Site
 
 
 def floors_of(site: Site, problem: Problem) -> tuple[str, ...]:
-    """Those of its robot, or else of its ways, or else of its places. The lowest is first."""
+    """The floor of the problem's robot, or else those of its ways or places, the lowest first."""
     if not site.floors:
         return ()
     names = [end for way in problem.ways for end in way] or problem.subject or problem.places

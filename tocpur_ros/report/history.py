@@ -1,4 +1,4 @@
-"""Joins the journal's problems to their causes, and to the earlier times that they were so."""
+"""Groups the journal's problems with their causes, and with their earlier occasions."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ class Family(NamedTuple):
     effects: list[Occasions]
 
     def within(self, span: ReportSpan) -> Family | None:
-        """Its occasions in that time. An effect that outlasts its cause keeps it."""
+        """Its occasions in the span. If only an effect is in it, the last earlier cause stays."""
 
         def kept(occasions: Occasions) -> Occasions:
             return [stored for stored in occasions if span.overlaps(stored.since, stored.until)]
@@ -54,14 +54,14 @@ class ProblemHistory:
         return sorted(families, key=lambda family: _rank(family.cause))
 
     def cause_of(self, effect: StoredProblem) -> StoredProblem | None:
-        """As it last stood before the effect ended. It may have ended before the effect began."""
+        """The cause's last occasion that began before the effect ended. It may be long over."""
         known = self._by_key.get(effect.problem.cause or "", [])
         if effect.until is None or not known:
             return known[-1] if known else None
         return known[max(0, bisect_left(known, effect.until, key=lambda s: s.since) - 1)]
 
     def _root(self, stored: StoredProblem) -> StoredProblem:
-        """As in the console, a notice has no effects, and what is over has no open ones."""
+        """The first cause in the chain. A notice causes nothing; an ended problem nothing open."""
         passed = [stored]
         while (cause := self.cause_of(passed[-1])) and cause.problem.level != "ok":
             if cause in passed:
@@ -89,8 +89,8 @@ def subjects(problem: Problem) -> list[tuple[str, ...]]:
     return [(name,) for name in problem.robots or problem.places] or [()]
 
 
-def spells(occasions: Occasions) -> Occasions:
-    """Joins those that overlap or follow at once."""
+def merged(occasions: Occasions) -> Occasions:
+    """The occasions, with those that overlap or touch merged into one."""
     joined = occasions[:1]
     for stored in occasions[1:]:
         if (until := joined[-1].until) is None or stored.since <= until:
@@ -102,8 +102,10 @@ def spells(occasions: Occasions) -> Occasions:
 
 
 def _with_their_beginnings(problems: list[StoredProblem]) -> list[StoredProblem]:
-    """The journal ends a problem and begins another when its names change, as when one more place
-    falls late. This gives each open problem its first start, and drops the parts that led to it.
+    """Give each open problem its first start, and drop the earlier records of it.
+
+    The journal ends a problem and begins another when its names change, as when one more place
+    falls late.
     """
 
     def keys(stored: StoredProblem) -> list[Hashable]:
@@ -111,14 +113,14 @@ def _with_their_beginnings(problems: list[StoredProblem]) -> list[StoredProblem]
             (stored.problem.code, stored.problem.job, names) for names in subjects(stored.problem)
         ]
 
-    latest = {key: spells(group)[-1] for key, group in grouped(problems, keys).items()}
+    latest = {key: merged(group)[-1] for key, group in grouped(problems, keys).items()}
     kept = []
     for stored in problems:
         own = [latest[key] for key in keys(stored)]
         if stored.until is None:
-            first = min(own, key=lambda spell: spell.since)
+            first = min(own, key=lambda span: span.since)
             kept.append(stored._replace(round=first.round, since=first.since))
-        elif any(spell.until is not None or stored.since < spell.since for spell in own):
+        elif any(span.until is not None or stored.since < span.since for span in own):
             kept.append(stored)
     return kept
 

@@ -56,7 +56,7 @@ class LinkedFiles:
     def __init__(self, journal: Journal, folder: Path, page: Path) -> None:
         self._journal, self._folder = journal, Path(os.path.realpath(folder))
         self.notes: list[str] = []
-        # A browser takes `..` by the name that it opened, so a link on the way would mislead it.
+        # A browser resolves `..` without following symlinks, so then the link must be absolute.
         if os.path.abspath(page) == os.path.realpath(page):
             way = os.path.relpath(self._folder, os.path.dirname(os.path.abspath(page)))
             self.base = f"{quote(os.fsencode(way))}/"
@@ -64,7 +64,7 @@ class LinkedFiles:
             self.base = f"{self._folder.as_uri()}/"
 
     def choose(self, by_interest: Iterable[StoredObservation]) -> None:
-        """Say whose files matter most, in case not all can be shown."""
+        """Take the visits in order of priority, in case not all their files can be shown."""
 
     def entry(self, name: str) -> tuple[str, ...]:
         """The file's state, and then its address after `base` if it is there."""
@@ -77,7 +77,7 @@ class LinkedFiles:
 
 
 class ServedFiles(LinkedFiles):
-    """Asks the console for each, by its key."""
+    """Links to the console, which serves each file by its key."""
 
     sources, is_served = "'self'", True
 

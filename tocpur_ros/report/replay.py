@@ -146,7 +146,7 @@ class Replay:
 
 
 def _problems_by_round(snapshot: Snapshot) -> dict[int, list[Problem]]:
-    """Those that were so at some time in each round. Misses are told one by one instead."""
+    """The problems that were open at some time in each round. Misses are listed separately."""
     starts, found = [started for _, started, _ in snapshot.rounds], defaultdict(list)
     for first, _, until, problem in snapshot.problems:
         last = len(starts) if until is None else bisect_left(starts, until)
@@ -156,7 +156,7 @@ def _problems_by_round(snapshot: Snapshot) -> dict[int, list[Problem]]:
 
 
 def _with_one_overflow(problems: list[Problem]) -> list[Problem]:
-    """The journal begins a new one whenever a place joins it or leaves it."""
+    """Merge the overflow problems, as the journal begins a new one whenever their places change."""
     over = (place for p in problems if p.code is Code.OVERFLOW for place in p.places)
     if not (places := tuple(dict.fromkeys(over))):
         return problems

@@ -108,7 +108,7 @@ class Snapshot:
         return self.rounds[0][1] if self.rounds else 0.0, self.journal.last_date()
 
     def latest_span(self) -> ReportSpan:
-        """It also takes in the visits that were made after the working hours had ended."""
+        """The span to report by default, extended to any visits after the working hours ended."""
         if not self.rounds:
             return EVERYTHING
         span = latest_span(*self.journal.hours(), *self.dates_on_record())
@@ -168,7 +168,7 @@ class Snapshot:
         return {round_: self.journal.decode(places) for round_, places in rows}
 
     def observations(self, span: ReportSpan) -> Iterator[StoredObservation]:
-        """Those of the span, in the order of their arrival. A year's are never held at once."""
+        """The span's observations in order of arrival, read in batches to bound memory."""
         ids = self.journal.numbers_between(span.since, span.until)
         while ids:
             batch = self.journal.observations_after(ids.start - 1, min(len(ids), VISITS_AT_ONCE))
@@ -176,7 +176,7 @@ class Snapshot:
             ids = range(batch[-1].number + 1, ids.stop)
 
     def served_by_round(self) -> Iterator[tuple[int, list[str], list[str], list[str]]]:
-        """Each round's places: served, served but for a job, and of both, with no growth read."""
+        """For each round, the places served, those with a job missed, and those with no amount."""
         # One row a round, in the index's order: far quicker than a row for each service.
         decode = self.journal.decode
         for round_, served, incomplete, unread in self.journal.execute(

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 from dateutil.parser import isoparse
 
 from tocpur_ros.errors import InputError
-from tocpur_ros.site.hours import DAY, LAST_DATE, Hours, local_time, next_time_of_day
+from tocpur_ros.site.hours import DAY, LAST_DATE, Hours, last_time_of_day, local_time
 from tocpur_ros.site.reading.faults import quoted
 from tocpur_ros.site.reading.text import parse_duration
 
@@ -64,13 +64,10 @@ def latest_span(hours: Hours | None, zone: str | None, first: float, last: float
 
 
 def _date_of(option: str, text: str, zone: str | None, now: float, before: float) -> float:
-    """A time of day alone is the last one up to `before`."""
+    """The date that an option's text means. A time of day is the last one up to `before`."""
     text = text.strip()
     if clock := TIME_OF_DAY.fullmatch(text):
-        minutes, date = 60 * int(clock[1]) + int(clock[2]), before - 2 * DAY
-        while (later := next_time_of_day(minutes, date, zone)) <= before:
-            date = later
-        return date
+        return last_time_of_day(60 * int(clock[1]) + int(clock[2]), before, zone)
     try:
         if DATE.fullmatch(text):
             return _local_date(option, isoparse(text), zone)

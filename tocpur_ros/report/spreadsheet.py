@@ -28,7 +28,7 @@ OPENING = "round,place,robot,amount"
 READINGS_OPENING = "time,place,robot,job,value,file"
 NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
 ROWS_AT_ONCE = 50_000
-FEW_BATCHES = 4  # made in less time than a process takes to pay off
+FEW_BATCHES = 4  # up to so many, starting worker processes would cost more than it saves
 MOST_WORKERS = 4
 
 

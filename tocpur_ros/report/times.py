@@ -55,7 +55,7 @@ class Times:
         return None if date is None else self._local(date, 1).isoformat(timespec="seconds")
 
     def span(self, since: float, until: float | None, round_: int) -> str:
-        """When something that began in this round was so."""
+        """In words, the time from `since` to `until`, with the round in which it began."""
         start = self.short(since) + f" (round {round_:,})" * (round_ > 0 and not self._continuous)
         if until is None:
             return f"since {start}"

@@ -56,7 +56,7 @@ def rate_in_words(place: PlaceSummary) -> str:
 
 
 def by_need(summary: Summary) -> list[PlaceSummary]:
-    """Those whose rate was never measured come last."""
+    """The places by falling rate. Those whose rate was never measured come last."""
     return sorted(summary.places, key=lambda p: -(p.rate or 0) if p.is_measured else math.inf)
 
 

@@ -13,10 +13,10 @@ import numpy as np
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.fleet import DEFAULT_RADIUS, DEFAULT_SPEED, Fleet
-from tocpur_ros.site.model import Place, Point, Site
+from tocpur_ros.site.model import Place, Point, Site, line_length
 from tocpur_ros.site.occupancy import OCCUPIED, OFF_MAP, OccupancyMap, load_map
 from tocpur_ros.site.prices import priced
-from tocpur_ros.site.reading.draft import Draft, drawn_length
+from tocpur_ros.site.reading.draft import Draft
 from tocpur_ros.site.reading.faults import FAULTS_IN_A_MESSAGE, InputFault, quoted, quoted_list
 from tocpur_ros.site.walks import distance
 
@@ -99,8 +99,7 @@ def map_faults(draft: Draft, grid: OccupancyMap, floor: str | None = None) -> It
             misplaced.add(name)
             yield InputFault.at([place], message, draft.place_lines.get(name))
     for edge in (edge for edge in draft.edges if draft.places[edge.source].floor == floor):
-        first, last = draft.places[edge.source], draft.places[edge.target]
-        points = ((first.x, first.y), *edge.path, (last.x, last.y))
+        points = edge.line(draft.places)
         if misplaced.isdisjoint((edge.source, edge.target)) and (hit := first_wall(points, grid)):
             what = "leaves the map" if grid.at(*hit) == OFF_MAP else "goes through a wall"
             yield InputFault(
@@ -115,19 +114,18 @@ def map_faults(draft: Draft, grid: OccupancyMap, floor: str | None = None) -> It
 def doorway_faults(draft: Draft, site: Site) -> Iterator[InputFault]:
     """The edges through a door or into a lift at whose end a waiting robot would be in the way."""
     for edge in site.edges:
-        lift = site.cars.get(edge.source) or site.cars.get(edge.target)
-        if not (lift or edge.door):
+        if (passage := site.doorway_of(edge)) is None:
             continue
-        first, last = site.places[edge.source], site.places[edge.target]
-        if (metres := round(drawn_length(first, last, edge.path), 2)) < SHORTEST_DOORWAY:
-            what = f"lift {quoted(lift)}" if lift else f"door {quoted(edge.door or '')}"
+        if (metres := round(line_length(line := edge.line(site.places)), 2)) < SHORTEST_DOORWAY:
+            what = f"{passage.kind} {quoted(passage.name)}"
+            ends = "its outer end" if passage.kind == "lift" else "its ends"
             yield InputFault(
-                f"the edge from {quoted(first.name)} to {quoted(last.name)} is {metres:g} m long, "
-                f"so a robot that waits for {what} would stand in its doorway. Move "
-                f"{'its outer end' if lift else 'its ends'} until it is {SHORTEST_DOORWAY:g} m.",
+                f"the edge from {quoted(edge.source)} to {quoted(edge.target)} is {metres:g} m "
+                f"long, so a robot that waits for {what} would stand in its doorway. Move "
+                f"{ends} until it is {SHORTEST_DOORWAY:g} m.",
                 draft.edge_lines.get((edge.source, edge.target)),
-                ((first.x, first.y), *edge.path, (last.x, last.y)),
-                first.floor,
+                line,
+                site.places[edge.source].floor,
             )
 
 

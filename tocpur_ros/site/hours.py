@@ -134,6 +134,14 @@ def next_time_of_day(minutes: int, after: float, zone: str | None) -> float:
     return next((moment for moment in dates if moment > after), math.inf)
 
 
+def last_time_of_day(minutes: int, before: float, zone: str | None) -> float:
+    """The last date up to `before` at which the local time is so many minutes past midnight."""
+    moment = before - 2 * DAY
+    while (later := next_time_of_day(minutes, moment, zone)) <= before:
+        moment = later
+    return moment
+
+
 def local_time(moment: float, zone: str | None) -> datetime:
     return datetime.fromtimestamp(min(moment, 1.1 * LAST_DATE), ZoneInfo(zone) if zone else None)
 

@@ -17,7 +17,7 @@ class JobFault(NamedTuple):
 
 
 def of_nobody(site: Site, fleet: Fleet) -> set[str]:
-    """The places whose jobs no one robot has. With no fleet, that is not known of any."""
+    """The places for which no single robot has all the jobs. Empty if there is no fleet."""
     jobs = {name: site.places[name].jobs for name in site.inspected if fleet}
     return {name for name in jobs if not any(robot.has_jobs(jobs[name]) for robot in fleet)}
 

@@ -117,6 +117,11 @@ class Edge:
         """The directions in which it can be driven."""
         return ((self.source, self.target), (self.target, self.source))[: 2 - self.one_way]
 
+    def line(self, places: Mapping[str, Place]) -> tuple[Point, ...]:
+        """Its points, with both ends."""
+        first, last = places[self.source], places[self.target]
+        return (first.x, first.y), *self.path, (last.x, last.y)
+
 
 class Lift(NamedTuple):
     """A lift. Each of its stops is a place inside its car, on another floor."""
@@ -269,6 +274,12 @@ class Site:
     def has_arc(self, source: str, target: str) -> bool:
         """Whether one edge leads from `source` to `target`. False for an unknown place."""
         return target in self.exits.get(source, ())
+
+    def doorway_of(self, edge: Edge) -> Passage | None:
+        """The lift that the edge leads into, or else its door, if it has either."""
+        if lift := self.cars.get(edge.source) or self.cars.get(edge.target):
+            return Passage("lift", lift)
+        return Passage("door", edge.door) if edge.door else None
 
     def has_walk(self, walk: Sequence[str]) -> bool:
         """Whether each place is known, and an edge leads from it to the next."""

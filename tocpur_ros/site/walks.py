@@ -15,7 +15,7 @@ Walk = tuple[str, ...]
 
 
 def distance(a: Pose | Place, b: Pose | Place) -> float:
-    """Infinite between floors."""
+    """The straight distance in metres; infinite between floors."""
     return math.hypot(a.x - b.x, a.y - b.y) if a.floor == b.floor else math.inf
 
 

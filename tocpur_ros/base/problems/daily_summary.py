@@ -10,7 +10,7 @@ from tocpur_ros.base.problems.courier import Courier, Notice
 from tocpur_ros.base.problems.problem import causes_among
 from tocpur_ros.base.problems.tally import CheckTally
 from tocpur_ros.mission.records import Now
-from tocpur_ros.site.hours import DAY, common_spans, local_time, next_time_of_day
+from tocpur_ros.site.hours import DAY, common_spans, last_time_of_day, local_time, next_time_of_day
 from tocpur_ros.site.model import SERVICE
 from tocpur_ros.terminal import counted, listed
 
@@ -56,10 +56,7 @@ class DailySummary:
         return next_time_of_day(self._minute, self._state.told_until, self._context.calendar.zone)
 
     def _last_due(self, now: Now) -> float:
-        minute, zone, date = self._minute or 0, self._context.calendar.zone, now.date - 2 * DAY
-        while (later := next_time_of_day(minute, date, zone)) <= now.date:
-            date = later
-        return date
+        return last_time_of_day(self._minute or 0, now.date, self._context.calendar.zone)
 
     def _notice(self, since: float, until: float) -> Notice:
         site, journal, zone = self._context.site, self._context.journal, self._context.calendar.zone

@@ -86,7 +86,7 @@ class Watch:
         before, self.beat, self.heard_at = self.beat, beat, now.steady
         same = before is not None and before.instance == beat.instance
         seconds = max(0.0, beat.clock - before.clock) if before and same else 0.0
-        has_moved = self._note_pose(beat)
+        has_moved = self._note_pose()
         route_id = RouteId(beat.route_id.run, beat.course.mission) if beat.course else beat.route_id
         is_new = (route_id, beat.course) != (self.route_id, self.course)
         if is_new:
@@ -118,7 +118,7 @@ class Watch:
             return self.point
         return spot(self._site, (beat.x, beat.y), self._site.places[beat.place].floor)
 
-    def _note_pose(self, beat: Heartbeat) -> bool:
+    def _note_pose(self) -> bool:
         pose = self.pose()
         if pose is None or (self.point and math.dist(pose, self.point) < MOVED_METRES):
             return False

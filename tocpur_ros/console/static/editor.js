@@ -1,5 +1,4 @@
-// The site editor's page. The server makes each change, and answers with the whole site.
-const PATIENCE = 300; // seconds; a large map takes its time to be read again
+// The site editor's page. It turns clicks into changes, and shows the site that comes back.
 const HINTS = {
   add: () => "Click where the new place goes.",
   move: (place) => (place ? `Click where ${named(place.name)} goes.` : "Click the place to move."),
@@ -14,10 +13,7 @@ const REPEATABLE = ["undo", "redo", "previous", "next"]; // the other buttons ta
 class EditorPage {
   map = new EditorMap(byId("map"));
   panel = new EditorPanel(this);
-  #queue = Promise.resolve(); // requests go one by one, so that they arrive in order
-  #waiting = 0;
-  #isChecking = false;
-  #isCheckDue = false;
+  #server = new EditorServer((findings) => this.#showFindings(findings));
   #findings = null;
   #clickedEdge = null; // {id, point}
   #pickedAt = -Infinity; // when a click last selected an edge, or gave a tool its place
@@ -68,12 +64,12 @@ class EditorPage {
   }
 
   async load() {
-    const site = await this.#ask("/api/site");
+    const site = await this.#server.ask("/api/site");
     if (site) this.#show(site);
   }
 
   async act(action, body = {}) {
-    const answer = await this.#ask(`/api/${action}`, body);
+    const answer = await this.#server.ask(`/api/${action}`, body);
     if (!answer) return { ok: false, message: "The editor does not answer." };
     if (answer.site) this.#show(answer.site);
     this.#say(answer.message, !answer.ok);
@@ -121,19 +117,6 @@ class EditorPage {
     return (this.#place ?? this.map.selected?.edge)?.id;
   }
 
-  #ask(path, body) {
-    this.#waiting++;
-    document.body.ariaBusy = "true";
-    this.#queue = this.#queue.then(async () => {
-      const answer = await request(path, body, PATIENCE).catch(() => null);
-      const isLost = !answer || answer.status === 401; // another run has another token
-      byId("lost").hidden = !isLost;
-      document.body.ariaBusy = String(--this.#waiting > 0);
-      return isLost ? null : answer.data;
-    });
-    return this.#queue;
-  }
-
   #show(site) {
     const { floor } = this.map;
     this.map.show(site);
@@ -146,24 +129,11 @@ class EditorPage {
       Object.assign(byId(id), { disabled: !site[id], title: site[id] ? `${site[id]} (${keys})` : "" });
     }
     if (focused.disabled) this.map.canvas.focus({ preventScroll: true });
-    this.#check();
+    this.#server.check();
   }
 
-  // One check at a time, and only that of the latest site is shown.
-  async #check() {
-    this.#isCheckDue = true;
-    if (this.#isChecking) return;
-    this.#isChecking = true;
-    byId("check").ariaBusy = "true";
-    let answer;
-    while (this.#isCheckDue) {
-      this.#isCheckDue = false;
-      answer = await request("/api/faults", undefined, PATIENCE).catch(() => null);
-    }
-    this.#isChecking = false;
-    if (answer?.status !== 200) return;
-    byId("check").ariaBusy = "false";
-    this.map.showFindings((this.#findings = answer.data));
+  #showFindings(findings) {
+    this.map.showFindings((this.#findings = findings));
     this.#listFindings();
   }
 

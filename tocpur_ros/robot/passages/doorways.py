@@ -17,14 +17,10 @@ class Doorways:
     """The line of each edge that has a door, or that leads into a lift."""
 
     def __init__(self, site: Site) -> None:
-        self._lines: dict[tuple[Passage, str | None], list[list[Point]]] = defaultdict(list)
+        self._lines: dict[tuple[Passage, str | None], list[Sequence[Point]]] = defaultdict(list)
         for edge in site.edges if site.passages else ():
-            a, b = site.places[edge.source], site.places[edge.target]
-            line = [(a.x, a.y), *edge.path, (b.x, b.y)]
-            if lift := site.cars.get(a.name) or site.cars.get(b.name):
-                self._lines[Passage("lift", lift), a.floor].append(line)
-            elif edge.door:
-                self._lines[Passage("door", edge.door), a.floor].append(line)
+            if passage := site.doorway_of(edge):
+                self._lines[passage, site.places[edge.source].floor].append(edge.line(site.places))
 
     def contains(self, passage: Passage, pose: Pose, margin: float) -> bool:
         """Whether `pose` is on one of its edges, and over `margin` metres from both ends."""

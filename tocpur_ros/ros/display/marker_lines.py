@@ -33,10 +33,6 @@ def shifted(steps: Sequence[tuple[Point, Point, float]]) -> list[Point]:
     return moved
 
 
-def line_length(line: Sequence[Point]) -> float:
-    return sum(math.dist(a, b) for a, b in pairwise(line))
-
-
 def segments(line: Sequence[Point]) -> list[Point]:
     """The line's points in pairs, as a LINE_LIST marker takes them."""
     return [point for segment in pairwise(line) for point in segment]

@@ -30,12 +30,11 @@ from tocpur_ros.ros.display.marker_labels import text_width
 from tocpur_ros.ros.display.marker_lines import (
     along,
     arrowheads,
-    line_length,
     ring,
     segments,
 )
 from tocpur_ros.site.floors import by_floor
-from tocpur_ros.site.model import Arc, Point, Site
+from tocpur_ros.site.model import Arc, Point, Site, line_length
 
 MOST_WALL_CELLS = 250  # a side
 

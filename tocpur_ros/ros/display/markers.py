@@ -31,14 +31,13 @@ from tocpur_ros.ros.display.marker_lines import (
     along,
     arrowhead,
     arrowheads,
-    line_length,
     ring,
     segments,
 )
 from tocpur_ros.ros.display.marker_site import lift_shafts, site_markers
 from tocpur_ros.site.fleet import Pose
 from tocpur_ros.site.floors import by_floor
-from tocpur_ros.site.model import Arc, Point, Site
+from tocpur_ros.site.model import Arc, Point, Site, line_length
 from tocpur_ros.terminal import minutes
 
 # Cool colours for robots and warm ones for backlog, so that neither is taken for the other.

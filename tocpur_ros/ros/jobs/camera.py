@@ -18,10 +18,10 @@ from tocpur_ros.site.fleet import Job
 
 TYPES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
 # All in seconds.
-LONGEST_LAG, LONGEST_LEAD = 10.0, 0.05  # a stamp that is further from our clock is of another
+LONGEST_LAG, LONGEST_LEAD = 10.0, 0.05  # a stamp that is further off comes from another clock
 FLUSH = 1.0  # in which a camera hands out the frames that it had queued
 MATCHING = 0.5  # for a camera to learn of the subscription, before its trigger is called
-STILL = 2.0  # with no further frame, after which the trigger counts as a shutter
+STILL = 2.0  # if no further frame comes for so long, the trigger took a single photo: use that
 
 
 class CameraJob(StagedJob):
@@ -70,7 +70,7 @@ class CameraJob(StagedJob):
         if self._photo is None and self._still is not None:
             kind, data, came = self._still
             if self._clock() >= max(came, self._ready_at) + STILL:
-                self._develop(kind, data)
+                self._make_photo(kind, data)
         if self._photo is not None:
             return self._photo.result() if self._photo.done() else None
         if is_overdue:
@@ -84,13 +84,13 @@ class CameraJob(StagedJob):
         lag = self._stamp_now() - stamp
         is_our_clock = stamp > 0 and -LONGEST_LEAD <= lag <= LONGEST_LAG
         if self._is_measuring and self._is_fresh(stamp, lag if is_our_clock else None, now):
-            self._develop(kind, data)
+            self._make_photo(kind, data)
         elif self._may_be_a_shutter and self._called_stamp < math.inf:
             is_older = is_our_clock and stamp < self._called_stamp
             self._still = None if is_older else (kind, data, now)
 
     def _is_fresh(self, stamp: float, lag: float | None, now: float) -> bool:
-        """`lag` is None for a stamp that cannot be compared with our clock."""
+        """Whether the frame was taken after the dwell. `lag` is None for another clock's stamp."""
         topic = self._feed.name
         if not stamp:
             return now >= self._ready_at + FLUSH
@@ -108,7 +108,7 @@ class CameraJob(StagedJob):
         )
         return min(stamp - self._first[0], now - self._first[1]) >= FLUSH
 
-    def _develop(self, kind: Any, data: bytes) -> None:
+    def _make_photo(self, kind: Any, data: bytes) -> None:
         self._feed.close()
         self._photo = self._thread.submit(_photo_of, kind, data, self._feed.name)
 

@@ -56,7 +56,7 @@ class StagedJob(Service):
         self._answer, self._is_measuring = None, False
 
     def _on_calling_tool(self) -> None:
-        """What was seen until now no longer counts."""
+        """Called just before the trigger, to drop any earlier readings."""
 
     def _begin_measuring(self) -> None:
         """The tool has finished, and the dwell is over."""

@@ -28,7 +28,7 @@ class TopicJob(StagedJob):
         self._newest: tuple[Any, bytes] | None = None
         expected = "std_msgs/msg/Float64" if is_service and job.field is None else ""
         self._feed = Feed(node, job.topic, self._on_message, expected=expected)
-        self._feed.open()  # for good: a tool that publishes once does not wait to be subscribed to
+        self._feed.open()  # and never closed, or the one message of a quick tool could be missed
 
     def start(self, visit: Visit) -> None:
         super().start(visit)
@@ -65,7 +65,7 @@ class TopicJob(StagedJob):
 
 
 def number_at(message: Any, field: str) -> float:
-    """The value of a field such as `a.b[0]`. Raises LookupError with what the message has not."""
+    """The value of a field such as `a.b[0]`. Raises LookupError, which says what is missing."""
     value, kind = message, ""
     for name, index in re.findall(r"(\w+)|\[(\d+)\]", field):
         if name in _fields_of(value):

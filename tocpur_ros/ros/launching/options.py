@@ -167,9 +167,7 @@ def _path(text: str) -> Path | None:
 
 
 def _parameter_file(path: Path | None) -> Path | None:
-    """Check the file early: launch ignores a missing one, and a malformed one crashes
-    every node.
-    """
+    """Check the file early: launch ignores a missing one, and a malformed one crashes all nodes."""
     if path is None:
         return None
     try:

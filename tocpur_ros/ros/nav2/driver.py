@@ -113,7 +113,7 @@ class Nav2Driver:
             self._goals.cancel()
             self._plans.discard()
             self._start_leg(leg)
-        else:  # the next goal pre-empts the one in hand, so that the robot does not stop
+        else:  # the next goal pre-empts the current one, so that the robot does not stop
             leg.rounding, self._leg = self._leg.rounding, leg
         self._progress = Progress("driving")
         self._poll()
@@ -208,7 +208,7 @@ class Nav2Driver:
             site = one_floor(self._site, self._where.floor)
             self._corridor = corridor_along(leg.line, site, self._where.walls, pass_radius)
         plan, blockage = self._plans.take(), self._blockage
-        # The pose gives away a Nav2 whose plans are not heard.
+        # If no plan is heard, judge by the robot's pose instead.
         if self._corridor is not None and self._corridor.is_left_by(plan or [(pose.x, pose.y)]):
             self._goals.cancel()
             self._goal = leg.rounding = None
@@ -273,7 +273,7 @@ class Nav2Driver:
             self._refused(leg, reason)
 
     def _is_near_enough(self, leg: Pursuit, pose: Pose) -> bool:
-        """Never for the dock, as docking from afar would push against what is in the way."""
+        """Whether to count as arrived. Never at the dock, as docking would push an obstacle."""
         is_dock = self._dock is not None and distance(leg.target, self._dock) <= HEADWAY
         return leg.on_last and not is_dock and distance(pose, leg.target) <= self._visit_radius
 

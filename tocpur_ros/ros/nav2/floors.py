@@ -136,7 +136,7 @@ class FloorMaps:
         return [floor for floor, grid in self._grids.items() if same_building(grid, theirs)]
 
     def _is_this_floors(self, theirs: OccupancyMap) -> bool:
-        """Floors can be much alike, so a likeness counts only if it is to no other."""
+        """Whether Nav2's map is this floor's. A similar one counts only if it is like no other."""
         if any(grid and _same_walls(grid, theirs) for grid in (self.grid, self._loaded)):
             return True
         return self._floors_like(theirs) == [self.floor]
@@ -178,7 +178,7 @@ class FloorMaps:
         self._answer = None
 
     def _await_the_pose(self, seen: Pose | None, stamps: Sequence[float], now: float) -> bool:
-        if (target := self._target) is None:  # only a person knows
+        if (target := self._target) is None:  # a person must set the pose
             self._stage = "done"
         elif now - self._offered >= SETTLE_SECONDS and seen and self._agree(target, seen):
             # AMCL dates its transforms ahead. Until that time, Nav2 has the pose from before.

@@ -132,7 +132,7 @@ class GpsFrame:
         self._fault, self._faulted = f" ({fault})", self._now
 
     def _on_answers(self, answers: list[complex]) -> None:
-        """Zeros mean that it has no datum. A misfit means that the frame changed in between."""
+        """Fit the frame. Zeros mean no datum yet; a bad fit, that the frame changed meanwhile."""
         (first, second, third), baseline = self._points, abs(self._points[1] - self._points[0])
         factor = (answers[1] - answers[0]) / (second - first)
         shift = answers[0] - factor * first

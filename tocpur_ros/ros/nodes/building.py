@@ -36,8 +36,8 @@ GAZEBO_PATIENCE = 30  # seconds
 HOLDER = "door_supervisor"
 
 
-class Shape(NamedTuple):
-    """How a door or a lift stands."""
+class PassageState(NamedTuple):
+    """The state of a door or a lift."""
 
     is_open: bool = False
     floor: str | None = None  # of a car
@@ -49,11 +49,11 @@ class BuildingNode(Node):
     def __init__(self, site: Site, storeys: Storeys | None) -> None:
         super().__init__("building")
         self._site, self._storeys, self._model = site, storeys, SimulatedBuilding(site)
-        self._shown = {Passage("door", door): Shape() for door in site.doors}
+        self._shown = {Passage("door", door): PassageState() for door in site.doors}
         for name, lift in self._model.lifts.items():
-            self._shown[Passage("lift", name)] = Shape(floor=lift.floor)
+            self._shown[Passage("lift", name)] = PassageState(floor=lift.floor)
         self._gazebo = ThreadPoolExecutor(1)
-        self._changes: dict[Passage, Future[Shape]] = {}
+        self._changes: dict[Passage, Future[PassageState]] = {}
         latched = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self.create_subscription(DoorRequest, "door_requests", self._on_door_request, 100)
         self.create_subscription(LiftRequest, "lift_requests", self._on_lift_request, latched)
@@ -80,7 +80,7 @@ class BuildingNode(Node):
         now, stamp = time.monotonic(), self.get_clock().now().to_msg()
         for door in self._site.doors:
             opens_at = self._model.doors.get((door, HOLDER), math.inf)
-            shown, is_moving = self._show(Passage("door", door), Shape(now >= opens_at))
+            shown, is_moving = self._show(Passage("door", door), PassageState(now >= opens_at))
             mode = DoorMode.MODE_OPEN if shown.is_open else DoorMode.MODE_CLOSED
             mode = DoorMode.MODE_MOVING if is_moving or now < opens_at < math.inf else mode
             self._door_states.publish(
@@ -89,7 +89,9 @@ class BuildingNode(Node):
         for name, lift in self._model.lifts.items():
             if lift.session:
                 self._model.call_lift(lift.session, name, lift.bound_for, now)
-            shown, is_moving = self._show(Passage("lift", name), Shape(lift.is_open, lift.floor))
+            shown, is_moving = self._show(
+                Passage("lift", name), PassageState(lift.is_open, lift.floor)
+            )
             state = LiftState(lift_time=stamp, lift_name=name, session_id=lift.session)
             state.available_floors, state.current_mode = [*self._stops(name)], LiftState.MODE_AGV
             state.current_floor, state.destination_floor = shown.floor, lift.bound_for
@@ -100,8 +102,8 @@ class BuildingNode(Node):
     def _stops(self, lift: str) -> dict[str | None, str]:
         return {self._site.places[stop].floor: stop for stop in self._site.lifts[lift].stops}
 
-    def _show(self, passage: Passage, wanted: Shape) -> tuple[Shape, bool]:
-        """The shape that it has, and whether that is changing."""
+    def _show(self, passage: Passage, wanted: PassageState) -> tuple[PassageState, bool]:
+        """Move it towards `wanted`. Returns its present state, and whether that is changing."""
         if passage in self._changes and self._changes[passage].done():
             try:
                 self._shown[passage] = self._changes.pop(passage).result()
@@ -111,12 +113,12 @@ class BuildingNode(Node):
             self._changes[passage] = self._gazebo.submit(self._change, passage, shown, wanted)
         return self._shown[passage], passage in self._changes
 
-    def _change(self, passage: Passage, before: Shape, after: Shape) -> Shape:
+    def _change(self, passage: Passage, before: PassageState, after: PassageState) -> PassageState:
         if (storeys := self._storeys) is None:
             return after
         if before.floor != after.floor:
             stops = self._stops(passage.name)
-            left, reached = (self._site.places[stops[shape.floor]] for shape in (before, after))
+            left, reached = (self._site.places[stops[state.floor]] for state in (before, after))
             for robot, pose in true_poses().items():
                 pose = storeys.on_floor(pose, left.floor)
                 if robot in storeys.robots and distance(pose, left) <= CAR_METRES:

@@ -138,9 +138,8 @@ class ExecutorNode(PatrolNode):
 
         robot, dock = self._robot, self._robot.dock
         if dock is None and not robot.is_round_trip(self.site.depot):
-            dock = self.site.places[
-                robot.start_place(self.site.depot)
-            ].pose  # where it first stands
+            # It first stands at its start.
+            dock = self.site.places[robot.start_place(self.site.depot)].pose
         return Nav2Driver(
             self,
             self.site,

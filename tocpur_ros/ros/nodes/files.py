@@ -17,7 +17,7 @@ from tocpur_ros.site.reading.loading import load_site
 from tocpur_ros.site.reading.map_file import read_map_file
 from tocpur_ros.terminal import saying_notes
 
-LARGEST_COMPARED = 2**20  # bytes; a larger file is told by its size and its time
+LARGEST_COMPARED = 2**20  # bytes; a larger file is compared by its size and its time
 
 
 class NodeFiles:

@@ -9,10 +9,8 @@ from typing import NamedTuple
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.editing.ground import MappedFloor
 from tocpur_ros.site.editing.sketch import Sketch
-from tocpur_ros.site.model import Point
+from tocpur_ros.site.model import CAR_METRES, Point
 from tocpur_ros.site.occupancy import OCCUPIED, OFF_MAP
-
-CLEAR_OF_A_LIFT = 1.0  # metres; a robot that is nearer to a stop counts as aboard
 
 
 class Spot(NamedTuple):
@@ -62,7 +60,7 @@ class DockMarks:
             return "it is too near another dock"
         for key in sketch.places_on(floor):
             place, metres = sketch.places[key], math.dist(point, sketch.point(key))
-            if key in sketch.cars and metres < CLEAR_OF_A_LIFT:
+            if key in sketch.cars and metres < CAR_METRES:
                 return f"it is inside the lift at {sketch.named(key)}"
             if (place.serve or place.dump) and key != sketch.depot and metres < self._radius:
                 return f"it is on the place {sketch.named(key)}"

@@ -62,7 +62,7 @@ class Editor:
         return self.sketch == self._saved
 
     def names_barred_to(self, key: int) -> set[str]:
-        """The names of deleted places, if this place is new. Others have a history of their own."""
+        """The names that a new place may not take, or it would get a deleted place's history."""
         if key in self._text.sketch.places:
             return set()
         places = self.sketch.places.items()

@@ -103,7 +103,6 @@ class Inspector:
 
 
 def _course_of(edge: Edge, site: Site) -> _EdgeCourse:
-    first, last = site.places[edge.source], site.places[edge.target]
-    line = ((first.x, first.y), *edge.path, (last.x, last.y))
+    floor, line = site.places[edge.source].floor, edge.line(site.places)
     enters_a_lift = edge.source in site.cars or edge.target in site.cars
-    return _EdgeCourse(first.floor, line, edge.narrow, edge.door is not None, enters_a_lift)
+    return _EdgeCourse(floor, line, edge.narrow, edge.door is not None, enters_a_lift)

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.editing.entries import SECTIONS, Entries
-from tocpur_ros.site.editing.passages import Passages, TextPassage
 from tocpur_ros.site.editing.sketch import Sketch
+from tocpur_ros.site.editing.text_blocks import TextBlock, TextBlocks
 from tocpur_ros.site.reading.document import Node, as_yaml, inline, parse_document
 from tocpur_ros.site.reading.draft import Draft
 from tocpur_ros.site.reading.faults import refusal
@@ -37,8 +37,8 @@ class SiteText:
             raise refusal(path, None, f"this is not a site file. Convert it with {advice}.")
         root = parse_document(text, draft.faults)
         self._nodes = {plain_key(key): node for key, node in root.entries.items()}
-        self._passages = Passages(as_yaml(text))
-        self._is_json = self._passages.is_bracketed and not any(self._passages.comments)
+        self._blocks = TextBlocks(as_yaml(text))
+        self._is_json = self._blocks.is_bracketed and not any(self._blocks.comments)
         if draft.wants_edges:
             notes.append("The file lists no edges. Saving writes out those that you see.")
         complete_edges(draft)
@@ -62,7 +62,7 @@ class SiteText:
     def _wordings(self, sketch: Sketch) -> Iterator[str]:
         if self._is_json:
             yield self._as_json(sketch)
-        elif not self._passages.is_bracketed:
+        elif not self._blocks.is_bracketed:
             yield self._amended(sketch, keep_aliases=True)
             yield self._amended(sketch, keep_aliases=False)  # in case an alias's anchor was edited
         yield self._anew(sketch)
@@ -74,31 +74,31 @@ class SiteText:
         return node.value if isinstance(node.value, list) else list(node.value.values())
 
     def _amended(self, sketch: Sketch, keep_aliases: bool) -> str:
-        lines, depot = self._passages.lines, f"depot: {inline(_depot_name(sketch))}"
+        lines, depot = self._blocks.lines, f"depot: {inline(_depot_name(sketch))}"
         starts = [node.line - 1 for node in self._nodes.values()]
-        sections = dict(zip(self._nodes, self._passages.cut(starts, 0, len(lines)), strict=True))
+        sections = dict(zip(self._nodes, self._blocks.cut(starts, 0, len(lines)), strict=True))
         indent, parts = sections["places"].indent, []
-        for key, passage in sections.items():
+        for key, block in sections.items():
             if key in SECTIONS:
-                parts.append(self._section(key, passage, sketch, keep_aliases))
+                parts.append(self._section(key, block, sketch, keep_aliases))
             elif key == "depot":
                 is_same = self._nodes[key].value == _depot_name(sketch)
-                parts.append(_kept_or(passage, depot, is_same, keep_aliases))
+                parts.append(_kept_or(block, depot, is_same, keep_aliases))
             else:
-                parts.append(passage.above + passage.text)
+                parts.append(block.above + block.text)
         if "depot" not in sections:  # else an edit might make another place the most central
             heading = next(iter(sections.values())).above
             parts[:1] = heading, f"{indent}{depot}\n", parts[0].removeprefix(heading)
         for key in SECTIONS:
             if key not in sections:
                 parts += (f"{indent}{line}\n" for line in self._block(key, sketch))
-        return "".join(parts + lines[passage.lines.stop :])
+        return "".join(parts + lines[block.lines.stop :])
 
-    def _section(self, key: str, whole: TextPassage, sketch: Sketch, keep_aliases: bool) -> str:
+    def _section(self, key: str, whole: TextBlock, sketch: Sketch, keep_aliases: bool) -> str:
         before, now = self._lines(key, self.sketch), self._lines(key, sketch)
         starts = [node.line - 1 for node in self._items(key)]
         head = whole.lines.start
-        is_by_lines = head not in self._passages.bracketed_sections and all(
+        is_by_lines = head not in self._blocks.bracketed_sections and all(
             a < b for a, b in pairwise((head, *starts))
         )
         is_left_out = not _is_needed(key, now)
@@ -109,20 +109,20 @@ class SiteText:
                 return whole.above
             heading, *rest = self._block(key, sketch)
             return whole.reworded(heading) + "".join(f"{whole.indent}{line}\n" for line in rest)
-        passages = self._passages.cut(starts, head + 1, whole.lines.stop)
+        blocks = self._blocks.cut(starts, head + 1, whole.lines.stop)
         parts = [
             whole.above,
-            "" if is_left_out and not whole.beside else self._passages.lines[head],
+            "" if is_left_out and not whole.beside else self._blocks.lines[head],
         ]
-        for entry, passage in zip(before, passages, strict=False):  # junctions may be unlisted
+        for entry, block in zip(before, blocks, strict=False):  # junctions may be unlisted
             if entry not in now:
-                parts.append(passage.above)  # it may be the heading of those that follow
+                parts.append(block.above)  # it may be the heading of those that follow
                 continue
             is_same = now[entry] == before[entry]
-            words = _aligned(now[entry], passage) if key != "edges" else now[entry]
-            parts.append(_kept_or(passage, words, is_same, keep_aliases))
-        listed = set(list(before)[: len(passages)])
-        parts += (f"{passages[0].indent}{now[entry]}\n" for entry in now if entry not in listed)
+            words = _aligned(now[entry], block) if key != "edges" else now[entry]
+            parts.append(_kept_or(block, words, is_same, keep_aliases))
+        listed = set(list(before)[: len(blocks)])
+        parts += (f"{blocks[0].indent}{now[entry]}\n" for entry in now if entry not in listed)
         return "".join(parts)
 
     def _lines(self, section: str, sketch: Sketch) -> dict[int, str]:
@@ -147,7 +147,7 @@ class SiteText:
         return given | {"depot": _depot_name(sketch)}
 
     def _anew(self, sketch: Sketch) -> str:
-        lines = [comment.strip() for comment in self._passages.comments if comment]
+        lines = [comment.strip() for comment in self._blocks.comments if comment]
         lines += [f"{key}: {inline(value)}" for key, value in self._settings(sketch).items()]
         lines += (line for section in SECTIONS for line in self._block(section, sketch))
         return "\n".join((*lines, ""))
@@ -190,13 +190,13 @@ def _depot_name(sketch: Sketch) -> str:
     return sketch.places[sketch.depot].name
 
 
-def _kept_or(passage: TextPassage, words: str, is_same: bool, keep_aliases: bool) -> str:
-    if is_same and (keep_aliases or "*" not in passage.text):
-        return passage.above + passage.text
-    return passage.reworded(words)
+def _kept_or(block: TextBlock, words: str, is_same: bool, keep_aliases: bool) -> str:
+    if is_same and (keep_aliases or "*" not in block.text):
+        return block.above + block.text
+    return block.reworded(words)
 
 
-def _aligned(words: str, passage: TextPassage) -> str:
+def _aligned(words: str, block: TextBlock) -> str:
     name, _, keys = words.rpartition(": {")
-    column = ALIGNED.match(passage.text)
+    column = ALIGNED.match(block.text)
     return f"{name}: ".ljust(len(column[1])) + "{" + keys if column else words

@@ -16,7 +16,7 @@ from tocpur_ros.site.reading.draft import Draft, drawn_length
 from tocpur_ros.site.reading.faults import Faults, quoted
 from tocpur_ros.site.reading.site_file import PLACE_KEYS, add_place
 
-# From a random start, so that a page left open from an earlier run can name nothing by mistake.
+# Ids start at random, so that a page left open from an earlier run cannot edit the wrong place.
 _IDS = count(1 + secrets.randbelow(2**40))
 
 

@@ -123,7 +123,7 @@ def _add_lanes(
             draft.faults.add(row.line, message)
         elif ends[0] is not None and ends[1] is not None:
             arcs.append((names[ends[0]], names[ends[1]], row))
-    # A door bars both directions, and a lift works its own.
+    # A door applies to both directions of a lane. A lift's own doors are left to the lift.
     doors = {
         frozenset((a, b)): door
         for a, b, row in arcs
@@ -147,7 +147,7 @@ def _add_lifts(vertices: dict[str, _Vertex], draft: Draft) -> None:
 
 
 def _facing_its_door(stop: Place, draft: Draft) -> Place:
-    """The graph does not say where a car's door is, but its lane leads through it."""
+    """Turn a stop towards its lane, as the graph does not say where the car's door is."""
     ways_out = (b for edge in draft.edges for a, b in edge.arcs if a == stop.name)
     if (outside := draft.places.get(next(ways_out, ""))) is None:
         return stop

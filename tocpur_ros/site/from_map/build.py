@@ -12,7 +12,6 @@ from scipy import ndimage
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.site.checking import misplacement
-from tocpur_ros.site.fleet import DEFAULT_RADIUS
 from tocpur_ros.site.from_map.floor import DrivableFloor, Mask, kept_out
 from tocpur_ros.site.from_map.joining import (
     about,
@@ -26,7 +25,7 @@ from tocpur_ros.site.from_map.places import central_block, covering_blocks, too_
 from tocpur_ros.site.from_map.rays import stray_blocks
 from tocpur_ros.site.from_map.usable import usable_floor
 from tocpur_ros.site.limits import MOST_PLACES, TOO_MANY_PLACES
-from tocpur_ros.site.model import DEFAULT_SPACING, Lift, Place, Point, Site
+from tocpur_ros.site.model import Lift, Place, Point, Site
 from tocpur_ros.site.occupancy import UNKNOWN, load_map
 from tocpur_ros.site.reading.draft import DEPOT_NAME, Draft
 from tocpur_ros.site.reading.faults import Faults, quoted
@@ -54,18 +53,6 @@ class Storey:
     map: Path
     keepout: Path | None = None
     lifts: dict[str, Point] = field(default_factory=dict)  # the middle of each car
-
-
-def site_from_map(
-    map_path: Path,
-    radius: float = DEFAULT_RADIUS,
-    spacing: float = DEFAULT_SPACING,
-    depot: Point | None = None,
-    keepout: Path | None = None,
-    given: Draft | None = None,
-) -> GeneratedSite:
-    """`site_from_maps` for a site with no floors."""
-    return site_from_maps({None: Storey(map_path, keepout)}, radius, spacing, depot, given)
 
 
 def site_from_maps(

@@ -22,7 +22,7 @@ from tocpur_ros.site.occupancy import load_map
 from tocpur_ros.site.reading.draft import Draft
 from tocpur_ros.site.reading.faults import quoted_list, refusal
 
-ONE_LANDING = 0.5  # metres within which two lifts share theirs
+ONE_LANDING = 0.5  # metres within which two lifts share one landing
 
 
 def add_edges_from_maps(draft: Draft) -> None:

@@ -74,7 +74,7 @@ def _ends(edges: list[Chain]) -> set[int]:
 
 
 def _name(target: OsmObject, serve: Sequence[tuple[str, str]]) -> str:
-    """By its id, so that what was learned still fits after a new import."""
+    """A name from the object's id, so that what was learned still fits after a new import."""
     tag = next(tag for tag in serve if target.tags.get(tag[0]) == tag[1])
     return f"{'bin' if tag == BINS else tag[tag[1] != 'yes']}_{target.id}"
 

@@ -68,7 +68,7 @@ PLACE_KEYS: dict[str, Callable[[str], Any]] = {
     "holds": partial(parse_number, above=0),
     "dump": parse_flag,
 }
-# Other tools' graphs are read as one floor, so their `floor` is their own.
+# Other tools' graphs are read as one floor, so a `floor` key in them is ignored.
 GRAPH_KEYS = tuple(key for key in PLACE_KEYS if key != "floor")
 # For the keys whose value may also be a list or a mapping.
 _READERS: dict[str, Callable[[Node, str, Faults], Any]] = {

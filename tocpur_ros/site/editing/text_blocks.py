@@ -16,7 +16,7 @@ DOCUMENT_MARK = re.compile(r"(---|\.\.\.)\s*")
 
 
 @dataclass(frozen=True)
-class TextPassage:
+class TextBlock:
     """An entry, with the comments and empty lines above it."""
 
     above: str
@@ -30,12 +30,12 @@ class TextPassage:
         return " " * (len(self.text) - len(self.text.lstrip(" ")))
 
     def reworded(self, words: str) -> str:
-        """The passage with `words` in place of its text, keeping all its comments."""
+        """The block with `words` in place of its text, keeping all its comments."""
         moved = "".join(f"{self.indent}{comment.strip()}\n" for comment in self.within)
         return f"{self.above}{moved}{self.indent}{words}{self.beside}\n"
 
 
-class Passages:
+class TextBlocks:
     """The lines and comments of a text, which must be valid YAML."""
 
     def __init__(self, text: str) -> None:
@@ -61,20 +61,18 @@ class Passages:
                 depth -= 1
         self.comments = list(map(_comment, self.lines, value_ends))
 
-    def cut(self, starts: Sequence[int], first: int, stop: int) -> list[TextPassage]:
-        """The passages of the entries that begin on `starts`, within lines `first` to `stop`."""
-        passages = []
+    def cut(self, starts: Sequence[int], first: int, stop: int) -> list[TextBlock]:
+        """The blocks of the entries that begin on `starts`, within lines `first` to `stop`."""
+        blocks = []
         for start, following in pairwise((*map(self._with_its_dash, starts), stop)):
             end = following
             while end > start + 1 and self._is_remark(end - 1):
                 end -= 1
             above, text = "".join(self.lines[first:start]), "".join(self.lines[start:end])
             within = tuple(filter(None, self.comments[start + 1 : end]))
-            passages.append(
-                TextPassage(above, text, range(start, end), self.comments[start], within)
-            )
+            blocks.append(TextBlock(above, text, range(start, end), self.comments[start], within))
             first = end
-        return passages
+        return blocks
 
     def _code(self, line: int) -> str:
         return self.lines[line].rstrip().removesuffix(self.comments[line])
