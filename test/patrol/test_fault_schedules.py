@@ -10,7 +10,7 @@ from tocpur_ros.base.problems import alarm, diagnosis, status
 from tocpur_ros.base.robots.link import Link
 from tocpur_ros.base.robots.probation import MissionReview
 from tocpur_ros.base.robots.roster import Roster
-from tocpur_ros.base.robots.supervisor import Spell
+from tocpur_ros.base.robots.supervisor import ConditionTimer
 from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.base.store.states import States
 from tocpur_ros.base.strategies.continuous import patrol
@@ -178,7 +178,7 @@ SABOTAGE = {
     ),
     "all drop every stop": (Limits, "affords", nothing, bool, "nothing is served|has waited"),
     "no wait has a deadline": (
-        *(Spell, "note", nothing),
+        *(ConditionTimer, "note", nothing),
         *(has(Mishap.NO_MISSIONS), "all is ok|is ok, though|nothing is served|left idle"),
     ),
     "a place is never offered": (
@@ -247,7 +247,7 @@ SABOTAGE = {
         *(has_floors, "drives through the shut door"),
     ),
     "a lift is released too soon": (
-        *(Doorways, "holds", nothing),
+        *(Doorways, "contains", nothing),
         *(has_floors, "closes on"),
     ),
     "nothing is released": (

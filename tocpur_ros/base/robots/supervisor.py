@@ -50,7 +50,7 @@ class Surroundings(NamedTuple):
 
 
 @dataclass
-class Stopwatch:
+class ConditionTimer:
     """Times how long a condition has held without a break."""
 
     since: float = math.inf
@@ -87,10 +87,10 @@ class Supervisor:
         self.further_fault: RobotFault | None = None
         self.sent_to: str | None = None  # the place of a visit that it is on
         self.review = MissionReview(site, timing, kept.record)
-        self._delayed = Stopwatch()
+        self._delayed = ConditionTimer()
         # A fault that takes time to show is not forgotten in a restart.
         self._unheard, self._unacknowledged = (
-            Stopwatch(seconds=math.inf if kept.fault is code else 0.0)
+            ConditionTimer(seconds=math.inf if kept.fault is code else 0.0)
             for code in (Code.DEAF, Code.UNACKNOWLEDGED)
         )
 
@@ -185,7 +185,7 @@ class Supervisor:
         if not self.link.hear(beat, now):
             return False
         if before is not None and beat.acknowledged > before.acknowledged:
-            self._unacknowledged = Stopwatch()
+            self._unacknowledged = ConditionTimer()
         is_mute = beat.charge.battery is None and beat.charge.battery_low
         if not (is_mute or beat.charge.lacks(self.kept.charge_to)):
             self.kept.charge_to = 0.0
@@ -247,7 +247,7 @@ class Supervisor:
         if self._unheard.seconds <= self._timing.link_fault:
             self._unheard.note(heard and not link.has_heard, now)
         elif link.has_heard and not link.has_lost_its_mission:
-            self._unheard = Stopwatch()
+            self._unheard = ConditionTimer()
         if self._unacknowledged.seconds <= self._timing.link_fault or not link.unacknowledged:
             is_due = heard and around.estimator_heard
             self._unacknowledged.note(is_due and link.unacknowledged > 0, now)
