@@ -152,6 +152,19 @@ def test_a_broken_camera_is_the_robots_problem_and_others_take_over(mode):
         fleet.until(lambda: not fleet.problems(), 600)
 
 
+def test_a_camera_that_is_known_to_be_broken_costs_no_round_a_must_visit():
+    must = PHOTO | {"must_visit": True}
+    site = star(e1=must, e2=PHOTO, w1=must, w2=PHOTO)
+    with Rehearsal(site, team("photo", "photo", budget=25.0), rounds=12) as fleet:
+        fleet.inject(Mishap.BROKEN_CAMERA, "robot1")
+        fleet.until(lambda: fleet.planner.abilities.broken)
+        known, round_ = fleet.journal.last_observation(), fleet.planner.rounds.number
+        fleet.to_the_end()
+        assert all(fleet.journal.served_in(n) >= {"e1", "w1"} for n in range(round_ + 1, 13))
+        tries = [s.round for s in fleet.journal.observations_after(known) if s.reason]
+        assert len(tries) == len({*tries}) > 0
+
+
 @both_modes
 def test_a_lone_robot_with_a_broken_camera_patrols_on(mode):
     site = star(**dict.fromkeys(("e1", "e2", "w1", "w2"), BOTH))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import chain, filterfalse
@@ -71,16 +72,22 @@ class Abilities:
 
     def barred(self, supervisor: Supervisor) -> frozenset[str]:
         """The places that the robot is not to serve just now."""
-        name, cycle, places = supervisor.name, self._ledger.cycle, self._site.places
-        resting = {
-            job
-            for (robot, job), tool in self._state.tools.items()
-            if robot == name and cycle < tool.retry <= cycle + LONGEST_BACK_OFF + 1
-        }
-        if not resting:
-            return self._lacking[name]
-        needing = (p for p in self._site.inspected if not resting.isdisjoint(places[p].jobs))
-        return self._lacking[name].union(filter(self._can_be_completed, needing))
+        name, barred = supervisor.name, self._lacking[supervisor.name]
+        for (robot, job), tool in self.broken.items():
+            if robot == name:
+                barred = barred.union(self._left_to_others(name, job, tool))
+        return barred
+
+    def _left_to_others(self, robot: str, job: str, tool: FailingTool) -> Iterable[str]:
+        """A broken tool is tried again now and then, if possible where a miss costs no duty."""
+        cycle, places = self._ledger.cycle, self._site.places
+        own = (p for p in self._site.inspected if p not in self._lacking[robot])
+        needing = [p for p in own if job in places[p].jobs]
+        if not cycle < tool.retry <= cycle + LONGEST_BACK_OFF + 1:
+            owed = [p for p in needing if places[p].must_visit or places[p].every]
+            in_reach = self._in_reach(self._roster.supervisors[robot])
+            needing = owed if any(p in in_reach for p in {*needing}.difference(owed)) else []
+        return filter(self._can_be_completed, needing)
 
     def skills(self, supervisor: Supervisor) -> Skills:
         own, barred = self._skills[supervisor.name], self.barred(supervisor)

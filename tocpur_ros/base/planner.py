@@ -290,7 +290,9 @@ class Planner(Context):
             if supervisor := self.roster.supervisors.get(robot):
                 is_excused = self.ledger.is_known_to_fail(place, robot)
                 supervisor.review.on_observation(seen.result, seen.reason, excused=is_excused)
-            self.ledger.on_observation(seen, self.abilities.on_observation(seen))
+            self.ledger.on_observation(seen, broken := self.abilities.on_observation(seen))
+            if supervisor and broken:
+                self.strategy.on_broken_tool(supervisor, place)
             self.readings.on_observation(seen)
             if self.dumps.capacities:
                 self.loads.on_observation(seen, now)

@@ -82,6 +82,10 @@ class Strategy(ABC):
         """The robot has lost this mission to a fault."""
 
     @abstractmethod
+    def on_broken_tool(self, supervisor: Supervisor, place: str) -> None:
+        """The robot has failed at a job there, and its own tool is to blame."""
+
+    @abstractmethod
     def on_rest(self, supervisor: Supervisor) -> None:
         """The robot has stopped, so that what it drove can be recorded."""
 

@@ -137,6 +137,9 @@ class Continuous(Strategy):
     def on_taken_away(self, supervisor: Supervisor, mission: Mission) -> None:
         self._review_due = -math.inf
 
+    def on_broken_tool(self, supervisor: Supervisor, place: str) -> None:
+        self._review_due = -math.inf
+
     def on_rest(self, supervisor: Supervisor) -> None:
         self._periods.record_drive(supervisor)
 

@@ -137,6 +137,16 @@ class Rounds(Strategy):
         if is_ours and not self._journal.served_in(number).issuperset(mission.serves):
             self._begin_repair()
 
+    def on_broken_tool(self, supervisor: Supervisor, place: str) -> None:
+        """Its places go to others in this very round, as it would fail at each."""
+        barred, owner = self._context.abilities.barred(supervisor), self._context.ledger.owner
+        if not self._is_out or supervisor.purpose is not Purpose.PATROL:
+            return
+        if has_more := any(owner(other) == supervisor.name for other in barred):
+            self._roster.hold(supervisor)
+        if has_more or place in barred:
+            self._begin_repair()
+
     def on_rest(self, supervisor: Supervisor) -> None:
         link, beat = supervisor.link, supervisor.link.beat
         if beat and 0 < beat.round <= self._rounds.number and link.took_part_in(beat.round):
@@ -181,6 +191,8 @@ class Rounds(Strategy):
         if self._is_closed(now):
             return opening
         due = 0.0 if self._is_first_on_duty(now) else self._rounds.until_due(now)
+        if self.phase is Phase.HELD_UP:
+            due = max(due, self._rests_until - now.steady)
         if self._put_off_until is not None:
             due = max(due, self._put_off_until - now.steady)
         return max(0.0, min(max(due, self._batteries.seconds_to_wait()), opening))
