@@ -23,6 +23,8 @@ from tocpur_ros.site.model import Arc, Site
 from tocpur_ros.site.narrows import Narrows, widest_radius
 
 TURN_SECONDS = 30.0  # of waiting, after which no further robot is let in ahead
+# Of driving on wide floor, granted at once. Whoever then wants a stop on it must wait so long.
+SECONDS_AHEAD = 60.0
 OBSTACLE_SECONDS = 60.0  # of standing in another's way
 
 PROOF_METRES = 1.0  # all that is granted to a robot that may not be able to move
@@ -208,9 +210,8 @@ class Traffic:
                 self.orders.steer_round(self.obstacles, self.waits_for, watch, last)
             if not asks or watch.instruction.order is not Order.GO:
                 continue
-            watch.waits_for = self.interlocking.extend(
-                name, reach, reserved, sparingly=watch.is_doubted
-            )
+            beyond = 0.0 if watch.is_doubted else SECONDS_AHEAD * watch.supervisor.robot.speed
+            watch.waits_for = self.interlocking.extend(name, reach, reserved, beyond)
             if watch.waits_for is None:
                 self._changed.add(name)
             elif watch.is_held and (watch.is_pressed or watch.seconds_held > TURN_SECONDS):

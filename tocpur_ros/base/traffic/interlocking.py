@@ -9,7 +9,6 @@ while all the others stand still. This is the banker's rule.
 from __future__ import annotations
 
 import math
-from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Set
 
 from tocpur_ros.base.traffic.needs import Needs
@@ -54,27 +53,25 @@ class Interlocking:
             way.moves, way.ignores, self._locked_in = moves, ignores, None
 
     def extend(
-        self, robot: str, reach: float, reserved: Mapping[Station, str], *, sparingly: bool = False
+        self, robot: str, reach: float, reserved: Mapping[Station, str], beyond: float = math.inf
     ) -> str | None:
         """Clear it for `reach` metres if that is safe, or else for less.
 
-        Unless `sparingly`, it also gets the wide floor beyond.
+        It also gets up to `beyond` metres more of wide floor.
         Returns the robot that it must wait for, if it got nothing. From its next waiting spot on,
         it keeps away from what is `reserved` for others.
         """
         way, before = self.ways[robot], self.locked_in()
         began = way.limit
         if reserved and not self._blocks_nobody(robot, way.stations[began]):
-            free, blocker = self._free_ahead(robot, reach, {})
+            free, blocker = self._free_ahead(robot, reach, beyond, {})
             free = self._before_it_returns_to(reserved, robot, free)
         else:
-            free, blocker = self._free_ahead(robot, reach, reserved)
+            free, blocker = self._free_ahead(robot, reach, beyond, reserved)
         if barred := self._barred_entrance(robot):
             entrance, blocker = barred
             near = way.stations[entrance - 1].near | way.stations[entrance].near
             free = [index for index in free if index < entrance and way.stations[index] not in near]
-        if sparingly:
-            free = free[: 1 + bisect_left(free, way.index_at(way.metres[way.at] + reach))]
         for limit in self._choices(robot, free):
             way.limit = limit
             after = self._rehearse()
@@ -139,7 +136,7 @@ class Interlocking:
         return self._needs.blocked_way(station, self.ways.get(robot)) is None
 
     def _free_ahead(
-        self, robot: str, reach: float, reserved: Mapping[Station, str]
+        self, robot: str, reach: float, beyond: float, reserved: Mapping[Station, str]
     ) -> tuple[list[int], str | None]:
         """The stations ahead at which it could stop, and the robot that blocks the rest.
 
@@ -147,7 +144,10 @@ class Interlocking:
         """
         way, free, blocker = self.ways[robot], list[int](), None
         horizon = way.metres[way.at] + reach
+        enough = way.index_at(horizon + beyond)
         for index in range(way.limit + 1, way.end + 1):
+            if free and free[-1] >= enough:
+                break
             station, is_stop = way.stations[index], index in way.stops
             is_claim, is_far = is_stop or station.narrow, free and way.metres[index] > horizon
             if is_far and is_claim and (station.narrow or not self._blocks_nobody(robot, station)):
