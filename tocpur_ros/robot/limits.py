@@ -41,7 +41,7 @@ class Limits:
     @property
     def model(self) -> CostModel:
         log = self._log
-        performance = self._power.performance(log.pace.stretch, log.pace.overhead)
+        performance = self._power.performance(log.pace.stretch(self._robot), log.pace.overhead)
         return CostModel(self._site, self._robot, performance, log.holds.times)
 
     def reason_to_drop(self, way: Walk, now: float) -> Result | None:

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from tocpur_ros.site.fleet import Robot
+
 # The usual pace weighs as much as this many metres of the current round's driving.
 TRUSTED_METRES, DOUBTED_METRES = 20.0, 2.0
+LONG_ROUND = 200.0  # metres; in a longer one both grow in step, as a slow start says less of it
 SLOWER_THAN_USUAL = 1.1
 SECONDS_REMEMBERED = 900.0  # of driving
 
@@ -25,8 +28,9 @@ class Pace:
     stretches: list[float] = field(default_factory=lambda: [1.0] * 3)  # of the last three rounds
     overheads: list[float] = field(default_factory=lambda: [0.0] * 3)
     trusted: bool = False  # the last round was not much slower than usual
-    planned_metres: float = 0.0  # this and the next three cover the round under way
+    planned_metres: float = 0.0  # this and the next four cover the round under way
     spent_metres: float = 0.0
+    waited_metres: float = 0.0  # of those spent, in waiting for its turn
     services: int = 0
     extra_seconds: float = 0.0
     slowness: float = 1.0  # a drive's time over its plan, whatever the budget counts
@@ -40,20 +44,25 @@ class Pace:
     def usual_overhead(self) -> float:
         return _median_of_last_three(self._overheads_so_far())
 
-    @property
-    def stretch(self) -> float:
-        """The stretch to expect for the rest of this round; at least 1."""
-        weight = TRUSTED_METRES if self.trusted else DOUBTED_METRES
-        expected = weight * _median_of_last_three(self.stretches) + self.spent_metres
+    def stretch(self, robot: Robot) -> float:
+        """The stretch to expect for the rest of this round; at least 1.
+
+        A wait for its turn has cost what it has, and says nothing of the way ahead.
+        """
+        metres = robot.allowance * (1.0 if robot.shift is None else robot.speed)
+        weight = (TRUSTED_METRES if self.trusted else DOUBTED_METRES) * max(1, metres / LONG_ROUND)
+        expected = weight * _median_of_last_three(self.stretches)
+        expected += self.spent_metres - self.waited_metres
         return max(1.0, expected / (weight + self.planned_metres))
 
     @property
     def overhead(self) -> float:
         return (_median_of_last_three(self.overheads) + self.extra_seconds) / (1 + self.services)
 
-    def time_drive(self, planned_metres: float, spent_metres: float) -> None:
+    def time_drive(self, planned_metres: float, spent_metres: float, waited_metres: float) -> None:
         self.planned_metres += planned_metres
         self.spent_metres += spent_metres
+        self.waited_metres += waited_metres
 
     def time_leg(self, planned: float, took: float) -> None:
         """Update `slowness` from a leg's planned and real seconds."""
@@ -70,7 +79,7 @@ class Pace:
             self.trusted = self._stretches_so_far()[-1] <= SLOWER_THAN_USUAL * self.usual_stretch
         self.stretches = self._stretches_so_far()[-3:]
         self.overheads = self._overheads_so_far()[-3:]
-        self.planned_metres = self.spent_metres = self.extra_seconds = 0.0
+        self.planned_metres = self.spent_metres = self.waited_metres = self.extra_seconds = 0.0
         self.services = 0
 
     def relax(self) -> None:

@@ -54,7 +54,8 @@ class Driving(Travel):
     @staticmethod
     def _most_seconds(journey: Journey, leg: Leg, planned: float) -> float:
         """Waiting at a shut door must leave enough of a shift to get home."""
-        least = 1.5 * planned * journey.log.pace.stretch + journey.equipment.patience / 3
+        stretch = journey.log.pace.stretch(journey.robot)
+        least = 1.5 * planned * stretch + journey.equipment.patience / 3
         return max(least, journey.limits.shift_to_spare(leg.walk[-1]))
 
     def _on_the_way(self, now: float) -> ActiveStep | None:

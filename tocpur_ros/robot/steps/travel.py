@@ -169,7 +169,8 @@ class Travel(ActiveStep):
             spent = (log.used - self._used_before) * (1.0 if robot.shift is None else robot.speed)
             spent -= (self.journey.passages.seconds_waited - self._waited_before) * robot.speed
             log.pace.time_leg(planned, took)
-            log.pace.time_drive(metres, max(0.0, spent))
+            waited = 0.0 if robot.shift is None else max(0.0, spent - took * robot.speed)
+            log.pace.time_drive(metres, max(0.0, spent), waited)
         self._judge_the_drive(now)
 
     def _judge_the_drive(self, until: float) -> None:
