@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import pytest
-from patrols import Rehearsal, Timed, both_modes, robots, site_of
+from patrols import Rehearsal, Timed, both_modes, gaps, narrowed, robots, site_of
 
 from tocpur_ros.base.problems.codes import Code
 from tocpur_ros.learning.estimate import NEVER, Estimate, Moment
@@ -210,3 +210,45 @@ def test_a_new_journal_does_not_count_what_a_robot_unloaded_before():
     fleet.executors["robot1"]._log.cargo = Cargo(0.0, 200.0, 8, "yard")
     fleet.until(lambda: unloaded(fleet))
     assert unloaded(fleet)[0] <= 25
+
+
+def far_flung(**details):
+    """Bins lie hundreds of metres apart, the dump is by the depot, and robots take turns."""
+    points = {"base": (0, 0), "yard": (0, 12), "a": (400, 0), "b": (400, 300), "c": (-400, 0)}
+    points |= {"d": (-400, 300), "e": (-420, 300)}
+    bins = {name: {"rate": 10.0, "service_time": 30.0} | details.get(name, {}) for name in "abcde"}
+    yard = {"dump": True, "service_time": 60.0}
+    site = site_of(points, "base-yard base-a a-b b-yard base-c c-d d-yard d-e", yard=yard, **bins)
+    return narrowed(site, wide="base-yard base-a a-b b-yard base-c c-d d-yard")
+
+
+def test_a_robot_far_from_the_dump_does_not_keep_others_from_it():
+    site = far_flung()
+    with Timed(site, robots(2, shift=3000.0, capacity=25.0), Steady(site), policy="auto") as fleet:
+        traffic, ahead = fleet.planner.traffic, []
+
+        def watch():
+            ways = traffic.interlocking.ways.values()
+            ahead.extend(way.metres[way.limit] - way.metres[way.at] for way in ways)
+
+        fleet.run(1500, watch)
+        assert 50 < max(ahead) < 100
+
+
+def test_a_wait_at_the_dump_as_a_long_round_begins_costs_no_stop():
+    site = far_flung()
+    with Timed(site, robots(3, shift=3000.0, capacity=20.0), Steady(site), policy="auto") as fleet:
+        fleet.until(lambda: fleet.planner.rounds.number)
+        while fleet.journal.rounds_ended() < 3:
+            fleet.run(500)
+        assert max(fleet.journal.waits().values()) > 50
+        assert not [s for s in fleet.journal.observations_after(0) if not s.was_there]
+
+
+def test_an_every_is_kept_on_loops_whose_stops_and_dump_are_far_apart():
+    site = far_flung(b={"every": 2400.0}, e={"every": 2400.0})
+    fleet = robots(2, capacity=12.0)
+    with Timed(site, fleet, Steady(site), mode="continuous", growth_period=1800.0) as fleet:
+        fleet.run(20_000)
+        assert min(map(fleet.services, "abcde")) > 1
+        assert max(gaps(fleet, "b") + gaps(fleet, "e")) <= 2400

@@ -31,7 +31,7 @@ from tocpur_ros.base.traffic.stations import FOLLOWING_GAP
 from tocpur_ros.mission.codes import Purpose
 from tocpur_ros.mission.estimate import NOISE
 from tocpur_ros.mission.missions import RouteId
-from tocpur_ros.mission.records import Now
+from tocpur_ros.mission.records import Cargo, Now
 from tocpur_ros.mission.steps import Wait
 from tocpur_ros.planning.loops.problem import Loop, Patroller
 from tocpur_ros.site.model import Site
@@ -52,6 +52,7 @@ class Dispatcher:
         self._roomy: dict[TimedLoop, list[bool]] = {}
         self._stints: dict[Supervisor, tuple[RouteId, Stint]] = {}
         self._too_often: tuple[str, ...] = ()
+        self._loads: Mapping[str, float] = {}  # expected at each place, as of the last stint
         self._wanderer = Wanderer(context) if context.options.unpredictable else None
 
     def set_loops(self, site: Site, loops: tuple[Loop, ...], too_often: tuple[str, ...]) -> None:
@@ -117,7 +118,7 @@ class Dispatcher:
 
         It makes no detour for the places in `lost`, which are out of reach.
         """
-        placement, beat = self.placements[supervisor], supervisor.beat
+        placement, beat, self._loads = self.placements[supervisor], supervisor.beat, loads
         if placement.charges_at is not None and not beat.parked:
             return False  # it is sent onto its dock like any idle robot
         charging, level = self._charging(supervisor)
@@ -144,7 +145,9 @@ class Dispatcher:
             loads=loads,
             dumps=[d for d in context.dumps.open_to(supervisor.name, now) if d not in shut.places],
         )
-        stint = cutter.cut(placement, self._roomy[circuit], detour, draw)
+        exits = self._site.exits[detour] if detour else ()
+        may_stay = all(context.traffic.has_room(detour or "", onward) for onward in exits)
+        stint = cutter.cut(placement, self._roomy[circuit], detour, draw, may_stay=may_stay)
         if wanderer:
             wanderer.note_stint(stint, begins)
         self._move_on(placement, stint)
@@ -281,7 +284,7 @@ class Dispatcher:
         return is_at_work and is_out and not (beat.motion.held or beat.suspected)
 
     def _due_soon(
-        self, supervisor: Supervisor, lost: frozenset[str], now: Now
+        self, supervisor: Supervisor, lost: frozenset[str], now: Now, ahead: float = 0.0
     ) -> list[tuple[str, float]]:
         """The places that may soon be late, each with the robot's seconds left; the least first."""
         waits, speedup = self._context.waits, supervisor.beat.speedup
@@ -293,7 +296,7 @@ class Dispatcher:
         for place in slacks.keys() & self._too_often:  # served late, in at most half of the time
             trip = there_and_back + supervisor.model.serve(place)
             slacks[place] += 2 * len(self._too_often) * trip.seconds
-        horizon = 2 * STINT_SECONDS + there_and_back.seconds
+        horizon = 2 * STINT_SECONDS + there_and_back.seconds + ahead
         return sorted((item for item in slacks.items() if item[1] < horizon), key=lambda i: i[1])
 
     def _slacks_on_its_loop(
@@ -313,7 +316,11 @@ class Dispatcher:
         self, supervisor: Supervisor, lost: frozenset[str], shut: Shut, now: Now
     ) -> str | None:
         """A place worth a detour, as the loops would reach it too late for its `every`."""
-        for place, slack in self._due_soon(supervisor, lost, now):
+        if not self._context.waits.limits:
+            return None
+        # Where stops are far apart, this may be its last chance long before the place is due.
+        ahead = 2 * max(STINT_SECONDS, self._seconds_to_its_next_stop(supervisor, shut))
+        for place, slack in self._due_soon(supervisor, lost, now, ahead):
             due = min(self._due_at(other, place, shut) for other in self.placements)
             margin = MARGIN_SHARE * self._context.waits.limits[place] * supervisor.beat.speedup
             if due <= slack - margin:
@@ -325,17 +332,47 @@ class Dispatcher:
             own = times[supervisor] + supervisor.model.stay(place)
             is_worth_it = own <= slack < due or own + STINT_SECONDS / 2 < due
             is_nearest = times[supervisor] <= min(times.values())
-            if is_nearest and is_worth_it and slack - own < 2 * STINT_SECONDS:
+            if is_nearest and is_worth_it and slack - own < ahead:
                 return place
         return None
 
     def _seconds_to(self, supervisor: Supervisor, place: str, shut: Shut) -> float:
-        """Seconds until the robot could be there, after its stint and any planned charge."""
+        """Seconds until the robot could be there, after its stint, any charge and any unloading."""
         origin, busy = self._free_at(supervisor)
         driving = supervisor.model.drive(
             metres_between(supervisor.model.priced, origin, place, shut.arcs)
         )
-        return busy + self._charging(supervisor)[0] + driving.seconds
+        unloading = self._unloading(supervisor, origin, place, self._loads.get(place, 0.0), shut)
+        return busy + self._charging(supervisor)[0] + driving.seconds + unloading
+
+    def _seconds_to_its_next_stop(self, supervisor: Supervisor, shut: Shut) -> float:
+        placement = self.placements[supervisor]
+        loop, first = placement.circuit.loop, placement.next
+        stops = (k % len(loop.walk) for k in range(first, first + len(loop.walk)))
+        open_ = (loop.walk[k] for k in stops if loop.serves[k] and loop.walk[k] not in shut.places)
+        return self._seconds_to(supervisor, next(open_, loop.walk[first]), shut)
+
+    def _unloading(
+        self, supervisor: Supervisor, origin: str, place: str, amount: float, shut: Shut
+    ) -> float:
+        """The seconds that a dump adds to that way, if after its stint it has no room for `amount`.
+
+        Loops are planned without dumps.
+        """
+        if not (amount and supervisor.robot.capacity):
+            return 0.0
+        model, cargo = supervisor.model, self._context.dumps.cargo_of(supervisor)
+        if self._is_on_its_stint(supervisor):
+            cargo = Cargo(self._stints[supervisor][1].last.load)
+        if not cargo.load or cargo.room(supervisor.robot) >= amount:
+            return 0.0
+        metres = partial(metres_between, model.priced, blocked=shut.arcs)
+        detours = (
+            model.drive(way - metres(origin, place)).seconds + model.stay(dump)
+            for dump in self._site.dumps
+            if (way := metres(origin, dump) + metres(dump, place)) < math.inf
+        )
+        return min(detours, default=0.0)
 
     def _is_able(self, supervisor: Supervisor, place: str, shut: Shut) -> bool:
         """Whether the robot could serve the place after its stint, and still get home."""
@@ -364,4 +401,11 @@ class Dispatcher:
         circuit = placement.circuit
         if (onward := circuit.seconds_until(place, placement.next)) == math.inf:
             return math.inf
-        return self._seconds_to(supervisor, circuit.loop.walk[placement.next], shut) + onward
+        joins, before = circuit.loop.walk[placement.next], 0.0
+        if supervisor.robot.capacity:
+            stops = (
+                p for p in circuit.services if circuit.seconds_until(p, placement.next) <= onward
+            )
+            before = sum(self._loads.get(stop, 0.0) for stop in stops)
+        unloading = self._unloading(supervisor, place, place, before, shut)  # at its worst
+        return self._seconds_to(supervisor, joins, shut) + onward + unloading

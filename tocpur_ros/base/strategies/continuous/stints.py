@@ -114,10 +114,13 @@ class StintCutter:
         roomy: Sequence[bool],
         detour: str | None,
         draw: Callable[[Stint], int] | None = None,
+        *,
+        may_stay: bool = False,
     ) -> Stint:
         """The next stint. It ends at a stop with room to stand, or at home, and may be empty.
 
-        Stops follow the loop's order, unless `draw` gives the index in its walk of each.
+        Stops follow the loop's order, unless `draw` gives the index in its walk of each. A long
+        `detour` is all of the stint if the robot `may_stay` there, as another place may be due.
         """
         beat, circuit = self.beat, placement.circuit
         begins = self.model.drive(beat.approach)
@@ -129,7 +132,8 @@ class StintCutter:
             long_enough = wandering_seconds(circuit)
             stops = chain(self._drawn_stops(placement, draw, long_enough), stops)
         if detour and (way := self._way_to(detour)) and (way := self._with_room(way)):
-            self._try(way, serve=True)
+            if self._try(way, serve=True) and may_stay and stint.last.departure >= long_enough:
+                return stint
             stint.is_short_of_charge = False  # its loop may lie nearer
         for steps, index, direct in stops:
             serve = self._is_open(index, placement)
