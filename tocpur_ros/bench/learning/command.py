@@ -104,14 +104,18 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def read_columns(path: Path) -> Columns:
-    """A table's amounts by column. Its names are another site's, so none is checked."""
+def column_names(path: Path) -> list[str]:
+    """A table's columns of amounts. Their names are another site's, so none is checked."""
     header = re.split(f"[{DELIMITERS}]", read_text(path).lstrip().partition("\n")[0])
     names = [n for cell in header if (n := cell.strip(' "')) and n.lower() not in ROUND_LABELS]
     if not names:
         raise InputError(f"{path}, line 1: no column of amounts is named. Add a header.")
+    return names
+
+
+def read_columns(path: Path) -> Columns:
     with saying_notes() as notes:
-        rows = read_amounts(path, names, notes)
+        rows = read_amounts(path, column_names(path), notes)
     return {name: [row[name] for row in rows] for name in rows[0]}
 
 

@@ -1,116 +1,162 @@
-"""What a month's patrol is asked to do, and the faults that will strike it."""
+"""What all three months are made of: working hours, duties, docks, and a timetable of events."""
 
 from __future__ import annotations
 
 import math
 import random
-from dataclasses import replace
-from datetime import datetime, timezone
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
-import networkx as nx
-
-from tocpur_ros.base.settings import PatrolSettings
 from tocpur_ros.errors import InputError
-from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.ros.launching.docks import with_docks
 from tocpur_ros.sim.faults.injector import ESTIMATOR, PLANNER, Injection, Mishap
 from tocpur_ros.sim.fleet import Scenario
-from tocpur_ros.sim.growth import make_growth
 from tocpur_ros.site.checking import round_trips
-from tocpur_ros.site.fleet import BatterySpec, Fleet, Robot
-from tocpur_ros.site.hours import parse_hours
+from tocpur_ros.site.fleet import Fleet, Pose
+from tocpur_ros.site.hours import DAY, DaysOff, Hours, Span, parse_hours
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.occupancy import load_map
 
-HOUR, DAY = 3600.0, 86400.0
-START = datetime(2027, 3, 1, tzinfo=timezone.utc).timestamp()  # a Monday
-HOURS, OPENS, CLOSES = "Mon-Fri 18:00-23:00", 18 * HOUR, 23 * HOUR
-ROBOTS, SPEED = 6, 0.5
-BUDGET_MARGIN = 1.3  # over the way to the farthest place and back
-BUDGETS_A_CHARGE, BUDGETS_BETWEEN_SERVICES = 10, 4
-LEAST_RANGE = SPEED * HOUR / 2
+HOUR, MONTH = 3600.0, 30  # seconds, and days
+A_MONDAY = date(2027, 3, 1)  # Europe's clocks go forward on the 28th
 MUST_VISITS, WITH_EVERY = 3, 5
-MOST_BEHIND_THE_DOOR = 0.1  # of the places
 REBOOT_SECONDS = 180.0
+DOCK_METRES = 2.0  # from the depot, on a site with no map
 
 
-class Month(NamedTuple):
-    """A scenario, and the faults that will strike it."""
+class Closing(NamedTuple):
+    """The operator closes a place, or the way between two."""
+
+    names: tuple[str, ...]
+    begins: float
+    ends: float
+
+
+@dataclass(frozen=True)
+class Month:
+    """A scenario, and what will befall it. Times are seconds from its start."""
 
     scenario: Scenario
+    windows: Sequence[Span]  # of working hours
     faults: tuple[Injection, ...]
+    closings: tuple[Closing, ...] = ()
+    reload: tuple[float, Site] | None = None
+    backup: float | None = None
 
 
-def working_days(days: int) -> list[int]:
-    return [day for day in range(days) if day % 7 < 5]
+@dataclass(frozen=True)
+class WorkingWeek:
+    """The fleet's hours. The judge works out its own windows, so as not to trust `Hours`."""
+
+    opens: int  # this and the next are hours after the same midnight
+    closes: int
+    zone: str
+    weekdays: int = 5
+    days_off: tuple[date, ...] = ()
+
+    @property
+    def hours(self) -> Hours:
+        days = "Mon-Fri " * (self.weekdays == 5)
+        hours = parse_hours(f"{days}{self.opens}:00-{self.closes % 24}:00")
+        return replace(hours, days_off=tuple(DaysOff(day, day) for day in self.days_off))
+
+    @property
+    def start(self) -> float:
+        """A date from which each day holds a whole window."""
+        return self._date(A_MONDAY, 12 if self.closes > 24 else 0)
+
+    def windows(self, days: int) -> list[Span]:
+        dates = (A_MONDAY + timedelta(day) for day in range(days))
+        return [
+            (self._date(day, self.opens) - self.start, self._date(day, self.closes) - self.start)
+            for day in dates
+            if day.weekday() < self.weekdays and day not in self.days_off
+        ]
+
+    def _date(self, day: date, hour: int) -> float:
+        midnight = datetime.combine(day, time(), ZoneInfo(self.zone))
+        return (midnight + timedelta(hours=hour)).timestamp()
 
 
-def draw_month(site: Site, mode: str, solver: SolverSettings) -> Month:
-    """Give the site a fleet, must-visits, places with an `every`, and faults, by the seed."""
-    rng, trips = random.Random(solver.seed), round_trips(site)
-    if len(trips) < MUST_VISITS + WITH_EVERY:
+class Timetable:
+    """Spreads `events` over the working days after the first, in a random order.
+
+    Each begins in the first half of a window. In less than a month, long ones shrink to fit.
+    """
+
+    def __init__(self, windows: Sequence[Span], events: int, rng: random.Random) -> None:
+        self._windows, first = windows, min(1, len(windows) - 1)
+        self._scale = min(1.0, windows[-1][1] / DAY / (MONTH - 1))
+        apart = (len(windows) - first) / (events + 1)  # the last has time to end
+        self._slots = [first + (n + rng.random() / 2) * apart for n in range(events)]
+        rng.shuffle(self._slots)
+
+    def moment(self) -> float:
+        return self._seconds(self._slots.pop())
+
+    def lasting(self, working_days: float) -> Span:
+        slot = self._slots.pop()
+        return self._seconds(slot), self._seconds(slot + max(1.0, working_days * self._scale))
+
+    def reboot(self) -> list[Injection]:
+        at = self.moment()
+        return [Injection(Mishap.CRASH, n, at, at + REBOOT_SECONDS) for n in (PLANNER, ESTIMATOR)]
+
+    def _seconds(self, slot: float) -> float:
+        if slot >= len(self._windows):
+            return math.inf
+        opens, closes = self._windows[int(slot)]
+        return round(opens + (0.05 + slot % 1 / 2) * (closes - opens))
+
+
+def longest_trip(site: Site, speed: float) -> float:
+    """Metres to the farthest place and back."""
+    if len(trips := round_trips(site, speed)) < MUST_VISITS + 2:
         raise InputError(f"{site.name}: has too few places in reach. Give a larger site.")
-    budget, places = BUDGET_MARGIN * max(trips.values()), {}
-    asked = rng.sample(sorted(trips), MUST_VISITS + WITH_EVERY)
-    for name, place in site.places.items():
-        every = BUDGETS_BETWEEN_SERVICES * budget / SPEED if name in asked[MUST_VISITS:] else None
-        places[name] = replace(
-            place, rate=None, max_gap=None, must_visit=name in asked[:MUST_VISITS], every=every
+    return max(trips.values())
+
+
+def with_duties(site: Site, every: float, rng: random.Random) -> Site:
+    """The site with no known rates, three must-visits, and up to five places with this `every`."""
+    names = sorted(round_trips(site))
+    asked = rng.sample(names, min(len(names), MUST_VISITS + WITH_EVERY))
+    places = {
+        name: replace(
+            place,
+            rate=None,
+            max_gap=None,
+            must_visit=name in asked[:MUST_VISITS],
+            every=every if name in asked[MUST_VISITS:] else None,
         )
-    site = replace(site, places=places)
-    settings = PatrolSettings(mode=mode, growth_period=HOUR)
-    growth = make_growth("bursty", site, solver.seed)
-    scenario = Scenario(site, _fleet(site, budget), growth, settings, solver, start=START)
-    return Month(scenario, _faults(rng, scenario.fleet, _door(site)))
+        for name, place in site.places.items()
+    }
+    return replace(site, places=places)
 
 
-def _door(site: Site) -> str:
-    """The place whose shutting cuts off the most, short of a large part of the site."""
-    graph, cut_off = site.graph.to_undirected(), {}
-    for name in round_trips(site):
-        rest = nx.restricted_view(graph, [name], [])
-        cut_off[name] = len(graph) - len(nx.node_connected_component(rest, site.depot))
-    most = max(1.0, MOST_BEHIND_THE_DOOR * len(graph))
-    return max(cut_off, key=lambda name: cut_off[name] * (cut_off[name] <= most))
+def with_chargers(fleet: Fleet, site: Site) -> Fleet:
+    """Each robot gets a dock near the depot, at which it charges itself."""
+    depot = site.places[site.depot]
+    if path := site.maps.get(depot.floor):
+        docked = with_docks(fleet, site, {depot.floor: load_map(path).explored})
+        spots = [(robot.dock.x, robot.dock.y) for robot in docked if robot.dock]
+    else:
+        spots = _spots_between_the_ways(site, len(fleet))
+    docks = (Pose(x, y, math.atan2(y - depot.y, x - depot.x), depot.floor) for x, y in spots)
+    return tuple(replace(r, charger="nav2", dock=d) for r, d in zip(fleet, docks, strict=True))
 
 
-def _fleet(site: Site, budget: float) -> Fleet:
-    if site.map is None:
-        raise InputError(f"{site.name}: has no map. Make the site with `tocpur site from-map`.")
-    robot = Robot(
-        "",
-        budget,
-        speed=SPEED,
-        battery=BatterySpec(
-            range=max(LEAST_RANGE, BUDGETS_A_CHARGE * budget), charge_time=HOUR / 4
-        ),
-        hours=parse_hours(HOURS),
-        timezone="UTC",
-    )
-    named = tuple(replace(robot, name=f"robot{n}") for n in range(1, ROBOTS + 1))
-    depot, fleet = site.places[site.depot], []
-    for robot in with_docks(named, site, {None: load_map(site.map).explored}):
-        assert robot.dock is not None
-        outwards = math.atan2(robot.dock.y - depot.y, robot.dock.x - depot.x)
-        fleet.append(replace(robot, charger="nav2", dock=replace(robot.dock, yaw=outwards)))
-    return tuple(fleet)
+def _spots_between_the_ways(site: Site, count: int) -> list[tuple[float, float]]:
+    depot = site.places[site.depot]
 
+    def towards(angle: float) -> tuple[float, float]:
+        return depot.x + DOCK_METRES * math.cos(angle), depot.y + DOCK_METRES * math.sin(angle)
 
-def _faults(rng: random.Random, fleet: Fleet, door: str) -> tuple[Injection, ...]:
-    """Each begins in the first hours of a working day of its own, from the second day on."""
-    motor, tool, dock = (robot.name for robot in rng.sample(fleet, 3))
-    kinds = [
-        (Mishap.DEAD_MOTOR, [motor], math.inf),
-        (Mishap.BROKEN_TOOL, [tool], math.inf),
-        (Mishap.SHUT_DOOR, [door], 3 * DAY),
-        (Mishap.DEAD_DOCK, [dock], 2 * DAY),
-        (Mishap.DATE_LEAP, [""], HOUR),
-        *[(Mishap.CRASH, [PLANNER, ESTIMATOR], REBOOT_SECONDS)] * 3,
-    ]
-    rng.shuffle(kinds)
-    faults = []
-    for (kind, subjects, seconds), day in zip(kinds, working_days(30)[1::2], strict=False):
-        begins = day * DAY + OPENS + rng.uniform(0.2, 2.0) * HOUR
-        faults += [Injection(kind, subject, begins, begins + seconds) for subject in subjects]
-    return tuple(faults)
+    bends = (site.polyline(site.depot, other)[1] for other in site.exits[site.depot])
+    taken = [towards(math.atan2(y - depot.y, x - depot.x)) for x, y in bends]
+    ring = [towards(math.radians(degrees)) for degrees in range(0, 360, 5)]
+    for _ in range(count):
+        taken.append(max(ring, key=lambda spot: min(math.dist(spot, t) for t in taken)))
+    return taken[-count:]

@@ -13,10 +13,10 @@ from tocpur_ros.base.planner import Planner
 from tocpur_ros.base.store.journal import JOURNAL_FILE, Journal
 from tocpur_ros.base.store.state_folder import BASE_ROLES, open_journal
 from tocpur_ros.bench.metering import metered
-from tocpur_ros.bench.month.scenario import DAY
 from tocpur_ros.command.output import Row
 from tocpur_ros.mission.records import Now
 from tocpur_ros.sim.fleet import Scenario
+from tocpur_ros.site.hours import DAY
 
 YEAR = 365  # days
 TABLES = ("rounds", "plans", "routes", "drives", "observations", "problems", "incidents")

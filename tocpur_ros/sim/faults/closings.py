@@ -9,7 +9,7 @@ from tocpur_ros.base.operator.actions import Verb
 from tocpur_ros.sim.faults.fleet import ScheduledFleet
 from tocpur_ros.sim.faults.injector import PLANNER, Mishap
 from tocpur_ros.sim.faults.turns import lies_between
-from tocpur_ros.site.model import Point
+from tocpur_ros.site.model import Point, Site
 
 SECONDS_TO_BE_TOLD = 1.0
 SECONDS_TO_BE_HEARD_AGAIN = 4.0
@@ -32,12 +32,13 @@ class Closings:
 
     def on_drive(self, robot: str, start: Point, end: Point) -> None:
         fleet, now = self._fleet, self._fleet.executors[robot].now.steady
+        site = fleet.schedule.scenario.site  # an edit may split a corridor, but moves none
         for names, since in closed_by_the_operator(fleet).items():
             told = max(since + SECONDS_TO_BE_TOLD, self._deaf_at[robot] + SECONDS_TO_BE_HEARD_AGAIN)
-            if now > told and self._enters(names, start, end):
+            if now > told and enters(site, names, start, end):
                 self._found.append(f"{robot} enters {'-'.join(names)}, which is closed")
         for names in self._out_of_hours(now):
-            if len(names) == 2 and self._enters(names, start, end):
+            if len(names) == 2 and enters(site, names, start, end):
                 self._found.append(f"{robot} enters {'-'.join(names)} out of hours")
 
     def on_service(self, robot: str, place: str) -> None:
@@ -58,12 +59,15 @@ class Closings:
         late = schedule.delay + SECONDS_TO_BE_TOLD
         return [names for names, begins, ends in schedule.breaks if begins + late < now < ends - 1]
 
-    def _enters(self, names: tuple[str, ...], start: Point, end: Point) -> bool:
-        places = self._fleet.scenario.site.places
-        points = [(places[name].x, places[name].y) for name in names]
-        if math.dist(start, end) <= NEAR:
-            return False
-        if len(points) == 1:
-            return math.dist(end, points[0]) <= NEAR
-        is_at_a_mouth = any(math.dist(start, point) <= NEAR for point in points)
-        return is_at_a_mouth and lies_between(points[0], points[1], end)
+
+def enters(site: Site, names: tuple[str, ...], start: Point, end: Point) -> bool:
+    """Whether a straight move arrives at the one place named, or sets off between the two."""
+    if math.dist(start, end) <= NEAR:
+        return False
+    if len(names) == 1:
+        return math.dist(end, (site.places[names[0]].x, site.places[names[0]].y)) <= NEAR
+    line = site.polyline(*(names if site.has_arc(*names) else names[::-1]))
+    return any(
+        math.dist(start, mouth) <= NEAR and lies_between(mouth, bend, end)
+        for mouth, bend in (line[:2], line[::-1][:2])
+    )

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from tocpur_ros.robot.interfaces import Outcome, Visit
 from tocpur_ros.robot.logbook import NEAR_HOME
-from tocpur_ros.sim.faults.fleet import ScheduledFleet
+from tocpur_ros.sim.fleet import SimulatedFleet
 from tocpur_ros.site.walks import distance
 
 TOLERANCE = 1e-6
@@ -17,7 +17,7 @@ TOLERANCE = 1e-6
 class LoadWitness:
     """Checks that no robot carries too much, unloads elsewhere, or forgets a load in a restart."""
 
-    def __init__(self, fleet: ScheduledFleet) -> None:
+    def __init__(self, fleet: SimulatedFleet) -> None:
         self._fleet, self._found = fleet, list[str]()
         self._carried: dict[str, float] = defaultdict(float)
         self._collected: dict[str, float] = defaultdict(float)
