@@ -17,7 +17,7 @@ UBUNTU_VENV ?= .venv-ubuntu
 UBUNTU_TESTS ?= test/planning/test_old_coverage.py test/planning/test_plan_command.py \
 	test/test_docs.py::test_the_commands_run
 
-.PHONY: demo console test test-stack test-ubuntu
+.PHONY: demo console lint compile-rounds compile-loops test test-stack test-ubuntu
 
 demo: $(VENV)/installed
 	$(BIN)/tocpur demo
@@ -25,10 +25,16 @@ demo: $(VENV)/installed
 console: $(VENV)/installed
 	$(BIN)/tocpur demo --console
 
-test: $(VENV)/tools-installed
+lint: $(VENV)/tools-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+compile-rounds compile-loops: compile-%: $(VENV)/tools-installed
+	$(BIN)/python test/compile_solver.py $*
+
+test: $(VENV)/tools-installed
+	$(MAKE) --no-print-directory --jobs 2 compile-rounds lint compile-loops
 	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
 # Real launch, Nav2, Gazebo and rviz. A part that is absent fails here instead of skipping.

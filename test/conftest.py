@@ -1,8 +1,12 @@
 import os
+import shutil
+from contextlib import closing
 
 import pytest
 
 from tocpur_ros.ros.launching.local_fleet import local_environment, own_domain
+
+CHROMIUM_NAMES = ("chromium", "chromium-browser", "google-chrome")
 
 
 def pytest_addoption(parser):
@@ -51,3 +55,15 @@ def ros_domain(monkeypatch):
         for key, value in environment.items():
             monkeypatch.setenv(key, value)
         yield domain
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, CHROMIUM_NAMES)), None)
+    if program is None:
+        pytest.skip(f"needs Chromium: none of {', '.join(CHROMIUM_NAMES)} is on the PATH")
+    playwright = pytest.importorskip("playwright.sync_api", reason="needs the playwright package")
+    with playwright.sync_playwright() as driver:
+        flags = ["--disable-gpu", "--disable-quic"]
+        with closing(driver.chromium.launch(executable_path=program, args=flags)) as launched:
+            yield launched

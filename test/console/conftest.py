@@ -1,29 +1,13 @@
-import shutil
-from contextlib import closing
-
 import pytest
 
-CHROMIUM_NAMES = ("chromium", "chromium-browser", "google-chrome")
 PATIENCE_MILLISECONDS = 120_000
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = next(filter(None, map(shutil.which, CHROMIUM_NAMES)), None)
-    if program is None:
-        pytest.skip(f"needs Chromium: none of {', '.join(CHROMIUM_NAMES)} is on the PATH")
-    playwright = pytest.importorskip("playwright.sync_api", reason="needs the playwright package")
-    playwright.expect.set_options(timeout=PATIENCE_MILLISECONDS)
-    with playwright.sync_playwright() as driver:
-        flags = ["--disable-gpu", "--disable-quic"]
-        with closing(driver.chromium.launch(executable_path=program, args=flags)) as launched:
-            yield launched
 
 
 @pytest.fixture
 def expect(browser):
     from playwright.sync_api import expect
 
+    expect.set_options(timeout=PATIENCE_MILLISECONDS)
     return expect
 
 

@@ -290,6 +290,21 @@ CONTINUOUS_SABOTAGE = {
 }
 
 
+# Where each search begins, if few schedules show the sabotage. From there it tries every seed.
+FIRST_SEEDS = {
+    "a late must-visit is hidden": 83,
+    "a door is passed unasked": 48,
+    "a restart forgets the lift": 30,
+    "a restart forgets the files": 54,
+    "a closure stops nobody": 67,
+    "a robot's fault is hidden": 46,
+    "one robot drops every stop": 3,
+    "a grant is given twice": 6,
+    "nobody takes over": 7,
+    "forgets its outbox": 22,
+}
+
+
 @pytest.mark.parametrize(
     ("mode", "name"),
     [*(("rounds", n) for n in SABOTAGE), *(("continuous", n) for n in CONTINUOUS_SABOTAGE)],
@@ -298,6 +313,7 @@ def test_each_check_catches_its_sabotage_and_names_the_seed(monkeypatch, mode, n
     sabotage = SABOTAGE if mode == "rounds" else CONTINUOUS_SABOTAGE
     owner, attribute, broken, can_show_it, complaint = sabotage[name]
     monkeypatch.setattr(owner, attribute, broken)
+    seeds = ((FIRST_SEEDS.get(name, 0) + n) % 400 for n in range(400))
     with pytest.raises(Violation, match=rf"seed \d+.*({complaint})"):
-        for schedule in filter(can_show_it, (draw_schedule(seed, mode) for seed in range(400))):
+        for schedule in filter(can_show_it, (draw_schedule(seed, mode) for seed in seeds)):
             check_schedule(schedule)

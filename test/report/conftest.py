@@ -1,23 +1,8 @@
-import shutil
 from contextlib import closing
 
 import pytest
 
 from tocpur_ros.main import main
-
-NAMES = ("chromium", "chromium-browser", "google-chrome")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = next(filter(None, map(shutil.which, NAMES)), None)
-    if program is None:
-        pytest.skip(f"needs Chromium: none of {', '.join(NAMES)} is on the PATH")
-    playwright = pytest.importorskip("playwright.sync_api", reason="needs the playwright package")
-    with playwright.sync_playwright() as driver:
-        flags = ["--disable-gpu", "--disable-quic"]
-        with closing(driver.chromium.launch(executable_path=program, args=flags)) as launched:
-            yield launched
 
 
 @pytest.fixture
