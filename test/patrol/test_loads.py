@@ -252,3 +252,12 @@ def test_an_every_is_kept_on_loops_whose_stops_and_dump_are_far_apart():
         fleet.run(20_000)
         assert min(map(fleet.services, "abcde")) > 1
         assert max(gaps(fleet, "b") + gaps(fleet, "e")) <= 2400
+
+
+def test_a_must_visit_that_a_full_robot_drops_is_made_up_in_its_round():
+    site = campus(**{name: {"must_visit": True} for name in BINS})
+    unrated = replace(site, places={n: replace(p, rate=None) for n, p in site.places.items()})
+    fleet = Rehearsal(unrated, robots(1, budget=36, capacity=20.0), growth=Steady(site))
+    fleet.to_the_end_of(1)
+    assert "dropped: the robot is full" in [reason for *_, reason in fleet.misses()]
+    assert fleet.served(1).keys() == {*BINS}

@@ -361,6 +361,10 @@ class Journal(StoredSite, StoredProblems, StoredVisits):
     def keep_waiting_since(self, place: str, date: float) -> None:
         self.write("INSERT OR REPLACE INTO places VALUES (?, ?)", place, date)
 
+    def missed_in(self, round_: int, result: Result) -> set[str]:
+        query = "SELECT place FROM observations WHERE round = ? AND miss = ?"
+        return {place for (place,) in self.execute(query, round_, result)}
+
     def served_in(self, round_: int) -> set[str]:
         rows = self.execute("SELECT place FROM observations WHERE round = ? AND served", round_)
         return {place for (place,) in rows}

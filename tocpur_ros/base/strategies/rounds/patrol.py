@@ -390,7 +390,8 @@ class Rounds(Strategy):
         return state is RunState.RECALLED or self._journal.has_served_in(self._rounds.number)
 
     def _conclude(self, now: Now, state: RunState, estimates: Estimates) -> None:
-        if self._state.ways_changed and state is RunState.RUNNING and self._making_up.goes_on(now):
+        ways_changed = self._state.ways_changed
+        if state is RunState.RUNNING and self._making_up.goes_on(now, ways_changed=ways_changed):
             return
         if self._counts(state):
             self._close(now, estimates)

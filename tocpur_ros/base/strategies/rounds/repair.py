@@ -10,11 +10,11 @@ from collections.abc import Mapping
 
 from tocpur_ros.base.context import Context
 from tocpur_ros.base.robots.homing import way_to_park
-from tocpur_ros.base.robots.outings import plan_outing
+from tocpur_ros.base.robots.outings import Outing, plan_outing
 from tocpur_ros.base.robots.supervisor import RobotState, Supervisor
 from tocpur_ros.base.strategies.rounds.routing import Routing
 from tocpur_ros.learning.estimate import Estimate, Moment
-from tocpur_ros.mission.codes import Purpose
+from tocpur_ros.mission.codes import Purpose, Result
 from tocpur_ros.mission.records import Now
 from tocpur_ros.mission.steps import Dock
 from tocpur_ros.planning.problem import Plan, RoundProblem
@@ -82,23 +82,29 @@ class Repair:
 
 
 class MakingUp:
-    """Serves the must-visits that a closure has cost a round, each by an outing from home."""
+    """Serves the must-visits that a closure or a full robot has cost a round, each by an outing."""
 
     def __init__(self, context: Context) -> None:
         self._context, self._roster = context, context.roster
         self._tried: set[str] = set()
 
-    def goes_on(self, now: Now) -> bool:
+    def goes_on(self, now: Now, *, ways_changed: bool) -> bool:
         """Send a robot if one can go. Returns whether the round must wait."""
         context, roster = self._context, self._roster
-        owed = context.site.must_visits - context.journal.served_in(context.rounds.number)
+        owed, number = context.site.must_visits, context.rounds.number
+        if not ways_changed:
+            has_loads = owed and context.dumps.capacities
+            owed &= context.journal.missed_in(number, Result.FULL) if has_loads else set()
+        if not owed:
+            return False
+        owed -= context.journal.served_in(number)
         owed -= self._tried | context.ledger.left_out() | context.calendar.shut(now.date).places
         for place in sorted(owed):
             robots = (*roster.ready(), *roster.reserves())
             outings = (plan_outing(context, supervisor, place, now) for supervisor in robots)
             if not (able := [outing for outing in outings if outing and outing.has_the_charge]):
                 continue
-            outing = min(able, key=lambda o: (not o.supervisor.beat.parked, o.cost.seconds))
+            outing = min(able, key=self._rank)
             supervisor = outing.supervisor
             if supervisor.beat.parked or supervisor.purpose is Purpose.HOME:
                 self._tried.add(place)
@@ -110,6 +116,11 @@ class MakingUp:
                 roster.assign(supervisor, Purpose.HOME, (Dock(way),), outing.blocked)
             return True
         return bool(owed) and any(supervisor.will_soon_be_ready(now) for supervisor in roster)
+
+    def _rank(self, outing: Outing) -> tuple[bool, bool, float]:
+        supervisor = outing.supervisor
+        is_full = not self._context.dumps.cargo_of(supervisor).room(supervisor.robot)
+        return is_full, not supervisor.beat.parked, outing.cost.seconds
 
 
 def _could_take_more(supervisor: Supervisor) -> bool:
