@@ -123,3 +123,15 @@ def test_rates_that_were_learned_by_the_round_carry_over_to_the_clock(tmp_path):
         patrol.run(5)
         rates = [estimate.rate for estimate in patrol.planner.estimates.places.values()]
         assert rates == pytest.approx([2.0 * HOUR / a_round] * 4, rel=0.1)
+
+
+def test_a_late_report_keeps_its_age_after_the_date_is_set_back():
+    fleet = Rehearsal(star(), robots(1, budget=40.0))
+    fleet.inject(Mishap.DATE_LEAP)
+    fleet.until(lambda: fleet.planner.rounds.number)
+    fleet.mend(Mishap.DATE_LEAP)
+    fleet.inject(Mishap.NO_REPORTS, "robot1")
+    fleet.steps(12)
+    fleet.mend(Mishap.NO_REPORTS)
+    fleet.until(fleet.journal.last_observation)
+    assert 3 < fleet.now.date - fleet.journal.observations_after(0)[0].date < 10

@@ -320,7 +320,8 @@ class Journal(StoredSite, StoredProblems, StoredVisits):
             place = names.get(place, place) if o.route_id.serial <= serial else place
         self.write(
             "INSERT OR IGNORE INTO observations VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, "
-            "min(?8, max(?8 - ?9, coalesce((SELECT started FROM rounds WHERE round = ?2), 0))), "
+            "min(?8, max(?8 - ?9, coalesce("  # a round lies ahead if the date was set back
+            "(SELECT started FROM rounds WHERE round = ?2 AND started <= ?8), 0))), "
             "?10, ?11, ?12, ?13)",
             *(o.route_id.serial, round_, o.robot, place, o.served, o.amount, o.reason),
             *(date, o.age, o.step, None if o.served else o.result.value),
