@@ -42,6 +42,7 @@ class MonthFleet(ReloadingFleet, QuietFleet):
         self.closed: list[Closing] = []
         self.out_of_reach: list[tuple[float, set[str]]] = [(0.0, set())]  # each until the next
         self.backed_up: float | None = None
+        self.restarts: list[float] = []  # of the base
         self._broken_before_the_restart = 0
         super().__init__(month.scenario, folder / STATE, month.faults)
         self.record = Record(self.enter_context((folder / RECORD).open("w+b")))
@@ -123,6 +124,7 @@ class MonthFleet(ReloadingFleet, QuietFleet):
     def start_planner(self) -> None:
         if hasattr(self, "planner"):
             self._broken_before_the_restart = self.deadlocks_broken
+            self.restarts.append(self.now.steady)
         super().start_planner()
         gc.collect()  # a real restart frees the last planner's memory
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from tocpur_ros.bench.month.alerts import lasting_faults, match_alerts
@@ -54,7 +54,7 @@ class Judge:
             "faults untold": _dated({fault.key: fault.begins for fault in untold}),
             "needless alerts": [f"{key} ({_day(seconds)})" for seconds, key in needless],
             "wrong in the report": [*report.row_faults(self.truth), *self._figure_faults(report)],
-            "growing memory": memory_faults(memory),
+            "growing memory": _memory_faults(memory, fleet.restarts),
         }
 
     def _backup_faults(self) -> Iterator[str]:
@@ -94,11 +94,14 @@ class Judge:
                 yield f"it does not mention {fault.key}: {fault.code}"
 
 
-def memory_faults(megabytes: Sequence[float]) -> list[str]:
-    half = len(megabytes) // 2
-    if half < DAYS_TO_WARM_UP or megabytes[-1] <= (1 + MOST_MEMORY_GROWTH) * megabytes[half - 1]:
+def _memory_faults(megabytes: Sequence[float], restarts: Iterable[float]) -> list[str]:
+    """A real restart makes a new process, so what one adds to this process does not count."""
+    half, restarted = len(megabytes) // 2, {seconds // DAY for seconds in restarts}
+    days = (day for day in range(half, len(megabytes)) if day not in restarted)
+    if half < DAYS_TO_WARM_UP:
         return []
-    return [f"from {megabytes[half - 1]} MB on day {half} to {megabytes[-1]} MB"]
+    grown = sum(megabytes[day] - megabytes[day - 1] for day in days)
+    return [f"by {grown:.0f} MB after day {half}"] * (grown > MOST_MEMORY_GROWTH * megabytes[half])
 
 
 def _shortfall(duties: Sequence[Duty]) -> list[str]:
