@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from weakref import WeakKeyDictionary
 
@@ -24,7 +25,16 @@ class InvalidPlanError(RuntimeError):
 
 def check(problem: RoundProblem, plan: Plan) -> None:
     """Raise InvalidPlanError if the plan breaks a rule or misstates a figure."""
-    faults = list(_plan_faults(problem, plan))
+    check_routes(problem, plan.routes)
+    _refuse(list(_figure_faults(problem, plan)))
+
+
+def check_routes(problem: RoundProblem, routes: Sequence[Route]) -> None:
+    """Raise InvalidPlanError if one round's routes break a rule."""
+    _refuse(list(route_faults(problem, routes)))
+
+
+def _refuse(faults: list[str]) -> None:
     if faults:
         raise InvalidPlanError("The plan is invalid: " + "; ".join(faults))
 
@@ -43,17 +53,20 @@ def arc_lengths(site: Site) -> Lengths:
     return _lengths[site]
 
 
-def _plan_faults(problem: RoundProblem, plan: Plan) -> Iterator[str]:
-    if [route.robot for route in plan.routes] != [trip.robot for trip in problem.trips]:
+def route_faults(problem: RoundProblem, routes: Sequence[Route]) -> Iterator[str]:
+    if [route.robot for route in routes] != [trip.robot for trip in problem.trips]:
         yield "the routes are not one for each robot, in order"
         return
-    for trip, route in zip(problem.trips, plan.routes, strict=True):
-        for fault in _route_faults(problem, trip, route):
+    for trip, route in zip(problem.trips, routes, strict=True):
+        for fault in _trip_faults(problem, trip, route):
             yield f"{trip.robot} {fault}"
-    services = [place for route in plan.routes for place in route.serves]
-    served = set(services)
-    if len(services) != len(served):
-        yield "a place is served twice"
+    services = Counter(place for route in routes for place in route.serves)
+    if twice := [place for place, count in services.items() if count > 1]:
+        yield f"a place is served twice: {twice[0]}"
+
+
+def _figure_faults(problem: RoundProblem, plan: Plan) -> Iterator[str]:
+    served = {place for route in plan.routes for place in route.serves}
     reward = math.fsum(problem.rewards.get(place, 0.0) for place in served)
     if not math.isclose(reward, plan.reward, rel_tol=TOLERANCE):
         yield f"the reward is {reward}, not {plan.reward}"
@@ -72,7 +85,7 @@ def _plan_faults(problem: RoundProblem, plan: Plan) -> Iterator[str]:
         yield "a place that no robot may serve is not listed as unreachable"
 
 
-def _route_faults(problem: RoundProblem, trip: Trip, route: Route) -> Iterator[str]:
+def _trip_faults(problem: RoundProblem, trip: Trip, route: Route) -> Iterator[str]:
     if route.walk[:1] != (trip.start,):
         yield f"does not start at {trip.start}"
         return

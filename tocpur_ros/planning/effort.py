@@ -11,6 +11,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
+from tocpur_ros.planning.problem import SolverSettings
+
 POLL_SECONDS = 0.01
 THREAD_START_SECONDS = 1.0
 
@@ -33,6 +35,14 @@ class Effort:
     work: float = math.inf
     signals: tuple[threading.Event, ...] = ()
     whole: Effort | None = None  # of which this is a share
+
+    @classmethod
+    def of(cls, settings: SolverSettings, cancel: threading.Event | None = None) -> Effort:
+        """All that the settings allow, from now."""
+        signals = () if cancel is None else (cancel,)
+        if settings.work_limit is None:
+            return cls(deadline=time.monotonic() + settings.time_limit, signals=signals)
+        return cls(work=settings.work_limit, signals=signals)
 
     @property
     def reproducible(self) -> bool:

@@ -72,20 +72,21 @@ def prepare(
         )
     if (key := (settings.solver, carrier is not None)) not in _prepared:
         with announcing_compilation(announce):
-            _solve(_rehearsal(3), SolverSettings(settings.solver, work_limit=1.0), None)
+            _solve(rehearsal(3), SolverSettings(settings.solver, work_limit=1.0), None)
             for count in () if carrier is None else (3, subsets.MOST_PLACES + 1):
-                problem = _rehearsal(count, capacity=1.0)
+                problem = rehearsal(count, capacity=1.0)
                 _solve(problem, SolverSettings(settings.solver, work_limit=0.002), None)
         _prepared.add(key)
 
 
 def _solve(problem: RoundProblem, settings: SolverSettings, cancel: threading.Event | None) -> Plan:
     began = time.monotonic()
-    signals = () if cancel is None else (cancel,)
-    if settings.work_limit is None:
-        effort = Effort(deadline=began + settings.time_limit, signals=signals)
-    else:
-        effort = Effort(work=settings.work_limit, signals=signals)
+    plan = plan_within(problem, settings, Effort.of(settings, cancel))
+    return replace(plan, seconds=time.monotonic() - began)
+
+
+def plan_within(problem: RoundProblem, settings: SolverSettings, effort: Effort) -> Plan:
+    """As `solve`, for a caller that has prepared the solver, and shares out its own effort."""
     checker.arc_lengths(problem.site)
     planner = partial(_plan, settings)
     if problem.site.passages:
@@ -93,7 +94,7 @@ def _solve(problem: RoundProblem, settings: SolverSettings, cancel: threading.Ev
     else:
         plan = planner(problem, effort)
     checker.check(problem, plan)
-    return replace(plan, seconds=time.monotonic() - began)
+    return plan
 
 
 def _plan(settings: SolverSettings, problem: RoundProblem, effort: Effort) -> Plan:
@@ -105,7 +106,7 @@ def _plan(settings: SolverSettings, problem: RoundProblem, effort: Effort) -> Pl
     return assemble(problem, instance, solution)
 
 
-def _rehearsal(count: int, capacity: float = math.inf) -> RoundProblem:
+def rehearsal(count: int, capacity: float = math.inf) -> RoundProblem:
     """Small, but with too little budget for everything, so that it runs every kernel."""
     ones = {str(number): 1.0 for number in range(count)}
     places = {name: Place(name, 0.0, 0.0) for name in ("a", *ones)}

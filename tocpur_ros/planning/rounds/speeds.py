@@ -34,10 +34,15 @@ def _priced(problem: RoundProblem, speed: float) -> RoundProblem:
     return replace(problem, site=priced(problem.site, speed, problem.times))
 
 
+def alone(problem: RoundProblem, trip: Trip) -> RoundProblem:
+    """The problem for one robot, at its own prices, and with no must-visits."""
+    return replace(_priced(problem, trip.speed), trips=(trip,), must_visit=frozenset())
+
+
 def _within_own_reach(problem: RoundProblem, trip: Trip) -> Trip:
     """The trip, barred from all that it cannot reach at its own prices."""
-    alone = Instance(replace(_priced(problem, trip.speed), trips=(trip,)))
-    return replace(trip, skills=trip.skills._replace(barred=alone.unreachable))
+    barred = Instance(alone(problem, trip)).unreachable
+    return replace(trip, skills=trip.skills._replace(barred=barred))
 
 
 def _plan_in_turns(

@@ -1,0 +1,71 @@
+"""The schedule planner's entry point. Its problem is a round's, with the rates as the rewards."""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from tocpur_ros.errors import InputError
+from tocpur_ros.planning.compiled import announcing_compilation
+from tocpur_ros.planning.effort import Effort
+from tocpur_ros.planning.problem import RoundProblem, SolverSettings
+from tocpur_ros.planning.rounds import solve as rounds
+from tocpur_ros.planning.schedules.bound import find_prices
+from tocpur_ros.planning.schedules.checker import checked_schedule
+from tocpur_ros.planning.schedules.cycles import best_cycle
+from tocpur_ros.planning.schedules.pool import Pool
+from tocpur_ros.planning.schedules.problem import Needs, Schedule
+
+PROVEN = 1 + 1e-6  # times the bound
+
+_prepared = threading.Event()
+
+
+def prepare(problem: RoundProblem, settings: SolverSettings, announce: Callable[[str], None]) -> None:
+    """Compile or load the code, outside any time limit. Raises InputError if it cannot be used."""
+    if settings.solver != "auto":
+        raise InputError("Only the solver auto plans several rounds. Leave out the solver.")
+    if carrier := next((trip.robot for trip in problem.trips if trip.capacity < math.inf), None):
+        raise InputError(
+            f"Robot {carrier!r} has a capacity, and a schedule knows no loads, as they depend on "
+            "its gaps. Plan one round, or simulate."
+        )
+    rounds.prepare(problem.site, problem.trips, settings, announce)
+    if not _prepared.is_set():
+        with announcing_compilation(announce):
+            _solve(rounds.rehearsal(3), 3, Effort(work=0.05), 0)
+        _prepared.set()
+
+
+def solve(
+    problem: RoundProblem,
+    most_rounds: int,
+    settings: SolverSettings,
+    cancel: threading.Event | None = None,
+) -> Schedule:
+    """Blocks until the schedule is proven or stops improving, or as `settings` and `cancel` say."""
+    prepare(problem, settings, lambda _: None)
+    began = time.monotonic()
+    schedule = _solve(problem, most_rounds, Effort.of(settings, cancel).share(0.97), settings.seed)
+    return replace(schedule, seconds=time.monotonic() - began)
+
+
+def _solve(problem: RoundProblem, most_rounds: int, effort: Effort, seed: int) -> Schedule:
+    pool = Pool(problem, seed)
+    needs = Needs.of(problem, pool.unreachable)
+    first = _first_round(problem, pool, effort.share(0.15 if problem.must_visit else 0.01), seed)
+    prices = find_prices(pool, needs, effort.share(0.5))
+    bound = prices.best_bound(needs)
+    found = best_cycle(pool, needs, prices.of_places, first, most_rounds, PROVEN * bound, effort, seed)
+    if found.shortfall:  # gaps that are not kept must not count in the bound
+        bound = prices.best_bound(needs.without_gaps())
+    return checked_schedule(problem, [*map(pool.routes, found.routes)], pool.unreachable, bound, PROVEN)
+
+
+def _first_round(problem: RoundProblem, pool: Pool, effort: Effort, seed: int) -> Sequence[int]:
+    """The whole fleet's best round. It shares out must-visits better than single searches can."""
+    plan = rounds.plan_within(problem, SolverSettings(seed=seed), effort)
+    return [pool.add(*pair) for pair in zip(pool.kind_of_robot.tolist(), plan.routes, strict=True)]
