@@ -13,14 +13,14 @@ from tocpur_ros import resources
 PACKAGE = Path(tocpur_ros.__file__).parent
 LAYERS = [
     {"errors"},
-    {"resources", "terminal"},
+    {"resources", "terminal", "own_class"},
     {"site"},
     {"planning", "learning"},
-    {"mission"},
+    {"mission", "methods"},
     {"base", "robot"},
     {"sim"},
-    {"ros", "report", "api"},
-    {"console"},
+    {"ros", "report"},
+    {"console", "api"},
     {"command"},
     {"cli", "bench"},
     {"main"},

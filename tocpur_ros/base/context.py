@@ -13,6 +13,7 @@ from tocpur_ros.base.dumps import Dumps
 from tocpur_ros.base.ledger import Ledger
 from tocpur_ros.base.loads import Loads
 from tocpur_ros.base.operator.closures import Closures
+from tocpur_ros.base.own_methods import OwnMethods
 from tocpur_ros.base.reach import Reach
 from tocpur_ros.base.readings import Readings
 from tocpur_ros.base.robots.roster import Roster
@@ -62,6 +63,7 @@ class Context:
         self.calendar = Calendar(site, fleet, self.reach)
         self.waits = Waits(site, limits, self.calendar, journal, states, now)
         self.closures = Closures(site, earlier, self.calendar, self.waits, states)
+        self.own_methods = OwnMethods(site, fleet, settings, states)
         self.readings = Readings(site, states)
         self.ledger = Ledger(site, states, terms.cycle, self.rounds.number, earlier)
         self.dumps, self.loads = Dumps(self, fleet), Loads(self)

@@ -9,6 +9,7 @@ from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.learning.estimate import Moment
 from tocpur_ros.learning.partial import Partials
 from tocpur_ros.learning.policy import make_estimator
+from tocpur_ros.methods.names import built_in
 from tocpur_ros.mission.files import FILE_NAME, MOST_FILES
 from tocpur_ros.mission.missions import Mission, RouteId
 from tocpur_ros.mission.records import (
@@ -56,8 +57,10 @@ def _checked(reading: Reading) -> Reading:
 class Estimator:
     """Stores the robots' observations in the journal, and publishes estimates from them."""
 
-    def __init__(self, site: Site, policy: str, journal: Journal) -> None:
-        self._site, self._policy, self._journal = site, policy, journal
+    def __init__(self, site: Site, policy: str, journal: Journal, *, guesses: bool = True) -> None:
+        """Without `guesses` it ignores the site's rates, which a simulation takes as the truth."""
+        self._site, self._policy, self._journal = site, built_in(policy), journal
+        self._as_known = site if guesses else site.without_rates()
         self._missions: dict[RouteId, Mission] = {}
         self._repeat_at = 0.0
         self._servable = frozenset(site.servable)
@@ -71,7 +74,7 @@ class Estimator:
             ours = saved and saved.get("growth_period", self._growth_period) == self._growth_period
             if not ours or saved["policy"] != policy:
                 saved = {"includes": 0, "snapshot": None}
-            self._rates = make_estimator(policy, self._site, saved["snapshot"])
+            self._rates = make_estimator(policy, self._as_known, saved["snapshot"])
             self._includes = self._saved_at = int(saved["includes"])
             self._clock_break: int = saved.get("clock_break", 0)
             self._first_since_break: dict[str, float] = saved.get("first_since_break", {})

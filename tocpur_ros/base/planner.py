@@ -29,6 +29,7 @@ from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.base.strategies.choice import STRATEGIES
 from tocpur_ros.base.strategies.strategy import Phase, Strategy
 from tocpur_ros.base.timing import FILES_OVERDUE
+from tocpur_ros.methods.situation import Situation
 from tocpur_ros.mission.codes import Purpose, Result
 from tocpur_ros.mission.courses import Clearance
 from tocpur_ros.mission.missions import Mission
@@ -40,6 +41,7 @@ from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.walks import both_ways
 
+Question = RoundProblem | LoopProblem | Situation
 ESTIMATES_MISSED = 2.5  # before the estimator counts as gone
 
 
@@ -101,8 +103,8 @@ class Planner(Context):
         return self._state.run_state
 
     @property
-    def problem(self) -> RoundProblem | LoopProblem | None:
-        return self.strategy.problem
+    def problem(self) -> Question | None:
+        return self.own_methods.question or self.strategy.problem
 
     @property
     def finished(self) -> bool:
@@ -144,9 +146,11 @@ class Planner(Context):
         elif estimates.includes >= held and estimates.growth_period == self.settings.growth_period:
             self.estimates, self._estimates_heard_at = estimates, now.steady
 
-    def on_plan(self, problem: RoundProblem | LoopProblem, plan: Any, now: Now) -> None:
-        """Take the solver's `Plan` or `LoopPlan`. It is ignored if the problem is out of date."""
-        if problem is self.problem and self.estimates is not None:
+    def on_plan(self, problem: Question, plan: Any, now: Now) -> None:
+        """Take a `Plan`, a `LoopPlan` or a policy's rewards, unless the problem is out of date."""
+        if problem is self.own_methods.question:
+            self.own_methods.on_answer(plan)
+        elif problem is self.problem and self.estimates is not None:
             with self.recording():
                 self.strategy.on_plan(plan, now, self.estimates)
 

@@ -38,6 +38,10 @@ class PatrolSettings:
     def is_continuous(self) -> bool:
         return self.mode == "continuous"
 
+    def rounds_left(self, number: int) -> int | None:
+        """With round `number` itself. None if the patrol has no end."""
+        return max(1, self.rounds - number + 1) if self.rounds else None
+
     def for_fleet(self, fleet: Fleet) -> PatrolSettings:
         """With a growth period, unless one round follows another, day and night."""
         period = 0.0 if self.is_continuous else self.period

@@ -12,26 +12,22 @@ from pathlib import Path
 from typing import IO
 from zoneinfo import ZoneInfo
 
-from tocpur_ros.base.settings import DEFAULT_GROWTH_PERIOD, PatrolSettings
+from tocpur_ros.base.settings import PatrolSettings
 from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.cli.site_check_reach import battery_faults
 from tocpur_ros.command import options
 from tocpur_ros.command.output import print_json, print_table, progress
 from tocpur_ros.errors import InputError
 from tocpur_ros.learning.estimate import POLICIES
-from tocpur_ros.planning.feasibility import require_feasible_fleet
 from tocpur_ros.report.idleness import Idleness, idleness_of
 from tocpur_ros.sim.backlog_meter import TrueBacklog
-from tocpur_ros.sim.clock_growth import ClockGrowth
 from tocpur_ros.sim.fleet import Scenario, SimulatedFleet
-from tocpur_ros.sim.growth import RecordedGrowth, make_growth
 from tocpur_ros.sim.results import RoundResult, Simulation, longest_waits
+from tocpur_ros.sim.scenarios import make_scenario
 from tocpur_ros.sim.simulation import QuietFleet, simulate
 from tocpur_ros.sim.sizing import resized
-from tocpur_ros.site.hours import DAY
 from tocpur_ros.site.job_faults import job_notices, of_nobody
 from tocpur_ros.site.model import Site
-from tocpur_ros.site.reading.text import duration_text
 from tocpur_ros.terminal import counted, listed, minutes, say
 
 RATES_LISTED = 50
@@ -60,14 +56,12 @@ def add_patrol(parser: argparse.ArgumentParser, rounds: int) -> None:
         help="the time that rates refer to (default: --period; else an hour if the patrol is "
         "continuous or has hours; else a round)",
     )
-    parser.add_argument(
-        "--policy", choices=POLICIES, default="auto", help="how to learn (default: %(default)s)"
-    )
+    options.add_method(parser, "policy", POLICIES, "how to learn and reward")
     parser.add_argument(
         "--growth",
-        metavar="paper|bursty|FILE.csv",
+        metavar="paper|bursty|site|FILE.csv",
         default="paper",
-        help="how the backlog grows (default: %(default)s)",
+        help="how the backlog grows; `site` takes each `rate` as the hidden truth (default: %(default)s)",
     )
     parser.add_argument(
         "--state", metavar="DIR", type=Path, help="keep the run here, or resume the one that is"
@@ -95,11 +89,7 @@ def scenario_from(
         raise InputError("The fleet file gives the budgets. Leave out --budget.")
     fleet = options.fleet_from(named, site, needs_budget=in_rounds)
     fleet = resized(fleet, size, site) if size else fleet
-    require_feasible_fleet(site, fleet, has_budgets=in_rounds)
     endless = getattr(arguments, "duration", None) is not None
-    growth = make_growth(
-        arguments.growth, site, arguments.seed, state=arguments.state, by_clock=endless
-    )
     rounds = 0 if endless else arguments.rounds or arguments.default_rounds
     if arguments.period and not in_rounds:
         raise InputError("A continuous patrol has no rounds, so no --period. Try --growth-period.")
@@ -110,26 +100,12 @@ def scenario_from(
         growth_period=arguments.growth_period or 0.0,
         mode=arguments.mode,
     )
-    is_dated = isinstance(growth, RecordedGrowth) and bool(growth.times)
-    period = patrol.for_fleet(fleet).growth_period
-    if endless and (is_dated or compares or any(p.holds for p in site.places.values())):
-        # Growth by the round would be the faster, the shorter the rounds are.
-        patrol = replace(patrol, growth_period=(period := period or DEFAULT_GROWTH_PERIOD))
-        growth = ClockGrowth.of(growth, period, fleet[0].timezone)
-    if is_dated:
-        say(f"{arguments.growth} is replayed by the clock. Rates are per {duration_text(period)}.")
-    elif growth.rounds is not None and (endless or growth.rounds < rounds):
-        say(f"{arguments.growth} has {growth.rounds} rounds; after them it starts again.")
-        if endless and not arguments.growth_period and period != DAY:
-            each = duration_text(period) if period else "round"
-            say(f"It has no dates, so a row grows each {each}. For a row a day: --growth-period 1d")
-    solver = options.solver_from(arguments)
+    asked = patrol, options.solver_from(arguments), arguments.growth, arguments.state
+    scenario = make_scenario(site, fleet, *asked, by_time=endless, compares=compares)
     start, zone = getattr(arguments, "start", None), fleet[0].timezone
     if start is not None and start.tzinfo is None and zone is not None:
         start = start.replace(tzinfo=ZoneInfo(zone))
-    return Scenario(
-        site, fleet, growth, patrol, solver, arguments.new_site, start and start.timestamp()
-    )
+    return replace(scenario, new_site=arguments.new_site, start=start and start.timestamp())
 
 
 def how_to_resume(arguments: argparse.Namespace) -> str:

@@ -1,27 +1,34 @@
-"""`tocpur plan`: one round, in which a place's reward and load are its rate."""
+"""`tocpur plan`: one round, or rounds that repeat. A place's reward and load are its rate."""
 
 from __future__ import annotations
 
 import argparse
+import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import wait
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from threading import Event
+from typing import Any, TypeVar
 
 from tocpur_ros.base.strategies.rounds.first_round import first_round
 from tocpur_ros.command import options
 from tocpur_ros.command.guard import guard_outputs
 from tocpur_ros.command.output import PROGRESS_LINE_PERIOD, print_json, print_table
+from tocpur_ros.methods.asking import ask_solver, load_method
 from tocpur_ros.planning.effort import in_a_thread
 from tocpur_ros.planning.feasibility import require_feasible_fleet
-from tocpur_ros.planning.problem import Plan, RoundProblem, SolverSettings
+from tocpur_ros.planning.problem import Plan, RoundProblem, Route, SolverSettings
 from tocpur_ros.planning.rounds.solve import prepare, solve
+from tocpur_ros.planning.schedules.problem import MOST_ROUNDS, Schedule
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.job_faults import job_notices, of_nobody
 from tocpur_ros.site.narrows import widest_radius
 from tocpur_ros.terminal import counted, listed, printable, say
+
+Result = TypeVar("Result")
 
 MOST_NAMES = 30  # in one message; the JSON has them all
 
@@ -29,6 +36,12 @@ MOST_NAMES = 30  # in one message; the JSON has them all
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_site(parser, optional=True)
     options.add_fleet(parser)
+    parser.add_argument(
+        "--rounds",
+        metavar="N",
+        type=options.whole_number(1, MOST_ROUNDS),
+        help="plan a schedule of at most N rounds that repeats, for the least backlog",
+    )
     options.add_solver(parser)
     options.add_json(parser)
     parser.add_argument(
@@ -42,31 +55,63 @@ def run(arguments: argparse.Namespace) -> int:
     fleet = options.fleet_from(arguments, site)
     require_feasible_fleet(site, fleet)
     problem, settings = first_round(site, fleet), options.solver_from(arguments)
-    prepare(site, problem.trips, settings, say)
-    plan = _solve_with_progress(problem, settings)
-
+    result = _solve(problem, settings, arguments.rounds)
+    rounds = [result.routes] if isinstance(result, Plan) else [r.routes for r in result.rounds]
     try:
-        _print_plan(problem, fleet, plan, settings.solver, arguments.json)
+        if arguments.json:
+            print_json(_document(result, fleet))
+        else:
+            _print_routes(problem, rounds, result, settings.solver)
+        _say_shortfall(problem, fleet, result, arguments)
     finally:  # the reader may have left, as `head` does
         if arguments.picture:
             from tocpur_ros.report.drawing import draw_site  # matplotlib is slow to import
 
-            draw_site(site, arguments.picture, routes=plan.routes, radius=widest_radius(fleet))
-            say(f"Drew the routes in {arguments.picture}")
-    return options.MUST_VISITS_MISSED if plan.missed else 0
+            draw_site(site, arguments.picture, routes=rounds[0], radius=widest_radius(fleet))
+            say(f"Drew the routes{' of round 1' * (len(rounds) > 1)} in {arguments.picture}")
+    return options.MUST_VISITS_MISSED if result.status == "infeasible" else 0
 
 
-def _print_plan(
-    problem: RoundProblem, fleet: Fleet, plan: Plan, solver: str, as_json: bool
-) -> None:
-    if as_json:
-        document = asdict(plan)
-        for route in document["routes"] if all(robot.capacity is None for robot in fleet) else ():
+def _solve(problem: RoundProblem, settings: SolverSettings, rounds: int | None) -> Plan | Schedule:
+    if rounds:
+        from tocpur_ros.planning.schedules import solve as schedules
+
+        schedules.prepare(problem, settings, say)
+        return _with_progress(partial(schedules.solve, problem, rounds, settings), settings)
+    prepare(problem.site, problem.trips, settings, say)
+    if settings.is_own:
+        return ask_solver(load_method("solver", settings.solver), problem, settings)
+    return _with_progress(partial(solve, problem, settings), settings)
+
+
+def _document(result: Plan | Schedule, fleet: Fleet) -> dict[str, Any]:
+    document = asdict(result)
+    for each in document.get("rounds", [document]):
+        for route in each["routes"] if all(robot.capacity is None for robot in fleet) else ():
             del route["served_at"], route["unloads"]
-        print_json(document)
-    else:
-        print_table("", ("Robot", "Metres", "Serves", "Reward", "Walk"), _rows(problem, plan))
-        print(printable(_summary(problem, plan, solver)))
+    return document | ({"cost": None} if document.get("cost") == math.inf else {})
+
+
+def _print_routes(
+    problem: RoundProblem, rounds: Sequence[Sequence[Route]], result: Plan | Schedule, solver: str
+) -> None:
+    header = ("Robot", "Metres", "Serves", "Reward", "Walk")
+    if isinstance(result, Plan):
+        print_table("", header, _rows(problem, result.routes))
+        print(printable(_summary(problem, result, solver)))
+        return
+    rows = (
+        (number, robot, metres, serves, walk)
+        for number, routes in enumerate(rounds, 1)
+        for robot, metres, serves, _, walk in _rows(problem, routes)
+    )
+    print_table("", ("Round", *header[:3], header[4]), rows)
+    print(_schedule_summary(result))
+
+
+def _say_shortfall(
+    problem: RoundProblem, fleet: Fleet, plan: Plan | Schedule, arguments: argparse.Namespace
+) -> None:
     for notice in job_notices(problem.site, fleet):
         say(notice)
     nobodys = of_nobody(problem.site, fleet)
@@ -79,10 +124,23 @@ def _print_plan(
         say(f"Out of {whose}: {listed(too_far, MOST_NAMES)}")
         if len(options.say_cut_off(problem.site, too_far)) < len(too_far):
             say("`tocpur site check` gives the least budget that reaches every place.")
-    if plan.missed:
+    if isinstance(plan, Schedule):
+        if plan.missed:
+            say(f"Must-visits left out, or past their max_gap: {listed(plan.missed, MOST_NAMES)}")
+        if unserved := [place for place in plan.unserved if place not in plan.missed]:
+            others = ", or must-visits and max_gap leave no room" * _has_gaps(problem)
+            say(
+                f"Never served: {listed(unserved, MOST_NAMES)}. --rounds {arguments.rounds} is "
+                f"too few to serve every place in reach{others}. Raise it, or add a robot."
+            )
+    elif plan.missed:
         say(f"Must-visit places not served: {listed(plan.missed, MOST_NAMES)}")
-    if plan.reward == 0 < plan.bound and not any(route.serves for route in plan.routes):
-        say(f"{solver} found no routes. Raise the limit, or try another --solver.")
+    elif plan.reward == 0 < plan.bound and not any(route.serves for route in plan.routes):
+        say(f"{arguments.solver} found no routes. Raise the limit, or try another --solver.")
+
+
+def _has_gaps(problem: RoundProblem) -> bool:
+    return bool(problem.must_visit) or any(p.max_gap for p in problem.site.places.values())
 
 
 def _is_too_heavy(problem: RoundProblem, place: str) -> bool:
@@ -90,17 +148,17 @@ def _is_too_heavy(problem: RoundProblem, place: str) -> bool:
     return all(problem.loads[place] > trip.capacity for trip in able)
 
 
-def _solve_with_progress(problem: RoundProblem, settings: SolverSettings) -> Plan:
+def _with_progress(job: Callable[[Event], Result], settings: SolverSettings) -> Result:
     cancel, began = Event(), time.monotonic()
-    with in_a_thread(lambda: solve(problem, settings, cancel), cancel.set) as solving:
+    with in_a_thread(lambda: job(cancel), cancel.set) as solving:
         while wait([solving], PROGRESS_LINE_PERIOD).not_done:
             limit = "" if settings.work_limit else f" of at most {settings.time_limit:g}"
             say(f"Planning: {time.monotonic() - began:.0f} s{limit}")
     return solving.result()
 
 
-def _rows(problem: RoundProblem, plan: Plan) -> Iterator[Sequence[object]]:
-    for route in plan.routes:
+def _rows(problem: RoundProblem, routes: Sequence[Route]) -> Iterator[Sequence[object]]:
+    for route in routes:
         steps = [f"({place})" for place in route.walk]
         for index in route.served_at or map(route.walk.index, route.serves):
             steps[index] = route.walk[index]
@@ -122,4 +180,15 @@ def _summary(problem: RoundProblem, plan: Plan, solver: str) -> str:
         f"{verdict}: reward {plan.reward:g} ({quality}), "
         f"{served} of {len(problem.rewards)} places served, planned in {plan.seconds:.2f} s.\n"
         f"Places in {'round ' * any(r.unloads for r in plan.routes)}brackets are only passed."
+    )
+
+
+def _schedule_summary(schedule: Schedule) -> str:
+    verdict = "Partial" if schedule.status == "infeasible" else schedule.status.capitalize()
+    cost = "grows without end" if schedule.cost == math.inf else f"is {schedule.cost:.4g} a round"
+    bound = f"no patrol can leave less than {schedule.bound:.4g}"
+    return (
+        f"{verdict}: repeating {counted(len(schedule.rounds), 'round')}, the backlog left {cost} "
+        f"({'proven least' if schedule.status == 'optimal' else bound}), planned in "
+        f"{schedule.seconds:.2f} s.\nPlaces in brackets are only passed."
     )

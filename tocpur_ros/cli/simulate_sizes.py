@@ -8,9 +8,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from tocpur_ros.base.strategies.rounds.first_round import first_round
 from tocpur_ros.cli import patrol_output
 from tocpur_ros.command.output import print_json, print_table
 from tocpur_ros.errors import InputError
+from tocpur_ros.methods.names import built_in
+from tocpur_ros.planning.schedules.hindsight import least_cost
 from tocpur_ros.report.fleet_sizes import Panel, draw_fleet_sizes
 from tocpur_ros.report.idleness import Idleness
 from tocpur_ros.sim.fixed_route import FixedRouteFleet
@@ -39,6 +42,7 @@ class Measure(NamedTuple):
 
 MEASURES = {
     "cost": Measure("cost (backlog left, all rounds)", 2),
+    "bound": Measure("bound (no plan costs less)", 2),
     "longest_wait": Measure("longest wait (rounds)", 0),
     "mean_backlog": Measure("mean backlog (unit of the amounts)", 1),
     "overflow_hours": Measure("overflow (place-hours)", 1),
@@ -79,6 +83,8 @@ def compare(arguments: argparse.Namespace, site: Site) -> int:
         length = arguments.duration and duration_text(arguments.duration)
         cycle = "growth period" if largest.patrol.is_continuous else "round"
         _print_rows(length or counted(largest.patrol.rounds, cycle), sizes, runs, shown)
+        if "bound" in shown:
+            print("Where the cost is near the bound, only more robots or larger budgets can help.")
         if met[0] is not None:
             fleet = counted(enough, "robot") if enough else "none of these"
             print(f"The smallest fleet that meets each `every`: {fleet}")
@@ -90,13 +96,17 @@ def compare(arguments: argparse.Namespace, site: Site) -> int:
             for key, m in shown.items()
             if key != "overflow_share"  # it has the shape of the hours
         ]
+        if "bound" in shown:  # beside the cost
+            panels[0].lines["bound"] = panels.pop(1).lines[OURS]
         draw_fleet_sizes(sizes, panels, arguments.picture)
     return patrol_output.exit_status(*runs[OURS][-1][:2], largest)
 
 
 def _predictable(scenario: Scenario) -> Scenario:
     options = replace(scenario.fleet[0].options, unpredictable=False)
-    return replace(scenario, fleet=tuple(replace(r, options=options) for r in scenario.fleet))
+    fleet = tuple(replace(robot, options=options) for robot in scenario.fleet)
+    patrol = replace(scenario.patrol, policy=built_in(scenario.patrol.policy))
+    return replace(scenario, fleet=fleet, patrol=patrol)
 
 
 def _run(scenario: Scenario, arguments: argparse.Namespace, kind: type[QuietFleet]) -> SizeRun:
@@ -113,6 +123,10 @@ def _run(scenario: Scenario, arguments: argparse.Namespace, kind: type[QuietFlee
         figures["every_met"] = idleness.every_met if idleness else None
     else:
         figures["cost"] = simulation.cost
+        if not scenario.patrol.for_fleet(scenario.fleet).growth_period:  # else rounds grow unalike
+            amounts = [scenario.growth.amounts(result.round) for result in simulation.rounds]
+            problem = first_round(scenario.site, scenario.fleet)
+            figures["bound"] = least_cost(problem, amounts, scenario.solver) if amounts else 0.0
         figures["longest_wait"] = max(longest_waits(simulation).values(), default=0)
     return SizeRun(simulation, idleness, figures)
 

@@ -12,6 +12,8 @@ from pathlib import Path
 
 from tocpur_ros import resources
 from tocpur_ros.errors import InputError
+from tocpur_ros.methods.names import SIGNATURES, is_own
+from tocpur_ros.sim.growth import GROWTHS
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.reading.faults import refusal
 from tocpur_ros.site.reading.fleet_file import load_fleet
@@ -91,8 +93,10 @@ def _inputs(
     arguments: argparse.Namespace, site: Site | None, outputs: dict[str, Path | None]
 ) -> Iterator[tuple[Path, str]]:
     given = {name: value for name, value in vars(arguments).items() if name not in outputs}
-    if given.get("growth") not in (None, "paper", "bursty"):
+    if given.get("growth") not in (None, *GROWTHS):
         given["growth"] = Path(given["growth"])
+    for kind in (kind for kind in SIGNATURES if is_own(given.get(kind) or "")):
+        given[kind] = Path(given[kind].rpartition(":")[0])
     if "site" in given and given["site"] is None:
         yield resources.example_site(), "the example site"
         yield resources.example_fleet(), "the example fleet"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import math
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from tocpur_ros import resources
 from tocpur_ros.base.settings import MODES
 from tocpur_ros.command.help import SOLVERS_EXPLAINED, TERMS_EXPLAINED
 from tocpur_ros.errors import InputError
+from tocpur_ros.methods.names import checked_name
 from tocpur_ros.planning.problem import SOLVERS, SolverSettings
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.limits import MOST_JOBS
@@ -111,12 +112,30 @@ def add_fleet(parser: argparse.ArgumentParser, *, several_sizes: bool = False) -
     )
 
 
+def add_method(
+    parser: argparse.ArgumentParser,
+    kind: str,
+    choices: Sequence[str],
+    meaning: str,
+    default: str | None = "auto",
+) -> None:
+    """Add --policy or --solver, which names one of ours or a class of the user's."""
+
+    def parse(text: str) -> str:
+        try:
+            return checked_name(kind, text, choices)
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    words = f"{meaning}: {', '.join(choices)}, or file.py:Class"
+    words += f" (default: {default})" if default else ""
+    parser.add_argument(f"--{kind}", metavar="NAME", type=parse, default=default, help=words)
+
+
 def add_solver(parser: argparse.ArgumentParser) -> None:
     defaults = SolverSettings()
     parser.epilog = f"{TERMS_EXPLAINED}\n{SOLVERS_EXPLAINED}"
-    parser.add_argument(
-        "--solver", choices=SOLVERS, default=defaults.solver, help="default: %(default)s"
-    )
+    add_method(parser, "solver", SOLVERS, "how to plan a round")
     parser.add_argument(
         "--time-limit",
         metavar="S",

@@ -53,13 +53,13 @@ def rewards(
     return with_deadlines(worth, site, known, now.round)
 
 
-def weights(estimates: Mapping[str, Estimate]) -> dict[str, float]:
+def weights(rates: Mapping[str, float]) -> dict[str, float]:
     """What waiting costs at each place, for planning loops: its rate, but never quite 0.
 
     Unlike `rewards`, it adds no optimism: loops pass every place, and so learn every rate.
     """
-    least = _least_rate(estimate.rate for estimate in estimates.values())
-    return {name: max(estimate.rate, least) for name, estimate in estimates.items()}
+    least = _least_rate(rates.values())
+    return {name: max(rate, least) for name, rate in rates.items()}
 
 
 def _least_rate(rates: Iterable[float]) -> float:

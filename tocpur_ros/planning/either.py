@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Sequence
 
+from tocpur_ros.errors import InputError
 from tocpur_ros.planning.loops.problem import LoopPlan, LoopProblem
 from tocpur_ros.planning.problem import Plan, RoundProblem, SolverSettings, Trip
 from tocpur_ros.site.model import Site
@@ -19,6 +20,10 @@ def prepare_either(
     loops: bool,
 ) -> None:
     """Load or compile the loop planner if `loops`, else the round planner."""
+    if loops and settings.is_own:
+        raise InputError(
+            "Your own solver plans rounds, and a continuous patrol has none. Leave out one of them."
+        )
     if loops:
         import scipy.optimize  # noqa: F401 (the base seats robots with it, and must not stall then)
 

@@ -13,6 +13,7 @@ from tocpur_ros.site.prices import Times
 from tocpur_ros.site.walks import distance
 
 SOLVERS = ("auto", "cp-sat", "paper-mip", "top", "greedy")
+Status = Literal["optimal", "feasible", "infeasible"]
 
 
 class Skills(NamedTuple):
@@ -98,6 +99,11 @@ class SolverSettings:
     seed: int = 0
     work_limit: float | None = None  # replaces the time limit, and makes plans reproducible
 
+    @property
+    def is_own(self) -> bool:
+        """Whether the solver is a class of the user's, which `methods` calls."""
+        return ":" in self.solver
+
 
 @dataclass(frozen=True)
 class Route:
@@ -138,7 +144,7 @@ class Plan:
     For the solvers "paper-mip" and "top", "optimal" and `bound` hold under their own rules.
     """
 
-    status: Literal["optimal", "feasible", "infeasible"]
+    status: Status
     reward: float
     bound: float
     seconds: float

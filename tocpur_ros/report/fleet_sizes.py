@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -18,10 +18,10 @@ STYLES = (("o-", "#0072b2"), ("s--", "#b34700"))
 
 
 class Panel(NamedTuple):
-    """One figure: for each of one or two patrols, its value at each size."""
+    """One figure: for each of one or two lines, its value at each size."""
 
     title: str
-    lines: Mapping[str, Sequence[float]]
+    lines: dict[str, Sequence[float]]
 
 
 def draw_fleet_sizes(robots: Sequence[int], panels: Sequence[Panel], path: str | Path) -> None:

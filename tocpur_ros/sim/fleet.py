@@ -5,11 +5,12 @@ from __future__ import annotations
 import random
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from tocpur_ros.base.estimator import Estimator
 from tocpur_ros.base.planner import Planner
@@ -19,6 +20,9 @@ from tocpur_ros.base.settings import PatrolSettings
 from tocpur_ros.base.store.file_store import FileStore
 from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.base.store.state_folder import BASE_ROLES, open_journal
+from tocpur_ros.methods.asking import ask_policy, ask_solver, load_method
+from tocpur_ros.methods.names import is_own
+from tocpur_ros.methods.situation import Situation
 from tocpur_ros.mission.courses import Clearance
 from tocpur_ros.mission.files import Piece, Receipt
 from tocpur_ros.mission.missions import Mission
@@ -61,6 +65,7 @@ class Scenario:
     new_site: bool = False
     # The date at which it starts; by default now, or the folder's last date if that is later.
     start: float | None = None
+    own: Mapping[str, Any] = field(default_factory=dict)  # a "policy" or "solver", as an object
 
 
 class SimulatedFleet(ExitStack):
@@ -75,6 +80,12 @@ class SimulatedFleet(ExitStack):
         super().__init__()
         self.scenario = scenario
         self._draws = random.Random(f"patrol {scenario.solver.seed}")
+        names = {"policy": scenario.patrol.policy, "solver": scenario.solver.solver}
+        self._own = {
+            kind: scenario.own[kind] if kind in scenario.own else load_method(kind, name)
+            for kind, name in names.items()
+            if is_own(name)
+        }
         self.speedup = 1.0  # of the robots' time, over the computers'
         self._queue: deque[Message] = deque()
         self.memories: dict[str, Memory] = {}
@@ -121,6 +132,7 @@ class SimulatedFleet(ExitStack):
             self.receivers,
             self._draws,
         )
+        self.planner.own_methods.state.faults = {}  # here, a fault ends the run
 
     def start_estimator(self) -> None:
         self.estimator = Estimator(self.scenario.site, self.scenario.patrol.policy, self.journal)
@@ -222,13 +234,18 @@ class SimulatedFleet(ExitStack):
             self.send(clearance)
         missions = self.planner.tick(self.now)
         while problem := self.planner.problem:
-            self.planner.on_plan(problem, self.solve(problem), self.now)
+            if isinstance(problem, Situation):
+                self.planner.on_plan(problem, ask_policy(self._own["policy"], problem), self.now)
+            else:
+                self.planner.on_plan(problem, self.solve(problem), self.now)
             missions += self.planner.tick(self.now)
         for mission in missions:
             self.send(mission)
         self.diagnose()
 
     def solve(self, problem: RoundProblem | LoopProblem) -> Plan | LoopPlan:
+        if "solver" in self._own and isinstance(problem, RoundProblem):
+            return ask_solver(self._own["solver"], problem, self.scenario.solver)
         return solve_either(problem, self.scenario.solver)
 
     def diagnose(self) -> None:

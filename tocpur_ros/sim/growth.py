@@ -21,6 +21,8 @@ from tocpur_ros.site.reading.faults import located, quoted_list
 from tocpur_ros.site.reading.growth_table import read_recording
 from tocpur_ros.terminal import say, saying_notes
 
+BY_THE_SITE = "site"
+GROWTHS = ("paper", "bursty", BY_THE_SITE)
 STEADY_RATES = (0.1, 1.0)
 STEADY_NOISE = 0.1
 BURSTY_LOG_RATES = (-1.2, 1.0)  # mean and deviation
@@ -48,7 +50,7 @@ def make_growth(
     state: Path | None = None,
     by_clock: bool = False,
 ) -> Growth:
-    """`spec` is "paper", "bursty" or the path of a CSV file, about which `tell` gets notes.
+    """`spec` is one of `GROWTHS`, or the path of a CSV file, about which `tell` gets notes.
 
     A place grows as it did under its first name: in the `state` folder, or else by its `was`.
     A table that is read `by_clock` keeps its times, if it has any.
@@ -61,9 +63,11 @@ def make_growth(
     if spec == "bursty":
         rates = {n: _place_random(seed, first[n]).lognormal(*BURSTY_LOG_RATES) for n in first}
         return BurstyGrowth(rates, seed, first.__getitem__)
+    if spec == BY_THE_SITE:
+        return GivenGrowth(_rates_of(site, tell), seed, first.__getitem__)
     if not os.path.lexists(spec):
         raise InputError(
-            f"{spec}: there is no such file. Growth is `paper`, `bursty` or a CSV file's path."
+            f"{spec}: there is no such file. Growth is `paper`, `bursty`, `site` or a CSV file's path."
         )
     return _read_growth(Path(spec), site, first, tell, by_clock)
 
@@ -84,6 +88,21 @@ class SteadyGrowth:
     def amounts(self, round: int) -> dict[str, float]:
         draws = _round_random(self._seed, round).normal(list(self._centres.values()), STEADY_NOISE)
         return dict(zip(self._centres, draws.clip(0.0, 1.0).tolist(), strict=True))
+
+
+class GivenGrowth:
+    """Steady growth at given rates. The paper's noise is cut off evenly, so that the means hold."""
+
+    rounds: int | None = None
+
+    def __init__(self, rates: Mapping[str, float], seed: int, order: Order = str) -> None:
+        self.rates = {name: rates[name] for name in sorted(rates, key=order)}
+        self._seed = seed
+
+    def amounts(self, round: int) -> dict[str, float]:
+        rates = np.array([*self.rates.values()])
+        noise = _round_random(self._seed, round).normal(0.0, STEADY_NOISE, len(rates))
+        return dict(zip(self.rates, (rates + noise.clip(-rates, rates)).tolist(), strict=True))
 
 
 class BurstyGrowth:
@@ -125,6 +144,15 @@ class RecordedGrowth:
     def amounts(self, round: int) -> dict[str, float]:
         row = (round - 1) % self._length
         return {name: column.get(row, 0.0) for name, column in self.columns.items()}
+
+
+def _rates_of(site: Site, tell: Callable[[str], object]) -> dict[str, float]:
+    absent = [name for name in site.servable if site.places[name].rate is None]
+    if len(absent) == len(site.servable):
+        raise InputError(f"No place of {site.name} has a `rate`, so its growth cannot be `site`.")
+    if absent:
+        tell(f"These have no `rate`, and so never grow: {quoted_list(absent)}.")
+    return {name: site.places[name].rate or 0.0 for name in site.servable}
 
 
 def _place_random(seed: int, name: str) -> np.random.Generator:

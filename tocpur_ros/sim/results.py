@@ -22,6 +22,15 @@ class RoundResult:
 
 
 @dataclass(frozen=True)
+class IdleTimes:
+    """The seconds for which places waited in a continuous `Simulation`."""
+
+    mean: float  # over time and places, weighted by rate
+    worst: float
+    every_met: float | None  # a share; None if no place has an `every`
+
+
+@dataclass(frozen=True)
 class Simulation:
     """The result of `simulate`. It covers every round that has ended, a resumed run's too.
 
@@ -34,6 +43,7 @@ class Simulation:
         missed: The must-visits that some round's plan could not serve.
         backlog: Its `mean` over time, `overflow_hours` and `overflow_share`. None unless a place
             has `holds`, or the growth follows the clock.
+        idleness: Of a continuous patrol, its `mean` and `worst` in seconds, and `every_met`.
     """
 
     cost: float
@@ -42,6 +52,7 @@ class Simulation:
     unreachable: tuple[str, ...]
     missed: tuple[str, ...]
     backlog: TrueBacklog | None = None
+    idleness: IdleTimes | None = None
 
 
 def longest_waits(simulation: Simulation) -> dict[str, int]:

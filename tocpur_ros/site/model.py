@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations, pairwise
 from pathlib import Path
@@ -178,6 +178,9 @@ class Site:
     lifts: Mapping[str, Lift] = field(default_factory=dict)
     datum: Datum | None = None
     credit: str = ""
+
+    def without_rates(self) -> Site:
+        return replace(self, places={n: replace(p, rate=None) for n, p in self.places.items()})
 
     @cached_property
     def maps(self) -> Mapping[str | None, Path]:

@@ -24,6 +24,7 @@ class Code(Word):
     FILES_AT_RISK = "files at risk"
     ALERTS = "alerts"
     FILES_CHANGED = "files changed"
+    OWN_METHOD = "own method"
 
     WITHDRAWN = "withdrawn"
     ABSENT = "absent"
@@ -120,6 +121,8 @@ KINDS = {
         "Free some space in {detail}, or shorten keep_files. Else the oldest are deleted early."),
     Code.FILES_CHANGED: Kind("patrol", "files", "warn", NEVER, "Changed, but not in use: {detail}",
         "To apply the change, run `tocpur control reload`. A restart would apply it too."),
+    Code.OWN_METHOD: Kind("patrol", "own", "warn", NONE, "Your own {job} fails",
+        "The patrol goes on with the built-in one, and tries yours again. {detail}"),
     Code.ALERTS: Kind("alerts", "alerts", "warn", NEVER, "Alerts are not getting through",
         "The base {detail}."),
 

@@ -93,7 +93,8 @@ def wait_figures(planner: Planner, now: Now) -> dict[str, str]:
     figures = {}
     if not planner.terms.has_budgets:
         waits = _waits(planner, now)
-        rates = weights(planner.estimates.places if planner.estimates else {})
+        estimates = planner.estimates.places if planner.estimates else {}
+        rates = weights({place: estimate.rate for place, estimate in estimates.items()})
         total = sum(rates.values()) or 1.0
         mean = sum(rate * waits[place] for place, rate in rates.items()) / total
         figures = {

@@ -55,7 +55,7 @@ class Instance:
             trip
             for trip in problem.trips
             if network.outward.row(index[trip.start])[index[trip.end]]
-            <= _with_margin(trip.budget / trip.per_metre)
+            <= with_margin(trip.budget / trip.per_metre)
         ]
         self.robots = range(len(self.trips))
         self.starts = [index[trip.start] for trip in self.trips]
@@ -81,10 +81,10 @@ class Instance:
         ample = (network.size + 1) * float(network.lengths.sum()) + 1.0
         for robot, trip in enumerate(self.trips):
             stays = network.stays(trip.skills)
-            able = np.isfinite(stays) & (amounts <= _with_margin(trip.capacity))
+            able = np.isfinite(stays) & (amounts <= with_margin(trip.capacity))
             service = (trip.per_service_second * stays[able] + trip.per_stop) / trip.per_metre
             self.service[robot, able] = service
-            limit = _with_margin(trip.budget / trip.per_metre)
+            limit = with_margin(trip.budget / trip.per_metre)
             unloading = ample + network.size * self.service[robot, dumps].max() if dumps else 0.0
             self.limits[robot] = min(limit, ample + service.sum() + unloading)
             self.in_reach[robot] = self.detours(robot) + self.service[robot] <= self.limits[robot]
@@ -108,7 +108,7 @@ class Instance:
         self.total_value = int(self.values.sum())
 
     def _binding_loads(self, amounts: Floats, dumps: list[int]) -> LoadTable | None:
-        capacities = np.array([_with_margin(trip.capacity) for trip in self.trips])
+        capacities = np.array([with_margin(trip.capacity) for trip in self.trips])
         rooms = np.maximum(capacities - [trip.load for trip in self.trips], 0.0)
         most = self.in_reach @ amounts
         if (most <= rooms).all():
@@ -172,7 +172,7 @@ class Instance:
         return min(self.total_reward, (scaled + rounding) / self._scale)
 
 
-def _with_margin(limit: float) -> float:
+def with_margin(limit: float) -> float:
     return limit * (1 + SUMMING_ERROR)
 
 

@@ -62,7 +62,7 @@ def prepare(
 ) -> None:
     """Compile or load the solver's code, outside any time limit. It does no work on the site."""
     require_plannable_size(len(site.places), len(trips))
-    if settings.solver not in METHODS:
+    if settings.solver not in METHODS and not settings.is_own:
         raise InputError(f"There is no solver {settings.solver!r}. Use {', '.join(METHODS)}.")
     carrier = next((trip.robot for trip in trips if trip.capacity < math.inf), None)
     if carrier is not None and settings.solver not in WITH_LOADS:
@@ -70,6 +70,8 @@ def prepare(
             f"The solver {settings.solver} cannot plan loads, and robot {carrier!r} has a "
             f"capacity. Use {' or '.join(WITH_LOADS)}."
         )
+    if settings.is_own:  # it needs our shortest paths, and on robots a stand-in
+        settings = replace(settings, solver="auto")
     if (key := (settings.solver, carrier is not None)) not in _prepared:
         with announcing_compilation(announce):
             _solve(rehearsal(3), SolverSettings(settings.solver, work_limit=1.0), None)

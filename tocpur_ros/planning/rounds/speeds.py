@@ -8,12 +8,13 @@ planned at their own prices, over the places that the others leave.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 from tocpur_ros.planning.effort import Effort
-from tocpur_ros.planning.problem import Plan, RoundProblem, Route, Trip
-from tocpur_ros.planning.rounds.instance import Instance
+from tocpur_ros.planning.problem import Plan, RoundProblem, Route, Status, Trip
+from tocpur_ros.planning.rounds.assembly import assemble
+from tocpur_ros.planning.rounds.instance import Instance, Solution
 from tocpur_ros.site.prices import priced
 from tocpur_ros.site.walks import walk_length
 
@@ -39,6 +40,17 @@ def alone(problem: RoundProblem, trip: Trip) -> RoundProblem:
     return replace(_priced(problem, trip.speed), trips=(trip,), must_visit=frozenset())
 
 
+def route_alone(
+    problem: RoundProblem, trip: Trip, tour: Sequence[str], offered: Collection[str]
+) -> Route:
+    """The route for a tour that fits. It serves what else is `offered` in passing, if it can."""
+    single = replace(alone(problem, trip), rewards={p: problem.rewards[p] for p in offered})
+    instance = Instance(single)
+    tours = [[instance.network.index[place] for place in tour] for _ in instance.trips]
+    (route,) = assemble(single, instance, Solution(tours, 0)).routes
+    return replace(route, length=walk_length(problem.site, route.walk))
+
+
 def _within_own_reach(problem: RoundProblem, trip: Trip) -> Trip:
     """The trip, barred from all that it cannot reach at its own prices."""
     barred = Instance(alone(problem, trip)).unreachable
@@ -59,21 +71,21 @@ def _plan_in_turns(
         rest = replace(problem, trips=trips, rewards=rewards, must_visit=problem.must_visit - taken)
         plan = planner(_priced(rest, speed), effort.share(1 / (len(speeds) - turn)))
         routes |= {route.robot: route for route in plan.routes}
-    return _judged(problem, tuple(routes.values()), relaxed)
+    return judged(problem, tuple(routes.values()), relaxed.unreachable, relaxed)
 
 
-def _judged(problem: RoundProblem, routes: tuple[Route, ...], relaxed: Plan) -> Plan:
+def judged(
+    problem: RoundProblem,
+    routes: tuple[Route, ...],
+    unreachable: tuple[str, ...],
+    relaxed: Plan | None = None,
+) -> Plan:
+    """The plan of these routes. Its bound is that of an easier problem's plan, if one is given."""
     served = {place for route in routes for place in route.serves}
     missed = tuple(p for p in problem.site.places if p in problem.must_visit and p not in served)
-    reward, bound = math.fsum(problem.rewards[place] for place in served), relaxed.bound
-    if len(missed) > len(relaxed.missed):  # that bound is on plans with more must-visits
-        in_reach = problem.rewards.keys() - set(relaxed.unreachable)
-        bound = math.fsum(problem.rewards[place] for place in in_reach)
-    return replace(
-        relaxed,
-        status="infeasible" if missed else "optimal" if reward >= bound else "feasible",
-        reward=reward,
-        bound=max(reward, bound),
-        missed=missed,
-        routes=routes,
-    )
+    reward = math.fsum(problem.rewards[place] for place in served)
+    bound = math.fsum(problem.rewards[place] for place in problem.rewards.keys() - {*unreachable})
+    if relaxed and len(missed) <= len(relaxed.missed):  # else it is on plans with more must-visits
+        bound = relaxed.bound
+    status: Status = "infeasible" if missed else "optimal" if reward >= bound else "feasible"
+    return Plan(status, reward, max(reward, bound), 0.0, unreachable, missed, routes)

@@ -16,7 +16,7 @@ from ortools.linear_solver import pywraplp
 from tocpur_ros.planning.effort import Effort, interruptible
 from tocpur_ros.planning.network import Floats
 from tocpur_ros.planning.schedules.pool import Pool
-from tocpur_ros.planning.schedules.problem import NO_GAP, Needs
+from tocpur_ros.planning.schedules.problem import NO_GAP, Demands
 
 GAPS = (*range(1, 13), 14, 16, 20, 24, 32, 48, 64, 128, 512)  # where the programme's cost is exact
 LATE = 1e3  # the price of a missed gap, in rates of the whole site
@@ -33,10 +33,10 @@ class Prices(NamedTuple):
     of_places: Floats
     most_earned: float
 
-    def bound(self, needs: Needs) -> float:
+    def bound(self, demands: Demands) -> float:
         """On the backlog left after a round, in the long run."""
-        prices, rates = self.of_places[needs.wanted], needs.rates[needs.wanted]
-        longest = np.where(needs.gaps < NO_GAP, needs.gaps, np.inf)[needs.wanted]
+        prices, rates = self.of_places[demands.wanted], demands.rates[demands.wanted]
+        longest = np.where(demands.gaps < NO_GAP, demands.gaps, np.inf)[demands.wanted]
         with np.errstate(divide="ignore", invalid="ignore"):
             ideal = np.nan_to_num(np.sqrt(2 * prices / rates), nan=1.0)
         gaps = np.clip([np.floor(ideal), np.ceil(ideal)], 1, longest)
@@ -46,37 +46,37 @@ class Prices(NamedTuple):
     def scaled(self, factor: float) -> Prices:
         return Prices(factor * self.of_places, factor * self.most_earned)
 
-    def best_bound(self, needs: Needs) -> float:
+    def best_bound(self, demands: Demands) -> float:
         """The bound at the best multiple of these prices, which matters if little was proven."""
-        return max(self.scaled(factor).bound(needs) for factor in 2 ** (np.arange(-80, 17) / 8))
+        return max(self.scaled(factor).bound(demands) for factor in 2 ** (np.arange(-80, 17) / 8))
 
 
-def find_prices(pool: Pool, needs: Needs, effort: Effort) -> Prices:
+def find_prices(pool: Pool, demands: Demands, effort: Effort) -> Prices:
     """The prices that prove most. This fills the pool with the routes of a good patrol."""
-    programme, prices = _Programme(pool, needs, effort.share(0.5)), needs.rates
+    programme, prices = _Programme(pool, demands, effort.share(0.5)), demands.rates
     proven, allowed = Prices(np.zeros_like(prices), 0.0), effort.left
     while True:
-        prices, ceiling = _generate(pool, needs, programme, prices, effort.share(0.55))
+        prices, ceiling = _generate(pool, demands, programme, prices, effort.share(0.55))
         shares = (effort.share(0.8 / (len(pool.kinds) - kind)) for kind in pool.kinds)
         most = [pool.prove(kind, prices, share) for kind, share in enumerate(shares)]
         effort.spend(WORK_PER_ROW * len(prices))
         new = Prices(prices, float(pool.robots_of_kind @ most))
-        proven = max(new, proven, key=lambda candidate: candidate.best_bound(needs))
-        is_close = _hope(pool, needs, prices) >= (1 - CLOSE_ENOUGH) * ceiling
+        proven = max(new, proven, key=lambda candidate: candidate.best_bound(demands))
+        is_close = _hope(pool, demands, prices) >= (1 - CLOSE_ENOUGH) * ceiling
         if is_close or effort.left <= allowed / 10:
             return proven
 
 
-def _hope(pool: Pool, needs: Needs, prices: Floats) -> float:
+def _hope(pool: Pool, demands: Demands, prices: Floats) -> float:
     """The bound that these prices would give, if no route earned more than the known ones."""
-    return Prices(prices, float(pool.robots_of_kind @ pool.most_known(prices))).bound(needs)
+    return Prices(prices, float(pool.robots_of_kind @ pool.most_known(prices))).bound(demands)
 
 
 def _generate(
-    pool: Pool, needs: Needs, programme: _Programme, best: Floats, effort: Effort
+    pool: Pool, demands: Demands, programme: _Programme, best: Floats, effort: Effort
 ) -> tuple[Floats, float]:
     """Add routes until no search finds a better. Returns the best prices, and the programme's cost."""
-    hope = partial(_hope, pool, needs)
+    hope = partial(_hope, pool, demands)
     ceiling, in_vain = np.inf, 0
     pool.explore(best, effort)
     while in_vain < SEARCHES_IN_VAIN and effort.left and (answer := programme.solve(effort)):
@@ -92,18 +92,18 @@ def _generate(
 class _Programme:
     """Mixes the known routes. A place costs less, the greater the share of rounds that serve it."""
 
-    def __init__(self, pool: Pool, needs: Needs, effort: Effort) -> None:
-        self._pool, self._size, self._known = pool, len(needs.rates), 0
-        self._unit = float(needs.rates.max()) or 1.0
+    def __init__(self, pool: Pool, demands: Demands, effort: Effort) -> None:
+        self._pool, self._size, self._known = pool, len(demands.rates), 0
+        self._unit = float(demands.rates.max()) or 1.0
         self._solver = solver = pywraplp.Solver.CreateSolver("GLOP")
         solver.SetSolverSpecificParametersAsString("use_preprocessing: false")
         self._fleet = [solver.Constraint(0, int(count)) for count in pool.robots_of_kind]
         self._served, objective, worst = {}, solver.Objective(), 0.0
-        late = LATE * max(1.0, needs.rates.sum() / self._unit)
-        for place in needs.wanted.tolist():
+        late = LATE * max(1.0, demands.rates.sum() / self._unit)
+        for place in demands.wanted.tolist():
             if not effort.left:
                 break
-            rate, longest = needs.rates[place] / self._unit, int(needs.gaps[place])
+            rate, longest = demands.rates[place] / self._unit, int(demands.gaps[place])
             gaps = [*(gap for gap in GAPS if gap < longest), *[longest][: longest <= GAPS[-1]]]
             self._served[place] = row = solver.Constraint(0, solver.infinity())
             # Each variable is the share of rounds that shortens the gap from the next to this one.

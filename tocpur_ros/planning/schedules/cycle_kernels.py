@@ -86,9 +86,7 @@ def _swap(
 
 
 @kernel
-def anneal(
-    costs: Costs, choices: Choices, cycle: Cycle, draws: Floats, temperature: float
-) -> None:
+def anneal(costs: Costs, choices: Choices, cycle: Cycle, draws: Floats, temperature: float) -> None:
     """Try a move for each row of `draws`, which are six uniform random numbers."""
     length, robots = cycle.routes.shape
     for step in range(len(draws)):

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tocpur_ros.planning.effort import Effort
-from tocpur_ros.planning.network import Floats, Integers
+from tocpur_ros.planning.network import Floats
 from tocpur_ros.planning.schedules import cycle_kernels as kernels
 from tocpur_ros.planning.schedules.cycle_kernels import Choices, Costs, Cycle
 from tocpur_ros.planning.schedules.pool import Pool
-from tocpur_ros.planning.schedules.problem import Needs
+from tocpur_ros.planning.schedules.problem import NO_GAP, Demands
 
 ALL_LENGTHS_UP_TO = 12
 HOT, COLD = 0.15, 0.003  # temperatures, as shares of what a good route earns
@@ -39,7 +39,7 @@ class Found(NamedTuple):
 
 def best_cycle(
     pool: Pool,
-    needs: Needs,
+    demands: Demands,
     prices: Floats,
     first: Sequence[int],
     most_rounds: int,
@@ -48,7 +48,7 @@ def best_cycle(
     seed: int,
 ) -> Found:
     """Begins from a round of the routes `first`, and ends early with a cost of `enough`."""
-    search = _CycleSearch(pool, needs, prices, most_rounds, seed)
+    search = _CycleSearch(pool, demands, prices, most_rounds, seed)
     best = search.judge(search.cycle([first]))
     found = dict.fromkeys(_lengths(most_rounds), best)
     moves, in_vain = MOVES_PER_ROUTE, 0
@@ -79,16 +79,17 @@ def _lengths(most: int) -> list[int]:
 
 
 class _CycleSearch:
-    def __init__(self, pool: Pool, needs: Needs, prices: Floats, most: int, seed: int) -> None:
+    def __init__(self, pool: Pool, demands: Demands, prices: Floats, most: int, seed: int) -> None:
         self._pool, self._prices, self._random = pool, prices, np.random.default_rng(seed)
-        wanted = np.isin(np.arange(len(needs.rates)), needs.wanted) * 1.0
+        wanted = np.isin(np.arange(len(demands.rates)), demands.wanted) * 1.0
         # Must-visits come before other gaps, those before serving all, and that before any backlog.
-        late = np.where(needs.gaps == 1, 16.0, 4.0) * wanted
-        self._penalties = Costs(0 * wanted, needs.gaps, late, wanted + late * (needs.gaps < 2**31 - 1))
-        self._backlog = Costs(needs.rates, needs.gaps, 0 * wanted, 0 * wanted)
-        self._penalty = (needs.rates.sum() or 1.0) * most**2
+        late = np.where(demands.gaps == 1, 16.0, 4.0) * wanted
+        unserved = wanted + late * (demands.gaps < NO_GAP)
+        self._penalties = Costs(0 * wanted, demands.gaps, late, unserved)
+        self._backlog = Costs(demands.rates, demands.gaps, 0 * wanted, 0 * wanted)
+        self._penalty = (demands.rates.sum() or 1.0) * most**2
         late, unserved = (self._penalty * part for part in self._penalties[2:])
-        self._costs = Costs(needs.rates, needs.gaps, late, unserved)
+        self._costs = Costs(demands.rates, demands.gaps, late, unserved)
 
     def cycle(self, routes: Sequence[Sequence[int]]) -> Cycle:
         visits = np.zeros((len(routes), len(self._prices)), np.int8)
@@ -106,7 +107,9 @@ class _CycleSearch:
 
     def improve(self, start: Found, length: int, moves: int, effort: Effort) -> Found:
         cycle = self.cycle([start.routes[round % len(start.routes)] for round in range(length)])
-        self._anneal(cycle, moves * cycle.routes.size, effort.share(0.6), is_short=start.shortfall > 0)
+        self._anneal(
+            cycle, moves * cycle.routes.size, effort.share(0.6), is_short=start.shortfall > 0
+        )
         found = self.judge(cycle)
         while effort.left:
             self._plan_again(cycle, effort)
@@ -125,7 +128,9 @@ class _CycleSearch:
         chunk = 1 + int(min(MOST_MOVES_AT_ONCE, min(moves, allowed / work) / STAGES))
         while progress < 1 and allowed:
             temperature = hot * (cold / hot) ** progress
-            kernels.anneal(self._costs, choices, cycle, self._random.random((chunk, 6)), temperature)
+            kernels.anneal(
+                self._costs, choices, cycle, self._random.random((chunk, 6)), temperature
+            )
             effort.spend(chunk * work)
             done += chunk
             progress = max(done / moves, 1 - effort.left / allowed)

@@ -28,7 +28,7 @@ ENTERING, JOINED = 100, 200  # marks of new pieces, until all are numbered afres
 State = tuple[int, ...] | None  # None once the walk is complete
 
 
-class Step(NamedTuple):
+class SweepStep(NamedTuple):
     """One edge. A row of `moves` has two states, the drives, and a bit for each place passed."""
 
     edge: tuple[int, int]
@@ -37,7 +37,7 @@ class Step(NamedTuple):
     states: int  # after it
 
 
-def steps_over(graph: nx.Graph, ends: tuple[int, int], effort: Effort) -> Iterator[Step]:
+def steps_over(graph: nx.Graph, ends: tuple[int, int], effort: Effort) -> Iterator[SweepStep]:
     """For walks between the `ends`. None if the graph is too wide. Raises OutOfTimeError."""
     states, order = min(_order(graph, random.Random(n), effort) for n in range(ORDERS_TRIED))
     if states < math.inf:
@@ -69,7 +69,9 @@ def _order(graph: nx.Graph, draw: random.Random, effort: Effort) -> tuple[float,
     return states, [*order]
 
 
-def _steps(graph: nx.Graph, order: list[int], ends: tuple[int, int], effort: Effort) -> Iterator[Step]:
+def _steps(
+    graph: nx.Graph, order: list[int], ends: tuple[int, int], effort: Effort
+) -> Iterator[SweepStep]:
     rank = {place: number for number, place in enumerate(order)}
     edges = sorted(graph.edges, key=lambda edge: sorted(map(rank.__getitem__, edge), reverse=True))
     unswept, frontier = dict(graph.degree), list[int]()
@@ -95,14 +97,14 @@ def _steps(graph: nx.Graph, order: list[int], ends: tuple[int, int], effort: Eff
         ]
         effort.spend(WORK_PER_MOVE * len(moves))
         frontier, states = [place for place in frontier if place not in leaving], following
-        yield Step(edge, leaving, np.array(moves), len(states))
+        yield SweepStep(edge, leaving, np.array(moves), len(states))
 
 
 @lru_cache(maxsize=50_000)
 def _moves(
     state: State, entering: tuple[int, ...], joined: tuple[int, int], gone: tuple[int, ...]
 ) -> list[tuple[State, int, int]]:
-    """For each way to drive the edge between the `joined`: the new state, and as in `Step`."""
+    """For each way to drive the edge between the `joined`: the new state, and as in `SweepStep`."""
     if state is None:
         return [(None, 0, 0)] if all(mark == OFF for mark in entering) else []
     moves: list[tuple[State, int, int]] = []

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,9 +14,8 @@ from tocpur_ros.planning.rounds.assembly import assemble
 from tocpur_ros.planning.rounds.auto import solve_auto
 from tocpur_ros.planning.rounds.instance import Instance, Solution
 from tocpur_ros.planning.rounds.search import Search, search_data
-from tocpur_ros.planning.rounds.speeds import alone
+from tocpur_ros.planning.rounds.speeds import alone, route_alone
 from tocpur_ros.planning.schedules.sweep import Sweep
-from tocpur_ros.site.walks import walk_length
 
 SEARCH_STEPS, PROMISING = 120, 40
 WORK_PER_SEARCH, WORK_PER_SEARCH_AND_PLACE = 5e-4, 3e-6  # besides its steps
@@ -58,7 +57,9 @@ class Pool:
         """The kind's known routes, those that earn most first."""
         stops, firsts = self.table()
         earned = np.add.reduceat(np.append(prices[stops], 0.0), firsts[:-1]) * (np.diff(firsts) > 0)
-        own = np.flatnonzero((np.array(self.kind_of_route) == kind) & (np.array(self._fits) | too_long))
+        own = np.flatnonzero(
+            (np.array(self.kind_of_route) == kind) & (np.array(self._fits) | too_long)
+        )
         return own[np.argsort(-earned[own], kind="stable")]
 
     def earned(self, route: int, prices: Floats) -> float:
@@ -122,18 +123,13 @@ class Pool:
 
     def routes(self, chosen: Sequence[int]) -> tuple[Route, ...]:
         """One round's routes, from a number for each robot. No two serve the same place."""
-        routes, taken = [], set[str]()
+        routes, offered = [], dict(self._problem.rewards)
         for trip, number in zip(self._problem.trips, chosen, strict=True):
-            tour = [place for place in self.tours[number] if self._names[place] not in taken]
-            routes.append(self._route(trip, tour, taken))
-            taken.update(routes[-1].serves)
+            tour = [self._names[p] for p in self.tours[number] if self._names[p] in offered]
+            routes.append(route_alone(self._problem, trip, tour, offered))
+            for place in routes[-1].serves:
+                del offered[place]
         return tuple(routes)
-
-    def _route(self, trip: Trip, tour: list[int], taken: Collection[str]) -> Route:
-        rewards = {place: r for place, r in self._problem.rewards.items() if place not in taken}
-        problem = replace(alone(self._problem, trip), rewards=rewards)
-        (route,) = assemble(problem, Instance(problem), Solution([tour], 0)).routes
-        return replace(route, length=walk_length(self._problem.site, route.walk))
 
     def _at(self, kind: int, prices: Floats) -> tuple[RoundProblem, Instance]:
         by_name = dict(zip(self._names, prices.tolist(), strict=True))

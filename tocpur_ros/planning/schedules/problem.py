@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from tocpur_ros.planning.network import Floats, Integers
-from tocpur_ros.planning.problem import RoundProblem, Route
+from tocpur_ros.planning.problem import RoundProblem, Route, Status
+
+if TYPE_CHECKING:
+    from tocpur_ros.planning.network import Floats, Integers
 
 MOST_ROUNDS = 365
 NO_GAP = 2**31 - 1
@@ -39,7 +41,7 @@ class Schedule:
         rounds: The rounds, in order.
     """
 
-    status: Literal["optimal", "feasible", "infeasible"]
+    status: Status
     cost: float
     bound: float
     seconds: float
@@ -49,7 +51,7 @@ class Schedule:
     rounds: tuple[ScheduledRound, ...]
 
 
-class Needs(NamedTuple):
+class Demands(NamedTuple):
     """For each of the site's places, in its order. One that is not wanted has no rate or gap."""
 
     wanted: Integers  # the numbers of the places to serve
@@ -57,7 +59,7 @@ class Needs(NamedTuple):
     gaps: Integers  # the most rounds from one service to the next
 
     @classmethod
-    def of(cls, problem: RoundProblem, unreachable: frozenset[str]) -> Needs:
+    def of(cls, problem: RoundProblem, unreachable: frozenset[str]) -> Demands:
         """The problem's rewards are taken as rates."""
         places = problem.site.places.values()
         rates, gaps = np.zeros(len(places)), np.full(len(places), NO_GAP)
@@ -70,5 +72,5 @@ class Needs(NamedTuple):
                 gaps[number] = min(gap, NO_GAP)
         return cls(np.array(wanted, np.int64), rates, gaps)
 
-    def without_gaps(self) -> Needs:
+    def without_gaps(self) -> Demands:
         return self._replace(gaps=np.full_like(self.gaps, NO_GAP))

@@ -16,15 +16,17 @@ from tocpur_ros.planning.rounds import solve as rounds
 from tocpur_ros.planning.schedules.bound import find_prices
 from tocpur_ros.planning.schedules.checker import checked_schedule
 from tocpur_ros.planning.schedules.cycles import best_cycle
-from tocpur_ros.planning.schedules.pool import Pool
-from tocpur_ros.planning.schedules.problem import Needs, Schedule
+from tocpur_ros.planning.schedules.pool import FEW_PLACES, Pool
+from tocpur_ros.planning.schedules.problem import Demands, Schedule
 
 PROVEN = 1 + 1e-6  # times the bound
 
 _prepared = threading.Event()
 
 
-def prepare(problem: RoundProblem, settings: SolverSettings, announce: Callable[[str], None]) -> None:
+def prepare(
+    problem: RoundProblem, settings: SolverSettings, announce: Callable[[str], None]
+) -> None:
     """Compile or load the code, outside any time limit. Raises InputError if it cannot be used."""
     if settings.solver != "auto":
         raise InputError("Only the solver auto plans several rounds. Leave out the solver.")
@@ -34,9 +36,14 @@ def prepare(problem: RoundProblem, settings: SolverSettings, announce: Callable[
             "its gaps. Plan one round, or simulate."
         )
     rounds.prepare(problem.site, problem.trips, settings, announce)
+    load_kernels(announce)
+
+
+def load_kernels(announce: Callable[[str], None]) -> None:
     if not _prepared.is_set():
         with announcing_compilation(announce):
-            _solve(rounds.rehearsal(3), 3, Effort(work=0.05), 0)
+            for count in (3, FEW_PLACES + 1):
+                _solve(rounds.rehearsal(count), 2, Effort(work=0.1), 0)
         _prepared.set()
 
 
@@ -55,14 +62,18 @@ def solve(
 
 def _solve(problem: RoundProblem, most_rounds: int, effort: Effort, seed: int) -> Schedule:
     pool = Pool(problem, seed)
-    needs = Needs.of(problem, pool.unreachable)
+    demands = Demands.of(problem, pool.unreachable)
     first = _first_round(problem, pool, effort.share(0.15 if problem.must_visit else 0.01), seed)
-    prices = find_prices(pool, needs, effort.share(0.5))
-    bound = prices.best_bound(needs)
-    found = best_cycle(pool, needs, prices.of_places, first, most_rounds, PROVEN * bound, effort, seed)
+    prices = find_prices(pool, demands, effort.share(0.5))
+    bound = prices.best_bound(demands)
+    found = best_cycle(
+        pool, demands, prices.of_places, first, most_rounds, PROVEN * bound, effort, seed
+    )
     if found.shortfall:  # gaps that are not kept must not count in the bound
-        bound = prices.best_bound(needs.without_gaps())
-    return checked_schedule(problem, [*map(pool.routes, found.routes)], pool.unreachable, bound, PROVEN)
+        bound = prices.best_bound(demands.without_gaps())
+    return checked_schedule(
+        problem, [*map(pool.routes, found.routes)], pool.unreachable, bound, PROVEN
+    )
 
 
 def _first_round(problem: RoundProblem, pool: Pool, effort: Effort, seed: int) -> Sequence[int]:

@@ -17,7 +17,7 @@ from tocpur_ros.planning.effort import Effort, OutOfTimeError
 from tocpur_ros.planning.network import Floats, Integers
 from tocpur_ros.planning.rounds.instance import Instance
 from tocpur_ros.planning.rounds.models import trail
-from tocpur_ros.planning.schedules.frontier import Step, steps_over
+from tocpur_ros.planning.schedules.frontier import SweepStep, steps_over
 
 MOST_CELLS = 24_000_000  # of states by lengths: 96 MB
 FINEST, COARSEST = 12_000, 500  # units in a budget
@@ -39,7 +39,7 @@ class Moves(NamedTuple):
 class Sweep:
     """Built once for an instance with one robot, and then asked at any prices."""
 
-    def __init__(self, instance: Instance, graph: nx.Graph, steps: list[Step]) -> None:
+    def __init__(self, instance: Instance, graph: nx.Graph, steps: list[SweepStep]) -> None:
         self._instance, self._steps = instance, steps
         self._rows = np.cumsum([1, *(step.states for step in steps)])
         self._units = int(min(FINEST, MOST_CELLS / self._rows[-1]))
@@ -75,7 +75,7 @@ class Sweep:
                 _extend(before, after, *moves[1:4], np.float32(shares[moves.served].sum()))
         return ROUNDING * prices.max() * float(table[-1, -1]), self._trace(layers, shares)
 
-    def _ways(self, step: Step, metres: float) -> Iterator[Moves]:
+    def _ways(self, step: SweepStep, metres: float) -> Iterator[Moves]:
         service, limit = self._instance.service[0], self._instance.limits[0]
         sources, targets, drives, passed = step.moves.T
         free = sum(1 << bit for bit, place in enumerate(step.leaving) if not service[place])
@@ -105,7 +105,12 @@ class Sweep:
 
 @kernel
 def _extend(
-    before: Floats, after: Floats, sources: Integers, targets: Integers, units: Integers, gain: float
+    before: Floats,
+    after: Floats,
+    sources: Integers,
+    targets: Integers,
+    units: Integers,
+    gain: float,
 ) -> None:
     for move in range(len(sources)):
         old, new = before[sources[move]], after[targets[move], units[move] :]

@@ -6,8 +6,9 @@ import traceback
 from collections.abc import Mapping
 from typing import Any
 
+from tocpur_ros.own_class import describe
 from tocpur_ros.robot.interfaces import Car
-from tocpur_ros.ros.jobs.host import describe, host
+from tocpur_ros.ros.jobs.host import host
 
 METHODS = {
     "door": ("open(self, door, robot)", "release(self, door, robot)"),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib.util
 import os
 import signal
 import sys
@@ -10,8 +9,9 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from multiprocessing.connection import Connection
-from pathlib import Path
 from typing import Any
+
+from tocpur_ros.own_class import describe, load_class
 
 GRACE = 1.0  # seconds for the class's `finally` blocks
 
@@ -27,7 +27,7 @@ def host(methods: Callable[[str], Iterable[str]], answer: Callable[[Any, str, An
     threading.Thread(target=_stop_with_executor, daemon=True).start()
     try:
         name, options, kind = executor.recv()
-        instance = _load(name, options, methods(kind))
+        instance = load_class(name, options, methods(kind))
     except Exception as error:
         executor.send(describe(error))
         return
@@ -38,32 +38,6 @@ def host(methods: Callable[[str], Iterable[str]], answer: Callable[[Any, str, An
         except EOFError:
             return
         executor.send(answer(instance, kind, request))
-
-
-def _load(name: str, options: dict[str, Any], methods: Iterable[str]) -> Any:
-    module, _, attribute = name.rpartition(":")
-    if module.endswith(".py"):
-        path = Path(module)
-        if not path.is_file():
-            raise FileNotFoundError(f"there is no file {path}")
-        sys.path.insert(0, str(path.parent))  # so that it can import its neighbours
-        specification = importlib.util.spec_from_file_location("patrol_job", path)
-        assert specification is not None and specification.loader is not None
-        loaded = sys.modules["patrol_job"] = importlib.util.module_from_spec(specification)
-        specification.loader.exec_module(loaded)
-    else:
-        loaded = importlib.import_module(module)
-    if not hasattr(loaded, attribute):
-        raise ImportError(f"{module} has no class {attribute}")
-    instance = getattr(loaded, attribute)(**options)
-    for method in methods:
-        if not callable(getattr(instance, method.partition("(")[0], None)):
-            raise TypeError(f"{attribute} needs a method {method}")
-    return instance
-
-
-def describe(error: Exception) -> str:
-    return f"{type(error).__name__}: {error}"[:300]
 
 
 def _stop(*_: object) -> None:

@@ -5,9 +5,10 @@ from __future__ import annotations
 import traceback
 from typing import Any
 
+from tocpur_ros.own_class import describe
 from tocpur_ros.robot.interfaces import Outcome
 from tocpur_ros.ros.jobs.answers import outcome_of
-from tocpur_ros.ros.jobs.host import describe, host
+from tocpur_ros.ros.jobs.host import host
 from tocpur_ros.site.model import Place
 
 

@@ -14,6 +14,7 @@ import yaml
 from tocpur_ros.base.settings import MODES
 from tocpur_ros.errors import InputError
 from tocpur_ros.learning.estimate import POLICIES
+from tocpur_ros.methods.names import SIGNATURES, checked_name, is_own
 from tocpur_ros.planning.problem import SOLVERS
 from tocpur_ros.ros.parameters import alerts_file
 from tocpur_ros.ros.security import enclaves
@@ -41,8 +42,8 @@ ARGUMENTS = {
     ),
     "mode": ("", "rounds from the depot, or continuous: loops without end. Default: rounds."),
     "rounds": ("", "The launch ends after this round or growth period. Default: 0, for ever."),
-    "solver": ("", f"One of {', '.join(SOLVERS)}. Default: auto."),
-    "policy": ("", f"One of {', '.join(POLICIES)}. Default: auto."),
+    "solver": ("", f"One of {', '.join(SOLVERS)}, or file.py:Class. Default: auto."),
+    "policy": ("", f"One of {', '.join(POLICIES)}, or file.py:Class. Default: auto."),
     "console": ("false", "true serves the live page from the base, and prints its link."),
     "alerts": ("", "An Apprise configuration file, which says whom to tell of trouble."),
     "params_file": ("", "A ROS parameter file for the patrol's nodes, and a simulation's Nav2."),
@@ -135,7 +136,9 @@ def _settings(text: Mapping[str, str]) -> dict[str, object]:
             raise InputError(f"rounds:= takes a whole number, or 0 for ever, not {rounds!r}.")
         settings["rounds"] = int(rounds)
     for name, choices in (("mode", MODES), ("solver", SOLVERS), ("policy", POLICIES)):
-        if text[name]:
+        if name in SIGNATURES and is_own(text[name]):
+            settings[name] = checked_name(name, text[name], choices)
+        elif text[name]:
             settings[name] = _choice(text, name, choices)
     return settings
 

@@ -12,6 +12,7 @@ from tocpur_ros.mission.files import Piece
 from tocpur_ros.mission.records import Report
 from tocpur_ros.ros import messages, topics
 from tocpur_ros.ros.nodes.node import CLOSING_SECONDS, DIAGNOSTICS_SECONDS, PatrolNode, now, run
+from tocpur_ros.sim.growth import BY_THE_SITE
 
 SHORTEST_INTERVAL = 0.05
 INTERVAL_PER_PLACE = 0.001  # large sites publish less often, as each message costs more
@@ -31,7 +32,8 @@ class EstimatorNode(PatrolNode):
         )
         self._fingerprints = self.files.fingerprints(self.site)
         self._announced = self._journal.announced_files()
-        self._estimator = Estimator(self.site, self.settings["policy"], self._journal)
+        policy, guesses = self.settings["policy"], self.settings["growth"] != BY_THE_SITE
+        self._estimator = Estimator(self.site, policy, self._journal, guesses=guesses)
         self._files = FileStore(self._journal, self.fleet[0].options.keep_files, now())
         self._receipts = {r.name: self.publisher(topics.RECEIPTS, r.name) for r in self.fleet}
         self._estimates = self.publisher(topics.ESTIMATES)

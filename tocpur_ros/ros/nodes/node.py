@@ -21,6 +21,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.timer import Timer
 
 from tocpur_ros.errors import BAD_INPUT, InputError
+from tocpur_ros.methods.names import SIGNATURES, checked_name, is_own
 from tocpur_ros.mission.records import Condition, Now
 from tocpur_ros.ros import topics
 from tocpur_ros.ros.launching.processes import default_state
@@ -106,7 +107,9 @@ class PatrolNode(Node):
                 span = FloatingPointRange(from_value=float(low), to_value=float(high))
                 descriptor.floating_point_range = [span]
         elif parameter.choices:
-            wanted = descriptor.additional_constraints = f"one of {', '.join(parameter.choices)}"
+            own = ", or file.py:Class" * (parameter.name in SIGNATURES)
+            wanted = f"one of {', '.join(parameter.choices)}{own}"
+            descriptor.additional_constraints = wanted
         elif kind is bool:
             wanted = "true or false"
         problem = InputError(f"The parameter {parameter.name} must be {wanted}.")
@@ -116,6 +119,8 @@ class PatrolNode(Node):
             raise problem from error
         if type(value) is int and kind in (float, str):
             value = kind(value)
+        if type(value) is str and parameter.name in SIGNATURES and is_own(value):
+            return checked_name(parameter.name, value, parameter.choices)
         if type(value) is not kind or (parameter.choices and value not in parameter.choices):
             raise problem
         if parameter.limits is not None and not low <= value <= high:

@@ -90,6 +90,7 @@ class PlannerNode(PatrolNode):
             SolverSettings(
                 values["solver"], values["time_limit"], values["seed"], values["work_limit"] or None
             ),
+            settings.policy,
             self.get_logger().info,
             loops=settings.is_continuous,
         )
@@ -117,7 +118,7 @@ class PlannerNode(PatrolNode):
         self._alarm.say_last_words(str(error), now())
 
     def close(self) -> None:
-        self._solver.cancel()
+        self._solver.close()
         self._alarm.courier.finish(LAST_ALERT_SECONDS, now())
         self._journal.close()
 
@@ -182,7 +183,10 @@ class PlannerNode(PatrolNode):
     def _follow_solver(self) -> None:
         problem = self._planner.problem
         plan = self._solver.poll(problem)
-        if problem is not None and isinstance(plan, LoopPlan):
+        self._planner.own_methods.on_faults(self._solver.faults)
+        if problem is not None and isinstance(plan, dict):
+            self._planner.on_plan(problem, plan, now())
+        elif problem is not None and isinstance(plan, LoopPlan):
             self._planner.on_plan(problem, plan, now())
             self.get_logger().info(
                 f"Planned {counted(len(plan.loops), 'loop')} in {plan.seconds:.2f} s, "

@@ -1,4 +1,4 @@
-"""A simulated fleet that lives through a `Schedule`: its faults, its operator and its network."""
+"""A simulated fleet that lives through a `FaultSchedule`: its faults, its operator and its network."""
 
 from __future__ import annotations
 
@@ -12,7 +12,12 @@ from tocpur_ros.base.settings import RunState
 from tocpur_ros.mission.missions import Mission
 from tocpur_ros.sim.faults.injector import HAND_CHARGER, PLANNER, Mishap
 from tocpur_ros.sim.faults.reloading import ReloadingFleet
-from tocpur_ros.sim.faults.schedules import BAD_NETWORK_SECONDS, SPEEDUP, Intervention, Schedule
+from tocpur_ros.sim.faults.schedules import (
+    BAD_NETWORK_SECONDS,
+    SPEEDUP,
+    FaultSchedule,
+    Intervention,
+)
 from tocpur_ros.sim.fleet import STEP_SECONDS, Message
 from tocpur_ros.site.fleet import Robot
 
@@ -23,7 +28,7 @@ HALTS = {Verb.PAUSE: RunState.PAUSED, Verb.RECALL: RunState.RECALLED}
 class ScheduledFleet(ReloadingFleet):
     """Runs one schedule. After `wind_down`, its faults are over and its robots are recalled."""
 
-    def __init__(self, schedule: Schedule) -> None:
+    def __init__(self, schedule: FaultSchedule) -> None:
         self.schedule, self.is_winding_down = schedule, False
         self._in_flight: list[tuple[float, int, Message]] = []
         self._order = itertools.count()

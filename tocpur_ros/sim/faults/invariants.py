@@ -24,7 +24,7 @@ from tocpur_ros.sim.faults.liveness import Liveness
 from tocpur_ros.sim.faults.loads import LoadWitness
 from tocpur_ros.sim.faults.parts import AlteredJob
 from tocpur_ros.sim.faults.passages import Thresholds
-from tocpur_ros.sim.faults.schedules import PERIODS, ROUNDS, Schedule
+from tocpur_ros.sim.faults.schedules import PERIODS, ROUNDS, FaultSchedule
 from tocpur_ros.sim.faults.turns import Turns
 from tocpur_ros.sim.fleet import Message
 from tocpur_ros.sim.growth import Growth
@@ -68,7 +68,7 @@ class Ordeal:
 class _WatchedFleet(ScheduledFleet):
     """A faulty fleet that checks each service, mission and round as it happens."""
 
-    def __init__(self, schedule: Schedule) -> None:
+    def __init__(self, schedule: FaultSchedule) -> None:
         self.evidence = JobWitness()
         super().__init__(schedule)
         self.liveness, self.turns = Liveness(self), Turns(self)
@@ -190,7 +190,7 @@ class _WatchedFleet(ScheduledFleet):
         return heard and (self.scenario.patrol.is_continuous or not self.planner.rounds.is_open)
 
 
-def check_schedule(schedule: Schedule) -> Ordeal:
+def check_schedule(schedule: FaultSchedule) -> Ordeal:
     """Run the schedule, and return counts of what happened.
 
     Raises Violation, with the seed, if anything is lost, doubled, overrun, stalled or hidden.

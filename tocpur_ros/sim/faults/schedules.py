@@ -67,7 +67,7 @@ class SiteEdit(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Schedule:
+class FaultSchedule:
     """One test run. Times are seconds from its start."""
 
     seed: int
@@ -97,7 +97,7 @@ class Schedule:
         return has_obstacles or self.has_traffic or self.has_closures
 
 
-def draw_schedule(seed: int, mode: str = "rounds") -> Schedule:
+def draw_schedule(seed: int, mode: str = "rounds") -> FaultSchedule:
     """The schedule for `seed`, which is the same on every call."""
     rng = random.Random(seed)
     policy, growth = rng.choice(("auto", "auto", "paper")), rng.choice(("paper", "bursty"))
@@ -140,7 +140,7 @@ def draw_schedule(seed: int, mode: str = "rounds") -> Schedule:
     if edit is None and seed % RELOAD_EVERY >= RELOAD_EVERY - 2:
         edit = SiteEdit(extra.uniform(0, 2 * FAULTS_BEGIN_WITHIN), with_a_junction(site, edge))
         interventions.append(Intervention(Action(Verb.RELOAD), edit.at, math.inf))
-    return Schedule(
+    return FaultSchedule(
         *(seed, scenario, breaks, (*injections, *faults_of_jobs), tuple(interventions), edit),
         drain_at_rest=USE_AT_REST * rng.choice((1, 5)),
         loss=rng.choice((0, 0.05, 0.3)),

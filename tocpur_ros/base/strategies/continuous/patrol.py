@@ -105,7 +105,8 @@ class Continuous(Strategy):
                 self._lap_ends = now.steady + self._lap_seconds
             self._fairness.watch()
             ready = [s for s in roster.ready() if now.steady >= self._retry_at.get(s, -math.inf)]
-            if ready or now.steady >= self._review_due:
+            has_rewards = self._context.own_methods.has_answered(self.moment(now), estimates.places)
+            if (ready or now.steady >= self._review_due) and (has_rewards or self._plans.in_use):
                 self._review_due = now.steady + REVIEW_SECONDS
                 self._take_turns_to_charge(ready)
                 shut = self._review(now, estimates)
@@ -217,7 +218,9 @@ class Continuous(Strategy):
         if crew:  # these wait for a robot that has their jobs
             absent |= frozenset.intersection(*map(context.abilities.barred, crew))
         limits = self._filling.limits(estimates, self.moment(now), now)
-        rates = {p: rate for p, rate in weights(estimates.places).items() if p not in absent}
+        learned = {place: estimate.rate for place, estimate in estimates.places.items()}
+        worth = weights(context.own_methods.rewards or learned)
+        rates = {place: rate for place, rate in worth.items() if place not in absent}
         self._rates = self._filling.weights(rates, now)
         # Robots simply skip a failing job, as a new plan for each would cost more than it saves.
         shut = Shut(avoided | closed.arcs | obstructed.arcs, absent | ledger.left_out())

@@ -248,6 +248,7 @@ class Rounds(Strategy):
     def _wait_for_a_round(self) -> None:
         is_over = self._state.gave_up or 0 < self._settings.rounds <= self._rounds.number
         self._gathering = Gathering(self._context)
+        self._context.own_methods.forget()
         self._enter(
             Phase.HELD_UP if self._rounds.is_open else Phase.FINISHED if is_over else Phase.BETWEEN
         )
@@ -325,8 +326,10 @@ class Rounds(Strategy):
         if not self._has_a_crew():
             self._wait_for_a_round()
             return
-        self._enter(Phase.PLANNING)
         moment = self._rounds.moment(self._rounds.next_number, now)
+        if not self._context.own_methods.has_answered(moment, estimates.places):
+            return
+        self._enter(Phase.PLANNING)
         self._opening = Opening(self._context, self._routing, moment, now)
         self.problem = self._opening.problem(estimates.places)
 
@@ -374,7 +377,8 @@ class Rounds(Strategy):
 
     def _go_on_repairing(self, now: Now, estimates: Estimates, state: RunState) -> None:
         assert self._repair is not None
-        if state is RunState.RUNNING and not self._roster.is_mustering:
+        has_rewards = self._context.own_methods.has_answered(self.moment(now), estimates.places)
+        if state is RunState.RUNNING and has_rewards and not self._roster.is_mustering:
             self.problem = self._repair.next_problem(estimates.places, now)
         if self._repair.done or state is RunState.RECALLED:
             self._enter(Phase.UNDER_WAY)

@@ -16,6 +16,7 @@ from tocpur_ros.base.traffic.departures import arrange
 from tocpur_ros.learning.estimate import Estimate, Moment
 from tocpur_ros.learning.gaps import with_deadlines
 from tocpur_ros.learning.policy import rewards
+from tocpur_ros.methods.names import built_in
 from tocpur_ros.mission.codes import Purpose
 from tocpur_ros.mission.estimate import CostModel
 from tocpur_ros.mission.records import Now
@@ -86,8 +87,11 @@ class Routing:
         that places keep their `every`. `endless` ignores the closing time.
         """
         site, settings, ledger, number = self._site, self._settings, self._ledger, moment.round
-        rounds_left = max(1, settings.rounds - number + 1) if settings.rounds else None
-        worth = rewards(settings.policy, site, estimates, moment, rounds_left)
+        if own := self._context.own_methods.rewards:
+            worth = with_deadlines(dict(own), site, estimates, number)
+        else:
+            policy = built_in(settings.policy)
+            worth = rewards(policy, site, estimates, moment, settings.rounds_left(number))
         others = {s.name for s in self._roster if s.is_awaited and s not in robots}
         taken = self._context.journal.served_in(number)
         taken |= set() if hopeful else ledger.left_out(number)

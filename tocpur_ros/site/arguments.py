@@ -1,4 +1,4 @@
-"""Checks the arguments of the Python interface, and gives each back as a plain Python value."""
+"""Checks values that come from a user's Python, and gives each back as a plain one."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from tocpur_ros.errors import InputError
 from tocpur_ros.site.fleet import Fleet, Job, Pose, Robot
 from tocpur_ros.site.model import Site
 from tocpur_ros.site.reading.faults import quoted, suggestion
-from tocpur_ros.site.reading.text import parse_name, spelling_among
+from tocpur_ros.site.reading.text import parse_duration, parse_name, spelling_among
 
 LARGEST_WHOLE = 2**31 - 1
 
@@ -49,11 +49,18 @@ def number(what: str, value: object, *, positive: bool = False) -> float:
     return result
 
 
-def whole_number(what: str, value: object, least: int) -> int:
+def whole_number(what: str, value: object, least: int, most: int = LARGEST_WHOLE) -> int:
     result = _as_float(value)
-    if not (least <= result <= LARGEST_WHOLE and result.is_integer()):
-        raise _wrong(what, f"a whole number from {least} to {LARGEST_WHOLE}", value)
+    if not (least <= result <= most and result.is_integer()):
+        raise _wrong(what, f"a whole number from {least} to {most}", value)
     return int(result)
+
+
+def duration(what: str, value: object) -> float:
+    try:
+        return parse_duration(value if isinstance(value, str) else repr(_as_float(value)))
+    except ValueError:
+        raise _wrong(what, 'seconds, or a text such as "2h", up to ten years', value) from None
 
 
 def flag(what: str, value: object) -> bool:
@@ -71,9 +78,9 @@ def text(what: str, value: object) -> str:
         raise InputError(f"{what} {error}") from None
 
 
-def choice(what: str, value: object, choices: Sequence[str]) -> str:
+def choice(what: str, value: object, choices: Sequence[str], also: str = "") -> str:
     if not isinstance(value, str) or value not in choices:
-        raise _wrong(what, f"one of {', '.join(choices)}", value)
+        raise _wrong(what, f"one of {', '.join(choices)}{also}", value)
     return str(value)
 
 
@@ -107,30 +114,31 @@ def by_place(what: str, value: Any, site: Site) -> dict[str, float]:
     return checked
 
 
-def fleet(value: object, site: Site) -> Fleet:
+def fleet(value: object, site: Site, *, needs_budget: bool = True) -> Fleet:
     wanted = "a list of robots, as load_fleet gives"
     is_list = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
     if not isinstance(value, Iterable) or not is_list or getattr(value, "ndim", 1) != 1:
         raise _wrong("fleet", wanted, value)
-    robots = tuple(_robot(robot, site) for robot in value)
+    robots = tuple(_robot(robot, site, needs_budget) for robot in value)
     if not robots or len({robot.name for robot in robots}) < len(robots):
         raise InputError("A fleet needs one robot or more, each with a name of its own.")
     return robots
 
 
-def _robot(robot: object, site: Site) -> Robot:
+def _robot(robot: object, site: Site, needs_budget: bool) -> Robot:
     if not isinstance(robot, Robot):
         raise _wrong("each member of fleet", "a Robot", robot)
     name = text("a robot's name", robot.name)
     owner = f"of robot {quoted(name)}"
-    if (robot.budget is None) == (robot.shift is None):
+    allowances = [key for key in ("budget", "shift") if getattr(robot, key) is not None]
+    if not needs_budget <= len(allowances) <= 1:
         raise InputError(f"Robot {quoted(name)} needs either a budget or a shift, and not both.")
     checked: dict[str, Any] = {"speed": number(f"the speed {owner}", robot.speed, positive=True)}
     checked["radius"] = number(f"the radius {owner}", robot.radius, positive=True)
     if robot.capacity is not None:
         checked["capacity"] = number(f"the capacity {owner}", robot.capacity, positive=True)
-    allowance = "budget" if robot.shift is None else "shift"
-    checked[allowance] = number(f"the {allowance} {owner}", getattr(robot, allowance))
+    for key in allowances:
+        checked[key] = number(f"the {key} {owner}", getattr(robot, key))
     for key in ("start", "end"):
         if (place := getattr(robot, key)) is not None:
             checked[key] = spelling_among(text(f"the {key} {owner}", place), site.places)
