@@ -8,7 +8,7 @@ from PIL import Image
 
 from tocpur_ros.bench.learning import command as learning
 from tocpur_ros.bench.learning.building import run_deal
-from tocpur_ros.bench.learning.loop import patrol, planner_for, remembering, served
+from tocpur_ros.bench.learning.loop import patrol, RoundPlanner, served
 from tocpur_ros.bench.learning.visits import gaps_between_visits, run_building
 from tocpur_ros.bench.paper import command as paper
 from tocpur_ros.bench.paper.graphs import RECIPES, Case, generate, in_reach
@@ -24,7 +24,7 @@ from tocpur_ros.site.reading.site_file import write_site
 
 
 def one_place_a_round(site):
-    return planner_for(site, uniform_fleet(1, 2.0), SolverSettings(work_limit=1.0))
+    return RoundPlanner(site, uniform_fleet(1, 2.0), SolverSettings(work_limit=1.0))
 
 
 @pytest.mark.parametrize("policy", POLICIES)

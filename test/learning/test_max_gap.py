@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 from learning_cases import at, longest_gap, play, star, visits
 
-from tocpur_ros.bench.learning.loop import patrol, planner_for, served
+from tocpur_ros.bench.learning.loop import patrol, RoundPlanner, served
 from tocpur_ros.learning.estimate import POLICIES
 from tocpur_ros.learning.policy import make_estimator, overdue
 from tocpur_ros.planning.problem import SolverSettings
@@ -17,9 +17,9 @@ def busy_elsewhere(_):
 
 
 def planned(policy, site, budget, rounds):
-    planner = planner_for(site, uniform_fleet(1, budget), SolverSettings(work_limit=1.0))
+    planner = RoundPlanner(site, uniform_fleet(1, budget), SolverSettings(work_limit=1.0))
     amounts = [busy_elsewhere(number) for number in range(rounds)]
-    played = patrol(site, planner, policy, make_estimator(policy, site), amounts)
+    played = patrol(planner, policy, make_estimator(policy, site), amounts)
     return [served(r.plan) for r in played]
 
 

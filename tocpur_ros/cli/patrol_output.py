@@ -61,7 +61,7 @@ def add_patrol(parser: argparse.ArgumentParser, rounds: int) -> None:
         "--growth",
         metavar="paper|bursty|site|FILE.csv",
         default="paper",
-        help="how the backlog grows; `site` takes each `rate` as the hidden truth (default: %(default)s)",
+        help="how the backlog grows; `site` is by each `rate`, kept hidden (default: %(default)s)",
     )
     parser.add_argument(
         "--state", metavar="DIR", type=Path, help="keep the run here, or resume the one that is"

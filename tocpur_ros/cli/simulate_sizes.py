@@ -125,7 +125,9 @@ def _run(scenario: Scenario, arguments: argparse.Namespace, kind: type[QuietFlee
         figures["cost"] = simulation.cost
         if not scenario.patrol.for_fleet(scenario.fleet).growth_period:  # else rounds grow unalike
             amounts = [scenario.growth.amounts(result.round) for result in simulation.rounds]
-            problem = first_round(scenario.site, scenario.fleet)
+            problem, waits = first_round(scenario.site, scenario.fleet), longest_waits(simulation)
+            kept = frozenset(place for place in problem.must_visit if waits.get(place) == 1)
+            problem = replace(problem, must_visit=kept)
             figures["bound"] = least_cost(problem, amounts, scenario.solver) if amounts else 0.0
         figures["longest_wait"] = max(longest_waits(simulation).values(), default=0)
     return SizeRun(simulation, idleness, figures)

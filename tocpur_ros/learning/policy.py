@@ -13,7 +13,7 @@ from tocpur_ros.learning.gaps import overdue, with_deadlines
 from tocpur_ros.learning.paper import PaperEstimator
 from tocpur_ros.site.model import Site
 
-__all__ = ["make_estimator", "overdue", "rewards", "weights"]
+__all__ = ["OPTIMISM", "hoped_rates", "make_estimator", "overdue", "rewards", "weights"]
 
 OPTIMISM = 0.5  # standard deviations added to a rate, so that uncertain places get a visit
 LEAST_SHARE = 0.05  # of the typical rate: no place is taken to grow more slowly
@@ -67,20 +67,23 @@ def _least_rate(rates: Iterable[float]) -> float:
     return LEAST_SHARE * median(growing) if growing else 1.0
 
 
+def hoped_rates(estimates: Mapping[str, Estimate], optimism: float = OPTIMISM) -> dict[str, float]:
+    """The rates that the policy "auto" plans with."""
+    return weights({name: e.rate + optimism * e.uncertainty for name, e in estimates.items()})
+
+
 def _savings(
     estimates: dict[str, Estimate], now: Moment, rounds_left: int | None
 ) -> dict[str, float]:
     """Each place's backlog, times the rounds for which it would otherwise lie there."""
-    hopes = {name: e.rate + OPTIMISM * e.uncertainty for name, e in estimates.items()}
-    least = _least_rate(hopes.values())
-    savings = {}
+    hopes, savings = hoped_rates(estimates), {}
     for name, estimate in estimates.items():
         waited = max(1, now.round - estimate.last_service.round)
         elapsed = max(now.time - estimate.last_service.time, LEAST_ROUND * waited)
         spared = (waited + 1) / 2
         if rounds_left is not None:
             spared = min(spared, max(1, rounds_left))
-        savings[name] = max(0.0, max(hopes[name], least) * elapsed - estimate.taken) * spared
+        savings[name] = max(0.0, hopes[name] * elapsed - estimate.taken) * spared
     return savings
 
 

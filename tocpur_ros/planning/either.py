@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 from tocpur_ros.errors import InputError
 from tocpur_ros.planning.loops.problem import LoopPlan, LoopProblem
-from tocpur_ros.planning.problem import Plan, RoundProblem, SolverSettings, Trip
+from tocpur_ros.planning.problem import Plan, RoundProblem, SolverSettings, Trip, can_look_ahead
 from tocpur_ros.site.model import Site
 
 
@@ -31,6 +31,10 @@ def prepare_either(
     else:
         from tocpur_ros.planning.rounds.solve import prepare
     prepare(site, trips, settings, announce)
+    if not loops and settings.solver == "auto" and can_look_ahead(site, trips):
+        from tocpur_ros.planning.schedules.lookahead import load_kernels
+
+        load_kernels(announce)
 
 
 def solve_either(
@@ -42,6 +46,10 @@ def solve_either(
         from tocpur_ros.planning.loops.solve import solve as solve_loops
 
         return solve_loops(problem, settings, cancel)
+    if problem.outlook is not None and settings.solver == "auto":
+        from tocpur_ros.planning.schedules.lookahead import solve as solve_ahead
+
+        return solve_ahead(problem, problem.outlook, settings, cancel)
     from tocpur_ros.planning.rounds.solve import solve
 
     return solve(problem, settings, cancel)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from tocpur_ros.site.fleet import DEFAULT_SPEED, STAGING_METRES, Robot
 from tocpur_ros.site.model import Arc, Site
@@ -13,6 +13,7 @@ from tocpur_ros.site.prices import Times
 from tocpur_ros.site.walks import distance
 
 SOLVERS = ("auto", "cp-sat", "paper-mip", "top", "greedy")
+MOST_PLACES_AHEAD, MOST_ROBOTS_AHEAD = 200, 4
 Status = Literal["optimal", "feasible", "infeasible"]
 
 
@@ -72,6 +73,25 @@ def dock_distance(robot: Robot, site: Site, place: str) -> float:
     return distance(pose, site.places[place]) + STAGING_METRES * robot.charges_itself
 
 
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """What lets the solver "auto" weigh a round against the next ones, in place of its rewards."""
+
+    rates: Mapping[str, float]  # a round, of each place on offer; all above 0
+    waited: Mapping[str, int]  # rounds since the last service, of those that have had one
+    round: int
+    rounds_left: int | None  # with this one
+    memory: dict[Hashable, Any]  # the solver's own, which one patrol hands it in every round
+
+
+def can_look_ahead(site: Site, trips: Sequence[Trip]) -> bool:
+    """A rota knows only backlogs. On a larger site, the time allowed is too short to find one."""
+    places = [site.places[name] for name in site.servable]
+    is_small = len(places) <= MOST_PLACES_AHEAD and len(trips) <= MOST_ROBOTS_AHEAD
+    has_rules = any(p.must_visit or p.max_gap or p.every or p.holds for p in places)
+    return is_small and not has_rules and all(trip.capacity == math.inf for trip in trips)
+
+
 @dataclass(frozen=True)
 class RoundProblem:
     """One round to plan. Only places in `rewards` may be served; `must_visit` is among them.
@@ -88,6 +108,7 @@ class RoundProblem:
     times: Times = ()
     loads: Mapping[str, float] = field(default_factory=dict)  # 0 for a place that is absent
     dumps: frozenset[str] = frozenset()  # those of the site's that may be used
+    outlook: Outlook | None = None
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,7 @@ def make_growth(
         return GivenGrowth(_rates_of(site, tell), seed, first.__getitem__)
     if not os.path.lexists(spec):
         raise InputError(
-            f"{spec}: there is no such file. Growth is `paper`, `bursty`, `site` or a CSV file's path."
+            f"{spec}: there is no such file. Growth is `paper`, `bursty`, `site` or a CSV file."
         )
     return _read_growth(Path(spec), site, first, tell, by_clock)
 

@@ -231,8 +231,8 @@ class Diagnosis:
             yield problem(self._disk[1], detail=str(path.parent))
         if (changed := self._planner.changed_files) and not self._planner.is_winding_up:
             yield problem(Code.FILES_CHANGED, detail=listed([Path(p).name for p in changed]))
-        for kind, fault in self._planner.own_methods.state.faults.items():
-            yield problem(Code.OWN_METHOD, job=kind, detail=fault)
+        for kind, words in self._planner.own_methods.state.faults.items():
+            yield problem(Code.OWN_METHOD, job=kind, detail=words)
         for line in self._planner.alarm.courier.conditions():
             if line.level != "ok":
                 yield problem(Code.ALERTS, detail=line.message)

@@ -17,7 +17,7 @@ from tocpur_ros.bench.learning.command import (
     read_columns,
     summarise,
 )
-from tocpur_ros.bench.learning.loop import Stopwatch, on_all_cores, planner_for, remembering
+from tocpur_ros.bench.learning.loop import Stopwatch, on_all_cores, RoundPlanner
 from tocpur_ros.bench.learning.visits import WORK_LIMIT, load_building
 from tocpur_ros.bench.paper.graphs import in_reach
 from tocpur_ros.command import options
@@ -64,7 +64,7 @@ def run_deal(
     """The cost of each policy for each table, with its columns dealt to places by `seed`."""
     site, budget = load_building(building)
     settings = SolverSettings(work_limit=WORK_LIMIT)
-    planner = remembering(planner_for(site, uniform_fleet(robots, budget), settings))
+    planner = RoundPlanner(site, uniform_fleet(robots, budget), settings, reuses=True)
     counted, costs = in_reach(site, budget), {}
     for name, columns in tables.items():
         growth = dealt_out(columns, counted, np.random.default_rng(seed))

@@ -14,12 +14,10 @@ import numpy as np
 
 from tocpur_ros.bench.learning.loop import (
     Amounts,
-    Planner,
     Stopwatch,
     on_all_cores,
     patrol,
-    planner_for,
-    remembering,
+    RoundPlanner,
 )
 from tocpur_ros.bench.paper import graphs as paper_graphs
 from tocpur_ros.bench.paper.graphs import Case, in_reach
@@ -148,14 +146,14 @@ def dealt_out(
 
 def run_case(case: Case, columns: Columns | None) -> dict[str, dict[str, float]]:
     """The cost of each policy on one graph, for each kind of growth."""
-    planner = remembering(planner_for(case.site, case.fleet, SETTINGS))
+    planner = RoundPlanner(case.site, case.fleet, SETTINGS, reuses=True)
     return {
         name: costs_of(case.site, planner, scenario)
         for name, scenario in scenarios(case, columns).items()
     }
 
 
-def costs_of(site: Site, planner: Planner, scenario: GrowthCase) -> dict[str, float]:
+def costs_of(site: Site, planner: RoundPlanner, scenario: GrowthCase) -> dict[str, float]:
     """The cost of each policy, all with the same solver and the same growth."""
     alike = dict.fromkeys(site.servable, 1.0)
     rivals = {
@@ -165,7 +163,7 @@ def costs_of(site: Site, planner: Planner, scenario: GrowthCase) -> dict[str, fl
         "all alike": ("auto", Told(site.servable, [alike] * len(scenario.rates))),
     }
     return {
-        rival: sum(r.cost for r in patrol(site, planner, *policy, scenario.amounts))
+        rival: sum(r.cost for r in patrol(planner, *policy, scenario.amounts))
         for rival, policy in rivals.items()
     }
 

@@ -10,10 +10,17 @@ import multiprocessing
 import os
 import signal
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TypeVar
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
+from tocpur_ros.base.strategies.rounds.first_round import first_round
+from tocpur_ros.base.strategies.rounds.outlook import looking_ahead
+from tocpur_ros.learning.gaps import with_deadlines
+from tocpur_ros.methods.asking import ask_policy, ask_solver, load_method
+from tocpur_ros.methods.names import is_own
+from tocpur_ros.methods.situation import Situation
+from tocpur_ros.planning.either import solve_either
 from tocpur_ros.command.output import progress
 from tocpur_ros.learning.estimate import Moment, RateEstimator
 from tocpur_ros.learning.policy import rewards
@@ -24,7 +31,6 @@ from tocpur_ros.site.model import Site
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
-Planner = Callable[[Mapping[str, float]], Plan]
 Amounts = Sequence[Mapping[str, float]]  # for each round, the growth of the places that count
 
 MOST_WORKERS = 8
@@ -38,29 +44,39 @@ class PlayedRound:
     cost: float  # the backlog left after it
 
 
-def planner_for(site: Site, fleet: Fleet, settings: SolverSettings) -> Planner:
-    trips = tuple(Trip.of(robot, site) for robot in fleet)
-    return lambda worth: solve(RoundProblem(site, trips, worth, site.must_visits), settings)
+@dataclass
+class RoundPlanner:
+    """Plans the rounds of one site and fleet. It may reuse plans, to save time.
 
-
-def remembering(planner: Planner) -> Planner:
-    """Reuses a plan for the same rewards, or for any whose positive ones it served in full.
-
-    It is optimal for those too. Only its routes still hold, not its reward or its time.
+    A plan is optimal for the same rewards, and for any whose positive ones it served in full. Of a
+    reused plan only the routes still hold, not its reward or its time.
     """
-    same: dict[tuple[float, ...], Plan] = {}
-    complete: dict[frozenset[str], Plan] = {}
 
-    def plan_for(worth: Mapping[str, float]) -> Plan:
+    site: Site
+    fleet: Fleet
+    settings: SolverSettings
+    reuses: bool = False
+
+    def __post_init__(self) -> None:
+        self.problem, name = first_round(self.site, self.fleet), self.settings.solver
+        self._own = load_method("solver", name) if self.settings.is_own else None
+        self._same: dict[tuple[float, ...], Plan] = {}
+        self._complete: dict[frozenset[str], Plan] = {}
+
+    def plan(self, problem: RoundProblem) -> Plan:
+        worth = problem.rewards
         values, wanted = tuple(worth.values()), frozenset(n for n in worth if worth[n] > 0)
-        plan = complete.get(wanted) or same.get(values)
-        if plan is None:
-            plan = same[values] = planner(worth)
-            if wanted <= {*served(plan), *plan.unreachable}:
-                complete[wanted] = plan
+        if plan := self._complete.get(wanted) or (not problem.outlook and self._same.get(values)):
+            return plan
+        if self._own is None:
+            plan = solve_either(problem, self.settings)
+        else:
+            plan = ask_solver(self._own, problem, self.settings)
+        if self.reuses and wanted <= {*served(plan), *plan.unreachable}:
+            self._complete[wanted] = plan
+        elif self.reuses and not problem.outlook:
+            self._same[values] = plan
         return plan
-
-    return plan_for
 
 
 def served(plan: Plan) -> list[str]:
@@ -68,23 +84,33 @@ def served(plan: Plan) -> list[str]:
 
 
 def patrol(
-    site: Site,
-    planner: Planner,
+    planner: RoundPlanner,
     policy: str,
     estimator: RateEstimator,
     amounts: Amounts,
     *,
     sensor: bool = True,
+    looks_ahead: bool = True,
 ) -> Iterator[PlayedRound]:
     """Play a round for each row of `amounts`. The estimator is told only what robots collect."""
+    site, memory = planner.site, dict[Hashable, Any]()
+    own = load_method("policy", policy) if is_own(policy) else None
     backlog = dict.fromkeys(site.servable, 0.0)
     for number, growth in enumerate(amounts, 1):
         for place, amount in growth.items():
             backlog[place] += amount
-        now, rounds_left = Moment(number, float(number)), len(amounts) - number + 1
-        plan = planner(rewards(policy, site, estimator.estimates(), now, rounds_left))
+        known = estimator.estimates(), Moment(number, float(number)), len(amounts) - number + 1
+        if own is None:
+            worth = rewards(policy, site, *known)
+        else:
+            worth = ask_policy(own, Situation.of(site, planner.fleet, *known))
+            worth = with_deadlines(worth, site, known[0], number)
+        problem = replace(planner.problem, rewards=worth)
+        if policy == "auto" and looks_ahead:
+            problem = looking_ahead(problem, *known, memory)
+        plan = planner.plan(problem)
         for place in served(plan):
-            estimator.observe(place, now, backlog[place] if sensor else None)
+            estimator.observe(place, known[1], backlog[place] if sensor else None)
             backlog[place] = 0.0
         yield PlayedRound(plan, sum(backlog.values()))
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from tocpur_ros.bench.learning.loop import Stopwatch, on_all_cores, patrol, planner_for, served
+from tocpur_ros.bench.learning.loop import Stopwatch, on_all_cores, patrol, RoundPlanner, served
 from tocpur_ros.command import options
 from tocpur_ros.command.output import print_json, print_table
 from tocpur_ros.errors import InputError
@@ -74,9 +74,9 @@ def run_building(path: Path, rounds: int) -> dict[str, Any]:
     trips, gaps = round_trips(site), {}
     for method, (policy, solver) in METHODS.items():
         settings = SolverSettings(solver, work_limit=WORK_LIMIT)
-        planner = planner_for(site, uniform_fleet(ROBOTS, budget), settings)
+        planner = RoundPlanner(site, uniform_fleet(ROBOTS, budget), settings)
         estimator = make_estimator(policy, site)
-        played = patrol(site, planner, policy, estimator, [{}] * rounds, sensor=False)
+        played = patrol(planner, policy, estimator, [{}] * rounds, sensor=False)
         gaps[method] = gaps_between_visits([served(r.plan) for r in played], list(trips))
     return {"name": path.stem, "places": len(trips), "budget": budget, "gaps": gaps}
 

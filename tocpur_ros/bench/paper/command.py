@@ -13,7 +13,7 @@ from typing import Any
 
 from scipy import stats
 
-from tocpur_ros.bench.learning.loop import PlayedRound, Stopwatch, on_all_cores, patrol, planner_for
+from tocpur_ros.bench.learning.loop import PlayedRound, Stopwatch, on_all_cores, patrol, RoundPlanner
 from tocpur_ros.bench.paper import graphs as paper_graphs
 from tocpur_ros.bench.paper.figures import draw_results, draw_routes
 from tocpur_ros.bench.paper.graphs import Case
@@ -102,10 +102,10 @@ def run_trial(case: Case) -> Trial:
     amounts = [growth.amounts(number) for number in range(1, max(HORIZONS) + 1)]
     rounds: dict[str, list[PlayedRound]] = {}
     for method, solver in SOLVERS.items():
-        planner = planner_for(case.site, case.fleet, SolverSettings(solver, work_limit=WORK_LIMIT))
+        planner = RoundPlanner(case.site, case.fleet, SolverSettings(solver, work_limit=WORK_LIMIT))
         estimator = make_estimator("paper", case.site)
         rounds[method] = []
-        for played in patrol(case.site, planner, "paper", estimator, amounts):
+        for played in patrol(planner, "paper", estimator, amounts):
             rounds[method].append(played)
             if played.plan.status == "infeasible":
                 break

@@ -17,9 +17,10 @@ from tocpur_ros.planning.effort import Effort, interruptible
 from tocpur_ros.planning.network import Floats
 from tocpur_ros.planning.schedules.pool import Pool
 from tocpur_ros.planning.schedules.problem import NO_GAP, Demands
+from tocpur_ros.planning.schedules.teams import Teams
 
 GAPS = (*range(1, 13), 14, 16, 20, 24, 32, 48, 64, 128, 512)  # where the programme's cost is exact
-LATE = 1e3  # the price of a missed gap, in rates of the whole site
+LATE = 100.0  # the price of a missed gap, in rates of the whole site
 STEADINESS = 0.6  # the weight of the best prices so far, as the programme's own jump about
 CLOSE_ENOUGH = 1e-3
 SEARCHES_IN_VAIN = 2
@@ -67,6 +68,30 @@ def find_prices(pool: Pool, demands: Demands, effort: Effort) -> Prices:
             return proven
 
 
+def find_team_prices(teams: Teams, demands: Demands, start: Prices, effort: Effort) -> Prices:
+    """Prices that hold only for rounds with all must-visits, which the `demands` must leave out."""
+    prices = start.of_places * np.isin(np.arange(len(demands.rates)), demands.wanted)
+    best, duals, misses = Prices(prices, teams.prove(prices, effort)), prices, 0
+    programme = _Programme(teams, demands, effort) if teams.is_provable else None
+    while programme and teams.is_provable and effort.left and (answer := programme.solve(effort)):
+        if best.bound(demands) >= (1 - CLOSE_ENOUGH) * answer[1] - ROUNDING * demands.rates.sum():
+            break
+        # The same answer twice means that the last plan was no use to the programme.
+        duals, misses = answer[0], misses + 1 if np.array_equal(duals, answer[0]) else 0
+        if (weight := STEADINESS * (1 - misses / 3)) < 0:
+            break
+        prices = weight * best.of_places + (1 - weight) * duals
+        best = max(
+            best, Prices(prices, teams.prove(prices, effort)), key=lambda p: p.bound(demands)
+        )
+    return best
+
+
+def guess_prices(pool: Pool, demands: Demands, start: Floats, effort: Effort) -> Floats:
+    """Good prices, with no proof."""
+    return _generate(pool, demands, _Programme(pool, demands, effort), start, effort)[0]
+
+
 def _hope(pool: Pool, demands: Demands, prices: Floats) -> float:
     """The bound that these prices would give, if no route earned more than the known ones."""
     return Prices(prices, float(pool.robots_of_kind @ pool.most_known(prices))).bound(demands)
@@ -75,7 +100,7 @@ def _hope(pool: Pool, demands: Demands, prices: Floats) -> float:
 def _generate(
     pool: Pool, demands: Demands, programme: _Programme, best: Floats, effort: Effort
 ) -> tuple[Floats, float]:
-    """Add routes until no search finds a better. Returns the best prices, and the programme's cost."""
+    """Add routes while searches find better. Returns the best prices, and the programme's cost."""
     hope = partial(_hope, pool, demands)
     ceiling, in_vain = np.inf, 0
     pool.explore(best, effort)
@@ -92,7 +117,7 @@ def _generate(
 class _Programme:
     """Mixes the known routes. A place costs less, the greater the share of rounds that serve it."""
 
-    def __init__(self, pool: Pool, demands: Demands, effort: Effort) -> None:
+    def __init__(self, pool: Pool | Teams, demands: Demands, effort: Effort) -> None:
         self._pool, self._size, self._known = pool, len(demands.rates), 0
         self._unit = float(demands.rates.max()) or 1.0
         self._solver = solver = pywraplp.Solver.CreateSolver("GLOP")

@@ -38,14 +38,14 @@ class SweepStep(NamedTuple):
 
 
 def steps_over(graph: nx.Graph, ends: tuple[int, int], effort: Effort) -> Iterator[SweepStep]:
-    """For walks between the `ends`. None if the graph is too wide. Raises OutOfTimeError."""
+    """For walks between the `ends`. No steps if the graph is too wide. Raises OutOfTimeError."""
     states, order = min(_order(graph, random.Random(n), effort) for n in range(ORDERS_TRIED))
     if states < math.inf:
         yield from _steps(graph, order, ends, effort)
 
 
 def _order(graph: nx.Graph, draw: random.Random, effort: Effort) -> tuple[float, list[int]]:
-    """Places in an order that keeps the frontier short, after a guess at the states that it needs."""
+    """A guess at the states needed, and the places in an order that keeps the frontier short."""
     effort.require_some_left()
     unswept, frontier = dict(graph.degree), set[int]()  # each place's neighbours yet to come
     order: dict[int, None] = {}

@@ -13,10 +13,11 @@ import numpy as np
 from tocpur_ros.planning.effort import Effort
 from tocpur_ros.planning.network import Floats
 from tocpur_ros.planning.problem import RoundProblem, SolverSettings
-from tocpur_ros.planning.schedules.bound import Prices, find_prices
+from tocpur_ros.planning.schedules.bound import Prices, find_prices, find_team_prices
 from tocpur_ros.planning.schedules.pool import Pool
 from tocpur_ros.planning.schedules.problem import Demands
 from tocpur_ros.planning.schedules.solve import load_kernels
+from tocpur_ros.planning.schedules.teams import Teams
 
 BLOCK = 200  # rounds that are bounded together; each block is taken to start empty
 MOST_TRIES, CELLS_PER_ROUND = 80, 2e6
@@ -26,7 +27,7 @@ ROUNDING = 1 - 1e-9
 def least_cost(
     problem: RoundProblem, amounts: Sequence[Mapping[str, float]], settings: SolverSettings
 ) -> float:
-    """`amounts` is what grows before each round. Loads, must-visits and gaps are left out."""
+    """`amounts` is what grows before each round. It holds with any loads and `max_gap`."""
     load_kernels(lambda _: None)
     grown = np.array([[row.get(place, 0.0) for place in problem.site.places] for row in amounts])
     means = dict(zip(problem.site.places, grown.mean(axis=0).tolist(), strict=True))
@@ -34,11 +35,16 @@ def least_cost(
     problem = replace(problem, trips=trips, rewards={p: means[p] for p in problem.rewards})
     pool = Pool(problem, settings.seed)
     demands = Demands.of(problem, pool.unreachable).without_gaps()
-    prices = find_prices(pool, demands, Effort.of(settings))
-    prices = Prices(prices.of_places[demands.wanted], prices.most_earned)
+    teams, effort = Teams(problem, pool, settings.seed), Effort.of(settings)
+    proofs = [find_prices(pool, demands, effort.share(0.6))]
+    if len(trips) > 1 or problem.must_visit:
+        prices = find_team_prices(teams, demands.without_must_visits(problem), proofs[0], effort)
+        proofs += [prices] if teams.meets_must_visits else []
+    proofs = [Prices(prices.of_places[demands.wanted], prices.most_earned) for prices in proofs]
     never_served = np.delete(grown, demands.wanted, axis=1).cumsum(axis=0).sum()
     blocks = np.split(grown[:, demands.wanted], range(BLOCK, len(grown), BLOCK))
-    return ROUNDING * float(never_served + sum(_best_bound(prices, block) for block in blocks))
+    least = max(sum(_best_bound(prices, block) for block in blocks) for prices in proofs)
+    return ROUNDING * float(never_served + least)
 
 
 def _best_bound(prices: Prices, grown: Floats) -> float:

@@ -72,5 +72,10 @@ class Demands(NamedTuple):
                 gaps[number] = min(gap, NO_GAP)
         return cls(np.array(wanted, np.int64), rates, gaps)
 
+    def without_must_visits(self, problem: RoundProblem) -> Demands:
+        names = tuple(problem.site.places)
+        others = [place for place in self.wanted if names[place] not in problem.must_visit]
+        return self._replace(wanted=np.array(others, np.int64))
+
     def without_gaps(self) -> Demands:
         return self._replace(gaps=np.full_like(self.gaps, NO_GAP))

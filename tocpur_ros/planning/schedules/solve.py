@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 from tocpur_ros.errors import InputError
@@ -13,11 +13,12 @@ from tocpur_ros.planning.compiled import announcing_compilation
 from tocpur_ros.planning.effort import Effort
 from tocpur_ros.planning.problem import RoundProblem, SolverSettings
 from tocpur_ros.planning.rounds import solve as rounds
-from tocpur_ros.planning.schedules.bound import find_prices
+from tocpur_ros.planning.schedules.bound import find_prices, find_team_prices
 from tocpur_ros.planning.schedules.checker import checked_schedule
 from tocpur_ros.planning.schedules.cycles import best_cycle
 from tocpur_ros.planning.schedules.pool import FEW_PLACES, Pool
 from tocpur_ros.planning.schedules.problem import Demands, Schedule
+from tocpur_ros.planning.schedules.teams import Teams
 
 PROVEN = 1 + 1e-6  # times the bound
 
@@ -63,20 +64,17 @@ def solve(
 def _solve(problem: RoundProblem, most_rounds: int, effort: Effort, seed: int) -> Schedule:
     pool = Pool(problem, seed)
     demands = Demands.of(problem, pool.unreachable)
-    first = _first_round(problem, pool, effort.share(0.15 if problem.must_visit else 0.01), seed)
+    teams, others = Teams(problem, pool, seed), demands.without_must_visits(problem)
+    # The whole fleet's plan shares out the must-visits better than single searches can.
+    first, _ = teams.plan(demands.rates, effort.share(0.15 if problem.must_visit else 0.03))
     prices = find_prices(pool, demands, effort.share(0.5))
-    bound = prices.best_bound(demands)
-    found = best_cycle(
-        pool, demands, prices.of_places, first, most_rounds, PROVEN * bound, effort, seed
-    )
+    proofs = [(prices, demands)]
+    if teams.is_provable and (len(problem.trips) > 1 or problem.must_visit):
+        proofs.append((find_team_prices(teams, others, prices, effort.share(0.4)), others))
+    bound = max(each.best_bound(of) for each, of in proofs)
+    enough = PROVEN * bound
+    found = best_cycle(pool, demands, prices.of_places, first, most_rounds, enough, effort, seed)
     if found.shortfall:  # gaps that are not kept must not count in the bound
         bound = prices.best_bound(demands.without_gaps())
-    return checked_schedule(
-        problem, [*map(pool.routes, found.routes)], pool.unreachable, bound, PROVEN
-    )
-
-
-def _first_round(problem: RoundProblem, pool: Pool, effort: Effort, seed: int) -> Sequence[int]:
-    """The whole fleet's best round. It shares out must-visits better than single searches can."""
-    plan = rounds.plan_within(problem, SolverSettings(seed=seed), effort)
-    return [pool.add(*pair) for pair in zip(pool.kind_of_robot.tolist(), plan.routes, strict=True)]
+    routes = [pool.routes(chosen) for chosen in found.routes]
+    return checked_schedule(problem, routes, pool.unreachable, bound, PROVEN)

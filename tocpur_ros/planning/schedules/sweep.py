@@ -23,7 +23,7 @@ MOST_CELLS = 24_000_000  # of states by lengths: 96 MB
 FINEST, COARSEST = 12_000, 500  # units in a budget
 MOST_EDGES_PER_PLACE = 3
 WORK_PER_CELL, WORK_PER_STEP = 6e-10, 1e-4
-ROUNDING = 1 + 1e-4  # far above the error of adding in single precision
+ROUNDING = 2.5e-7  # relative, for each step: above the error of adding in single precision
 
 
 class Moves(NamedTuple):
@@ -73,7 +73,8 @@ class Sweep:
         for before, after, ways in zip(layers, layers[1:], self._moves, strict=False):
             for moves in ways:
                 _extend(before, after, *moves[1:4], np.float32(shares[moves.served].sum()))
-        return ROUNDING * prices.max() * float(table[-1, -1]), self._trace(layers, shares)
+        most = (1 + ROUNDING * len(self._steps)) * prices.max() * float(table[-1, -1])
+        return most, self._trace(layers, shares)
 
     def _ways(self, step: SweepStep, metres: float) -> Iterator[Moves]:
         service, limit = self._instance.service[0], self._instance.limits[0]
@@ -110,7 +111,7 @@ def _extend(
     sources: Integers,
     targets: Integers,
     units: Integers,
-    gain: float,
+    gain: np.float32,
 ) -> None:
     for move in range(len(sources)):
         old, new = before[sources[move]], after[targets[move], units[move] :]

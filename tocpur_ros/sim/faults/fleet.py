@@ -1,4 +1,4 @@
-"""A simulated fleet that lives through a `FaultSchedule`: its faults, its operator and its network."""
+"""A simulated fleet that lives through a `FaultSchedule`, with its operator and its network."""
 
 from __future__ import annotations
 

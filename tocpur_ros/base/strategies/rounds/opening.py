@@ -38,12 +38,13 @@ class Opening:
         self.best: tuple[RoundProblem, Plan] | None = None
 
     def problem(self, estimates: Mapping[str, Estimate]) -> RoundProblem:
-        return self._routing.problem(
+        problem = self._routing.problem(
             *(self._robots, self.moment, estimates, self.planned_at),
             hopeful=self._hopeful,
             brisk=self._brisk,
             endless=self._endless,
         )
+        return self._routing.with_outlook(problem, self.moment, estimates)
 
     @property
     def has_failed_ways(self) -> bool:

@@ -24,6 +24,8 @@ from tocpur_ros.mission.missions import Mission
 from tocpur_ros.mission.records import Estimates, Now
 from tocpur_ros.planning.problem import Plan, RoundProblem
 
+DATE_ROUNDING = 1e-3  # seconds
+
 
 @dataclass
 class RoundsState:
@@ -270,7 +272,8 @@ class Rounds(Strategy):
         return self._calendar.span(self._calendar.hours, now.date)[0]
 
     def _is_first_on_duty(self, now: Now) -> bool:
-        return now.date - self._on_duty_since(now) < self._rounds.elapsed(now)
+        # A round that began just as the hours did may, by rounding, seem to be from before them.
+        return now.date - self._on_duty_since(now) < self._rounds.elapsed(now) - DATE_ROUNDING
 
     def _await_round(self, now: Now, estimates: Estimates) -> None:
         if self._is_hopeless(now):

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
+from tocpur_ros.base.strategies.rounds.outlook import looking_ahead
 from tocpur_ros.base.context import Context
 from tocpur_ros.base.reach import Shut
 from tocpur_ros.base.robots.homing import way_to_park
@@ -36,6 +38,7 @@ class Routing:
         self._settings, self._calendar = context.settings, context.calendar
         self._ledger = context.ledger
         self._expected: Mapping[str, float] = {}  # at each place of the last problem
+        self._memory: dict[Hashable, Any] = {}
 
     def longest_round(self) -> float:
         """The longest that a round may take, with a margin, in seconds on the base's clock."""
@@ -120,6 +123,18 @@ class Routing:
         expected = loads.fitted(self._expected, robots, blocked, now)
         further = (self._roster.times, expected, frozenset(dumps))
         return RoundProblem(site, tuple(trips), worth, musts, blocked, *further)
+
+    def with_outlook(
+        self, problem: RoundProblem, moment: Moment, estimates: Mapping[str, Estimate]
+    ) -> RoundProblem:
+        """Let the solver look ahead, if later rounds will be like this one."""
+        is_usual = self._calendar.is_empty and not (self._ledger.state.jobs or problem.blocked)
+        is_whole = len(problem.trips) == len(self._roster.supervisors)
+        is_ours = self._settings.policy == "auto" and not self._context.options.unpredictable
+        if not (is_usual and is_whole and is_ours):
+            return problem
+        left = self._settings.rounds_left(moment.round)
+        return looking_ahead(problem, estimates, moment, left, self._memory)
 
     def hand_out(self, problem: RoundProblem, routes: Sequence[Route], now: Now) -> None:
         """Give each route to its robot as a mission, with departures arranged to avoid meeting."""

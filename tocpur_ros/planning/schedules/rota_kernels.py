@@ -1,4 +1,4 @@
-"""Anneals which known route each robot drives in each round of a cycle."""
+"""Anneals which known route each robot drives in each of some rounds."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from typing import NamedTuple
 from tocpur_ros.planning.compiled import kernel
 from tocpur_ros.planning.network import Floats, Integers
 
-NEW_ROUTE, SWAP_ROUTES = 0.6, 0.85  # cumulative odds of the moves; the third swaps two rounds
+# The cumulative odds of the moves. The last reverses a stretch of rounds.
+NEW_ROUTE, SWAP_ROUTES, SWAP_ROUNDS = 0.6, 0.87, 0.96
 
 
 class Costs(NamedTuple):
@@ -18,9 +19,12 @@ class Costs(NamedTuple):
     gaps: Integers
     late: Floats  # for each round past the gap
     unserved: Floats
+    # These are empty for a cycle. Else the rounds do not repeat, but follow on from a past.
+    waited: Integers  # the rounds since the last service, in the first round
+    weights: Floats  # of the backlog in all rounds before each; one more than there are rounds
 
 
-class Cycle(NamedTuple):
+class Rota(NamedTuple):
     """Both have a row for each round."""
 
     routes: Integers  # a column for each robot
@@ -43,8 +47,21 @@ def _gap_cost(costs: Costs, place: int, gap: int) -> float:
 
 
 @kernel
+def _saving_ahead(costs: Costs, visits: Integers, round: int, place: int) -> float:
+    last, following = round - 1, round + 1
+    while last >= 0 and not visits[last, place]:
+        last -= 1
+    while following < len(visits) and not visits[following, place]:
+        following += 1
+    since = round - (last if last >= 0 else -costs.waited[place])
+    return costs.rates[place] * since * (costs.weights[following] - costs.weights[round])
+
+
+@kernel
 def saving(costs: Costs, visits: Integers, round: int, place: int) -> float:
-    """What serving the place in this round saves over the whole cycle, given the other rounds."""
+    """What serving the place in this round saves in all, given the other rounds."""
+    if len(costs.waited):
+        return _saving_ahead(costs, visits, round, place)
     length, since, until = len(visits), 1, 1
     while since < length and not visits[round - since, place]:
         since += 1
@@ -58,10 +75,10 @@ def saving(costs: Costs, visits: Integers, round: int, place: int) -> float:
 
 @kernel
 def assign(
-    costs: Costs, choices: Choices, cycle: Cycle, round: int, robot: int, route: int
+    costs: Costs, choices: Choices, rota: Rota, round: int, robot: int, route: int
 ) -> float:
     """Give the robot this route in this round, and return the change in cost."""
-    visits, old, change = cycle.visits, cycle.routes[round, robot], 0.0
+    visits, old, change = rota.visits, rota.routes[round, robot], 0.0
     for index in range(choices.firsts[route], choices.firsts[route + 1]):
         place = choices.stops[index]
         if not visits[round, place]:
@@ -72,52 +89,53 @@ def assign(
         visits[round, place] -= 1
         if not visits[round, place]:
             change += saving(costs, visits, round, place)
-    cycle.routes[round, robot] = route
+    rota.routes[round, robot] = route
     return change
 
 
 @kernel
 def _swap(
-    costs: Costs, choices: Choices, cycle: Cycle, round: int, robot: int, then: int, other: int
+    costs: Costs, choices: Choices, rota: Rota, round: int, robot: int, then: int, other: int
 ) -> float:
-    first, second = cycle.routes[round, robot], cycle.routes[then, other]
-    change = assign(costs, choices, cycle, round, robot, second)
-    return change + assign(costs, choices, cycle, then, other, first)
+    first, second = rota.routes[round, robot], rota.routes[then, other]
+    change = assign(costs, choices, rota, round, robot, second)
+    return change + assign(costs, choices, rota, then, other, first)
 
 
 @kernel
-def anneal(costs: Costs, choices: Choices, cycle: Cycle, draws: Floats, temperature: float) -> None:
+def anneal(costs: Costs, choices: Choices, rota: Rota, draws: Floats, temperature: float) -> None:
     """Try a move for each row of `draws`, which are six uniform random numbers."""
-    length, robots = cycle.routes.shape
+    length, robots = rota.routes.shape
     for step in range(len(draws)):
         round, robot = int(draws[step, 0] * length), int(draws[step, 1] * robots)
         then, other = int(draws[step, 2] * length), int(draws[step, 3] * robots)
         move, allowed = draws[step, 4], -temperature * math.log(1 - draws[step, 5])
         kind = choices.kind_of_robot[robot]
         if move < NEW_ROUTE:
-            old = cycle.routes[round, robot]
+            old = rota.routes[round, robot]
             route = choices.offered[kind, int(draws[step, 2] * choices.offered.shape[1])]
-            if assign(costs, choices, cycle, round, robot, route) > allowed:
-                assign(costs, choices, cycle, round, robot, old)
+            if assign(costs, choices, rota, round, robot, route) > allowed:
+                assign(costs, choices, rota, round, robot, old)
         elif move < SWAP_ROUTES:
             other = other if choices.kind_of_robot[other] == kind else robot
-            if _swap(costs, choices, cycle, round, robot, then, other) > allowed:
-                _swap(costs, choices, cycle, round, robot, then, other)
+            if _swap(costs, choices, rota, round, robot, then, other) > allowed:
+                _swap(costs, choices, rota, round, robot, then, other)
         else:
-            for _ in range(2):  # a second swap undoes the first
+            low, high = min(round, then), max(round, then)
+            pairs = 1 if move < SWAP_ROUNDS else (high - low + 1) // 2
+            for _ in range(2):  # doing it again undoes it
                 change = 0.0
-                for each in range(robots):
-                    change += _swap(costs, choices, cycle, round, each, then, each)
+                for pair in range(pairs):
+                    for each in range(robots):
+                        change += _swap(costs, choices, rota, low + pair, each, high - pair, each)
                 if change <= allowed:
                     break
 
 
 @kernel
-def savings(costs: Costs, cycle: Cycle, round: int, out: Floats) -> None:
-    """What one more route in this round would save at each place."""
+def savings(costs: Costs, visits: Integers, round: int, out: Floats) -> None:
     for place in range(len(out)):
-        is_served = cycle.visits[round, place]
-        out[place] = 0.0 if is_served else saving(costs, cycle.visits, round, place)
+        out[place] = saving(costs, visits, round, place)
 
 
 @kernel
