@@ -8,7 +8,7 @@ from PIL import Image
 
 from tocpur_ros.bench.learning import command as learning
 from tocpur_ros.bench.learning.building import run_deal
-from tocpur_ros.bench.learning.loop import patrol, RoundPlanner, served
+from tocpur_ros.bench.learning.loop import RoundPlanner, patrol, served
 from tocpur_ros.bench.learning.visits import gaps_between_visits, run_building
 from tocpur_ros.bench.paper import command as paper
 from tocpur_ros.bench.paper.graphs import RECIPES, Case, generate, in_reach

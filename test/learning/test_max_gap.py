@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 from learning_cases import at, longest_gap, play, star, visits
 
-from tocpur_ros.bench.learning.loop import patrol, RoundPlanner, served
+from tocpur_ros.bench.learning.loop import RoundPlanner, patrol, served
 from tocpur_ros.learning.estimate import POLICIES
 from tocpur_ros.learning.policy import make_estimator, overdue
 from tocpur_ros.planning.problem import SolverSettings

@@ -6,6 +6,8 @@ BENCHMARKS = {
     "learning": "the default policy's cost, beside the paper's",
     "learning-building": "learning on real growth, beside a patrol that learns nothing",
     "learning-visits": "rounds between visits with no sensor, beside greedy",
+    "ahead-schedule": "rounds that repeat, beside their bound",
+    "ahead-policy": "the default policy, beside the same with no look at later rounds",
     "idleness": "continuous patrols, beside the classic strategies",
     "unpredictable": "how well a patrol can be guessed, beside the usual patrol",
     "overflow": "for how long bins overflow, beside a fixed route",

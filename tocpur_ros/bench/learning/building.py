@@ -17,7 +17,7 @@ from tocpur_ros.bench.learning.command import (
     read_columns,
     summarise,
 )
-from tocpur_ros.bench.learning.loop import Stopwatch, on_all_cores, RoundPlanner
+from tocpur_ros.bench.learning.loop import RoundPlanner, Stopwatch, on_all_cores
 from tocpur_ros.bench.learning.visits import WORK_LIMIT, load_building
 from tocpur_ros.bench.paper.graphs import in_reach
 from tocpur_ros.command import options
@@ -68,5 +68,5 @@ def run_deal(
     counted, costs = in_reach(site, budget), {}
     for name, columns in tables.items():
         growth = dealt_out(columns, counted, np.random.default_rng(seed))
-        costs[name] = costs_of(site, planner, GrowthCase.of([growth] * rounds, counted))
+        costs[name] = costs_of(planner, GrowthCase.of([growth] * rounds, counted))
     return costs

@@ -14,10 +14,10 @@ import numpy as np
 
 from tocpur_ros.bench.learning.loop import (
     Amounts,
+    RoundPlanner,
     Stopwatch,
     on_all_cores,
     patrol,
-    RoundPlanner,
 )
 from tocpur_ros.bench.paper import graphs as paper_graphs
 from tocpur_ros.bench.paper.graphs import Case, in_reach
@@ -28,7 +28,6 @@ from tocpur_ros.learning.estimate import NEVER, Estimate, Moment
 from tocpur_ros.learning.policy import make_estimator
 from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.sim.growth import Growth, RecordedGrowth, SteadyGrowth, make_growth
-from tocpur_ros.site.model import Site
 from tocpur_ros.site.reading.growth_table import read_amounts
 from tocpur_ros.site.reading.tables import DELIMITERS, ROUND_LABELS
 from tocpur_ros.site.reading.text import read_text
@@ -148,13 +147,13 @@ def run_case(case: Case, columns: Columns | None) -> dict[str, dict[str, float]]
     """The cost of each policy on one graph, for each kind of growth."""
     planner = RoundPlanner(case.site, case.fleet, SETTINGS, reuses=True)
     return {
-        name: costs_of(case.site, planner, scenario)
-        for name, scenario in scenarios(case, columns).items()
+        name: costs_of(planner, scenario) for name, scenario in scenarios(case, columns).items()
     }
 
 
-def costs_of(site: Site, planner: RoundPlanner, scenario: GrowthCase) -> dict[str, float]:
+def costs_of(planner: RoundPlanner, scenario: GrowthCase) -> dict[str, float]:
     """The cost of each policy, all with the same solver and the same growth."""
+    site = planner.site
     alike = dict.fromkeys(site.servable, 1.0)
     rivals = {
         "auto": ("auto", make_estimator("auto", site)),

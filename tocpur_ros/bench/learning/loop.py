@@ -12,20 +12,19 @@ import signal
 import time
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from tocpur_ros.base.strategies.rounds.first_round import first_round
 from tocpur_ros.base.strategies.rounds.outlook import looking_ahead
+from tocpur_ros.command.output import progress
+from tocpur_ros.learning.estimate import Moment, RateEstimator
 from tocpur_ros.learning.gaps import with_deadlines
+from tocpur_ros.learning.policy import rewards
 from tocpur_ros.methods.asking import ask_policy, ask_solver, load_method
 from tocpur_ros.methods.names import is_own
 from tocpur_ros.methods.situation import Situation
 from tocpur_ros.planning.either import solve_either
-from tocpur_ros.command.output import progress
-from tocpur_ros.learning.estimate import Moment, RateEstimator
-from tocpur_ros.learning.policy import rewards
-from tocpur_ros.planning.problem import Plan, RoundProblem, SolverSettings, Trip
-from tocpur_ros.planning.rounds.solve import solve
+from tocpur_ros.planning.problem import Plan, RoundProblem, SolverSettings
 from tocpur_ros.site.fleet import Fleet
 from tocpur_ros.site.model import Site
 
@@ -66,10 +65,12 @@ class RoundPlanner:
     def plan(self, problem: RoundProblem) -> Plan:
         worth = problem.rewards
         values, wanted = tuple(worth.values()), frozenset(n for n in worth if worth[n] > 0)
-        if plan := self._complete.get(wanted) or (not problem.outlook and self._same.get(values)):
-            return plan
+        if wanted in self._complete:
+            return self._complete[wanted]
+        if values in self._same and not problem.outlook:
+            return self._same[values]
         if self._own is None:
-            plan = solve_either(problem, self.settings)
+            plan = cast(Plan, solve_either(problem, self.settings))
         else:
             plan = ask_solver(self._own, problem, self.settings)
         if self.reuses and wanted <= {*served(plan), *plan.unreachable}:

@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from tocpur_ros.bench.learning.loop import Stopwatch, on_all_cores, patrol, RoundPlanner, served
+from tocpur_ros.bench.learning.loop import RoundPlanner, Stopwatch, on_all_cores, patrol, served
 from tocpur_ros.command import options
 from tocpur_ros.command.output import print_json, print_table
 from tocpur_ros.errors import InputError

@@ -3,25 +3,34 @@
 from __future__ import annotations
 
 import argparse
-import math
-import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 from scipy import stats
 
-from tocpur_ros.bench.learning.loop import PlayedRound, Stopwatch, on_all_cores, patrol, RoundPlanner
+from tocpur_ros.bench.learning.loop import (
+    PlayedRound,
+    RoundPlanner,
+    Stopwatch,
+    on_all_cores,
+    patrol,
+)
 from tocpur_ros.bench.paper import graphs as paper_graphs
+from tocpur_ros.bench.paper import own
 from tocpur_ros.bench.paper.figures import draw_results, draw_routes
 from tocpur_ros.bench.paper.graphs import Case
+from tocpur_ros.bench.paper.significance import as_text, significance
 from tocpur_ros.command import options
 from tocpur_ros.command.guard import guard_outputs
 from tocpur_ros.command.output import print_json, print_table
 from tocpur_ros.errors import InputError
+from tocpur_ros.learning.estimate import POLICIES
 from tocpur_ros.learning.policy import make_estimator
+from tocpur_ros.planning import problem
 from tocpur_ros.planning.problem import SolverSettings
 from tocpur_ros.sim.growth import SteadyGrowth
 from tocpur_ros.terminal import say
@@ -49,6 +58,10 @@ class Trial:
     def cost(self, method: str, horizon: int) -> float:
         return sum(r.cost for r in self.rounds[method][:horizon])
 
+    def last_costs(self) -> dict[str, float | None]:
+        last = HORIZONS[-1]
+        return {m: None if self.failed(m, last) else self.cost(m, last) for m in self.rounds}
+
     def seconds(self, method: str, horizon: int) -> float:
         return sum(r.plan.seconds for r in self.rounds[method][:horizon])
 
@@ -62,6 +75,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=Path(),
         help="where to write paper_results.png and paper_routes.png (default: here)",
     )
+    options.add_method(parser, "policy", POLICIES, "one to compare with ours", None)
+    options.add_method(parser, "solver", problem.SOLVERS, "one to compare with ours", None)
     options.add_json(parser)
 
 
@@ -78,6 +93,7 @@ def run(arguments: argparse.Namespace) -> int:
             f"{arguments.out}: cannot write there ({error.strerror}). Give another --out."
         ) from error
 
+    compared = _own_costs(arguments, cases)  # first, as it is the likeliest to fail
     trials = on_all_cores("Graphs", run_trial, cases)
     horizons = [summarise(trials, horizon) for horizon in HORIZONS]
     example = max(trials, key=_contrast)
@@ -86,7 +102,12 @@ def run(arguments: argparse.Namespace) -> int:
     unproven = sum(
         r.plan.status == "feasible" for t in trials for m in ("TOCP", "TOP") for r in t.rounds[m]
     )
-    document = {"graphs": len(trials), "horizons": horizons, "unproven": unproven}
+    costs = [
+        {"graph": trial.case.site.name, **trial.last_costs(), **more}
+        for trial, more in zip(trials, compared or [{}] * len(trials), strict=True)
+    ]
+    document = {"graphs": len(trials), "horizons": horizons, "unproven": unproven, "costs": costs}
+    document |= {"own": own.compare(compared)} if compared else {}
     if arguments.json:
         print_json({**document, **stopwatch.read()})
     else:
@@ -94,6 +115,17 @@ def run(arguments: argparse.Namespace) -> int:
         print(stopwatch)
     say(f"Wrote {results_file} and {routes_file}")
     return 0
+
+
+def _own_costs(arguments: argparse.Namespace, cases: Sequence[Case]) -> list[dict[str, Any]]:
+    if not (arguments.policy or arguments.solver):
+        return []
+    settings = SolverSettings(arguments.solver or "auto", work_limit=WORK_LIMIT)
+    contenders = {
+        "Yours": own.Contender(arguments.policy or "auto", settings),
+        "Ours": own.Contender("auto", replace(settings, solver="auto")),
+    }
+    return on_all_cores("Graphs with yours", partial(own.costs_on, contenders=contenders), cases)
 
 
 def run_trial(case: Case) -> Trial:
@@ -125,8 +157,8 @@ def summarise(trials: Sequence[Trial], horizon: int) -> dict[str, Any]:
         "tests": {
             method: {
                 "published": dict(zip("tp", published[HORIZONS.index(horizon)], strict=True)),
-                "independent": _test(stats.ttest_ind, costs[method], costs["TOCP"]),
-                "paired": _test(stats.ttest_rel, costs[method], costs["TOCP"]),
+                "independent": significance(stats.ttest_ind, costs[method], costs["TOCP"]),
+                "paired": significance(stats.ttest_rel, costs[method], costs["TOCP"]),
             }
             for method, published in PUBLISHED.items()
         },
@@ -135,14 +167,6 @@ def summarise(trials: Sequence[Trial], horizon: int) -> dict[str, Any]:
 
 def _mean(values: Sequence[float]) -> float | None:
     return fmean(values) if values else None
-
-
-def _test(test: Any, first: Sequence[float], second: Sequence[float]) -> dict[str, float | None]:
-    """None where too few graphs, or too few that differ, leave nothing to test."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        t, p = map(float, test(first, second)) if len(first) > 1 else (math.nan, math.nan)
-    return {"t": t, "p": p} if math.isfinite(t) else {"t": None, "p": None}
 
 
 def _contrast(trial: Trial) -> tuple[bool, bool, float]:
@@ -162,17 +186,21 @@ def _print_tables(document: dict[str, Any]) -> None:
         ("failures", f"Graphs with a must-visit missed, of {document['graphs']}", "d"),
         ("seconds", f"Mean seconds of planning, {solved}", ".3f"),
     ):
-        rows = [[m, *(_text(h[key][m], style) for h in horizons)] for m in SOLVERS]
+        rows = [[m, *(as_text(h[key][m], style) for h in horizons)] for m in SOLVERS]
         print_table(title, header, rows)
     for method in PUBLISHED:
         tests = [h["tests"][method] for h in horizons]
         rows = [
-            [kind, *(f"{_text(t[kind]['t'], '.2f')} ({_text(t[kind]['p'], '.2g')})" for t in tests)]
+            [
+                kind,
+                *(
+                    f"{as_text(t[kind]['t'], '.2f')} ({as_text(t[kind]['p'], '.2g')})"
+                    for t in tests
+                ),
+            ]
             for kind in tests[0]
         ]
         print_table(f"{method} against TOCP: t (p)", header, rows)
     print(f"{document['unproven']} TOCP and TOP plans were not proven optimal.")
-
-
-def _text(value: float | None, style: str) -> str:
-    return "-" if value is None else format(value, style)
+    if "own" in document:
+        own.print_comparison(document["own"])

@@ -14,10 +14,10 @@ import numpy as np
 from tocpur_ros.planning.effort import Effort
 from tocpur_ros.planning.network import Floats
 from tocpur_ros.planning.schedules import rota_kernels as kernels
-from tocpur_ros.planning.schedules.rota_kernels import Costs
-from tocpur_ros.planning.schedules.rota import RotaSearch
 from tocpur_ros.planning.schedules.pool import Pool
 from tocpur_ros.planning.schedules.problem import NO_GAP, Demands
+from tocpur_ros.planning.schedules.rota import RotaSearch
+from tocpur_ros.planning.schedules.rota_kernels import Costs
 
 ALL_LENGTHS_UP_TO = 12
 HOT, COLD = 0.15, 0.003  # temperatures, as shares of what a good route earns
@@ -95,7 +95,9 @@ class _Cycles:
 
     def judge(self, routes: Sequence[Sequence[int]]) -> Found:
         visits = self._search.rota(routes).visits
-        cost, late = (kernels.total(c, visits) / len(routes) for c in (self._backlog, self._lateness))
+        cost, late = (
+            kernels.total(c, visits) / len(routes) for c in (self._backlog, self._lateness)
+        )
         unserved = float(self._unserved @ ~visits.any(axis=0))
         return Found(late + unserved, cost, tuple(map(tuple, routes)))
 

@@ -8,23 +8,23 @@ from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 
 import numpy as np
 
+from tocpur_ros.planning.compiled import announcing_compilation
 from tocpur_ros.planning.effort import Effort
 from tocpur_ros.planning.network import Floats
 from tocpur_ros.planning.problem import Outlook, Plan, RoundProblem, SolverSettings
 from tocpur_ros.planning.rounds.solve import plan_within, prepare, rehearsal
-from tocpur_ros.planning.compiled import announcing_compilation
 from tocpur_ros.planning.schedules.bound import guess_prices
 from tocpur_ros.planning.schedules.pool import Pool
 from tocpur_ros.planning.schedules.problem import Demands
 from tocpur_ros.planning.schedules.rota import RotaSearch
 from tocpur_ros.planning.schedules.rota_kernels import Costs
 
-HORIZON = P.get("H",24)  # rounds
+HORIZON = P.get("H", 24)  # rounds
 HOT, COLD = 0.02, 0.002  # temperatures, as shares of what a good route earns
 MOVES_PER_CHOICE, MOST_CHOICES = 100, 50  # for each route of the rota
 RATES_MOVED = 0.03  # the share of all growth that must move to other places, for new prices
@@ -45,13 +45,17 @@ def load_kernels(announce: Callable[[str], None]) -> None:
 
 
 def solve(
-    problem: RoundProblem, outlook: Outlook, settings: SolverSettings, cancel: threading.Event | None
+    problem: RoundProblem,
+    outlook: Outlook,
+    settings: SolverSettings,
+    cancel: threading.Event | None,
 ) -> Plan:
     """The plan's reward and bound are in the rewards that the rota gives."""
     prepare(problem.site, problem.trips, settings, lambda _: None)
     load_kernels(lambda _: None)
     began, effort = time.monotonic(), Effort.of(settings, cancel)
-    memory, key = outlook.memory, (problem.trips, problem.blocked, problem.times, *problem.rewards)
+    memory = outlook.memory
+    key: Hashable = problem.trips, problem.blocked, problem.times, tuple(problem.rewards)
     if key not in memory or len(memory[key].pool.tours) > MOST_ROUTES:
         memory.clear()
         memory[key] = _Ahead(problem, settings.seed)

@@ -74,9 +74,7 @@ def saving(costs: Costs, visits: Integers, round: int, place: int) -> float:
 
 
 @kernel
-def assign(
-    costs: Costs, choices: Choices, rota: Rota, round: int, robot: int, route: int
-) -> float:
+def assign(costs: Costs, choices: Choices, rota: Rota, round: int, robot: int, route: int) -> float:
     """Give the robot this route in this round, and return the change in cost."""
     visits, old, change = rota.visits, rota.routes[round, robot], 0.0
     for index in range(choices.firsts[route], choices.firsts[route + 1]):

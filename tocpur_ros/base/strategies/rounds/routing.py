@@ -7,11 +7,11 @@ from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from tocpur_ros.base.strategies.rounds.outlook import looking_ahead
 from tocpur_ros.base.context import Context
 from tocpur_ros.base.reach import Shut
 from tocpur_ros.base.robots.homing import way_to_park
 from tocpur_ros.base.robots.supervisor import Supervisor
+from tocpur_ros.base.strategies.rounds.outlook import looking_ahead
 from tocpur_ros.base.strategies.rounds.overfull import must_visits_first
 from tocpur_ros.base.strategies.rounds.variety import draw_orders
 from tocpur_ros.base.traffic.departures import arrange

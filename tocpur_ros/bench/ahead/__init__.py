@@ -1,0 +1,1 @@
+"""What planning past one round gains."""
