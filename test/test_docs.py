@@ -1,11 +1,13 @@
 """The manual's commands and examples run, and its tables match the code."""
 
+import json
 import re
 import shlex
 import shutil
 from pathlib import Path
 
 import pytest
+from scipy.stats import ttest_rel
 
 import tocpur_ros
 from tocpur_ros.bench import BENCHMARKS
@@ -15,7 +17,7 @@ from tocpur_ros.ros.parameters import PARAMETERS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-FILE_TO_SAVE = r"[Ss]ave\s+this\s+as\s+`(.*?)`.*?```yaml\n(.*?)```"
+FILE_TO_SAVE = r"[Ss]ave\s+this\s+as\s+`(.*?)`.*?```(?:yaml|python)\n(.*?)```"
 
 
 def blocks(page, language):
@@ -74,6 +76,17 @@ def test_the_commands_run(page, clone, monkeypatch):
         quick = ["--time-limit", "0.1"] if arguments[0] in ("plan", "simulate", "demo") else []
         quick += ["--rounds", "2", "--speedup", "1000"] if arguments[0] == "demo" else []
         assert main(arguments + quick) == 0, arguments
+
+
+def test_the_manuals_policy_is_compared_with_ours_on_each_graph(clone, capsys):
+    Path("curious.py").write_text(blocks(ROOT / "docs" / "research.md", "python")[0])
+    assert (
+        main(["bench", "paper", "--policy", "curious.py:Curious", "--graphs", "6", "--json"]) == 0
+    )
+    document = json.loads(capsys.readouterr().out)
+    yours, ours = ([graph[name] for graph in document["costs"]] for name in ("Yours", "Ours"))
+    assert len(yours) == 6 and yours != ours
+    assert document["own"]["paired"]["t"] == pytest.approx(ttest_rel(yours, ours).statistic)
 
 
 def test_the_python_example_runs_and_its_page_lists_the_public_names(clone, capsys):

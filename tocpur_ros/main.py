@@ -16,7 +16,7 @@ from tocpur_ros.terminal import say
 
 COMMANDS = {
     "demo": "patrol with simulated robots on the real ROS nodes",
-    "plan": "plan one round",
+    "plan": "plan one round, or rounds that repeat",
     "simulate": "run many rounds without ROS",
     "site": "make, convert and check sites",
     "status": "watch a running fleet",

@@ -35,7 +35,7 @@ def test_the_estimator_never_sees_a_backlog_that_no_robot_observed(policy):
     for hidden in (0.0, 1000.0):
         estimator = make_estimator(policy, site)
         amounts = [{"a": 1.0, "b": 0.6, "far": hidden}] * 8
-        played = list(patrol(site, one_place_a_round(site), policy, estimator, amounts))
+        played = list(patrol(one_place_a_round(site), policy, estimator, amounts))
         runs.append(([served(r.plan) for r in played], estimator.estimates(), played[-1].cost))
     assert runs[0][:2] == runs[1][:2]
     assert runs[1][2] == pytest.approx(runs[0][2] + 8000.0)
@@ -44,12 +44,16 @@ def test_the_estimator_never_sees_a_backlog_that_no_robot_observed(policy):
 def test_the_cost_is_the_backlog_left_after_each_round():
     site = star("ab", rate={"a": 3.0, "b": 2.0})
     amounts = [{"a": 3.0, "b": 2.0}] * 4
-    played = patrol(site, one_place_a_round(site), "paper", make_estimator("paper", site), amounts)
+    played = patrol(one_place_a_round(site), "paper", make_estimator("paper", site), amounts)
     assert [r.cost for r in played] == [2.0, 3.0, 2.0, 3.0]
 
 
 def test_a_plan_is_reused_only_where_it_is_still_the_best():
-    planner = remembering(one_place_a_round(star("ab")))
+    reusing = replace(one_place_a_round(star("ab")), reuses=True)
+
+    def planner(rewards):
+        return reusing.plan(replace(reusing.problem, rewards=rewards))
+
     assert planner({"a": 1.0, "b": 0.0}) is planner({"a": 5.0, "b": 0.0})
     assert served(planner({"a": 2.0, "b": 1.0})) == ["a"]
     assert served(planner({"a": 1.0, "b": 2.0})) == ["b"]

@@ -173,6 +173,13 @@ def test_a_period_counts_from_the_start_of_the_hours():
         assert "outside" in patrol.planner.request_round(patrol.now)
 
 
+@pytest.mark.parametrize("start", ["2027-01-04T07:13:07.123", "2027-01-04T06:00:00.700"])
+def test_a_round_that_begins_just_as_the_hours_do_is_the_days_only_one(start):
+    with Timed(arms(), crew(1, "08:00-10:00"), period=86400.0, start=at(start)) as patrol:
+        patrol.run(5 * 86400)
+        assert patrol.journal.rounds_ended() == 5
+
+
 def shut_the_door(patrol):
     patrol.inject(Mishap.OBSTACLE, (90.0, 0.0))
     patrol.run(600)

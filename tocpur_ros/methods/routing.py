@@ -63,7 +63,7 @@ def plan_of(asked: RoutingProblem, answer: object) -> Plan:
     routes = []
     for trip in problem.trips:
         tour = tours.get(trip.robot, [])
-        if tour and (spare := asked.spare(trip.robot, tour)) < 0:
+        if tour and (spare := RoutingProblem.spare(asked, trip.robot, tour)) < 0:
             how = f"is {-spare:.3g} m over its budget"
             how = (
                 how if spare > -math.inf else "has a place that it cannot reach, or lacks a job for"

@@ -52,7 +52,7 @@ def compare(costs: Sequence[dict[str, Any]]) -> dict[str, Any]:
 
 def print_comparison(result: dict[str, Any]) -> None:
     print_table(
-        f"Yours beside ours after {ROUNDS} rounds, on the {result['solved']} graphs that both solve",
+        f"Yours beside ours for {ROUNDS} rounds, on the {result['solved']} graphs that both solve",
         ["Method", "Mean cost", "Graphs with a must-visit missed"],
         [[n, as_text(cost, ".2f"), result["failures"][n]] for n, cost in result["cost"].items()],
     )

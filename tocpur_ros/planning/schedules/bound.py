@@ -60,7 +60,6 @@ def find_prices(pool: Pool, demands: Demands, effort: Effort) -> Prices:
         prices, ceiling = _generate(pool, demands, programme, prices, effort.share(0.55))
         shares = (effort.share(0.8 / (len(pool.kinds) - kind)) for kind in pool.kinds)
         most = [pool.prove(kind, prices, share) for kind, share in enumerate(shares)]
-        effort.spend(WORK_PER_ROW * len(prices))
         new = Prices(prices, float(pool.robots_of_kind @ most))
         proven = max(new, proven, key=lambda candidate: candidate.best_bound(demands))
         is_close = _hope(pool, demands, prices) >= (1 - CLOSE_ENOUGH) * ceiling

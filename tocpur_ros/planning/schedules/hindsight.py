@@ -44,7 +44,7 @@ def least_cost(
     never_served = np.delete(grown, demands.wanted, axis=1).cumsum(axis=0).sum()
     blocks = np.split(grown[:, demands.wanted], range(BLOCK, len(grown), BLOCK))
     least = max(sum(_best_bound(prices, block) for block in blocks) for prices in proofs)
-    return ROUNDING * float(never_served + least)
+    return float(ROUNDING * never_served + least)
 
 
 def _best_bound(prices: Prices, grown: Floats) -> float:
@@ -53,7 +53,7 @@ def _best_bound(prices: Prices, grown: Floats) -> float:
     tries = int(np.clip(CELLS_PER_ROUND / (grown.size + 1), 2, MOST_TRIES))
     for attempt in range(tries if prices.most_earned else 0):
         cost, served = _each_for_itself(np.outer(factors, prices.of_places), grown)
-        best = max(best, cost - factors.sum() * prices.most_earned)
+        best = max(best, ROUNDING * cost - factors.sum() * prices.most_earned)
         excess = served @ prices.of_places / prices.most_earned - 1
         factors *= np.exp(excess.clip(-1, 1) / (1 + attempt / 4))
     return best

@@ -24,7 +24,7 @@ from tocpur_ros.planning.schedules.problem import Demands
 from tocpur_ros.planning.schedules.rota import RotaSearch
 from tocpur_ros.planning.schedules.rota_kernels import Costs
 
-HORIZON = P.get("H", 24)  # rounds
+HORIZON = 16  # rounds
 HOT, COLD = 0.02, 0.002  # temperatures, as shares of what a good route earns
 MOVES_PER_CHOICE, MOST_CHOICES = 100, 50  # for each route of the rota
 RATES_MOVED = 0.03  # the share of all growth that must move to other places, for new prices

@@ -18,7 +18,7 @@ from tocpur_ros.planning.rounds.speeds import alone, route_alone
 from tocpur_ros.planning.schedules.sweep import Sweep
 
 SEARCH_STEPS, PROMISING = 120, 40
-WORK_PER_SEARCH, WORK_PER_SEARCH_AND_PLACE = 5e-4, 3e-6  # besides its steps
+WORK_PER_PROBLEM, WORK_PER_PLACE = 5e-4, 3e-6  # to set one up
 FEW_PLACES = 20  # the round planner proves so few at once, and exactly
 
 Tour = tuple[int, ...]  # the places that a route serves, in order
@@ -79,8 +79,7 @@ class Pool:
 
     def search(self, kind: int, prices: Floats, start: int, effort: Effort) -> int:
         """A route that earns no less than `start`, by a short search from it."""
-        problem, instance = self._at(kind, prices)
-        effort.spend(WORK_PER_SEARCH + WORK_PER_SEARCH_AND_PLACE * len(prices))
+        problem, instance = self._at(kind, prices, effort)
         if not len((data := search_data(instance, effort)).targets):
             return start
         self._seed += 1
@@ -91,7 +90,7 @@ class Pool:
 
     def prove(self, kind: int, prices: Floats, effort: Effort) -> float:
         """What no route of the kind can earn more than. The best that it finds joins the pool."""
-        problem, instance = self._at(kind, prices)
+        problem, instance = self._at(kind, prices, effort)
         if not instance.total_value:
             return 0.0
         if kind not in self._sweeps and len(instance.targets) > FEW_PLACES:
@@ -131,7 +130,8 @@ class Pool:
                 del offered[place]
         return tuple(routes)
 
-    def _at(self, kind: int, prices: Floats) -> tuple[RoundProblem, Instance]:
+    def _at(self, kind: int, prices: Floats, effort: Effort) -> tuple[RoundProblem, Instance]:
+        effort.spend(WORK_PER_PROBLEM + WORK_PER_PLACE * len(prices))
         by_name = dict(zip(self._names, prices.tolist(), strict=True))
         rewards = {place: by_name[place] for place in self._problem.rewards}
         problem = replace(alone(self._problem, self._trips[kind]), rewards=rewards)

@@ -77,4 +77,6 @@ def _solve(problem: RoundProblem, most_rounds: int, effort: Effort, seed: int) -
     if found.shortfall:  # gaps that are not kept must not count in the bound
         bound = prices.best_bound(demands.without_gaps())
     routes = [pool.routes(chosen) for chosen in found.routes]
-    return checked_schedule(problem, routes, pool.unreachable, bound, PROVEN)
+    served = [{place for route in each for place in route.serves} for each in routes]
+    period = next(n for n in range(1, len(served) + 1) if served[n:] + served[:n] == served)
+    return checked_schedule(problem, routes[:period], pool.unreachable, bound, PROVEN)
