@@ -46,10 +46,10 @@ def solve_either(
         from tocpur_ros.planning.loops.solve import solve as solve_loops
 
         return solve_loops(problem, settings, cancel)
-    if problem.outlook is not None and settings.solver == "auto":
+    if problem.prospect is not None and settings.solver == "auto":
         from tocpur_ros.planning.schedules.lookahead import solve as solve_ahead
 
-        return solve_ahead(problem, problem.outlook, settings, cancel)
+        return solve_ahead(problem, problem.prospect, settings, cancel)
     from tocpur_ros.planning.rounds.solve import solve
 
     return solve(problem, settings, cancel)

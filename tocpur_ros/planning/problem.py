@@ -74,7 +74,7 @@ def dock_distance(robot: Robot, site: Site, place: str) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class Prospect:
     """What lets the solver "auto" weigh a round against the next ones, in place of its rewards."""
 
     rates: Mapping[str, float]  # a round, of each place on offer; all above 0
@@ -108,7 +108,7 @@ class RoundProblem:
     times: Times = ()
     loads: Mapping[str, float] = field(default_factory=dict)  # 0 for a place that is absent
     dumps: frozenset[str] = frozenset()  # those of the site's that may be used
-    outlook: Outlook | None = None
+    prospect: Prospect | None = None
 
 
 @dataclass(frozen=True)

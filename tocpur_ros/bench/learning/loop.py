@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar, cast
 
 from tocpur_ros.base.strategies.rounds.first_round import first_round
-from tocpur_ros.base.strategies.rounds.outlook import looking_ahead
+from tocpur_ros.base.strategies.rounds.prospect import looking_ahead
 from tocpur_ros.command.output import progress
 from tocpur_ros.learning.estimate import Moment, RateEstimator
 from tocpur_ros.learning.gaps import with_deadlines
@@ -67,7 +67,7 @@ class RoundPlanner:
         values, wanted = tuple(worth.values()), frozenset(n for n in worth if worth[n] > 0)
         if wanted in self._complete:
             return self._complete[wanted]
-        if values in self._same and not problem.outlook:
+        if values in self._same and not problem.prospect:
             return self._same[values]
         if self._own is None:
             plan = cast(Plan, solve_either(problem, self.settings))
@@ -75,7 +75,7 @@ class RoundPlanner:
             plan = ask_solver(self._own, problem, self.settings)
         if self.reuses and wanted <= {*served(plan), *plan.unreachable}:
             self._complete[wanted] = plan
-        elif self.reuses and not problem.outlook:
+        elif self.reuses and not problem.prospect:
             self._same[values] = plan
         return plan
 

@@ -54,7 +54,7 @@ class Prices(NamedTuple):
 
 def find_prices(pool: Pool, demands: Demands, effort: Effort) -> Prices:
     """The prices that prove most. This fills the pool with the routes of a good patrol."""
-    programme, prices = _Programme(pool, demands, effort.share(0.5)), demands.rates
+    programme, prices = _Mixture(pool, demands, effort.share(0.5)), demands.rates
     proven, allowed = Prices(np.zeros_like(prices), 0.0), effort.left
     while True:
         prices, ceiling = _generate(pool, demands, programme, prices, effort.share(0.55))
@@ -71,7 +71,7 @@ def find_team_prices(teams: Teams, demands: Demands, start: Prices, effort: Effo
     """Prices that hold only for rounds with all must-visits, which the `demands` must leave out."""
     prices = start.of_places * np.isin(np.arange(len(demands.rates)), demands.wanted)
     best, duals, misses = Prices(prices, teams.prove(prices, effort)), prices, 0
-    programme = _Programme(teams, demands, effort) if teams.is_provable else None
+    programme = _Mixture(teams, demands, effort) if teams.is_provable else None
     while programme and teams.is_provable and effort.left and (answer := programme.solve(effort)):
         if best.bound(demands) >= (1 - CLOSE_ENOUGH) * answer[1] - ROUNDING * demands.rates.sum():
             break
@@ -88,7 +88,7 @@ def find_team_prices(teams: Teams, demands: Demands, start: Prices, effort: Effo
 
 def guess_prices(pool: Pool, demands: Demands, start: Floats, effort: Effort) -> Floats:
     """Good prices, with no proof."""
-    return _generate(pool, demands, _Programme(pool, demands, effort), start, effort)[0]
+    return _generate(pool, demands, _Mixture(pool, demands, effort), start, effort)[0]
 
 
 def _hope(pool: Pool, demands: Demands, prices: Floats) -> float:
@@ -97,7 +97,7 @@ def _hope(pool: Pool, demands: Demands, prices: Floats) -> float:
 
 
 def _generate(
-    pool: Pool, demands: Demands, programme: _Programme, best: Floats, effort: Effort
+    pool: Pool, demands: Demands, programme: _Mixture, best: Floats, effort: Effort
 ) -> tuple[Floats, float]:
     """Add routes while searches find better. Returns the best prices, and the programme's cost."""
     hope = partial(_hope, pool, demands)
@@ -113,7 +113,7 @@ def _generate(
     return best, ceiling
 
 
-class _Programme:
+class _Mixture:
     """Mixes the known routes. A place costs less, the greater the share of rounds that serve it."""
 
     def __init__(self, pool: Pool | Teams, demands: Demands, effort: Effort) -> None:

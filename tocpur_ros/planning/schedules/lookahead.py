@@ -16,7 +16,7 @@ import numpy as np
 from tocpur_ros.planning.compiled import announcing_compilation
 from tocpur_ros.planning.effort import Effort
 from tocpur_ros.planning.network import Floats
-from tocpur_ros.planning.problem import Outlook, Plan, RoundProblem, SolverSettings
+from tocpur_ros.planning.problem import Plan, Prospect, RoundProblem, SolverSettings
 from tocpur_ros.planning.rounds.solve import plan_within, prepare, rehearsal
 from tocpur_ros.planning.schedules.bound import guess_prices
 from tocpur_ros.planning.schedules.pool import Pool
@@ -38,15 +38,15 @@ def load_kernels(announce: Callable[[str], None]) -> None:
     """Compile or load the code, outside any time limit."""
     if not _prepared.is_set():
         problem = rehearsal(3)
-        outlook = Outlook(problem.rewards, dict.fromkeys(problem.rewards, 2), 1, None, {})
+        prospect = Prospect(problem.rewards, dict.fromkeys(problem.rewards, 2), 1, None, {})
         with announcing_compilation(announce):
-            _Ahead(problem, 0).rewards(problem, outlook, Effort(work=0.01))
+            _Ahead(problem, 0).rewards(problem, prospect, Effort(work=0.01))
         _prepared.set()
 
 
 def solve(
     problem: RoundProblem,
-    outlook: Outlook,
+    prospect: Prospect,
     settings: SolverSettings,
     cancel: threading.Event | None,
 ) -> Plan:
@@ -54,13 +54,13 @@ def solve(
     prepare(problem.site, problem.trips, settings, lambda _: None)
     load_kernels(lambda _: None)
     began, effort = time.monotonic(), Effort.of(settings, cancel)
-    memory = outlook.memory
+    memory = prospect.memory
     key: Hashable = problem.trips, problem.blocked, problem.times, tuple(problem.rewards)
     if key not in memory or len(memory[key].pool.tours) > MOST_ROUTES:
         memory.clear()
         memory[key] = _Ahead(problem, settings.seed)
     ahead: _Ahead = memory[key]
-    rewards = ahead.rewards(problem, outlook, effort.share(SHARE))
+    rewards = ahead.rewards(problem, prospect, effort.share(SHARE))
     plan = plan_within(replace(problem, rewards=rewards or problem.rewards), settings, effort)
     for kind, route in zip(ahead.pool.kind_of_robot.tolist(), plan.routes, strict=True):
         ahead.pool.add(kind, route)
@@ -76,21 +76,23 @@ class _Ahead:
         self._latest_prices = self._priced_at = np.zeros(len(problem.site.places))
         self._is_rough = True  # time ran out before the prices settled
 
-    def rewards(self, problem: RoundProblem, outlook: Outlook, effort: Effort) -> dict[str, float]:
+    def rewards(
+        self, problem: RoundProblem, prospect: Prospect, effort: Effort
+    ) -> dict[str, float]:
         """Empty until every place in reach has been served, and while none has had to wait."""
         pool, names = self.pool, problem.site.places
         in_reach = problem.rewards.keys() - pool.unreachable
-        if not in_reach <= outlook.waited.keys() or all(outlook.waited[p] == 1 for p in in_reach):
+        if not in_reach <= prospect.waited.keys() or all(prospect.waited[p] == 1 for p in in_reach):
             return {}
-        demands = Demands.of(replace(problem, rewards=outlook.rates), pool.unreachable)
+        demands = Demands.of(replace(problem, rewards=prospect.rates), pool.unreachable)
         prices = self._prices(demands, effort.share(0.5))
-        waited = np.array([outlook.waited.get(name, 1) for name in names])
-        length, nothing = min(HORIZON, outlook.rounds_left or HORIZON), np.zeros(len(names))
+        waited = np.array([prospect.waited.get(name, 1) for name in names])
+        length, nothing = min(HORIZON, prospect.rounds_left or HORIZON), np.zeros(len(names))
         # Later rounds fade out, or the rota would bend its first rounds to suit its last.
-        fading = 0.0 if length == outlook.rounds_left else 1 / HORIZON
+        fading = 0.0 if length == prospect.rounds_left else 1 / HORIZON
         sums = np.append(0.0, np.cumsum(1 - (fading * np.arange(length)) ** 2))
         costs = Costs(demands.rates, demands.gaps, nothing, nothing, waited, sums)
-        search = RotaSearch(pool, costs, prices, self._seed + outlook.round)
+        search = RotaSearch(pool, costs, prices, self._seed + prospect.round)
         rota = search.rota(self._routes[:length].tolist())
         earned = pool.most_known(np.maximum(prices, demands.rates)).max()
         moves = MOVES_PER_CHOICE * min(MOST_CHOICES, len(pool.tours)) * rota.routes.size

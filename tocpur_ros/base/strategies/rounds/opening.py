@@ -44,7 +44,7 @@ class Opening:
             brisk=self._brisk,
             endless=self._endless,
         )
-        return self._routing.with_outlook(problem, self.moment, estimates)
+        return self._routing.with_prospect(problem, self.moment, estimates)
 
     @property
     def has_failed_ways(self) -> bool:

@@ -11,8 +11,8 @@ from tocpur_ros.base.context import Context
 from tocpur_ros.base.reach import Shut
 from tocpur_ros.base.robots.homing import way_to_park
 from tocpur_ros.base.robots.supervisor import Supervisor
-from tocpur_ros.base.strategies.rounds.outlook import looking_ahead
 from tocpur_ros.base.strategies.rounds.overfull import must_visits_first
+from tocpur_ros.base.strategies.rounds.prospect import looking_ahead
 from tocpur_ros.base.strategies.rounds.variety import draw_orders
 from tocpur_ros.base.traffic.departures import arrange
 from tocpur_ros.learning.estimate import Estimate, Moment
@@ -124,7 +124,7 @@ class Routing:
         further = (self._roster.times, expected, frozenset(dumps))
         return RoundProblem(site, tuple(trips), worth, musts, blocked, *further)
 
-    def with_outlook(
+    def with_prospect(
         self, problem: RoundProblem, moment: Moment, estimates: Mapping[str, Estimate]
     ) -> RoundProblem:
         """Let the solver look ahead, if later rounds will be like this one."""

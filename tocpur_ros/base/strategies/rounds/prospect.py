@@ -8,7 +8,7 @@ from typing import Any
 
 from tocpur_ros.learning.estimate import Estimate, Moment
 from tocpur_ros.learning.policy import OPTIMISM, hoped_rates
-from tocpur_ros.planning.problem import Outlook, RoundProblem, can_look_ahead
+from tocpur_ros.planning.problem import Prospect, RoundProblem, can_look_ahead
 
 
 def looking_ahead(
@@ -18,11 +18,11 @@ def looking_ahead(
     rounds_left: int | None,
     memory: dict[Hashable, Any],
 ) -> RoundProblem:
-    """The problem with an outlook, if its site and its fleet allow one."""
+    """The problem with a prospect, if its site and its fleet allow one."""
     if not can_look_ahead(problem.site, problem.trips):
         return problem
     known = {place: estimates[place] for place in problem.rewards}
     last = {place: estimate.last_service.round for place, estimate in known.items()}
     waited = {place: max(1, now.round - round) for place, round in last.items() if round}
     rates = hoped_rates(known, OPTIMISM / 2)  # a rota visits every place anyway
-    return replace(problem, outlook=Outlook(rates, waited, now.round, rounds_left, memory))
+    return replace(problem, prospect=Prospect(rates, waited, now.round, rounds_left, memory))
