@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -22,13 +23,14 @@ from tocpur_ros.planning.schedules.bound import guess_prices
 from tocpur_ros.planning.schedules.pool import Pool
 from tocpur_ros.planning.schedules.problem import Demands
 from tocpur_ros.planning.schedules.rota import RotaSearch
-from tocpur_ros.planning.schedules.rota_kernels import Costs
+from tocpur_ros.planning.schedules.rota_kernels import Costs, Rota
 
 HORIZON = 16  # rounds
 HOT, COLD = 0.02, 0.002  # temperatures, as shares of what a good route earns
 MOVES_PER_CHOICE, MOST_CHOICES = 100, 50  # for each route of the rota
 RATES_MOVED = 0.03  # the share of all growth that must move to other places, for new prices
 MOST_ROUTES = 3000  # then it starts afresh, so that memory stays flat
+LEAST_GAIN = 0.003  # of a horizon's backlog; the rates are too uncertain to act on less
 SHARE = 0.5  # of the effort; the rest is for the round itself
 
 _prepared = threading.Event()
@@ -79,7 +81,7 @@ class _Ahead:
     def rewards(
         self, problem: RoundProblem, prospect: Prospect, effort: Effort
     ) -> dict[str, float]:
-        """Empty until every place in reach has been served, and while none has had to wait."""
+        """Empty until every place in reach has been served, and if a rota would gain nothing."""
         pool, names = self.pool, problem.site.places
         in_reach = problem.rewards.keys() - pool.unreachable
         if not in_reach <= prospect.waited.keys() or all(prospect.waited[p] == 1 for p in in_reach):
@@ -93,13 +95,31 @@ class _Ahead:
         sums = np.append(0.0, np.cumsum(1 - (fading * np.arange(length)) ** 2))
         costs = Costs(demands.rates, demands.gaps, nothing, nothing, waited, sums)
         search = RotaSearch(pool, costs, prices, self._seed + prospect.round)
-        rota = search.rota(self._routes[:length].tolist())
+        usual = search.rota(self._one_by_one(costs))
+        before = min(search.rota(self._routes[:length].tolist()), usual, key=partial(_cost, costs))
+        rota = search.rota(before.routes.tolist())
         earned = pool.most_known(np.maximum(prices, demands.rates)).max()
         moves = MOVES_PER_CHOICE * min(MOST_CHOICES, len(pool.tours)) * rota.routes.size
         search.anneal(rota, moves, HOT * earned, COLD * earned, effort)
+        rota = min(before, rota, key=partial(_cost, costs))
         self._routes[:length] = np.roll(rota.routes, -1, axis=0)
+        if _cost(costs, rota) > (1 - LEAST_GAIN * HORIZON / length) * _cost(costs, usual):
+            return {}
         savings = dict(zip(names, search.savings(rota, 0).tolist(), strict=True))
         return {place: savings[place] for place in problem.rewards}
+
+    def _one_by_one(self, costs: Costs) -> list[list[int]]:
+        """The known routes that the policy would choose if it looked no further than each round."""
+        pool, waited, rounds = self.pool, costs.waited.copy(), []
+        for _ in costs.weights[1:]:
+            rewards, chosen = costs.rates * waited * (waited + 1), []
+            for kind in pool.kind_of_robot.tolist():
+                chosen.append(int(pool.ranked(kind, rewards)[0]))
+                served = list(pool.tours[chosen[-1]])
+                rewards[served] = waited[served] = 0
+            rounds.append(chosen)
+            waited += 1
+        return rounds
 
     def _prices(self, demands: Demands, effort: Effort) -> Floats:
         """Finding them fills the pool with good routes. They are renewed as the rates move."""
@@ -110,3 +130,11 @@ class _Ahead:
             self._latest_prices = guess_prices(self.pool, demands, start, effort)
             self._is_rough = not effort.left and len(self.pool.tours) > known
         return self._latest_prices
+
+
+def _cost(costs: Costs, rota: Rota) -> float:
+    waited, left = costs.waited - 1, []
+    for visits in rota.visits:
+        waited = (waited + 1) * (visits == 0)
+        left.append(costs.rates @ waited)
+    return float(np.diff(costs.weights) @ left)
