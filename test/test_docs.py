@@ -78,14 +78,15 @@ def test_the_commands_run(page, clone, monkeypatch):
         assert main(arguments + quick) == 0, arguments
 
 
-def test_the_manuals_policy_is_compared_with_ours_on_each_graph(clone, capsys):
+def test_the_manuals_policy_is_compared_with_ours_on_each_graph(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
     Path("curious.py").write_text(blocks(ROOT / "docs" / "research.md", "python")[0])
     assert (
-        main(["bench", "paper", "--policy", "curious.py:Curious", "--graphs", "6", "--json"]) == 0
+        main(["bench", "paper", "--policy", "curious.py:Curious", "--graphs", "20", "--json"]) == 0
     )
     document = json.loads(capsys.readouterr().out)
     yours, ours = ([graph[name] for graph in document["costs"]] for name in ("Yours", "Ours"))
-    assert len(yours) == 6 and yours != ours
+    assert len(yours) == 20 and yours != ours
     assert document["own"]["paired"]["t"] == pytest.approx(ttest_rel(yours, ours).statistic)
 
 

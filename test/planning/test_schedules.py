@@ -77,6 +77,11 @@ def test_a_schedule_is_the_best_of_its_length_and_no_longer_one_beats_its_bound(
             assert bound <= least_by_trying_all(problem, 4)
 
 
+def test_a_schedule_serves_every_place_however_short_the_time():
+    problem = problem_of(site_of([("d", name, 1.0) for name in "abcefg"]), [4.0], must_visit="a")
+    assert solve(problem, 5, SolverSettings(time_limit=1e-9)).status != "infeasible"
+
+
 def test_the_bound_holds_when_the_oracle_finds_poor_routes_and_proves_nothing(monkeypatch):
     problem = problem_of(site_of([("d", name, 1.0) for name in "abc"]), [2.0])
     assert solve(problem, 3, QUICK).bound == pytest.approx(3.0)

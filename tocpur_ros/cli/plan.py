@@ -131,7 +131,8 @@ def _say_shortfall(
             others = ", or must-visits and max_gap leave no room" * _has_gaps(problem)
             say(
                 f"Never served: {listed(unserved, MOST_NAMES)}. --rounds {arguments.rounds} is "
-                f"too few to serve every place in reach{others}. Raise it, or add a robot."
+                f"too few to serve every place in reach{others}. Raise it or the time limit, or "
+                "add a robot."
             )
     elif plan.missed:
         say(f"Must-visit places not served: {listed(plan.missed, MOST_NAMES)}")

@@ -39,15 +39,15 @@ def best_cycle(
     pool: Pool,
     demands: Demands,
     prices: Floats,
-    first: Sequence[int],
+    starts: Sequence[Sequence[Sequence[int]]],
     most_rounds: int,
     enough: float,
     effort: Effort,
     seed: int,
 ) -> Found:
-    """Begins from a round of the routes `first`, and ends early with a cost of `enough`."""
+    """Begins from the best of the `starts`, and ends early with a cost of `enough`."""
     search = _Cycles(pool, demands, prices, most_rounds, seed)
-    best = search.judge([first])
+    best = min(map(search.judge, starts))
     found = dict.fromkeys(_lengths(most_rounds), best)
     moves, in_vain = MOVES_PER_ROUTE, 0
     while effort.left and in_vain < PASSES_IN_VAIN:

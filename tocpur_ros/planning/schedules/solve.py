@@ -8,6 +8,8 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from tocpur_ros.errors import InputError
 from tocpur_ros.planning.compiled import announcing_compilation
 from tocpur_ros.planning.effort import Effort
@@ -20,6 +22,7 @@ from tocpur_ros.planning.schedules.pool import FEW_PLACES, Pool
 from tocpur_ros.planning.schedules.problem import Demands, Schedule
 from tocpur_ros.planning.schedules.teams import Teams
 
+FREE_CELLS = 20_000  # rounds times places that are planned greedily even if time is up
 PROVEN = 1 + 1e-6  # times the bound
 
 _prepared = threading.Event()
@@ -67,16 +70,33 @@ def _solve(problem: RoundProblem, most_rounds: int, effort: Effort, seed: int) -
     teams, others = Teams(problem, pool, seed), demands.without_must_visits(problem)
     # The whole fleet's plan shares out the must-visits better than single searches can.
     first, _ = teams.plan(demands.rates, effort.share(0.15 if problem.must_visit else 0.03))
+    starts = [[first], _covering(Teams(problem, pool, seed), demands, most_rounds, effort)]
     prices = find_prices(pool, demands, effort.share(0.5))
     proofs = [(prices, demands)]
     if teams.is_provable and (len(problem.trips) > 1 or problem.must_visit):
         proofs.append((find_team_prices(teams, others, prices, effort.share(0.4)), others))
     bound = max(each.best_bound(of) for each, of in proofs)
     enough = PROVEN * bound
-    found = best_cycle(pool, demands, prices.of_places, first, most_rounds, enough, effort, seed)
+    found = best_cycle(pool, demands, prices.of_places, starts, most_rounds, enough, effort, seed)
     if found.shortfall:  # gaps that are not kept must not count in the bound
         bound = prices.best_bound(demands.without_gaps())
     routes = [pool.routes(chosen) for chosen in found.routes]
     served = [{place for route in each for place in route.serves} for each in routes]
     period = next(n for n in range(1, len(served) + 1) if served[n:] + served[:n] == served)
     return checked_schedule(problem, routes[:period], pool.unreachable, bound, PROVEN)
+
+
+def _covering(teams: Teams, demands: Demands, most_rounds: int, effort: Effort) -> list[list[int]]:
+    """Quick rounds, each for the places that are left, so that any time limit gives a schedule."""
+    left = np.isin(np.arange(len(demands.rates)), demands.wanted) * 1.0
+    rounds: list[list[int]] = []
+    waited, share = np.ones(len(left)), effort.share(0.2)
+    while len(rounds) < most_rounds and (share.left or len(rounds) * len(left) < FREE_CELLS):
+        due = (waited >= demands.gaps) * len(left)
+        rounds.append(teams.plan(left + due, share.share(0.1 / most_rounds))[0])
+        served = list(teams.tours[-1])
+        left[served] = waited[served] = 0
+        waited += 1
+        if not left.any() or effort.cancelled:
+            break
+    return rounds
