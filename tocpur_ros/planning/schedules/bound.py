@@ -25,7 +25,7 @@ STEADINESS = 0.6  # the weight of the best prices so far, as the programme's own
 CLOSE_ENOUGH = 1e-3
 SEARCHES_IN_VAIN = 2
 WORK_PER_PIVOT_AND_ROW, WORK_PER_ROW = 1e-7, 2e-5
-ROUNDING = 1e-12
+ROUNDING = 1e-9
 
 
 class Prices(NamedTuple):
