@@ -27,7 +27,7 @@ const actions = (...buttons) => element("div", { class: "actions" }, ...buttons)
 const span = (className, ...children) => element("span", { class: className }, ...children);
 const nameOver = (name, ...lines) => span("text", element("b", {}, name), ...lines);
 
-// Each keeps its place and its meaning in every mode, so that no second tap can undo the first.
+// Each button keeps its place and meaning in every mode, so that no second tap can undo the first.
 function fleetControls({ mode, phase, hours, continuous }) {
   const offeredIf = (isOffered) => ({ disabled: !isOffered || !isLive() });
   const isHalted = mode !== "running";

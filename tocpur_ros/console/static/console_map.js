@@ -205,7 +205,7 @@ class FleetMap extends SiteMap {
   #drawRobot({ robot, index, pixel, radius }) {
     const { context } = this;
     const ink = colour("--c", robotClass(index));
-    // Hollow, where it is no longer known to be there.
+    // A robot is drawn hollow while its position is out of date.
     const isSilent = robot.heard == null || robot.heard > STALE_SECONDS;
     if (robot.level !== "ok") this.disc(pixel, radius + 7, `${colour("--alarm")}40`);
     if (robot.name === this.robot) this.disc(pixel, radius + 5, null, colour("--ink"), 2);

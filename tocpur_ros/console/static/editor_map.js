@@ -139,7 +139,7 @@ class EditorMap extends SiteMap {
     };
   }
 
-  // Where a press could hardly miss a place, it pans, unless that place is the selected one.
+  // Where places crowd, a drag pans the map, unless it begins on the selected place.
   #grabPlace({ place, point }, event) {
     const isEasy = !this.isCrowded && event.pointerType === "mouse";
     if (!place || !(isEasy || place.id === this.selected?.place?.id)) return null;

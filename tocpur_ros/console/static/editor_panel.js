@@ -1,5 +1,5 @@
 // The panel beside the map, which shows what is selected and sends each field when it is left.
-// A text that was refused for want of another key may be sound once that is set.
+// Fields that are refused until another key is set, and are then sent again.
 const NEEDED_BY = { jobs: ["alert_above", "alert_below"], door: ["door_time"] };
 
 class EditorPanel {
