@@ -2,10 +2,13 @@
 
 import sys
 
-from tocpur_ros import Robot, load_site, resources
+from patrols import star
+
+from tocpur_ros import Robot
 from tocpur_ros.planning.either import prepare_either
 from tocpur_ros.planning.problem import SolverSettings, Trip
 
-site = load_site(resources.example_site())
-trips = [Trip.of(Robot("carrier", budget=50.0, capacity=1.0), site)]
-prepare_either(site, trips, SolverSettings(), print, loops=sys.argv[1] == "loops")
+site = star()
+for capacity in (None, 1.0):
+    trips = [Trip.of(Robot("robot", budget=50.0, capacity=capacity), site)]
+    prepare_either(site, trips, SolverSettings(), print, loops=sys.argv[1] == "loops")

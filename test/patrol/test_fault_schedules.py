@@ -14,7 +14,7 @@ from tocpur_ros.base.robots.supervisor import ConditionTimer
 from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.base.store.states import States
 from tocpur_ros.base.strategies.continuous import patrol
-from tocpur_ros.base.strategies.rounds.patrol import Rounds
+from tocpur_ros.base.strategies.rounds.pacing import Pacing
 from tocpur_ros.base.traffic import interlocking
 from tocpur_ros.mission.records import Cargo
 from tocpur_ros.planning.problem import Skills
@@ -206,7 +206,7 @@ SABOTAGE = {
         *(has_a_must_visit_out_of_reach, "all is ok, though .* was left out"),
     ),
     "it stays at home after its break": (
-        *(Rounds, "_is_closed", lambda _, now: now.steady > 60),
+        *(Pacing, "_is_closed", lambda _, now: now.steady > 60),
         *(has_hours_of(0), "is left idle"),
     ),
     "a closure is ignored": (Calendar, "set_closed", nothing, has(Verb.CLOSE), "which is closed"),

@@ -189,7 +189,7 @@ class Planner(Context):
             self.strategy.on_ways_change()
 
     def wind_up(self, fleet: Fleet) -> None:
-        """Before a reload: robots finish the job in hand, and those not in `fleet` go home."""
+        """Before a reload: robots finish their current jobs, and those not in `fleet` go home."""
         with self.recording():
             self.is_winding_up = True
             self._leaving = self.roster.supervisors.keys() - {robot.name for robot in fleet}
@@ -228,11 +228,10 @@ class Planner(Context):
                 send_on_trials(self, now, only_homeward=state is RunState.RECALLED)
             self.visits.tick(now, running=state is RunState.RUNNING)
             for robot in self._in_passages() if self.is_winding_up else ():
-                if robot.link.stands_still:  # it could lose hold of what the edit renames
+                if robot.link.stands_still:  # if the edit renames its door, it could shut on it
+                    where = f"{robot.name} stands in {robot.beat.passing.inside}."
                     advice = "Let it drive clear or move it, and then reload."
-                    self.call_off_reload(
-                        f"{robot.name} stands in {robot.beat.passing.inside}. {advice}", now
-                    )
+                    self.call_off_reload(f"{where} {advice}", now)
             is_current = self.estimates and self.estimates.includes >= (self._state.observed or 0)
             strategy.tick(now, state, self.estimates, is_current=bool(is_current))
             is_recalled = state is RunState.RECALLED
@@ -283,7 +282,7 @@ class Planner(Context):
     def _keep_time(self, now: Now) -> None:
         if step := self.rounds.watch_the_date(now):
             self.closures.on_date_set(step)
-            self.waits.on_date_set(now)
+            self.waits.on_date_set()
         for closure in self.closures.expire(now):
             self.note_action(f"open {closure}", "Its time was up.", now)
             self.strategy.on_ways_change()

@@ -93,7 +93,7 @@ class Waits:
             self._state.reopened[place], self._reopened_at[place] = now.date, now.steady
             self._deadlines.pop(place, None)
 
-    def on_date_set(self, now: Now) -> None:
+    def on_date_set(self) -> None:
         self._deadlines, self._unrecorded = {}, [*self._served_at]
 
     def watch(self, round_: int, now: Now) -> None:

@@ -85,7 +85,7 @@ class Alarm:
         body = "Somebody asked for this trial. Real alerts will reach you the same way."
         return self.courier.post(self._notice("info", "A trial alert", [body], now))
 
-    def say_last_words(self, reason: str, now: Now) -> None:
+    def announce_stop(self, reason: str, now: Now) -> None:
         """Tell every receiver that the base is ending. It avoids the journal, which may fail."""
         notice = self._notice("failure", "The patrol has stopped", [reason], now)
         for delivery in [Delivery(receiver, notice, now) for receiver in self._receivers]:

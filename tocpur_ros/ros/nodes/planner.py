@@ -115,7 +115,7 @@ class PlannerNode(PatrolNode):
         self.every(DIAGNOSTICS_SECONDS, self._diagnose)
 
     def on_failure(self, error: InputError) -> None:
-        self._alarm.say_last_words(str(error), now())
+        self._alarm.announce_stop(str(error), now())
 
     def close(self) -> None:
         self._solver.close()

@@ -282,7 +282,7 @@ class Continuous(Strategy):
             if supervisor.beat.parked or self._plans.problem is not None:
                 self._retry_at[supervisor] = now.steady + REVIEW_SECONDS
             if supervisor.beat.parked and self._is_grounded(supervisor, now):
-                # A stint with nothing in it makes the robot doubt its learned use.
+                # An empty stint makes the robot forget its learned use, which may be too high.
                 self._roster.assign(supervisor, Purpose.STINT, (Dock((supervisor.beat.place,)),))
 
     def _try_to_unload(self, full: list[Supervisor], shut: Shut, now: Now) -> None:
@@ -308,7 +308,7 @@ class Continuous(Strategy):
         if blocked:
             home = way_to_park(site, robot, supervisor.beat.place, blocked)[-1]
         can_charge = charge.charges_itself and not charge.charger_fault
-        can_charge &= not self._context.options.unpredictable  # drawn stops skip a loop's dock
+        can_charge &= not self._context.options.unpredictable  # random stops would skip the dock
         own = patroller_of(
             supervisor.model, self._context.reach, home, charge.charged_level, can_charge=can_charge
         )

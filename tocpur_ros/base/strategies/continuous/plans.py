@@ -59,11 +59,8 @@ class PlanKeeper:
             plan, self._rest = before.plan, min(LONGEST_REST, 2 * self._rest)
         else:
             self._rest = max(1, self._rest // 2)
-        self._answers[_key(problem)], self.in_use = (
-            KeptPlan(plan, problem.rates, problem.site),
-            plan,
-        )
-        self.fits = True
+        self._answers[_key(problem)] = KeptPlan(plan, problem.rates, problem.site)
+        self.in_use, self.fits = plan, True
         if len(self._answers) > PLANS_KEPT:
             del self._answers[next(iter(self._answers))]
 

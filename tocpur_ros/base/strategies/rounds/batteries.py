@@ -35,7 +35,7 @@ class Batteries:
         if early := who_charges_early(rounds.items()):
             charge_up(self._context, early)
 
-    def call_up_a_reserve(self, due: Mapping[str, float], now: Now) -> None:
+    def call_up_a_reserve(self, due: Mapping[str, float]) -> None:
         """End the charging of the fullest robot, if it can serve the places that are due."""
         pressed = [place for place, slack in due.items() if slack > 0]
         for supervisor in self._roster.reserves() if pressed else ():

@@ -27,7 +27,7 @@ class Opening:
         self._robots = roster.ready()
         self._ready = len(self._robots)
         self._reserves = roster.reserves()
-        self._hopeful = self._endless = False
+        self._hopeful = self._ignores_closing = False
         # Whether only the end of the fleet's hours keeps out must-visits, or all places.
         self.comes_too_late = False
         self._due = routing.due(now)
@@ -42,7 +42,7 @@ class Opening:
             *(self._robots, self.moment, estimates, self.planned_at),
             hopeful=self._hopeful,
             brisk=self._brisk,
-            endless=self._endless,
+            endless=self._ignores_closing,
         )
         return self._routing.with_prospect(problem, self.moment, estimates)
 
@@ -61,7 +61,7 @@ class Opening:
     def is_final(self, problem: RoundProblem, plan: Plan) -> bool:
         """Keep the plan if it is the best so far. False if there is another `problem` to try."""
         before = self.best[1] if self.best else None
-        if self._endless and before:
+        if self._ignores_closing and before:
             saves_a_must_visit = len(plan.missed) < len(before.missed)
             self.comes_too_late = saves_a_must_visit or _serves_any(plan) > _serves_any(before)
             return True
@@ -72,7 +72,7 @@ class Opening:
             self.best = (problem, plan)
         elif len(self._robots) > self._ready:
             self._robots.pop()  # one more robot was no help, so it goes on charging
-            return not self._doubts_the_time()
+            return not self._tries_without_closing()
         if any(self._shortfall(plan)) and self._brisk:
             self._brisk = False
             return False
@@ -83,14 +83,14 @@ class Opening:
         if ruled_out and not self._hopeful and not has_any_in_reach(problem, plan):
             self._hopeful = True  # only past failures stand in the way, so they are tried again
             return False
-        return not self._doubts_the_time()
+        return not self._tries_without_closing()
 
-    def _doubts_the_time(self) -> bool:
+    def _tries_without_closing(self) -> bool:
         assert self.best is not None
         plan, on_duty = self.best[1], self._context.calendar.on_duty_for(self.planned_at.date)
         is_poor = bool(plan.missed) or not _serves_any(plan)
-        self._endless = is_poor and on_duty < self._routing.longest_round()
-        return self._endless
+        self._ignores_closing = is_poor and on_duty < self._routing.longest_round()
+        return self._ignores_closing
 
     def _shortfall(self, plan: Plan) -> tuple[int, int]:
         served = (place for route in plan.routes for place in route.serves)

@@ -1,9 +1,8 @@
-"""Rounds: when to plan, and for whom. `docs/architecture.md` draws the phases."""
+"""Rounds: their phases, and for whom each is planned. `docs/architecture.md` draws the phases."""
 
 from __future__ import annotations
 
 import math
-from collections import deque
 from dataclasses import dataclass, field, replace
 
 from tocpur_ros.base.context import Context, Terms
@@ -12,9 +11,9 @@ from tocpur_ros.base.settings import RunState
 from tocpur_ros.base.strategies.rounds.batteries import Batteries
 from tocpur_ros.base.strategies.rounds.gathering import Gathering
 from tocpur_ros.base.strategies.rounds.opening import Opening, has_any_in_reach
+from tocpur_ros.base.strategies.rounds.pacing import Pacing
 from tocpur_ros.base.strategies.rounds.repair import MakingUp, Repair
 from tocpur_ros.base.strategies.rounds.routing import Routing
-from tocpur_ros.base.strategies.rounds.variety import draw_delay
 from tocpur_ros.base.strategies.strategy import Phase, Shortfall, Strategy
 from tocpur_ros.learning.estimate import NEVER, Moment
 from tocpur_ros.learning.policy import overdue
@@ -24,8 +23,6 @@ from tocpur_ros.mission.missions import Mission
 from tocpur_ros.mission.records import Estimates, Now
 from tocpur_ros.planning.problem import Plan, RoundProblem
 
-DATE_ROUNDING = 1e-3  # seconds
-
 
 @dataclass
 class RoundsState:
@@ -34,7 +31,7 @@ class RoundsState:
     repairing: bool = False
     held_up: bool = False
     requested: bool = False
-    gave_up: bool = False  # for whoever watches; a new start tries again
+    gave_up: bool = False  # stored for other processes to read; a restart tries again
     attempts: int = 0  # tries at this round so far, none of which served anything
     ways_changed: bool = False  # by the operator, in this round
     # As the last round left them, less the places served since.
@@ -58,20 +55,15 @@ class Rounds(Strategy):
         places = self._site.places
         state.past_max_gap = [p for p in state.past_max_gap if p in places and places[p].max_gap]
         self._routing, self._batteries = Routing(context), Batteries(context)
+        self._pacing = Pacing(context, self._routing, self._batteries)
         self._making_up = MakingUp(context)
         self._is_empty_by_plan = False  # the plan serves nothing, and no fault has made it so
-        self._confined = False  # blocked corridors keep the robots in one part of the site
-        # Of the last rounds that were not confined, and had no restart, pause or repair.
-        self._durations: deque[float] = deque(maxlen=3)
-        self._unbroken = False
         self.problem = None
         self.plan = self._opening_plan = self._journal.first_plan(self._rounds.number)
         self._opening: Opening | None = None
         self._repair: Repair | None = None
         self._gathering = Gathering(context)
-        self._too_late: object = None  # the `_chances` with which no further round fits the hours
-        self._rests_until, self._working_at = -math.inf, now.steady
-        self._put_off_until: float | None = None  # drawn once the next round is due
+        self._working_at = now.steady  # when it last was not stalled
         self.phase = Phase.UNDER_WAY
         if not self._rounds.is_open or state.held_up:
             self._wait_for_a_round()
@@ -87,7 +79,8 @@ class Rounds(Strategy):
             return
         if self.phase is Phase.REPAIRING:
             self._go_on_repairing(now, estimates, state)
-        if self.phase is Phase.UNDER_WAY and is_current and not any(map(self._is_in, self._roster)):
+        is_over = self.phase is Phase.UNDER_WAY and not any(map(self._must_wait_for, self._roster))
+        if is_over and is_current:
             self._conclude(now, state, estimates)
         if self.phase is Phase.HELD_UP and is_current and self._counts(state):
             self._close(now, estimates)
@@ -112,37 +105,40 @@ class Rounds(Strategy):
             self.problem = self._opening.problem(estimates.places)
 
     def plan_again(self) -> None:
-        if self._is_out:
+        if self._is_under_way:
             self._begin_repair()
         else:
             self._drop_problem()
 
     def on_ways_change(self) -> None:
         self._state.ways_changed, self._state.attempts = True, 0
-        self._rests_until, self._too_late = -math.inf, None
+        self._pacing.rests_until = -math.inf
+        self._pacing.forget_too_late()
         self.plan_again()
 
     def on_fleet_change(self) -> None:
         self._drop_problem()
 
     def on_run_state(self, state: RunState) -> None:
-        if state is RunState.RECALLED and self._is_out:
+        if state is RunState.RECALLED and self._is_under_way:
             self._enter(Phase.UNDER_WAY)
-        elif state is RunState.PAUSED and self._is_out:
+        elif state is RunState.PAUSED and self._is_under_way:
             self._begin_repair()
         self._drop_problem()
 
     def on_taken_away(self, supervisor: Supervisor, mission: Mission) -> None:
         number = self._rounds.number
         self.on_rest(supervisor)
-        is_ours = mission.purpose is Purpose.PATROL and self._is_out and mission.round == number
+        is_ours = (
+            mission.purpose is Purpose.PATROL and self._is_under_way and mission.round == number
+        )
         if is_ours and not self._journal.served_in(number).issuperset(mission.serves):
             self._begin_repair()
 
     def on_broken_tool(self, supervisor: Supervisor, place: str) -> None:
-        """Its places go to others in this very round, as it would fail at each."""
+        """Give the robot's places that need the tool to other robots, within this round."""
         barred, owner = self._context.abilities.barred(supervisor), self._context.ledger.owner
-        if not self._is_out or supervisor.purpose is not Purpose.PATROL:
+        if not self._is_under_way or supervisor.purpose is not Purpose.PATROL:
             return
         if has_more := any(owner(other) == supervisor.name for other in barred):
             self._roster.hold(supervisor)
@@ -164,22 +160,23 @@ class Rounds(Strategy):
     def request(self, now: Now) -> str | None:
         if self.phase is Phase.FINISHED:
             return "The last round is over."
-        if self._is_out:
+        if self._is_under_way:
             return f"Round {self._rounds.number} is still under way."
         if not self._calendar.on_duty_for(now.date):
             return "It is outside the fleet's hours."
-        self._state.requested, self._too_late = True, None
+        self._state.requested = True
+        self._pacing.forget_too_late()
         return None
 
     def makes_room_for_a_visit(self, now: Now) -> bool:
-        """A service belongs to a round, so before the first it asks for one."""
+        """A service belongs to a round, so a visit before the first round requests that round."""
         if not self._rounds.number:
             self.request(now)
         is_opening = self.phase in (Phase.GATHERING, Phase.PLANNING, Phase.FINISHED)
         return self._rounds.number > 0 and not is_opening and not self._roster.is_mustering
 
     def on_visit_begun(self, supervisor: Supervisor, place: str) -> None:
-        """No place has two owners."""
+        """Hold any other robot that owns the place, so that it never has two owners."""
         if (owner := self._context.ledger.owner(place)) not in (None, supervisor.name):
             self._roster.hold(self._roster.supervisors[owner])
         self.plan_again()
@@ -189,15 +186,7 @@ class Rounds(Strategy):
         return self.phase in (Phase.PLANNING, Phase.REPAIRING)
 
     def rests_for(self, now: Now) -> float:
-        opening = self._calendar.until_next_opening(now.date)
-        if self._is_closed(now):
-            return opening
-        due = 0.0 if self._is_first_on_duty(now) else self._rounds.until_due(now)
-        if self.phase is Phase.HELD_UP:
-            due = max(due, self._rests_until - now.steady)
-        if self._put_off_until is not None:
-            due = max(due, self._put_off_until - now.steady)
-        return max(0.0, min(max(due, self._batteries.seconds_to_wait()), opening))
+        return self._pacing.seconds_to_wait(now, held_up=self.phase is Phase.HELD_UP)
 
     def moment(self, now: Now) -> Moment:
         return self._rounds.current.moment if self._rounds.current else NEVER
@@ -232,13 +221,13 @@ class Rounds(Strategy):
         return f"next try in round {max(cycle, self._rounds.number)}"
 
     @property
-    def _is_out(self) -> bool:
+    def _is_under_way(self) -> bool:
         return self.phase in (Phase.UNDER_WAY, Phase.REPAIRING)
 
     def _enter(self, phase: Phase) -> None:
         self.phase, self.problem = phase, None
         self._state.repairing = phase is Phase.REPAIRING
-        self._state.held_up = self._rounds.is_open and not self._is_out
+        self._state.held_up = self._rounds.is_open and not self._is_under_way
 
     def _drop_problem(self) -> None:
         """Discard any planning under way, as its problem is out of date."""
@@ -255,57 +244,26 @@ class Rounds(Strategy):
             Phase.HELD_UP if self._rounds.is_open else Phase.FINISHED if is_over else Phase.BETWEEN
         )
 
-    def _chances(self, now: Now) -> object:
-        """The span of the fleet's hours, and the robots that are fit to work in it."""
-        fit = {supervisor.name for supervisor in self._roster if not supervisor.fault}
-        return self._calendar.span(self._calendar.hours, now.date), fit
-
-    def _is_closed(self, now: Now) -> bool:
-        """Whether the fleet or all places are closed, or too little time is left for a round."""
-        if self._calendar.is_empty:
-            return False
-        if not self._calendar.on_duty_for(now.date) or self._too_late == self._chances(now):
-            return True
-        return self._routing.shut(now).places.issuperset(self._site.servable)
-
-    def _on_duty_since(self, now: Now) -> float:
-        return self._calendar.span(self._calendar.hours, now.date)[0]
-
-    def _is_first_on_duty(self, now: Now) -> bool:
-        # A round that began just as the hours did may, by rounding, seem to be from before them.
-        return now.date - self._on_duty_since(now) < self._rounds.elapsed(now) - DATE_ROUNDING
-
     def _await_round(self, now: Now, estimates: Estimates) -> None:
         if self._is_hopeless(now):
             self._state.gave_up = True
             if self._rounds.is_open:
                 self._close(now, estimates)
             self._wait_for_a_round()
-        elif self._is_due(now) and not self._roster.is_mustering and not self._puts_off(now):
+        elif self._is_due(now):
             if not self._has_a_crew():
-                self._batteries.call_up_a_reserve(self._routing.due(now), now)
+                self._batteries.call_up_a_reserve(self._routing.due(now))
             if self._has_a_crew():
                 self._enter(Phase.GATHERING)
-
-    def _puts_off(self, now: Now) -> bool:
-        """Draws the start of a round that has just fallen due. A request is never put off."""
-        is_varied = self._context.options.unpredictable
-        if self._put_off_until is not None or self._state.requested or not is_varied:
-            return False
-        late = min(-self._rounds.until_due(now), now.date - self._on_duty_since(now))
-        delay = draw_delay(self._context, now, late, self._routing.longest_round())
-        self._put_off_until = now.steady + delay
-        return delay > 0
 
     def _has_a_crew(self) -> bool:
         return any(map(self._context.abilities.has_work, self._roster.ready()))
 
     def _is_due(self, now: Now) -> bool:
-        if self._is_closed(now) or self._batteries.seconds_to_wait():
+        requested, held_up = self._state.requested, self.phase is Phase.HELD_UP
+        if not self._pacing.is_due(now, requested=requested, held_up=held_up):
             return False
-        if self._state.requested or now.steady < self._rests_until:
-            return self._state.requested
-        return self.phase is Phase.HELD_UP or not (self._settings.on_request or self.rests_for(now))
+        return not self._roster.is_mustering and (requested or not self._pacing.puts_off(now))
 
     def _is_stalled(self, now: Now) -> bool:
         """Whether only retries can help. Waiting for a person does not count, however long."""
@@ -339,11 +297,10 @@ class Rounds(Strategy):
     def _open(self, opening: Opening, now: Now) -> None:
         assert opening.best is not None
         (problem, plan), moment, planned_at = opening.best, opening.moment, opening.planned_at
-        if opening.comes_too_late and not (self._state.requested or self._is_first_on_duty(now)):
-            self._too_late = self._chances(planned_at)
-        if self._too_late == self._chances(planned_at) or self._batteries.waits_for(
-            plan.missed, now
-        ):
+        pacing = self._pacing
+        if opening.comes_too_late and not (self._state.requested or pacing.is_first_on_duty(now)):
+            pacing.note_too_late(planned_at)
+        if pacing.is_too_late(planned_at) or self._batteries.waits_for(plan.missed, now):
             self._wait_for_a_round()
             return
         if opening.is_cut_short and self._opening_plan:  # so mark no new places unreachable
@@ -352,12 +309,11 @@ class Rounds(Strategy):
         # These wait for a robot that is away or charging, or for one that has their jobs.
         barred = frozenset.intersection(*(frozenset(t.skills.barred) for t in problem.trips))
         plan = replace(plan, unreachable=tuple(p for p in plan.unreachable if p not in barred))
-        self._rounds.open(moment, planned_at, due_from=self._on_duty_since(planned_at))
+        self._rounds.open(moment, planned_at, due_from=pacing.on_duty_since(planned_at))
         self._rounds.excuse(self._routing.shut(planned_at).places, now)
         self._context.ledger.begin_cycle(moment.round)
         self._enter(Phase.UNDER_WAY)
         self.plan = self._opening_plan = plan
-        self._put_off_until = None
         self._state.requested = self._state.ways_changed = False
         self._making_up = MakingUp(self._context)
         ends = {s.robot.end_place(self._site.depot) for s in self._roster}
@@ -368,7 +324,7 @@ class Rounds(Strategy):
         )
         crew = (self._roster.supervisors[trip.robot] for trip in problem.trips)
         self._is_empty_by_plan &= not all(self._context.dumps.is_stuck_full(s, now) for s in crew)
-        self._confined, self._unbroken = opening.has_failed_ways and bool(plan.unreachable), True
+        pacing.on_opened(confined=opening.has_failed_ways and bool(plan.unreachable))
         self._journal.add_plan(moment.round, plan)
         self._routing.hand_out(problem, plan.routes, now)
 
@@ -376,7 +332,7 @@ class Rounds(Strategy):
         assert self._rounds.current is not None
         self._enter(Phase.REPAIRING)
         self._repair = Repair(self._context, self._routing, self._rounds.current.moment)
-        self._unbroken = False
+        self._pacing.on_repair()
 
     def _go_on_repairing(self, now: Now, estimates: Estimates, state: RunState) -> None:
         assert self._repair is not None
@@ -386,8 +342,7 @@ class Rounds(Strategy):
         if self._repair.done or state is RunState.RECALLED:
             self._enter(Phase.UNDER_WAY)
 
-    def _is_in(self, supervisor: Supervisor) -> bool:
-        """Whether the round must wait for this robot."""
+    def _must_wait_for(self, supervisor: Supervisor) -> bool:
         mission = supervisor.link.mission
         if mission is None or mission.round != self._rounds.number or not supervisor.is_awaited:
             return False
@@ -402,27 +357,17 @@ class Rounds(Strategy):
             return
         if self._counts(state):
             self._close(now, estimates)
-            self._keep_the_usual_pace(now)
+            self._pacing.keep_the_usual_pace(now)
         elif self._is_empty_by_plan:
             self._close(now, estimates)
-            self._rests_until = now.steady + self._timing.grace  # else rounds would spin
+            self._pacing.rests_until = now.steady + self._timing.grace  # else rounds would spin
         else:
             if not self._state.ways_changed:  # else the operator is the cause, and it starts again
-                self._rests_until = now.steady + self._timing.rest_after(self._state.attempts)
+                self._pacing.rests_until = now.steady + self._timing.rest_after(
+                    self._state.attempts
+                )
                 self._state.attempts += 1
             self._wait_for_a_round()
-
-    def _keep_the_usual_pace(self, now: Now) -> None:
-        """When robots are confined, rest until a usual round's time has passed.
-
-        Otherwise the few places in reach would make rounds very short, and every round ages all the
-        other places.
-        """
-        took = self._rounds.elapsed(now)
-        if self._confined:
-            self._rests_until = now.steady + min(self._durations, default=self._timing.grace) - took
-        elif self._unbroken:
-            self._durations.append(took)
 
     def _close(self, now: Now, estimates: Estimates) -> None:
         state, rounds, number = self._state, self._rounds, self._rounds.number
@@ -433,5 +378,5 @@ class Rounds(Strategy):
         excused = {*rounds.state.excused, *rounds.state.excused_before}
         past = overdue(self._site, estimates.places, number)
         state.past_max_gap = [place for place in past if place not in excused]
-        state.attempts, self._rests_until = 0, -math.inf
+        state.attempts, self._pacing.rests_until = 0, -math.inf
         self._wait_for_a_round()

@@ -59,9 +59,8 @@ class Routing:
             return {}
         seconds, shut = self.longest_round(), self.shut(now).places
         for place in waits.limits.keys() - shut - self._context.abilities.hopeless():
-            if (slack := waits.slack(place, now)) < self._until_the_next_chance(
-                place, seconds, now
-            ):
+            slack = waits.slack(place, now)
+            if slack < self._until_the_next_chance(place, seconds, now):
                 due[place] = slack
         return due
 
@@ -103,18 +102,17 @@ class Routing:
             blocked, taken = blocked | arcs, taken | places
         worth = {p: r for p, r in worth.items() if p not in taken and ledger.owner(p) not in others}
         due = self.due(now)
-        self._temper(worth, number)
-        self._press_overflow(worth, estimates, moment, now)
-        self._press(worth, due)
+        self._cap_failing(worth, number)
+        self._boost_overflow(worth, estimates, moment, now)
+        self._boost_due(worth, due)
         left, trips = math.inf, []
         if not (endless or self._calendar.is_empty):
             left = self._calendar.time_left(now.date, self.longest_round())
         for supervisor in robots:
             seconds = supervisor.model.work_within(left * supervisor.beat.speedup)
             if brisk:
-                seconds = min(
-                    seconds, self._brisk_seconds(supervisor, 1 + (len(due) >= len(robots)))
-                )
+                outings = 2 if len(due) >= len(robots) else 1
+                seconds = min(seconds, self._brisk_seconds(supervisor, outings))
             trips.append(self._trip(supervisor, number, seconds, blocked, now))
         musts = site.must_visits.intersection(worth)
         loads, open_to = self._context.loads, self._context.dumps.open_to
@@ -171,7 +169,7 @@ class Routing:
         dumps, skills = self._context.dumps, self._context.abilities.skills(supervisor)
         if robot.capacity is None:
             return replace(trip, skills=skills)
-        if dumps.is_stuck_full(supervisor, now):  # the dumps are the same for all trips
+        if dumps.is_stuck_full(supervisor, now):  # a problem cannot bar dumps to one trip
             skills = skills._replace(barred=site.servable)
         return replace(
             trip, skills=skills, load=trip.capacity - dumps.cargo_of(supervisor).room(robot)
@@ -185,21 +183,21 @@ class Routing:
         would otherwise never be served.
         """
         site, robot, model = self._site, supervisor.robot, supervisor.model.rounded()
-        ends = {robot.start_place(site.depot), robot.end_place(site.depot)}
+        ends = {*robot.homes(site.depot)}
         metres = self._context.reach.farthest() + supervisor.beat.approach
         driving = model.drive(2 * metres * (1 if ends == {site.depot} else 2)).seconds
         job = max(map(model.stay, site.places)) + model.per_stop
         half = min(self._context.waits.limits.values()) * supervisor.beat.speedup / 2
         return max(half / LEEWAY, LEEWAY * outings * (driving + job))
 
-    def _press(self, worth: dict[str, float], due: Mapping[str, float]) -> None:
+    def _boost_due(self, worth: dict[str, float], due: Mapping[str, float]) -> None:
         """Raise the rewards of due places above all others, and most where slack is least."""
         pressed = due.keys() & worth.keys() - self._ledger.state.jobs.keys()
         step = 2 * sum(worth.values()) or 1.0
         for rank, place in enumerate(sorted(pressed, key=lambda p: (-due[p], p))):
             worth[place] += step * (1 + 2 * rank / len(pressed))
 
-    def _press_overflow(
+    def _boost_overflow(
         self, worth: dict[str, float], estimates: Mapping[str, Estimate], moment: Moment, now: Now
     ) -> None:
         """Raise the rewards of places that may overflow before a later round can serve them."""
@@ -216,7 +214,7 @@ class Routing:
         raised = with_deadlines(everywhere, self._site, estimates, moment.round)
         worth |= {place: raised[place] for place in worth}  # a max_gap still comes first
 
-    def _temper(self, worth: dict[str, float], number: int) -> None:
+    def _cap_failing(self, worth: dict[str, float], number: int) -> None:
         """Cap the rewards of places whose job fails, which would grow and crowd out all others.
 
         The cap is a typical place's reward when the retry is due, and doubles with each round after
