@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import pytest
-from patrols import Rehearsal, Timed, both_modes, gaps, narrowed, robots, site_of
+from patrols import EVENING, Rehearsal, Timed, both_modes, gaps, narrowed, robots, site_of
 
 from tocpur_ros.base.problems.codes import Code
 from tocpur_ros.learning.estimate import NEVER, Estimate, Moment
@@ -13,6 +13,7 @@ from tocpur_ros.mission.steps import Unload
 from tocpur_ros.sim.faults.injector import Mishap
 from tocpur_ros.sim.faults.parts import BreakableService
 from tocpur_ros.site.fleet import Job, Pose
+from tocpur_ros.site.hours import Hours
 
 BINS = ("a", "b", "c", "d")
 
@@ -261,3 +262,11 @@ def test_a_must_visit_that_a_full_robot_drops_is_made_up_in_its_round():
     fleet.to_the_end_of(1)
     assert "dropped: the robot is full" in [reason for *_, reason in fleet.misses()]
     assert fleet.served(1).keys() == {*BINS}
+
+
+def test_a_far_place_that_falls_due_as_the_hours_end_is_served_while_there_is_time():
+    site, hours = far_flung(e={"every": 2400.0}), Hours.of(["19:00-20:50"])
+    fleet = robots(1, hours=hours, timezone="UTC")
+    with Timed(site, fleet, Steady(site), start=EVENING, mode="continuous") as fleet:
+        fleet.run(7200)
+        assert fleet.services("e") and not fleet.alerts()

@@ -292,9 +292,15 @@ class Dispatcher:
         slacks = {p: waits.slack(p, now) * speedup for p in waits.limits if p not in lost}
         if not slacks:
             return []
-        there_and_back = supervisor.model.drive(2 * self._context.reach.farthest())
+        model, left = supervisor.model, self._context.calendar.on_duty_for(now.date) * speedup
+        home = supervisor.robot.end_place(self._site.depot)
+        for place in [p for p, slack in slacks.items() if slack <= left < math.inf]:
+            back = model.drive(metres_between(model.priced, place, home, frozenset())).seconds
+            if (latest := model.work_within(left) - back) > 0:  # to be home as the hours end
+                slacks[place] = min(slacks[place], latest)
+        there_and_back = model.drive(2 * self._context.reach.farthest())
         for place in slacks.keys() & self._too_often:  # served late, in at most half of the time
-            trip = there_and_back + supervisor.model.serve(place)
+            trip = there_and_back + model.serve(place)
             slacks[place] += 2 * len(self._too_often) * trip.seconds
         horizon = 2 * STINT_SECONDS + there_and_back.seconds + ahead
         return sorted((item for item in slacks.items() if item[1] < horizon), key=lambda i: i[1])
