@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import ctypes
 import os
 import sys
 import time
@@ -119,9 +120,15 @@ def _patrol_a_day(fleet: MonthFleet, day: int) -> Row:
         "alerts": ", ".join(key for seconds, key in fleet.alerts if seconds // DAY == day),
         "services": fleet.record.count - before,
         "step ms": round(1000 * (time.process_time() - began) / steps, 2),
-        "memory MB": megabytes(os.getpid()) if sys.platform == "linux" else "",
+        "memory MB": _memory() if sys.platform == "linux" else "",
         "journal MB": round(size / 1e6, 1),
     }
+
+
+def _memory() -> float:
+    """The resident size, less what the solver has freed and glibc would keep for later."""
+    getattr(ctypes.CDLL(None), "malloc_trim", lambda _: 0)(0)
+    return megabytes(os.getpid())
 
 
 def _totals(fleet: MonthFleet, judge: Judge) -> dict[str, float]:
