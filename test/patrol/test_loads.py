@@ -270,3 +270,10 @@ def test_a_far_place_that_falls_due_as_the_hours_end_is_served_while_there_is_ti
     with Timed(site, fleet, Steady(site), start=EVENING, mode="continuous") as fleet:
         fleet.run(7200)
         assert fleet.services("e") and not fleet.alerts()
+
+
+def test_a_place_that_cannot_wait_for_a_trip_to_the_dump_is_emptied_as_far_as_fits():
+    site = far_flung(d={"every": 2700.0}, e={"every": 2700.0})
+    with Timed(site, robots(1, capacity=12.0), Steady(site), mode="continuous") as fleet:
+        fleet.run(15_000)
+        assert max(gaps(fleet, "d") + gaps(fleet, "e")) <= 2700

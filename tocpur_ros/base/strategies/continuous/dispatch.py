@@ -22,6 +22,7 @@ from tocpur_ros.base.strategies.continuous.placement import (
 from tocpur_ros.base.strategies.continuous.profiles import SHARE_OF_A_LIMIT, level_between_docks
 from tocpur_ros.base.strategies.continuous.stints import (
     STINT_SECONDS,
+    Detour,
     Stint,
     StintCutter,
     metres_between,
@@ -145,9 +146,7 @@ class Dispatcher:
             loads=loads,
             dumps=[d for d in context.dumps.open_to(supervisor.name, now) if d not in shut.places],
         )
-        exits = self._site.exits[detour] if detour else ()
-        may_stay = all(context.traffic.has_room(detour or "", onward) for onward in exits)
-        stint = cutter.cut(placement, self._roomy[circuit], detour, draw, may_stay=may_stay)
+        stint = cutter.cut(placement, self._roomy[circuit], detour, draw)
         if wanderer:
             wanderer.note_stint(stint, begins)
         self._move_on(placement, stint)
@@ -320,7 +319,7 @@ class Dispatcher:
 
     def _detour(
         self, supervisor: Supervisor, lost: frozenset[str], shut: Shut, now: Now
-    ) -> str | None:
+    ) -> Detour | None:
         """A place worth a detour, as the loops would reach it too late for its `every`."""
         if not self._context.waits.limits:
             return None
@@ -331,25 +330,39 @@ class Dispatcher:
             margin = MARGIN_SHARE * self._context.waits.limits[place] * supervisor.beat.speedup
             if due <= slack - margin:
                 continue
+            stay = supervisor.model.stay(place)
             able = [other for other in self.placements if self._is_able(other, place, shut)]
             if supervisor not in able:
                 continue
-            times = {other: self._seconds_to(other, place, shut) for other in able}
-            own = times[supervisor] + supervisor.model.stay(place)
+            times = {other: self._seconds_to(other, place, shut, slack - stay) for other in able}
+            own = times[supervisor] + stay
             is_worth_it = own <= slack < due or own + STINT_SECONDS / 2 < due
             is_nearest = times[supervisor] <= min(times.values())
             if is_nearest and is_worth_it and slack - own < ahead:
-                return place
+                is_hurried = times[supervisor] < self._seconds_to(supervisor, place, shut)
+                has_room = partial(self._context.traffic.has_room, place)
+                return Detour(place, is_hurried, all(map(has_room, self._site.exits[place])))
         return None
 
-    def _seconds_to(self, supervisor: Supervisor, place: str, shut: Shut) -> float:
-        """Seconds until the robot could be there, after its stint, any charge and any unloading."""
-        origin, busy = self._free_at(supervisor)
-        driving = supervisor.model.drive(
-            metres_between(supervisor.model.priced, origin, place, shut.arcs)
+    def _seconds_to(
+        self, supervisor: Supervisor, place: str, shut: Shut, most: float = math.inf
+    ) -> float:
+        """Seconds until the robot could be there, after its stint, any charge and any unloading.
+
+        If unloading first would take more than `most`, any room that it has will do.
+        """
+        (origin, busy), model = self._free_at(supervisor), supervisor.model
+        driving = model.drive(metres_between(model.priced, origin, place, shut.arcs))
+        direct, amount = (
+            busy + self._charging(supervisor)[0] + driving.seconds,
+            self._loads.get(place),
         )
-        unloading = self._unloading(supervisor, origin, place, self._loads.get(place, 0.0), shut)
-        return busy + self._charging(supervisor)[0] + driving.seconds + unloading
+        if amount is None:
+            return direct
+        whole = direct + self._unloading(supervisor, origin, place, amount, shut)
+        if whole <= most:
+            return whole
+        return direct + self._unloading(supervisor, origin, place, math.ulp(0.0), shut)
 
     def _seconds_to_its_next_stop(self, supervisor: Supervisor, shut: Shut) -> float:
         placement = self.placements[supervisor]

@@ -47,6 +47,14 @@ class Call(NamedTuple):
     load: float = 0.0  # expected then
 
 
+class Detour(NamedTuple):
+    """A place to serve before the loop goes on."""
+
+    place: str
+    is_hurried: bool  # there is no time to unload first, so the robot takes what fits
+    may_stay: bool  # there is room to stand
+
+
 @dataclass
 class Stint:
     """About a minute of a loop, for one robot."""
@@ -112,15 +120,13 @@ class StintCutter:
         self,
         placement: Placement,
         roomy: Sequence[bool],
-        detour: str | None,
+        detour: Detour | None,
         draw: Callable[[Stint], int] | None = None,
-        *,
-        may_stay: bool = False,
     ) -> Stint:
         """The next stint. It ends at a stop with room to stand, or at home, and may be empty.
 
         Stops follow the loop's order, unless `draw` gives the index in its walk of each. A long
-        `detour` is all of the stint if the robot `may_stay` there, as another place may be due.
+        `detour` is all of the stint if the robot may stay there, as another place may be due.
         """
         beat, circuit = self.beat, placement.circuit
         begins = self.model.drive(beat.approach)
@@ -131,8 +137,10 @@ class StintCutter:
         if draw is not None:
             long_enough = wandering_seconds(circuit)
             stops = chain(self._drawn_stops(placement, draw, long_enough), stops)
-        if detour and (way := self._way_to(detour)) and (way := self._with_room(way)):
-            if self._try(way, serve=True) and may_stay and stint.last.departure >= long_enough:
+        way = self._way_to(detour.place) if detour else None
+        if detour and way and (way := way if detour.is_hurried else self._with_room(way)):
+            is_served = self._try(way, serve=True)
+            if is_served and detour.may_stay and stint.last.departure >= long_enough:
                 return stint
             stint.is_short_of_charge = False  # its loop may lie nearer
         for steps, index, direct in stops:
