@@ -58,11 +58,10 @@ def robot_problems(
         found.append(problem(code, robots=robots, detail=members[0][1]).because_of(cause))
     for name, shut in context.traffic.obstructions().items():
         ways = [f"{a} to {b}" for a, b in sorted(shut.arcs) if a < b or (b, a) not in shut.arcs]
-        if names := ways + sorted(shut.places.intersection(context.site.servable)):
+        places = sorted(shut.places.intersection(context.site.servable))
+        if detail := ", and of ".join(listed(names) for names in (ways, places) if names):
             cause = next((p for p in found if name in p.robots), None)
-            found.append(
-                problem(Code.IN_THE_WAY, robots=(name,), detail=listed(names)).because_of(cause)
-            )
+            found.append(problem(Code.IN_THE_WAY, robots=(name,), detail=detail).because_of(cause))
     return found
 
 
