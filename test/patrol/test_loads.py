@@ -277,3 +277,14 @@ def test_a_place_that_cannot_wait_for_a_trip_to_the_dump_is_emptied_as_far_as_fi
     with Timed(site, robots(1, capacity=12.0), Steady(site), mode="continuous") as fleet:
         fleet.run(15_000)
         assert max(gaps(fleet, "d") + gaps(fleet, "e")) <= 2700
+
+
+def test_a_robot_keeps_the_last_of_its_room_for_a_must_visit():
+    points = {"base": (0, 0), "a": (5, 0), "b": (10, 0), "c": (10, 5), "yard": (0, 5)}
+    rates = {"a": {"rate": 19.0}, "b": {"rate": 5.0}, "c": {"rate": 0.5, "must_visit": True}}
+    site = site_of(points, "base-a a-b b-c c-yard yard-base", yard={"dump": True}, **rates)
+    site = replace(site, edges=tuple(replace(edge, one_way=True) for edge in site.edges))
+    unrated = replace(site, places={n: replace(p, rate=None) for n, p in site.places.items()})
+    fleet = Rehearsal(unrated, robots(1, budget=31, capacity=20.0), growth=Steady(site))
+    fleet.to_the_end_of(1)
+    assert fleet.misses() == [(1, "b", "dropped: the robot is full")]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import takewhile
 
 from tocpur_ros.mission.codes import Result
 from tocpur_ros.mission.steps import Drive, Serve, Unload
@@ -14,6 +15,7 @@ from tocpur_ros.robot.steps.travel import Travel
 from tocpur_ros.site.walks import distance
 
 FAILURES_TO_TURN_BACK = 3
+ROOM_KEPT = 0.1  # of its capacity, for must-visits
 REASONS = {
     Result.NOT_REACHED: "the way is blocked",
     Result.BATTERY_LOW: "dropped: the battery is low",
@@ -41,6 +43,7 @@ class Driving(Travel):
             reason = "not reached: another robot stands there"
         elif way is not None and journey.setbacks.in_a_row < FAILURES_TO_TURN_BACK:
             limit = journey.limits.reason_to_drop(way, now)
+            limit = limit or (Result.FULL if not is_full and _needs_its_room(journey) else None)
             if limit is None and not (is_full and isinstance(stop, Serve)):
                 return cls.set_off(journey, way, now)
             if limit is None and (to_a_dump := journey.limits.way_to_a_dump(way[-1])):
@@ -88,6 +91,16 @@ class Driving(Travel):
         setbacks.on_failure(self.leg, self.progress)
         self.journey.save()
         _skip_stop(self.journey, Result.NOT_REACHED, f"not reached: {setbacks.last}")
+
+
+def _needs_its_room(journey: Journey) -> bool:
+    """Whether the next stop could take the last room from a must-visit that comes before a dump."""
+    robot, musts = journey.robot, journey.site.must_visits
+    if not robot.capacity or journey.log.cargo.room(robot) > ROOM_KEPT * robot.capacity:
+        return False
+    steps = takewhile(lambda step: not isinstance(step, Unload), journey.itinerary.steps)
+    places = [step.place for step in steps if isinstance(step, Serve)]
+    return not musts.isdisjoint(places) and places[0] not in musts
 
 
 def _is_needless(journey: Journey, stop: Unload) -> bool:
