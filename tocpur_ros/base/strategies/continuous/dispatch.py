@@ -30,7 +30,7 @@ from tocpur_ros.base.strategies.continuous.stints import (
 from tocpur_ros.base.strategies.continuous.wandering import Wanderer, seconds_to_spare
 from tocpur_ros.base.traffic.stations import FOLLOWING_GAP
 from tocpur_ros.mission.codes import Purpose
-from tocpur_ros.mission.estimate import NOISE
+from tocpur_ros.mission.estimate import NOISE, CostModel
 from tocpur_ros.mission.missions import RouteId
 from tocpur_ros.mission.records import Cargo, Now
 from tocpur_ros.mission.steps import Wait
@@ -40,6 +40,8 @@ from tocpur_ros.site.model import Site
 LONGEST_HOLD = STINT_SECONDS / 4  # seconds; limits how far one robot's delay spreads to the others
 # A hold is skipped if it is shorter than these seconds, or than this share of the headway.
 SHORTEST_HOLD, SHORTEST_HOLD_SHARE = 0.5, 0.02
+EARLIEST_DETOUR = 0.75  # of a limit, before it is up; any sooner, and a robot would never leave
+MOST_KEPT = 1 / 3  # of a limit, for a trip to the dump that nobody expects
 MARGIN_SHARE = 0.05  # of a place's `every`, left for holds and for traffic on the way there
 
 
@@ -325,10 +327,14 @@ class Dispatcher:
             return None
         # Where stops are far apart, this may be its last chance long before the place is due.
         ahead = 2 * max(STINT_SECONDS, self._seconds_to_its_next_stop(supervisor, shut))
-        for place, slack in self._due_soon(supervisor, lost, now, ahead):
+        has_loads = bool(supervisor.robot.capacity and self._site.dumps)
+        farthest = supervisor.model.drive(2 * self._context.reach.farthest()).seconds * has_loads
+        for place, slack in self._due_soon(supervisor, lost, now, ahead + farthest):
+            # Any stop on the way may fill a robot, so time is kept for a trip to the dump.
+            kept = self._by_a_dump(supervisor.model, place, place, shut) if has_loads else 0.0
             due = min(self._due_at(other, place, shut) for other in self.placements)
-            margin = MARGIN_SHARE * self._context.waits.limits[place] * supervisor.beat.speedup
-            if due <= slack - margin:
+            limit = self._context.waits.limits[place] * supervisor.beat.speedup
+            if due <= slack - MARGIN_SHARE * limit - min(kept, MOST_KEPT * limit):
                 continue
             stay = supervisor.model.stay(place)
             able = [other for other in self.placements if self._is_able(other, place, shut)]
@@ -337,8 +343,9 @@ class Dispatcher:
             times = {other: self._seconds_to(other, place, shut, slack - stay) for other in able}
             own = times[supervisor] + stay
             is_worth_it = own <= slack < due or own + STINT_SECONDS / 2 < due
+            early = max(2 * STINT_SECONDS, min(ahead + kept, EARLIEST_DETOUR * limit))
             is_nearest = times[supervisor] <= min(times.values())
-            if is_nearest and is_worth_it and slack - own < ahead:
+            if is_nearest and is_worth_it and slack - own < early:
                 is_hurried = times[supervisor] < self._seconds_to(supervisor, place, shut)
                 has_room = partial(self._context.traffic.has_room, place)
                 return Detour(place, is_hurried, all(map(has_room, self._site.exits[place])))
@@ -374,17 +381,18 @@ class Dispatcher:
     def _unloading(
         self, supervisor: Supervisor, origin: str, place: str, amount: float, shut: Shut
     ) -> float:
-        """The seconds that a dump adds to that way, if after its stint it has no room for `amount`.
-
-        Loops are planned without dumps.
-        """
+        """The seconds that a dump adds, if after its stint it has no room for `amount`."""
         if not (amount and supervisor.robot.capacity):
             return 0.0
-        model, cargo = supervisor.model, self._context.dumps.cargo_of(supervisor)
+        cargo = self._context.dumps.cargo_of(supervisor)
         if self._is_on_its_stint(supervisor):
             cargo = Cargo(self._stints[supervisor][1].last.load)
         if not cargo.load or cargo.room(supervisor.robot) >= amount:
             return 0.0
+        return self._by_a_dump(supervisor.model, origin, place, shut)
+
+    def _by_a_dump(self, model: CostModel, origin: str, place: str, shut: Shut) -> float:
+        """The seconds that the best dump adds to that way. Loops are planned without them."""
         metres = partial(metres_between, model.priced, blocked=shut.arcs)
         detours = (
             model.drive(way - metres(origin, place)).seconds + model.stay(dump)
@@ -420,11 +428,4 @@ class Dispatcher:
         circuit = placement.circuit
         if (onward := circuit.seconds_until(place, placement.next)) == math.inf:
             return math.inf
-        joins, before = circuit.loop.walk[placement.next], 0.0
-        if supervisor.robot.capacity:
-            stops = (
-                p for p in circuit.services if circuit.seconds_until(p, placement.next) <= onward
-            )
-            before = sum(self._loads.get(stop, 0.0) for stop in stops)
-        unloading = self._unloading(supervisor, place, place, before, shut)  # at its worst
-        return self._seconds_to(supervisor, joins, shut) + onward + unloading
+        return self._seconds_to(supervisor, circuit.loop.walk[placement.next], shut) + onward
