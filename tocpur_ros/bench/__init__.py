@@ -17,7 +17,7 @@ BENCHMARKS = {
     "faults": "seeded fault schedules against the state machines",
     "traffic": "taking turns, beside robots that pass through each other",
     "floors": "a day in a building with lifts, beside giving each floor its own robots",
-    "month": "six robots left alone for a month, with faults that last",
+    "month": "an office, a clinic or a campus left alone, with faults that last",
     "console": "ten viewers' load and delay, beside a bare server",
     "endurance": "memory, message size and time per round on the real nodes",
 }
