@@ -15,9 +15,9 @@ from tocpur_ros.bench.month import campus, clinic, office
 from tocpur_ros.bench.month.fleet import BACKUP, STATE, MonthFleet
 from tocpur_ros.bench.month.judge import Judge
 from tocpur_ros.bench.month.owed import Duties, share_met
-from tocpur_ros.bench.month.record import Service
+from tocpur_ros.bench.month.record import DoneService
 from tocpur_ros.bench.month.scenario import HOUR, Closing
-from tocpur_ros.bench.month.stored import Report, journal_faults
+from tocpur_ros.bench.month.stored import WrittenReport, journal_faults
 from tocpur_ros.bench.month.year import repeat_history
 from tocpur_ros.main import main
 from tocpur_ros.planning.problem import SolverSettings
@@ -40,7 +40,7 @@ def an_hour(module, draw, site, mode, folder, **changes):
     month = replace(month, **{key: change(month) for key, change in changes.items()})
     with MonthFleet(month, folder) as fleet:
         fleet.run_until(OPENS + 1.5 * HOUR)
-        yield SimpleNamespace(fleet=fleet, report=Report(folder / STATE, folder))
+        yield SimpleNamespace(fleet=fleet, report=WrittenReport(folder / STATE, folder))
 
 
 @pytest.fixture(scope="module")
@@ -143,7 +143,9 @@ def test_duties_that_were_not_done_are_noticed(night):
 
 
 def test_a_long_wait_is_several_misses_and_a_missed_job_ends_none_unless_out_of_reach():
-    services = [Service("", "ada", "exit", n, n * HOUR, None, jobs_asked=n // 3) for n in (1, 2, 3)]
+    services = [
+        DoneService("", "ada", "exit", n, n * HOUR, None, jobs_asked=n // 3) for n in (1, 2, 3)
+    ]
     for out_of_reach, share in ((set(), 0.5), ({"exit"}, 1.0)):
         duties = Duties(services, [(0.0, set()), (2.5 * HOUR, out_of_reach)])
         assert share_met(duties.of_waits({"exit": HOUR}, [(0.0, 5 * HOUR)])) == share

@@ -18,8 +18,8 @@ from tocpur_ros.bench.month.scenario import (
     A_MONDAY,
     HOUR,
     Closing,
+    FaultTimes,
     Month,
-    Timetable,
     WorkingWeek,
     longest_trip,
     with_chargers,
@@ -73,7 +73,7 @@ def draw_campus(
         timezone=WEEK.zone,
     )
     fleet = with_chargers(tuple(replace(robot, name=f"robot{n + 1}") for n in range(ROBOTS)), site)
-    when = Timetable(WEEK.windows(days), 4, rng)
+    when = FaultTimes(WEEK.windows(days), 4, rng)
     closings = Closing(_busiest_path(site), *when.lasting(3)), Closing(site.dumps, *when.lasting(1))
     faults = Injection(Mishap.DEAD_DOCK, rng.choice(fleet).name, *when.lasting(2)), *when.reboot()
     settings = PatrolSettings(mode=mode, growth_period=PERIOD)

@@ -11,8 +11,8 @@ from tocpur_ros.base.settings import PatrolSettings
 from tocpur_ros.bench.month.scenario import (
     A_MONDAY,
     HOUR,
+    FaultTimes,
     Month,
-    Timetable,
     WorkingWeek,
     longest_trip,
     with_chargers,
@@ -46,7 +46,7 @@ def draw_clinic(site: Site, mode: str, solver: SolverSettings, days: int) -> Mon
     shift = SHIFT_MARGIN * longest_trip(site, SPEED) / SPEED
     site = _with_jobs(with_duties(site, SHIFTS_BETWEEN_SERVICES * shift, rng))
     fridge = next(name for name, place in site.places.items() if place.bands)
-    when = Timetable(week.windows(days), 6, rng)
+    when = FaultTimes(week.windows(days), 6, rng)
     faults = (
         Injection(Mishap.JAMMED_LIFT, lift, *when.lasting(2)),
         Injection(Mishap.BROKEN_CAMERA, "ada", when.moment()),

@@ -19,7 +19,7 @@ from tocpur_ros.bench.month.judge import Judge
 from tocpur_ros.bench.month.office import draw_office
 from tocpur_ros.bench.month.owed import share_met
 from tocpur_ros.bench.month.scenario import MONTH, Month
-from tocpur_ros.bench.month.stored import Report
+from tocpur_ros.bench.month.stored import WrittenReport
 from tocpur_ros.bench.month.year import as_the_journal_grows
 from tocpur_ros.command import options
 from tocpur_ros.command.output import Row, print_json, print_table, progress
@@ -65,7 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
         with MonthFleet(month, folder) as fleet:
             days, judge = _patrol(fleet, arguments.days), Judge(fleet)
             memory = [float(day["memory MB"] or 0) for day in days]
-            findings = judge.findings(Report(folder / STATE, folder), memory)
+            findings = judge.findings(WrittenReport(folder / STATE, folder), memory)
             totals = _totals(fleet, judge) | {check: len(each) for check, each in findings.items()}
         journals = as_the_journal_grows(fleet.scenario, folder / STATE, arguments.days)
     if arguments.json:

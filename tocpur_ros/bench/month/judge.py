@@ -9,7 +9,7 @@ from dataclasses import replace
 from tocpur_ros.bench.month.alerts import lasting_faults, match_alerts
 from tocpur_ros.bench.month.fleet import BACKUP, STATE, MonthFleet
 from tocpur_ros.bench.month.owed import Duties, Duty, share_met
-from tocpur_ros.bench.month.stored import Report, Truth, count_faults, journal_faults
+from tocpur_ros.bench.month.stored import Truth, WrittenReport, count_faults, journal_faults
 from tocpur_ros.report.attention import SHARED_KINDS
 from tocpur_ros.site.hours import DAY
 
@@ -38,7 +38,7 @@ class Judge:
         else:
             self.musts = [*duties.of_rounds(self._site.must_visits)]
 
-    def findings(self, report: Report, memory: Sequence[float]) -> dict[str, list[str]]:
+    def findings(self, report: WrittenReport, memory: Sequence[float]) -> dict[str, list[str]]:
         """For each check, all that fails it. `memory` is the size after each day."""
         fleet, watch = self._fleet, self._fleet.watch
         untold, needless = match_alerts(self.faults, fleet.alerts)
@@ -63,7 +63,7 @@ class Judge:
             truth = replace(self.truth, services=done, files_since=at - self._keep)
             yield from journal_faults(self._fleet.folder / BACKUP, truth)
 
-    def _figure_faults(self, report: Report) -> Iterator[str]:
+    def _figure_faults(self, report: WrittenReport) -> Iterator[str]:
         figures, services = report.figures, self.truth.services
         told = {place["name"]: place["services"] for place in figures["places"]}
         yield from count_faults("services", Counter(s.place for s in services), told)

@@ -10,8 +10,8 @@ import networkx as nx
 from tocpur_ros.base.settings import PatrolSettings
 from tocpur_ros.bench.month.scenario import (
     HOUR,
+    FaultTimes,
     Month,
-    Timetable,
     WorkingWeek,
     longest_trip,
     with_chargers,
@@ -40,7 +40,7 @@ def draw_office(site: Site, mode: str, solver: SolverSettings, days: int) -> Mon
     robot = Robot("", budget, speed=SPEED, battery=battery, hours=WEEK.hours, timezone=WEEK.zone)
     fleet = with_chargers(tuple(replace(robot, name=f"robot{n + 1}") for n in range(ROBOTS)), site)
     motor, tool, dock = (robot.name for robot in rng.sample(fleet, 3))
-    when = Timetable(WEEK.windows(days), 8, rng)
+    when = FaultTimes(WEEK.windows(days), 8, rng)
     faults = (
         Injection(Mishap.DEAD_MOTOR, motor, when.moment()),
         Injection(Mishap.BROKEN_TOOL, tool, when.moment()),

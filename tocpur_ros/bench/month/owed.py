@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from tocpur_ros.bench.month.record import Service
+from tocpur_ros.bench.month.record import DoneService
 from tocpur_ros.site.hours import Span
 
 
@@ -25,7 +25,7 @@ class Duties:
     """Each entry of `out_of_reach` holds until the next."""
 
     def __init__(
-        self, services: Sequence[Service], out_of_reach: Sequence[tuple[float, set[str]]]
+        self, services: Sequence[DoneService], out_of_reach: Sequence[tuple[float, set[str]]]
     ) -> None:
         self._services, self._spells = services, [*pairwise([*out_of_reach, (math.inf, set())])]
 

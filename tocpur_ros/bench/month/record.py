@@ -11,7 +11,7 @@ from tocpur_ros.mission.files import File
 from tocpur_ros.robot.interfaces import Outcome, Visit
 
 
-class Job(NamedTuple):
+class DoneJob(NamedTuple):
     """What a job gave."""
 
     value: float | None
@@ -19,7 +19,7 @@ class Job(NamedTuple):
 
 
 @dataclass
-class Service:
+class DoneService:
     """One service that was done, with those of its jobs that succeeded."""
 
     id: str  # its mission's serial, its step and its place
@@ -29,7 +29,7 @@ class Service:
     seconds: float  # from the start, when its last job ended
     amount: float | None
     jobs_asked: int = 0
-    jobs: dict[str, Job] = field(default_factory=dict)
+    jobs: dict[str, DoneJob] = field(default_factory=dict)
 
     @property
     def is_complete(self) -> bool:
@@ -41,7 +41,7 @@ class Record:
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file, self.count = file, 0
-        self._latest: dict[str, Service] = {}  # of each robot; jobs may yet be added
+        self._latest: dict[str, DoneService] = {}  # of each robot; jobs may yet be added
         self.unloadings: list[tuple[str, float]] = []  # each with its robot and amount
         self.loads: dict[str, float] = {}
 
@@ -49,7 +49,7 @@ class Record:
         if robot in self._latest:
             pickle.dump(self._latest[robot], self._file)
         id_, place = visit.id.partition("-")[2], visit.place
-        service = Service(id_, robot, place.name, visit.round, seconds, amount, len(place.jobs))
+        service = DoneService(id_, robot, place.name, visit.round, seconds, amount, len(place.jobs))
         self._latest[robot], self.count = service, self.count + 1
         self.loads[robot] = self.loads.get(robot, 0.0) + (amount or 0.0)
 
@@ -58,7 +58,7 @@ class Record:
         files = tuple(File(suffix, data + visit.id.encode()) for suffix, data in outcome.files)
         self._latest[robot].seconds = seconds
         if not outcome.reason:
-            job = Job(outcome.amount, tuple(zlib.crc32(file.data) for file in files))
+            job = DoneJob(outcome.amount, tuple(zlib.crc32(file.data) for file in files))
             self._latest[robot].jobs[visit.id.rpartition("/")[2]] = job
         return replace(outcome, files=files)
 
@@ -66,7 +66,7 @@ class Record:
         if amount := self.loads.pop(robot, 0.0):
             self.unloadings.append((robot, amount))
 
-    def services(self) -> list[Service]:
+    def services(self) -> list[DoneService]:
         """In the order of time."""
         found, end = [*self._latest.values()], self._file.tell()
         self._file.seek(0)

@@ -81,7 +81,7 @@ class WorkingWeek:
         return (midnight + timedelta(hours=hour)).timestamp()
 
 
-class Timetable:
+class FaultTimes:
     """Spreads `events` over the working days after the first, in a random order.
 
     Each begins in the first half of a window. In less than a month, long ones shrink to fit.

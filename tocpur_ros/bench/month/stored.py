@@ -16,7 +16,7 @@ from typing import Any
 
 from tocpur_ros.base.store.journal import Journal
 from tocpur_ros.bench.metering import metered
-from tocpur_ros.bench.month.record import Service
+from tocpur_ros.bench.month.record import DoneService
 from tocpur_ros.mission.codes import Result
 from tocpur_ros.mission.database import StorageError
 from tocpur_ros.sim.faults.injector import LEAP_SECONDS
@@ -32,11 +32,11 @@ Entry = tuple[tuple[object, ...], float]  # what was done, and the seconds from 
 class Truth:
     """What a state folder should hold."""
 
-    services: Sequence[Service]
+    services: Sequence[DoneService]
     start: float  # a date
     files_since: float  # seconds; earlier files have expired
 
-    def files_of(self, service: Service, job: str) -> tuple[int | None, ...]:
+    def files_of(self, service: DoneService, job: str) -> tuple[int | None, ...]:
         is_kept = service.seconds >= self.files_since
         return tuple(checksum if is_kept else None for checksum in service.jobs[job].checksums)
 
@@ -70,7 +70,7 @@ def _entries(journal: Journal, folder: Path, truth: Truth) -> Iterator[Entry]:
             yield (id_, reading.job, reading.value, checksums), seconds
 
 
-class Report:
+class WrittenReport:
     """What `tocpur report` says of the whole of a folder: its JSON and its two spreadsheets."""
 
     def __init__(self, state: Path, folder: Path) -> None:
