@@ -255,13 +255,17 @@ def test_an_every_is_kept_on_loops_whose_stops_and_dump_are_far_apart():
         assert max(gaps(fleet, "b") + gaps(fleet, "e")) <= 2400
 
 
-def test_a_must_visit_that_a_full_robot_drops_is_made_up_in_its_round():
+@pytest.mark.parametrize(("budgets", "served"), [([36], "ad"), ([36, 50], "abcd")])
+def test_a_must_visit_that_a_full_robot_drops_is_made_up_within_the_budgets(budgets, served):
     site = campus(**{name: {"must_visit": True} for name in BINS})
     unrated = replace(site, places={n: replace(p, rate=None) for n, p in site.places.items()})
-    fleet = Rehearsal(unrated, robots(1, budget=36, capacity=20.0), growth=Steady(site))
+    team = zip(robots(len(budgets), capacity=20.0), budgets, strict=True)
+    fleet = Rehearsal(unrated, tuple(replace(r, budget=b) for r, b in team), growth=Steady(site))
     fleet.to_the_end_of(1)
     assert "dropped: the robot is full" in [reason for *_, reason in fleet.misses()]
-    assert fleet.served(1).keys() == {*BINS}
+    assert fleet.served(1).keys() == {*served}
+    used = fleet.journal.execute("SELECT used FROM drives ORDER BY robot")
+    assert all(metres <= budget for (metres,), budget in zip(used, budgets, strict=True))
 
 
 def test_a_far_place_that_falls_due_as_the_hours_end_is_served_while_there_is_time():

@@ -33,10 +33,15 @@ class Outing(NamedTuple):
         level = self.supervisor.beat.charge.battery
         return self.supervisor.model.has_the_charge(level, self.cost.charge)
 
-    def send(self, context: Context) -> RouteId:
-        """Give it to its robot, with a budget of its own."""
+    def fits_in_the_round(self, number: int) -> bool:
+        return self.cost.budget <= self.supervisor.budget_in(number) - self.supervisor.used_in(
+            number
+        )
+
+    def send(self, context: Context, *, own_budget: bool = True) -> RouteId:
         supervisor, number = self.supervisor, context.rounds.number
-        supervisor.kept.extra_budget = number, supervisor.used_in(number)
+        if own_budget:
+            supervisor.kept.extra_budget = number, supervisor.used_in(number)
         return context.roster.assign(supervisor, context.terms.work, self.steps, self.blocked)
 
 

@@ -102,13 +102,15 @@ class MakingUp:
         for place in sorted(owed):
             robots = (*roster.ready(), *roster.reserves())
             outings = (plan_outing(context, supervisor, place, now) for supervisor in robots)
-            if not (able := [outing for outing in outings if outing and outing.has_the_charge]):
+            able = [outing for outing in outings if outing and outing.has_the_charge]
+            # Only a person's closure is a reason to go beyond the round's budget.
+            if not (able := [o for o in able if ways_changed or o.fits_in_the_round(number)]):
                 continue
             outing = min(able, key=self._rank)
             supervisor = outing.supervisor
             if supervisor.beat.parked or supervisor.purpose is Purpose.HOME:
                 self._tried.add(place)
-                outing.send(context)
+                outing.send(context, own_budget=ways_changed)
             else:
                 way = way_to_park(
                     context.site, supervisor.robot, supervisor.beat.place, outing.blocked
