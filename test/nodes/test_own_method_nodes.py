@@ -2,6 +2,7 @@
 
 import pytest
 
+from tocpur_ros.main import main
 from tocpur_ros.ros.nodes import hosted_method
 
 FICKLE = """
@@ -35,7 +36,7 @@ def fickle(folder, **orders):
     return f"{folder}/fickle.py:Fickle"
 
 
-def test_ours_stands_in_and_that_is_reported_until_theirs_works_again(running):
+def test_ours_stands_in_and_that_is_reported_until_theirs_works_again(running, ros_domain, capfd):
     name = fickle(running.folder, policy="raise", solver="crash")
     running.settings |= {"policy": name, "solver": name}
     running.start()
@@ -53,6 +54,10 @@ def test_ours_stands_in_and_that_is_reported_until_theirs_works_again(running):
     number = running.journal.rounds_ended() + 2
     running.until(lambda: running.journal.rounds_ended() >= number)
     assert running.journal.served_in(number) == {"east2", "west2"}
+
+    (running.folder / "fickle.py").unlink()
+    assert main(["control", "reload", "--domain", str(ros_domain)]) != 0
+    assert "no such file" in capfd.readouterr().err
 
 
 def test_one_that_hangs_is_ended_and_then_left_alone_for_a_while(tmp_path, monkeypatch):

@@ -21,6 +21,7 @@ from tocpur_ros.base.settings import PatrolSettings
 from tocpur_ros.base.store.state_folder import open_journal, require_a_successor
 from tocpur_ros.base.strategies.strategy import Phase
 from tocpur_ros.errors import InputError
+from tocpur_ros.methods.names import SIGNATURES, checked_name, is_own
 from tocpur_ros.mission.missions import Mission, RouteId
 from tocpur_ros.mission.records import Estimates, ForeignHeartbeat, Heartbeat
 from tocpur_ros.planning.feasibility import require_feasible_fleet
@@ -164,6 +165,8 @@ class PlannerNode(PatrolNode):
         require_still_free(self.site, site)
         if not values["state"] and default_state(site) != self.state:
             raise InputError("The site's name has changed, and with it its state folder. Restart.")
+        for kind in (kind for kind in SIGNATURES if is_own(values[kind])):
+            checked_name(kind, values[kind], ())
         if values["alerts"]:
             read_receivers(alerts_file(values["alerts"]), self._journal.run)
         return site, fleet
